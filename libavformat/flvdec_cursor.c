@@ -1,0 +1,321 @@
+/*
+ * FLV demuxer: from tags to the items of tracks
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/avutil.h"
+#include "flvdec.h"
+
+#define NO_ITEM FFERROR_REDO
+
+void ff_flv_cursor_init(FLVDemuxer *d, FLVCursor *c)
+{
+    ff_flv_reader_init(&c->reader, d->s->pb, &c->log, d->ignore_pointers);
+    c->state.timeline.fix = d->fix_timestamps;
+    c->exact              = 1;
+}
+
+void ff_flv_cursor_free(FLVCursor *c)
+{
+    ff_flv_window_free(&c->reader.window);
+    ff_flv_state_free(&c->state);
+    ff_flv_amf_free(&c->script.amf);
+}
+
+int ff_flv_cursor_restore(FLVCursor *c, const FLVState *state, int exact)
+{
+    int ret = ff_flv_state_copy(&c->state, state);
+
+    ff_flv_reader_seek(&c->reader, state->pos, 1);
+    c->parser.more = 0;
+    c->exact       = exact && ret >= 0;
+    return ret;
+}
+
+void ff_flv_cursor_leap(FLVCursor *c, int64_t pos)
+{
+    ff_flv_reader_seek(&c->reader, pos, 0);
+    c->parser.more            = 0;
+    c->exact                  = 0;
+    c->state.timeline.started = 0;
+    for (int i = 0; i < c->state.nb_tracks; i++)
+        c->state.tracks[i].clock = (FLVClock){ 0 };
+}
+
+static void note_change(FLVDemuxer *d, FLVCursor *c, FLVTrack *track)
+{
+    track->revision = ++d->revision;
+    c->surprised    = 1;
+    d->map.changes |= track->has_frames;
+}
+
+/* A joined file has no more colour and layout than it states itself. */
+static void begin_file(FLVDemuxer *d, FLVCursor *c)
+{
+    c->state.timeline.join = FLV_JOIN_FILE;
+    for (int i = 0; i < c->state.nb_tracks; i++) {
+        FLVTrack *track = &c->state.tracks[i];
+
+        if (ff_flv_track_set_channels(track, &(FLVChannels){ 0 }) || track->color.present)
+            note_change(d, c, track);
+        track->color = (FLVColor){ 0 };
+    }
+}
+
+static void report_amf_error(FLVCursor *c, const uint8_t *data, const char *what)
+{
+    const FLVAmf *amf = &c->script.amf;
+
+    if (amf->error)
+        ff_flv_report(&c->log, FLV_PROBLEM_AMF, c->tag.pos,
+                      "%s is unreadable from its byte %d: %s; the values before that are kept",
+                      what, (int)(data - c->tag.body) + amf->error_offset, amf->error);
+}
+
+static int read_script(FLVCursor *c)
+{
+    int skip = (c->tag.header.type & FLV_TAG_TYPE_MASK) == FLV_TAG_SCRIPT_AMF3 && c->tag.size &&
+               !c->tag.body[0];
+    FLVScript *script = &c->script;
+    int ret;
+
+    /* What follows type 15's selector byte is an ordinary script. */
+    c->tag.body += skip;
+    c->tag.size -= skip;
+    if ((ret = ff_flv_script_parse(script, c->tag.body, c->tag.size)) < 0)
+        return ret;
+    report_amf_error(c, c->tag.body, "the script data");
+    if (c->log.checking)
+        ff_flv_check_script(c);
+
+    if (script->type == FLV_SCRIPT_AUDIO) {
+        ff_flv_tag_open(&c->parser, FLV_AUDIO, (const uint8_t *)script->content.data,
+                        script->content.size);
+        c->extra_audio = 1;
+        return NO_ITEM;
+    }
+    if (script->type == FLV_SCRIPT_METADATA && !c->state.timeline.join)
+        c->state.timeline.join = FLV_JOIN_LIKELY;
+    c->time = ff_flv_timeline_peek(&c->state.timeline, c->tag.header.time);
+    return FLV_ITEM_SCRIPT;
+}
+
+/* Whether the start of a tag is all that the state needs of it. */
+static int is_plain_frame(const FLVCursor *c)
+{
+    int type            = c->tag.header.type;
+    FLVTagParser parser = c->parser;
+    const FLVMessage *m = &parser.message;
+    const FLVTrack *track;
+
+    if (type != FLV_TAG_AUDIO && type != FLV_TAG_VIDEO)
+        return 0;
+    ff_flv_tag_open(&parser, type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO, c->tag.body,
+                    c->tag.size);
+    if (!ff_flv_tag_next(&parser) || m->type != FLV_MSG_FRAME || m->size < 2 ||
+        flv_is_batch(m->form) || !c->state.slot[m->kind][m->track])
+        return 0;
+    track = &c->state.tracks[c->state.slot[m->kind][m->track] - 1];
+    return !track->inspect && track->codec == m->codec && (m->kind == FLV_AUDIO || m->frame_type);
+}
+
+static int read_tag(FLVCursor *c)
+{
+    int ret =
+        c->skim ? ff_flv_reader_skim(&c->reader, &c->tag) : ff_flv_reader_next(&c->reader, &c->tag);
+
+    if (ret < 0 || !c->tag.skimmed || is_plain_frame(c))
+        return ret;
+    ff_flv_reader_seek(&c->reader, c->tag.pos, 1);
+    return ff_flv_reader_next(&c->reader, &c->tag);
+}
+
+static int open_tag(FLVDemuxer *d, FLVCursor *c)
+{
+    int ret = read_tag(c), type = c->tag.header.type & FLV_TAG_TYPE_MASK;
+
+    if (ret == AVERROR_EOF && c->log.checking)
+        ff_flv_check_end(d, c);
+    if (ret < 0)
+        return ret;
+    c->state.pos   = c->tag.pos;
+    c->extra_audio = 0;
+    if (c->tag.joined)
+        begin_file(d, c);
+    if (c->tag.pos >= d->map.next_mark && (ret = ff_flv_map_mark(&d->map, c)) < 0)
+        return ret;
+    if (c->log.checking)
+        ff_flv_check_tag(d, c);
+
+    if (c->tag.header.type & FLV_TAG_ENCRYPTED)
+        ff_flv_report(&c->log, FLV_PROBLEM_ENCRYPTED, c->tag.pos,
+                      "the tag is encrypted; all such tags are skipped");
+    else if (type == FLV_TAG_AUDIO || type == FLV_TAG_VIDEO)
+        ff_flv_tag_open(&c->parser, type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO, c->tag.body,
+                        c->tag.size);
+    else if (type == FLV_TAG_SCRIPT || type == FLV_TAG_SCRIPT_AMF3)
+        return read_script(c);
+    else
+        ff_flv_report(&c->log, FLV_PROBLEM_TAG_TYPE, c->tag.pos,
+                      "unknown tag type %d; all such tags are skipped", type);
+    return NO_ITEM;
+}
+
+static void report_codec(FLVCursor *c, const FLVMessage *m)
+{
+    int id = m->kind == FLV_AUDIO ? m->first_byte >> 4 : m->first_byte & 15;
+
+    ff_flv_report_anew(&c->log, FLV_PROBLEM_CODEC,
+                       m->form == FLV_FORM_LEGACY ? (uint32_t)(m->kind << 4 | id) : m->fourcc);
+    if (m->form == FLV_FORM_LEGACY)
+        ff_flv_report(
+            &c->log, FLV_PROBLEM_CODEC, c->tag.pos,
+            "%s codec id %d holds no codec that this FFmpeg reads from FLV; its tags are skipped",
+            flv_kind_name(m->kind), id);
+    else
+        ff_flv_report(&c->log, FLV_PROBLEM_CODEC, c->tag.pos,
+                      "%s track %d has FourCC '%s', which this FFmpeg does not read from FLV; its "
+                      "tags are skipped",
+                      flv_kind_name(m->kind), m->track, av_fourcc2str(av_bswap32(m->fourcc)));
+}
+
+static int read_start(FLVCursor *c, const FLVMessage *m)
+{
+    /* An AV1 video descriptor is a tag and a length, then the record. */
+    int skip = m->type == FLV_MSG_TS_START && m->size >= 2 && m->data[0] == 0x80 ? 2 : 0;
+    int ret  = ff_flv_track_start(c->track, m->data + skip, m->size - skip);
+
+    if (ret != AVERROR_INVALIDDATA)
+        return ret;
+    ff_flv_report(
+        &c->log, FLV_PROBLEM_RECORD, c->tag.pos,
+        "the %d-byte sequence header of %s track %d is not valid for %s; going on without it",
+        m->size, flv_kind_name(m->kind), m->track, avcodec_get_name(m->codec->id));
+    return 0;
+}
+
+static int read_channels(FLVCursor *c, const FLVMessage *m)
+{
+    FLVChannels channels;
+    const char *error = ff_flv_channels_read(&channels, m->data, m->size);
+
+    if (error)
+        ff_flv_report(&c->log, FLV_PROBLEM_CHANNELS, c->tag.pos,
+                      "the MultichannelConfig of track %d is faulty: %s", m->track, error);
+    return channels.count && ff_flv_track_set_channels(c->track, &channels);
+}
+
+static int read_color(FLVCursor *c, const FLVMessage *m)
+{
+    FLVColor before = c->track->color;
+    int ret         = ff_flv_amf_parse(&c->script.amf, m->data, m->size);
+    const char *outside;
+
+    if (ret < 0)
+        return ret;
+    report_amf_error(c, m->data, "the video metadata");
+    if ((outside = ff_flv_color_read(&c->track->color, c->script.amf.values)))
+        ff_flv_report(&c->log, FLV_DEPARTURE_COLOR, c->tag.pos,
+                      "colorInfo's %s is outside its range", outside);
+    return !!ff_flv_color_diff(&before, &c->track->color);
+}
+
+static int update_track(FLVDemuxer *d, FLVCursor *c, FLVMessage *m)
+{
+    switch (m->type) {
+    case FLV_MSG_FRAME:
+        return ff_flv_track_frame(c->track, m, &d->info[m->kind][m->track]);
+    case FLV_MSG_CHANNELS:
+        return read_channels(c, m);
+    case FLV_MSG_METADATA:
+        return read_color(c, m);
+    default:
+        return read_start(c, m);
+    }
+}
+
+/* Whether a message has nothing to give to a track. */
+static int is_idle(FLVCursor *c, const FLVMessage *m)
+{
+    if (m->type == FLV_MSG_UNKNOWN) {
+        ff_flv_report_anew(&c->log, FLV_PROBLEM_PACKET_TYPE, m->kind << 8 | m->packet_type);
+        ff_flv_report(&c->log, FLV_PROBLEM_PACKET_TYPE, c->tag.pos,
+                      "unknown %s packet type %d; all such tags are skipped",
+                      flv_kind_name(m->kind), m->packet_type);
+        return 1;
+    }
+    return m->type == FLV_MSG_END || m->type == FLV_MSG_COMMAND || m->type == FLV_MSG_SILENCE ||
+           (m->type == FLV_MSG_FRAME && !m->size);
+}
+
+static int read_message(FLVDemuxer *d, FLVCursor *c)
+{
+    FLVMessage *m = &c->parser.message;
+    int ret;
+
+    m->track += c->extra_audio && m->form == FLV_FORM_LEGACY;
+    if (c->parser.cut && !c->tag.corrupt)
+        ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
+                      "%s track %d runs past the end of its tag", flv_kind_name(m->kind), m->track);
+    if (is_idle(c, m))
+        return NO_ITEM;
+    if (!(c->track = ff_flv_state_track(&c->state, m->kind, m->track)))
+        return AVERROR(ENOMEM);
+    /* Damage must not replace a good set-up, nor invent a codec. */
+    if (c->tag.corrupt && c->track->codec && m->type != FLV_MSG_FRAME)
+        return NO_ITEM;
+
+    if (m->form == FLV_FORM_LEGACY)
+        ff_flv_resolve_vendor(c->track, m);
+    if (!m->codec) {
+        report_codec(c, m);
+        return NO_ITEM;
+    }
+    if (m->codec != c->track->codec) {
+        if (c->tag.corrupt && c->track->codec)
+            return NO_ITEM;
+        ff_flv_track_set_codec(c->track, m->codec);
+        note_change(d, c, c->track);
+    }
+    if (m->form != FLV_FORM_LEGACY && m->type != FLV_MSG_METADATA && m->type != FLV_MSG_CHANNELS)
+        c->track->legacy_id = FLV_NO_LEGACY_ID;
+    if (c->log.checking)
+        ff_flv_check_message(c);
+    if (m->type == FLV_MSG_END || (m->type == FLV_MSG_FRAME && !m->size))
+        return NO_ITEM; /* vendor Opus shows this only now */
+
+    if ((ret = update_track(d, c, m)) < 0)
+        return ret;
+    if (ret)
+        note_change(d, c, c->track);
+    if (m->type != FLV_MSG_FRAME || !m->size)
+        return FLV_ITEM_SETUP;
+
+    c->track->has_frames = 1;
+    c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock, c->tag.header.time,
+                                      m->offset, c->tag.pos);
+    d->map.irregular |= c->state.timeline.irregular;
+    return FLV_ITEM_FRAME;
+}
+
+int ff_flv_cursor_next(FLVDemuxer *d, FLVCursor *c)
+{
+    int ret = NO_ITEM;
+
+    while (ret == NO_ITEM && !c->log.fatal) {
+        if (!c->parser.more)
+            ret = open_tag(d, c);
+        if (ret != NO_ITEM)
+            break;
+        if (ff_flv_tag_next(&c->parser)) {
+            ret = read_message(d, c);
+        } else if (c->parser.error) {
+            ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
+                          "the rest of this %s tag is skipped: %s",
+                          flv_kind_name(c->parser.message.kind), c->parser.error);
+            c->parser.error = NULL;
+        }
+    }
+    return c->log.fatal ? c->log.fatal : ret;
+}

@@ -1,0 +1,291 @@
+/*
+ * FLV demuxer: onMetaData and onXMPData
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include <math.h>
+
+#include "libavutil/avstring.h"
+#include "libavutil/mem.h"
+#include "libavutil/time_internal.h"
+#include "flvdec.h"
+
+#define MAX_TAGS      1024 /* AVDictionary searches linearly */
+#define MAX_KEY_SIZE  1024
+#define MAX_TAG_BYTES (32 << 20) /* from one script: AMF3 can repeat a string for two bytes */
+#define MAX_INDEX     32768
+#define MAX_DATE_MS   2.5e14 /* the year 9892 */
+
+static const char *const track_maps[FLV_NB_KINDS] = { "audioTrackIdInfoMap",
+                                                      "videoTrackIdInfoMap" };
+
+/* These describe the streams, and are tags only with flv_full_metadata. */
+static const char *const structural_keys[] = {
+    "duration",  "filesize",     "width",         "height",          "videodatarate",
+    "framerate", "videocodecid", "audiodatarate", "audiosamplerate", "audiosamplesize",
+    "stereo",    "audiocodecid", "datastream",
+};
+
+typedef struct Budget {
+    int tags;
+    int64_t bytes;
+} Budget;
+
+static int spend(FLVDemuxer *d, Budget *budget, int key_size, int size)
+{
+    budget->bytes -= size;
+    if (budget->bytes >= 0 && key_size <= MAX_KEY_SIZE)
+        return 1;
+    ff_flv_report(&d->cursor.log, FLV_PROBLEM_TAG_LIMIT, d->cursor.tag.pos,
+                  "metadata beyond %d bytes in a key or %d MiB in all is dropped", MAX_KEY_SIZE,
+                  MAX_TAG_BYTES >> 20);
+    return 0;
+}
+
+/* The shortest text that reads back as the same number. */
+static char *format_number(double number)
+{
+    char text[32];
+
+    if (number == trunc(number))
+        return av_asprintf("%.0f", number);
+    for (int digits = 15; digits <= 17; digits++) {
+        snprintf(text, sizeof(text), "%.*g", digits, number);
+        if (strtod(text, NULL) == number)
+            break;
+    }
+    /* The calling program may have set a locale with a decimal comma. */
+    if (strchr(text, ','))
+        *strchr(text, ',') = '.';
+    return av_strdup(text);
+}
+
+static char *format_date(double ms)
+{
+    time_t seconds = (time_t)floor(ms / 1000);
+    char text[32]  = "";
+    struct tm parts;
+
+    if (gmtime_r(&seconds, &parts))
+        strftime(text, sizeof(text), "%Y-%m-%dT%H:%M:%S", &parts);
+    return av_asprintf("%s.%03d000Z", text, (int)(ms - 1000 * (double)seconds));
+}
+
+static int is_tag(const FLVDemuxer *d, FLVAmfString key, const FLVAmfValue *value)
+{
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(structural_keys) && !d->full_metadata; i++)
+        if (flv_amf_equals(key, structural_keys[i]))
+            return 0;
+    return key.size && (value->type == FLV_AMF_NUMBER || value->type == FLV_AMF_BOOLEAN ||
+                        value->type == FLV_AMF_STRING || value->type == FLV_AMF_XML ||
+                        (value->type == FLV_AMF_DATE && fabs(value->number) < MAX_DATE_MS));
+}
+
+static int set_tag(FLVDemuxer *d, Budget *budget, FLVAmfString name, const FLVAmfValue *value)
+{
+    AVDictionary **tags = &d->s->metadata;
+    char *key, *text;
+
+    if (!is_tag(d, name, value) || !spend(d, budget, name.size, value->text.size))
+        return 0;
+    if (!(key = ff_flv_decode_text(d, name)))
+        return AVERROR(ENOMEM);
+    if (budget->tags-- <= 0 ||
+        (av_dict_count(*tags) >= MAX_TAGS && !av_dict_get(*tags, key, NULL, 0))) {
+        ff_flv_report(&d->cursor.log, FLV_PROBLEM_TAG_LIMIT, d->cursor.tag.pos,
+                      "more than %d metadata keys; the rest are dropped", MAX_TAGS);
+        av_free(key);
+        return 0;
+    }
+
+    if (value->type == FLV_AMF_NUMBER)
+        text = format_number(value->number);
+    else if (value->type == FLV_AMF_BOOLEAN)
+        text = av_strdup(value->number ? "true" : "false");
+    else if (value->type == FLV_AMF_DATE)
+        text = format_date(value->number);
+    else
+        text = ff_flv_decode_text(d, value->text);
+    if (!text) {
+        av_free(key);
+        return AVERROR(ENOMEM);
+    }
+    return av_dict_set(tags, key, text, AV_DICT_DONT_STRDUP_KEY | AV_DICT_DONT_STRDUP_VAL);
+}
+
+/* Members of nested objects are tags too, under their own names, but the outer ones win. */
+static int set_tags(FLVDemuxer *d, Budget *budget, const FLVAmfValue *parent)
+{
+    int ret;
+
+    FLV_AMF_FOREACH (member, parent)
+        if (member->span > 1 && !flv_amf_equals(member->key, track_maps[FLV_AUDIO]) &&
+            !flv_amf_equals(member->key, track_maps[FLV_VIDEO]) &&
+            (ret = set_tags(d, budget, member)) < 0)
+            return ret;
+    FLV_AMF_FOREACH (member, parent)
+        if ((ret = set_tag(d, budget, member->key, flv_amf_resolve(member))) < 0)
+            return ret;
+    return 0;
+}
+
+/* A member that lies between 0 and max, else the fallback. */
+static double positive(const FLVAmfValue *object, const char *key, double max, double fallback)
+{
+    double number = ff_flv_amf_get_number(object, key, 0);
+
+    return number > 0 && number <= max ? number : fallback;
+}
+
+/* Members that are absent keep their values. */
+static void read_info(FLVTrackInfo *info, enum FLVKind kind, const FLVAmfValue *object)
+{
+    if (kind == FLV_VIDEO) {
+        info->width      = (int)positive(object, "width", UINT16_MAX, info->width);
+        info->height     = (int)positive(object, "height", UINT16_MAX, info->height);
+        info->frame_rate = positive(object, "framerate", INT_MAX, info->frame_rate);
+    } else {
+        info->sample_rate =
+            (int)positive(object, "samplerate", INT_MAX,
+                          positive(object, "audiosamplerate", INT_MAX, info->sample_rate));
+        if (ff_flv_amf_get(object, "stereo"))
+            info->channels = 1 + !!ff_flv_amf_get_number(object, "stereo", 0);
+        info->channels =
+            (int)positive(object, "channels", FLV_MAX_CHANNELS,
+                          positive(object, "audiochannels", FLV_MAX_CHANNELS, info->channels));
+    }
+    info->kbit_rate = positive(object, kind == FLV_VIDEO ? "videodatarate" : "audiodatarate",
+                               INT_MAX / 1024.0, info->kbit_rate);
+    info->codec_id = (uint32_t)positive(object, kind == FLV_VIDEO ? "videocodecid" : "audiocodecid",
+                                        UINT32_MAX, 0);
+}
+
+static int read_label(FLVDemuxer *d, Budget *budget, char **label, const FLVAmfValue *object,
+                      const char *key)
+{
+    const FLVAmfValue *value = ff_flv_amf_get_string(object, key);
+
+    if (!value || !spend(d, budget, 0, value->text.size))
+        return 0;
+    av_free(*label);
+    *label = ff_flv_decode_text(d, value->text);
+    return *label ? 0 : AVERROR(ENOMEM);
+}
+
+static int track_id(FLVAmfString key)
+{
+    int id = 0;
+
+    for (int i = 0; i < key.size && id < FLV_MAX_TRACKS; i++)
+        id = av_isdigit(key.data[i]) ? 10 * id + key.data[i] - '0' : FLV_MAX_TRACKS;
+    return key.size && id < FLV_MAX_TRACKS ? id : -1;
+}
+
+static int read_track_map(FLVDemuxer *d, Budget *budget, enum FLVKind kind, const FLVAmfValue *map)
+{
+    int ret;
+
+    FLV_AMF_FOREACH (member, map) {
+        const FLVAmfValue *entry = flv_amf_resolve(member);
+        int id                   = track_id(member->key);
+        FLVTrackInfo *info = &d->info[kind][FFMAX(id, 0)], before = *info;
+
+        /* References could make each entry cost as much as the whole script. */
+        if (id < 0 || !spend(d, budget, 0, entry->span))
+            continue;
+        /* An entry may hold only what differs from track 0. */
+        *info          = d->info[kind][0];
+        info->language = before.language;
+        info->title    = before.title;
+        info->listed   = 1;
+        read_info(info, kind, entry);
+        if ((ret = read_label(d, budget, &info->language, entry, "language")) < 0 ||
+            (ret = read_label(d, budget, &info->title, entry, "title")) < 0)
+            return ret;
+        ff_flv_open_promise(d, kind, id);
+    }
+    return 0;
+}
+
+/* Keeps the entries that rise, thinned to MAX_INDEX. */
+static int read_index(FLVMap *map, const FLVAmfValue *keyframes)
+{
+    const FLVAmfValue *positions = ff_flv_amf_get(keyframes, "filepositions"),
+                      *times     = ff_flv_amf_get(keyframes, "times");
+    int count                    = positions && times ? FFMIN(positions->span, times->span) - 1 : 0;
+    FLVPoint last                = { 0, -1 };
+
+    if (!count)
+        return 0;
+    if (!(map->index = av_malloc_array(FFMIN(count, MAX_INDEX), sizeof(*map->index))))
+        return AVERROR(ENOMEM);
+    for (int i = 0; i < count; i += (count + MAX_INDEX - 1) / MAX_INDEX) {
+        double pos = positions[1 + i].number, time = round(times[1 + i].number * 1000);
+
+        if (pos >= (double)last.pos + 1 && pos < 1e15 && time > (double)last.time &&
+            time < FLV_MAX_TIME)
+            map->index[map->nb_index++] = last = (FLVPoint){ (int64_t)pos, (int64_t)time };
+    }
+    return 0;
+}
+
+/* Only the first onMetaData can speak for the file: later ones are a live stream's or a part's. */
+static int read_file_facts(FLVDemuxer *d, const FLVAmfValue *object)
+{
+    FLVMap *map = &d->map;
+
+    if (!map->stated_duration && !map->measured) {
+        map->stated_duration = positive(object, "duration", FLV_MAX_TIME / 1000.0, 0);
+        if (map->stated_duration)
+            d->s->duration = llrint(map->stated_duration * AV_TIME_BASE);
+    }
+    if (map->measured || !flv_is_seekable(d))
+        return 0;
+    if (!map->stated_size)
+        map->stated_size = (int64_t)positive(object, "filesize", 1e15, 0);
+    return map->index || d->s->flags & AVFMT_FLAG_IGNIDX
+               ? 0
+               : read_index(map, ff_flv_amf_get(object, "keyframes"));
+}
+
+int ff_flv_read_metadata(FLVDemuxer *d)
+{
+    const FLVScript *script = &d->cursor.script;
+    Budget budget           = { 2 * MAX_TAGS, MAX_TAG_BYTES };
+    int ret;
+
+    if (!script->argument)
+        return 0;
+    d->s->event_flags |= AVFMT_EVENT_FLAG_METADATA_UPDATED;
+    if (script->type == FLV_SCRIPT_XMP)
+        return set_tag(d, &budget, (FLVAmfString){ "xmp", 3 },
+                       &(FLVAmfValue){ .type = FLV_AMF_STRING, .text = script->content });
+
+    for (int kind = 0; kind < FLV_NB_KINDS; kind++) {
+        const FLVAmfValue *map = ff_flv_amf_get(script->argument, track_maps[kind]);
+
+        read_info(&d->info[kind][0], kind, script->argument);
+        if (map && (ret = read_track_map(d, &budget, kind, map)) < 0)
+            return ret;
+    }
+    for (unsigned i = 0; i < d->s->nb_streams; i++) {
+        FLVStream *stream = d->s->streams[i]->priv_data;
+
+        if (stream && stream->told.codec && (!stream->started || d->opening) &&
+            (ret = ff_flv_stream_apply_info(d, stream)) < 0)
+            return ret;
+    }
+    if ((ret = read_file_facts(d, script->argument)) < 0)
+        return ret;
+    return set_tags(d, &budget, script->argument);
+}
+
+void ff_flv_metadata_free(FLVDemuxer *d)
+{
+    for (int kind = 0; kind < FLV_NB_KINDS; kind++)
+        for (int id = 0; id < FLV_MAX_TRACKS; id++) {
+            av_freep(&d->info[kind][id].language);
+            av_freep(&d->info[kind][id].title);
+        }
+}

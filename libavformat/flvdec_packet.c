@@ -1,0 +1,217 @@
+/*
+ * FLV demuxer: frames and scripts as AVPackets
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavcodec/av1.h"
+#include "libavutil/mem.h"
+#include "flv_bitstream.h"
+#include "flvdec.h"
+
+#define SMALLEST_POOL       128
+#define AUDIO_INDEX_SPACING 10000
+
+/* Pools come in four sizes per octave, so a kept packet pins at most a quarter more. */
+static int allocate(FLVDemuxer *d, AVPacket *pkt, int size)
+{
+    unsigned last = FFMAX(size + AV_INPUT_BUFFER_PADDING_SIZE, SMALLEST_POOL) - 1;
+    int shift = av_log2(last) - 2, quarters = (int)(last >> shift) + 1;
+    int index = 4 * (shift - 4) + quarters - 8;
+
+    if (index >= FLV_NB_POOLS)
+        return av_new_packet(pkt, size);
+    if (!d->pools[index] &&
+        !(d->pools[index] = av_buffer_pool_init((size_t)quarters << shift, NULL)))
+        return AVERROR(ENOMEM);
+    if (!(pkt->buf = av_buffer_pool_get(d->pools[index])))
+        return AVERROR(ENOMEM);
+    pkt->data = pkt->buf->data;
+    pkt->size = size;
+    memset(pkt->data + size, 0, AV_INPUT_BUFFER_PADDING_SIZE);
+    return 0;
+}
+
+static int copy(FLVDemuxer *d, AVPacket *pkt, const void *data, int size)
+{
+    int ret = allocate(d, pkt, size);
+
+    if (ret >= 0)
+        memcpy(pkt->data, data, size);
+    return ret;
+}
+
+/* Writes a NAL frame with lengths, and with sets after its delimiter unless it has its own. */
+static int64_t write_units(uint8_t *out, const FLVTrack *track, FLVUnitReader reader,
+                           const FLVParameterSets *sets)
+{
+    FLVUnitReader scan = reader;
+    int count = sets->count, roles = 0;
+    int64_t size = 0;
+    FLVUnit unit;
+
+    while (count && ff_flv_unit_next(&scan, &unit))
+        roles |= 1 << ff_flv_unit_role(track->codec->record, unit);
+    if (roles >> FLV_UNIT_SPS & 1 && roles >> FLV_UNIT_PPS & 1)
+        count = 0;
+
+    scan = reader;
+    if (ff_flv_unit_next(&scan, &unit) &&
+        ff_flv_unit_role(track->codec->record, unit) == FLV_UNIT_DELIMITER) {
+        size   = ff_flv_unit_write(out, unit, track->length_size);
+        reader = scan;
+    }
+    for (int i = 0; i < count; i++)
+        size += ff_flv_unit_write(out ? out + size : NULL, sets->unit[i], track->length_size);
+    return size + ff_flv_units_write(out ? out + size : NULL, reader, track->length_size);
+}
+
+static int copy_nal_frame(FLVDemuxer *d, AVPacket *pkt, const FLVMessage *m, int add_headers)
+{
+    const FLVTrack *track = d->cursor.track;
+    int framing           = ff_flv_framing(m->data, m->size, track->length_size), ret;
+    FLVUnitReader reader  = flv_units(m->data, m->size, framing);
+    FLVParameterSets sets;
+
+    if (framing != FLV_START_CODES &&
+        !(add_headers && ff_flv_lengths_tile(m->data, m->size, framing)))
+        return copy(d, pkt, m->data, m->size);
+    sets.count = 0;
+    if (add_headers)
+        ff_flv_read_parameter_sets(&sets, track->codec->record, track->record->data,
+                                   (int)track->record->size);
+    if ((ret = allocate(d, pkt, (int)write_units(NULL, track, reader, &sets))) >= 0)
+        write_units(pkt->data, track, reader, &sets);
+    return ret;
+}
+
+static int copy_av1_keyframe(FLVDemuxer *d, AVPacket *pkt, const FLVMessage *m)
+{
+    const AVBufferRef *record = d->cursor.track->record;
+    FLVUnit header =
+        ff_flv_find_obu(record->data + 4, (int)record->size - 4, AV1_OBU_SEQUENCE_HEADER);
+    FLVUnit delimiter = ff_flv_find_obu(m->data, m->size, AV1_OBU_TEMPORAL_DELIMITER);
+    int front         = delimiter.data == m->data ? delimiter.size : 0, ret;
+
+    if (!header.size || ff_flv_find_obu(m->data, m->size, AV1_OBU_SEQUENCE_HEADER).size)
+        return copy(d, pkt, m->data, m->size);
+    if ((ret = allocate(d, pkt, m->size + header.size)) < 0)
+        return ret;
+    memcpy(pkt->data, m->data, front);
+    memcpy(pkt->data + front, header.data, header.size);
+    memcpy(pkt->data + front + header.size, m->data + front, m->size - front);
+    return 0;
+}
+
+static int copy_delimited(FLVDemuxer *d, AVPacket *pkt, const FLVMessage *m)
+{
+    FLVUnitReader reader = flv_units(m->data, m->size, 4);
+    int ret              = allocate(d, pkt, (int)ff_flv_units_write(NULL, reader, FLV_DELIMITERS));
+
+    if (ret >= 0)
+        ff_flv_units_write(pkt->data, reader, FLV_DELIMITERS);
+    return ret;
+}
+
+static int copy_frame(FLVDemuxer *d, AVPacket *pkt, const FLVMessage *m, int corrupt)
+{
+    if (m->kind == FLV_VIDEO && !corrupt) {
+        int add_headers = d->inband_headers && flv_is_key(m) && d->cursor.track->record;
+
+        if (m->codec->flags & FLV_CODEC_NAL)
+            return copy_nal_frame(d, pkt, m, add_headers);
+        if (m->codec->id == AV_CODEC_ID_AV1 && add_headers)
+            return copy_av1_keyframe(d, pkt, m);
+        if (m->codec->flags & FLV_CODEC_DELIMITED && ff_flv_lengths_tile(m->data, m->size, 4))
+            return copy_delimited(d, pkt, m);
+    }
+    return copy(d, pkt, m->data, m->size);
+}
+
+static int is_discarded(const AVStream *st, const FLVMessage *m)
+{
+    return st->discard >= AVDISCARD_ALL || (st->discard >= AVDISCARD_NONKEY && !flv_is_key(m)) ||
+           (st->discard >= AVDISCARD_BIDIR && m->frame_type == FLV_FRAME_TYPE_DISPOSABLE);
+}
+
+/* For programs that list keyframes; seeking does not depend on it. */
+static void add_to_index(FLVDemuxer *d, FLVStream *stream, const AVPacket *pkt)
+{
+    const FLVCursor *c  = &d->cursor;
+    const FFStream *sti = ffstream(stream->st);
+
+    stream->next_index_time = c->time + (c->track->kind == FLV_AUDIO ? AUDIO_INDEX_SPACING : 1);
+    if (!flv_is_seekable(d) ||
+        (sti->nb_index_entries &&
+         sti->index_entries[sti->nb_index_entries - 1].timestamp >= pkt->dts))
+        return;
+    ff_reduce_index(d->s, stream->st->index);
+    av_add_index_entry(stream->st, pkt->pos, pkt->dts, 0, 0, AVINDEX_KEYFRAME);
+}
+
+static int64_t in_time_base(const FLVDemuxer *d, int64_t ms, int nanos)
+{
+    return d->nano_timestamps ? ms * FLV_NANOS_PER_MS + av_clip(nanos, 0, FLV_NANOS_PER_MS - 1)
+                              : ms;
+}
+
+int ff_flv_packet_from_frame(FLVDemuxer *d, AVPacket *pkt)
+{
+    const FLVCursor *c  = &d->cursor;
+    const FLVMessage *m = &c->parser.message;
+    /* In a batch, damage at the tag's end touches only the last track. */
+    int corrupt       = c->parser.cut || (c->tag.corrupt && !c->parser.more), ret;
+    FLVStream *stream = ff_flv_stream_get(d, &ret);
+
+    if (!stream)
+        return ret;
+    stream->started = 1;
+    if (is_discarded(stream->st, m))
+        return 0;
+    if ((ret = copy_frame(d, pkt, m, corrupt)) < 0)
+        return ret;
+
+    pkt->stream_index = stream->st->index;
+    pkt->pos          = c->tag.pos;
+    pkt->dts          = in_time_base(d, c->time, m->nanos);
+    pkt->pts          = in_time_base(d, c->time + m->offset, m->nanos);
+    pkt->flags        = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (corrupt ? AV_PKT_FLAG_CORRUPT : 0);
+    if (c->time >= stream->next_index_time && flv_is_key(m) && !m->track)
+        add_to_index(d, stream, pkt);
+    if ((stream->told.revision != c->track->revision || stream->resend) &&
+        (ret = ff_flv_stream_attach_changes(d, stream, pkt)) < 0)
+        return ret;
+    return 1;
+}
+
+static int copy_text(FLVDemuxer *d, AVPacket *pkt)
+{
+    char *text = ff_flv_decode_text(d, d->cursor.script.content);
+    int ret    = text ? copy(d, pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
+
+    av_free(text);
+    return ret;
+}
+
+int ff_flv_packet_from_script(FLVDemuxer *d, AVPacket *pkt)
+{
+    const FLVCursor *c = &d->cursor;
+    int is_text        = c->script.type == FLV_SCRIPT_TEXT, ret;
+    AVStream **st      = &d->script_streams[is_text ? FLV_TEXT_STREAM : FLV_DATA_STREAM];
+
+    if (!*st) {
+        if (!(*st =
+                  ff_flv_stream_new(d, is_text ? AVMEDIA_TYPE_SUBTITLE : AVMEDIA_TYPE_DATA, &ret)))
+            return ret;
+        (*st)->codecpar->codec_id = is_text ? AV_CODEC_ID_TEXT : AV_CODEC_ID_NONE;
+    }
+    if ((*st)->discard >= AVDISCARD_ALL)
+        return 0;
+    if ((ret = is_text ? copy_text(d, pkt) : copy(d, pkt, c->tag.body, c->tag.size)) < 0)
+        return ret;
+    pkt->stream_index = (*st)->index;
+    pkt->pos          = c->tag.pos;
+    pkt->dts = pkt->pts = in_time_base(d, c->time, 0);
+    pkt->flags          = AV_PKT_FLAG_KEY | (c->tag.corrupt ? AV_PKT_FLAG_CORRUPT : 0);
+    return 1;
+}

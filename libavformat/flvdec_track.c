@@ -1,0 +1,213 @@
+/*
+ * FLV demuxer: what each track's messages have set up
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/mem.h"
+#include "flv_bitstream.h"
+#include "flv_record.h"
+#include "flvdec_track.h"
+
+int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src)
+{
+    AVBufferRef *source = dst->source, *record = dst->record;
+    int ret;
+
+    *dst        = *src;
+    dst->source = source;
+    dst->record = record;
+    ret         = av_buffer_replace(&dst->source, src->source);
+    if (ret < 0 || (ret = av_buffer_replace(&dst->record, src->record)) < 0)
+        ff_flv_track_free(dst);
+    return ret;
+}
+
+void ff_flv_track_free(FLVTrack *track)
+{
+    av_buffer_unref(&track->source);
+    av_buffer_unref(&track->record);
+}
+
+static int resize(FLVState *state, int nb_tracks)
+{
+    while (state->nb_tracks > nb_tracks)
+        ff_flv_track_free(&state->tracks[--state->nb_tracks]);
+    if (state->nb_tracks < nb_tracks) {
+        FLVTrack *tracks = av_realloc_array(state->tracks, nb_tracks, sizeof(*tracks));
+
+        if (!tracks)
+            return AVERROR(ENOMEM);
+        memset(tracks + state->nb_tracks, 0, (nb_tracks - state->nb_tracks) * sizeof(*tracks));
+        state->tracks    = tracks;
+        state->nb_tracks = nb_tracks;
+    }
+    return 0;
+}
+
+FLVTrack *ff_flv_state_track(FLVState *state, enum FLVKind kind, int id)
+{
+    if (!state->slot[kind][id]) {
+        if (resize(state, state->nb_tracks + 1) < 0)
+            return NULL;
+        state->slot[kind][id] = state->nb_tracks;
+        state->tracks[state->nb_tracks - 1] =
+            (FLVTrack){ .kind = kind, .id = id, .legacy_id = FLV_NO_LEGACY_ID };
+    }
+    return &state->tracks[state->slot[kind][id] - 1];
+}
+
+int ff_flv_state_copy(FLVState *dst, const FLVState *src)
+{
+    int ret = resize(dst, src->nb_tracks);
+
+    if (ret < 0)
+        return ret;
+    dst->pos      = src->pos;
+    dst->timeline = src->timeline;
+    memcpy(dst->slot, src->slot, sizeof(dst->slot));
+    for (int i = 0; i < src->nb_tracks && ret >= 0; i++)
+        ret = ff_flv_track_copy(&dst->tracks[i], &src->tracks[i]);
+    return ret;
+}
+
+void ff_flv_state_free(FLVState *state)
+{
+    resize(state, 0);
+    av_freep(&state->tracks);
+}
+
+void ff_flv_track_set_codec(FLVTrack *track, const FLVCodec *codec)
+{
+    ff_flv_track_free(track);
+    track->codec       = codec;
+    track->made_up     = 0;
+    track->inspect     = 1;
+    track->length_size = 4;
+    track->sound_byte  = -1;
+    track->channels    = (FLVChannels){ 0 };
+    track->color       = (FLVColor){ 0 };
+}
+
+/* Takes over record, which may be NULL. */
+static int set_record(FLVTrack *track, AVBufferRef *record, int made_up)
+{
+    int changed;
+
+    if (!record)
+        return 0;
+    changed        = !ff_flv_record_equals(track->record, record->data, record->size);
+    track->made_up = made_up;
+    if (changed)
+        FFSWAP(AVBufferRef *, track->record, record);
+    track->length_size = ff_flv_record_length_size(track->codec, track->record);
+    av_buffer_unref(&record);
+    return changed;
+}
+
+int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size)
+{
+    enum FLVRecord type = track->codec->record;
+    AVBufferRef *record;
+    int ret;
+
+    if (!size && type == FLV_RECORD_OPUS && track->source) {
+        /* An empty Opus header is a statement: go by MultichannelConfig. */
+        av_buffer_unref(&track->source);
+        track->made_up = track->inspect = 1;
+    }
+    if (!size || type <= FLV_RECORD_EMPTY || ff_flv_record_equals(track->source, data, size))
+        return 0;
+
+    if ((ret = ff_flv_record_normalize(&record, track->codec, data, size)) < 0)
+        return ret;
+    if (!record)
+        return AVERROR_INVALIDDATA;
+    av_buffer_unref(&track->source);
+    if ((ret = ff_flv_record_copy(&track->source, data, size)) < 0) {
+        av_buffer_unref(&record);
+        return ret;
+    }
+    /* These records may be placeholders, or leave the codec open. */
+    track->inspect = type == FLV_RECORD_AV1 || type == FLV_RECORD_VPX;
+    return set_record(track, record, 0);
+}
+
+int ff_flv_track_set_channels(FLVTrack *track, const FLVChannels *channels)
+{
+    if (!memcmp(&track->channels, channels, sizeof(*channels)))
+        return 0;
+    track->channels = *channels;
+    track->inspect |= track->made_up;
+    return 1;
+}
+
+static int make_up_record(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *info)
+{
+    int is_adts     = track->codec->id == AV_CODEC_ID_AAC && flv_is_adts(m->data, m->size);
+    int sample_rate = 44100, channels = 2, ret;
+    AVBufferRef *record;
+
+    if (is_adts || (track->record && !track->made_up))
+        return 0;
+    if (m->form == FLV_FORM_LEGACY)
+        ff_flv_read_sound_byte(m->first_byte, &sample_rate, &channels);
+    if (info->sample_rate)
+        sample_rate = info->sample_rate;
+    if (track->channels.count || info->channels)
+        channels = track->channels.count ? track->channels.count : info->channels;
+    ret = ff_flv_record_make_audio(&record, track->codec, sample_rate, channels, -1);
+    return ret < 0 ? ret : set_record(track, record, 1);
+}
+
+static int inspect(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *info)
+{
+    AVBufferRef *record;
+    int ret;
+
+    if (m->kind == FLV_AUDIO) {
+        ret            = make_up_record(track, m, info);
+        track->inspect = ret < 0;
+        return ret;
+    }
+    if ((ret = ff_flv_record_from_frame(&record, track->codec, track->record, m->data, m->size)) <
+        0)
+        return ret;
+    ret            = set_record(track, record, 0);
+    track->inspect = track->codec->flags & FLV_CODEC_NAL ? !track->record : !flv_is_key(m);
+    return ret;
+}
+
+static int take_crop_byte(FLVTrack *track, FLVMessage *m)
+{
+    const uint8_t *byte = m->data++;
+    AVBufferRef *record;
+    int ret;
+
+    m->size--;
+    if (ff_flv_record_equals(track->record, byte, 1))
+        return 0;
+    ret = ff_flv_record_copy(&record, byte, 1);
+    return ret < 0 ? ret : set_record(track, record, 0);
+}
+
+int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info)
+{
+    int changed = 0, ret;
+
+    if (m->kind == FLV_VIDEO) {
+        if (track->codec->record == FLV_RECORD_CROP)
+            return take_crop_byte(track, m);
+        if (m->frame_type == FLV_FRAME_TYPE_UNSET)
+            m->frame_type = ff_flv_frame_is_key(track->codec, m->data, m->size, track->length_size)
+                                ? FLV_FRAME_TYPE_KEY
+                                : FLV_FRAME_TYPE_INTER;
+    } else if (m->form == FLV_FORM_LEGACY && m->first_byte != track->sound_byte) {
+        changed           = track->sound_byte < 0 || track->codec->flags & FLV_CODEC_SOUND;
+        track->sound_byte = m->first_byte;
+    }
+    if (!track->inspect)
+        return changed;
+    ret = inspect(track, m, info);
+    return ret ? ret : changed;
+}

@@ -1,0 +1,77 @@
+/*
+ * FLV demuxer: what each track's messages have set up
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_TRACK_H
+#define AVFORMAT_FLVDEC_TRACK_H
+
+#include "libavutil/buffer.h"
+#include "flv_channels.h"
+#include "flv_color.h"
+#include "flv_tag.h"
+#include "flvdec_time.h"
+
+/** What onMetaData says of a track. Hints only: the media tags decide. */
+typedef struct FLVTrackInfo {
+    int listed; ///< in a track map
+    uint32_t codec_id;
+    int width, height, sample_rate, channels;
+    double kbit_rate, frame_rate;
+    char *language, *title;
+} FLVTrackInfo;
+
+typedef struct FLVTrack {
+    enum FLVKind kind;
+    int id;
+    int64_t revision; ///< changes with the codec, record, sound byte, channels or colour
+    int has_frames;
+    FLVClock clock;
+
+    const FLVCodec *codec;
+    AVBufferRef *source; ///< the SequenceStart as it came
+    AVBufferRef *record; ///< its normal form
+    int made_up;         ///< the record is a guess
+    int inspect;         ///< the next keyframe may complete or correct the above
+    int length_size;
+    int sound_byte; ///< or -1
+    int legacy_id;  ///< the one that led to codec, or -1
+    int opus_typed; ///< vendor Opus with a packet type byte
+    FLVChannels channels;
+    FLVColor color;
+} FLVTrack;
+
+/** All that reading has to know at one place in the file, so a copy is a place to resume. */
+typedef struct FLVState {
+    int64_t pos; ///< of the tag to resume at; it may have been read already
+    FLVTimeline timeline;
+    FLVTrack *tracks;
+    int nb_tracks;
+    uint16_t slot[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< position in tracks, from 1
+} FLVState;
+
+int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src);
+void ff_flv_track_free(FLVTrack *track);
+
+/** Find or add a track. Adding moves the others. @return NULL if out of memory */
+FLVTrack *ff_flv_state_track(FLVState *state, enum FLVKind kind, int id);
+/** dst is zeroed or used before; after a failure it is valid but holds a mixture. */
+int ff_flv_state_copy(FLVState *dst, const FLVState *src);
+void ff_flv_state_free(FLVState *state);
+
+/** Settle the codec and layout of a legacy message that vendors write in several ways. */
+void ff_flv_resolve_vendor(FLVTrack *track, FLVMessage *m);
+
+/** Begin a new codec, which forgets the old one's set-up. */
+void ff_flv_track_set_codec(FLVTrack *track, const FLVCodec *codec);
+
+/* These return 1 if the set-up changed, 0 if not, or an error. */
+
+/** Take a SequenceStart. AVERROR_INVALIDDATA: it is unusable and changes nothing. */
+int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size);
+int ff_flv_track_set_channels(FLVTrack *track, const FLVChannels *channels);
+/** Take what a frame says of its track, and strip that from it. */
+int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info);
+
+#endif /* AVFORMAT_FLVDEC_TRACK_H */

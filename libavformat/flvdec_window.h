@@ -1,0 +1,57 @@
+/*
+ * FLV demuxer: a sliding window on the input
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_WINDOW_H
+#define AVFORMAT_FLVDEC_WINDOW_H
+
+#include <stdint.h>
+
+#include "avio.h"
+
+/**
+ * Holds a run of input bytes in one piece, so that the reader can look ahead and go
+ * back on pipes as on files. Several windows may share one AVIOContext.
+ */
+typedef struct FLVWindow {
+    AVIOContext *pb;
+    uint8_t *data; ///< padded
+    size_t capacity;
+    int64_t start, end; ///< the file offsets that data covers
+    int64_t keep;       ///< bytes before this offset may be dropped
+    int64_t run;        ///< bytes read since the last jump, which sets the read-ahead
+    int local;          ///< a plain file: jumps are cheap and reads never wait
+} FLVWindow;
+
+void ff_flv_window_init(FLVWindow *w, AVIOContext *pb);
+void ff_flv_window_free(FLVWindow *w);
+
+/** Empty the window and continue at pos. The seek happens with the next read. */
+void ff_flv_window_jump(FLVWindow *w, int64_t pos);
+
+/**
+ * Read once. Unless the input is local, this never waits for more than one byte.
+ * A call after an error or the end of the file tries again.
+ * @return 1, 0 at the end of the file, or an error
+ */
+int ff_flv_window_read(FLVWindow *w, int64_t wanted_end);
+
+/** Read until the window reaches end. @return as ff_flv_window_read() */
+static inline int flv_window_fill(FLVWindow *w, int64_t end)
+{
+    int ret = 1;
+
+    while (w->end < end && ret > 0)
+        ret = ff_flv_window_read(w, end);
+    return ret;
+}
+
+/** Valid until the next read. */
+static inline const uint8_t *flv_window_at(const FLVWindow *w, int64_t pos)
+{
+    return w->data + (pos - w->start);
+}
+
+#endif /* AVFORMAT_FLVDEC_WINDOW_H */

@@ -1,0 +1,73 @@
+#!/usr/bin/env bash
+# Builds libavformat, with our modules, for the FFmpeg that pkg-config finds.
+. tools/common.sh
+
+work=build/dropin
+tree=$work/src
+
+tools/packages.sh dropin
+pkg-config --exists libavformat libavcodec libavutil ||
+    die "pkg-config finds no libavformat. Install FFmpeg's development files, or build a whole FFmpeg: make FFMPEG=9.0"
+libdir=$(pkg-config --variable=libdir libavformat)
+library_version=$(pkg-config --modversion libavformat)
+soname=libavformat.so.${library_version%%.*}
+# Release branches keep libavformat's minor version, so it names the series.
+case $library_version in
+59.27.*) series=5.1 ;; 60.3.*) series=6.0 ;; 60.16.*) series=6.1 ;; 61.1.*) series=7.0 ;;
+61.7.*) series=7.1 ;; 62.3.*) series=8.0 ;; 62.12.*) series=8.1 ;; 63.1.*) series=9.0 ;;
+*) die "The installed libavformat $library_version is not from a supported FFmpeg release ($SUPPORTED_SERIES). Build a whole FFmpeg instead: make FFMPEG=9.0" ;;
+esac
+stock=$libdir/$soname
+[ -e "$stock" ] || die "$stock is missing: the drop-in needs a shared FFmpeg. Build a whole one instead: make FFMPEG=$series"
+
+# An upgraded FFmpeg needs its own source and configuration.
+identity=$(cksum <"$stock")
+if [ "$(cat $work/identity 2>/dev/null)" != "$identity" ]; then
+    rm -rf $work build/lib build/stock build/variants
+    mkdir -p $work
+    echo "$identity" >$work/identity
+fi
+
+if [ ! -e $work/configured ]; then
+    # shellcheck disable=SC2046 # flags are words
+    logged $work/info.log "A program could not be linked with the installed FFmpeg. Reinstall its development files" \
+        cc tools/host_info.c -o $work/host_info $(pkg-config --cflags --libs libavformat libavutil)
+    LD_LIBRARY_PATH=$libdir $work/host_info >$work/info
+    debian_version=
+    if on_debian && package=$(dpkg-query -S "$(readlink -f "$stock")" 2>/dev/null); then
+        debian_version=$(dpkg-query -Wf '${source:Version}' "${package%: *}")
+    fi
+    tools/source.sh $tree $series "$debian_version"
+    [ ! -f $tree/debian/control ] || ! on_debian || tools/packages.sh build-dep $tree
+    say "configuring FFmpeg $(head -n 1 $work/info) as the installed one was"
+    logged $work/configure.log "FFmpeg's configure failed. Install the development files that it names and run make again" \
+        env -C $tree sh -c "./configure $(tail -n 1 $work/info)"
+    touch $work/configured
+    say "compiling libavformat; the first time takes a few minutes"
+fi
+
+tools/apply.sh $tree >/dev/null
+
+# The other libraries are the installed ones: link them in and keep make off them.
+installed=()
+for name in avcodec avutil swresample; do
+    [ -e "$libdir/lib$name.so" ] || continue
+    ln -sf "$libdir/lib$name.so" "$tree/lib$name/lib$name.so"
+    installed+=(-o "lib$name/lib$name.so")
+done
+# A killed compiler or linker leaves an empty file that looks up to date.
+find $tree/libavformat \( -name '*.o' -o -name "$soname" \) -empty -delete
+logged $work/make.log "libavformat did not compile. Mend the error above and run make again" \
+    host_make $tree "${installed[@]}" "libavformat/$soname"
+
+replace_file "$tree/libavformat/$soname" "build/lib/$soname"
+ln -sf "$soname" build/lib/libavformat.so
+mkdir -p build/stock/lib
+ln -sf "$stock" "build/stock/lib/$soname"
+for program in ffmpeg ffprobe; do
+    path=$(pkg-config --variable=prefix libavformat)/bin/$program
+    [ -x "$path" ] || path=$(type -ap $program | grep -vF "$PWD/build/" | head -n 1) ||
+        die "$program is not installed. Install it and run make again."
+    write_wrapper build/bin/$program "$path"
+    write_wrapper build/stock/bin/$program "$path"
+done

@@ -1,0 +1,64 @@
+# shellcheck shell=bash
+# Helpers for the scripts beside this file, which run from the project's root.
+set -euo pipefail
+export LC_ALL=C
+
+SUPPORTED_SERIES="5.1 6.0 6.1 7.0 7.1 8.0 8.1 9.0"
+JOBS=${JOBS:-$(getconf _NPROCESSORS_ONLN)}
+
+say() { printf 'eflv: %s\n' "$*"; }
+die() { printf 'eflv: %s\n' "$*" >&2; exit 1; }
+have() { command -v "$1" >/dev/null 2>&1; }
+on_debian() { have apt-get && have dpkg-query; }
+
+# logged LOG ADVICE COMMAND...: a failure shows the end of the log, then the advice.
+logged() {
+    local log=$1 advice=$2
+    shift 2
+    mkdir -p "$(dirname "$log")"
+    "$@" >"$log" 2>&1 && return
+    tail -n 20 "$log" >&2
+    die "$advice (full output: $log)"
+}
+
+# FFmpeg's make must not inherit our variables: it has an FFMPEG of its own.
+host_make() {
+    local tree=$1
+    shift
+    env -u MAKEFLAGS -u MAKELEVEL -u MFLAGS -u FFMPEG -u PREFIX -u DESTDIR \
+        make -C "$tree" --no-print-directory -j"$JOBS" "$@"
+}
+
+# series_of TREE: "7.1" for the source of 7.1.5.
+series_of() {
+    [ -f "$1/RELEASE" ] && [ -f "$1/libavformat/flv.h" ] ||
+        die "$1 is not an FFmpeg source tree. Name the directory that holds FFmpeg's configure."
+    grep -oE '^[0-9]+\.[0-9]+' "$1/RELEASE"
+}
+
+require_supported() {
+    [[ " $SUPPORTED_SERIES " == *" $1 "* ]] ||
+        die "FFmpeg $1 is not supported. Use one of $SUPPORTED_SERIES, as in: make FFMPEG=${SUPPORTED_SERIES##* }"
+}
+
+# write_wrapper FILE PROGRAM: FILE runs PROGRAM on the libraries in ../lib.
+write_wrapper() {
+    mkdir -p "$(dirname "$1")"
+    cat >"$1.new" <<WRAPPER
+#!/bin/sh
+here=\$(dirname "\$(readlink -f "\$0")")
+export LD_LIBRARY_PATH="\$here/../lib\${LD_LIBRARY_PATH:+:\$LD_LIBRARY_PATH}"
+${3:-}
+exec "$2" "\$@"
+WRAPPER
+    chmod +x "$1.new"
+    mv "$1.new" "$1"
+}
+
+# replace_file FROM TO: by rename, since a running program may have TO mapped.
+replace_file() {
+    cmp -s "$1" "$2" && return
+    mkdir -p "$(dirname "$2")"
+    cp -L "$1" "$2.new"
+    mv "$2.new" "$2"
+}
