@@ -11,10 +11,15 @@ FLV_DEMUXER_OBJS = flvdec_check.o flvdec_cursor.o flvdec_log.o flvdec_map.o flvd
                    flvdec_vendor.o flvdec_window.o
 FLV_MUXER_OBJS   = flvenc_index.o flvenc_metadata.o flvenc_output.o flvenc_track.o
 
+RTMP_OBJS        = rtmp_abilities.o rtmp_play.o rtmp_publish.o rtmp_receive.o \
+                   rtmp_reconnect.o rtmp_session.o
+
+RTMP_ANY    := $(firstword $(foreach name,RTMP RTMPE RTMPS RTMPT RTMPTE RTMPTS,$(CONFIG_$(name)_PROTOCOL)))
 FLV_DEMUXER := $(firstword $(CONFIG_FLV_DEMUXER) $(CONFIG_LIVE_FLV_DEMUXER) $(CONFIG_KUX_DEMUXER))
-FLV_ANY     := $(firstword $(FLV_DEMUXER) $(CONFIG_FLV_MUXER))
+FLV_ANY     := $(firstword $(FLV_DEMUXER) $(CONFIG_FLV_MUXER) $(RTMP_ANY))
 
 OBJS-$(FLV_ANY)          += $(FLV_SYNTAX_OBJS)
 OBJS-$(FLV_DEMUXER)      += $(FLV_DEMUXER_OBJS)
 OBJS-$(CONFIG_FLV_MUXER) += $(FLV_MUXER_OBJS)
+OBJS-$(RTMP_ANY)         += $(RTMP_OBJS)
 SHLIBOBJS-$(FLV_ANY)     += mpeg4audio_sample_rates.o

@@ -71,7 +71,7 @@ void ff_flv_amf_table_add(FLVAmfParser *p, FLVAmfTable *table, const void *item,
 void ff_flv_amf_table_get(FLVAmfParser *p, const FLVAmfTable *table, unsigned index, void *item,
                           size_t size)
 {
-    if (index < (unsigned)table->count) {
+    if (index < (unsigned)table->count && !p->amf->error) {
         memcpy(item, table->items + index * size, size);
     } else {
         memset(item, 0, size);

@@ -76,6 +76,7 @@ typedef struct FLVMap {
     int nb_samples;
     FLVPoint last; ///< the last frame, if pos is not 0
 
+    int64_t last_news; ///< the last tag in the head of the file that may make a stream
     int64_t stated_size;
     double stated_duration;
     int measured, head_walked, sampled;

@@ -12,7 +12,9 @@
 #define FIRST_MARK_SPACING (256 << 10)
 #define MAX_MARKED_TRACKS  4096 /* in all marks together, which bounds their memory */
 #define HEAD_SIZE          (64 << 10)
-#define HEAD_FRAMES        32
+#define HEAD_ITEMS         32
+#define HEAD_MS            5000
+#define MAX_HEAD_SIZE      (3 << 20)
 #define TAIL_SIZE          (16 << 10)
 #define SMALL_FILE         (256 << 10)
 /* The most that is walked only to learn the duration of a file with joins. */
@@ -112,21 +114,39 @@ static int resume_at_last_mark(FLVDemuxer *d)
     return ff_flv_cursor_restore(&d->scout, d->map.marks[d->map.nb_marks - 1], 1);
 }
 
-/* Leaves a mark that knows the tracks and their headers, for leaps to start from. */
+static int is_past_head(const FLVDemuxer *d, int items)
+{
+    const FLVTimeline *timeline = &d->scout.state.timeline;
+    int64_t size                = d->scout.state.pos - d->map.marks[0]->pos;
+
+    if (items < HEAD_ITEMS || size < HEAD_SIZE)
+        return 0;
+    return !d->scout.reader.window.local || size > MAX_HEAD_SIZE ||
+           timeline->high - timeline->low > HEAD_MS;
+}
+
+/* Sees how far streams keep appearing, and leaves a mark that knows them for leaps to start from.
+ */
 static int walk_head(FLVDemuxer *d)
 {
-    int64_t end = d->map.marks[0]->pos + HEAD_SIZE;
-    int ret;
+    FLVCursor *c                              = &d->scout;
+    int script_streams[FLV_NB_SCRIPT_STREAMS] = { 0 }, ret;
 
     if (d->map.head_walked)
         return 0;
     if ((ret = ff_flv_map_mark(&d->map, &d->cursor)) < 0 || (ret = resume_at_last_mark(d)) < 0)
         return ret;
-    for (int frames = 0;
-         (ret = next_frame(d)) > 0 && (frames < HEAD_FRAMES || d->scout.tag.pos < end); frames++)
-        ;
-    d->map.head_walked = ret >= 0;
-    return ret < 0 ? ret : ff_flv_map_mark(&d->map, &d->scout);
+    for (int items = 0; !is_past_head(d, items) && (ret = ff_flv_cursor_next(d, c)) >= 0; items++) {
+        int script_stream = ret == FLV_ITEM_SCRIPT ? flv_script_stream(&c->script) : -1;
+
+        if (c->surprised || (script_stream >= 0 && !script_streams[script_stream]++))
+            d->map.last_news = c->tag.pos;
+        c->surprised = 0;
+    }
+    if (ret < 0 && ret != AVERROR_EOF)
+        return ret;
+    d->map.head_walked = 1;
+    return ff_flv_map_mark(&d->map, c);
 }
 
 static int add_sample(FLVDemuxer *d, int64_t pos)

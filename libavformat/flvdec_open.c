@@ -47,6 +47,8 @@ void ff_flv_open_update(FLVDemuxer *d)
     /* On a live stream, what has not arrived yet is not searched: that would be waiting. */
     if (!flv_is_seekable(d))
         searched |= flv_reader_is_drained(&c->reader);
+    else if (c->reader.window.local && d->map.head_walked)
+        searched = c->reader.pos > d->map.last_news && !c->parser.more;
     if (timeline->started &&
         (timeline->high - timeline->low > MAX_WAIT_MS ||
          (!flv_is_seekable(d) && av_gettime_relative() - d->opened_at > MAX_WAIT_USEC)))

@@ -121,8 +121,10 @@ static int confirm(FLVReader *r, int64_t pos)
         return 1;
     if (ret == ARRIVED && (ret = await(r, pos, next + FLV_TAG_HEADER_SIZE)) < 0)
         return ret;
-    if (ret == CUT_OFF)
-        return r->window.end == next || r->window.end == next - FLV_BACK_POINTER_SIZE;
+    if (ret == CUT_OFF && r->window.end <= next)
+        return r->window.end >= next - FLV_BACK_POINTER_SIZE;
+    if (!is_header(r, next))
+        next -= FLV_BACK_POINTER_SIZE; /* it may be missing */
     if (!is_header(r, next))
         return 0;
     return !header.time || is_file_header(at(r, next)) ||

@@ -46,6 +46,7 @@ if [ ! -e $work/configured ]; then
     say "compiling libavformat; the first time takes a few minutes"
 fi
 
+echo $series >$work/series
 tools/apply.sh $tree >/dev/null
 
 # The other libraries are the installed ones: link them in and keep make off them.

@@ -1,0 +1,97 @@
+# The only entry point; `make help` lists the targets.
+
+# FFMPEG is a series such as 9.0. The name of a program, as the environment may hold, is none.
+SERIES := $(if $(findstring /,$(FFMPEG)),,$(filter-out ffmpeg,$(FFMPEG)))
+OUT    := build$(if $(SERIES),/$(SERIES)$(if $(LEAN),-lean))
+TREE   := $(if $(SERIES),$(OUT),build/dropin)/src
+PREFIX ?= /usr/local
+FUZZ_SECONDS ?= 600
+
+export FFMPEG_SRC FFMPEG_TARBALL PREFIX DESTDIR
+export PYTHONDONTWRITEBYTECODE = 1
+
+# $(call variant,NAME,GOALS): our modules and tests with other compiler flags.
+variant = $(MAKE) -s -f tools/variant.mk -j$$(getconf _NPROCESSORS_ONLN) OUT=$(OUT) TREE=$(TREE) VARIANT=$(1) $(2)
+
+.PHONY: all demo test sanitize coverage fuzz fate interop bench lint format install uninstall deb \
+        apply unapply clean distclean help
+.NOTPARALLEL:
+.SILENT:
+
+all: ## build the drop-in library and build/bin; with FFMPEG=9.0, a whole FFmpeg in build/9.0/bin
+	$(if $(SERIES),tools/build-series.sh $(OUT) $(SERIES) $(if $(LEAN),lean),tools/build-dropin.sh)
+
+demo: all ## write a multitrack HDR file with surround sound, and show it
+	tools/demo.sh $(OUT)
+
+test: all ## run the tests; ONLY='pattern' picks some
+	tools/packages.sh test
+	$(call variant,plain,tests)
+	tests/run.py $(OUT) plain $(if $(ONLY),'$(ONLY)')
+
+sanitize: all ## run the tests under AddressSanitizer and UndefinedBehaviorSanitizer
+	tools/packages.sh test
+	$(call variant,sanitize,tests)
+	tests/run.py $(OUT) sanitize $(if $(ONLY),'$(ONLY)')
+
+coverage: all ## run the tests and require 95% of the modules' lines
+	tools/packages.sh test
+	$(call variant,coverage,tests)
+	find $(OUT)/variants/coverage -name '*.gcda' -delete
+	tests/run.py $(OUT) coverage
+	tools/coverage.py $(OUT)/variants/coverage
+
+fuzz: all ## run each fuzzer for FUZZ_SECONDS, or for FUZZ_RUNS inputs from a fixed seed
+	tools/packages.sh test
+	tools/packages.sh fuzz
+	$(call variant,fuzz,fuzzers)
+	tests/fuzz/run.py $(OUT) $(if $(FUZZ_RUNS),--runs $(FUZZ_RUNS),--seconds $(FUZZ_SECONDS)) $(ONLY)
+
+fate: ## run our FATE tests and the host's own for FLV, in a whole FFmpeg
+	$(if $(SERIES),$(MAKE) all && tools/fate.sh $(TREE) $(if $(GEN),GEN=1),\
+	    $(MAKE) all && $(MAKE) fate FFMPEG=$$(cat build/dropin/series) LEAN=1)
+
+interop: all ## test against real servers, players and analysers, on loopback
+	tools/packages.sh test
+	tools/packages.sh interop
+	tests/interop/run.py $(OUT) $(if $(ONLY),'$(ONLY)')
+
+bench: all ## compare speed and memory with the stock library; needs 4 GB of disk
+	tools/packages.sh test
+	$(call variant,plain,bench)
+	tests/bench/run.py $(OUT)
+
+lint: all ## check format, warnings and types
+	tools/packages.sh lint
+	tools/lint.sh $(TREE)
+
+format: ## format the C files
+	tools/packages.sh lint
+	tools/lint.sh --format
+
+install: all ## install the drop-in and its launcher under DESTDIR and PREFIX
+	tools/install.sh install $(SERIES)
+
+uninstall: ## remove them
+	tools/install.sh uninstall
+
+deb: all ## make a Debian package in build/
+	tools/deb.sh $(SERIES)
+
+apply: ## lay the modules over your own tree: make apply FFMPEG_SRC=dir
+	tools/apply.sh "$$FFMPEG_SRC"
+
+unapply: ## take them off again
+	tools/apply.sh --undo "$$FFMPEG_SRC"
+
+clean: ## remove what was built, but keep the downloads
+	[ ! -d build ] || find build -mindepth 1 -maxdepth 1 ! -name downloads -exec rm -rf {} +
+
+distclean: ## remove build/ altogether
+	rm -rf build
+
+help: ## list the targets
+	sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
+	echo
+	echo 'FFMPEG=5.1, 7.1, 8.1 or 9.0 makes a target use that FFmpeg; LEAN=1 builds only what the tests need.'
+	echo 'FFMPEG_TARBALL=file or FFMPEG_SRC=dir supplies its source.'

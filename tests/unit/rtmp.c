@@ -1,0 +1,69 @@
+/*
+ * Where a ReconnectRequest may lead
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "check.h"
+#include "rtmp_session.h"
+
+#define OPENED "rtmp://me:secret@a.example:1940/app/key"
+
+static const char *resolve(RTMPTarget *target, const char *current, const char *request, int share)
+{
+    return ff_rtmp_resolve_target(target, OPENED, current, "rtmp://a.example:1940/app/inst",
+                                  request, share);
+}
+
+TEST(rtmp_requests_resolve)
+{
+    static const char *const cases[][4] = {
+        { "", "rtmp://me:secret@a.example:1940", "rtmp://a.example:1940/app/inst", "app/inst" },
+        { "/other", "rtmp://me:secret@a.example:1940", "rtmp://a.example:1940/other", "other" },
+        { "two?t=1", "rtmp://me:secret@a.example:1940", "rtmp://a.example:1940/app/two?t=1",
+          "app/two?t=1" },
+        { "//b.example/x", "rtmp://b.example", "rtmp://b.example/x", "x" },
+        { "RTMPS://you:pw@b.example:99/x", "rtmps://b.example:99", "rtmps://b.example:99/x", "x" },
+    };
+    RTMPTarget target;
+
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(cases); i++) {
+        CHECK(!resolve(&target, OPENED, cases[i][0], 0));
+        CHECK(!strcmp(target.url, cases[i][1]));
+        CHECK(!strcmp(target.tc_url, cases[i][2]));
+        CHECK(!strcmp(target.app, cases[i][3]));
+    }
+}
+
+TEST(rtmp_password_goes_to_another_host_only_if_allowed)
+{
+    RTMPTarget target;
+
+    CHECK(!resolve(&target, "rtmp://b.example", "/again", 0) && !target.trusted &&
+          !strstr(target.url, "secret"));
+    CHECK(!resolve(&target, OPENED, "//b.example/x", 1) && target.trusted &&
+          strstr(target.url, "secret"));
+}
+
+TEST(rtmp_unsafe_requests_are_refused)
+{
+    static const char *const requests[] = { "http://b.example/x",
+                                            "file:///x",
+                                            "tcp://b.example:1",
+                                            "rtmp,listen=1://b.example/x",
+                                            "rtmp://b.example/x y",
+                                            "rtmp://b.example/\n",
+                                            "rtmp://b&c/x",
+                                            "rtmp:///x",
+                                            "rtmp://b.example:70000/x" };
+    RTMPTarget target;
+
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(requests); i++) {
+        seed(i);
+        CHECK(resolve(&target, OPENED, requests[i], 0));
+    }
+    CHECK(resolve(&target, "rtmps://a.example", "rtmp://a.example/x", 0));
+    CHECK(resolve(&target, "rtmps://a.example", "rtmpe://a.example/x", 0));
+    CHECK(!resolve(&target, "rtmps://a.example", "//b.example/x", 0) &&
+          !strncmp(target.url, "rtmps:", 6));
+}

@@ -1,0 +1,72 @@
+# Builds the tests, and our modules again with a VARIANT's flags, against the host in TREE.
+# The plain variant tests the library that `make` has built.
+include $(TREE)/ffbuild/config.mak
+
+DIR      := $(OUT)/variants/$(VARIANT)
+SANITIZE := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+FLAGS_plain    := -O2
+FLAGS_sanitize := $(SANITIZE)
+FLAGS_coverage := -O0 --coverage
+FLAGS_fuzz     := $(SANITIZE) -fsanitize=fuzzer-no-link
+
+COMPILER := $(if $(filter fuzz,$(VARIANT)),clang,$(CC))
+FLAGS    := -g -fPIC -pthread $(FLAGS_$(VARIANT))
+COMPILE  := $(COMPILER) $(FLAGS) -std=gnu17 -MD -MP -isystem $(TREE) -isystem $(TREE)/libavformat \
+            -isystem $(TREE)/compat/stdbit
+INTERNAL := -DHAVE_AV_CONFIG_H -Ilibavformat
+WARNINGS := -Wall -Wextra -Werror
+HOST_LIBRARIES := -L$(TREE)/libavcodec -L$(TREE)/libavutil -Wl,-rpath-link,$(OUT)/lib -lavcodec -lavutil -lm
+
+NAMES   := $(notdir $(basename $(wildcard libavformat/*.c)))
+MODULES := $(NAMES:%=$(DIR)/libavformat/%.o)
+PATCHED := $(DIR)/host/rtmppkt.o $(DIR)/host/rtmpproto.o
+HOST    := $(filter-out $(foreach o,$(MODULES) $(PATCHED),%/$(notdir $(o))),$(wildcard $(TREE)/libavformat/*.o))
+SONAME  := libavformat.so.$(shell sed -n 's/^libavformat_VERSION_MAJOR=//p' $(TREE)/libavformat/libavformat.version)
+LIBRARY := $(if $(filter plain,$(VARIANT)),$(OUT),$(DIR))/lib/$(SONAME)
+
+objects  = $(patsubst %.c,$(DIR)/%.o,$(wildcard $(1)))
+FUZZERS := $(patsubst tests/fuzz/%.c,$(DIR)/%,$(wildcard tests/fuzz/fuzz_*.c))
+
+.PHONY: tests fuzzers bench
+.SECONDARY:
+.DELETE_ON_ERROR:
+tests: $(DIR)/unit $(DIR)/api
+fuzzers: $(FUZZERS)
+bench: $(DIR)/bench
+
+$(DIR)/libavformat/%.o $(DIR)/tests/unit/%.o $(DIR)/tests/fuzz/%.o: COMPILE += $(INTERNAL)
+
+$(DIR)/libavformat/%.o: libavformat/%.c
+	mkdir -p $(@D)
+	$(COMPILE) $(WARNINGS) -c $< -o $@
+
+$(DIR)/tests/%.o: tests/%.c
+	mkdir -p $(@D)
+	$(COMPILE) $(WARNINGS) -Itests -c $< -o $@
+
+$(DIR)/host/%.o: $(TREE)/libavformat/%.c
+	mkdir -p $(@D)
+	$(COMPILE) -DHAVE_AV_CONFIG_H -w -fno-sanitize=undefined -c $< -o $@
+
+$(DIR)/all.a: $(MODULES) $(PATCHED) $(HOST)
+	rm -f $@
+	ar rcT $@ $^
+
+$(DIR)/lib/$(SONAME): $(MODULES) $(PATCHED) $(HOST)
+	mkdir -p $(@D)
+	$(COMPILER) $(FLAGS) -shared -Wl,-soname,$(SONAME) -Wl,-Bsymbolic \
+	    -Wl,--version-script,$(TREE)/libavformat/libavformat.ver -o $@ $^ $(HOST_LIBRARIES) $(EXTRALIBS-avformat)
+
+$(DIR)/unit: $(call objects,tests/unit/*.c tests/check.c) $(DIR)/all.a
+	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES) $(EXTRALIBS-avformat)
+
+$(DIR)/api: $(call objects,tests/api/*.c tests/check.c tests/memory_io.c) $(LIBRARY)
+	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES) -ldl
+
+$(DIR)/bench: $(call objects,tests/bench/*.c) $(LIBRARY)
+	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES)
+
+$(DIR)/fuzz_%: $(DIR)/tests/fuzz/fuzz_%.o $(call objects,tests/memory_io.c) $(DIR)/all.a
+	$(COMPILER) $(FLAGS) -fsanitize=fuzzer -o $@ $^ $(HOST_LIBRARIES) $(EXTRALIBS-avformat)
+
+-include $(shell find $(DIR) -name '*.d' 2>/dev/null)
