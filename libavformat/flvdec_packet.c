@@ -181,6 +181,8 @@ int ff_flv_packet_from_frame(FLVDemuxer *d, AVPacket *pkt)
     if ((stream->told.revision != c->track->revision || stream->resend) &&
         (ret = ff_flv_stream_attach_changes(d, stream, pkt)) < 0)
         return ret;
+    if (m->codec->id == AV_CODEC_ID_H264 && !(d->s->flags & AVFMT_FLAG_NOFILLIN))
+        ff_flv_choose_parsing(stream, pkt);
     return 1;
 }
 

@@ -33,33 +33,49 @@ static void put_back_pointer(AVIOContext *pb, int size)
     avio_write(pb, bytes, sizeof(bytes));
 }
 
+static void put_rest_of_batch(AVIOContext *pb, const FLVMessage *messages, int count)
+{
+    uint8_t prefix[FLV_MAX_PREFIX_SIZE];
+
+    for (int i = 1; i < count; i++) {
+        avio_write(pb, prefix, ff_flv_write_track_prefix(prefix, &messages[i]));
+        avio_write(pb, messages[i].data, messages[i].size);
+    }
+}
+
 /* The messages agree in all that the tag's prefix holds. */
 static int write_tag(FLVMuxer *m, const FLVMessage *messages, int count, int64_t time)
 {
-    uint8_t head[FLV_TAG_HEADER_SIZE + FLV_MAX_PREFIX_SIZE], scratch[FLV_MAX_PREFIX_SIZE];
     AVIOContext *pb = m->s->pb;
-    int prefix      = ff_flv_write_tag_prefix(head + FLV_TAG_HEADER_SIZE, messages), ret;
+    uint8_t spare[FLV_TAG_HEADER_SIZE + FLV_MAX_PREFIX_SIZE], scratch[FLV_MAX_PREFIX_SIZE];
+    /* For a small frame, three calls into avio would cost more than all the rest. */
+    int in_place = count == 1 && messages->size && !pb->direct &&
+                   pb->buf_end - pb->buf_ptr > messages->size + FLV_TAG_OVERHEAD + FLV_MAX_PREFIX_SIZE;
+    uint8_t *head = in_place ? pb->buf_ptr : spare, *p = head + FLV_TAG_HEADER_SIZE;
     int64_t size;
+    int ret;
 
-    prefix += ff_flv_write_track_prefix(head + FLV_TAG_HEADER_SIZE + prefix, messages);
-    size = (int64_t)prefix + messages->size;
+    p += ff_flv_write_tag_prefix(p, messages);
+    p += ff_flv_write_track_prefix(p, messages);
+    size = p - head - FLV_TAG_HEADER_SIZE + messages->size;
     for (int i = 1; i < count; i++)
         size += ff_flv_write_track_prefix(scratch, &messages[i]) + messages[i].size;
     if (size > FLV_MAX_TAG_SIZE)
         return ff_flv_check_tag_size(m, size, "frame");
-    if (m->index.enabled && messages->type == FLV_MSG_FRAME &&
-        (ret = ff_flv_index_add(m, messages, count, time, (int)size)) < 0)
+    if (m->index.enabled && messages->type == FLV_MSG_FRAME && (ret = ff_flv_index_add(m, messages, count, time, (int)size)) < 0)
         return ret;
+    flv_write_tag_header(head, messages->kind == FLV_AUDIO ? FLV_TAG_AUDIO : FLV_TAG_VIDEO, (int)size, stamp(time));
 
-    flv_write_tag_header(head, messages->kind == FLV_AUDIO ? FLV_TAG_AUDIO : FLV_TAG_VIDEO,
-                         (int)size, stamp(time));
-    avio_write(pb, head, FLV_TAG_HEADER_SIZE + prefix);
-    for (int i = 0; i < count; i++) {
-        if (i)
-            avio_write(pb, scratch, ff_flv_write_track_prefix(scratch, &messages[i]));
-        if (messages[i].size)
-            avio_write(pb, messages[i].data, messages[i].size);
+    if (in_place) {
+        bytestream_put_buffer(&p, messages->data, messages->size);
+        bytestream_put_be32(&p, FLV_TAG_HEADER_SIZE + size);
+        pb->buf_ptr = p;
+        return 0;
     }
+    avio_write(pb, head, (int)(p - head));
+    if (messages->size)
+        avio_write(pb, messages->data, messages->size);
+    put_rest_of_batch(pb, messages, count);
     put_back_pointer(pb, (int)size);
     return 0;
 }

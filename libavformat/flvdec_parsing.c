@@ -1,0 +1,76 @@
+/*
+ * FLV demuxer: sparing the host's H.264 parser the frames that it has nothing to say of
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+/**
+ * @file
+ * The parser supplies each packet's keyframe flag and duration, and costs more than all
+ * else in demuxing. For a predicted picture without SEI in a progressive stream both are
+ * known beforehand: it is no keyframe, and lasts one frame. All other frames are parsed.
+ */
+
+#include "libavcodec/avcodec.h"
+#include "flv_nal.h"
+#include "flvdec.h"
+
+static int is_progressive_sps(FLVUnit unit)
+{
+    H264SPS sps;
+
+    return ff_avc_decode_sps(&sps, unit.data + 1, unit.size - 1) >= 0 && sps.frame_mbs_only_flag;
+}
+
+static int is_progressive_record(const AVBufferRef *record)
+{
+    FLVParameterSets sets;
+    int progressive = record && ff_flv_read_parameter_sets(&sets, FLV_RECORD_AVC, record->data, (int)record->size);
+
+    for (int i = 0; progressive && i < sets.count; i++)
+        progressive = ff_flv_unit_role(FLV_RECORD_AVC, sets.unit[i]) != FLV_UNIT_SPS || is_progressive_sps(sets.unit[i]);
+    return progressive;
+}
+
+/* first_mb_in_slice is 0 and slice_type is 0, 1, 5 or 6, as Exp-Golomb codes. */
+static int begins_predicted_picture(FLVUnit slice)
+{
+    int bits = slice.data[1];
+
+    return (slice.data[0] & 31) == 1 && (bits >> 6 == 3 || bits >> 4 == 0xa || bits >> 3 == 0x13);
+}
+
+static int is_plain_picture(FLVStream *stream, const AVPacket *pkt)
+{
+    FLVUnitReader reader = flv_units(pkt->data, pkt->size, stream->told.length_size);
+    int plain = !pkt->flags && !pkt->side_data_elems;
+    FLVUnit unit;
+
+    while (ff_flv_unit_next(&reader, &unit)) {
+        enum FLVUnitRole role = ff_flv_unit_role(FLV_RECORD_AVC, unit);
+
+        if (role >= FLV_UNIT_KEY_SLICE)
+            return plain && begins_predicted_picture(unit);
+        if (role == FLV_UNIT_SPS && stream->progressive)
+            stream->progressive = is_progressive_sps(unit);
+        plain &= role == FLV_UNIT_DELIMITER;
+    }
+    return 0;
+}
+
+void ff_flv_choose_parsing(FLVStream *stream, AVPacket *pkt)
+{
+    FFStream *sti = ffstream(stream->st);
+    AVRational rate = sti->avctx->framerate, time_base = stream->st->time_base;
+
+    if (stream->progressive_revision != stream->told.revision) {
+        stream->progressive_revision = stream->told.revision;
+        stream->progressive          = is_progressive_record(stream->told.record);
+    }
+    sti->need_parsing = stream->told.codec->parsing;
+    /* While info is there, the host is still learning about the stream from its parser. */
+    if (!is_plain_picture(stream, pkt) || !stream->progressive || sti->info || !sti->parser || rate.num <= 0 || rate.den * INT64_C(1000) <= rate.num)
+        return;
+    sti->need_parsing = AVSTREAM_PARSE_NONE;
+    pkt->duration     = rate.den * (int64_t)time_base.den / rate.num;
+}
