@@ -15,6 +15,7 @@ variant = $(MAKE) -s -f tools/variant.mk -j$$(getconf _NPROCESSORS_ONLN) OUT=$(O
 
 .PHONY: all demo test sanitize coverage fuzz fate interop bench lint format install uninstall deb \
         apply unapply clean distclean help
+MAKEFLAGS += --no-print-directory
 .NOTPARALLEL:
 .SILENT:
 

@@ -270,6 +270,18 @@ int ff_flv_record_make_audio(AVBufferRef **record, const FLVCodec *codec, int sa
     return codec->record == FLV_RECORD_AAC ? make_aac(record, sample_rate, channels, profile) : 0;
 }
 
+int ff_flv_record_make_blank(AVBufferRef **record, const FLVCodec *codec)
+{
+    static const uint8_t avcc[7] = { 1, 0, 0, 0, 0xff, 0xe0 }, hvcc[23] = { 1, [21] = 3 },
+                         vvcc[2] = { 0xfe };
+
+    if (codec->record == FLV_RECORD_AVC)
+        return ff_flv_record_copy(record, avcc, sizeof(avcc));
+    if (codec->record == FLV_RECORD_HEVC)
+        return ff_flv_record_copy(record, hvcc, sizeof(hvcc));
+    return ff_flv_record_copy(record, vvcc, sizeof(vvcc));
+}
+
 int ff_flv_record_make_vpx(AVBufferRef **record, const VPCC *vpcc, const AVCodecParameters *par)
 {
     const uint8_t bytes[FLV_VPCC_SIZE] = {
@@ -286,6 +298,16 @@ int ff_flv_record_make_vpx(AVBufferRef **record, const VPCC *vpcc, const AVCodec
     };
 
     return ff_flv_record_copy(record, bytes, sizeof(bytes));
+}
+
+int ff_flv_record_is_complete(const FLVCodec *codec, const AVBufferRef *record)
+{
+    FLVParameterSets sets;
+
+    if (!record || !(codec->flags & FLV_CODEC_NAL))
+        return record && (codec->record != FLV_RECORD_AV1 || record->size > AV1C_HEADER_SIZE);
+    ff_flv_read_parameter_sets(&sets, codec->record, record->data, (int)record->size);
+    return sets.count > 0;
 }
 
 int ff_flv_record_length_size(const FLVCodec *codec, const AVBufferRef *record)

@@ -37,6 +37,8 @@ int ff_flv_record_from_frame(AVBufferRef **record, const FLVCodec *codec,
 /** Make up the usual record for AAC or Opus. @param profile AAC's, or negative */
 int ff_flv_record_make_audio(AVBufferRef **record, const FLVCodec *codec, int sample_rate,
                              int channels, int profile);
+/** Make the record of a NAL codec that has no parameter sets, but says that frames have lengths. */
+int ff_flv_record_make_blank(AVBufferRef **record, const FLVCodec *codec);
 int ff_flv_record_make_vpx(AVBufferRef **record, const VPCC *vpcc, const AVCodecParameters *par);
 /** A padded copy of some bytes. */
 int ff_flv_record_copy(AVBufferRef **record, const uint8_t *data, int size);
@@ -48,6 +50,8 @@ static inline int flv_is_adts(const uint8_t *data, int size)
 
 /** Whether record, which may be NULL, holds exactly these bytes. */
 int ff_flv_record_equals(const AVBufferRef *record, const uint8_t *data, size_t size);
+/** Whether record, which may be NULL, is there with all that a decoder needs. */
+int ff_flv_record_is_complete(const FLVCodec *codec, const AVBufferRef *record);
 /** The size of the NAL lengths in frames; 4 without a record. */
 int ff_flv_record_length_size(const FLVCodec *codec, const AVBufferRef *record);
 /** Set the parameters that an audio or VPx record states. */

@@ -146,6 +146,23 @@ static int read_script(FLVDemuxer *d, AVPacket *pkt)
     return flv_script_stream(script) < 0 ? 0 : ff_flv_packet_from_script(d, pkt);
 }
 
+/*
+ * A server that knows no multitrack relays the frames of further tracks, but not their
+ * headers. As streams they could never be decoded, and probing would wait 90 s for them.
+ */
+static int is_unusable(FLVDemuxer *d)
+{
+    FLVCursor *c = &d->cursor;
+
+    if (!c->track->made_up || !c->track->id || !(c->track->codec->flags & FLV_CODEC_NAL) ||
+        flv_is_seekable(d))
+        return 0;
+    ff_flv_report(&c->log, FLV_PROBLEM_NO_RECORD, c->tag.pos,
+                  "video track %d has no sequence header; it is skipped until one comes",
+                  c->track->id);
+    return 1;
+}
+
 /* Returns 1 with a packet, 0 without, or an error. */
 static int read_item(FLVDemuxer *d, AVPacket *pkt)
 {
@@ -156,7 +173,7 @@ static int read_item(FLVDemuxer *d, AVPacket *pkt)
     case FLV_ITEM_FRAME:
         if (!d->map.measured && (ret = measure_once(d)) < 0)
             return ret;
-        return ff_flv_packet_from_frame(d, pkt);
+        return is_unusable(d) ? 0 : ff_flv_packet_from_frame(d, pkt);
     case FLV_ITEM_SETUP:
         ff_flv_stream_get(d, &ret);
         return ret;

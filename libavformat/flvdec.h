@@ -96,7 +96,7 @@ typedef struct FLVStream {
     FLVColor color;       ///< the first
     int channels_pending; ///< told.channels waits for avformat_find_stream_info() to end
     int64_t next_index_time;
-    int progressive; ///< H.264 with no field pictures
+    int progressive;              ///< H.264 with no field pictures
     int64_t progressive_revision; ///< the one of told that this was worked out for
 } FLVStream;
 
@@ -215,8 +215,12 @@ int ff_flv_packet_from_frame(FLVDemuxer *d, AVPacket *pkt);
 int ff_flv_packet_from_script(FLVDemuxer *d, AVPacket *pkt);
 /** @} */
 
-/** flvdec_parsing.c: let an H.264 packet bypass the host's parser, if that changes nothing. */
+/** @name flvdec_parsing.c @{ */
+/** Let an H.264 packet bypass the host's parser, if that changes nothing. */
 void ff_flv_choose_parsing(FLVStream *stream, AVPacket *pkt);
+/** Have the host's parser take up a track's new record, which pkt is the first to need. */
+void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pkt);
+/** @} */
 
 /** @name flvdec_metadata.c @{ */
 /** Take the cursor's onMetaData or onXMPData. */

@@ -238,7 +238,7 @@ static int read_file_facts(FLVDemuxer *d, const FLVAmfValue *object)
     if (!map->stated_duration && !map->measured) {
         map->stated_duration = positive(object, "duration", FLV_MAX_TIME / 1000.0, 0);
         if (map->stated_duration)
-            d->s->duration = llrint(map->stated_duration * AV_TIME_BASE);
+            d->s->duration = (int64_t)(map->stated_duration * AV_TIME_BASE);
     }
     if (map->measured || !flv_is_seekable(d))
         return 0;

@@ -1,14 +1,7 @@
 /*
- * FLV demuxer: sparing the host's H.264 parser the frames that it has nothing to say of
+ * FLV demuxer: working with the host's parsers
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
- */
-
-/**
- * @file
- * The parser supplies each packet's keyframe flag and duration, and costs more than all
- * else in demuxing. For a predicted picture without SEI in a progressive stream both are
- * known beforehand: it is no keyframe, and lasts one frame. All other frames are parsed.
  */
 
 #include "libavcodec/avcodec.h"
@@ -25,10 +18,12 @@ static int is_progressive_sps(FLVUnit unit)
 static int is_progressive_record(const AVBufferRef *record)
 {
     FLVParameterSets sets;
-    int progressive = record && ff_flv_read_parameter_sets(&sets, FLV_RECORD_AVC, record->data, (int)record->size);
+    int progressive = record && ff_flv_read_parameter_sets(&sets, FLV_RECORD_AVC, record->data,
+                                                           (int)record->size);
 
     for (int i = 0; progressive && i < sets.count; i++)
-        progressive = ff_flv_unit_role(FLV_RECORD_AVC, sets.unit[i]) != FLV_UNIT_SPS || is_progressive_sps(sets.unit[i]);
+        progressive = ff_flv_unit_role(FLV_RECORD_AVC, sets.unit[i]) != FLV_UNIT_SPS ||
+                      is_progressive_sps(sets.unit[i]);
     return progressive;
 }
 
@@ -43,7 +38,7 @@ static int begins_predicted_picture(FLVUnit slice)
 static int is_plain_picture(FLVStream *stream, const AVPacket *pkt)
 {
     FLVUnitReader reader = flv_units(pkt->data, pkt->size, stream->told.length_size);
-    int plain = !pkt->flags && !pkt->side_data_elems;
+    int plain            = !pkt->flags && !pkt->side_data_elems;
     FLVUnit unit;
 
     while (ff_flv_unit_next(&reader, &unit)) {
@@ -58,9 +53,14 @@ static int is_plain_picture(FLVStream *stream, const AVPacket *pkt)
     return 0;
 }
 
+/*
+ * The parser supplies each packet's keyframe flag and duration, and costs more than all
+ * else in demuxing. For a predicted picture without SEI in a progressive stream both are
+ * known beforehand: it is no keyframe, and lasts one frame. All other frames are parsed.
+ */
 void ff_flv_choose_parsing(FLVStream *stream, AVPacket *pkt)
 {
-    FFStream *sti = ffstream(stream->st);
+    FFStream *sti   = ffstream(stream->st);
     AVRational rate = sti->avctx->framerate, time_base = stream->st->time_base;
 
     if (stream->progressive_revision != stream->told.revision) {
@@ -69,8 +69,32 @@ void ff_flv_choose_parsing(FLVStream *stream, AVPacket *pkt)
     }
     sti->need_parsing = stream->told.codec->parsing;
     /* While info is there, the host is still learning about the stream from its parser. */
-    if (!is_plain_picture(stream, pkt) || !stream->progressive || sti->info || !sti->parser || rate.num <= 0 || rate.den * INT64_C(1000) <= rate.num)
+    if (!is_plain_picture(stream, pkt) || !stream->progressive || sti->info || !sti->parser ||
+        rate.num <= 0 || rate.den * INT64_C(1000) <= rate.num)
         return;
     sti->need_parsing = AVSTREAM_PARSE_NONE;
     pkt->duration     = rate.den * (int64_t)time_base.den / rate.num;
+}
+
+/* A parser reads the extradata once, with its first frame; older hosts leave it at that. */
+void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pkt)
+{
+    FFStream *sti         = ffstream(st);
+    AVCodecContext *avctx = sti->avctx;
+    uint8_t *extradata    = avctx->extradata, *parsed;
+    int size              = avctx->extradata_size, parsed_size;
+
+    if (track->kind != FLV_VIDEO || track->codec->parsing != AVSTREAM_PARSE_HEADERS ||
+        avctx->codec_id != track->codec->id)
+        return;
+    av_parser_close(sti->parser);
+    if (!(sti->parser = av_parser_init(track->codec->id)))
+        return;
+    sti->parser->flags |= PARSER_FLAG_COMPLETE_FRAMES;
+    avctx->extradata      = track->record->data;
+    avctx->extradata_size = (int)track->record->size;
+    av_parser_parse2(sti->parser, avctx, &parsed, &parsed_size, pkt->data, pkt->size, pkt->pts,
+                     pkt->dts, pkt->pos);
+    avctx->extradata      = extradata;
+    avctx->extradata_size = size;
 }

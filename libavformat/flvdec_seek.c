@@ -46,7 +46,7 @@ static int on_stream(const FLVDemuxer *d, const AVStream *st, int item)
            d->script_streams[flv_script_stream(&c->script)] == st;
 }
 
-static int consider(Search *q, const FLVCursor *c, int64_t time)
+static int consider(Search *q, FLVCursor *c, int64_t time)
 {
     int nearer = q->flags & AVSEEK_FLAG_BACKWARD ? time > q->best_time : time < q->best_time;
 
@@ -55,6 +55,9 @@ static int consider(Search *q, const FLVCursor *c, int64_t time)
     q->found      = 1;
     q->best_time  = time;
     q->best_exact = c->exact;
+    /* Over a network, what has been fetched from here on is handed to the cursor. */
+    if (!c->reader.window.local)
+        c->reader.window.pin = c->state.pos;
     return ff_flv_state_copy(&q->best, &c->state);
 }
 
@@ -317,6 +320,7 @@ int ff_flv_seek(FLVDemuxer *d, AVStream *st, int64_t timestamp, int flags)
     ret = search(d, &q);
     if (ret >= 0 && (q.found || flags & AVSEEK_FLAG_BACKWARD)) {
         d->held = 0;
+        FFSWAP(FLVWindow, d->cursor.reader.window, d->scout.reader.window);
         /* Before the first keyframe, the start of the file is as near as can be. */
         ret = ff_flv_cursor_restore(&d->cursor, q.found ? &q.best : d->map.marks[0],
                                     !q.found || q.best_exact);

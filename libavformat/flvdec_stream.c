@@ -220,7 +220,14 @@ FLVStream *ff_flv_stream_get(FLVDemuxer *d, int *ret)
     return *ret < 0 ? NULL : stream;
 }
 
-static int attach_record(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
+/* Whether the host is holding packets back, as avformat_find_stream_info() does. */
+static int is_reading_ahead(const FLVDemuxer *d)
+{
+    return !!ffformatcontext(d->s)->packet_buffer.head;
+}
+
+static int attach_record(const FLVDemuxer *d, FLVStream *stream, const FLVTrack *track,
+                         AVPacket *pkt)
 {
     const FLVTrack *told = &stream->told;
     int changed, ret;
@@ -233,12 +240,13 @@ static int attach_record(FLVStream *stream, const FLVTrack *track, AVPacket *pkt
         return 0;
     /* A header that comes late is still the stream's first. */
     if (!stream->varied_record && (!told->record || (told->made_up && !track->made_up)) &&
-        (ret = publish_record(stream, track)) < 0)
+        ((ret = publish_record(stream, track)) < 0 || is_reading_ahead(d)))
         return ret;
     stream->varied_record = 1;
     if (!(data = av_packet_new_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, track->record->size)))
         return AVERROR(ENOMEM);
     memcpy(data, track->record->data, track->record->size);
+    ff_flv_renew_parser(stream->st, track, pkt);
     return 0;
 }
 
@@ -285,7 +293,7 @@ int ff_flv_stream_attach_changes(FLVDemuxer *d, FLVStream *stream, AVPacket *pkt
     const FLVTrack *track = d->cursor.track;
     int ret;
 
-    if ((ret = attach_record(stream, track, pkt)) < 0 ||
+    if ((ret = attach_record(d, stream, track, pkt)) < 0 ||
         (ret = attach_sound(stream, track, pkt)) < 0 ||
         (ret = attach_channels(d, stream, track, pkt)) < 0 ||
         (ret = attach_color(stream, track, pkt)) < 0 ||
@@ -315,8 +323,8 @@ static int correct_probe(const FLVStream *stream)
 
 int ff_flv_streams_settle(FLVDemuxer *d)
 {
-    /* While the host holds packets back, a later layout must not pass for the first. */
-    int reading_ahead = !!ffformatcontext(d->s)->packet_buffer.head;
+    /* Meanwhile a later layout must not pass for the first. */
+    int reading_ahead = is_reading_ahead(d);
     int ret           = 0;
 
     d->channels_pending &= reading_ahead;

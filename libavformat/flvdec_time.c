@@ -83,8 +83,15 @@ static int64_t close_jump(FLVTimeline *t, const FLVClock *clock, int64_t unwrapp
     if (clock->started && clock->epoch == t->epoch && fits(t, clock, own) &&
         (!fits(t, clock, shared) || FFABS(own - t->now) <= FFABS(shared - t->now)))
         return clock->offset;
-    if (!fits(t, clock, shared))
-        t->offset = bounded(t->end - unwrapped);
+    if (!fits(t, clock, shared)) {
+        /* After a lone wrong stamp the times come back, and so must the offset. */
+        int came_back = fits(t, clock, unwrapped + t->old_offset) &&
+                        FFABS(unwrapped + t->old_offset - t->now) <= MAX_JITTER;
+
+        FFSWAP(int64_t, t->offset, t->old_offset);
+        if (!came_back)
+            t->offset = bounded(t->end - unwrapped);
+    }
     return t->offset;
 }
 

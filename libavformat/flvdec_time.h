@@ -37,6 +37,7 @@ typedef struct FLVTimeline {
     enum FLVJoin join;     ///< since the latest frame
     int64_t written;       ///< the latest frame's time in the file
     int64_t wraps, offset; ///< what is added to that
+    int64_t old_offset;    ///< before the latest jump that was closed
     int64_t now;           ///< the latest frame's time
     int64_t end;           ///< where a joined file would begin
     int64_t low, high;     ///< the range so far, less times that one frame alone claims

@@ -90,14 +90,14 @@ void ff_flv_track_set_codec(FLVTrack *track, const FLVCodec *codec)
 }
 
 /* Takes over record, which may be NULL. */
-static int set_record(FLVTrack *track, AVBufferRef *record, int made_up)
+static int set_record(FLVTrack *track, AVBufferRef *record, int provisional)
 {
     int changed;
 
     if (!record)
         return 0;
     changed        = !ff_flv_record_equals(track->record, record->data, record->size);
-    track->made_up = made_up;
+    track->made_up = provisional;
     if (changed)
         FFSWAP(AVBufferRef *, track->record, record);
     track->length_size = ff_flv_record_length_size(track->codec, track->record);
@@ -128,9 +128,10 @@ int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size)
         av_buffer_unref(&record);
         return ret;
     }
+    ret = set_record(track, record, !ff_flv_record_is_complete(track->codec, record));
     /* These records may be placeholders, or leave the codec open. */
-    track->inspect = type == FLV_RECORD_AV1 || type == FLV_RECORD_VPX;
-    return set_record(track, record, 0);
+    track->inspect = track->made_up || type == FLV_RECORD_AV1 || type == FLV_RECORD_VPX;
+    return ret;
 }
 
 int ff_flv_track_set_channels(FLVTrack *track, const FLVChannels *channels)
@@ -162,8 +163,8 @@ static int make_up_record(FLVTrack *track, const FLVMessage *m, const FLVTrackIn
 
 static int inspect(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *info)
 {
+    int is_nal = track->codec->flags & FLV_CODEC_NAL, ret;
     AVBufferRef *record;
-    int ret;
 
     if (m->kind == FLV_AUDIO) {
         ret            = make_up_record(track, m, info);
@@ -173,8 +174,12 @@ static int inspect(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *inf
     if ((ret = ff_flv_record_from_frame(&record, track->codec, track->record, m->data, m->size)) <
         0)
         return ret;
-    ret            = set_record(track, record, 0);
-    track->inspect = track->codec->flags & FLV_CODEC_NAL ? !track->record : !flv_is_key(m);
+    /* With no extradata the host would expect start codes, and fail to probe the stream. */
+    if (!record && !track->record && is_nal &&
+        (ret = ff_flv_record_make_blank(&record, track->codec)) < 0)
+        return ret;
+    ret            = set_record(track, record, !ff_flv_record_is_complete(track->codec, record));
+    track->inspect = is_nal ? track->made_up : !flv_is_key(m);
     return ret;
 }
 

@@ -13,7 +13,8 @@
 #include "flvdec_window.h"
 #include "url.h"
 
-#define MIN_READ 2048
+#define MAX_PINNED (8 << 20)
+#define MIN_READ   2048
 /* Large enough to make system calls rare, small enough to stay in the CPU's cache. */
 #define MAX_READ (128 << 10)
 
@@ -34,12 +35,13 @@ void ff_flv_window_free(FLVWindow *w)
 void ff_flv_window_jump(FLVWindow *w, int64_t pos)
 {
     w->start = w->end = w->keep = pos;
+    w->pin                      = INT64_MAX;
     w->run                      = 0;
 }
 
 static int make_room(FLVWindow *w, int size)
 {
-    int64_t keep = FFMIN(w->keep, w->end);
+    int64_t keep = FFMIN3(w->keep, w->end, w->end - w->pin < MAX_PINNED ? w->pin : INT64_MAX);
     size_t needed;
 
     /* Never moving more than is dropped keeps the total of all moves linear. */

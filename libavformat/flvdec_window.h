@@ -21,6 +21,7 @@ typedef struct FLVWindow {
     size_t capacity;
     int64_t start, end; ///< the file offsets that data covers
     int64_t keep;       ///< bytes before this offset may be dropped
+    int64_t pin;        ///< bytes from here are kept too, within a limit; or INT64_MAX
     int64_t run;        ///< bytes read since the last jump, which sets the read-ahead
     int local;          ///< a plain file: jumps are cheap and reads never wait
 } FLVWindow;

@@ -49,8 +49,9 @@ static int write_tag(FLVMuxer *m, const FLVMessage *messages, int count, int64_t
     AVIOContext *pb = m->s->pb;
     uint8_t spare[FLV_TAG_HEADER_SIZE + FLV_MAX_PREFIX_SIZE], scratch[FLV_MAX_PREFIX_SIZE];
     /* For a small frame, three calls into avio would cost more than all the rest. */
-    int in_place = count == 1 && messages->size && !pb->direct &&
-                   pb->buf_end - pb->buf_ptr > messages->size + FLV_TAG_OVERHEAD + FLV_MAX_PREFIX_SIZE;
+    int in_place =
+        count == 1 && messages->size && !pb->direct &&
+        pb->buf_end - pb->buf_ptr > messages->size + FLV_TAG_OVERHEAD + FLV_MAX_PREFIX_SIZE;
     uint8_t *head = in_place ? pb->buf_ptr : spare, *p = head + FLV_TAG_HEADER_SIZE;
     int64_t size;
     int ret;
@@ -62,9 +63,11 @@ static int write_tag(FLVMuxer *m, const FLVMessage *messages, int count, int64_t
         size += ff_flv_write_track_prefix(scratch, &messages[i]) + messages[i].size;
     if (size > FLV_MAX_TAG_SIZE)
         return ff_flv_check_tag_size(m, size, "frame");
-    if (m->index.enabled && messages->type == FLV_MSG_FRAME && (ret = ff_flv_index_add(m, messages, count, time, (int)size)) < 0)
+    if (m->index.enabled && messages->type == FLV_MSG_FRAME &&
+        (ret = ff_flv_index_add(m, messages, count, time, (int)size)) < 0)
         return ret;
-    flv_write_tag_header(head, messages->kind == FLV_AUDIO ? FLV_TAG_AUDIO : FLV_TAG_VIDEO, (int)size, stamp(time));
+    flv_write_tag_header(head, messages->kind == FLV_AUDIO ? FLV_TAG_AUDIO : FLV_TAG_VIDEO,
+                         (int)size, stamp(time));
 
     if (in_place) {
         bytestream_put_buffer(&p, messages->data, messages->size);

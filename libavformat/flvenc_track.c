@@ -112,7 +112,8 @@ static int take_extradata(FLVMuxer *m, FLVMuxTrack *track, const uint8_t *data, 
     if (codec->flags & FLV_CODEC_NAL)
         track->annex_b = ff_flv_has_start_code(data, (int)size);
     track->follow_frames = codec->record == FLV_RECORD_AV1 ||
-                           (codec->flags & FLV_CODEC_NAL && (track->annex_b || !record));
+                           (codec->flags & FLV_CODEC_NAL &&
+                            (track->annex_b || !ff_flv_record_is_complete(codec, record)));
     set_record(track, record);
     return 0;
 }
@@ -195,11 +196,9 @@ int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
 
 int ff_flv_mux_track_is_ready(const FLVMuxTrack *track)
 {
-    enum FLVRecord type = track->message.codec->record;
+    const FLVCodec *codec = track->message.codec;
 
-    /* An av1C of four bytes lacks the sequence header, which the first frame will bring. */
-    return type <= FLV_RECORD_EMPTY ||
-           (track->record && (type != FLV_RECORD_AV1 || track->record->size > 4));
+    return codec->record <= FLV_RECORD_EMPTY || ff_flv_record_is_complete(codec, track->record);
 }
 
 /* A new record with another channel count outdates the layout that was sent. */
@@ -245,7 +244,7 @@ int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt
         return ret;
     if (!pkt->size)
         return 0;
-    if (track->follow_frames && (pkt->flags & AV_PKT_FLAG_KEY || !track->record)) {
+    if (track->follow_frames && (pkt->flags & AV_PKT_FLAG_KEY || !track->has_frames)) {
         AVBufferRef *record;
 
         if ((ret = ff_flv_record_from_frame(&record, codec, track->record, pkt->data, pkt->size)) <
@@ -299,7 +298,10 @@ static int write_color(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage *messag
     int ret;
 
     av_bprint_init(&body, 0, AV_BPRINT_SIZE_UNLIMITED);
-    ff_flv_color_write(&body, &track->color);
+    /* When only the bit depth is left of what was sent, that is a reset. */
+    ff_flv_color_write(&body, track->has_frames && track->color.present == 1 << FLV_COLOR_BIT_DEPTH
+                                  ? &(FLVColor){ 0 }
+                                  : &track->color);
     message->type = FLV_MSG_METADATA;
     message->data = (const uint8_t *)body.str;
     message->size = (int)body.len;

@@ -54,7 +54,8 @@ if [ -z "$undo" ]; then
     run_patch <"$stage/state/patch" >&2 ||
         die "The patches for FFmpeg $series do not fit $tree. Nothing was changed. Use an unmodified $series release, or adapt patches/."
     for file in libavformat/*; do lay "$file" "$file"; done
-    while read -r file; do lay "fate/$file" "tests/$file"; done < <(cd fate && find . -type f ! -name '*.md' | cut -c3-)
+    for file in fate/eflv.*; do lay "$file" "tests/$file"; done
+    for file in fate/ref/*; do lay "$file" "tests/ref/fate/${file##*/}"; done
 fi
 
 obsolete=$(cat "$state/laid" 2>/dev/null || true)

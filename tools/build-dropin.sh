@@ -47,6 +47,7 @@ if [ ! -e $work/configured ]; then
 fi
 
 echo $series >$work/series
+echo "$stock" >$work/stock
 tools/apply.sh $tree >/dev/null
 
 # The other libraries are the installed ones: link them in and keep make off them.
@@ -69,6 +70,7 @@ for program in ffmpeg ffprobe; do
     path=$(pkg-config --variable=prefix libavformat)/bin/$program
     [ -x "$path" ] || path=$(type -ap $program | grep -vF "$PWD/build/" | head -n 1) ||
         die "$program is not installed. Install it and run make again."
-    write_wrapper build/bin/$program "$path"
+    write_wrapper build/bin/$program "$path" \
+        "[ \"\$(cksum <'$stock')\" = '$identity' ] || echo 'eflv: FFmpeg has changed since this build; run make again' >&2"
     write_wrapper build/stock/bin/$program "$path"
 done

@@ -42,6 +42,7 @@ fi
 
 if [ ! -e "$out/stock/bin/ffprobe" ]; then
     say "compiling FFmpeg $series; the first time takes several minutes"
+    tools/apply.sh --undo "$tree" >/dev/null
     compile
     for library in "$tree"/libavformat/libavformat.so.*; do
         replace_file "$library" "$out/stock/lib/${library##*/}"

@@ -3,6 +3,8 @@
 set -euo pipefail
 export LC_ALL=C
 
+# shellcheck disable=SC2034 # the scripts use it
+VERSION=1.0
 SUPPORTED_SERIES="5.1 6.0 6.1 7.0 7.1 8.0 8.1 9.0"
 JOBS=${JOBS:-$(getconf _NPROCESSORS_ONLN)}
 
@@ -41,7 +43,7 @@ require_supported() {
         die "FFmpeg $1 is not supported. Use one of $SUPPORTED_SERIES, as in: make FFMPEG=${SUPPORTED_SERIES##* }"
 }
 
-# write_wrapper FILE PROGRAM: FILE runs PROGRAM on the libraries in ../lib.
+# write_wrapper FILE PROGRAM [COMMAND]: FILE runs COMMAND, then PROGRAM on the libraries in ../lib.
 write_wrapper() {
     mkdir -p "$(dirname "$1")"
     cat >"$1.new" <<WRAPPER

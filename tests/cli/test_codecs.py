@@ -1,0 +1,126 @@
+"""Each codec goes into FLV and out again, and decodes to the same frames."""
+from pathlib import Path
+
+from support import flv, media
+from support.host import Report, decode, ffmpeg
+from support.media import AUDIO_CODECS, VIDEO_CODECS, clip, mux
+from support.runner import each
+
+FOURCCS = dict(h264=b"avc1", hevc=b"hvc1", vvc=b"vvc1", av1=b"av01", vp9=b"vp09", vp8=b"vp08",
+               aac=b"mp4a", mp3=b".mp3", opus=b"Opus", flac=b"fLaC", ac3=b"ac-3", eac3=b"ec-3")
+WHOLE = "-flags2 +skip_manual"  # FLV has no way to trim an encoder's delay
+
+
+@each(*VIDEO_CODECS, *AUDIO_CODECS)
+def test_round_trip(codec):
+    tags = mux(codec, "-flvflags force_fourcc")
+    assert {tag.body[1:5] for tag in tags[1:]} == {FOURCCS[codec]}
+    assert tags[-1].body[0] & 15 == 2 and len(tags[-1].body) == 5
+    report = Report("out.flv", "-err_detect compliant+explode")
+    assert (report.codecs, report.log) == ([codec], "")
+    assert report.column("data_hash") == Report(clip(codec)).column("data_hash")
+    assert decode("out.flv", options=WHOLE) == decode(clip(codec), options=WHOLE)
+
+
+@each("h264.mp4", "hevc.mp4", "vvc.mp4", "av1.mp4", "vp9.mp4", "aac.mp4", "opus.mp4", "eac3.mp4",
+      "hevc.mkv", "av1.mkv", "vp8.mkv", "vp9.webm", "flac.mkv", "mp3.mkv", "ac3.mkv", "opus.ogg",
+      "flac.ogg")
+def test_copy_to_another_container(name):
+    mux(name.split(".")[0])
+    ffmpeg(f"-i out.flv -c copy {name}")
+    assert decode(name, options=WHOLE) == decode("out.flv", options=WHOLE)
+
+
+@each("h264", "hevc", "vvc", "aac")
+def test_annex_b_and_adts_input(codec):
+    ffmpeg(f"-i {clip(codec)} -c copy in.ts", stock=True)
+    mux("in.ts")
+    assert not Report("out.flv", "-err_detect compliant+explode").log
+    assert decode("out.flv") == decode("in.ts", stock=True)
+
+
+def test_new_parameter_sets_in_annex_b_make_a_new_header():
+    parts = [ffmpeg(f"-i {clip(name)} -c copy -output_ts_offset {at} -f mpegts -").stdout
+             for name, at in (("h264", 1), ("h264_small", 4))]
+    Path("in.ts").write_bytes(b"".join(parts))
+    assert [tag.body[:2] for tag in mux("in.ts")].count(b"\x17\0") == 2
+    assert decode("out.flv") == decode(clip("h264")) + decode(clip("h264_small"))
+
+
+@each({"libaom": "-c:v libaom-av1 -cpu-used 8", "libx265": media.X265, "libvpx": "-c:v libvpx-vp9"})
+def test_encoding_straight_into_flv(encoder):
+    ffmpeg(f"{media.SMALL} {encoder} out.flv")
+    assert not Report("out.flv", "-err_detect compliant+explode").log
+    assert len(decode("out.flv")) == 20
+
+
+def test_flac_s_closing_header_is_not_sent():
+    tags = flv.unpack(ffmpeg(f"{media.SOUND} -c:a flac -f flv -").stdout)
+    assert [tag.body[0] for tag in tags].count(0x90) == 1
+
+
+@each({"spec": ("spec", 42), "short": ("short", 38), "bare": ("bare", 34)})
+def test_flac_header_forms(form):
+    assert len(mux("flac", f"-flv_flac_header {form[0]}")[1].body) == 5 + form[1]
+    assert decode("out.flv") == decode(clip("flac"))
+
+
+def test_frames_without_an_offset_are_coded_frames_x():
+    assert {tag.body[0] & 15 for tag in media.tags("h264_small")[1:]} == {3}
+
+
+def test_ac3_gets_an_empty_sequence_start():
+    assert mux("ac3")[1].body == b"\x90ac-3"
+
+
+def test_mpeg4_decodes_also_with_lengths_for_start_codes():
+    ffmpeg(f"{media.PICTURE} -c:v mpeg4 in.mp4")
+    tags = mux("in.mp4", "-strict unofficial")
+    assert decode("out.flv") == decode("in.mp4")
+
+    def with_lengths(body):
+        units = body[5:].split(b"\0\0\1")[1:]
+        return body[:5] + b"".join(len(unit).to_bytes(4, "big") + unit for unit in units)
+    assert decode(media.save(tags[:2], flv.rewrite(tags[2:], with_lengths))) == decode("in.mp4")
+
+
+def test_vp6_crop_byte_survives_a_copy():
+    frames = [flv.Tag(flv.VIDEO, 100 * n, bytes([0x14, 0x21 + (n > 3)]) + bytes([n]) * 9)
+              for n in range(6)]
+    size = flv.metadata(width=30, height=31)
+    ffmpeg(f"-flv_metadata 1 -i {media.save([size], frames)} -c copy out.flv")
+    assert flv.unpack(Path("out.flv").read_bytes())[1:] == frames
+
+
+def test_stereo_g711_is_flagged_as_stereo():
+    ffmpeg(f"{media.SOUND} -ar 8000 -ac 2 -c:a pcm_mulaw out.flv")
+    assert Report("out.flv").streams[0]["channels"] == 2
+
+
+def test_nanoseconds_survive():
+    ffmpeg("-f lavfi -i sine=r=44100:d=1 -c:a aac in.mp4")
+    mux("in.mp4", "-flvflags nano_timestamps")
+    times = Report("out.flv", "-flv_nano_timestamps 1").column("dts")
+    assert all(abs(time - n * 1024e9 / 44100) <= 1 for n, time in enumerate(times))
+    assert Report("out.flv").column("dts") == [time // 10**6 for time in times]
+    seek = Report("out.flv", "-flv_nano_timestamps 1 -read_intervals 0.0465%+#1")
+    assert seek.column("dts") == [times[2]]
+
+
+@each({"codec": (f"{media.SMALL} -c:v ffv1", "ffv1"),
+       "unofficial": (f"{media.SMALL} -c:v mpeg4", "-strict unofficial"),
+       "rate": (f"{media.SOUND} -ar 16000 -c:a pcm_s16le", "16000 Hz"),
+       "channels": (f"{media.SOUND} -ar 44100 -ac 6 -c:a pcm_s16le", "6 channels"),
+       "second_legacy_track": (f"{media.SMALL} -map 0 -map 0 -c:v flv", "track 0"),
+       "same_id": (f"{media.SOUND} -map 0 -map 0 -c:a aac -flvflags use_stream_ids "
+                   "-streamid 0:3 -streamid 1:3", "taken"),
+       "large_id": (f"{media.SOUND} -c:a aac -flvflags use_stream_ids -streamid 0:256", "256"),
+       "flac_form": (f"{media.SOUND} -c:a flac -flv_flac_header 40", "spec, short or bare")})
+def test_refusals_name_the_cause_and_write_nothing(case):
+    done = ffmpeg(f"{case[0]} -f flv -", fails=True)
+    assert case[1] in done.log and not done.stdout, done.log
+
+
+def test_a_full_disk_is_reported():
+    done = ffmpeg(f"-xerror {media.copy_arguments('h264')} -f flv /dev/full", fails=True)
+    assert "No space left" in done.log

@@ -1,0 +1,127 @@
+"""make install, make deb and make apply."""
+import os
+import shutil
+from pathlib import Path
+
+from support import flv, host, media
+from support.runner import Skip
+
+from .test_tracks import HDR, color
+
+
+def tool(*words, env=None, **options):
+    return host.run(words, cwd=host.ROOT, env=dict(os.environ, **(env or {})), **options)
+
+
+def require_dropin():
+    if host.out != host.ROOT / "build" or host.variant != "plain":
+        raise Skip("only the plain drop-in is installed")
+
+
+def install():
+    """Into root/opt/e, by way of another directory, so nothing can depend on where it was put."""
+    require_dropin()
+    tool("tools/install.sh", "install", env=dict(DESTDIR=f"{Path.cwd()}/stage", PREFIX="/opt/e"))
+    return Path("stage").rename("root").resolve() / "opt/e"
+
+
+def files_in(directory):
+    return {path: path.read_bytes() for path in Path(directory).rglob("*") if path.is_file()}
+
+
+def check_launcher(prefix):
+    media.mux("h264 hevc opus_surround")
+    done = host.run([prefix / "bin/eflv", *"ffprobe -v error -of csv=p=0 -show_entries "
+                     "stream=codec_name out.flv".split()])
+    assert (done.stdout.split(), done.log) == ([b"h264", b"hevc", b"opus"], "")
+    assert not [path for path, data in files_in(prefix).items() if bytes(host.ROOT) + b"/" in data]
+
+
+def test_the_launcher_works_away_from_the_checkout_and_uninstalls():
+    check_launcher(install())
+    tool("tools/install.sh", "uninstall", env=dict(DESTDIR=f"{Path.cwd()}/root", PREFIX="/opt/e"))
+    assert not files_in("root")
+
+
+def test_a_changed_ffmpeg_is_told():
+    prefix = install()
+    facts = prefix / "lib/eflv/built-for"
+    facts.write_text(facts.read_text().replace("checksum=", "checksum=1"))
+    assert "make install" in host.run([prefix / "bin/eflv", "true"]).log
+    host.run([prefix / "bin/eflv", "--status"], fails=True)
+
+
+def test_the_default_is_set_and_undone_in_another_root():
+    prefix = install()
+    Path("root/etc/ld.so.conf.d").mkdir(parents=True)
+    Path("root/etc/ld.so.conf").write_text("include /etc/ld.so.conf.d/*.conf\n")
+    for option, listed in (("--make-default", True), ("--undo-default", False)):
+        host.run([prefix / "bin/eflv", option], env=dict(os.environ, EFLV_ROOT=f"{Path.cwd()}/root"))
+        assert (b"/opt/e/lib/eflv/libavformat.so" in Path("root/etc/ld.so.cache").read_bytes()) == listed
+
+
+def test_the_example_builds_by_pkg_config():
+    search = os.pathsep.join([str(install() / "lib/pkgconfig"), os.environ.get("PKG_CONFIG_PATH", "")])
+    host.run(["sh", "-c", f"cc -Wall -Werror '{host.ROOT}/examples/tracks.c' "
+              "$(pkg-config --cflags --libs eflv)"], env=dict(os.environ, PKG_CONFIG_PATH=search))
+    media.save(color(HDR), flv.merge(media.tags("hevc"), flv.on_track(media.tags("eac3"), 1)))
+    assert host.run(["./a.out", "in.flv", "copy.flv"]).stdout.decode().splitlines() == [
+        "video track 0: hevc, 96x64, transfer smpte2084, MaxCLL 1200", "audio track 1: eac3, 5.1(side)"]
+    assert b"MaxCLL 1200" in host.run(["./a.out", "copy.flv", "again.flv"]).stdout
+    assert host.decode("again.flv", "v") == host.decode("in.flv", "v")
+
+
+def test_the_package_depends_on_its_ffmpeg_and_owns_nothing_of_it():
+    require_dropin()
+    if not shutil.which("dpkg-deb"):
+        raise Skip("this is not a Debian system")
+    tool("tools/deb.sh")
+    package = next(host.out.glob("eflv_*.deb"))
+    assert f"libavformat{host.major} (= ".encode() in host.run(
+        ["dpkg-deb", "-f", package, "Depends"]).stdout.replace(b"-extra", b"")
+    host.run(["dpkg-deb", "-x", package, "root"])
+    assert all("eflv" in str(path) for path in files_in("root"))
+    check_launcher(Path("root/usr").resolve())
+
+
+def stock_tree():
+    """The files of the host's source that the modules touch, as they were."""
+    source = host.out / ("dropin/src" if host.out.name == "build" else "src")
+    names = ["RELEASE", "libavformat/flv.h", *(source / ".eflv/laid").read_text().split(),
+             *(line[6:] for line in (source / ".eflv/patch").read_text().splitlines()
+               if line.startswith("+++ b/"))]
+    for name in names:
+        Path("tree", name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(source / name, Path("tree", name))
+    shutil.copytree(source / ".eflv", "tree/.eflv")
+    tool("tools/apply.sh", "--undo", Path("tree").resolve())
+    return Path("tree").resolve()
+
+
+def test_apply_twice_and_undo():
+    tree = stock_tree()
+    before = files_in(tree)
+    assert not any(b"rtmp_enhanced.h" in data or b"FLVDemuxer" in data for data in before.values())
+    tool("tools/apply.sh", tree)
+    applied = files_in(tree)
+    tool("tools/apply.sh", tree)
+    assert files_in(tree) == applied != before
+    tool("tools/apply.sh", "--undo", tree)
+    assert files_in(tree) == before
+
+
+def test_apply_changes_nothing_where_it_does_not_fit():
+    tree = stock_tree()
+    (tree / "libavformat/rtmppkt.c").write_text("rewritten\n")
+    before = files_in(tree)
+    assert "Nothing was changed" in tool("tools/apply.sh", tree, fails=True).log
+    assert files_in(tree) == before
+    (tree / "RELEASE").write_text("4.4.2\n")
+    assert "4.4 is not supported" in tool("tools/apply.sh", tree, fails=True).log
+
+
+def test_a_bad_source_gets_one_message():
+    Path("bad.tar.xz").write_text("not a tarball")
+    done = tool("tools/source.sh", f"{Path.cwd()}/src", "7.1", fails=True,
+                env=dict(FFMPEG_SRC="", FFMPEG_TARBALL=f"{Path.cwd()}/bad.tar.xz"))
+    assert len(done.log.splitlines()) == 1 and not Path("src").exists()

@@ -1,0 +1,80 @@
+"""Hostile input ends soon, in little memory, with a clear message."""
+import re
+import resource
+import struct
+
+from support import flv, host
+from support.flv import AUDIO, SCRIPT, Tag, amf, pack
+from support.media import save, tags
+from support.runner import each
+
+MIB = 1 << 20
+
+
+def cap():
+    """Of memory that is written to, and of CPU time, so a busy machine cannot fail this."""
+    resource.setrlimit(resource.RLIMIT_DATA, (512 * MIB, 512 * MIB))
+    resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
+
+
+def u29(value):
+    return bytes([0x80 | value >> 22, 0x80 | value >> 15 & 127, 0x80 | value >> 8 & 127, value & 255])
+
+
+def script(body):
+    return [Tag(SCRIPT, 0, amf("onMetaData") + body)]
+
+
+def repeated_string():
+    keys = b"".join(b"\x09%04d\6\2" % n for n in range(1000))
+    return script(b"\x11\x0a\x0b\1\3a\6" + u29(16 * MIB + 1) + b"x" * 8 * MIB + keys + b"\1")
+
+
+def doubling_references():
+    """Each array holds the one before it twice."""
+    return script(b"\x11\x09\1\1" + b"".join(b"\x11\x09\5\1" + bytes([9, 2 * n]) * 2 for n in range(60)))
+
+
+def near_misses():
+    return [b"?"] + [struct.pack(">II3x", 9 << 24 | 0xfffff0 - n % 1000, 0) for n in range(2 * MIB)]
+
+
+def codec_changes():
+    return [Tag(AUDIO, 0, b"\x95\1" + fourcc + bytes([track, 1]))
+            for fourcc in (b"Opus", b"fLaC", b"ac-3", b"ec-3") for track in range(1, 256)]
+
+
+CASES = {
+    "depth": (lambda: script(b"\3\0\1a" * 100000), "nested more than 64"),
+    "amf3_depth": (lambda: script(b"\x11" + b"\x09\3\1" * 100000), "nested more than 64"),
+    "values": (lambda: script(b"\x0a\xff\xff\xff\xff" + b"\5" * 15 * MIB), "1048576 values"),
+    "keys": (lambda: [flv.call("onMetaData", {f"key{n}": n for n in range(200000)})], "1024 metadata"),
+    "long_key": (lambda: [flv.call("onMetaData", {"k" * 2000: 1})], "bytes in a key"),
+    "repeated_string": (repeated_string, "32 MiB"),
+    "references": (doubling_references, ""),
+    "near_misses": (near_misses, "skipped"),
+    "zeros": (lambda: [bytes(64 * MIB)], "skipped 67108864"),
+    "streams": (codec_changes, "max_streams"),
+    "index": (lambda: [flv.metadata(keyframes=dict(times=list(range(400000)),
+                                                   filepositions=list(range(400000))))], ""),
+    "record": (lambda: [Tag(AUDIO, 0, b"\x90mp4a" + bytes(2 * MIB))], "not valid"),
+}
+
+
+@each(CASES)
+def test_within_512_mib_and_10_s(case):
+    aac = tags("aac")
+    save(aac[:5], case[0](), aac[5:])
+    # Instrumented builds reserve terabytes and are many times slower; they run uncapped.
+    done = host.run(host.command("ffprobe", "-nofind_stream_info -count_packets -show_entries "
+                                 "packet=stream_index -of csv in.flv"),
+                    preexec_fn=cap if host.variant == "plain" else None)
+    kinds = re.findall(r"At offset \d+: (.*)", re.sub(r"(?<!offset )\b\d+", "", done.log))
+    assert case[1] in done.log and len(kinds) == len(set(kinds)), done.log[:1000]
+
+
+def test_near_misses_from_a_pipe_lose_nothing():
+    aac = tags("aac")
+    report = host.Report(pack(aac[:5], near_misses(), aac[5:]), pipe=True,
+                         preexec_fn=cap if host.variant == "plain" else None)
+    assert report.frames() == host.Report(pack(aac)).frames()

@@ -1,0 +1,161 @@
+"""What stock FFmpeg does, ours does."""
+import re
+import struct
+from pathlib import Path
+
+from support import flv, host, media
+from support.host import Report, decode, ffmpeg
+from support.media import AUDIO_CODECS, SMALL, SOUND, VIDEO_CODECS, clip, copy_arguments
+from support.runner import Skip, each
+
+LEGACY = {
+    "flv1": f"{SMALL} -c:v flv", "flashsv": f"{SMALL} -c:v flashsv",
+    "flashsv2": f"{SMALL} -c:v flashsv2", "h263": f"{SMALL} -s 128x96 -c:v h263 -strict -1",
+    "mp3_48k": f"{SOUND} -c:a libmp3lame", "mp3": f"{SOUND} -ar 22050 -ac 2 -c:a libmp3lame",
+    "u8": f"{SOUND} -ar 11025 -c:a pcm_u8", "s16le": f"{SOUND} -ar 5512 -ac 2 -c:a pcm_s16le",
+    "s16be": f"{SOUND} -ar 22050 -c:a pcm_s16be", "adpcm": f"{SOUND} -ar 44100 -c:a adpcm_swf",
+    "alaw": f"{SOUND} -ar 8000 -c:a pcm_alaw", "mulaw": f"{SOUND} -ar 8000 -c:a pcm_mulaw",
+    "nellymoser_8k": f"{SOUND} -ar 8000 -c:a nellymoser",
+    "nellymoser_16k": f"{SOUND} -ar 16000 -c:a nellymoser",
+    "nellymoser": f"{SOUND} -ar 22050 -c:a nellymoser",
+    "speex": f"{SOUND} -ar 16000 -c:a libspeex",
+    "wrong_rate_on_request": f"{SOUND} -ar 16000 -c:a pcm_s16le -strict -1",
+}
+
+
+def both(arguments, to="out.flv"):
+    """The bytes that we write, and stock."""
+    outputs = []
+    for stock in (False, True):
+        piped = ffmpeg(f"{arguments} -fflags +bitexact -flags +bitexact -f flv {to}", stock).stdout
+        outputs.append(piped or Path(to).read_bytes())
+    return outputs
+
+
+def check_reads_as_stock(path):
+    ours, stock = Report(path), Report(path, stock=True)
+    for stream in ours.streams + stock.streams:
+        stream.pop("id", None)
+    assert (ours.packets, ours.streams) == (stock.packets, stock.streams)
+    assert ours.format == stock.format
+
+
+@each(LEGACY)
+def test_legacy_codecs_byte_for_byte(arguments):
+    ours, stock = both(arguments)
+    assert ours == stock
+    if "h263" in arguments:  # stock makes a new stream of each frame
+        assert Report("out.flv").codecs == ["h263"] and len(decode("out.flv")) == 20
+    else:
+        check_reads_as_stock("out.flv")
+
+
+@each({"plain": "", "late": "-output_ts_offset 20000", "no_end": "-flvflags no_sequence_end",
+       "no_totals": "-flvflags no_duration_filesize", "no_metadata": "-flvflags no_metadata",
+       "tags": "-metadata title=é -metadata hasVideo=no -metadata creation_time=2020-01-02T03:04Z"})
+def test_avc_and_aac_byte_for_byte(options):
+    for to in ("out.flv", "-"):
+        ours, stock = both(f"{copy_arguments('h264', 'aac')} {options}", to)
+        assert ours == stock
+
+
+def test_annex_b_and_text_byte_for_byte():
+    ffmpeg(f"-i {clip('h264')} -c copy in.ts")
+    Path("in.srt").write_text("1\n00:00:00,500 --> 00:00:01,000\nhello\n")
+    ours, stock = both("-i in.ts -i in.srt -c:v copy -c:s text -map 0 -map 1")
+    assert ours == stock
+
+
+def test_index_differs_only_in_lastkeyframelocation():
+    ours, stock = both(f"{copy_arguments('h264', 'aac')} -flvflags add_keyframe_index")
+    members = flv.parse_amf(flv.unpack(ours)[0].body)[1]
+    at = ours.index(b"lastkeyframelocation") + 21
+    right = struct.pack(">d", members["keyframes"]["filepositions"][-1])
+    assert ours == stock[:at] + right + stock[at + 8:] != stock
+
+
+@each({"progressive": "-bf 2", "interlaced": "-flags +ildct", "timing": "-x264-params pic-struct=1",
+       "open_gop": "-x264-params open-gop=1:aud=1", "refresh": "-intra-refresh 1"})
+def test_long_h264_has_stock_s_flags_and_durations(options):
+    ffmpeg(f"-f lavfi -i testsrc2=s=64x48:r=30000/1001:d=10 -f lavfi -i sine=d=10 -c:a aac "
+           f"-c:v libx264 -g 30 {options} in.flv", stock=True)
+    check_reads_as_stock("in.flv")
+
+
+def test_hds_writes_the_same():
+    for stock in (False, True):
+        ffmpeg(f"{copy_arguments('h264', 'aac')} -c:a aac -fflags +bitexact -f hds {stock}", stock)
+    fragments = [{p.name: p.read_bytes() for p in Path(d).glob("*Frag*")} for d in ("False", "True")]
+    assert fragments[0] and fragments[0] == fragments[1]
+
+
+def test_live_flv_and_kux_are_recognised():
+    banner = flv.Tag(flv.SCRIPT, 0, flv.amf("onMetaData", {"Server": "NGINX RTMP (x)"}))
+    Path("in.kux").write_bytes(b"KDK".ljust(0xe40000, b"\0") + flv.pack(media.av()))
+    for path, name in ((media.save([banner], media.av()), "live_flv"), ("in.kux", "kux")):
+        report = Report(path)
+        assert (report.format["format_name"], report.codecs) == (name, ["h264", "aac"])
+        assert decode(path, "v") == decode(clip("h264"))
+
+
+def test_f4v_opens_under_either_name():
+    ffmpeg(f"{copy_arguments('h264', 'aac')} -f f4v in.flv")
+    assert Report("in.flv").format["format_name"].startswith("mov")
+    assert decode("in.flv", "v") == decode(clip("h264"))
+
+
+def test_formats_protocols_and_symbols_are_stock_s():
+    for listing in ("-formats", "-protocols", "-version"):
+        ours, stock = ffmpeg(listing), ffmpeg(listing, stock=True)
+        assert (ours.stdout, ours.log) == (stock.stdout, stock.log)
+
+    def symbols(directory):
+        library = host.out / directory / f"libavformat.so.{host.major}"
+        return [line.split()[-1] for line in
+                host.run(["nm", "-D", "--defined-only", library]).stdout.splitlines()]
+    assert symbols("lib") == symbols("stock/lib") != []
+
+
+@each("demuxer=flv", "muxer=flv", "protocol=rtmp")
+def test_all_of_stock_s_options_are_there_once(topic):
+    ours, stock = (re.findall(r"^ +-?(\w+) .*[ED]\.", ffmpeg(f"-h {topic}", s).stdout.decode(), re.M)
+                   for s in (False, True))
+    assert stock and all(ours.count(name) == 1 for name in stock)
+
+
+def require_enhanced_stock(codec=None):
+    if host.major < (63 if codec == "vvc" else 62):
+        raise Skip("this version's stock FFmpeg lacks the feature; run with FFMPEG=9.0")
+
+
+# Stock has no VP8 in FLV.
+@each(*(codec for codec in VIDEO_CODECS + AUDIO_CODECS if codec != "vp8"))
+def test_each_reads_what_the_other_writes(codec):
+    require_enhanced_stock(codec)
+    inputs, expected = copy_arguments(codec, codec), Report(clip(codec)).column("data_hash")
+    for stock_writes in (False, True):
+        ffmpeg(f"{inputs} out.flv", stock_writes)
+        report = Report("out.flv", stock=not stock_writes)
+        assert report.codecs == [codec, codec]
+        assert report.column("data_hash", 0) == report.column("data_hash", 1) == expected
+        assert decode("out.flv", "1", stock=not stock_writes) == decode("out.flv", "0")
+
+
+@each({"one_track": ("h264 hevc av1 aac opus_surround eac3", "0"),
+       "many_tracks": ("h264 h264 aac aac", "force_fourcc+batch_tracks"),
+       "many_codecs": ("av1 vp9 ac3 eac3", "batch_tracks")})
+def test_stock_reads_our_multitrack_forms(case):
+    require_enhanced_stock()
+    media.mux(case[0], f"-flvflags {case[1]}")
+    report = Report("out.flv", stock=True)
+    assert [report.column("data_hash", n) for n in range(len(report.streams))] == \
+        [Report(clip(name)).column("data_hash") for name in case[0].split()]
+
+
+def test_we_read_stock_s_multitrack_with_colour_and_layout():
+    require_enhanced_stock()
+    ffmpeg(f"{copy_arguments('vp9', 'h264', 'aac', 'opus_surround')} -color_trc:0 smpte2084 "
+           "out.flv", stock=True)
+    report = Report("out.flv")
+    assert (report.codecs, report.log) == (["vp9", "h264", "aac", "opus"], "")
+    assert report.streams[3]["channel_layout"] == "5.1"

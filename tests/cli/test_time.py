@@ -1,0 +1,143 @@
+"""Joins, wraps, jumps and duration; and what opening waits for."""
+import re
+from pathlib import Path
+
+from support import flv
+from support.flv import VIDEO, Tag, metadata, pack, shift
+from support.host import Report, ffmpeg
+from support.media import av, save, tags
+from support.runner import each
+
+
+def steps(report, index):
+    times = report.column("dts", index)
+    return [later - earlier for earlier, later in zip(times, times[1:])]
+
+
+def check_rises(report, parts):
+    assert report.codecs == ["h264", "aac"]
+    assert len(report.frames()) == 20 * parts
+    for index in (0, 1):
+        assert 0 < min(steps(report, index)) and max(steps(report, index)) < 400
+    audio = report.column("dts", 1)
+    assert report.column("dts")[::20] == audio[::len(audio) // parts], "audio is out of step"
+
+
+def repeated(written, count):
+    frames = [tag for tag in written if tag.body[1]]
+    return written + [tag for n in range(1, count) for tag in shift(frames, 2100 * n)]
+
+
+@each({"files": b"", "http": b"HTTP/1.1 200 OK\r\n\r\n", "zeros": bytes(3000)})
+def test_joined_files_rise(between):
+    data = between.join([pack([metadata(duration=2)], shift(av(), at)) for at in (9000, 0, 70000)])
+    check_rises(Report(data), 3)
+    check_rises(Report(data, pipe=True), 3)
+    assert 6 < Report(data).duration < 6.7
+
+
+def test_a_join_without_a_file_header_shows_by_its_metadata():
+    check_rises(Report(pack([metadata()], av(), [metadata()], av())), 2)
+
+
+def test_segments_that_continue_keep_their_times():
+    whole = av()
+    assert Report(pack(whole[:50]) + pack(whole[50:])).frames() == Report(pack(whole)).frames()
+
+
+def test_a_cue_point_at_a_join_moves_with_it():
+    cue = [flv.call("onCuePoint", {})]
+    first, second = Report(pack(cue, av()) + pack(cue, av())).column("dts")
+    assert first == 0 and 2000 <= second < 2100
+
+
+@each(24, 31, 32)
+def test_wraps_unwrap(bits):
+    start = 2**bits - 70000
+    wrapped = [t._replace(time=t.time % 2**bits) for t in shift(repeated(av(), 40), start)]
+    report = Report(pack(wrapped))
+    check_rises(report, 40)
+    assert report.column("dts")[0] == start and 83.8 < report.duration < 84
+
+
+def test_a_small_negative_start_stays_negative():
+    assert Report(pack(shift(av(), -300))).column("dts")[:5] == [-300, -200, -100, 0, 100]
+
+
+def test_jumps_stay_unless_asked():
+    data = pack(shift(av(), 60000), av(), shift(av(), 7200000), shift(av(), 7205000))
+    assert Report(data).column("dts")[::20] == [60000, 0, 7200000, 7205000]
+    check_rises(Report(data, "-flv_fix_timestamps 1"), 4)
+    assert 8 < Report(data, "-flv_fix_timestamps 1").duration < 8.7
+
+
+def test_repair_smooths_steps_back_and_lone_errors_without_drift():
+    written = av()
+    for n, error in ((30, -40), (31, -60), (60, 5000000)):
+        written[n] = written[n]._replace(time=written[n].time + error)
+    report, sound = Report(pack(written), "-flv_fix_timestamps 1"), Report(pack(av()))
+    for index in (0, 1):
+        assert min(steps(report, index)) > 0
+        assert report.column("dts", index)[-1] == sound.column("dts", index)[-1]
+
+
+def test_repair_keeps_a_pause_of_one_track():
+    audio = repeated(av(), 4)
+    data = pack([t for t in audio if t.type == VIDEO or not 1000 < t.time < 7000])
+    assert Report(data, "-flv_fix_timestamps 1").frames(1) == Report(data).frames(1)
+
+
+@each({"absent": {}, "zero": dict(duration=0), "original": dict(duration=900, filesize=10**8),
+       "too_short": dict(duration=3, filesize=5000)})
+def test_duration_is_last_time_minus_first(claims):
+    written = shift(repeated(av(), 30), 3600000)
+    expected = (written[-1].time - 3600000) / 1000
+    end = [Tag(VIDEO, 0, b"\x17\2\0\0\0")]
+    headers_at_0 = [tag if tag.body[1] else tag._replace(time=0) for tag in written]
+    assert Report(pack([metadata(**claims)], headers_at_0, end)).duration == expected
+    assert expected - 0.1 < Report(pack([metadata(**claims)], written)[:-70] + bytes(10**5)).duration
+
+
+def test_the_duration_of_a_huge_joined_file_is_estimated():
+    frame = Tag(flv.AUDIO, 0, b"\x3f" + bytes(176400))
+    part = pack([frame._replace(time=1000 * n) for n in range(800)])
+    with open("in.flv", "wb") as file:
+        file.writelines([part, part])
+    assert abs(Report("in.flv", "-read_intervals %+#1").duration - 1600) < 16
+
+
+def test_damage_is_told_once_with_offset_and_size():
+    written = av()
+    report = Report(pack(written[:30], [b"?" * 77], written[30:60], [b"!" * 23], written[60:]))
+    assert re.findall(r"(?i)(?:offset (\d+): )?skipped (\d+) bytes", report.log) == \
+        [(str(len(pack(written[:30]))), "77"), ("", "100")]
+
+
+def test_a_file_without_its_start_is_recognised():
+    Path("in.bin").write_bytes(b"junk" + pack(av())[13:])
+    assert Report("in.bin").frames() == Report(pack(av())).frames()
+
+
+@each("file", "pipe")
+def test_tracks_that_start_late_are_found(way):
+    video, audio = repeated(av(), 8), shift(flv.on_track(tags("opus"), 1), 11000)
+    promise = metadata(audioTrackIdInfoMap={"1": {}})
+    unannounced = flv.merge([t for t in video if t.type == VIDEO], shift(tags("aac"), 4000))
+    for data, stream in ((pack([promise], flv.merge(video, audio)), "a:1"),
+                         (pack(unannounced, flags=1), "a:0")):
+        Path("in.flv").write_bytes(data)
+        done = ffmpeg(f"-i {'in.flv' if way == 'file' else '-'} -map 0:{stream} -f framecrc -",
+                      input=data)
+        assert done.stdout.count(b"0x") > 90
+
+
+def test_a_live_track_without_its_header_is_left_out():
+    report = Report(pack(flv.merge(av(), flv.on_track(tags("hevc")[1:], 1))), pipe=True)
+    assert report.codecs == ["h264", "aac"] and "track 1 has no sequence header" in report.log
+
+
+def test_a_track_that_never_comes_is_not_waited_for():
+    video = [t for t in repeated(av(), 300) if t.type == VIDEO]
+    save([metadata(videoTrackIdInfoMap={"1": {}})], video, flags=5)
+    log = ffmpeg("-v verbose -i in.flv -frames:v 1 -c copy -f null -").log
+    assert int(re.search(r"(\d+) bytes read", log)[1]) < Path("in.flv").stat().st_size / 8

@@ -1,0 +1,50 @@
+/*
+ * Fuzzer: tag syntax, and all that parses a message's data
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "flv_bitstream.h"
+#include "flv_channels.h"
+#include "flv_record.h"
+#include "flv_tag.h"
+#include "fuzz.h"
+
+static void parse_data(const FLVMessage *m)
+{
+    AVCodecParameters par = { 0 };
+    AVBufferRef *record, *from_frame;
+    FLVChannels channels;
+
+    ff_flv_channels_read(&channels, m->data, m->size);
+    ff_flv_guess_from_record(m->data, m->size);
+    ff_flv_guess_from_frame(m->data, m->size);
+    if (!m->codec || ff_flv_record_normalize(&record, m->codec, m->data, m->size) < 0)
+        return;
+    if (record)
+        ff_flv_record_describe(&par, m->codec, record);
+    ff_flv_frame_is_key(m->codec, m->data, m->size, ff_flv_record_length_size(m->codec, record));
+    ff_flv_record_from_frame(&from_frame, m->codec, record, m->data, m->size);
+    av_buffer_unref(&record);
+    av_buffer_unref(&from_frame);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    FLVTagParser parser = { 0 };
+    AVBufferRef *padded;
+
+    av_log_set_level(AV_LOG_QUIET);
+    if (!size || ff_flv_record_copy(&padded, data, (int)size) < 0)
+        return 0;
+    /* The syntax itself must do without padding; the host's bit readers need it. */
+    for (ff_flv_tag_open(&parser, data[0] & 1, data + 1, (int)size - 1);
+         ff_flv_tag_next(&parser);) {
+        FLVMessage m = parser.message;
+
+        m.data = padded->data + (m.data - data);
+        parse_data(&m);
+    }
+    av_buffer_unref(&padded);
+    return 0;
+}

@@ -1,0 +1,97 @@
+#!/usr/bin/env python3
+"""Makes seeds, and runs the fuzzers on them."""
+import argparse
+import functools
+import re
+import struct
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from cli import test_checker, test_tracks  # noqa: E402
+from support import flv, host, media, rtmp, runner  # noqa: E402
+
+
+def recordings():
+    """Short lists of tags that between them use every form."""
+    def short(tags):
+        return flv.rewrite(tags[:7], lambda body: body[:200])
+
+    def sound(tag):
+        return isinstance(tag, flv.Tag)
+
+    for name in media.RECIPES:
+        yield short(media.tags(name))
+    for name, codec_id in (("hevc", 7), ("av1", 14), ("vp9", 15)):
+        yield short(flv.with_legacy_id(media.tags(name), codec_id))
+    for options in ("-flvflags add_keyframe_index", "-flvflags batch_tracks+nano_timestamps"):
+        tags = media.mux("h264 vp8 vp9 aac opus_surround", f"{options} -metadata:s:1 title=x")
+        yield [tag for tag in tags if tag.time < 600 and len(tag.body) < 1500][:40]
+    yield test_tracks.color(test_tracks.HDR) + short(media.tags("hevc"))
+    yield list(filter(sound, test_checker.DEPARTURES.values()))
+    yield [flv.call("onTextData", {"text": "x"}),
+           flv.Tag(15, 0, b"\0" + flv.amf("onMetaData") + b"\x11\x0a\x1b\1\3a\6\0\3b\x09\3\1\x0a\0\1")]
+
+
+def server_bytes(mode, tags, redirect):
+    """All that the test server would say to a client."""
+    said = []
+    server = rtmp.Server(amf3=redirect, repeats_time=redirect)
+    server.listener.close()
+    server.write = said.append
+    server.command("_result", 1, dict(fourCcList=["hvc1"], videoFourCcInfoMap={"*": 4}, capsEx=2), {})
+    server.command("_result", 4 if mode == "Publish" else 2, None, 1)
+    server.status(f"NetStream.{mode}.Start")
+    for n, tag in enumerate(tags if mode == "Play" else tags[:3]):
+        if n == 2 and redirect:
+            server.redirect("//127.0.0.1/next")
+        server.send(tag._replace(time=tag.time + 0xffff00))
+    return b"".join(said)
+
+
+def seeds(fuzzer):
+    for number, tags in enumerate(recordings()):
+        if fuzzer in ("demux", "remux"):
+            yield bytes([number * 37 % 256]) + flv.pack(tags)
+        elif fuzzer == "tag":
+            yield from (bytes([tag.type & 1]) + tag.body for tag in tags if tag.type < 10)
+        elif fuzzer == "amf":
+            yield from (tag.body[{9: 5, 15: 1}.get(tag.type, 0):] for tag in tags
+                        if tag.type > 9 or tag.body[:1] == b"\xd4")
+        else:
+            for first, mode in enumerate(("Play", "Publish")):
+                parts = flv.pack(tags), server_bytes(mode, tags, True), server_bytes(mode, tags, False)
+                yield bytes([first]) + b"".join(struct.pack(">H", len(p)) + p for p in parts)
+
+
+def fuzz(fuzzer, arguments):
+    """A timed run adds to a corpus that is kept; a counted one starts from the seeds alone."""
+    work = host.out / "variants/fuzz"
+    corpus = Path("corpus") if arguments.runs else work / f"corpus_{fuzzer}"
+    corpus.mkdir(exist_ok=True)
+    for number, seed in enumerate(seeds(fuzzer)):
+        (corpus / f"seed{number}").write_bytes(seed)
+    limit = [f"-runs={arguments.runs}", "-seed=1"] if arguments.runs else \
+        [f"-max_total_time={arguments.seconds}"]
+    done = host.run([work / f"fuzz_{fuzzer}", corpus, *limit, "-max_len=16384", "-timeout=10",
+                     "-rss_limit_mb=2048", "-malloc_limit_mb=512", f"-artifact_prefix={work}/{fuzzer}-"],
+                    env=host.library_env(), timeout=None, fails=None)
+    assert not done.returncode, done.log[max(0, done.log.find("ERROR") - 300):][:3000] + done.log[-300:]
+    return re.search(r"Done (\d+ runs in \d+) second", done.log)[1] + " s"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out")
+    parser.add_argument("--runs", type=int)
+    parser.add_argument("--seconds", type=int)
+    parser.add_argument("pattern", nargs="?", default="*")
+    arguments = parser.parse_intermixed_args()
+    host.locate(arguments.out)
+    names = sorted(path.stem[5:] for path in Path(__file__).parent.glob("fuzz_*.c"))
+    runner.main({name: functools.partial(fuzz, name, arguments) for name in names}, arguments.pattern)
+
+
+if __name__ == "__main__":
+    main()

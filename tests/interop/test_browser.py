@@ -1,0 +1,74 @@
+"""mpegts.js plays our files in headless Chromium."""
+import http.server
+import json
+import os
+import queue
+import shutil
+import threading
+from pathlib import Path
+
+from support.host import ffmpeg
+from support.media import PICTURE, mux
+from support.runner import each
+
+from .peers import MULTITRACK, NODE_MODULES, running
+
+PAGE = """<video muted></video><script src="mpegts.js"></script><script>
+const video = document.querySelector("video"), result = {errors: []};
+const player = mpegts.createPlayer({type: "flv", url: "out.flv"});
+const report = () => fetch("/", {method: "POST", body: JSON.stringify({...result,
+    time: video.currentTime, frames: video.getVideoPlaybackQuality().totalVideoFrames,
+    sound: video.webkitAudioDecodedByteCount})});
+player.on(mpegts.Events.MEDIA_INFO, info => result.codecs = [info.videoCodec, info.audioCodec]);
+player.on(mpegts.Events.ERROR, (...error) => result.errors.push(error));
+video.onended = report;
+setTimeout(report, 7000);
+player.attachMediaElement(video);
+player.load();
+player.play();
+</script>"""
+
+
+def play():
+    results = queue.Queue()
+
+    class Handler(http.server.SimpleHTTPRequestHandler):
+        def do_POST(self):
+            results.put(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+
+        def log_message(self, *_):
+            pass
+
+    Path("index.html").write_text(PAGE)
+    shutil.copy(NODE_MODULES / "mpegts.js/dist/mpegts.js", ".")
+    flags = ("--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+             "--disable-component-update --disable-sync --user-data-dir=profile "
+             "--autoplay-policy=no-user-gesture-required").split() + ["--no-sandbox"] * (os.geteuid() == 0)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            with running(["chromium", *flags, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+                          f"http://127.0.0.1:{server.server_port}/"]):
+                return results.get(timeout=60)
+        finally:
+            server.shutdown()
+
+
+@each({"h264_aac": ("h264 aac", ""), "av1_opus": ("av1.mp4 opus", ""),
+       "h264_flac": ("h264 flac", "-flv_flac_header short"), "multitrack": (MULTITRACK, "")})
+def test_plays(case):
+    # mpegts.js 1.8 throws on this clip's keyframes as libaom's default mode codes them, and
+    # shows 17 frames of this one. It does both with stock FFmpeg's files too.
+    ffmpeg(f"{PICTURE} -c:v libaom-av1 -usage realtime -cpu-used 8 -lag-in-frames 0 av1.mp4")
+    mux(*case)
+    result = play()
+    assert result["time"] > 1.8 and result["frames"] >= (17 if "av1" in case[0] else 20) and result["sound"], result
+    assert not result["errors"] or case[0] == MULTITRACK  # it reports each tag that it does not know
+
+
+@each({"fourcc": "", "legacy": "-flvflags legacy_hevc"})
+def test_hevc_is_parsed(options):
+    """This Chromium has no HEVC decoder, so the test ends where mpegts.js hands over."""
+    mux("hevc aac", options)
+    result = play()
+    assert result["codecs"][0].startswith("hvc1.1.") and "MediaError" in str(result["errors"]), result

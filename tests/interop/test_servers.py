@@ -1,0 +1,72 @@
+"""We publish to a server, and play from it after the stream has begun."""
+import json
+import shutil
+import time
+from pathlib import Path
+
+from support import host, media
+from support.host import Report, decode
+from support.rtmp import free_port
+from support.runner import each
+
+from .peers import MULTITRACK, NODE_MODULES, running
+
+
+def nginx(port):
+    Path("nginx.conf").write_text(f"""
+        load_module /usr/lib/nginx/modules/ngx_rtmp_module.so;
+        daemon off; master_process off; pid nginx.pid; events {{}}
+        rtmp {{ access_log off; server {{ listen 127.0.0.1:{port}; application app {{ live on; }} }} }}
+    """)
+    return running([shutil.which("nginx") or "/usr/sbin/nginx", "-p", Path.cwd(), "-c", "nginx.conf",
+                    "-e", "stderr"], port)
+
+
+def node_media_server(port):
+    config = {"bind": "127.0.0.1", "rtmp": {"port": port}, "webadmin": {"enable": False}}
+    return running(["node", "-e", f"new (require('{NODE_MODULES}/node-media-server'))"
+                    f"({json.dumps(config)}).run()"], port)
+
+
+def relay(server, names, options, late, track_0_only):
+    """Four seconds of what a player gets, in played.flv."""
+    port = free_port()
+    url = f"rtmp://127.0.0.1:{port}/app/key"
+    media.mux(names)
+    publisher = host.command("ffmpeg", f"-readrate 3 -stream_loop 30 -i out.flv -map 0 -c copy {options} "
+                             f"-f flv {url}")
+    chosen = "-map 0:v:i:0 -map 0:a:i:0" if track_0_only else "-map 0"
+    player = host.command("ffmpeg", f"-i {url} {chosen} -t 4 -c copy -f flv played.flv")
+    with server(port), running(publisher if late else player) as first:
+        time.sleep(1)
+        with running(player if late else publisher) as second:
+            assert (second if late else first).wait(30) == 0, Path("peer.log").read_text()[-1500:]
+    return Report("played.flv")
+
+
+def check_relayed(server, names, options="", late=True, expected=None):
+    report = relay(server, names, options, late, bool(expected))
+    for name in (expected or names).split():
+        stream = next(s for s in report.streams if s["codec_name"] == name.split("_")[0])
+        got, sent = report.column("data_hash", stream["index"]), Report(media.clip(name)).column("data_hash")
+        assert len(got) >= len(sent) and set(got) <= set(sent), name
+    assert set(decode("played.flv", "v:0")) & set(decode(media.clip(names.split()[0])))
+
+
+@each({"h264_aac": ("h264 aac", "", True), "hevc_12": ("hevc aac", "-flvflags +legacy_hevc", False)})
+def test_nginx(case):
+    check_relayed(nginx, *case)
+
+
+@each("h264 aac", "hevc opus", "av1 flac", "vp9 ac3", "h264 eac3", "h264 mp3")
+def test_node_media_server(names):
+    check_relayed(node_media_server, names)
+
+
+def test_node_media_server_relays_all_tracks_to_a_player_that_waits():
+    check_relayed(node_media_server, MULTITRACK, late=False)
+
+
+@each({"nginx": nginx, "node_media_server": node_media_server})
+def test_track_0_of_a_multitrack_stream_plays(server):
+    check_relayed(server, MULTITRACK, expected="h264 aac")

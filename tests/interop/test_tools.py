@@ -1,0 +1,82 @@
+"""GStreamer, flvmeta and MediaInfo."""
+import json
+import os
+import re
+import shlex
+
+from support import host, media
+from support.host import Report, decode, ffmpeg
+from support.media import clip, mux
+from support.runner import Skip, each
+
+from .peers import MULTITRACK
+
+
+def gstreamer(pipeline):
+    host.run(["gst-launch-1.0", "-q", *shlex.split(pipeline)], timeout=30)
+
+
+def test_stock_ffmpeg_plays_track_0_of_a_multitrack_file():
+    mux(MULTITRACK)
+    ffmpeg("-i out.flv -map 0:v:0 -map 0:a:0 -c copy out.mkv", stock=True)
+    assert decode("out.mkv", "v") == decode(clip("h264"))
+    assert len(decode("out.mkv", "a")) == len(decode(clip("aac")))
+
+
+def test_gstreamer_plays_track_0_of_a_multitrack_file():
+    mux(MULTITRACK)
+    done = host.run("gst-launch-1.0 -q filesrc location=out.flv ! flvdemux ! fakesink".split(), fails=None,
+                    env=dict(os.environ, GST_DEBUG="flvdemux:2"))
+    if re.search("unsupported (video|audio) codec tag", done.log):
+        raise Skip("this GStreamer stops at any tag that it does not know")
+    check_gstreamer_demuxes()
+
+
+@each({"legacy": "h264 aac", "track_0_copied_out": MULTITRACK})
+def test_gstreamer_demuxes(names):
+    ffmpeg(f"-i {media.save(mux(names))} -map 0:v:0 -map 0:a:0 -c copy out.flv")
+    check_gstreamer_demuxes()
+
+
+def check_gstreamer_demuxes():
+    gstreamer("filesrc location=out.flv ! flvdemux name=d matroskamux name=m ! filesink location=out.mkv "
+              "d.video ! queue ! h264parse ! m. d.audio ! queue ! aacparse ! m.")
+    assert decode("out.mkv", "v") == decode(clip("h264"))
+    assert len(decode("out.mkv", "a")) == len(decode("out.flv", "a:0"))
+
+
+@each("true", "false")
+def test_we_read_gstreamer_s_flvmux(streamable):
+    ffmpeg(f"{media.copy_arguments('h264', 'aac')} in.mp4")
+    gstreamer(f"filesrc location=in.mp4 ! qtdemux name=d flvmux name=m streamable={streamable} ! "
+              "filesink location=in.flv d.video_0 ! queue ! h264parse ! m. d.audio_0 ! queue ! aacparse ! m.")
+    report = Report("in.flv")
+    assert (sorted(report.codecs), report.log) == (["aac", "h264"], "") and 1.8 < report.duration < 2.4
+    assert decode("in.flv", "v") == decode(clip("h264"))
+
+
+@each({"plain": "", "index": "-flvflags add_keyframe_index", "reserved": "-flv_reserve_index 900"})
+def test_flvmeta_reads_our_metadata_and_we_read_its(options):
+    mux("h264 aac", options)
+    told = json.loads(host.run("flvmeta --dump --json out.flv".split()).stdout)
+    assert told["width"] == 96 and ("keyframes" in told) == bool(options)
+    assert b"\n0 error(s)" in b"\n" + host.run("flvmeta --check out.flv".split(), fails=None).stdout
+    host.run("flvmeta --update out.flv in.flv".split())
+    assert Report("in.flv").frames() == Report("out.flv").frames()
+    assert Report("in.flv", "-flv_seek fast -read_intervals 1.2%+#1").column("dts") == [1000]
+
+
+def test_flvmeta_reads_the_track_maps():
+    mux(MULTITRACK, "-metadata:s:a:1 language=fra")
+    told = json.loads(host.run("flvmeta --dump --json out.flv".split()).stdout)
+    assert (told["videocodecid"], told["audioTrackIdInfoMap"]["1"]["language"]) == (7, "fra")
+
+
+@each({"h264_aac": ("h264 aac", "", "AVC AAC"), "multitrack": (MULTITRACK, "", "AVC AAC"),
+       "hevc_12": ("hevc aac", "-flvflags legacy_hevc", "HEVC AAC")})
+def test_mediainfo(case):
+    mux(case[0], case[1])
+    tracks = json.loads(host.run("mediainfo --Output=JSON out.flv".split()).stdout)["media"]["track"]
+    assert [track.get("Format") for track in tracks] == ["Flash Video", *case[2].split()]
+    # Version 23 takes a Multitrack tag for Screen Video, and the size from that.
+    assert tracks[1]["Width"] == "96" or case[0] == MULTITRACK

@@ -1,0 +1,52 @@
+#!/usr/bin/env python3
+"""run.py OUT VARIANT [PATTERN]: runs the C test programs and tests/cli/test_*.py."""
+import functools
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+from support import host, runner
+
+
+def wrap_programs(variant):
+    """Gives a variant programs that run the host's on its own libavformat."""
+    preload = ""
+    if variant.name == "sanitize":
+        preload = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
+    (variant / "bin").mkdir(exist_ok=True)
+    for name in ("ffmpeg", "ffprobe"):
+        program = host.out / "bin" / name
+        if wrapped := re.search(rb'\A#!/bin/sh.*\nexec "(.*?)"', program.read_bytes(), re.S):
+            program = wrapped[1].decode()
+        words = ["exec", "env", f"LD_LIBRARY_PATH={host.library_path}", f"LD_PRELOAD={preload}",
+                 "ASAN_OPTIONS=exitcode=99", "UBSAN_OPTIONS=exitcode=99", str(program)]
+        (variant / "bin" / name).write_text(f'#!/bin/sh\n{shlex.join(words)} "$@"\n')
+        (variant / "bin" / name).chmod(0o755)
+    host.bin = variant / "bin"
+
+
+def run_c_test(program, name):
+    return host.run([program, name], env=host.library_env(), timeout=600).stdout.decode().strip()
+
+
+def main():
+    host.locate(sys.argv[1])
+    variant = host.out / "variants" / sys.argv[2]
+    host.variant = variant.name
+    if variant.name != "plain":
+        host.library_path = f"{variant / 'lib'}:{host.library_path}"
+        wrap_programs(variant)
+
+    tests = {}
+    for program in (variant / "api", variant / "unit"):
+        for name in host.run([program], env=host.library_env()).stdout.decode().split():
+            tests[f"{program.name}.{name}"] = functools.partial(run_c_test, program, name)
+    for path in sorted((Path(__file__).parent / "cli").glob("test_*.py")):
+        tests.update(runner.collect(f"cli.{path.stem}"))
+    runner.main(tests, *sys.argv[3:])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""The FFmpeg under test, and the stock one beside it."""
+import json
+import os
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+out = bin = library_path = major = None
+variant = "plain"
+
+
+def locate(directory):
+    global out, bin, library_path, major
+    out = Path(directory).resolve()
+    bin, library_path = out / "bin", str(out / "lib")
+    major = int(next((out / "stock/lib").iterdir()).suffix[1:])
+
+
+def library_env():
+    return dict(os.environ, LD_LIBRARY_PATH=library_path)
+
+
+def checked(done, fails=False):
+    """A crash or a sanitizer's report is never the failure that a test expects."""
+    done.log = done.stderr.decode(errors="replace")
+    crashed = done.returncode < 0 or done.returncode == 99
+    assert not crashed and fails in (None, bool(done.returncode)), \
+        f"{shlex.join(map(str, done.args))[:300]} gave {done.returncode}:\n{done.log[-2500:]}"
+    return done
+
+
+def run(words, fails=False, input=b"", timeout=120, **options):
+    return checked(subprocess.run(words, input=input, capture_output=True, timeout=timeout,
+                                  **options), fails)
+
+
+def command(program, arguments, stock=False):
+    quiet = ["-nostdin", "-nostats", "-y"] if program == "ffmpeg" else []
+    return [(out / "stock/bin" if stock else bin) / program, "-hide_banner", "-v", "warning",
+            *quiet, *shlex.split(arguments)]
+
+
+def ffmpeg(arguments, stock=False, **options):
+    return run(command("ffmpeg", arguments, stock), **options)
+
+
+class Report:
+    """ffprobe's view of a file, of bytes, or of bytes from a pipe."""
+
+    def __init__(self, source, options="", pipe=False, stock=False, **how):
+        if not isinstance(source, str) and not pipe:
+            Path("probed.flv").write_bytes(source)
+        name = "-" if pipe else source if isinstance(source, str) else "probed.flv"
+        done = run(command("ffprobe", "-of json -show_format -show_streams -show_packets "
+                           f"-show_data_hash crc32 {options} {name}", stock),
+                   input=source if pipe else b"", **how)
+        found = json.loads(done.stdout.decode(errors="replace"))
+        self.log, self.format = done.log, found.get("format", {})
+        self.streams, self.packets = found.get("streams", []), found.get("packets", [])
+        self.tags = self.format.get("tags", {})
+        self.codecs = [s.get("codec_name", s.get("codec_type")) for s in self.streams]
+        self.duration = float(self.format.get("duration", "nan"))
+
+    def column(self, field, index=0):
+        return [p.get(field) for p in self.packets if p["stream_index"] == index]
+
+    def frames(self, index=0):
+        keys = ["K" in flags for flags in self.column("flags", index)]
+        return list(zip(self.column("dts", index), self.column("pts", index), keys,
+                        self.column("data_hash", index)))
+
+
+def side_data(owner):
+    """The fields of all side data of a stream or a packet, in one dictionary."""
+    return {k: v for entry in owner.get("side_data_list", []) for k, v in entry.items()}
+
+
+def decode(path, stream="0", options="", stock=False):
+    """One checksum per picture, or per frame of sound. Decoding must not report an error."""
+    done = ffmpeg(f"-v error {options} -i {path} -map 0:{stream} -fps_mode passthrough "
+                  "-noautoscale -f framecrc -", stock)
+    sums = re.findall(r"^\d.*?(0x\w+)", done.stdout.decode(), re.M)
+    assert sums and not re.sub(r".*non monotonically.*\n|.*repeated.*\n", "", done.log), done.log
+    return sums

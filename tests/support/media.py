@@ -1,0 +1,82 @@
+"""Short clips, encoded once by the stock FFmpeg, and their FLV tags."""
+import os
+from pathlib import Path
+
+from . import flv, host, vvc
+from .runner import Skip
+
+PICTURE = "-f lavfi -i testsrc2=s=96x64:r=10:d=2 -g 5"
+SMALL = "-f lavfi -i testsrc2=s=64x48:r=10:d=2 -g 5"
+SOUND = "-f lavfi -i sine=r=48000:d=2"
+X265 = "-c:v libx265 -x265-params log-level=none:open-gop=0:info=0:pools=none"
+RECIPES = {
+    "h264": f"{PICTURE} -c:v libx264 -bf 2 -f mp4",
+    "h264_small": f"{SMALL} -c:v libx264 -bf 0 -f mp4",
+    "hevc": f"{PICTURE} {X265} -f mp4",
+    "hevc_small": f"{SMALL} {X265} -f mp4",
+    "av1": f"{PICTURE} -c:v libaom-av1 -cpu-used 8 -f mp4",
+    "av1_small": f"{SMALL} -c:v libaom-av1 -cpu-used 8 -f mp4",
+    "vp9": f"{PICTURE} -c:v libvpx-vp9 -f matroska",
+    "vp8": f"{PICTURE} -c:v libvpx -f matroska",
+    "aac": f"{SOUND} -ac 2 -c:a aac -f matroska",
+    "aac_mono": f"{SOUND} -ar 22050 -c:a aac -f matroska",
+    "mp3": f"{SOUND} -ar 32000 -c:a libmp3lame -f matroska",
+    "opus": f"{SOUND} -ac 2 -c:a libopus -f matroska",
+    "opus_surround": f"{SOUND} -ac 6 -c:a libopus -f matroska",
+    "flac": f"{SOUND} -ac 2 -c:a flac -f matroska",
+    "flac_surround": f"{SOUND} -ac 6 -ar 8000 -c:a flac -f matroska",
+    "ac3": f"{SOUND} -ac 2 -c:a ac3 -f matroska",
+    "eac3": f"{SOUND} -ac 6 -c:a eac3 -f matroska",
+}
+VIDEO_CODECS = ("h264", "hevc", "vvc", "av1", "vp9", "vp8")
+AUDIO_CODECS = ("aac", "mp3", "opus", "flac", "ac3", "eac3")
+
+
+def cached(name, make):
+    path = host.out / "variants/media" / name
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        make(f"{path}.{os.getpid()}")
+        os.rename(f"{path}.{os.getpid()}", path)
+    return str(path)
+
+
+def make_vvc(path):
+    Path("clip.vvc").write_bytes(vvc.stream(20))
+    host.ffmpeg(f"-r 10 -i clip.vvc -c copy -bsf:v setts=ts=N/10/TB -f mp4 {path}", stock=True)
+
+
+def clip(name):
+    if name != "vvc":
+        return cached(name, lambda path: host.ffmpeg(f"{RECIPES[name]} {path}", stock=True))
+    if host.major < 61:
+        raise Skip("this FFmpeg has no VVC")
+    return cached(name, make_vvc)
+
+
+def copy_arguments(*names):
+    paths = [name if "." in name else clip(name) for name in names]
+    return (" ".join(f"-i {path}" for path in paths)
+            + "".join(f" -map {n}" for n in range(len(paths))) + " -c copy")
+
+
+def mux(names, options=""):
+    """Copies clips or files into out.flv, and returns its tags."""
+    host.ffmpeg(f"{copy_arguments(*names.split())} {options} out.flv")
+    return flv.unpack(Path("out.flv").read_bytes())
+
+
+def tags(name, legacy=False):
+    """A clip as a sequence header and frames, beginning at time 0."""
+    flags = "no_metadata+no_sequence_end" + ("" if legacy else "+force_fourcc")
+    return flv.unpack(host.ffmpeg(f"-i {clip(name)} -c copy -avoid_negative_ts make_zero -flvflags "
+                                  f"{flags} -flv_channel_config never -f flv -").stdout)
+
+
+def av():
+    return flv.merge(tags("h264", legacy=True), tags("aac", legacy=True))
+
+
+def save(*lists, **options):
+    Path("in.flv").write_bytes(flv.pack(*lists, **options))
+    return "in.flv"

@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# install.sh install|uninstall: the drop-in, under $DESTDIR$PREFIX.
+. tools/common.sh
+
+to=${DESTDIR:-}${PREFIX:-/usr/local}
+
+put() { # MODE FROM TO
+    install -D -m "$1" "$2" "$to/$3.new" 2>/dev/null ||
+        die "$to is not writable. Run this with sudo, or choose another place: make install PREFIX=~/.local"
+    mv "$to/$3.new" "$to/$3"
+}
+
+if [ "$1" = uninstall ]; then
+    [ ! -x "$to/bin/eflv" ] || EFLV_ROOT=${DESTDIR:-} "$to/bin/eflv" --undo-default
+    rm -rf "$to/lib/eflv" "$to/share/doc/eflv"
+    rm -f "$to/bin/eflv" "$to/lib/pkgconfig/eflv.pc" "$to/share/man/man1/eflv.1"
+    say "removed eflv from $to"
+    exit
+fi
+
+[ -z "${2:-}" ] || die "Only the drop-in is installed, so leave FFMPEG out. A whole FFmpeg runs from any place: copy build/$2/bin and build/$2/lib."
+stock=$(cat build/dropin/stock)
+soname=${stock##*/}
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+strip --strip-unneeded -o "$scratch/library" "build/lib/$soname"
+sed "s/@VERSION@/$VERSION/" packaging/eflv.pc.in >"$scratch/eflv.pc"
+printf '%s\n' "version=$VERSION" "ffmpeg=$(head -n 1 build/dropin/info)" "stock=$stock" \
+    "checksum=$(cat build/dropin/identity)" >"$scratch/built-for"
+
+put 644 "$scratch/library" "lib/eflv/$soname"
+ln -sf "$soname" "$to/lib/eflv/libavformat.so"
+find "$to/lib/eflv" -name 'libavformat.so.*' ! -name "$soname" -delete
+put 644 "$scratch/built-for" lib/eflv/built-for
+put 644 "$scratch/eflv.pc" lib/pkgconfig/eflv.pc
+put 755 packaging/eflv bin/eflv
+put 644 packaging/eflv.1 share/man/man1/eflv.1
+for file in README.md LICENSE docs/*.md examples/*.c; do put 644 "$file" "share/doc/eflv/$file"; done
+say "installed in $to; try: eflv ffprobe file.flv"
