@@ -13,7 +13,9 @@ $(eval $(call EFLV_TEST,hvc1, LIBX265_ENCODER HEVC_DECODER, lossless libx265 -x2
 $(eval $(call EFLV_TEST,av01, LIBAOM_AV1_ENCODER LIBDAV1D_DECODER, lossless libaom-av1 -aom-params lossless=1))
 $(eval $(call EFLV_TEST,vp09, LIBVPX_VP9_ENCODER VP9_DECODER, lossless libvpx-vp9 -lossless 1))
 $(eval $(call EFLV_TEST,vp08, LIBVPX_VP8_ENCODER VP8_DECODER, vp8))
+ifdef CONFIG_VVC_DECODER
 $(eval $(call EFLV_TEST,vvc1, VVC_DECODER VVC_PARSER VVC_DEMUXER SETTS_BSF, vvc))
+endif
 $(eval $(call EFLV_TEST,legacy-hevc, LIBX265_ENCODER HEVC_DECODER, legacy_hevc))
 $(eval $(call EFLV_TEST,audio, AAC_ENCODER AC3_ENCODER EAC3_ENCODER LIBOPUS_ENCODER LIBMP3LAME_ENCODER, audio))
 $(eval $(call EFLV_TEST,one-track,   FLAC_ENCODER FLAC_DECODER, tracks flac 0))

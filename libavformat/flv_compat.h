@@ -113,7 +113,14 @@ static inline int flv_add_stream_side_data(AVStream *st, enum AVPacketSideDataTy
 #endif
 }
 
-/** Tell avformat_find_stream_info() to wait. Older hosts read the demuxer's option. */
+/* Before 8.1, avformat_find_stream_info() reads an option of the demuxer. */
+#if FLV_HOST_8_1
+#define FLV_IF_MISSING_STREAMS_OPTION(...)
+#else
+#define FLV_IF_MISSING_STREAMS_OPTION(...) __VA_ARGS__,
+#endif
+
+/** Tell avformat_find_stream_info() whether to wait. */
 static inline void flv_set_missing_streams(av_unused AVFormatContext *s, int *option, int missing)
 {
     *option = missing;

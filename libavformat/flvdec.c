@@ -279,9 +279,9 @@ static const AVOption options[] = {
     SEEK_MODE("auto", FLV_SEEK_AUTO, "walk if that is cheap or a change is likely, else bisect"),
     SEEK_MODE("exact", FLV_SEEK_EXACT, "walk, meeting every sequence header"),
     SEEK_MODE("fast", FLV_SEEK_FAST, "bisect wherever times rise"),
-    OPTION("missing_streams", missing_streams, INT, "whether announced tracks have yet to come",
-           .max = 255, .flags = FLAGS | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY),
-    { 0 },
+    FLV_IF_MISSING_STREAMS_OPTION(
+        OPTION("missing_streams", missing_streams, INT, "whether announced tracks have yet to come",
+               .max = 255, .flags = FLAGS | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY)){ 0 },
 };
 
 static const AVClass flv_demuxer_class = {

@@ -118,11 +118,11 @@ static int is_past_head(const FLVDemuxer *d, int items)
 {
     const FLVTimeline *timeline = &d->scout.state.timeline;
     int64_t size                = d->scout.state.pos - d->map.marks[0]->pos;
+    int64_t span                = timeline->high - timeline->low;
 
-    if (items < HEAD_ITEMS || size < HEAD_SIZE)
+    if (size < HEAD_SIZE || (items < HEAD_ITEMS && span < MAX_SKEW_MS))
         return 0;
-    return !d->scout.reader.window.local || size > MAX_HEAD_SIZE ||
-           timeline->high - timeline->low > HEAD_MS;
+    return !d->scout.reader.window.local || size > MAX_HEAD_SIZE || span > HEAD_MS;
 }
 
 /* Sees how far streams keep appearing, and leaves a mark that knows them for leaps to start from.

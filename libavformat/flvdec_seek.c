@@ -78,7 +78,8 @@ static int walk(FLVDemuxer *d, Search *q, int64_t end)
 
     while ((item = ff_flv_cursor_next(d, c)) >= 0 && c->tag.pos < end) {
         int is_frame = item == FLV_ITEM_FRAME;
-        int usable   = !is_frame || q->flags & AVSEEK_FLAG_ANY || flv_is_key(m);
+        /* AVSEEK_FLAG_ANY allows other frames, but programs rely on FLV never choosing one. */
+        int usable   = !is_frame || flv_is_key(m);
         int64_t time = NANOS(c->time);
 
         if (!on_stream(d, q->st, item)) {
@@ -106,7 +107,7 @@ static int walk(FLVDemuxer *d, Search *q, int64_t end)
 }
 
 /* Walks from pos, and then over ever larger stretches before it until the result is certain. */
-static int search_from(FLVDemuxer *d, Search *q, int64_t pos, int may_leap)
+static int search_from(FLVDemuxer *d, Search *q, int64_t pos, int leap)
 {
     int64_t end = INT64_MAX, step = NARROW(d->scout.reader.window.local);
 
@@ -114,12 +115,15 @@ static int search_from(FLVDemuxer *d, Search *q, int64_t pos, int may_leap)
     for (;; step *= 2) {
         int index            = ff_flv_map_mark_before(&d->map, pos);
         const FLVState *mark = d->map.marks[index];
-        int ret              = ff_flv_cursor_restore(&d->scout, mark, 1);
+        int ret;
 
-        if (may_leap && index && pos > mark->pos)
+        if (leap && index && pos > mark->pos) {
+            ret = ff_flv_state_copy(&d->scout.state, mark);
             ff_flv_cursor_leap(&d->scout, pos);
-        else
+        } else {
+            ret = ff_flv_cursor_restore(&d->scout, mark, 1);
             pos = mark->pos;
+        }
         if (ret < 0 || (ret = walk(d, q, end)) < 0)
             return ret;
         if (q->anchored || !index)
@@ -227,7 +231,7 @@ static int find_leap(FLVDemuxer *d, const Search *q, int64_t target, int64_t *po
         return 0;
     if ((ret = ff_flv_survey(d, size)) < 0 || !(index = mark_before_time(map, target)))
         return ret;
-    if ((ret = ff_flv_cursor_restore(&d->scout, map->marks[index], 1)) < 0)
+    if ((ret = ff_flv_state_copy(&d->scout.state, map->marks[index])) < 0)
         return ret;
     d->scout.surprised = 0;
 

@@ -24,7 +24,7 @@ static int expected_frame(const AVStream *st, int64_t target, int flags)
         if (p->is_video != (st->codecpar->codec_type == AVMEDIA_TYPE_VIDEO) || p->track != st->id)
             continue;
         time = flags & AVSEEK_FLAG_FRAME ? number++ : p->dts;
-        if (!(flags & AVSEEK_FLAG_ANY || p->flags & AV_PKT_FLAG_KEY) ||
+        if (!(p->flags & AV_PKT_FLAG_KEY) ||
             (flags & AVSEEK_FLAG_BACKWARD ? time > target : time < target))
             continue;
         if (best < 0 || (flags & AVSEEK_FLAG_BACKWARD ? p->dts > whole.packets[best].dts

@@ -10,7 +10,7 @@ from support.runner import Skip, each
 
 LEGACY = {
     "flv1": f"{SMALL} -c:v flv", "flashsv": f"{SMALL} -c:v flashsv",
-    "flashsv2": f"{SMALL} -c:v flashsv2", "h263": f"{SMALL} -s 128x96 -c:v h263 -strict -1",
+    "flashsv2": f"{SMALL} -c:v flashsv2", 
     "mp3_48k": f"{SOUND} -c:a libmp3lame", "mp3": f"{SOUND} -ar 22050 -ac 2 -c:a libmp3lame",
     "u8": f"{SOUND} -ar 11025 -c:a pcm_u8", "s16le": f"{SOUND} -ar 5512 -ac 2 -c:a pcm_s16le",
     "s16be": f"{SOUND} -ar 22050 -c:a pcm_s16be", "adpcm": f"{SOUND} -ar 44100 -c:a adpcm_swf",
@@ -44,10 +44,13 @@ def check_reads_as_stock(path):
 def test_legacy_codecs_byte_for_byte(arguments):
     ours, stock = both(arguments)
     assert ours == stock
-    if "h263" in arguments:  # stock makes a new stream of each frame
-        assert Report("out.flv").codecs == ["h263"] and len(decode("out.flv")) == 20
-    else:
-        check_reads_as_stock("out.flv")
+    check_reads_as_stock("out.flv")
+
+
+def test_h263_byte_for_byte():
+    ffmpeg(f"{SMALL} -s 128x96 -c:v h263 in.mov")
+    ours, stock = both("-i in.mov -c copy -strict -1")
+    assert ours == stock and decode("out.flv") == decode("in.mov")
 
 
 @each({"plain": "", "late": "-output_ts_offset 20000", "no_end": "-flvflags no_sequence_end",
@@ -128,28 +131,36 @@ def require_enhanced_stock(codec=None):
         raise Skip("this version's stock FFmpeg lacks the feature; run with FFMPEG=9.0")
 
 
+def payloads(report):
+    """Of each stream. Stock turns an empty SequenceStart into an empty packet."""
+    return sorted([p["data_hash"] for p in report.packets if p["stream_index"] == n and int(p["size"])]
+                  for n in range(len(report.streams)))
+
+
 # Stock has no VP8 in FLV.
 @each(*(codec for codec in VIDEO_CODECS + AUDIO_CODECS if codec != "vp8"))
 def test_each_reads_what_the_other_writes(codec):
     require_enhanced_stock(codec)
-    inputs, expected = copy_arguments(codec, codec), Report(clip(codec)).column("data_hash")
+    source = clip(codec)
+    if codec == "mp3":  # stock refuses the clip's rate
+        ffmpeg(f"{SOUND} -ar 44100 -c:a libmp3lame in.mka")
+        source = "in.mka"
     for stock_writes in (False, True):
-        ffmpeg(f"{inputs} out.flv", stock_writes)
+        ffmpeg(f"-i {source} -map 0 -map 0 -c copy out.flv", stock_writes)
         report = Report("out.flv", stock=not stock_writes)
-        assert report.codecs == [codec, codec]
-        assert report.column("data_hash", 0) == report.column("data_hash", 1) == expected
+        assert (report.codecs, payloads(report)) == ([codec] * 2, payloads(Report(source)) * 2)
         assert decode("out.flv", "1", stock=not stock_writes) == decode("out.flv", "0")
 
 
+# Stock writes no batches, and misreads those of codecs with a composition offset.
 @each({"one_track": ("h264 hevc av1 aac opus_surround eac3", "0"),
-       "many_tracks": ("h264 h264 aac aac", "force_fourcc+batch_tracks"),
+       "many_tracks": ("av1 av1_small aac aac", "force_fourcc+batch_tracks"),
        "many_codecs": ("av1 vp9 ac3 eac3", "batch_tracks")})
 def test_stock_reads_our_multitrack_forms(case):
     require_enhanced_stock()
     media.mux(case[0], f"-flvflags {case[1]}")
-    report = Report("out.flv", stock=True)
-    assert [report.column("data_hash", n) for n in range(len(report.streams))] == \
-        [Report(clip(name)).column("data_hash") for name in case[0].split()]
+    assert payloads(Report("out.flv", stock=True)) == \
+        sorted(payloads(Report(clip(name)))[0] for name in case[0].split())
 
 
 def test_we_read_stock_s_multitrack_with_colour_and_layout():

@@ -120,7 +120,7 @@ def test_repeated_empty_and_broken_headers_change_nothing():
 
 @each("h264", "hevc", "av1")
 def test_a_new_size_plays_and_copies_into_one_mp4(name):
-    save(tags(name), shift(tags(f"{name}_small"), 2500))
+    save([flv.metadata(framerate=10)], tags(name), shift(tags(f"{name}_small"), 2500))
     expected = decode(clip(name)) + decode(clip(f"{name}_small"))
     assert [n for n, p in enumerate(Report("in.flv").packets) if side_data(p)] == [20]
     assert decode("in.flv") == expected
