@@ -70,7 +70,8 @@ format: ## format the C files
 	tools/packages.sh lint
 	tools/lint.sh --format
 
-install: all ## install the drop-in and its launcher under DESTDIR and PREFIX
+# Under sudo a finished build is left alone, so that it stays its owner's.
+install: $(if $(and $(SUDO_USER),$(wildcard build/bin/ffprobe)),,all) ## install the drop-in and its launcher under DESTDIR and PREFIX
 	tools/install.sh install $(SERIES)
 
 uninstall: ## remove them

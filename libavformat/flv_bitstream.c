@@ -41,6 +41,17 @@ FLVUnit ff_flv_find_obu(const uint8_t *data, int size, int type)
     return find_obu(data, size, type, &payload);
 }
 
+int ff_flv_av1_timing_is_cut(const uint8_t *data, int size)
+{
+    FLVUnit header;
+
+    find_obu(data, size, AV1_OBU_SEQUENCE_HEADER, &header);
+    while (header.size && !header.data[header.size - 1])
+        header.size--;
+    /* reduced_still_picture_header 0 and timing_info_present_flag 1, then 65 more bits */
+    return header.size && (header.data[0] & 0x0c) == 0x04 && header.size < 10;
+}
+
 static int av1_is_key(const uint8_t *data, int size)
 {
     FLVUnit frame;
@@ -102,7 +113,9 @@ static enum AVCodecID guess_from_units(const uint8_t *data, int size)
     while (ff_flv_unit_next(&reader, &unit)) {
         int header = unit.size > 2 ? AV_RB16(unit.data) : 0;
 
-        if (header == (33 << 9 | 1))
+        /* An SPS, or a slice of one of the usual types. */
+        if ((header & 0x1ff) == 1 &&
+            (header >> 9 == 33 || header >> 9 <= 1 || (header >> 9 >= 19 && header >> 9 <= 21)))
             return AV_CODEC_ID_HEVC;
         if (header == (15 << 3 | 1))
             return AV_CODEC_ID_VVC;

@@ -15,6 +15,9 @@ int ff_flv_frame_is_key(const FLVCodec *codec, const uint8_t *data, int size, in
 /** The first AV1 OBU of a type, with its header; the size is 0 if there is none. */
 FLVUnit ff_flv_find_obu(const uint8_t *data, int size, int type);
 
+/** Whether AV1 OBUs have a sequence header that ends within its timing fields. */
+int ff_flv_av1_timing_is_cut(const uint8_t *data, int size);
+
 /** The codec whose configuration record this is, or AV_CODEC_ID_NONE. VP8 and VP9 give VP9. */
 enum AVCodecID ff_flv_guess_from_record(const uint8_t *data, int size);
 /** The codec whose keyframe this is, or AV_CODEC_ID_NONE. */

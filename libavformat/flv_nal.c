@@ -70,7 +70,11 @@ int ff_flv_lengths_tile(const uint8_t *data, int size, int length_size)
 
 int ff_flv_has_start_code(const uint8_t *data, int size)
 {
-    return size > 4 && (AV_RB24(data) == 1 || AV_RB32(data) == 1);
+    int zeros = 0;
+
+    while (zeros < size && !data[zeros])
+        zeros++;
+    return zeros >= 2 && size > 4 && zeros < size && data[zeros] == 1;
 }
 
 int ff_flv_framing(const uint8_t *data, int size, int length_size)

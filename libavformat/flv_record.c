@@ -39,9 +39,12 @@ static int build(AVBufferRef **record, const FLVCodec *codec, const uint8_t *dat
 {
     AVIOContext *pb;
     uint8_t *bytes;
-    int ret = avio_open_dyn_buf(&pb);
+    int ret;
 
-    if (ret < 0)
+    /* The host's parser never returns from such a header. */
+    if (codec->record == FLV_RECORD_AV1 && ff_flv_av1_timing_is_cut(data, size))
+        return 0;
+    if ((ret = avio_open_dyn_buf(&pb)) < 0)
         return ret;
     if (codec->record == FLV_RECORD_AVC)
         ret = ff_isom_write_avcc(pb, data, size);
@@ -146,10 +149,18 @@ static int same_unit(FLVUnit a, FLVUnit b)
     return a.size == b.size && !memcmp(a.data, b.data, a.size);
 }
 
+/* Zeros after a NAL unit belong to the next start code, but some splitters leave them on. */
+static FLVUnit trimmed(FLVUnit unit)
+{
+    while (unit.size && !unit.data[unit.size - 1])
+        unit.size--;
+    return unit;
+}
+
 static int contains(const FLVParameterSets *sets, FLVUnit unit)
 {
     for (int i = 0; i < sets->count; i++)
-        if (same_unit(sets->unit[i], unit))
+        if (same_unit(trimmed(sets->unit[i]), trimmed(unit)))
             return 1;
     return 0;
 }

@@ -119,6 +119,11 @@ static inline int flv_is_batch(enum FLVForm form)
     return form >= FLV_FORM_MANY_TRACKS;
 }
 
+static inline int flv_legacy_id(const FLVMessage *m)
+{
+    return m->kind == FLV_AUDIO ? m->first_byte >> 4 : m->first_byte & 15;
+}
+
 static inline int flv_is_key(const FLVMessage *m)
 {
     return m->kind == FLV_AUDIO || m->frame_type == FLV_FRAME_TYPE_KEY;

@@ -32,6 +32,12 @@ static int count_linked_tags(const uint8_t *p, const uint8_t *end)
     return count;
 }
 
+static int is_buried_header(const uint8_t *p, int size)
+{
+    return size >= 13 && AV_RB32(p) == MKBETAG('F', 'L', 'V', 1) &&
+           AV_RB64(p + 5) == (uint64_t)FLV_FILE_HEADER_SIZE << 32;
+}
+
 static int has_file_header(const AVProbeData *p)
 {
     return p->buf_size >= FLV_FILE_HEADER_SIZE && !memcmp(p->buf, "FLV", 3) && p->buf[3] < 5 &&
@@ -52,10 +58,12 @@ static int flv_probe(const AVProbeData *p)
 {
     if (has_file_header(p))
         return live_flv_probe(p) ? 0 : AVPROBE_SCORE_MAX;
-    /* A recording that lost its start. This outbids the raw codecs that it holds, but no container.
+    /* A recording that lost its start, or has text before it. This outbids the raw codecs that it
+     * holds, but no container.
      */
     for (int at = 0; at < p->buf_size; at++)
-        if (count_linked_tags(p->buf + at, p->buf + p->buf_size) == 3)
+        if (count_linked_tags(p->buf + at, p->buf + p->buf_size) == 3 ||
+            is_buried_header(p->buf + at, p->buf_size - at))
             return memcmp(p->buf, "KDK", 3) ? AVPROBE_SCORE_EXTENSION + 2 : 0;
     return 0;
 }

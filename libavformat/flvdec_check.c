@@ -106,7 +106,7 @@ static void check_frame(FLVCursor *c, const FLVMessage *m)
     /* Opus may have an empty header, which leaves no trace. */
     int needs_header = m->codec->record >= FLV_RECORD_AVC && m->codec->record != FLV_RECORD_OPUS;
 
-    if (needs_header && !track->source && !track->has_frames)
+    if (needs_header && !track->source && !track->record)
         DEPART(SEQUENCE, "%s track %d begins without a sequence header", flv_kind_name(m->kind),
                m->track);
     if (m->codec->flags & FLV_CODEC_NAL &&

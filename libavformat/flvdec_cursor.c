@@ -114,10 +114,11 @@ static int is_plain_frame(const FLVCursor *c)
     ff_flv_tag_open(&parser, type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO, c->tag.body,
                     c->tag.size);
     if (!ff_flv_tag_next(&parser) || m->type != FLV_MSG_FRAME || m->size < 2 ||
-        flv_is_batch(m->form) || !c->state.slot[m->kind][m->track])
+        flv_is_batch(m->form))
         return 0;
-    track = &c->state.tracks[c->state.slot[m->kind][m->track] - 1];
-    return !track->inspect && track->codec == m->codec && (m->kind == FLV_AUDIO || m->frame_type);
+    track = flv_current_track(&c->state, m->kind, m->track);
+    return track && !track->inspect && track->codec == m->codec &&
+           (m->kind == FLV_AUDIO || m->frame_type);
 }
 
 static int read_tag(FLVCursor *c)
@@ -164,7 +165,7 @@ static int open_tag(FLVDemuxer *d, FLVCursor *c)
 
 static void report_codec(FLVCursor *c, const FLVMessage *m)
 {
-    int id = m->kind == FLV_AUDIO ? m->first_byte >> 4 : m->first_byte & 15;
+    int id = flv_legacy_id(m);
 
     ff_flv_report_anew(&c->log, FLV_PROBLEM_CODEC,
                        m->form == FLV_FORM_LEGACY ? (uint32_t)(m->kind << 4 | id) : m->fourcc);
@@ -249,6 +250,46 @@ static int is_idle(FLVCursor *c, const FLVMessage *m)
            (m->type == FLV_MSG_FRAME && !m->size);
 }
 
+/* FFmpeg writes every track's colorInfo without a track id; its FourCC tells whose it is. */
+static int track_of_color(const FLVState *state, const FLVMessage *m)
+{
+    for (int id = 0; id < FLV_MAX_TRACKS; id++)
+        if (state->slot[FLV_VIDEO][id] &&
+            flv_current_track(state, FLV_VIDEO, id)->codec == m->codec)
+            return state->slot[FLV_VIDEO][0] ? id : 0;
+    return 0;
+}
+
+/* Sets c->track. Returns 1 if the message is to be applied to it, 0 if not, or an error. */
+static int choose_track(FLVDemuxer *d, FLVCursor *c, FLVMessage *m)
+{
+    const FLVTrack *current;
+
+    if (m->type == FLV_MSG_METADATA && m->form == FLV_FORM_FOURCC)
+        m->track = track_of_color(&c->state, m);
+    /* Damage must not replace a good set-up. */
+    if (c->tag.corrupt && m->type != FLV_MSG_FRAME && c->state.slot[m->kind][m->track])
+        return 0;
+    if (m->codec && !(c->track = m->form == FLV_FORM_LEGACY ? ff_flv_resolve_vendor(&c->state, m)
+                                                            : ff_flv_state_entry(&c->state, m)))
+        return AVERROR(ENOMEM);
+    if (!m->codec)
+        report_codec(c, m);
+    if (!m->codec || is_idle(c, m))
+        return 0;
+
+    /* A layout or colour for another codec waits there for that codec to begin. */
+    current = flv_current_track(&c->state, m->kind, m->track);
+    if (current == c->track ||
+        (current && (m->type == FLV_MSG_METADATA || m->type == FLV_MSG_CHANNELS)))
+        return 1;
+    if (current && c->tag.corrupt)
+        return 0;
+    ff_flv_state_make_current(&c->state, c->track);
+    note_change(d, c, c->track);
+    return 1;
+}
+
 static int read_message(FLVDemuxer *d, FLVCursor *c)
 {
     FLVMessage *m = &c->parser.message;
@@ -260,37 +301,18 @@ static int read_message(FLVDemuxer *d, FLVCursor *c)
                       "%s track %d runs past the end of its tag", flv_kind_name(m->kind), m->track);
     if (is_idle(c, m))
         return NO_ITEM;
-    if (!(c->track = ff_flv_state_track(&c->state, m->kind, m->track)))
-        return AVERROR(ENOMEM);
-    /* Damage must not replace a good set-up, nor invent a codec. */
-    if (c->tag.corrupt && c->track->codec && m->type != FLV_MSG_FRAME)
-        return NO_ITEM;
-
-    if (m->form == FLV_FORM_LEGACY)
-        ff_flv_resolve_vendor(c->track, m);
-    if (!m->codec) {
-        report_codec(c, m);
-        return NO_ITEM;
-    }
-    if (m->codec != c->track->codec) {
-        if (c->tag.corrupt && c->track->codec)
-            return NO_ITEM;
-        ff_flv_track_set_codec(c->track, m->codec);
-        note_change(d, c, c->track);
-    }
-    if (m->form != FLV_FORM_LEGACY && m->type != FLV_MSG_METADATA && m->type != FLV_MSG_CHANNELS)
-        c->track->legacy_id = FLV_NO_LEGACY_ID;
+    if ((ret = choose_track(d, c, m)) <= 0)
+        return ret ? ret : NO_ITEM;
     if (c->log.checking)
         ff_flv_check_message(c);
-    if (m->type == FLV_MSG_END || (m->type == FLV_MSG_FRAME && !m->size))
-        return NO_ITEM; /* vendor Opus shows this only now */
 
     if ((ret = update_track(d, c, m)) < 0)
         return ret;
     if (ret)
         note_change(d, c, c->track);
     if (m->type != FLV_MSG_FRAME || !m->size)
-        return FLV_ITEM_SETUP;
+        return c->track == flv_current_track(&c->state, m->kind, m->track) ? FLV_ITEM_SETUP
+                                                                           : NO_ITEM;
 
     c->track->has_frames = 1;
     c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock, c->tag.header.time,

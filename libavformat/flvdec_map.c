@@ -249,12 +249,14 @@ static int measure(FLVDemuxer *d, int64_t size, int64_t *duration)
 {
     FLVMap *map = &d->map;
     int local   = d->scout.reader.window.local;
+    double head_pace;
     int64_t first;
-    int ret;
+    int suspect, ret;
 
     if ((ret = walk_head(d)) < 0)
         return ret;
-    first = d->scout.state.timeline.low;
+    first     = d->scout.state.timeline.low;
+    head_pace = (double)(d->scout.state.timeline.now - first) / (double)(d->scout.state.pos + 1);
     if ((ret = walk_tail(d, size)) < 0)
         return ret;
     if (size <= SMALL_FILE)
@@ -262,8 +264,11 @@ static int measure(FLVDemuxer *d, int64_t size, int64_t *duration)
 
     /* Over a network each sample is a request, so they wait for a reason or for a seek. */
     map->irregular |= map->last.time < first;
-    if ((local || map->irregular || (map->stated_size && map->stated_size < size)) &&
-        (ret = ff_flv_survey(d, size)) < 0)
+    suspect = map->stated_size ? map->stated_size < size
+                               : (double)(map->last.time - first) < 0.8 * head_pace * (double)size;
+    if (suspect && !local && size <= MAX_REMOTE_WALK)
+        return walk_all(d, duration);
+    if ((local || map->irregular || suspect) && (ret = ff_flv_survey(d, size)) < 0)
         return ret;
     if (map->irregular && size <= (local ? MAX_LOCAL_WALK : MAX_REMOTE_WALK))
         return walk_all(d, duration);
@@ -277,6 +282,7 @@ int ff_flv_measure(FLVDemuxer *d)
     int64_t size = avio_size(d->s->pb), stated = llrint(map->stated_duration * 1000), measured = 0;
     int whole =
         stated && map->stated_size == size && d->cursor.time < MAX_SKEW_MS && !d->fix_timestamps;
+    int64_t last_frame;
     int ret;
 
     if (size <= 0 || (whole && !d->scout.reader.window.local))
@@ -284,8 +290,9 @@ int ff_flv_measure(FLVDemuxer *d)
     if ((ret = measure(d, size, &measured)) < 0)
         return ret;
     /* A stated duration that agrees is the better one, as it includes the last frame. */
-    if (stated >= measured - 100 && (whole || (stated && stated <= measured + 500 &&
-                                               (!map->stated_size || map->stated_size == size))))
+    last_frame = !whole ? 500 : measured ? 5000 : stated;
+    if (stated && stated >= measured - 100 && stated <= measured + last_frame &&
+        (!map->stated_size || map->stated_size == size))
         return 0;
     d->s->duration = measured * (AV_TIME_BASE / 1000);
     return 0;

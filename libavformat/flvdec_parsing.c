@@ -84,9 +84,13 @@ void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pk
     uint8_t *extradata    = avctx->extradata, *parsed;
     int size              = avctx->extradata_size, parsed_size;
 
-    if (track->kind != FLV_VIDEO || track->codec->parsing != AVSTREAM_PARSE_HEADERS ||
-        avctx->codec_id != track->codec->id)
+    if (track->codec->parsing != AVSTREAM_PARSE_HEADERS || avctx->codec_id != track->codec->id)
         return;
+    /* A stale Opus parser drops frames, and a new one would change the channels under a decoder. */
+    if (track->kind == FLV_AUDIO) {
+        sti->need_parsing = AVSTREAM_PARSE_NONE;
+        return;
+    }
     av_parser_close(sti->parser);
     if (!(sti->parser = av_parser_init(track->codec->id)))
         return;

@@ -17,6 +17,7 @@
 
 /* A live tag that claims more than this is searched for other tags while it arrives. */
 #define SUSPECT_SIZE    (1 << 20)
+#define LARGE_SIZE      0xffff
 #define MIN_SKIM_JUMP   2048
 #define NEAR_MS         10000
 #define MAX_JOIN_OFFSET 255
@@ -113,7 +114,9 @@ static int confirm(FLVReader *r, int64_t pos)
     int64_t next        = pos + FLV_TAG_OVERHEAD + header.size;
     int ret;
 
-    if (!header.size)
+    /* Without back pointers nothing exposes a false size, so an unlikely one is not awaited. */
+    if (!header.size || (r->wrong_pointers && header.size > LARGE_SIZE && r->last_time >= 0 &&
+                         llabs(header.time - r->last_time) > NEAR_MS))
         return 0;
     if ((ret = await(r, pos, next)) < 0)
         return ret;
@@ -194,17 +197,36 @@ static int deliver(FLVReader *r, FLVTag *tag, int64_t end, int corrupt)
     tag->corrupt = corrupt;
     tag->skimmed = 0;
     tag->joined  = r->joined;
+    r->last_time = tag->header.time;
     r->joined    = 0;
     r->pos       = end + FLV_BACK_POINTER_SIZE;
     return 1;
 }
 
-static int chain_reaches(const FLVReader *r, int64_t pos, int64_t target)
+static int64_t successor(const FLVReader *r, int64_t pos)
 {
-    while (pos < target && is_header(r, pos))
-        pos = is_file_header(at(r, pos)) ? pos + AV_RB32(at(r, pos) + 5) + FLV_BACK_POINTER_SIZE
-                                         : body_end(r, pos) + FLV_BACK_POINTER_SIZE;
-    return pos == target;
+    return (is_file_header(at(r, pos)) ? pos + AV_RB32(at(r, pos) + 5) : body_end(r, pos)) +
+           FLV_BACK_POINTER_SIZE;
+}
+
+/* The header at next may be chance: it is if tags that begin at *inner, before it, lead there too.
+ */
+static int find_swallowed(const FLVReader *r, int64_t *inner, int64_t next)
+{
+    int64_t pos;
+
+    while (*inner < next && !(is_header(r, *inner) && AV_RB24(at(r, *inner) + 1) &&
+                              successor(r, *inner) <= next && is_header(r, successor(r, *inner))))
+        ++*inner;
+    for (pos = *inner; pos < next && is_header(r, pos);)
+        pos = successor(r, pos);
+    return *inner < next && pos == next;
+}
+
+/* With no body, or with a zeroed one, the bytes of a damaged tag only looked like a header. */
+static int is_hollow(const FLVReader *r, int64_t pos, int64_t end)
+{
+    return end < pos + FLV_TAG_HEADER_SIZE + 2 || !AV_RB16(at(r, pos + FLV_TAG_HEADER_SIZE));
 }
 
 /* Another tag begins at inner, inside this one: this one was cut, or its size is wrong. */
@@ -217,8 +239,7 @@ static int deliver_front(FLVReader *r, FLVTag *tag, int64_t inner)
                       "the tag's size of %d is wrong; going by its back pointer", tag->header.size);
         return deliver(r, tag, inner - FLV_BACK_POINTER_SIZE, 0);
     }
-    /* With no body, or with a zeroed one, these bytes only looked like a header. */
-    if (inner < body + 2 || !AV_RB16(at(r, body))) {
+    if (is_hollow(r, tag->pos, inner)) {
         lose_track(r, tag->pos, inner);
         return 0;
     }
@@ -237,9 +258,10 @@ static int settle(FLVReader *r, FLVTag *tag, int overtaken)
     int ret      = overtaken ? 0 : flv_window_fill(&r->window, next + FLV_TAG_HEADER_SIZE);
     int followed = is_header(r, next);
 
-    if (ret < 0 || (ret = find_sound(r, &inner, end)) < 0)
+    if (ret < 0 ||
+        (ret = followed ? find_swallowed(r, &inner, next) : find_sound(r, &inner, end)) < 0)
         return ret;
-    if (ret && (!followed || chain_reaches(r, inner, next)))
+    if (ret)
         return deliver_front(r, tag, inner);
 
     if (r->window.end < end) {
@@ -264,9 +286,12 @@ static int settle(FLVReader *r, FLVTag *tag, int overtaken)
         r->pos = ret ? inner : r->window.end;
         return 1;
     }
-    deliver(r, tag, end, !r->wrong_pointers && !r->ignore_pointers);
-    lose_track(r, end, next);
-    return 1;
+    /* Where back pointers say nothing anyway, only zeros at its end speak against the frame. */
+    ret = !is_hollow(r, tag->pos, end) &&
+          deliver(r, tag, end,
+                  !(r->wrong_pointers || r->ignore_pointers) || !AV_RB32(at(r, end - 4)));
+    lose_track(r, ret ? end : tag->pos, next);
+    return ret;
 }
 
 static int read_tag(FLVReader *r, FLVTag *tag)
@@ -404,7 +429,7 @@ int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
     int64_t pos  = r->pos, end;
     int ret;
 
-    if (!w->local || r->lost || r->joined)
+    if (!w->local || r->lost || r->joined || pos < r->no_skim_before)
         return ff_flv_reader_next(r, tag);
     w->keep = pos;
     if ((ret = flv_window_fill(w, pos + FLV_TAG_HEADER_SIZE + FLV_SKIM_SIZE)) < 0)
@@ -426,6 +451,7 @@ int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
         return 0;
     }
     ff_flv_reader_seek(r, pos, 1);
+    r->no_skim_before = end;
     return ret < 0 ? ret : ff_flv_reader_next(r, tag);
 }
 
@@ -437,7 +463,8 @@ void ff_flv_reader_seek(FLVReader *r, int64_t pos, int is_tag)
     r->window.keep = r->pos = pos;
     r->lost                 = !is_tag;
     r->joined               = 0;
-    r->lost_from = r->unconfirmed = r->watched = r->last_link = -1;
+    r->last_time = r->no_skim_before = r->lost_from = r->unconfirmed = r->watched = r->last_link =
+        -1;
 }
 
 void ff_flv_reader_init(FLVReader *r, AVIOContext *pb, FLVLog *log, int ignore_pointers)

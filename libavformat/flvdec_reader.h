@@ -32,6 +32,8 @@ typedef struct FLVReader {
     int stream_id;       ///< the one that this file uses in place of 0
     int header_flags;    ///< of all file headers so far
     int joined;
+    int64_t last_time;      ///< of the latest tag, or -1 after a jump
+    int64_t no_skim_before; ///< a size has proved false, and all up to its end is read anyway
 
     int lost;            ///< pos is not known to be a tag's
     int64_t lost_from;   ///< where the damage began; -1 after a jump, which is none

@@ -329,7 +329,9 @@ int ff_flv_seek(FLVDemuxer *d, AVStream *st, int64_t timestamp, int flags)
         ret = ff_flv_cursor_restore(&d->cursor, q.found ? &q.best : d->map.marks[0],
                                     !q.found || q.best_exact);
     }
-    if (ret >= 0 && !q.found && (timestamp < 0 || !(flags & AVSEEK_FLAG_BACKWARD)))
+    if (ret >= 0 && !q.found &&
+        (q.target < NANOS(FFMIN(0, d->scout.state.timeline.low)) ||
+         !(flags & AVSEEK_FLAG_BACKWARD)))
         ret = AVERROR(ERANGE);
     ff_flv_state_free(&q.best);
     return ret;

@@ -42,7 +42,8 @@ static int restarts(const FLVTimeline *t, int64_t time, int64_t previous)
 {
     if (t->join == FLV_JOIN_LIKELY)
         return time < previous - MAX_JITTER;
-    return time <= previous || time > t->end + MAX_GAP;
+    /* A later start is as written, which bisection relies on, unless times have moved already. */
+    return time <= previous || (t->offset && time > t->end + MAX_GAP);
 }
 
 static void close_join(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped, int offset)

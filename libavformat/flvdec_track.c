@@ -45,16 +45,39 @@ static int resize(FLVState *state, int nb_tracks)
     return 0;
 }
 
-FLVTrack *ff_flv_state_track(FLVState *state, enum FLVKind kind, int id)
+FLVTrack *ff_flv_state_entry(FLVState *state, const FLVMessage *m)
 {
-    if (!state->slot[kind][id]) {
-        if (resize(state, state->nb_tracks + 1) < 0)
-            return NULL;
-        state->slot[kind][id] = state->nb_tracks;
-        state->tracks[state->nb_tracks - 1] =
-            (FLVTrack){ .kind = kind, .id = id, .legacy_id = FLV_NO_LEGACY_ID };
+    FLVTrack *track = flv_current_track(state, m->kind, m->track);
+
+    if (track && track->codec == m->codec)
+        return track;
+    for (int i = 0; i < state->nb_tracks; i++) {
+        track = &state->tracks[i];
+        if (track->codec == m->codec && track->id == m->track && track->kind == m->kind)
+            return track;
     }
-    return &state->tracks[state->slot[kind][id] - 1];
+    if (resize(state, state->nb_tracks + 1) < 0)
+        return NULL;
+    track  = &state->tracks[state->nb_tracks - 1];
+    *track = (FLVTrack){ .kind        = m->kind,
+                         .id          = m->track,
+                         .codec       = m->codec,
+                         .inspect     = 1,
+                         .length_size = 4,
+                         .sound_byte  = -1,
+                         .legacy_id   = FLV_NO_LEGACY_ID };
+    return track;
+}
+
+void ff_flv_state_make_current(FLVState *state, FLVTrack *track)
+{
+    const FLVTrack *before = flv_current_track(state, track->kind, track->id);
+
+    if (before) {
+        track->clock      = before->clock;
+        track->has_frames = before->has_frames;
+    }
+    state->slot[track->kind][track->id] = track - state->tracks + 1;
 }
 
 int ff_flv_state_copy(FLVState *dst, const FLVState *src)
@@ -75,18 +98,6 @@ void ff_flv_state_free(FLVState *state)
 {
     resize(state, 0);
     av_freep(&state->tracks);
-}
-
-void ff_flv_track_set_codec(FLVTrack *track, const FLVCodec *codec)
-{
-    ff_flv_track_free(track);
-    track->codec       = codec;
-    track->made_up     = 0;
-    track->inspect     = 1;
-    track->length_size = 4;
-    track->sound_byte  = -1;
-    track->channels    = (FLVChannels){ 0 };
-    track->color       = (FLVColor){ 0 };
 }
 
 /* Takes over record, which may be NULL. */

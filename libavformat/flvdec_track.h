@@ -22,6 +22,7 @@ typedef struct FLVTrackInfo {
     char *language, *title;
 } FLVTrackInfo;
 
+/** A track with one codec. Another codec gets another entry, so a stray tag destroys nothing. */
 typedef struct FLVTrack {
     enum FLVKind kind;
     int id;
@@ -48,23 +49,30 @@ typedef struct FLVState {
     FLVTimeline timeline;
     FLVTrack *tracks;
     int nb_tracks;
-    uint16_t slot[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< position in tracks, from 1
+    uint16_t slot[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< each track's current entry, from 1
 } FLVState;
 
 int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src);
 void ff_flv_track_free(FLVTrack *track);
 
-/** Find or add a track. Adding moves the others. @return NULL if out of memory */
-FLVTrack *ff_flv_state_track(FLVState *state, enum FLVKind kind, int id);
+static inline FLVTrack *flv_current_track(const FLVState *state, enum FLVKind kind, int id)
+{
+    return state->slot[kind][id] ? &state->tracks[state->slot[kind][id] - 1] : NULL;
+}
+
+/** Find or add the entry for a message's track and codec. Adding moves the others. */
+FLVTrack *ff_flv_state_entry(FLVState *state, const FLVMessage *m);
+/** Make an entry its track's current one. The track's time goes on. */
+void ff_flv_state_make_current(FLVState *state, FLVTrack *track);
 /** dst is zeroed or used before; after a failure it is valid but holds a mixture. */
 int ff_flv_state_copy(FLVState *dst, const FLVState *src);
 void ff_flv_state_free(FLVState *state);
 
-/** Settle the codec and layout of a legacy message that vendors write in several ways. */
-void ff_flv_resolve_vendor(FLVTrack *track, FLVMessage *m);
-
-/** Begin a new codec, which forgets the old one's set-up. */
-void ff_flv_track_set_codec(FLVTrack *track, const FLVCodec *codec);
+/**
+ * Settle the codec and layout of a legacy message that vendors write in several ways.
+ * @return the entry for it, which remembers the verdict; NULL if out of memory
+ */
+FLVTrack *ff_flv_resolve_vendor(FLVState *state, FLVMessage *m);
 
 /* These return 1 if the set-up changed, 0 if not, or an error. */
 

@@ -12,7 +12,22 @@
 #define VIDEO_VP9_OR_MORE 15
 #define AUDIO_OPUS        13
 
-static enum AVCodecID guess_video(const FLVTrack *track, const FLVMessage *m, int id)
+/* The entry that this legacy id last led to, or NULL. */
+static FLVTrack *find_known(const FLVState *state, const FLVMessage *m, int id)
+{
+    FLVTrack *track = flv_current_track(state, m->kind, m->track);
+
+    if (track && track->legacy_id == id)
+        return track;
+    for (int i = 0; i < state->nb_tracks; i++) {
+        track = &state->tracks[i];
+        if (track->legacy_id == id && track->id == m->track && track->kind == m->kind)
+            return track;
+    }
+    return NULL;
+}
+
+static enum AVCodecID guess_video(const FLVTrack *known, const FLVMessage *m, int id)
 {
     enum AVCodecID guess = AV_CODEC_ID_NONE;
     int is_avc_or_hevc;
@@ -20,29 +35,30 @@ static enum AVCodecID guess_video(const FLVTrack *track, const FLVMessage *m, in
     if (m->type == FLV_MSG_START) {
         guess = ff_flv_guess_from_record(m->data, m->size);
         /* VP8 and VP9 share a record: the id decides until the first keyframe does. */
-        if (guess == AV_CODEC_ID_VP9 && track->legacy_id == id && track->codec &&
-            track->codec->record == FLV_RECORD_VPX)
-            guess = track->codec->id;
+        if (guess == AV_CODEC_ID_VP9 && known && known->codec &&
+            known->codec->record == FLV_RECORD_VPX)
+            guess = known->codec->id;
         else if (guess == AV_CODEC_ID_VP9 && id == VIDEO_VP8_OR_MORE)
             guess = AV_CODEC_ID_VP8;
-    } else if (track->legacy_id != id || track->inspect) {
+    } else if (!known || known->inspect) {
         guess = ff_flv_guess_from_frame(m->data, m->size);
     }
     is_avc_or_hevc = guess == AV_CODEC_ID_H264 || guess == AV_CODEC_ID_HEVC;
     return is_avc_or_hevc == (id == VIDEO_AVC_OR_HEVC) ? guess : AV_CODEC_ID_NONE;
 }
 
-static void resolve_video(FLVTrack *track, FLVMessage *m, int id)
+static void resolve_video(const FLVTrack *known, FLVMessage *m, int id)
 {
-    enum AVCodecID guess = guess_video(track, m, id);
+    enum AVCodecID guess = guess_video(known, m, id);
 
     if (guess != AV_CODEC_ID_NONE)
         m->codec = ff_flv_codec_by_id(guess);
-    else if (track->legacy_id == id)
-        m->codec = track->codec;
-    /* VVC on a host without it: the frames that follow must not pass for VP8. */
-    if (!m->codec && track->codec)
-        ff_flv_track_set_codec(track, NULL);
+    else if (known)
+        m->codec = known->codec;
+    /* Before the first keyframe nothing tells VP8 from VP9, nor can anything be decoded. */
+    if (m->type == FLV_MSG_FRAME && m->codec && m->codec->record == FLV_RECORD_VPX &&
+        guess == AV_CODEC_ID_NONE && !flv_is_key(m) && (!known || !known->has_frames))
+        m->size = 0;
 }
 
 static int is_opus_head(const uint8_t *data, int size)
@@ -50,35 +66,44 @@ static int is_opus_head(const uint8_t *data, int size)
     return size >= 8 && !memcmp(data, "OpusHead", 8);
 }
 
-/* Either every tag has a packet type byte, or none has. */
-static void resolve_opus(FLVTrack *track, FLVMessage *m)
+/* Either every tag has a packet type byte, or none has. Returns which. */
+static int resolve_opus(const FLVTrack *known, FLVMessage *m)
 {
-    if (is_opus_head(m->data, m->size)) {
-        track->opus_typed = 0;
-        m->type           = FLV_MSG_START;
-        return;
-    }
     /* As the first byte of a bare packet, 0 and 1 would be narrow-band 10 ms speech. */
-    if (is_opus_head(m->data + 1, m->size - 1))
-        track->opus_typed = 1;
-    else if (track->legacy_id != AUDIO_OPUS)
-        track->opus_typed = m->data[0] == 1 || (m->data[0] == 0 && m->size == 1);
+    int typed = known ? known->opus_typed : m->data[0] == 1 || (m->data[0] == 0 && m->size == 1);
 
-    if (track->opus_typed) {
-        m->type = m->data[0] == 0 ? FLV_MSG_START : m->data[0] == 1 ? FLV_MSG_FRAME : FLV_MSG_END;
-        m->data++;
-        m->size--;
+    if (is_opus_head(m->data, m->size)) {
+        m->type = FLV_MSG_START;
+        return 0;
     }
+    if (!typed && !is_opus_head(m->data + 1, m->size - 1))
+        return 0;
+    m->type = m->data[0] == 0 ? FLV_MSG_START : m->data[0] == 1 ? FLV_MSG_FRAME : FLV_MSG_END;
+    m->data++;
+    m->size--;
+    return 1;
 }
 
-void ff_flv_resolve_vendor(FLVTrack *track, FLVMessage *m)
+FLVTrack *ff_flv_resolve_vendor(FLVState *state, FLVMessage *m)
 {
-    int id = m->kind == FLV_AUDIO ? m->first_byte >> 4 : m->first_byte & 15;
+    int id = flv_legacy_id(m), opus_typed = 0;
+    FLVTrack *track;
 
-    if (m->kind == FLV_VIDEO &&
-        (id == VIDEO_AVC_OR_HEVC || id == VIDEO_VP8_OR_MORE || id == VIDEO_VP9_OR_MORE))
+    if (m->kind == FLV_AUDIO
+            ? id != AUDIO_OPUS
+            : id != VIDEO_AVC_OR_HEVC && id != VIDEO_VP8_OR_MORE && id != VIDEO_VP9_OR_MORE)
+        return ff_flv_state_entry(state, m);
+
+    track = find_known(state, m, id);
+    if (m->kind == FLV_VIDEO)
         resolve_video(track, m, id);
-    else if (m->kind == FLV_AUDIO && id == AUDIO_OPUS && m->size)
-        resolve_opus(track, m);
-    track->legacy_id = id;
+    else
+        opus_typed = resolve_opus(track, m);
+    if (track)
+        track->legacy_id = FLV_NO_LEGACY_ID;
+    if ((track = ff_flv_state_entry(state, m))) {
+        track->legacy_id  = id;
+        track->opus_typed = opus_typed;
+    }
+    return track;
 }

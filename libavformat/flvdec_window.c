@@ -79,7 +79,7 @@ static int read_input(FLVWindow *w, uint8_t *out, int size)
 int ff_flv_window_read(FLVWindow *w, int64_t wanted_end)
 {
     int size = w->local ? (int)av_clip64(FFMAX(wanted_end - w->end, w->run / 4), MIN_READ, MAX_READ)
-                        : MAX_READ;
+                        : av_clip(w->pb->buffer_size, MIN_READ, MAX_READ);
     int direct = w->pb->direct;
     int ret    = make_room(w, size);
 

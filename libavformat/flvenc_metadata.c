@@ -19,6 +19,11 @@ static const char *const own_keys[] = {
     "onMetaData",    XMP_KEY,
 };
 
+static const char *const index_keys[] = {
+    "canSeekToEnd",         "videosize", "audiosize", "lastkeyframetimestamp",
+    "lastkeyframelocation", "keyframes",
+};
+
 /** An ECMA array in the making. */
 typedef struct Members {
     AVBPrint *out;
@@ -145,6 +150,8 @@ static int put_tags(FLVMuxer *m, Members *members)
 
         for (size_t i = 0; i < FF_ARRAY_ELEMS(own_keys); i++)
             own |= !strcmp(tag->key, own_keys[i]);
+        for (size_t i = 0; i < FF_ARRAY_ELEMS(index_keys) && m->index.enabled; i++)
+            own |= !strcmp(tag->key, index_keys[i]);
         if (own)
             continue;
         if (strlen(tag->key) > UINT16_MAX) {

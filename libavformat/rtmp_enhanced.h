@@ -33,6 +33,7 @@ typedef struct RTMPEnhanced {
     int is_open;
     RTMPAbilities peer;
     char *request; ///< the tcUrl of a ReconnectRequest that is yet to be followed
+    int64_t requested_at;
 } RTMPEnhanced;
 
 /** How the protocol's context begins. */

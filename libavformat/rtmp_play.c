@@ -18,6 +18,8 @@
 
 #define MAX_HELD_SIZE (32 << 20)
 #define MAX_LEAD_MS   30000 /* a new server that is further ahead has a clock of its own */
+#define MAX_SEARCH_MS 5000
+#define MAX_SKEW_MS   1000 /* between the tracks of the old server */
 #define CHECKSUM_SIZE 256
 
 typedef struct TagFacts {
@@ -92,26 +94,45 @@ static int deliver(RTMPSession *session, uint8_t *tag, TagFacts facts)
     return append(&session->ready, tag, rtmp_tag_size(tag));
 }
 
-/* Where the new server's first keyframe lies on our timeline. here is the old server's place. */
-static uint32_t place(const RTMPSession *session, TagFacts first, RTMPKeyframe here)
+/* Looks for the new server's first keyframe among those that the old one has sent. */
+static void place(RTMPSession *session, RTMPKeyframe here)
 {
-    int count = (int)FFMIN(session->nb_keyframes, RTMP_RECENT_KEYFRAMES), matched = 0;
-    uint32_t time = first.time + session->offset, match = 0;
+    int count = (int)FFMIN(session->nb_keyframes, RTMP_RECENT_KEYFRAMES), matches = 0;
+    uint32_t written = session->next_first.time, time = written + session->offset;
+    int may_share_clock = time - here.time <= MAX_LEAD_MS;
 
+    /* Failing that it is yet to come: at its own time, or if the clocks differ, soon. */
+    session->next_start = may_share_clock ? time : here.time + MAX_SEARCH_MS;
     for (int age = 0; age <= count; age++) {
         RTMPKeyframe known =
             age ? session->keyframes[(session->nb_keyframes - age) % RTMP_RECENT_KEYFRAMES] : here;
 
-        if (known.checksum != first.checksum)
+        if (known.checksum != session->next_first.checksum)
             continue;
-        if (known.time == time || known.time == first.time)
-            return known.time;
-        if (!matched++)
-            match = known.time;
+        if (known.time == time || known.time == written) {
+            session->next_start  = known.time;
+            session->next_placed = 1;
+            return;
+        }
+        if (!matches++)
+            session->next_start = known.time;
     }
-    if (time - here.time <= MAX_LEAD_MS)
-        return time;
-    return matched ? match : here.time;
+    /* A still picture or silence matches again and again, which says less than the clock. */
+    if (matches > 1 && may_share_clock)
+        session->next_start = time;
+    session->next_placed = matches > 0;
+}
+
+/* Whether the old server, which has got to here, has sent all that the new one lacks. */
+static int has_caught_up(RTMPSession *session, RTMPKeyframe here, int is_boundary)
+{
+    if (!session->next_placed && is_boundary && here.checksum == session->next_first.checksum) {
+        session->next_start  = here.time;
+        session->next_placed = 1;
+    }
+    if (session->next_placed)
+        return (int32_t)(here.time - session->next_start) >= MAX_SKEW_MS;
+    return is_boundary && (int32_t)(here.time - session->next_start) >= 0;
 }
 
 static int hold_until_boundary(RTMPSession *session, TagFacts *first)
@@ -150,18 +171,21 @@ static void connect_next(URLContext *s, RTMPKeyframe here)
         ffurl_closep(&session->next);
         return;
     }
-    session->next_start  = place(session, first, here);
-    session->next_offset = session->next_start - first.time;
+    session->next_first = (RTMPKeyframe){ first.time, first.checksum };
+    place(session, here);
 }
 
-static int take_over(URLContext *s)
+static int take_over(URLContext *s, uint32_t here)
 {
     RTMPSession *session = rtmp_enhanced(s)->session;
     uint8_t *end         = session->held.data + session->held.size;
     int ret              = 0;
 
     ff_rtmp_reconnect_switch(s, &session->next);
-    session->offset   = session->next_offset;
+    /* With nothing to go by, the new server keeps a shared clock or else goes on from here. */
+    if (session->next_placed || session->next_start != session->next_first.time + session->offset)
+        session->offset =
+            (session->next_placed ? session->next_start : here) - session->next_first.time;
     session->tag.size = 0;
     for (int kind = 0; kind <= FLV_NB_KINDS; kind++)
         for (int id = 0; id < FLV_MAX_TRACKS; id++)
@@ -196,11 +220,11 @@ static int read_tag(URLContext *s)
     }
 
     /* An old server that fails or goes quiet ends the wait for a boundary too. */
-    if ((facts.is_boundary || ret < 0) && !session->next && ff_rtmp_reconnect_is_due(s))
+    if (!session->next && ff_rtmp_reconnect_is_due(s, facts.is_boundary || ret < 0))
         connect_next(s, here);
     if (session->next &&
-        (ret < 0 || (facts.is_boundary && (int32_t)(here.time - session->next_start) >= 0)))
-        return take_over(s);
+        (ret < 0 || (facts.track && has_caught_up(session, here, facts.is_boundary))))
+        return take_over(s, here.time);
     if (ret < 0)
         return timed_out ? 0 : ret;
     session->tag.size = 0;

@@ -7,6 +7,8 @@
 #include "libavutil/mem.h"
 #include "rtmp_session.h"
 
+#define MAX_LAST_WORDS 16 /* messages that are read from a server that has gone */
+
 /* What a set-up tag replaces: the tags of the same role, for the tracks that it names. */
 #define ROLE_NONE         (-1)
 #define ROLE_METADATA     0
@@ -102,11 +104,15 @@ static int send_tag(URLContext *s)
         tracks[0] = 1;
     }
 
-    if (is_boundary && ff_rtmp_reconnect_is_due(s))
+    if (ff_rtmp_reconnect_is_due(s, is_boundary))
         move(s);
     ret = ff_rtmp_host.write(s, tag, session->tag.size);
-    /* The old server may not have waited for the keyframe. */
-    if (ret < 0 && ret != AVERROR_EXIT && ff_rtmp_reconnect_is_due(s) && move(s))
+    /* The old server may not have waited for the keyframe. An empty write reads a message. */
+    for (int tries = 0;
+         ret < 0 && ret != AVERROR_EXIT && tries < MAX_LAST_WORDS && !rtmp_enhanced(s)->request;
+         tries++)
+        ff_rtmp_host.write(s, tag, 0);
+    if (ret < 0 && ret != AVERROR_EXIT && ff_rtmp_reconnect_is_due(s, 1) && move(s))
         ret = ff_rtmp_host.write(s, tag, session->tag.size);
     return ret < 0 || role == ROLE_NONE ? ret : remember(session, role, tracks);
 }

@@ -19,8 +19,10 @@ static int take_request(URLContext *s, const FLVAmfValue *info)
         !flv_amf_is(ff_flv_amf_get(info, "code"), "NetConnection.Connect.ReconnectRequest"))
         return 0;
     /* A player must not wait for ever for the keyframe of a server that has gone quiet. */
-    if (!(s->flags & AVIO_FLAG_WRITE) && !e->session->deadline)
+    if (e->is_open && !(s->flags & AVIO_FLAG_WRITE) && !e->session->deadline)
         e->session->deadline = av_gettime_relative() + RTMP_PATIENCE_USEC;
+    if (!e->request)
+        e->requested_at = av_gettime_relative();
     av_free(e->request);
     e->request = url ? av_strndup(url->text.data, url->text.size) : av_strdup("");
     return e->request ? 0 : AVERROR(ENOMEM);

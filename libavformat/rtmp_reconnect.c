@@ -10,8 +10,9 @@
 #include "rtmp_session.h"
 
 /* On average one reconnect per period, with a few at once allowed. */
-#define PERIOD_USEC 10000000
-#define BURST       3
+#define PERIOD_USEC            10000000
+#define MAX_KEYFRAME_WAIT_USEC 15000000
+#define BURST                  3
 
 #define HOST_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_:"
 
@@ -77,34 +78,49 @@ const char *ff_rtmp_resolve_target(RTMPTarget *target, const char *opened, const
     return NULL;
 }
 
-int ff_rtmp_reconnect_is_due(const URLContext *s)
+int ff_rtmp_reconnect_is_due(const URLContext *s, int at_boundary)
 {
     const RTMPEnhanced *e = rtmp_enhanced(s);
 
     return e->request &&
+           (at_boundary || av_gettime_relative() - e->requested_at > MAX_KEYFRAME_WAIT_USEC) &&
            av_gettime_relative() >= e->session->busy_until - (BURST - 1) * (int64_t)PERIOD_USEC;
 }
 
-static int copy_option(AVDictionary **options, URLContext *s, const char *name)
+/* Copies an option's present value up to the first of the characters in stop. */
+static int copy_option(AVDictionary **options, URLContext *s, const char *name, const char *stop)
 {
-    uint8_t *value;
-    int ret = av_opt_get(s->priv_data, name, 0, &value);
+    char *value;
+    int ret = av_opt_get(s->priv_data, name, 0, (uint8_t **)&value);
 
-    return ret < 0 ? ret : av_dict_set(options, name, (char *)value, AV_DICT_DONT_STRDUP_VAL);
+    if (ret < 0)
+        return ret;
+    value[strcspn(value, stop)] = 0;
+    return av_dict_set(options, name, value, AV_DICT_DONT_STRDUP_VAL);
+}
+
+/* A password can also be in rtmp_conn, and in a query after the stream's name. */
+static int make_options(AVDictionary **options, URLContext *s, const RTMPTarget *target,
+                        int same_place)
+{
+    int ret;
+
+    if ((ret = av_dict_copy(options, rtmp_enhanced(s)->session->options, 0)) < 0 ||
+        (ret = copy_option(options, s, "rtmp_playpath", target->trusted ? "" : "?")) < 0 ||
+        (ret = same_place ? copy_option(options, s, "rtmp_app", "")
+                          : av_dict_set(options, "rtmp_app", target->app, 0)) < 0 ||
+        (ret = av_dict_set(options, "rtmp_tcurl", target->tc_url, 0)) < 0)
+        return ret;
+    return target->trusted ? 0 : av_dict_set(options, "rtmp_conn", NULL, 0);
 }
 
 static int open_target(URLContext *s, URLContext **next, const RTMPTarget *target, int same_place)
 {
     RTMPSession *session  = rtmp_enhanced(s)->session;
     AVDictionary *options = NULL;
-    int ret;
+    int ret               = make_options(&options, s, target, same_place);
 
-    if ((ret = av_dict_copy(&options, session->options, 0)) >= 0 &&
-        (ret = copy_option(&options, s, "rtmp_playpath")) >= 0 &&
-        (ret = same_place ? copy_option(&options, s, "rtmp_app")
-                          : av_dict_set(&options, "rtmp_app", target->app, 0)) >= 0 &&
-        (ret = av_dict_set(&options, "rtmp_tcurl", target->tc_url, 0)) >= 0 &&
-        (target->trusted || (ret = av_dict_set(&options, "rtmp_conn", NULL, 0)) >= 0)) {
+    if (ret >= 0) {
         session->deadline = av_gettime_relative() + RTMP_PATIENCE_USEC;
         ret = ffurl_open_whitelist(next, target->url, s->flags, &s->interrupt_callback, &options,
                                    s->protocol_whitelist, s->protocol_blacklist, s);

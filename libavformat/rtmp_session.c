@@ -78,6 +78,19 @@ static void end_connection(URLContext *s)
     av_freep(&e->session);
 }
 
+/* A server may send a client on at once, and hang up. */
+static int follow_early_request(URLContext *s, int error)
+{
+    URLContext *next;
+
+    if (rtmp_enhanced(s)->session->owner != s || !ff_rtmp_reconnect_is_due(s, 1) ||
+        !(next = ff_rtmp_reconnect_open(s)))
+        return error;
+    next->is_connected = 0; /* it gets the context that has failed, and is closed already */
+    ff_rtmp_reconnect_switch(s, &next);
+    return 0;
+}
+
 int ff_rtmp_enhanced_open(URLContext *s, const char *uri, int flags, AVDictionary **options)
 {
     int ret = 0;
@@ -87,9 +100,17 @@ int ff_rtmp_enhanced_open(URLContext *s, const char *uri, int flags, AVDictionar
         rtmp_enhanced(s)->session = s->interrupt_callback.opaque;
     else
         ret = begin_session(s, options ? *options : NULL);
-    if (ret < 0 || (ret = ff_rtmp_host.open(s, uri, flags, options)) < 0)
+    /* A publisher looks for messages this often. Only in a tunnel does a look cost a request. */
+    if (rtmp_enhanced(s)->enabled && !strchr(s->prot->name + strlen("rtmp"), 't') &&
+        av_opt_is_set_to_default_by_name(s->priv_data, "rtmp_flush_interval", 0) > 0)
+        av_opt_set_int(s->priv_data, "rtmp_flush_interval", 0, 0);
+
+    if (ret >= 0 && (ret = ff_rtmp_host.open(s, uri, flags, options)) < 0)
+        ret = follow_early_request(s, ret);
+    if (ret < 0)
         end_connection(s);
     rtmp_enhanced(s)->is_open = ret >= 0;
+    s->is_streamed            = 1;
     return ret;
 }
 
@@ -150,7 +171,8 @@ int ff_rtmp_parse_tag(FLVTagParser *parser, const uint8_t *tag)
 
 int ff_rtmp_is_boundary(RTMPSession *session, const FLVMessage *m)
 {
-    if (m->kind == FLV_VIDEO && m->type == FLV_MSG_FRAME && session->lead_track < 0)
+    if (m->kind == FLV_VIDEO && (m->type == FLV_MSG_FRAME || m->type == FLV_MSG_START) &&
+        (session->lead_track < 0 || m->track < session->lead_track))
         session->lead_track = m->track;
     if (m->type != FLV_MSG_FRAME || m->kind == FLV_AUDIO)
         return m->type == FLV_MSG_FRAME && session->lead_track < 0;

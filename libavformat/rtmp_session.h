@@ -51,16 +51,18 @@ typedef struct RTMPSession {
 
     RTMPBuffer tag; ///< the one being put together
     int past_header;
-    int lead_track; ///< the first video track, whose keyframes are the boundaries; or -1
+    int lead_track; ///< the lowest video track, whose keyframes are the boundaries; or -1
 
     RTMPSetupTag *setup; ///< publishing
 
     RTMPBuffer ready; ///< playing: what the caller reads
     int ready_read;
-    URLContext *next; ///< the new server, while the old one catches up with it
-    RTMPBuffer held;  ///< what it has sent up to its first keyframe
-    uint32_t next_start, next_offset;
-    uint32_t offset; ///< added to the present server's times
+    URLContext *next;        ///< the new server, while the old one catches up with it
+    RTMPBuffer held;         ///< what it has sent up to its first keyframe
+    RTMPKeyframe next_first; ///< that keyframe
+    uint32_t next_start;     ///< where it lies on our timeline, at the latest
+    int next_placed;         ///< the old server has sent the same frame
+    uint32_t offset;         ///< added to the present server's times
     uint32_t now;
     RTMPTrackTime tracks[FLV_NB_KINDS + 1][FLV_MAX_TRACKS]; ///< then scripts
     RTMPKeyframe keyframes[RTMP_RECENT_KEYFRAMES];
@@ -121,8 +123,8 @@ typedef struct RTMPTarget {
  */
 const char *ff_rtmp_resolve_target(RTMPTarget *target, const char *opened, const char *current,
                                    const char *tc_url, const char *request, int share_credentials);
-/** Whether a request is waiting and the rate limit allows it. */
-int ff_rtmp_reconnect_is_due(const URLContext *s);
+/** Whether a request is to be followed now. Away from a boundary, only if one is long in coming. */
+int ff_rtmp_reconnect_is_due(const URLContext *s, int at_boundary);
 /** Open the requested connection, and be done with the request. @return NULL to stay */
 URLContext *ff_rtmp_reconnect_open(URLContext *s);
 /** Make *next the connection behind s, and close the one that was. */

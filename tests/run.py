@@ -16,12 +16,14 @@ def wrap_programs(variant):
     if variant.name == "sanitize":
         preload = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
     (variant / "bin").mkdir(exist_ok=True)
+    (variant / "leaks").write_text("leak:libx265\n")  # the encoder's own
     for name in ("ffmpeg", "ffprobe"):
         program = host.out / "bin" / name
         if wrapped := re.search(rb'\A#!/bin/sh.*\nexec "(.*?)"', program.read_bytes(), re.S):
             program = wrapped[1].decode()
         words = ["exec", "env", f"LD_LIBRARY_PATH={host.library_path}", f"LD_PRELOAD={preload}",
-                 "ASAN_OPTIONS=exitcode=99", "UBSAN_OPTIONS=exitcode=99", str(program)]
+                 "ASAN_OPTIONS=exitcode=99", "UBSAN_OPTIONS=exitcode=99",
+                 f"LSAN_OPTIONS=suppressions={variant / 'leaks'}:print_suppressions=0", str(program)]
         (variant / "bin" / name).write_text(f'#!/bin/sh\n{shlex.join(words)} "$@"\n')
         (variant / "bin" / name).chmod(0o755)
     host.bin = variant / "bin"

@@ -33,7 +33,7 @@ host_make() {
 
 # series_of TREE: "7.1" for the source of 7.1.5.
 series_of() {
-    [ -f "$1/RELEASE" ] && [ -f "$1/libavformat/flv.h" ] ||
+    [[ -f $1/RELEASE && -f $1/libavformat/flv.h ]] ||
         die "$1 is not an FFmpeg source tree. Name the directory that holds FFmpeg's configure."
     grep -oE '^[0-9]+\.[0-9]+' "$1/RELEASE"
 }

@@ -2,7 +2,7 @@
 # Packs the drop-in as a Debian package that is tied to the FFmpeg it was built for.
 . tools/common.sh
 
-have dpkg-deb && owner=$(dpkg-query -S "$(readlink -f "$(cat build/dropin/stock)")" 2>/dev/null) ||
+owner=$(dpkg-query -S "$(readlink -f "$(cat build/dropin/stock)")" 2>/dev/null) ||
     die "The installed FFmpeg is not from a Debian package, so none can be made for it. Use make install."
 owner=${owner%: *}
 host_version=$(dpkg-query -Wf '${Version}' "$owner")

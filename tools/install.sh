@@ -20,6 +20,7 @@ fi
 
 [ -z "${2:-}" ] || die "Only the drop-in is installed, so leave FFMPEG out. A whole FFmpeg runs from any place: copy build/$2/bin and build/$2/lib."
 stock=$(cat build/dropin/stock)
+[ "$(cksum <"$stock")" = "$(cat build/dropin/identity)" ] || die "FFmpeg has changed since this build. Run make first."
 soname=${stock##*/}
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT

@@ -201,6 +201,25 @@ TEST(a_live_packet_comes_as_soon_as_its_tag_is_whole)
     memory_free(&memory);
 }
 
+TEST(a_live_stream_with_wrong_back_pointers_is_not_held_up)
+{
+    Memory memory = { 0 };
+    int64_t arrived[200];
+
+    /* At these times, part of each header and three zeros after it look like another header. */
+    CHECK_EQUAL(record(&memory, &(Plan){ .audios = 1, .ms = 400, .start = 0x0900 }, NULL), 0);
+    for (int64_t pos = 13; pos < memory.size; pos = tag_end(&memory, pos) + 4) {
+        AV_WB32(memory.data + tag_end(&memory, pos), 0);
+        if (memory.data[pos + 12] == 1)
+            AV_WB24(memory.data + pos + 13, 0);
+    }
+    memory.is_pipe = memory.is_live = 1;
+    CHECK(read_all(&memory, NULL, &whole) == AVERROR(EAGAIN) && whole.count == 20);
+    read_live(&memory, arrived);
+    check_same_frames(&got, &whole);
+    memory_free(&memory);
+}
+
 TEST(a_live_stream_does_not_wait_for_a_false_size)
 {
     static const uint8_t false_header[] = { 9, 0xf0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0 };

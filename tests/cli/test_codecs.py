@@ -39,6 +39,19 @@ def test_annex_b_and_adts_input(codec):
     assert decode("out.flv") == decode("in.ts", stock=True)
 
 
+@each({"long_codes": b"\0", "leading_zeros": b"\0\0\0"})
+def test_annex_b_with_more_zeros(zeros):
+    raw = ffmpeg(f"-i {clip('h264_small')} -c copy -f h264 -").stdout
+    Path("in.h264").write_bytes(raw.replace(b"\0\0\0\1", b"\0\0\1").replace(b"\0\0\1", zeros + b"\0\0\1"))
+    assert [tag.body[:2] for tag in mux("in.h264", "-bsf:v setts=ts=N*100")].count(b"\x17\0") == 1
+    assert decode("out.flv") == decode(clip("h264_small"))
+
+
+def test_a_new_index_replaces_the_old_one_s_tags():
+    ffmpeg(f"-i {clip('h264')} -c copy -flvflags add_keyframe_index in.flv")
+    assert mux("in.flv", "-flvflags add_keyframe_index")[0].body.count(b"lastkeyframelocation") == 1
+
+
 def test_new_parameter_sets_in_annex_b_make_a_new_header():
     parts = [ffmpeg(f"-i {clip(name)} -c copy -output_ts_offset {at} -f mpegts -").stdout
              for name, at in (("h264", 1), ("h264_small", 4))]

@@ -36,6 +36,12 @@ def serve(data, requests):
             server.shutdown()
 
 
+def test_the_duration_of_joined_files():
+    part = flv.pack(*(flv.shift(media.tags("aac")[bool(n):], 2100 * n) for n in range(20)))
+    with serve(part * 2, []) as url:
+        assert 83 < Report(url, "-read_intervals %+#1").duration < 85
+
+
 @each({"plain": ("0", 8), "indexed": ("add_keyframe_index", 3), "live": ("no_metadata", 18)})
 def test_a_seek_takes_few_requests(case):
     video = media.tags("vp8")

@@ -2,6 +2,7 @@
 import re
 import resource
 import struct
+from pathlib import Path
 
 from support import flv, host
 from support.flv import AUDIO, SCRIPT, Tag, amf, pack
@@ -71,6 +72,13 @@ def test_within_512_mib_and_10_s(case):
                     preexec_fn=cap if host.variant == "plain" else None)
     kinds = re.findall(r"At offset \d+: (.*)", re.sub(r"(?<!offset )\b\d+", "", done.log))
     assert case[1] in done.log and len(kinds) == len(set(kinds)), done.log[:1000]
+
+
+def test_false_sizes_are_not_read_again_and_again():
+    cut = struct.pack(">II3x", 9 << 24 | 0xffffff, 0) + b"\x23cut"
+    save(*([Tag(9, 40 * n, b"\x13" + bytes(3000)), cut, Tag(AUDIO, 40 * n, b"\x3f1234")] for n in range(2000)))
+    log = host.Report("in.flv", "-v verbose -nofind_stream_info -flv_fix_timestamps 1", fails=None).log
+    assert int(re.search(r"(\d+) bytes read", log)[1]) < 5 * Path("in.flv").stat().st_size
 
 
 def test_near_misses_from_a_pipe_lose_nothing():

@@ -16,7 +16,7 @@ SIX = "h264 hevc av1 aac opus_surround eac3"
 def publish(url, names="h264 aac", options="", **how):
     """At five times the real pace, so that a request arrives while there is more to send."""
     inputs = media.copy_arguments(*names.split()).replace("-i ", "-readrate 5 -i ")
-    return ffmpeg(f"{inputs} {options} -flush_packets 1 -rtmp_flush_interval 1 -f flv {url}/key", **how)
+    return ffmpeg(f"{inputs} {options} -flush_packets 1 -f flv {url}/key", **how)
 
 
 def play(url, options=""):
@@ -140,8 +140,16 @@ def test_tls_is_kept_and_still_verified():
 def test_the_password_stays_with_its_host(case):
     with Server(password=True, connections=2) as new:
         with Server(on_media=redirect_after(5, f"rtmp://{case[0]}:{new.port}/app")) as old:
-            publish(f"rtmp://me:secret@127.0.0.1:{old.port}/app", options=f"-rtmp_conn S:token {case[1]}")
-    assert ("user=me" in str(new.connects), "token" in str(new.connects)) == (case[2], case[2])
+            publish(f"rtmp://me:secret@127.0.0.1:{old.port}/app",
+                    options=f"-rtmp_conn S:token {case[1]}")
+    told = str(new.connects + new.names)
+    assert new.connects and ["user=me" in told, "token" in told] == [case[2]] * 2
+
+
+def test_a_query_after_the_stream_name_stays_with_its_host():
+    with Server() as new, Server(on_media=redirect_after(5, f"//localhost:{new.port}/app")) as old:
+        publish(old.url, options="-rtmp_playpath key?pass=word")
+    assert (old.names, new.names) == (["key?pass=word"], ["key"])
 
 
 def test_the_rate_of_reconnects_is_bounded():
@@ -151,7 +159,8 @@ def test_the_rate_of_reconnects_is_bounded():
 
 
 @each({"cached": (500, 0), "same_place": (1000, 0), "next_keyframe": (1500, 0),
-       "own_clock": (500, -500), "from_the_start": (0, 0), "far_clock": (1000, 900000)})
+       "own_clock": (500, -500), "from_the_start": (0, 0), "far_clock": (1000, 900000),
+       "clock_a_little_ahead": (500, 2000), "next_keyframe_from_0": (1500, -1500)})
 def test_a_player_moves_with_no_frame_lost_or_doubled(case):
     start, clock = case
     tags = flv.merge(media.av(), flv.on_track(media.tags("opus"), 1), [flv.call("onCue", {}, 600)])
@@ -163,6 +172,30 @@ def test_a_player_moves_with_no_frame_lost_or_doubled(case):
             played = play(old.url)
     assert len(headers) == 3 and frames_of(media_of(played)) == frames_of(media_of(tags))
     assert sum(b"onCue" in tag.body for tag in played) == 1
+
+
+def test_a_player_keeps_audio_that_is_sent_late():
+    tags = sorted(media.av(), key=lambda tag: tag.time + 300 * (tag.type == AUDIO and tag.time > 0))
+    with Server(play=[t for t in tags if t.time >= 1000 or not t.body[1]]) as new:
+        with Server(play=tags[:25] + [lambda s: s.redirect(new.url)] + tags[25:]) as old:
+            assert frames_of(play(old.url)) == frames_of(tags)
+    assert new.connects
+
+
+def test_a_request_before_any_media_is_followed():
+    with Server(play=media.av()) as new:
+        with Server(play=[lambda s: s.redirect(new.url), Server.hang_up]) as old:
+            assert play(old.url) == media.av()
+
+
+def test_a_publisher_moves_when_the_server_asks_and_hangs_up():
+    def leave(server):
+        if len(server.received) == 12:
+            server.redirect(new.url)
+            raise EOFError
+    with Server() as new, Server(on_media=leave) as old:
+        publish(old.url)
+    assert media_of(new.received)[-50:] == media_of(media.mux("h264 aac"))[-50:]
 
 
 @each("hangs_up", "new_one_is_down", "new_one_is_empty")
@@ -225,5 +258,5 @@ def test_amf3_data_and_commands_are_understood():
 def test_seeking_is_left_to_the_server():
     tags = [flv.metadata(duration=10)] + [t for n in range(5) for t in flv.shift(media.av(), 2100 * n)]
     with Server(play=tags, abilities={"seeks": True}) as server:
-        report = Report(f"{server.url}/key", "-read_intervals 2.1")
+        report = Report(f"{server.url}/key", "-read_intervals 2.1%+#9")
     assert server.names == ["key", 2100] and report.column("dts")[0] == 2100

@@ -85,7 +85,7 @@ def test_text_and_calls_survive_a_copy():
 
 def test_seeking_on_subtitles_alone():
     save([flv.call("onTextData", {"text": "x"}, 1000 * n) for n in range(10)])
-    assert Report("in.flv", "-read_intervals 4.5").column("dts")[0] == 4000
+    assert Report("in.flv", "-read_intervals 4.5%+#1").column("dts")[0] == 4000
 
 
 def test_obs_s_additional_media_is_track_1():

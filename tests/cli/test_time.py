@@ -36,6 +36,10 @@ def test_joined_files_rise(between):
     assert 6 < Report(data).duration < 6.7
 
 
+def test_a_joined_file_that_starts_later_keeps_its_times():
+    assert Report(pack(av()) + pack(shift(av(), 60000))).column("dts")[::20] == [0, 60000]
+
+
 def test_a_join_without_a_file_header_shows_by_its_metadata():
     check_rises(Report(pack([metadata()], av(), [metadata()], av())), 2)
 
@@ -62,6 +66,8 @@ def test_wraps_unwrap(bits):
 
 def test_a_small_negative_start_stays_negative():
     assert Report(pack(shift(av(), -300))).column("dts")[:5] == [-300, -200, -100, 0, 100]
+    looped = ffmpeg(f"-stream_loop 1 -i {save(shift(av(), -300))} -an -c copy -f framecrc -")
+    assert looped.stdout.count(b"\n0,") == 40
 
 
 def test_jumps_stay_unless_asked():
@@ -98,6 +104,11 @@ def test_duration_is_last_time_minus_first(claims):
     assert expected - 0.1 < Report(pack([metadata(**claims)], written)[:-70] + bytes(10**5)).duration
 
 
+def test_a_stated_duration_is_checked_also_with_a_right_size():
+    size = len(pack([metadata(duration=0, filesize=0)], av()))
+    assert Report(pack([metadata(duration=3600, filesize=size)], av())).duration < 2.1
+
+
 def test_the_duration_of_a_huge_joined_file_is_estimated():
     frame = Tag(flv.AUDIO, 0, b"\x3f" + bytes(176400))
     part = pack([frame._replace(time=1000 * n) for n in range(800)])
@@ -113,8 +124,10 @@ def test_damage_is_told_once_with_offset_and_size():
         [(str(len(pack(written[:30]))), "77"), ("", "100")]
 
 
-def test_a_file_without_its_start_is_recognised():
-    Path("in.bin").write_bytes(b"junk" + pack(av())[13:])
+@each("lost_start", "text_first_and_wrong_pointers")
+def test_a_file_without_its_start_is_recognised(case):
+    Path("in.bin").write_bytes(b"junk" + (pack(av())[13:] if case == "lost_start" else
+                                          pack([t.pack()[:-4] + bytes(4) for t in av()], flags=5)))
     assert Report("in.bin").frames() == Report(pack(av())).frames()
 
 

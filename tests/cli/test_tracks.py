@@ -101,6 +101,7 @@ def test_layout_changes_survive_a_copy():
 def test_a_new_header_with_fewer_channels_gets_its_layout():
     save(tags("opus_surround"), flv.shift(tags("opus"), 2100))
     assert [t.body[6] for t in mux("in.flv") if t.body[0] == 0x94] == [6, 2]
+    assert len(Report("out.flv").packets) == len(tags("opus")) * 2 - 2
 
 
 @each({"auto": ("auto", 0), "always": ("always", 2)})
@@ -136,6 +137,20 @@ def test_color_is_replaced_and_reset():
         [0, None, 1200, 0]
     assert [flv.parse_amf(t.body[5:])[1] for t in mux("in.flv") if t.body[0] == 0xd4] == \
         [HDR, hlg, HDR, None]
+
+
+@each("before", "after")
+def test_color_without_a_track_id_goes_by_its_fourcc(when):
+    h264, hevc = tags("h264", legacy=True), flv.on_track(tags("hevc"), 1)
+    at = 1 if when == "before" else 2
+    report = Report(save(h264[:at], hevc[:1], color(HDR), flv.merge(h264[at:], hevc[1:])))
+    assert report.codecs == ["h264", "hevc"] and decode("in.flv") == decode(clip("h264"))
+    assert [side_data(s).get("max_content") for s in report.streams] == [None, 1200]
+
+
+def test_color_before_a_new_codec_waits_for_it():
+    report = Report(save(tags("h264"), color(HDR, 2200), flv.shift(tags("hevc"), 2200)))
+    assert [side_data(s).get("max_content") for s in report.streams] == [None, 1200]
 
 
 def test_a_black_level_of_0_is_read_but_not_written():

@@ -147,6 +147,22 @@ def test_a_new_codec_is_a_new_stream_and_an_old_one_comes_back():
     assert Report("in.flv", "-read_intervals 3%+#1").column("dts", 1) == [2700]
 
 
+def test_a_stray_tag_of_another_codec_costs_nothing():
+    hevc, aac = with_legacy_id(tags("hevc"), 7), tags("aac", legacy=True)
+    expected = Report(flv.pack(flv.merge(hevc, aac)))
+    strays = [Tag(VIDEO, 700, b"\x21x"), Tag(VIDEO, 900, b"\x23x"), Tag(AUDIO, 700, b"\x3e" + bytes(4))]
+    report = Report(flv.pack(flv.merge(hevc, aac, strays)))
+    assert [report.frames(n) for n in (0, 1)] == [expected.frames(n) for n in (0, 1)]
+    assert not any(map(side_data, report.packets))
+
+
+@each("vp9-14", "vp8-15", "hevc-7")
+def test_a_start_between_keyframes_makes_one_stream(case):
+    name, codec_id = case.split("-")
+    written = with_legacy_id(tags(name), int(codec_id))
+    assert Report(save(written[3:6], [written[0]._replace(time=500)], written[6:])).codecs == [name]
+
+
 def test_a_new_pcm_rate_travels_with_its_packet():
     report = Report(save([Tag(AUDIO, 10 * n, bytes([0x3e if n < 3 else 0x3a]) + bytes(882))
                           for n in range(6)]))

@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "libavutil/intreadwrite.h"
+#include "libavutil/mem.h"
 #include "fuzz.h"
 #include "url.h"
 
@@ -74,6 +75,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     Connection flv;
 
     av_log_set_level(AV_LOG_QUIET);
+    /* The host allocates whatever a chunk header claims, which would take most of the time. */
+    av_max_alloc(100000);
     if (!size)
         return 0;
     input     = data + 1;

@@ -73,10 +73,11 @@ def fuzz(fuzzer, arguments):
     for number, seed in enumerate(seeds(fuzzer)):
         (corpus / f"seed{number}").write_bytes(seed)
     limit = [f"-runs={arguments.runs}", "-seed=1"] if arguments.runs else \
-        [f"-max_total_time={arguments.seconds}"]
+        [f"-max_total_time={arguments.seconds}", "-entropic_scale_per_exec_time=1"]
     done = host.run([work / f"fuzz_{fuzzer}", corpus, *limit, "-max_len=16384", "-timeout=10",
                      "-rss_limit_mb=2048", "-malloc_limit_mb=512", f"-artifact_prefix={work}/{fuzzer}-"],
-                    env=host.library_env(), timeout=None, fails=None)
+                    env=dict(host.library_env(), ASAN_OPTIONS="quarantine_size_mb=16"),
+                    timeout=None, fails=None)
     assert not done.returncode, done.log[max(0, done.log.find("ERROR") - 300):][:3000] + done.log[-300:]
     return re.search(r"Done (\d+ runs in \d+) second", done.log)[1] + " s"
 

@@ -49,6 +49,16 @@ TEST(record_opus_vpx_and_avs3_in_every_form)
     check_normal_form(AV_CODEC_ID_AVS3, BYTES("\1\0\5\0\0\1\xb0\x20\xfc"), BYTES("\0\0\1\xb0\x20"));
 }
 
+/* Found by fuzzing. */
+TEST(record_av1_cut_in_its_timing_is_refused)
+{
+    static const uint8_t obu[12 + AV_INPUT_BUFFER_PADDING_SIZE] = { 0x0a, 0x0a, 0x97, 0xa2,
+                                                                    0x4d, 0xc4, 0x3d, 0x01,
+                                                                    0x90, 0x61, 0x3a };
+
+    check_normal_form(AV_CODEC_ID_AV1, obu, 12, NULL, 0);
+}
+
 TEST(record_vvc_is_walked)
 {
     /* Three sublayers with one level, a sub-profile; then a DCI and an SPS. */
