@@ -23,19 +23,22 @@ enum {
 #define SPEAKER_UNUSED  0xfe
 #define SPEAKER_UNKNOWN 0xff
 
+static enum AVChannel position_of(int speaker)
+{
+    return speaker < SPEAKER_LFE2 ? speaker : AV_CHAN_LOW_FREQUENCY_2 + speaker - SPEAKER_LFE2;
+}
+
 static enum AVChannel channel_of(int speaker)
 {
-    if (speaker < SPEAKER_LFE2)
-        return speaker;
     if (speaker < NB_SPEAKERS)
-        return AV_CHAN_LOW_FREQUENCY_2 + speaker - SPEAKER_LFE2;
+        return position_of(speaker);
     return speaker == SPEAKER_UNUSED ? AV_CHAN_UNUSED : AV_CHAN_UNKNOWN;
 }
 
 static int speaker_of(enum AVChannel channel)
 {
     for (int speaker = 0; speaker < NB_SPEAKERS; speaker++)
-        if (channel_of(speaker) == channel)
+        if (position_of(speaker) == channel)
             return speaker;
     return channel == AV_CHAN_UNUSED ? SPEAKER_UNUSED : SPEAKER_UNKNOWN;
 }
@@ -125,7 +128,7 @@ int ff_flv_channels_to_layout(AVChannelLayout *layout, const FLVChannels *channe
     if (order == ORDER_NATIVE) {
         made.order = AV_CHANNEL_ORDER_NATIVE;
         for (int i = 0; i < channels->count; i++)
-            made.u.mask |= 1ULL << channel_of(channels->speaker[i]);
+            made.u.mask |= 1ULL << position_of(channels->speaker[i]);
     } else if (order == ORDER_CUSTOM) {
         made.order = AV_CHANNEL_ORDER_CUSTOM;
         made.u.map = av_calloc(channels->count, sizeof(*made.u.map));

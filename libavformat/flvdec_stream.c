@@ -5,6 +5,7 @@
  */
 
 #include "libavcodec/avcodec.h"
+#include "libavutil/avassert.h"
 #include "libavutil/mem.h"
 #include "libavutil/pixdesc.h"
 #include "flv_record.h"
@@ -114,6 +115,7 @@ static int publish(FLVDemuxer *d, FLVStream *stream, const FLVTrack *track)
     AVCodecParameters *par = stream->st->codecpar;
     int ret;
 
+    av_assert0(track->codec);
     if (stream->told.codec != track->codec) {
         av_freep(&par->extradata);
         av_channel_layout_uninit(&par->ch_layout);

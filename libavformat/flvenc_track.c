@@ -266,33 +266,33 @@ int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt
     return 0;
 }
 
-static int write_start(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage *message, int64_t time)
+static int write_start(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage message, int64_t time)
 {
     uint8_t flac[FLV_FLAC_SPEC];
 
-    message->type = FLV_MSG_START;
-    if (message->codec->record == FLV_RECORD_FLAC) {
+    message.type = FLV_MSG_START;
+    if (message.codec->record == FLV_RECORD_FLAC) {
         ff_flv_record_wrap_flac(flac, track->record, m->flac_header);
-        message->data = flac;
-        message->size = m->flac_header;
+        message.data = flac;
+        message.size = m->flac_header;
     } else if (track->record) {
-        message->data = track->record->data;
-        message->size = (int)track->record->size;
+        message.data = track->record->data;
+        message.size = (int)track->record->size;
     }
-    return ff_flv_write_message(m, message, time);
+    return ff_flv_write_message(m, &message, time);
 }
 
-static int write_channels(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage *message, int64_t time)
+static int write_channels(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage message, int64_t time)
 {
     uint8_t body[FLV_MAX_CHANNELS_SIZE];
 
-    message->type = FLV_MSG_CHANNELS;
-    message->data = body;
-    message->size = ff_flv_channels_write(body, &track->channels);
-    return ff_flv_write_message(m, message, time);
+    message.type = FLV_MSG_CHANNELS;
+    message.data = body;
+    message.size = ff_flv_channels_write(body, &track->channels);
+    return ff_flv_write_message(m, &message, time);
 }
 
-static int write_color(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage *message, int64_t time)
+static int write_color(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage message, int64_t time)
 {
     AVBPrint body;
     int ret;
@@ -302,14 +302,14 @@ static int write_color(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage *messag
     ff_flv_color_write(&body, track->has_frames && track->color.present == 1 << FLV_COLOR_BIT_DEPTH
                                   ? &(FLVColor){ 0 }
                                   : &track->color);
-    message->type = FLV_MSG_METADATA;
-    message->data = (const uint8_t *)body.str;
-    message->size = (int)body.len;
+    message.type = FLV_MSG_METADATA;
+    message.data = (const uint8_t *)body.str;
+    message.size = (int)body.len;
     /* Servers take a keyframe for the start of a picture group, so this is marked as info,
      * but not inside Multitrack, where the specification would read that as a command. */
-    if (message->form == FLV_FORM_FOURCC && !m->batches)
-        message->frame_type = FLV_FRAME_TYPE_COMMAND;
-    ret = av_bprint_is_complete(&body) ? ff_flv_write_message(m, message, time) : AVERROR(ENOMEM);
+    if (message.form == FLV_FORM_FOURCC && !m->batches)
+        message.frame_type = FLV_FRAME_TYPE_COMMAND;
+    ret = av_bprint_is_complete(&body) ? ff_flv_write_message(m, &message, time) : AVERROR(ENOMEM);
     av_bprint_finalize(&body, NULL);
     return ret;
 }
@@ -340,9 +340,9 @@ int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVSetupStep
         return 0;
     track->sent[step] = 1;
     if (step == FLV_SETUP_START)
-        return write_start(m, track, &message, time.ms);
+        return write_start(m, track, message, time.ms);
     if (message.form == FLV_FORM_LEGACY)
         message.form = FLV_FORM_FOURCC;
-    return message.kind == FLV_AUDIO ? write_channels(m, track, &message, time.ms)
-                                     : write_color(m, track, &message, time.ms);
+    return message.kind == FLV_AUDIO ? write_channels(m, track, message, time.ms)
+                                     : write_color(m, track, message, time.ms);
 }

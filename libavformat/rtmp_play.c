@@ -49,19 +49,19 @@ static TagFacts examine(RTMPSession *session, const uint8_t *tag)
     return facts;
 }
 
-/* Completes the tag, or the file header, in a buffer. */
+/* Completes the unfinished tag, or file header, in a buffer. */
 static int receive(URLContext *s, RTMPBuffer *tag, int past_header)
 {
-    int missing;
+    int missing = ff_rtmp_bytes_missing(tag, past_header);
 
-    while ((missing = ff_rtmp_bytes_missing(tag, past_header))) {
+    do {
         uint8_t *room = ff_rtmp_buffer_grow(tag, missing);
         int ret       = room ? ff_rtmp_host.read(s, room, missing) : AVERROR(ENOMEM);
 
         if (ret < 0)
             return ret;
         tag->size += ret;
-    }
+    } while ((missing = ff_rtmp_bytes_missing(tag, past_header)));
     return 0;
 }
 

@@ -223,8 +223,8 @@ TEST(a_live_stream_with_wrong_back_pointers_is_not_held_up)
 TEST(a_live_stream_does_not_wait_for_a_false_size)
 {
     static const uint8_t false_header[] = { 9, 0xf0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0 };
-    int64_t arrived[200];
-    Memory memory = { 0 };
+    int64_t arrived[200]                = { 0 };
+    Memory memory                       = { 0 };
 
     make(&memory, &small);
     memory_splice(&memory, whole.packets[20].pos, 0, false_header, sizeof(false_header));

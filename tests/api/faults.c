@@ -23,24 +23,22 @@ static Reading whole, got;
 static int allocations_left; ///< the one that brings this to 0 fails
 
 /* These two are what av_malloc() and av_realloc() call. */
-int posix_memalign(void **memory, size_t alignment,
-                   size_t size) // NOLINT(readability-inconsistent-declaration-parameter-name)
+int posix_memalign(void **memptr, size_t alignment, size_t size)
 {
     static int (*real)(void **, size_t, size_t);
 
     if (!real)
         real = dlsym(RTLD_NEXT, "posix_memalign");
-    return allocations_left && !--allocations_left ? ENOMEM : real(memory, alignment, size);
+    return allocations_left && !--allocations_left ? ENOMEM : real(memptr, alignment, size);
 }
 
-void *realloc(void *memory,
-              size_t size) // NOLINT(readability-inconsistent-declaration-parameter-name)
+void *realloc(void *ptr, size_t size)
 {
     static void *(*real)(void *, size_t);
 
     if (!real)
         real = dlsym(RTLD_NEXT, "realloc");
-    return allocations_left && !--allocations_left ? NULL : real(memory, size);
+    return allocations_left && !--allocations_left ? NULL : real(ptr, size);
 }
 
 static void add_script(Memory *memory, const char *body, int size)

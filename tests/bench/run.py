@@ -55,7 +55,8 @@ def run(library: Path, job: list[str]) -> Result:
 def medians(*contestants: tuple[Path, list[str]]) -> list[Result]:
     """The first round only warms the cache."""
     rounds = [[run(*contestant) for contestant in contestants] for _ in range(ROUNDS + 1)]
-    return [Result(*map(statistics.median, zip(*results))) for results in zip(*rounds[1:])]
+    return [Result(*(statistics.median(column) for column in zip(*results)))
+            for results in zip(*rounds[1:])]
 
 
 def measure(name: str, divisor: int) -> None:

@@ -76,7 +76,8 @@ def test_within_512_mib_and_10_s(case):
 
 def test_false_sizes_are_not_read_again_and_again():
     cut = struct.pack(">II3x", 9 << 24 | 0xffffff, 0) + b"\x23cut"
-    save(*([Tag(9, 40 * n, b"\x13" + bytes(3000)), cut, Tag(AUDIO, 40 * n, b"\x3f1234")] for n in range(2000)))
+    save(*([Tag(9, 40 * n, b"\x13" + bytes(3000)), cut, Tag(AUDIO, 40 * n, b"\x3f1234")]
+           for n in range(2000)))
     log = host.Report("in.flv", "-v verbose -nofind_stream_info -flv_fix_timestamps 1", fails=None).log
     assert int(re.search(r"(\d+) bytes read", log)[1]) < 5 * Path("in.flv").stat().st_size
 

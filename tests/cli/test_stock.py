@@ -10,7 +10,7 @@ from support.runner import Skip, each
 
 LEGACY = {
     "flv1": f"{SMALL} -c:v flv", "flashsv": f"{SMALL} -c:v flashsv",
-    "flashsv2": f"{SMALL} -c:v flashsv2", 
+    "flashsv2": f"{SMALL} -c:v flashsv2",
     "mp3_48k": f"{SOUND} -c:a libmp3lame", "mp3": f"{SOUND} -ar 22050 -ac 2 -c:a libmp3lame",
     "u8": f"{SOUND} -ar 11025 -c:a pcm_u8", "s16le": f"{SOUND} -ar 5512 -ac 2 -c:a pcm_s16le",
     "s16be": f"{SOUND} -ar 22050 -c:a pcm_s16be", "adpcm": f"{SOUND} -ar 44100 -c:a adpcm_swf",

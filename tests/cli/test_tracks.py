@@ -167,7 +167,8 @@ def test_a_joined_file_does_not_inherit_color():
 def test_empty_opus_header_is_rebuilt(count):
     layout = "mono stereo 3.0 quad 5.0 5.1 6.1 7.1".split()[count - 1]
     tones = "".join(f"|c{n}={(n + 1) / 9}*c0" for n in range(count))
-    ffmpeg(f"{media.SOUND} -t 0.3 -af pan={layout}{tones} -c:a libopus -mapping_family {int(count > 2)} in.mka")
+    ffmpeg(f"{media.SOUND} -t 0.3 -af pan={layout}{tones} -c:a libopus "
+           f"-mapping_family {int(count > 2)} in.mka")
     frames = [tag for tag in mux("in.mka") if tag.body[0] == 0x91]
     save([flv.Tag(flv.AUDIO, 0, b"\x90Opus")], channels([0, count], 0, b"Opus"), frames)
     whole = "-flags2 +skip_manual"

@@ -57,7 +57,8 @@ def seeds(fuzzer):
         elif fuzzer == "tag":
             yield from (bytes([tag.type & 1]) + tag.body for tag in tags if tag.type < 10)
         elif fuzzer == "amf":
-            yield from (tag.body[{9: 5, 15: 1}.get(tag.type, 0):] for tag in tags
+            prefix = {9: 5, 15: 1}
+            yield from (tag.body[prefix.get(tag.type, 0):] for tag in tags
                         if tag.type > 9 or tag.body[:1] == b"\xd4")
         else:
             for first, mode in enumerate(("Play", "Publish")):

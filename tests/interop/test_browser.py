@@ -62,7 +62,8 @@ def test_plays(case):
     ffmpeg(f"{PICTURE} -c:v libaom-av1 -usage realtime -cpu-used 8 -lag-in-frames 0 av1.mp4")
     mux(*case)
     result = play()
-    assert result["time"] > 1.8 and result["frames"] >= (17 if "av1" in case[0] else 20) and result["sound"], result
+    assert result["time"] > 1.8 and result["sound"], result
+    assert result["frames"] >= (17 if "av1" in case[0] else 20), result
     assert not result["errors"] or case[0] == MULTITRACK  # it reports each tag that it does not know
 
 
