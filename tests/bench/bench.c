@@ -4,7 +4,7 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-/* Usage: bench JOB FILE [ARGUMENT]. Prints seconds, bytes read, and memory growth in KiB. */
+/* Usage: bench JOB FILE [ARGUMENT]. Prints seconds, bytes read, memory growth and peak in KiB. */
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -26,7 +26,7 @@ static void require(int ok, const char *what)
     exit(1);
 }
 
-static long resident_kib(void)
+static long memory_kib(const char *field)
 {
     FILE *status = fopen("/proc/self/status", "r");
     char line[256];
@@ -34,15 +34,17 @@ static long resident_kib(void)
 
     require(!!status, "reading the memory use");
     while (fgets(line, sizeof(line), status))
-        if (!strncmp(line, "RssAnon:", 8))
-            kib = strtol(line + 8, NULL, 10);
+        if (!strncmp(line, field, strlen(field)))
+            kib = strtol(line + strlen(field), NULL, 10);
     fclose(status);
     return kib;
 }
 
 static void report(int64_t start, int64_t bytes, long growth)
 {
-    printf("%.6f %" PRId64 " %ld\n", (double)(av_gettime_relative() - start) / 1e6, bytes, growth);
+    double seconds = (double)(av_gettime_relative() - start) / 1e6;
+
+    printf("%.6f %" PRId64 " %ld %ld\n", seconds, bytes, growth, memory_kib("VmHWM:"));
 }
 
 static AVFormatContext *open_input(const char *path)
@@ -71,13 +73,13 @@ static void demux(const char *path, AVPacket *pkt)
 {
     int64_t start       = av_gettime_relative();
     AVFormatContext *in = open_input(path);
-    long before         = resident_kib();
+    long before         = memory_kib("RssAnon:");
     int ret;
 
     while ((ret = av_read_frame(in, pkt)) >= 0)
         av_packet_unref(pkt);
     require(ret == AVERROR_EOF, "reading");
-    report(start, in->pb->bytes_read, resident_kib() - before);
+    report(start, in->pb->bytes_read, memory_kib("RssAnon:") - before);
 }
 
 /* From the call until the first packet is in hand. */
@@ -115,7 +117,7 @@ static void mux(const char *path, AVPacket *pkt, const char *output)
                 "allocating");
     }
 
-    before = resident_kib();
+    before = memory_kib("RssAnon:");
     start  = av_gettime_relative();
     require(avio_open(&out->pb, output, AVIO_FLAG_WRITE) >= 0 &&
                 avformat_write_header(out, NULL) >= 0,
@@ -127,7 +129,7 @@ static void mux(const char *path, AVPacket *pkt, const char *output)
             loop[i]->pts += LOOP_MS;
         }
     require(av_write_trailer(out) >= 0 && avio_closep(&out->pb) >= 0, "closing");
-    report(start, 0, resident_kib() - before);
+    report(start, 0, memory_kib("RssAnon:") - before);
 }
 
 int main(int argc, char **argv)

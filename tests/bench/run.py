@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+import awkward
+
 OUT = Path(sys.argv[1]).resolve()
 WORK = Path("build/bench").resolve()
 ROUNDS = 7
@@ -29,6 +31,7 @@ class Result(NamedTuple):
     seconds: float
     bytes_read: float
     growth_kib: float
+    peak_kib: float
 
 
 def make_load(name: str, divisor: int) -> Path:
@@ -82,6 +85,20 @@ def measure(name: str, divisor: int) -> None:
     compare("mux to /dev/null", "mux", path, os.devnull)
 
 
+def measure_growth() -> None:
+    print("\n| Awkward input | Count | ms | Peak, MiB | At ten times: time | Peak |")
+    print("|---|--:|--:|--:|--:|--:|")
+    paths = WORK / "small.flv", WORK / "large.flv"
+    for name, (count, make) in awkward.INPUTS.items():
+        for path, factor in zip(paths, (1, 10)):
+            path.write_bytes(awkward.recording(make(count * factor)))
+        small, large = medians(*((OUT / "lib", ["demux", str(path)]) for path in paths))
+        print(f"| {name} | {count} | {small.seconds * 1000:.2f} | {small.peak_kib / 1024:.0f} | "
+              f"{large.seconds / small.seconds:.1f}× | {large.peak_kib / small.peak_kib:.1f}× |", flush=True)
+    for path in paths:
+        path.unlink()
+
+
 def main() -> None:
     WORK.mkdir(parents=True, exist_ok=True)
     stock_has_multitrack = max(int(p.suffix[1:]) for p in (OUT / "stock/lib").iterdir()) >= 62
@@ -94,7 +111,7 @@ def main() -> None:
             continue
         for divisor in (1, 10):
             measure(name, divisor)
-    (WORK / "out.flv").unlink(missing_ok=True)
+    measure_growth()
 
 
 if __name__ == "__main__":
