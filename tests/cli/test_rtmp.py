@@ -198,10 +198,11 @@ def test_a_publisher_moves_when_the_server_asks_and_hangs_up():
     assert media_of(new.received)[-50:] == media_of(media.mux("h264 aac"))[-50:]
 
 
-@each("hangs_up", "new_one_is_down", "new_one_is_empty")
+@each("hangs_up", "new_one_is_down", "new_one_is_empty", "new_one_has_no_keyframe")
 def test_a_player_survives_a_failing_server(case):
     tags = media.av()
-    with Server(play=tags if case == "hangs_up" else []) as new:
+    offers = {"hangs_up": tags, "new_one_has_no_keyframe": tags[:1] + tags[10:20]}
+    with Server(play=offers.get(case, [])) as new:
         url = f"rtmp://127.0.0.1:{free_port()}/app" if case == "new_one_is_down" else new.url
         rest = [Server.hang_up] if case == "hangs_up" else tags[40:]
         with Server(play=tags[:40] + [lambda s: s.redirect(url)] + rest) as old:

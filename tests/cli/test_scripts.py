@@ -83,6 +83,12 @@ def test_text_and_calls_survive_a_copy():
     assert Report("out.flv").frames(3) == report.frames(3)
 
 
+def test_data_that_is_no_script_is_left_out_with_one_warning():
+    Path("in.bin").write_bytes(b"\xff" * 5000)
+    done = ffmpeg(f"-i {media.clip('aac')} -f data -i in.bin -map 0 -map 1 -c copy out.flv")
+    assert done.log.count("not AMF script calls") == 1 and Report("out.flv").codecs == ["aac"], done.log
+
+
 def test_seeking_on_subtitles_alone():
     save([flv.call("onTextData", {"text": "x"}, 1000 * n) for n in range(10)])
     assert Report("in.flv", "-read_intervals 4.5%+#1").column("dts")[0] == 4000

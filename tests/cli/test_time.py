@@ -131,6 +131,13 @@ def test_a_file_without_its_start_is_recognised(case):
     assert Report("in.bin").frames() == Report(pack(av())).frames()
 
 
+@each({"too_small": 2, "too_large": 1 << 30})
+def test_an_impossible_file_header_size_loses_nothing(size):
+    whole = pack(av())
+    report = Report(whole[:5] + size.to_bytes(4, "big") + whole[9:])
+    assert report.frames() == Report(whole).frames() and "size is impossible" in report.log
+
+
 @each("file", "pipe")
 def test_tracks_that_start_late_are_found(way):
     video, audio = repeated(av(), 8), shift(flv.on_track(tags("opus"), 1), 11000)
