@@ -198,6 +198,16 @@ def test_a_publisher_moves_when_the_server_asks_and_hangs_up():
     assert media_of(new.received)[-50:] == media_of(media.mux("h264 aac"))[-50:]
 
 
+def test_a_server_s_error_ends_publishing():
+    """Under the sanitizers, this also shows that the message is freed."""
+    def refuse(server):
+        if len(server.received) == 12:
+            server.command("onStatus", 0, None, dict(level="error", description="over quota"))
+    with Server(on_media=refuse) as server:
+        done = publish(server.url, fails=True)
+    assert "over quota" in done.log and "LeakSanitizer" not in done.log, done.log
+
+
 @each("hangs_up", "new_one_is_down", "new_one_is_empty", "new_one_has_no_keyframe")
 def test_a_player_survives_a_failing_server(case):
     tags = media.av()

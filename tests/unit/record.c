@@ -59,6 +59,27 @@ TEST(record_av1_cut_in_its_timing_is_refused)
     check_normal_form(AV_CODEC_ID_AV1, obu, 12, NULL, 0);
 }
 
+#define HEVC_PROFILE "\1\x60\1\1\1\x90\1\1\1\1\1\x1e"
+#define HEVC_UP_TO_SPS_BODY                                              \
+    "\0\0\1\x40\1\x0c\1\xff\xff" HEVC_PROFILE "\0\0\1\x44\1\xc1\xff\xff" \
+    "\0\0\1\x42\1\1" HEVC_PROFILE
+
+TEST(record_hevc_cut_in_a_picture_set_is_refused)
+{
+    static const uint8_t whole[64 + AV_INPUT_BUFFER_PADDING_SIZE] =
+        HEVC_UP_TO_SPS_BODY "\xad\xff\xf0\x58\x40";
+    static const uint8_t cut[64 + AV_INPUT_BUFFER_PADDING_SIZE] =
+        HEVC_UP_TO_SPS_BODY "\xad\xff\xf0\x40";
+    const int start = sizeof(HEVC_UP_TO_SPS_BODY) - 1;
+    AVBufferRef *record;
+
+    CHECK(
+        !ff_flv_record_normalize(&record, ff_flv_codec_by_id(AV_CODEC_ID_HEVC), whole, start + 5) &&
+        record);
+    av_buffer_unref(&record);
+    check_normal_form(AV_CODEC_ID_HEVC, cut, start + 4, NULL, 0);
+}
+
 TEST(record_vvc_is_walked)
 {
     /* Three sublayers with one level, a sub-profile; then a DCI and an SPS. */
