@@ -64,6 +64,11 @@ int ff_rtmp_enhanced_receive(URLContext *s, RTMPPacket *pkt)
     FLVAmf amf = { 0 };
     int ret;
 
+    /* A publisher would adopt such a size before refusing it, and never finish its next write. */
+    if (pkt->type == RTMP_PT_CHUNK_SIZE && pkt->size >= 4 && (int32_t)AV_RB32(pkt->data) <= 0) {
+        av_log(s, AV_LOG_ERROR, "The peer set a chunk size that is not positive\n");
+        return AVERROR_INVALIDDATA;
+    }
     /* After a selector byte, these are the AMF0 messages, in which any value may be AMF3. */
     if (pkt->type == RTMP_PT_FLEX_STREAM || pkt->type == RTMP_PT_FLEX_MESSAGE) {
         pkt->type = pkt->type == RTMP_PT_FLEX_STREAM ? RTMP_PT_NOTIFY : RTMP_PT_INVOKE;

@@ -208,6 +208,12 @@ def test_a_server_s_error_ends_publishing():
     assert "over quota" in done.log and "LeakSanitizer" not in done.log, done.log
 
 
+@each({"zero": bytes(4), "negative": b"\xff" * 4})
+def test_an_impossible_chunk_size_ends_publishing(size):
+    with Server(on_media=lambda s: len(s.received) == 12 and s.send(Tag(1, 0, size))) as server:
+        assert "not positive" in publish(server.url, fails=True).log
+
+
 @each("hangs_up", "new_one_is_down", "new_one_is_empty", "new_one_has_no_keyframe")
 def test_a_player_survives_a_failing_server(case):
     tags = media.av()
