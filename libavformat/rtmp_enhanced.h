@@ -77,7 +77,10 @@ int ff_rtmp_enhanced_close(URLContext *s);
 
 /** Add our abilities to a connect command or to the reply to one. A failure destroys pkt. */
 int ff_rtmp_enhanced_state(URLContext *s, RTMPPacket *pkt);
-/** Turn a received AMF3 message into AMF0, and take note of abilities and reconnect requests. */
+/**
+ * Turn a received AMF3 message into AMF0, take note of abilities and reconnect requests, and
+ * refuse a chunk size that is not positive.
+ */
 int ff_rtmp_enhanced_receive(URLContext *s, RTMPPacket *pkt);
 /** Whether an empty message is audio silence to be passed on. */
 int ff_rtmp_enhanced_is_silence(URLContext *s, const RTMPPacket *pkt);
