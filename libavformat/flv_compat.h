@@ -120,13 +120,4 @@ static inline int flv_add_stream_side_data(AVStream *st, enum AVPacketSideDataTy
 #define FLV_IF_MISSING_STREAMS_OPTION(...) __VA_ARGS__,
 #endif
 
-/** Tell avformat_find_stream_info() whether to wait. */
-static inline void flv_set_missing_streams(av_unused AVFormatContext *s, int *option, int missing)
-{
-    *option = missing;
-#if FLV_HOST_8_1
-    ffformatcontext(s)->missing_streams = missing;
-#endif
-}
-
 #endif /* AVFORMAT_FLV_COMPAT_H */

@@ -12,6 +12,7 @@
 #include "av1.h"
 #include "avio_internal.h"
 #include "flv_bitstream.h"
+#include "flv_lavf.h"
 #include "flv_record.h"
 
 #define AV1C_HEADER_SIZE 4
@@ -55,7 +56,7 @@ static int build(AVBufferRef **record, const FLVCodec *codec, const uint8_t *dat
     FLV_IF_VVC(else ret = ff_isom_write_vvcc(pb, data, size, 1);)
 
     size = avio_get_dyn_buf(pb, &bytes);
-    if (pb->error < 0 || ret == AVERROR(ENOMEM))
+    if (flv_io_error(pb) || ret == AVERROR(ENOMEM))
         ret = AVERROR(ENOMEM);
     else
         ret = ret >= 0 && size > 0 ? ff_flv_record_copy(record, bytes, size) : 0;

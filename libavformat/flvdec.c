@@ -112,9 +112,9 @@ static int flv_read_header(AVFormatContext *s)
     if (c->log.explode && flv_is_seekable(d) && (ret = check_whole_file(d)) < 0)
         return ret;
 
-    s->start_time                   = 0;
-    ffformatcontext(s)->data_offset = c->state.pos;
-    d->io_pos                       = avio_tell(s->pb);
+    s->start_time = 0;
+    flv_lavf_set_data_offset(s, c->state.pos);
+    d->io_pos = avio_tell(s->pb);
     ff_flv_open_begin(d);
     return 0;
 }
@@ -207,9 +207,8 @@ static void report_total_damage(FLVDemuxer *d)
 static int follow_caller(FLVDemuxer *d)
 {
     AVFormatContext *s = d->s;
-    int moved          = s->io_repositioned || avio_tell(s->pb) != d->io_pos;
+    int moved          = flv_lavf_take_repositioned(s) || avio_tell(s->pb) != d->io_pos;
 
-    s->io_repositioned = 0;
     return moved ? ff_flv_follow_io(d) : 0;
 }
 
@@ -218,7 +217,7 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
     FLVDemuxer *d = s->priv_data;
     int ret       = follow_caller(d);
 
-    if (ret >= 0 && (d->channels_pending || ffformatcontext(s)->packet_buffer.head))
+    if (ret >= 0 && (d->channels_pending || flv_lavf_is_probing(s)))
         ret = ff_flv_streams_settle(d);
     while (!ret)
         ret = read_item(d, pkt);
@@ -239,7 +238,8 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
         ret = ff_flv_seek(d, s->streams[stream_index], timestamp, flags);
     d->io_pos = avio_tell(s->pb);
     /* The scout may have met the end; the caller has not. */
-    s->pb->eof_reached &= ret < 0;
+    if (ret >= 0)
+        flv_io_clear_status(s->pb);
     return ret;
 }
 

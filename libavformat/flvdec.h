@@ -16,6 +16,7 @@
 
 #include "libavutil/buffer.h"
 #include "avformat.h"
+#include "flv_lavf.h"
 #include "flv_script.h"
 #include "flvdec_reader.h"
 #include "flvdec_track.h"

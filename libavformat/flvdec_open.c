@@ -54,7 +54,7 @@ void ff_flv_open_update(FLVDemuxer *d)
          (!flv_is_seekable(d) && av_gettime_relative() - d->opened_at > MAX_WAIT_USEC)))
         missing = d->opening = 0;
 
-    flv_set_missing_streams(d->s, &d->missing_streams, missing);
+    flv_lavf_set_missing_streams(d->s, &d->missing_streams, missing);
     if (!missing && searched && d->kinds_seen == BOTH_KINDS)
         d->s->ctx_flags &= ~AVFMTCTX_NOHEADER;
     else

@@ -137,13 +137,12 @@ static int is_discarded(const AVStream *st, const FLVMessage *m)
 /* For programs that list keyframes; seeking does not depend on it. */
 static void add_to_index(FLVDemuxer *d, FLVStream *stream, const AVPacket *pkt)
 {
-    const FLVCursor *c  = &d->cursor;
-    const FFStream *sti = ffstream(stream->st);
+    const FLVCursor *c = &d->cursor;
+    int count          = avformat_index_get_entries_count(stream->st);
 
     stream->next_index_time = c->time + (c->track->kind == FLV_AUDIO ? AUDIO_INDEX_SPACING : 1);
     if (!flv_is_seekable(d) ||
-        (sti->nb_index_entries &&
-         sti->index_entries[sti->nb_index_entries - 1].timestamp >= pkt->dts))
+        (count && avformat_index_get_entry(stream->st, count - 1)->timestamp >= pkt->dts))
         return;
     ff_reduce_index(d->s, stream->st->index);
     av_add_index_entry(stream->st, pkt->pos, pkt->dts, 0, 0, AVINDEX_KEYFRAME);

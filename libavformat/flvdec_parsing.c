@@ -60,45 +60,29 @@ static int is_plain_picture(FLVStream *stream, const AVPacket *pkt)
  */
 void ff_flv_choose_parsing(FLVStream *stream, AVPacket *pkt)
 {
-    FFStream *sti   = ffstream(stream->st);
-    AVRational rate = sti->avctx->framerate, time_base = stream->st->time_base;
+    AVStream *st    = stream->st;
+    AVRational rate = flv_lavf_codec_context(st)->framerate;
 
     if (stream->progressive_revision != stream->told.revision) {
         stream->progressive_revision = stream->told.revision;
         stream->progressive          = is_progressive_record(stream->told.record);
     }
-    sti->need_parsing = stream->told.codec->parsing;
-    /* While info is there, the host is still learning about the stream from its parser. */
-    if (!is_plain_picture(stream, pkt) || !stream->progressive || sti->info || !sti->parser ||
-        rate.num <= 0 || rate.den * INT64_C(1000) <= rate.num)
+    flv_lavf_set_parsing(st, stream->told.codec->parsing);
+    if (!is_plain_picture(stream, pkt) || !stream->progressive ||
+        !flv_lavf_parser_has_settled(st) || rate.num <= 0 || rate.den * INT64_C(1000) <= rate.num)
         return;
-    sti->need_parsing = AVSTREAM_PARSE_NONE;
-    pkt->duration     = rate.den * (int64_t)time_base.den / rate.num;
+    flv_lavf_set_parsing(st, AVSTREAM_PARSE_NONE);
+    pkt->duration = rate.den * (int64_t)st->time_base.den / rate.num;
 }
 
-/* A parser reads the extradata once, with its first frame; older hosts leave it at that. */
 void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pkt)
 {
-    FFStream *sti         = ffstream(st);
-    AVCodecContext *avctx = sti->avctx;
-    uint8_t *extradata    = avctx->extradata, *parsed;
-    int size              = avctx->extradata_size, parsed_size;
-
-    if (track->codec->parsing != AVSTREAM_PARSE_HEADERS || avctx->codec_id != track->codec->id)
+    if (track->codec->parsing != AVSTREAM_PARSE_HEADERS ||
+        flv_lavf_codec_context(st)->codec_id != track->codec->id)
         return;
     /* A stale Opus parser drops frames, and a new one would change the channels under a decoder. */
-    if (track->kind == FLV_AUDIO) {
-        sti->need_parsing = AVSTREAM_PARSE_NONE;
-        return;
-    }
-    av_parser_close(sti->parser);
-    if (!(sti->parser = av_parser_init(track->codec->id)))
-        return;
-    sti->parser->flags |= PARSER_FLAG_COMPLETE_FRAMES;
-    avctx->extradata      = track->record->data;
-    avctx->extradata_size = (int)track->record->size;
-    av_parser_parse2(sti->parser, avctx, &parsed, &parsed_size, pkt->data, pkt->size, pkt->pts,
-                     pkt->dts, pkt->pos);
-    avctx->extradata      = extradata;
-    avctx->extradata_size = size;
+    if (track->kind == FLV_AUDIO)
+        flv_lavf_set_parsing(st, AVSTREAM_PARSE_NONE);
+    else
+        flv_lavf_renew_parser(st, track->record, pkt);
 }

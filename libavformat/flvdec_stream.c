@@ -80,7 +80,7 @@ static int publish_record(FLVStream *stream, const FLVTrack *track)
     AVCodecParameters *par = stream->st->codecpar;
     int ret;
 
-    ffstream(stream->st)->need_context_update = 1;
+    flv_lavf_update_codec_context(stream->st);
     if (has_extradata(track)) {
         if ((ret = ff_alloc_extradata(par, (int)track->record->size)) < 0)
             return ret;
@@ -121,7 +121,7 @@ static int publish(FLVDemuxer *d, FLVStream *stream, const FLVTrack *track)
         av_channel_layout_uninit(&par->ch_layout);
         par->extradata_size = par->sample_rate = 0;
         par->codec_id                          = track->codec->id;
-        ffstream(stream->st)->need_parsing     = track->codec->parsing;
+        flv_lavf_set_parsing(stream->st, track->codec->parsing);
     }
     if ((ret = ff_flv_track_copy(&stream->told, track)) < 0)
         return ret;
@@ -222,12 +222,6 @@ FLVStream *ff_flv_stream_get(FLVDemuxer *d, int *ret)
     return *ret < 0 ? NULL : stream;
 }
 
-/* Whether the host is holding packets back, as avformat_find_stream_info() does. */
-static int is_reading_ahead(const FLVDemuxer *d)
-{
-    return !!ffformatcontext(d->s)->packet_buffer.head;
-}
-
 static int attach_record(const FLVDemuxer *d, FLVStream *stream, const FLVTrack *track,
                          AVPacket *pkt)
 {
@@ -242,7 +236,7 @@ static int attach_record(const FLVDemuxer *d, FLVStream *stream, const FLVTrack 
         return 0;
     /* A header that comes late is still the stream's first. */
     if (!stream->varied_record && (!told->record || (told->made_up && !track->made_up)) &&
-        ((ret = publish_record(stream, track)) < 0 || is_reading_ahead(d)))
+        ((ret = publish_record(stream, track)) < 0 || flv_lavf_is_probing(d->s)))
         return ret;
     stream->varied_record = 1;
     if (!(data = av_packet_new_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, track->record->size)))
@@ -308,7 +302,7 @@ int ff_flv_stream_attach_changes(FLVDemuxer *d, FLVStream *stream, AVPacket *pkt
 /* The host copies its probing decoder's idea of a stream over the codec parameters. */
 static int correct_probe(const FLVStream *stream)
 {
-    AVCodecContext *avctx       = ffstream(stream->st)->avctx;
+    AVCodecContext *avctx       = flv_lavf_codec_context(stream->st);
     const FLVChannels *channels = &stream->channels;
 
     if (avctx->color_primaries == AVCOL_PRI_UNSPECIFIED)
@@ -326,7 +320,7 @@ static int correct_probe(const FLVStream *stream)
 int ff_flv_streams_settle(FLVDemuxer *d)
 {
     /* Meanwhile a later layout must not pass for the first. */
-    int reading_ahead = is_reading_ahead(d);
+    int reading_ahead = flv_lavf_is_probing(d->s);
     int ret           = 0;
 
     d->channels_pending &= reading_ahead;
@@ -338,7 +332,7 @@ int ff_flv_streams_settle(FLVDemuxer *d)
         if (stream->channels_pending && !reading_ahead) {
             stream->channels_pending = 0;
             if ((ret = publish_channels(stream, &stream->told.channels, 1)) >= 0)
-                ret = av_channel_layout_copy(&ffstream(stream->st)->avctx->ch_layout,
+                ret = av_channel_layout_copy(&flv_lavf_codec_context(stream->st)->ch_layout,
                                              &stream->st->codecpar->ch_layout);
         } else if (reading_ahead) {
             ret = correct_probe(stream);

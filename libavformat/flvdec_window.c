@@ -9,9 +9,8 @@
 #include "libavcodec/defs.h"
 #include "libavutil/common.h"
 #include "libavutil/mem.h"
-#include "avio_internal.h"
+#include "flv_lavf.h"
 #include "flvdec_window.h"
-#include "url.h"
 
 #define MAX_PINNED (8 << 20)
 #define MIN_READ   2048
@@ -20,10 +19,8 @@
 
 void ff_flv_window_init(FLVWindow *w, AVIOContext *pb)
 {
-    const URLContext *url = ffio_geturlcontext(pb);
-
     *w       = (FLVWindow){ .pb = pb };
-    w->local = pb->seekable & AVIO_SEEKABLE_NORMAL && url && !strcmp(url->prot->name, "file");
+    w->local = flv_io_is_local(pb);
     ff_flv_window_jump(w, avio_tell(pb));
 }
 
@@ -65,32 +62,27 @@ static int read_input(FLVWindow *w, uint8_t *out, int size)
 {
     AVIOContext *pb = w->pb;
 
-    pb->eof_reached = 0;
-    pb->error       = 0;
+    flv_io_clear_status(pb);
     if (avio_tell(pb) != w->end) {
-        int64_t ret = avio_seek(pb, w->end, SEEK_SET);
+        int64_t ret = w->local ? flv_io_seek_direct(pb, w->end) : avio_seek(pb, w->end, SEEK_SET);
 
         if (ret < 0)
-            return pb->error < 0 ? pb->error : (int)ret;
+            return flv_io_error(pb) ? flv_io_error(pb) : (int)ret;
     }
-    return w->local ? avio_read(pb, out, size) : avio_read_partial(pb, out, size);
+    return w->local ? flv_io_read_direct(pb, out, size) : avio_read_partial(pb, out, size);
 }
 
 int ff_flv_window_read(FLVWindow *w, int64_t wanted_end)
 {
     int size = w->local ? (int)av_clip64(FFMAX(wanted_end - w->end, w->run / 4), MIN_READ, MAX_READ)
                         : av_clip(w->pb->buffer_size, MIN_READ, MAX_READ);
-    int direct = w->pb->direct;
-    int ret    = make_room(w, size);
+    int ret  = make_room(w, size);
 
     if (ret < 0)
         return ret;
-    /* Going around avio's buffer saves a copy, and lets a jump read only what it needs. */
-    w->pb->direct |= w->local;
-    ret           = read_input(w, w->data + (w->end - w->start), size);
-    w->pb->direct = direct;
+    ret = read_input(w, w->data + (w->end - w->start), size);
     if (ret == AVERROR_EOF || !ret)
-        return FFMIN(w->pb->error, 0);
+        return flv_io_error(w->pb);
     if (ret < 0)
         return ret;
 

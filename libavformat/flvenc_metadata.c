@@ -5,6 +5,7 @@
  */
 
 #include "libavutil/intfloat.h"
+#include "flv_lavf.h"
 #include "flvenc.h"
 
 #define XMP_KEY     "xmp"
@@ -272,7 +273,7 @@ static int seek_to(AVIOContext *pb, int64_t pos)
 {
     int64_t ret = avio_seek(pb, pos, SEEK_SET);
 
-    return ret < 0 ? (int)ret : pb->error;
+    return ret < 0 ? (int)ret : flv_io_error(pb);
 }
 
 /* Makes room for the index. If the file cannot be read back, it is completed without one. */

@@ -6,6 +6,7 @@
 
 #include <inttypes.h>
 
+#include "flv_lavf.h"
 #include "flvenc.h"
 
 int ff_flv_check_tag_size(FLVMuxer *m, int64_t size, const char *what)
@@ -48,14 +49,15 @@ static int write_tag(FLVMuxer *m, const FLVMessage *messages, int count, int64_t
 {
     AVIOContext *pb = m->s->pb;
     uint8_t spare[FLV_TAG_HEADER_SIZE + FLV_MAX_PREFIX_SIZE], scratch[FLV_MAX_PREFIX_SIZE];
-    /* For a small frame, three calls into avio would cost more than all the rest. */
-    int in_place =
-        count == 1 && messages->size && !pb->direct &&
-        pb->buf_end - pb->buf_ptr > messages->size + FLV_TAG_OVERHEAD + FLV_MAX_PREFIX_SIZE;
-    uint8_t *head = in_place ? pb->buf_ptr : spare, *p = head + FLV_TAG_HEADER_SIZE;
+    uint8_t *in_place = NULL;
+    uint8_t *head, *p;
     int64_t size;
     int ret;
 
+    if (count == 1 && messages->size)
+        in_place = flv_io_reserve(pb, messages->size + FLV_TAG_OVERHEAD + FLV_MAX_PREFIX_SIZE);
+    head = in_place ? in_place : spare;
+    p    = head + FLV_TAG_HEADER_SIZE;
     p += ff_flv_write_tag_prefix(p, messages);
     p += ff_flv_write_track_prefix(p, messages);
     size = p - head - FLV_TAG_HEADER_SIZE + messages->size;
@@ -72,7 +74,7 @@ static int write_tag(FLVMuxer *m, const FLVMessage *messages, int count, int64_t
     if (in_place) {
         bytestream_put_buffer(&p, messages->data, messages->size);
         bytestream_put_be32(&p, FLV_TAG_HEADER_SIZE + size);
-        pb->buf_ptr = p;
+        flv_io_commit(pb, p);
         return 0;
     }
     avio_write(pb, head, (int)(p - head));

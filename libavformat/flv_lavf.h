@@ -1,0 +1,174 @@
+/*
+ * All that the FLV modules use of libavformat's private state
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLV_LAVF_H
+#define AVFORMAT_FLV_LAVF_H
+
+/**
+ * @file
+ * These are the lines that a new FFmpeg may break. No other FLV file touches FFStream,
+ * FFFormatContext, a parser, a URLContext, or the buffer and status of an AVIOContext.
+ */
+
+#include <string.h>
+
+#include "libavcodec/avcodec.h"
+#include "avio_internal.h"
+#include "flv_compat.h"
+#include "url.h"
+
+/** @name Input and output @{ */
+
+/** Whether pb is a plain file. Nothing public tells that from a seekable network protocol. */
+static inline int flv_io_is_local(AVIOContext *pb)
+{
+    const URLContext *url = ffio_geturlcontext(pb);
+
+    return pb->seekable & AVIO_SEEKABLE_NORMAL && url && !strcmp(url->prot->name, "file");
+}
+
+/** The first error since the status was cleared. Writes and short reads do not return theirs. */
+static inline int flv_io_error(const AVIOContext *pb)
+{
+    return FFMIN(pb->error, 0);
+}
+
+/** Forget an error or the end of the file, which would otherwise stop all further reads. */
+static inline void flv_io_clear_status(AVIOContext *pb)
+{
+    pb->eof_reached = 0;
+    pb->error       = 0;
+}
+
+/** avio_seek() that always asks the protocol, and neither reads nor fills the buffer. */
+static inline int64_t flv_io_seek_direct(AVIOContext *pb, int64_t pos)
+{
+    int direct = pb->direct;
+    int64_t ret;
+
+    pb->direct = 1;
+    ret        = avio_seek(pb, pos, SEEK_SET);
+    pb->direct = direct;
+    return ret;
+}
+
+/** avio_read() around the buffer. That saves a copy, and reads no more than was asked for. */
+static inline int flv_io_read_direct(AVIOContext *pb, uint8_t *out, int size)
+{
+    int direct = pb->direct;
+    int ret;
+
+    pb->direct = 1;
+    ret        = avio_read(pb, out, size);
+    pb->direct = direct;
+    return ret;
+}
+
+/**
+ * Room for size bytes in the output buffer, or NULL. For a small frame, three calls into
+ * avio would cost more than all the rest of muxing.
+ */
+static inline uint8_t *flv_io_reserve(AVIOContext *pb, int size)
+{
+    return !pb->direct && pb->buf_end - pb->buf_ptr > size ? pb->buf_ptr : NULL;
+}
+
+/** Count the reserved room up to end as written. */
+static inline void flv_io_commit(AVIOContext *pb, uint8_t *end)
+{
+    pb->buf_ptr = end;
+}
+/** @} */
+
+/** @name The demuxing context @{ */
+
+/** Byte seeks are clamped to this. By default it would be as far as opening has buffered. */
+static inline void flv_lavf_set_data_offset(AVFormatContext *s, int64_t pos)
+{
+    ffformatcontext(s)->data_offset = pos;
+}
+
+/** Whether a byte seek has happened since the last call, even one to the same place. */
+static inline int flv_lavf_take_repositioned(AVFormatContext *s)
+{
+    int repositioned = s->io_repositioned;
+
+    s->io_repositioned = 0;
+    return repositioned;
+}
+
+/** Whether packets are being held back, as by avformat_find_stream_info(). No callback says so. */
+static inline int flv_lavf_is_probing(AVFormatContext *s)
+{
+    return !!ffformatcontext(s)->packet_buffer.head;
+}
+
+/** Tell avformat_find_stream_info() whether to wait. Older versions read the demuxer's option. */
+static inline void flv_lavf_set_missing_streams(av_unused AVFormatContext *s, int *option,
+                                                int missing)
+{
+    *option = missing;
+#if FLV_HOST_8_1
+    ffformatcontext(s)->missing_streams = missing;
+#endif
+}
+/** @} */
+
+/** @name Streams and their parsers @{ */
+
+/** Probing and parsing use a codec context of their own, which is copied over codecpar later. */
+static inline AVCodecContext *flv_lavf_codec_context(AVStream *st)
+{
+    return ffstream(st)->avctx;
+}
+
+/** Have that context take up codecpar anew. */
+static inline void flv_lavf_update_codec_context(AVStream *st)
+{
+    ffstream(st)->need_context_update = 1;
+}
+
+/** Choose how the stream's packets are parsed, from the next one on. */
+static inline void flv_lavf_set_parsing(AVStream *st, enum AVStreamParseType parsing)
+{
+    ffstream(st)->need_parsing = parsing;
+}
+
+/** Whether the stream has a parser, and probing no longer learns from it. */
+static inline int flv_lavf_parser_has_settled(AVStream *st)
+{
+    return ffstream(st)->parser && !ffstream(st)->info;
+}
+
+/**
+ * Replace the parser with one that has seen new extradata and the first packet for it.
+ * A parser reads the extradata once, with its first frame; older versions leave it at that.
+ */
+static inline void flv_lavf_renew_parser(AVStream *st, const AVBufferRef *extradata,
+                                         const AVPacket *pkt)
+{
+    FFStream *sti          = ffstream(st);
+    AVCodecContext *avctx  = sti->avctx;
+    uint8_t *old_extradata = avctx->extradata;
+    int old_size           = avctx->extradata_size;
+    uint8_t *parsed;
+    int parsed_size;
+
+    av_parser_close(sti->parser);
+    sti->parser = av_parser_init(avctx->codec_id);
+    if (!sti->parser)
+        return;
+    sti->parser->flags |= PARSER_FLAG_COMPLETE_FRAMES;
+    avctx->extradata      = extradata->data;
+    avctx->extradata_size = (int)extradata->size;
+    av_parser_parse2(sti->parser, avctx, &parsed, &parsed_size, pkt->data, pkt->size, pkt->pts,
+                     pkt->dts, pkt->pos);
+    avctx->extradata      = old_extradata;
+    avctx->extradata_size = old_size;
+}
+/** @} */
+
+#endif /* AVFORMAT_FLV_LAVF_H */
