@@ -7,9 +7,14 @@
 #ifndef AVFORMAT_FLVDEC_READER_H
 #define AVFORMAT_FLVDEC_READER_H
 
-#include "flv_tag.h"
+/**
+ * @file
+ * The reader knows tags and no codecs. Whatever is not a valid tag is damage, and reading
+ * resumes at the next one that is. After any error a further call loses nothing.
+ */
+
 #include "flvdec_log.h"
-#include "flvdec_window.h"
+#include "flvdec_resync.h"
 
 #define FLV_SKIM_SIZE 64
 
@@ -19,40 +24,36 @@ typedef struct FLVTag {
     const uint8_t *body; ///< valid until the reader is used again
     int size;            ///< of body; less than header.size if cut or skimmed
     int corrupt;         ///< damage has touched its end
-    int skimmed;         ///< sound, but only its start was read
+    int skimmed;         ///< valid, but only its start was read
     int joined;          ///< a further file header came before it
 } FLVTag;
 
 typedef struct FLVReader {
     FLVWindow window;
+    FLVResync resync;
     FLVLog *log;
-    int64_t pos;         ///< where the next tag should begin
-    int ignore_pointers; ///< the flv_ignore_prevtag option
-    int wrong_pointers;  ///< the latest back pointer between sound tags was wrong
-    int stream_id;       ///< the one that this file uses in place of 0
-    int header_flags;    ///< of all file headers so far
+    int64_t pos;               ///< where the next tag should begin
+    int ignore_previous_sizes; ///< the flv_ignore_prevtag option
+    int header_flags;          ///< of all file headers so far
     int joined;
-    int64_t last_time;      ///< of the latest tag, or -1 after a jump
     int64_t no_skim_before; ///< a size has proved false, and all up to its end is read anyway
 
     int lost;            ///< pos is not known to be a tag's
     int64_t lost_from;   ///< where the damage began; -1 after a jump, which is none
-    int64_t unconfirmed; ///< a tag that was passed on before its back pointer came, or -1
-    int64_t watched;     ///< how far the search for linked tags has got
-    int64_t last_link;   ///< the latest tag or file header that it found
+    int64_t unconfirmed; ///< a tag that was passed on before its PreviousTagSize came, or -1
     int64_t skipped_bytes, skipped_places;
     uint8_t skim[FLV_SKIM_SIZE + AV_INPUT_BUFFER_PADDING_SIZE];
 } FLVReader;
 
 /** Start at the current position of pb. Free with ff_flv_window_free(&r->window). */
-void ff_flv_reader_init(FLVReader *r, AVIOContext *pb, FLVLog *log, int ignore_pointers);
+void ff_flv_reader_init(FLVReader *r, AVIOContext *pb, FLVLog *log, int ignore_previous_sizes);
 /** Read the file header, or do without if there is none. */
 int ff_flv_reader_open(FLVReader *r);
-/** Continue at the tag at pos, or if is_tag is 0, at the first sound tag from there. */
+/** Continue at the tag at pos, or if is_tag is 0, at the first valid tag from there. */
 void ff_flv_reader_seek(FLVReader *r, int64_t pos, int is_tag);
 
 /**
- * Read the next tag. After any error, EAGAIN included, a further call loses nothing.
+ * Read the next tag.
  * @return 0, AVERROR_EOF, or the input's error
  */
 int ff_flv_reader_next(FLVReader *r, FLVTag *tag);
