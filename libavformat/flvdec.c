@@ -4,118 +4,88 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include <inttypes.h>
+/**
+ * @file
+ * Options and FFmpeg's callbacks. This is the only file that sees the whole context:
+ * it hands each module its own part, and the results of the modules below it.
+ */
 
 #include "libavutil/opt.h"
-#include "flvdec.h"
+#include "flv_lavf.h"
+#include "flvdec_open.h"
+#include "flvdec_packet.h"
+#include "flvdec_probe.h"
+#include "flvdec_seek.h"
 
 #define KUX_PREFIX_SIZE 0xe40000
-#define NGINX_SIGNATURE "NGINX RTMP"
-#define NGINX_OFFSET    40 /* of the Server value, in the onMetaData that nginx-rtmp sends first */
 
-/* The number of tags that link up from the start of a buffer, up to 3. */
-static int count_linked_tags(const uint8_t *p, const uint8_t *end)
+typedef struct FLVDemuxer {
+    const AVClass *class;
+    FLVCursorOptions cursor_options;
+    int seek_mode;
+
+    FLVCursor cursor;
+    FLVSurvey survey;
+    FLVText text;
+    FLVMetadata metadata;
+    FLVStreams streams;
+    FLVPackets packets;
+    FLVOpening opening;
+
+    int64_t io_pos; ///< where pb was left; anything else means that the caller has moved it
+    int held;       ///< the cursor's frame has yet to be delivered
+} FLVDemuxer;
+
+static int is_seekable(const AVFormatContext *s)
 {
-    int count = 0;
-
-    while (count < 3 && end - p >= FLV_TAG_OVERHEAD) {
-        FLVTagHeader tag = flv_read_tag_header(p);
-
-        if ((tag.type != FLV_TAG_AUDIO && tag.type != FLV_TAG_VIDEO &&
-             tag.type != FLV_TAG_SCRIPT) ||
-            tag.stream_id || !tag.size || end - p < tag.size + FLV_TAG_OVERHEAD ||
-            (int)AV_RB32(p + FLV_TAG_HEADER_SIZE + tag.size) != FLV_TAG_HEADER_SIZE + tag.size)
-            break;
-        p += tag.size + FLV_TAG_OVERHEAD;
-        count++;
-    }
-    return count;
+    return s->pb->seekable & AVIO_SEEKABLE_NORMAL;
 }
 
-static int is_buried_header(const uint8_t *p, int size)
+static void connect_modules(AVFormatContext *s)
 {
-    return size >= 13 && AV_RB32(p) == MKBETAG('F', 'L', 'V', 1) &&
-           AV_RB64(p + 5) == (uint64_t)FLV_FILE_HEADER_SIZE << 32;
-}
+    FLVDemuxer *d = s->priv_data;
+    FLVLog *log   = &d->cursor.log;
 
-static int has_file_header(const AVProbeData *p)
-{
-    return p->buf_size >= FLV_FILE_HEADER_SIZE && !memcmp(p->buf, "FLV", 3) && p->buf[3] < 5 &&
-           !p->buf[5] && AV_RB32(p->buf + 5) >= FLV_FILE_HEADER_SIZE;
-}
+    d->cursor_options.info = d->metadata.info;
+    ff_flv_cursor_init(&d->cursor, s->pb, &d->cursor_options);
+    log->context  = s;
+    log->checking = !!(s->error_recognition & AV_EF_COMPLIANT);
+    log->explode  = log->checking && s->error_recognition & AV_EF_EXPLODE;
 
-static int live_flv_probe(const AVProbeData *p)
-{
-    int64_t at = has_file_header(p) ? (int64_t)AV_RB32(p->buf + 5) + NGINX_OFFSET : INT_MAX;
-
-    return at + (int)strlen(NGINX_SIGNATURE) <= p->buf_size &&
-                   !memcmp(p->buf + at, NGINX_SIGNATURE, strlen(NGINX_SIGNATURE))
-               ? AVPROBE_SCORE_MAX
-               : 0;
-}
-
-static int flv_probe(const AVProbeData *p)
-{
-    if (has_file_header(p))
-        return live_flv_probe(p) ? 0 : AVPROBE_SCORE_MAX;
-    /* A recording that lost its start, or has text before it. This outbids the raw codecs that it
-     * holds, but no container.
-     */
-    for (int at = 0; at < p->buf_size; at++)
-        if (count_linked_tags(p->buf + at, p->buf + p->buf_size) == 3 ||
-            is_buried_header(p->buf + at, p->buf_size - at))
-            return memcmp(p->buf, "KDK", 3) ? AVPROBE_SCORE_EXTENSION + 2 : 0;
-    return 0;
-}
-
-static int kux_probe(const AVProbeData *p)
-{
-    return p->buf_size >= 5 && !memcmp(p->buf, "KDK\0\0", 5) ? AVPROBE_SCORE_EXTENSION + 1 : 0;
-}
-
-/* With explode, a file is checked whole before it opens, so that programs exit with a failure. */
-static int check_whole_file(FLVDemuxer *d)
-{
-    FLVCursor *c = &d->scout;
-    int ret      = ff_flv_cursor_restore(c, d->map.marks[0], 1);
-
-    c->log  = d->cursor.log;
-    c->skim = 0;
-    if (ret >= 0)
-        ret = ff_flv_walk(d, INT64_MAX);
-    c->log  = (FLVLog){ 0 };
-    c->skim = 1;
-    return ret;
+    d->text.log         = log;
+    d->metadata.s       = s;
+    d->metadata.log     = log;
+    d->metadata.text    = &d->text;
+    d->streams.s        = s;
+    d->streams.log      = log;
+    d->streams.metadata = &d->metadata;
+    d->packets.streams  = &d->streams;
+    d->packets.text     = &d->text;
 }
 
 static int flv_read_header(AVFormatContext *s)
 {
     FLVDemuxer *d = s->priv_data;
-    FLVCursor *c  = &d->cursor;
+    int64_t start = avio_tell(s->pb);
     int ret;
 
-    d->s             = s;
-    d->map.irregular = d->fix_timestamps;
-    ff_flv_cursor_init(d, c);
-    ff_flv_cursor_init(d, &d->scout);
-    d->scout.skim   = 1;
-    c->log.context  = s;
-    c->log.checking = !!(s->error_recognition & AV_EF_COMPLIANT);
-    c->log.explode  = c->log.checking && s->error_recognition & AV_EF_EXPLODE;
-
-    if ((ret = ff_flv_check_charset(d)) < 0 || (ret = ff_flv_reader_open(&c->reader)) < 0 ||
-        (ret = c->log.fatal) < 0)
+    connect_modules(s);
+    if ((ret = ff_flv_check_charset(&d->text)) < 0)
         return ret;
-    c->state.pos = c->reader.pos;
-    if ((ret = ff_flv_map_mark(&d->map, c)) < 0)
+    if ((ret = ff_flv_cursor_open(&d->cursor, start)) < 0)
         return ret;
-    if (c->log.explode && flv_is_seekable(d) && (ret = check_whole_file(d)) < 0)
+    if ((ret = ff_flv_survey_init(&d->survey, &d->cursor, &d->metadata.claims)) < 0)
+        return ret;
+    /* A file is checked whole before it opens, so that programs exit with a failure. */
+    if (d->cursor.log.explode && is_seekable(s) &&
+        (ret = ff_flv_cursor_check_all(&d->cursor, start)) < 0)
         return ret;
 
     s->start_time = 0;
-    flv_lavf_set_data_offset(s, c->state.pos);
+    flv_lavf_set_data_offset(s, d->cursor.state.pos);
     d->io_pos = avio_tell(s->pb);
-    ff_flv_open_begin(d);
+    ff_flv_open_begin(&d->opening);
+    ff_flv_open_update(&d->opening, &d->streams, &d->survey, &d->cursor);
     return 0;
 }
 
@@ -123,121 +93,143 @@ static int kux_read_header(AVFormatContext *s)
 {
     int64_t ret = avio_skip(s->pb, KUX_PREFIX_SIZE);
 
-    ((FLVDemuxer *)s->priv_data)->s = s;
     return ret < 0 ? (int)ret : flv_read_header(s);
 }
 
 /* The first frame is the moment: the metadata has been read, and the first time is known. */
-static int measure_once(FLVDemuxer *d)
+static int survey_file(AVFormatContext *s)
 {
+    FLVDemuxer *d = s->priv_data;
     int ret;
 
-    d->map.measured = 1;
-    if (!flv_is_seekable(d) || (ret = ff_flv_measure(d)) >= 0)
+    d->metadata.frames_began = 1;
+    if (!is_seekable(s) || (ret = ff_flv_measure(&d->survey, &d->cursor, &s->duration)) >= 0)
         return 0;
-    if (ret == AVERROR_EXIT || ret == AVERROR(ENOMEM)) {
-        d->held = 1;
+    if (ret == AVERROR_EXIT || ret == AVERROR(ENOMEM))
         return ret;
-    }
-    av_log(d->s, AV_LOG_WARNING, "The duration could not be measured: %s\n", av_err2str(ret));
+    av_log(s, AV_LOG_WARNING, "The duration could not be measured: %s\n", av_err2str(ret));
     return 0;
 }
 
-static int read_script(FLVDemuxer *d, AVPacket *pkt)
+static int take_script(FLVDemuxer *d, AVPacket *pkt)
 {
-    const FLVScript *script = &d->cursor.script;
+    const FLVCursor *c = &d->cursor;
+    int ret            = ff_flv_metadata_read(&d->metadata, &c->script, c->tag.pos);
 
-    if (script->type == FLV_SCRIPT_METADATA || script->type == FLV_SCRIPT_XMP)
-        return ff_flv_read_metadata(d);
-    if (script->type == FLV_SCRIPT_EXPECT_AUDIO)
-        ff_flv_open_promise(d, FLV_AUDIO, 1);
-    return flv_script_stream(script) < 0 ? 0 : ff_flv_packet_from_script(d, pkt);
-}
-
-/*
- * A server that knows no multitrack relays the frames of further tracks, but not their
- * headers. As streams they could never be decoded, and probing would wait 90 s for them.
- */
-static int is_unusable(FLVDemuxer *d)
-{
-    FLVCursor *c = &d->cursor;
-
-    if (!c->track->made_up || !c->track->id || !(c->track->codec->flags & FLV_CODEC_NAL) ||
-        flv_is_seekable(d))
-        return 0;
-    ff_flv_report(&c->log, FLV_PROBLEM_NO_RECORD, c->tag.pos,
-                  "video track %d has no sequence header; it is skipped until one comes",
-                  c->track->id);
-    return 1;
+    if (ret >= 0 && c->script.type == FLV_SCRIPT_METADATA)
+        ret = ff_flv_streams_apply_info(&d->streams, d->opening.active);
+    return ret < 0 ? ret : ff_flv_packet_from_script(&d->packets, c, pkt);
 }
 
 /* Returns 1 with a packet, 0 without, or an error. */
-static int read_item(FLVDemuxer *d, AVPacket *pkt)
+static int read_item(AVFormatContext *s, AVPacket *pkt)
 {
-    int ret = d->held ? FLV_ITEM_FRAME : ff_flv_cursor_next(d, &d->cursor);
+    FLVDemuxer *d = s->priv_data;
+    FLVCursor *c  = &d->cursor;
+    int item      = d->held ? FLV_ITEM_FRAME : ff_flv_cursor_next(c);
+    FLVStream *stream;
+    int ret;
 
     d->held = 0;
-    switch (ret) {
-    case FLV_ITEM_FRAME:
-        if (!d->map.measured && (ret = measure_once(d)) < 0)
-            return ret;
-        return is_unusable(d) ? 0 : ff_flv_packet_from_frame(d, pkt);
-    case FLV_ITEM_SETUP:
-        ff_flv_stream_get(d, &ret);
+    if (item < 0)
+        return item;
+    if ((ret = ff_flv_survey_note(&d->survey, c)) < 0)
         return ret;
+
+    switch (item) {
     case FLV_ITEM_SCRIPT:
-        return read_script(d, pkt);
+        return take_script(d, pkt);
+    case FLV_ITEM_CONFIG:
+        return ff_flv_streams_get(&d->streams, c->track, c->tag.pos, &stream);
     default:
-        return ret;
+        if (!d->metadata.frames_began && (ret = survey_file(s)) < 0) {
+            d->held = 1;
+            return ret;
+        }
+        return ff_flv_packet_from_frame(&d->packets, c, pkt);
     }
 }
 
-static void report_total_damage(FLVDemuxer *d)
+static void forget_position(FLVDemuxer *d)
 {
-    const FLVReader *r = &d->cursor.reader;
-
-    if (r->skipped_places > 1 && !d->ended)
-        av_log(d->s, AV_LOG_WARNING,
-               "Skipped %" PRId64 " bytes in %" PRId64
-               " places in all; -err_detect compliant lists them\n",
-               r->skipped_bytes, r->skipped_places);
-    d->ended = 1;
+    d->held = 0;
+    ff_flv_streams_resend(&d->streams);
 }
 
-static int follow_caller(FLVDemuxer *d)
+static int follow_caller(AVFormatContext *s)
 {
-    AVFormatContext *s = d->s;
-    int moved          = flv_lavf_take_repositioned(s) || avio_tell(s->pb) != d->io_pos;
+    FLVDemuxer *d = s->priv_data;
 
-    return moved ? ff_flv_follow_io(d) : 0;
+    if (!flv_lavf_take_repositioned(s) && avio_tell(s->pb) == d->io_pos)
+        return 0;
+    forget_position(d);
+    return ff_flv_seek_follow(&d->survey, &d->cursor);
 }
 
 static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
 {
     FLVDemuxer *d = s->priv_data;
-    int ret       = follow_caller(d);
+    int ret       = follow_caller(s);
 
-    if (ret >= 0 && (d->channels_pending || flv_lavf_is_probing(s)))
-        ret = ff_flv_streams_settle(d);
+    if (ret >= 0)
+        ret = ff_flv_streams_settle(&d->streams);
     while (!ret)
-        ret = read_item(d, pkt);
+        ret = read_item(s, pkt);
     if (ret == AVERROR_EOF)
-        report_total_damage(d);
-    if (d->opening)
-        ff_flv_open_update(d);
+        ff_flv_reader_report_total(&d->cursor.reader);
+    if (d->opening.active)
+        ff_flv_open_update(&d->opening, &d->streams, &d->survey, &d->cursor);
     d->io_pos = avio_tell(s->pb);
     return FFMIN(ret, 0);
 }
 
-static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp, int flags)
+static int seek_in_file(FLVDemuxer *d, const AVStream *st, int64_t timestamp, int flags)
+{
+    int nanos            = d->streams.nano_timestamps;
+    int64_t unit         = flags & AVSEEK_FLAG_FRAME || nanos ? 1 : FLV_NANOS_PER_MS;
+    int64_t limit        = FLV_MAX_TIME * FLV_NANOS_PER_MS / unit;
+    FLVSeekTarget target = {
+        .kind          = st->codecpar->codec_type == AVMEDIA_TYPE_AUDIO ? FLV_AUDIO : FLV_VIDEO,
+        .script_stream = -1,
+        .time          = av_clip64(timestamp, -limit, limit) * unit,
+        .flags         = flags,
+        .with_nanos    = nanos,
+        .mode          = d->seek_mode,
+    };
+
+    if (st->priv_data)
+        target.track = ((const FLVStream *)st->priv_data)->published.id;
+    else
+        target.script_stream =
+            st == d->streams.by_script[FLV_TEXT_STREAM] ? FLV_TEXT_STREAM : FLV_DATA_STREAM;
+    return ff_flv_seek(&d->survey, &d->cursor, &target);
+}
+
+static int seek_by_protocol(AVFormatContext *s, const AVStream *st, int64_t timestamp, int flags)
 {
     FLVDemuxer *d = s->priv_data;
-    int ret       = follow_caller(d);
+    int64_t ms    = av_rescale_q(timestamp, st->time_base, (AVRational){ 1, 1000 });
+    int64_t ret   = avio_seek_time(s->pb, st->index, ms, flags);
 
-    if (ret >= 0)
-        ret = ff_flv_seek(d, s->streams[stream_index], timestamp, flags);
+    return ret < 0 ? (int)ret : ff_flv_seek_follow(&d->survey, &d->cursor);
+}
+
+static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp, int flags)
+{
+    FLVDemuxer *d      = s->priv_data;
+    const AVStream *st = s->streams[stream_index];
+    int ret            = follow_caller(s);
+
+    if (ret < 0)
+        return ret;
+    if (is_seekable(s))
+        ret = seek_in_file(d, st, timestamp, flags);
+    else
+        ret = seek_by_protocol(s, st, timestamp, flags);
+    /* Even a seek that fails has dropped the packets that FFmpeg held. */
+    forget_position(d);
     d->io_pos = avio_tell(s->pb);
-    /* The scout may have met the end; the caller has not. */
+    /* Looking ahead may have met the end; the caller has not. */
     if (ret >= 0)
         flv_io_clear_status(s->pb);
     return ret;
@@ -247,50 +239,36 @@ static int flv_read_close(AVFormatContext *s)
 {
     FLVDemuxer *d = s->priv_data;
 
-    ff_flv_streams_free(d);
-    ff_flv_metadata_free(d);
-    ff_flv_map_free(&d->map);
+    ff_flv_packets_free(&d->packets);
+    if (d->streams.s)
+        ff_flv_streams_free(&d->streams);
+    ff_flv_metadata_free(&d->metadata);
+    ff_flv_survey_free(&d->survey);
     ff_flv_cursor_free(&d->cursor);
-    ff_flv_cursor_free(&d->scout);
-    for (int i = 0; i < FLV_NB_POOLS; i++)
-        av_buffer_pool_uninit(&d->pools[i]);
     return 0;
 }
 
-#define FLAGS (AV_OPT_FLAG_VIDEO_PARAM | AV_OPT_FLAG_DECODING_PARAM)
-#define OPTION(key, field, kind, text, ...)                                   \
-    {                                                                         \
-        .name = (key), .help = (text), .offset = offsetof(FLVDemuxer, field), \
-        .type = AV_OPT_TYPE_##kind, __VA_ARGS__                               \
-    }
-#define SWITCH(key, field, text) OPTION(key, field, BOOL, text, .max = 1, .flags = FLAGS)
-#define SEEK_MODE(key, value, text)                                                           \
-    {                                                                                         \
-        .name = (key), .help = (text), .type = AV_OPT_TYPE_CONST, .default_val.i64 = (value), \
-        .flags = FLAGS, .unit = "flv_seek"                                                    \
-    }
+#define OFFSET(field) offsetof(FLVDemuxer, field)
+#define VD            (AV_OPT_FLAG_VIDEO_PARAM | AV_OPT_FLAG_DECODING_PARAM)
 
+// clang-format off
 static const AVOption options[] = {
-    SWITCH("flv_metadata", trust_metadata, "take stream parameters from onMetaData"),
-    SWITCH("flv_full_metadata", full_metadata, "export every member of onMetaData as a tag"),
-    SWITCH("flv_ignore_prevtag", ignore_pointers, "draw no conclusion from a wrong back pointer"),
-    SWITCH("flv_nano_timestamps", nano_timestamps,
-           "use a time base fine enough for TimestampOffsetNano"),
-    SWITCH("flv_fix_timestamps", fix_timestamps,
-           "close jumps and restarts of the time, keeping tracks in step"),
-    SWITCH("flv_inband_headers", inband_headers,
-           "put the current parameter sets before each keyframe"),
-    OPTION("flv_charset", charset, STRING, "the encoding of script text that is not UTF-8",
-           .flags = FLAGS),
-    OPTION("flv_seek", seek_mode, INT, "how to find a place in the file", .max = FLV_SEEK_FAST,
-           .flags = FLAGS, .unit = "flv_seek"),
-    SEEK_MODE("auto", FLV_SEEK_AUTO, "walk if that is cheap or a change is likely, else bisect"),
-    SEEK_MODE("exact", FLV_SEEK_EXACT, "walk, meeting every sequence header"),
-    SEEK_MODE("fast", FLV_SEEK_FAST, "bisect wherever times rise"),
+    { "flv_metadata", "take stream parameters from onMetaData", OFFSET(streams.trust_metadata), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_full_metadata", "export every member of onMetaData as a tag", OFFSET(metadata.full), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_ignore_prevtag", "draw no conclusion from a wrong back pointer", OFFSET(cursor_options.ignore_previous_sizes), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_nano_timestamps", "use a time base fine enough for TimestampOffsetNano", OFFSET(streams.nano_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_fix_timestamps", "close jumps and restarts of the time, keeping tracks in step", OFFSET(cursor_options.fix_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_inband_headers", "put the current parameter sets before each keyframe", OFFSET(packets.inband_headers), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_charset", "the encoding of script text that is not UTF-8", OFFSET(text.charset), AV_OPT_TYPE_STRING, .flags = VD },
+    { "flv_seek", "how to find a place in the file", OFFSET(seek_mode), AV_OPT_TYPE_INT, .max = FLV_SEEK_FAST, .flags = VD, .unit = "flv_seek" },
+        { "auto", "walk if that is cheap or a change is likely, else bisect", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_AUTO }, .flags = VD, .unit = "flv_seek" },
+        { "exact", "walk, meeting every sequence header", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_EXACT }, .flags = VD, .unit = "flv_seek" },
+        { "fast", "bisect wherever times rise", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_FAST }, .flags = VD, .unit = "flv_seek" },
     FLV_IF_MISSING_STREAMS_OPTION(
-        OPTION("missing_streams", missing_streams, INT, "whether announced tracks have yet to come",
-               .max = 255, .flags = FLAGS | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY)){ 0 },
+    { "missing_streams", "whether announced tracks have yet to come", OFFSET(opening.missing_streams), AV_OPT_TYPE_INT, .max = 255, .flags = VD | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY })
+    { 0 },
 };
+// clang-format on
 
 static const AVClass flv_demuxer_class = {
     .class_name = "(live) flv/kux demuxer",
@@ -311,9 +289,9 @@ static const AVClass flv_demuxer_class = {
     }
 
 const FLV_DEMUXER_TYPE ff_flv_demuxer =
-    DEMUXER("flv", "FLV (Flash Video)", "flv", 0, flv_probe, flv_read_header);
+    DEMUXER("flv", "FLV (Flash Video)", "flv", 0, ff_flv_probe_file, flv_read_header);
 const FLV_DEMUXER_TYPE ff_live_flv_demuxer =
-    DEMUXER("live_flv", "live RTMP FLV (Flash Video)", "flv", AVFMT_TS_DISCONT, live_flv_probe,
+    DEMUXER("live_flv", "live RTMP FLV (Flash Video)", "flv", AVFMT_TS_DISCONT, ff_flv_probe_live,
             flv_read_header);
 const FLV_DEMUXER_TYPE ff_kux_demuxer =
-    DEMUXER("kux", "KUX (YouKu)", "kux", 0, kux_probe, kux_read_header);
+    DEMUXER("kux", "KUX (YouKu)", "kux", 0, ff_flv_probe_kux, kux_read_header);

@@ -8,16 +8,16 @@
 
 #include "flv_nal.h"
 #include "flv_record.h"
-#include "flvdec.h"
+#include "flvdec_check.h"
+#include "flvdec_text.h"
 
 #define AAC_SOUND_BYTE 0xaf
 
-#define DEPART(problem, ...) \
-    ff_flv_report(&c->log, FLV_DEPARTURE_##problem, c->tag.pos, __VA_ARGS__)
+#define DEPART(problem, ...) ff_flv_report(c->log, FLV_DEPARTURE_##problem, tag->pos, __VA_ARGS__)
 
-void ff_flv_check_tag(FLVDemuxer *d, FLVCursor *c)
+void ff_flv_check_tag(FLVChecker *c, const FLVTag *tag, int header_flags)
 {
-    const FLVTagHeader *header = &c->tag.header;
+    const FLVTagHeader *header = &tag->header;
     int type                   = header->type & FLV_TAG_TYPE_MASK;
     enum FLVKind kind          = type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO;
 
@@ -25,28 +25,28 @@ void ff_flv_check_tag(FLVDemuxer *d, FLVCursor *c)
         DEPART(TAG_HEADER, "the reserved bits are not 0");
     if (header->stream_id)
         DEPART(TAG_HEADER, "the stream id is %d and not 0", header->stream_id);
-    if (header->time && c->tag.pos == d->map.marks[0]->pos)
+    if (header->time && tag->pos == c->first_tag_pos)
         DEPART(TAG_HEADER, "the first tag's time is %" PRIu32 " and not 0", header->time);
-    if (type == FLV_TAG_SCRIPT_AMF3 && c->tag.size && c->tag.body[0])
+    if (type == FLV_TAG_SCRIPT_AMF3 && tag->size && tag->body[0])
         DEPART(SCRIPT, "a tag of type 15 lacks its selector byte of 0");
     if (type != FLV_TAG_AUDIO && type != FLV_TAG_VIDEO)
         return;
-    if (!((d->cursor.reader.header_flags | d->kinds_checked) & FLV_HEADER_FLAG(kind)))
+    if (!((header_flags | c->kinds_checked) & FLV_HEADER_FLAG(kind)))
         DEPART(FILE_HEADER, "the file header does not announce %s", flv_kind_name(kind));
-    d->kinds_checked |= FLV_HEADER_FLAG(kind);
+    c->kinds_checked |= FLV_HEADER_FLAG(kind);
 }
 
-void ff_flv_check_end(FLVDemuxer *d, FLVCursor *c)
+void ff_flv_check_end(FLVChecker *c, int header_flags)
 {
-    for (int kind = 0; kind < FLV_NB_KINDS && c->exact; kind++) {
-        if (d->cursor.reader.header_flags & ~d->kinds_checked & FLV_HEADER_FLAG(kind))
-            ff_flv_report(&c->log, FLV_DEPARTURE_FILE_HEADER, 0,
+    for (int kind = 0; kind < FLV_NB_KINDS; kind++) {
+        if (header_flags & ~c->kinds_checked & FLV_HEADER_FLAG(kind))
+            ff_flv_report(c->log, FLV_DEPARTURE_FILE_HEADER, 0,
                           "the file header announces %s, but there is none", flv_kind_name(kind));
-        d->kinds_checked |= FLV_HEADER_FLAG(kind);
+        c->kinds_checked |= FLV_HEADER_FLAG(kind);
     }
 }
 
-static void check_audio_header(FLVCursor *c, const FLVMessage *m)
+static void check_audio_header(FLVChecker *c, const FLVTag *tag, const FLVMessage *m)
 {
     if (m->form != FLV_FORM_LEGACY)
         return;
@@ -59,7 +59,7 @@ static void check_audio_header(FLVCursor *c, const FLVMessage *m)
         DEPART(AUDIO_HEADER, "Speex must be flagged as 16-bit mono at rate 0");
 }
 
-static void check_video_header(FLVCursor *c, const FLVMessage *m)
+static void check_video_header(FLVChecker *c, const FLVTag *tag, const FLVMessage *m)
 {
     if (m->type != FLV_MSG_METADATA &&
         (m->frame_type == FLV_FRAME_TYPE_UNSET || m->frame_type > FLV_FRAME_TYPE_COMMAND))
@@ -98,11 +98,11 @@ static int is_specified_record(const FLVMessage *m)
     }
 }
 
-static void check_frame(FLVCursor *c, const FLVMessage *m)
+static void check_frame(FLVChecker *c, const FLVTag *tag, const FLVMessage *m,
+                        const FLVTrack *track, const FLVTimeline *before)
 {
-    const FLVTrack *track = c->track;
-    FLVTimeline timeline  = c->state.timeline;
-    FLVClock clock        = track->clock;
+    FLVTimeline timeline = *before;
+    FLVClock clock       = track->clock;
     /* Opus may have an empty header, which leaves no trace. */
     int needs_header = m->codec->record >= FLV_RECORD_AVC && m->codec->record != FLV_RECORD_OPUS;
 
@@ -117,21 +117,20 @@ static void check_frame(FLVCursor *c, const FLVMessage *m)
                    : "the NAL unit lengths do not add up to the frame");
 
     timeline.fix = 0;
-    if (clock.started && ff_flv_timeline_advance(&timeline, &clock, c->tag.header.time, m->offset,
-                                                 c->tag.pos) < track->clock.last)
+    if (clock.started && ff_flv_timeline_advance(&timeline, &clock, tag->header.time, m->offset,
+                                                 tag->pos) < track->clock.last)
         DEPART(TAG_HEADER, "the time of %s track %d goes back", flv_kind_name(m->kind), m->track);
-    else if (timeline.wraps - c->state.timeline.wraps == 1 << 24)
+    else if (timeline.wraps - before->wraps == 1 << 24)
         DEPART(TAG_HEADER, "the time wraps at 24 bits and does not go on in TimestampExtended");
 }
 
-void ff_flv_check_message(FLVCursor *c)
+void ff_flv_check_message(FLVChecker *c, const FLVTag *tag, const FLVMessage *m,
+                          const FLVTrack *track, const FLVTimeline *timeline)
 {
-    const FLVMessage *m = &c->parser.message;
-
     if (m->kind == FLV_AUDIO)
-        check_audio_header(c, m);
+        check_audio_header(c, tag, m);
     else
-        check_video_header(c, m);
+        check_video_header(c, tag, m);
     if (m->nanos < 0 || m->nanos >= FLV_NANOS_PER_MS)
         DEPART(MODEX, "TimestampOffsetNano must be three bytes and at most 999999");
     if (m->type == FLV_MSG_START && !is_specified_record(m))
@@ -140,13 +139,11 @@ void ff_flv_check_message(FLVCursor *c)
     if (m->type == FLV_MSG_TS_START && m->codec->id != AV_CODEC_ID_AV1)
         DEPART(SEQUENCE, "MPEG2TSSequenceStart is defined for AV1 only");
     if (m->type == FLV_MSG_FRAME)
-        check_frame(c, m);
+        check_frame(c, tag, m, track, timeline);
 }
 
-void ff_flv_check_script(FLVCursor *c)
+void ff_flv_check_script(FLVChecker *c, const FLVTag *tag, const FLVScript *script)
 {
-    const FLVScript *script = &c->script;
-
     if (script->name != script->amf.values + 1)
         DEPART(SCRIPT, "the script does not begin with the name of its method");
     else if (!script->argument)
@@ -156,13 +153,13 @@ void ff_flv_check_script(FLVCursor *c)
         DEPART(SCRIPT, "the value of onMetaData is not an ECMA array");
     if (script->amf.unterminated)
         DEPART(SCRIPT, "an object or array has no end marker");
-    if (script->type == FLV_SCRIPT_XMP && c->tag.header.time)
+    if (script->type == FLV_SCRIPT_XMP && tag->header.time)
         DEPART(SCRIPT, "onXMPData is not at time 0");
     if (script->type == FLV_SCRIPT_AUDIO)
         DEPART(SCRIPT, "additionalMedia is a vendor's own form of a second track");
 
     /* Looking at no more bytes than the tag has bounds the cost of AMF3's repeated strings. */
-    for (int i = 0, budget = c->tag.size; i < script->amf.count && budget > 0; i++) {
+    for (int i = 0, budget = tag->size; i < script->amf.count && budget > 0; i++) {
         const FLVAmfValue *value = &script->amf.values[i];
 
         budget -= value->key.size + value->text.size;

@@ -5,15 +5,31 @@
  */
 
 #include "libavutil/avutil.h"
-#include "flvdec.h"
+#include "libavutil/mem.h"
+#include "flvdec_cursor.h"
+#include "flvdec_vendor.h"
 
 #define NO_ITEM FFERROR_REDO
 
-void ff_flv_cursor_init(FLVDemuxer *d, FLVCursor *c)
+void ff_flv_cursor_init(FLVCursor *c, AVIOContext *pb, const FLVCursorOptions *options)
 {
-    ff_flv_reader_init(&c->reader, d->s->pb, &c->log, d->ignore_pointers);
-    c->state.timeline.fix = d->fix_timestamps;
+    ff_flv_reader_init(&c->reader, pb, &c->log, options->ignore_previous_sizes);
+    c->options            = options;
+    c->checker.log        = &c->log;
+    c->state.timeline.fix = options->fix_timestamps;
     c->exact              = 1;
+}
+
+int ff_flv_cursor_open(FLVCursor *c, int64_t pos)
+{
+    int ret;
+
+    ff_flv_reader_seek(&c->reader, pos, 1);
+    if ((ret = ff_flv_reader_open(&c->reader)) < 0)
+        return ret;
+    c->state.pos             = c->reader.pos;
+    c->checker.first_tag_pos = c->reader.pos;
+    return c->log.fatal;
 }
 
 void ff_flv_cursor_free(FLVCursor *c)
@@ -33,7 +49,7 @@ int ff_flv_cursor_restore(FLVCursor *c, const FLVState *state, int exact)
     return ret;
 }
 
-void ff_flv_cursor_leap(FLVCursor *c, int64_t pos)
+void ff_flv_cursor_jump(FLVCursor *c, int64_t pos)
 {
     ff_flv_reader_seek(&c->reader, pos, 0);
     c->parser.more            = 0;
@@ -43,22 +59,24 @@ void ff_flv_cursor_leap(FLVCursor *c, int64_t pos)
         c->state.tracks[i].clock = (FLVClock){ 0 };
 }
 
-static void note_change(FLVDemuxer *d, FLVCursor *c, FLVTrack *track)
+static void note_change(FLVCursor *c, FLVTrack *track)
 {
-    track->revision = ++d->revision;
-    c->surprised    = 1;
-    d->map.changes |= track->has_frames;
+    /* From the position, so that all cursors give one change the same number. */
+    track->revision   = FFMAX(c->tag.pos, track->revision) + 1;
+    c->config_changed = 1;
+    if (track->has_frames)
+        c->state.changed_at = c->tag.pos;
 }
 
 /* A joined file has no more colour and layout than it states itself. */
-static void begin_file(FLVDemuxer *d, FLVCursor *c)
+static void begin_file(FLVCursor *c)
 {
     c->state.timeline.join = FLV_JOIN_FILE;
     for (int i = 0; i < c->state.nb_tracks; i++) {
         FLVTrack *track = &c->state.tracks[i];
 
         if (ff_flv_track_set_channels(track, &(FLVChannels){ 0 }) || track->color.present)
-            note_change(d, c, track);
+            note_change(c, track);
         track->color = (FLVColor){ 0 };
     }
 }
@@ -87,7 +105,7 @@ static int read_script(FLVCursor *c)
         return ret;
     report_amf_error(c, c->tag.body, "the script data");
     if (c->log.checking)
-        ff_flv_check_script(c);
+        ff_flv_check_script(&c->checker, &c->tag, script);
 
     if (script->type == FLV_SCRIPT_AUDIO) {
         ff_flv_tag_open(&c->parser, FLV_AUDIO, (const uint8_t *)script->content.data,
@@ -132,22 +150,20 @@ static int read_tag(FLVCursor *c)
     return ff_flv_reader_next(&c->reader, &c->tag);
 }
 
-static int open_tag(FLVDemuxer *d, FLVCursor *c)
+static int open_tag(FLVCursor *c)
 {
     int ret = read_tag(c), type = c->tag.header.type & FLV_TAG_TYPE_MASK;
 
-    if (ret == AVERROR_EOF && c->log.checking)
-        ff_flv_check_end(d, c);
+    if (ret == AVERROR_EOF && c->log.checking && c->exact)
+        ff_flv_check_end(&c->checker, c->reader.header_flags);
     if (ret < 0)
         return ret;
     c->state.pos   = c->tag.pos;
     c->extra_audio = 0;
     if (c->tag.joined)
-        begin_file(d, c);
-    if (c->tag.pos >= d->map.next_mark && (ret = ff_flv_map_mark(&d->map, c)) < 0)
-        return ret;
+        begin_file(c);
     if (c->log.checking)
-        ff_flv_check_tag(d, c);
+        ff_flv_check_tag(&c->checker, &c->tag, c->reader.header_flags);
 
     if (c->tag.header.type & FLV_TAG_ENCRYPTED)
         ff_flv_report(&c->log, FLV_PROBLEM_ENCRYPTED, c->tag.pos,
@@ -222,11 +238,11 @@ static int read_color(FLVCursor *c, const FLVMessage *m)
     return !!ff_flv_color_diff(&before, &c->track->color);
 }
 
-static int update_track(FLVDemuxer *d, FLVCursor *c, FLVMessage *m)
+static int update_track(FLVCursor *c, FLVMessage *m)
 {
     switch (m->type) {
     case FLV_MSG_FRAME:
-        return ff_flv_track_frame(c->track, m, &d->info[m->kind][m->track]);
+        return ff_flv_track_frame(c->track, m, &c->options->info[m->kind][m->track]);
     case FLV_MSG_CHANNELS:
         return read_channels(c, m);
     case FLV_MSG_METADATA:
@@ -261,18 +277,26 @@ static int track_of_color(const FLVState *state, const FLVMessage *m)
 }
 
 /* Sets c->track. Returns 1 if the message is to be applied to it, 0 if not, or an error. */
-static int choose_track(FLVDemuxer *d, FLVCursor *c, FLVMessage *m)
+static int choose_track(FLVCursor *c, FLVMessage *m)
 {
     const FLVTrack *current;
 
     if (m->type == FLV_MSG_METADATA && m->form == FLV_FORM_FOURCC)
         m->track = track_of_color(&c->state, m);
-    /* Damage must not replace a good set-up. */
+    /* Damage must not replace a good configuration. */
     if (c->tag.corrupt && m->type != FLV_MSG_FRAME && c->state.slot[m->kind][m->track])
         return 0;
-    if (m->codec && !(c->track = m->form == FLV_FORM_LEGACY ? ff_flv_resolve_vendor(&c->state, m)
-                                                            : ff_flv_state_entry(&c->state, m)))
+    if (!m->codec) {
+        report_codec(c, m);
+        return 0;
+    }
+    if (m->form == FLV_FORM_LEGACY)
+        c->track = ff_flv_resolve_vendor(&c->state, m);
+    else
+        c->track = ff_flv_state_entry(&c->state, m);
+    if (!c->track)
         return AVERROR(ENOMEM);
+    /* The payload may show a codec that this FFmpeg lacks. */
     if (!m->codec)
         report_codec(c, m);
     if (!m->codec || is_idle(c, m))
@@ -286,11 +310,11 @@ static int choose_track(FLVDemuxer *d, FLVCursor *c, FLVMessage *m)
     if (current && c->tag.corrupt)
         return 0;
     ff_flv_state_make_current(&c->state, c->track);
-    note_change(d, c, c->track);
+    note_change(c, c->track);
     return 1;
 }
 
-static int read_message(FLVDemuxer *d, FLVCursor *c)
+static int read_message(FLVCursor *c)
 {
     FLVMessage *m = &c->parser.message;
     int ret;
@@ -301,37 +325,37 @@ static int read_message(FLVDemuxer *d, FLVCursor *c)
                       "%s track %d runs past the end of its tag", flv_kind_name(m->kind), m->track);
     if (is_idle(c, m))
         return NO_ITEM;
-    if ((ret = choose_track(d, c, m)) <= 0)
+    if ((ret = choose_track(c, m)) <= 0)
         return ret ? ret : NO_ITEM;
     if (c->log.checking)
-        ff_flv_check_message(c);
+        ff_flv_check_message(&c->checker, &c->tag, m, c->track, &c->state.timeline);
 
-    if ((ret = update_track(d, c, m)) < 0)
+    if ((ret = update_track(c, m)) < 0)
         return ret;
     if (ret)
-        note_change(d, c, c->track);
+        note_change(c, c->track);
     if (m->type != FLV_MSG_FRAME || !m->size)
-        return c->track == flv_current_track(&c->state, m->kind, m->track) ? FLV_ITEM_SETUP
+        return c->track == flv_current_track(&c->state, m->kind, m->track) ? FLV_ITEM_CONFIG
                                                                            : NO_ITEM;
 
     c->track->has_frames = 1;
     c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock, c->tag.header.time,
                                       m->offset, c->tag.pos);
-    d->map.irregular |= c->state.timeline.irregular;
     return FLV_ITEM_FRAME;
 }
 
-int ff_flv_cursor_next(FLVDemuxer *d, FLVCursor *c)
+int ff_flv_cursor_next(FLVCursor *c)
 {
     int ret = NO_ITEM;
 
+    c->config_changed = 0;
     while (ret == NO_ITEM && !c->log.fatal) {
         if (!c->parser.more)
-            ret = open_tag(d, c);
+            ret = open_tag(c);
         if (ret != NO_ITEM)
             break;
         if (ff_flv_tag_next(&c->parser)) {
-            ret = read_message(d, c);
+            ret = read_message(c);
         } else if (c->parser.error) {
             ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
                           "the rest of this %s tag is skipped: %s",
@@ -340,4 +364,21 @@ int ff_flv_cursor_next(FLVDemuxer *d, FLVCursor *c)
         }
     }
     return c->log.fatal ? c->log.fatal : ret;
+}
+
+int ff_flv_cursor_check_all(const FLVCursor *model, int64_t pos)
+{
+    FLVCursor *c = av_mallocz(sizeof(*c));
+    int ret;
+
+    if (!c)
+        return AVERROR(ENOMEM);
+    ff_flv_cursor_init(c, model->reader.window.pb, model->options);
+    c->log = model->log;
+    ret    = ff_flv_cursor_open(c, pos);
+    while (ret >= 0)
+        ret = ff_flv_cursor_next(c);
+    ff_flv_cursor_free(c);
+    av_free(c);
+    return ret == AVERROR_EOF ? 0 : ret;
 }

@@ -9,7 +9,7 @@
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/time_internal.h"
-#include "flvdec.h"
+#include "flvdec_metadata.h"
 
 #define MAX_TAGS      1024 /* AVDictionary searches linearly */
 #define MAX_KEY_SIZE  1024
@@ -32,12 +32,12 @@ typedef struct Budget {
     int64_t bytes;
 } Budget;
 
-static int spend(FLVDemuxer *d, Budget *budget, int key_size, int size)
+static int spend(FLVMetadata *md, Budget *budget, int key_size, int size)
 {
     budget->bytes -= size;
     if (budget->bytes >= 0 && key_size <= MAX_KEY_SIZE)
         return 1;
-    ff_flv_report(&d->cursor.log, FLV_PROBLEM_TAG_LIMIT, d->cursor.tag.pos,
+    ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
                   "metadata beyond %d bytes in a key or %d MiB in all is dropped", MAX_KEY_SIZE,
                   MAX_TAG_BYTES >> 20);
     return 0;
@@ -72,9 +72,9 @@ static char *format_date(double ms)
     return av_asprintf("%s.%03d000Z", text, (int)(ms - 1000 * (double)seconds));
 }
 
-static int is_tag(const FLVDemuxer *d, FLVAmfString key, const FLVAmfValue *value)
+static int is_tag(const FLVMetadata *md, FLVAmfString key, const FLVAmfValue *value)
 {
-    for (size_t i = 0; i < FF_ARRAY_ELEMS(structural_keys) && !d->full_metadata; i++)
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(structural_keys) && !md->full; i++)
         if (flv_amf_equals(key, structural_keys[i]))
             return 0;
     return key.size && (value->type == FLV_AMF_NUMBER || value->type == FLV_AMF_BOOLEAN ||
@@ -82,18 +82,18 @@ static int is_tag(const FLVDemuxer *d, FLVAmfString key, const FLVAmfValue *valu
                         (value->type == FLV_AMF_DATE && fabs(value->number) < MAX_DATE_MS));
 }
 
-static int set_tag(FLVDemuxer *d, Budget *budget, FLVAmfString name, const FLVAmfValue *value)
+static int set_tag(FLVMetadata *md, Budget *budget, FLVAmfString name, const FLVAmfValue *value)
 {
-    AVDictionary **tags = &d->s->metadata;
+    AVDictionary **tags = &md->s->metadata;
     char *key, *text;
 
-    if (!is_tag(d, name, value) || !spend(d, budget, name.size, value->text.size))
+    if (!is_tag(md, name, value) || !spend(md, budget, name.size, value->text.size))
         return 0;
-    if (!(key = ff_flv_decode_text(d, name)))
+    if (!(key = ff_flv_decode_text(md->text, name, md->pos)))
         return AVERROR(ENOMEM);
     if (budget->tags-- <= 0 ||
         (av_dict_count(*tags) >= MAX_TAGS && !av_dict_get(*tags, key, NULL, 0))) {
-        ff_flv_report(&d->cursor.log, FLV_PROBLEM_TAG_LIMIT, d->cursor.tag.pos,
+        ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
                       "more than %d metadata keys; the rest are dropped", MAX_TAGS);
         av_free(key);
         return 0;
@@ -106,7 +106,7 @@ static int set_tag(FLVDemuxer *d, Budget *budget, FLVAmfString name, const FLVAm
     else if (value->type == FLV_AMF_DATE)
         text = format_date(value->number);
     else
-        text = ff_flv_decode_text(d, value->text);
+        text = ff_flv_decode_text(md->text, value->text, md->pos);
     if (!text) {
         av_free(key);
         return AVERROR(ENOMEM);
@@ -115,17 +115,17 @@ static int set_tag(FLVDemuxer *d, Budget *budget, FLVAmfString name, const FLVAm
 }
 
 /* Members of nested objects are tags too, under their own names, but the outer ones win. */
-static int set_tags(FLVDemuxer *d, Budget *budget, const FLVAmfValue *parent)
+static int set_tags(FLVMetadata *md, Budget *budget, const FLVAmfValue *parent)
 {
     int ret;
 
     FLV_AMF_FOREACH (member, parent)
         if (member->span > 1 && !flv_amf_equals(member->key, track_maps[FLV_AUDIO]) &&
             !flv_amf_equals(member->key, track_maps[FLV_VIDEO]) &&
-            (ret = set_tags(d, budget, member)) < 0)
+            (ret = set_tags(md, budget, member)) < 0)
             return ret;
     FLV_AMF_FOREACH (member, parent)
-        if ((ret = set_tag(d, budget, member->key, flv_amf_resolve(member))) < 0)
+        if ((ret = set_tag(md, budget, member->key, flv_amf_resolve(member))) < 0)
             return ret;
     return 0;
 }
@@ -161,15 +161,15 @@ static void read_info(FLVTrackInfo *info, enum FLVKind kind, const FLVAmfValue *
                                         UINT32_MAX, 0);
 }
 
-static int read_label(FLVDemuxer *d, Budget *budget, char **label, const FLVAmfValue *object,
+static int read_label(FLVMetadata *md, Budget *budget, char **label, const FLVAmfValue *object,
                       const char *key)
 {
     const FLVAmfValue *value = ff_flv_amf_get_string(object, key);
 
-    if (!value || !spend(d, budget, 0, value->text.size))
+    if (!value || !spend(md, budget, 0, value->text.size))
         return 0;
     av_free(*label);
-    *label = ff_flv_decode_text(d, value->text);
+    *label = ff_flv_decode_text(md->text, value->text, md->pos);
     return *label ? 0 : AVERROR(ENOMEM);
 }
 
@@ -182,34 +182,35 @@ static int track_id(FLVAmfString key)
     return key.size && id < FLV_MAX_TRACKS ? id : -1;
 }
 
-static int read_track_map(FLVDemuxer *d, Budget *budget, enum FLVKind kind, const FLVAmfValue *map)
+static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
+                          const FLVAmfValue *map)
 {
     int ret;
 
     FLV_AMF_FOREACH (member, map) {
         const FLVAmfValue *entry = flv_amf_resolve(member);
         int id                   = track_id(member->key);
-        FLVTrackInfo *info = &d->info[kind][FFMAX(id, 0)], before = *info;
+        FLVTrackInfo *info = &md->info[kind][FFMAX(id, 0)], before = *info;
 
         /* References could make each entry cost as much as the whole script. */
-        if (id < 0 || !spend(d, budget, 0, entry->span))
+        if (id < 0 || !spend(md, budget, 0, entry->span))
             continue;
         /* An entry may hold only what differs from track 0. */
-        *info          = d->info[kind][0];
+        *info          = md->info[kind][0];
         info->language = before.language;
         info->title    = before.title;
         info->listed   = 1;
         read_info(info, kind, entry);
-        if ((ret = read_label(d, budget, &info->language, entry, "language")) < 0 ||
-            (ret = read_label(d, budget, &info->title, entry, "title")) < 0)
+        if ((ret = read_label(md, budget, &info->language, entry, "language")) < 0 ||
+            (ret = read_label(md, budget, &info->title, entry, "title")) < 0)
             return ret;
-        ff_flv_open_promise(d, kind, id);
+        md->claims.announced[kind][id] = 1;
     }
     return 0;
 }
 
 /* Keeps the entries that rise, thinned to MAX_INDEX. */
-static int read_index(FLVMap *map, const FLVAmfValue *keyframes)
+static int read_index(FLVClaims *claims, const FLVAmfValue *keyframes)
 {
     const FLVAmfValue *positions = ff_flv_amf_get(keyframes, "filepositions"),
                       *times     = ff_flv_amf_get(keyframes, "times");
@@ -218,74 +219,72 @@ static int read_index(FLVMap *map, const FLVAmfValue *keyframes)
 
     if (!count)
         return 0;
-    if (!(map->index = av_malloc_array(FFMIN(count, MAX_INDEX), sizeof(*map->index))))
+    if (!(claims->index = av_malloc_array(FFMIN(count, MAX_INDEX), sizeof(*claims->index))))
         return AVERROR(ENOMEM);
     for (int i = 0; i < count; i += (count + MAX_INDEX - 1) / MAX_INDEX) {
         double pos = positions[1 + i].number, time = round(times[1 + i].number * 1000);
 
         if (pos >= (double)last.pos + 1 && pos < 1e15 && time > (double)last.time &&
             time < FLV_MAX_TIME)
-            map->index[map->nb_index++] = last = (FLVPoint){ (int64_t)pos, (int64_t)time };
+            claims->index[claims->nb_index++] = last = (FLVPoint){ (int64_t)pos, (int64_t)time };
     }
     return 0;
 }
 
-/* Only the first onMetaData can speak for the file: later ones are a live stream's or a part's. */
-static int read_file_facts(FLVDemuxer *d, const FLVAmfValue *object)
+static int read_claims(FLVMetadata *md, const FLVAmfValue *object)
 {
-    FLVMap *map = &d->map;
+    FLVClaims *claims = &md->claims;
 
-    if (!map->stated_duration && !map->measured) {
-        map->stated_duration = positive(object, "duration", FLV_MAX_TIME / 1000.0, 0);
-        if (map->stated_duration)
-            d->s->duration = (int64_t)(map->stated_duration * AV_TIME_BASE);
+    if (!claims->duration) {
+        claims->duration =
+            (int64_t)(positive(object, "duration", FLV_MAX_TIME / 1000.0, 0) * AV_TIME_BASE);
+        if (claims->duration)
+            md->s->duration = claims->duration;
     }
-    if (map->measured || !flv_is_seekable(d))
+    if (!(md->s->pb->seekable & AVIO_SEEKABLE_NORMAL))
         return 0;
-    if (!map->stated_size)
-        map->stated_size = (int64_t)positive(object, "filesize", 1e15, 0);
-    return map->index || d->s->flags & AVFMT_FLAG_IGNIDX
-               ? 0
-               : read_index(map, ff_flv_amf_get(object, "keyframes"));
+    if (!claims->size)
+        claims->size = (int64_t)positive(object, "filesize", 1e15, 0);
+    if (claims->index || md->s->flags & AVFMT_FLAG_IGNIDX)
+        return 0;
+    return read_index(claims, ff_flv_amf_get(object, "keyframes"));
 }
 
-int ff_flv_read_metadata(FLVDemuxer *d)
+int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int64_t pos)
 {
-    const FLVScript *script = &d->cursor.script;
-    Budget budget           = { 2 * MAX_TAGS, MAX_TAG_BYTES };
+    Budget budget = { 2 * MAX_TAGS, MAX_TAG_BYTES };
     int ret;
 
+    md->pos = pos;
+    if (script->type == FLV_SCRIPT_EXPECT_AUDIO)
+        md->claims.announced[FLV_AUDIO][1] = 1;
+    if (script->type != FLV_SCRIPT_METADATA && script->type != FLV_SCRIPT_XMP)
+        return 0;
     if (!script->argument)
         return 0;
-    d->s->event_flags |= AVFMT_EVENT_FLAG_METADATA_UPDATED;
+    md->s->event_flags |= AVFMT_EVENT_FLAG_METADATA_UPDATED;
     if (script->type == FLV_SCRIPT_XMP)
-        return set_tag(d, &budget, (FLVAmfString){ "xmp", 3 },
+        return set_tag(md, &budget, (FLVAmfString){ "xmp", 3 },
                        &(FLVAmfValue){ .type = FLV_AMF_STRING, .text = script->content });
 
     for (int kind = 0; kind < FLV_NB_KINDS; kind++) {
         const FLVAmfValue *map = ff_flv_amf_get(script->argument, track_maps[kind]);
 
-        read_info(&d->info[kind][0], kind, script->argument);
-        if (map && (ret = read_track_map(d, &budget, kind, map)) < 0)
+        read_info(&md->info[kind][0], kind, script->argument);
+        if (map && (ret = read_track_map(md, &budget, kind, map)) < 0)
             return ret;
     }
-    for (unsigned i = 0; i < d->s->nb_streams; i++) {
-        FLVStream *stream = d->s->streams[i]->priv_data;
-
-        if (stream && stream->told.codec && (!stream->started || d->opening) &&
-            (ret = ff_flv_stream_apply_info(d, stream)) < 0)
-            return ret;
-    }
-    if ((ret = read_file_facts(d, script->argument)) < 0)
+    if (!md->frames_began && (ret = read_claims(md, script->argument)) < 0)
         return ret;
-    return set_tags(d, &budget, script->argument);
+    return set_tags(md, &budget, script->argument);
 }
 
-void ff_flv_metadata_free(FLVDemuxer *d)
+void ff_flv_metadata_free(FLVMetadata *md)
 {
+    av_freep(&md->claims.index);
     for (int kind = 0; kind < FLV_NB_KINDS; kind++)
         for (int id = 0; id < FLV_MAX_TRACKS; id++) {
-            av_freep(&d->info[kind][id].language);
-            av_freep(&d->info[kind][id].title);
+            av_freep(&md->info[kind][id].language);
+            av_freep(&md->info[kind][id].title);
         }
 }

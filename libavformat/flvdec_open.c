@@ -5,7 +5,8 @@
  */
 
 #include "libavutil/time.h"
-#include "flvdec.h"
+#include "flv_lavf.h"
+#include "flvdec_open.h"
 
 /* A promised track is given up after this much media, or this much waiting. */
 #define MAX_WAIT_MS   15000
@@ -15,48 +16,43 @@
 
 #define BOTH_KINDS (FLV_HEADER_FLAG(FLV_AUDIO) | FLV_HEADER_FLAG(FLV_VIDEO))
 
-void ff_flv_open_begin(FLVDemuxer *d)
+void ff_flv_open_begin(FLVOpening *o)
 {
-    d->opening   = 1;
-    d->opened_at = av_gettime_relative();
-    ff_flv_open_update(d);
+    o->active = 1;
+    o->began  = av_gettime_relative();
 }
 
-void ff_flv_open_promise(FLVDemuxer *d, enum FLVKind kind, int id)
+static int is_track_missing(const FLVStreams *streams, const FLVSurvey *survey)
 {
-    if (d->promised[kind][id] || d->streams[kind][id])
-        return;
-    d->promised[kind][id] = 1;
-    d->nb_promised++;
+    for (int kind = 0; kind < FLV_NB_KINDS; kind++)
+        for (int id = 0; id < FLV_MAX_TRACKS; id++)
+            if ((survey->claims->announced[kind][id] || survey->in_tail[kind][id]) &&
+                !streams->by_track[kind][id])
+                return 1;
+    return 0;
 }
 
-void ff_flv_open_arrival(FLVDemuxer *d, enum FLVKind kind, int id)
+void ff_flv_open_update(FLVOpening *o, const FLVStreams *streams, const FLVSurvey *survey,
+                        const FLVCursor *c)
 {
-    d->nb_promised -= d->promised[kind][id];
-    d->promised[kind][id] = 0;
-    d->kinds_seen |= FLV_HEADER_FLAG(kind);
-}
-
-void ff_flv_open_update(FLVDemuxer *d)
-{
-    const FLVCursor *c          = &d->cursor;
+    int seekable                = streams->s->pb->seekable & AVIO_SEEKABLE_NORMAL;
     const FLVTimeline *timeline = &c->state.timeline;
-    int missing  = d->nb_promised || c->reader.header_flags & ~d->kinds_seen & BOTH_KINDS;
-    int searched = c->reader.pos - d->map.marks[0]->pos > MAX_SEARCH_SIZE;
+    int missing =
+        is_track_missing(streams, survey) || c->reader.header_flags & ~streams->kinds & BOTH_KINDS;
+    int searched = c->reader.pos - survey->marks[0]->pos > MAX_SEARCH_SIZE;
 
     /* On a live stream, what has not arrived yet is not searched: that would be waiting. */
-    if (!flv_is_seekable(d))
+    if (!seekable)
         searched |= flv_reader_is_drained(&c->reader);
-    else if (c->reader.window.local && d->map.head_walked)
-        searched = c->reader.pos > d->map.last_news && !c->parser.more;
-    if (timeline->started &&
-        (timeline->high - timeline->low > MAX_WAIT_MS ||
-         (!flv_is_seekable(d) && av_gettime_relative() - d->opened_at > MAX_WAIT_USEC)))
-        missing = d->opening = 0;
+    else if (c->reader.window.local && survey->head_walked)
+        searched = c->reader.pos > survey->last_new_stream_pos && !c->parser.more;
+    if (timeline->started && (timeline->high - timeline->low > MAX_WAIT_MS ||
+                              (!seekable && av_gettime_relative() - o->began > MAX_WAIT_USEC)))
+        missing = o->active = 0;
 
-    flv_lavf_set_missing_streams(d->s, &d->missing_streams, missing);
-    if (!missing && searched && d->kinds_seen == BOTH_KINDS)
-        d->s->ctx_flags &= ~AVFMTCTX_NOHEADER;
+    flv_lavf_set_missing_streams(streams->s, &o->missing_streams, missing);
+    if (!missing && searched && streams->kinds == BOTH_KINDS)
+        streams->s->ctx_flags &= ~AVFMTCTX_NOHEADER;
     else
-        d->s->ctx_flags |= AVFMTCTX_NOHEADER;
+        streams->s->ctx_flags |= AVFMTCTX_NOHEADER;
 }

@@ -7,13 +7,13 @@
 #include "libavcodec/av1.h"
 #include "libavutil/mem.h"
 #include "flv_bitstream.h"
-#include "flvdec.h"
+#include "flvdec_packet.h"
 
 #define SMALLEST_POOL       128
 #define AUDIO_INDEX_SPACING 10000
 
 /* Pools come in four sizes per octave, so a kept packet pins at most a quarter more. */
-static int allocate(FLVDemuxer *d, AVPacket *pkt, int size)
+static int allocate(FLVPackets *p, AVPacket *pkt, int size)
 {
     unsigned last = FFMAX(size + AV_INPUT_BUFFER_PADDING_SIZE, SMALLEST_POOL) - 1;
     int shift = av_log2(last) - 2, quarters = (int)(last >> shift) + 1;
@@ -21,10 +21,10 @@ static int allocate(FLVDemuxer *d, AVPacket *pkt, int size)
 
     if (index >= FLV_NB_POOLS)
         return av_new_packet(pkt, size);
-    if (!d->pools[index] &&
-        !(d->pools[index] = av_buffer_pool_init((size_t)quarters << shift, NULL)))
+    if (!p->pools[index] &&
+        !(p->pools[index] = av_buffer_pool_init((size_t)quarters << shift, NULL)))
         return AVERROR(ENOMEM);
-    if (!(pkt->buf = av_buffer_pool_get(d->pools[index])))
+    if (!(pkt->buf = av_buffer_pool_get(p->pools[index])))
         return AVERROR(ENOMEM);
     pkt->data = pkt->buf->data;
     pkt->size = size;
@@ -32,9 +32,9 @@ static int allocate(FLVDemuxer *d, AVPacket *pkt, int size)
     return 0;
 }
 
-static int copy(FLVDemuxer *d, AVPacket *pkt, const void *data, int size)
+static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
 {
-    int ret = allocate(d, pkt, size);
+    int ret = allocate(p, pkt, size);
 
     if (ret >= 0)
         memcpy(pkt->data, data, size);
@@ -66,36 +66,37 @@ static int64_t write_units(uint8_t *out, const FLVTrack *track, FLVUnitReader re
     return size + ff_flv_units_write(out ? out + size : NULL, reader, track->length_size);
 }
 
-static int copy_nal_frame(FLVDemuxer *d, AVPacket *pkt, const FLVMessage *m, int add_headers)
+static int copy_nal_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const FLVMessage *m,
+                          int add_headers)
 {
-    const FLVTrack *track = d->cursor.track;
-    int framing           = ff_flv_framing(m->data, m->size, track->length_size), ret;
-    FLVUnitReader reader  = flv_units(m->data, m->size, framing);
+    int framing          = ff_flv_framing(m->data, m->size, track->length_size), ret;
+    FLVUnitReader reader = flv_units(m->data, m->size, framing);
     FLVParameterSets sets;
 
     if (framing != FLV_START_CODES &&
         !(add_headers && ff_flv_lengths_tile(m->data, m->size, framing)))
-        return copy(d, pkt, m->data, m->size);
+        return copy(p, pkt, m->data, m->size);
     sets.count = 0;
     if (add_headers)
         ff_flv_read_parameter_sets(&sets, track->codec->record, track->record->data,
                                    (int)track->record->size);
-    if ((ret = allocate(d, pkt, (int)write_units(NULL, track, reader, &sets))) >= 0)
+    if ((ret = allocate(p, pkt, (int)write_units(NULL, track, reader, &sets))) >= 0)
         write_units(pkt->data, track, reader, &sets);
     return ret;
 }
 
-static int copy_av1_keyframe(FLVDemuxer *d, AVPacket *pkt, const FLVMessage *m)
+static int copy_av1_keyframe(FLVPackets *p, AVPacket *pkt, const FLVTrack *track,
+                             const FLVMessage *m)
 {
-    const AVBufferRef *record = d->cursor.track->record;
+    const AVBufferRef *record = track->record;
     FLVUnit header =
         ff_flv_find_obu(record->data + 4, (int)record->size - 4, AV1_OBU_SEQUENCE_HEADER);
     FLVUnit delimiter = ff_flv_find_obu(m->data, m->size, AV1_OBU_TEMPORAL_DELIMITER);
     int front         = delimiter.data == m->data ? delimiter.size : 0, ret;
 
     if (!header.size || ff_flv_find_obu(m->data, m->size, AV1_OBU_SEQUENCE_HEADER).size)
-        return copy(d, pkt, m->data, m->size);
-    if ((ret = allocate(d, pkt, m->size + header.size)) < 0)
+        return copy(p, pkt, m->data, m->size);
+    if ((ret = allocate(p, pkt, m->size + header.size)) < 0)
         return ret;
     memcpy(pkt->data, m->data, front);
     memcpy(pkt->data + front, header.data, header.size);
@@ -103,29 +104,30 @@ static int copy_av1_keyframe(FLVDemuxer *d, AVPacket *pkt, const FLVMessage *m)
     return 0;
 }
 
-static int copy_delimited(FLVDemuxer *d, AVPacket *pkt, const FLVMessage *m)
+static int copy_delimited(FLVPackets *p, AVPacket *pkt, const FLVMessage *m)
 {
     FLVUnitReader reader = flv_units(m->data, m->size, 4);
-    int ret              = allocate(d, pkt, (int)ff_flv_units_write(NULL, reader, FLV_DELIMITERS));
+    int ret              = allocate(p, pkt, (int)ff_flv_units_write(NULL, reader, FLV_DELIMITERS));
 
     if (ret >= 0)
         ff_flv_units_write(pkt->data, reader, FLV_DELIMITERS);
     return ret;
 }
 
-static int copy_frame(FLVDemuxer *d, AVPacket *pkt, const FLVMessage *m, int corrupt)
+static int copy_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const FLVMessage *m,
+                      int corrupt)
 {
     if (m->kind == FLV_VIDEO && !corrupt) {
-        int add_headers = d->inband_headers && flv_is_key(m) && d->cursor.track->record;
+        int add_headers = p->inband_headers && flv_is_key(m) && track->record;
 
         if (m->codec->flags & FLV_CODEC_NAL)
-            return copy_nal_frame(d, pkt, m, add_headers);
+            return copy_nal_frame(p, pkt, track, m, add_headers);
         if (m->codec->id == AV_CODEC_ID_AV1 && add_headers)
-            return copy_av1_keyframe(d, pkt, m);
+            return copy_av1_keyframe(p, pkt, track, m);
         if (m->codec->flags & FLV_CODEC_DELIMITED && ff_flv_lengths_tile(m->data, m->size, 4))
-            return copy_delimited(d, pkt, m);
+            return copy_delimited(p, pkt, m);
     }
-    return copy(d, pkt, m->data, m->size);
+    return copy(p, pkt, m->data, m->size);
 }
 
 static int is_discarded(const AVStream *st, const FLVMessage *m)
@@ -135,84 +137,107 @@ static int is_discarded(const AVStream *st, const FLVMessage *m)
 }
 
 /* For programs that list keyframes; seeking does not depend on it. */
-static void add_to_index(FLVDemuxer *d, FLVStream *stream, const AVPacket *pkt)
+static void add_to_index(AVFormatContext *s, const FLVCursor *c, FLVStream *stream,
+                         const AVPacket *pkt)
 {
-    const FLVCursor *c = &d->cursor;
-    int count          = avformat_index_get_entries_count(stream->st);
+    int count = avformat_index_get_entries_count(stream->st);
 
     stream->next_index_time = c->time + (c->track->kind == FLV_AUDIO ? AUDIO_INDEX_SPACING : 1);
-    if (!flv_is_seekable(d) ||
+    if (!(s->pb->seekable & AVIO_SEEKABLE_NORMAL) ||
         (count && avformat_index_get_entry(stream->st, count - 1)->timestamp >= pkt->dts))
         return;
-    ff_reduce_index(d->s, stream->st->index);
+    ff_reduce_index(s, stream->st->index);
     av_add_index_entry(stream->st, pkt->pos, pkt->dts, 0, 0, AVINDEX_KEYFRAME);
 }
 
-static int64_t in_time_base(const FLVDemuxer *d, int64_t ms, int nanos)
+static int64_t in_time_base(const FLVPackets *p, int64_t ms, int nanos)
 {
-    return d->nano_timestamps ? ms * FLV_NANOS_PER_MS + av_clip(nanos, 0, FLV_NANOS_PER_MS - 1)
-                              : ms;
+    return p->streams->nano_timestamps
+               ? ms * FLV_NANOS_PER_MS + av_clip(nanos, 0, FLV_NANOS_PER_MS - 1)
+               : ms;
 }
 
-int ff_flv_packet_from_frame(FLVDemuxer *d, AVPacket *pkt)
+/*
+ * A server that knows no multitrack relays the frames of further tracks, but not their
+ * headers. As streams they could never be decoded, and probing would wait 90 s for them.
+ */
+static int is_unusable(const FLVStreams *streams, const FLVCursor *c)
 {
-    const FLVCursor *c  = &d->cursor;
+    if (!c->track->made_up || !c->track->id || !(c->track->codec->flags & FLV_CODEC_NAL) ||
+        streams->s->pb->seekable & AVIO_SEEKABLE_NORMAL)
+        return 0;
+    ff_flv_report(streams->log, FLV_PROBLEM_NO_RECORD, c->tag.pos,
+                  "video track %d has no sequence header; it is skipped until one comes",
+                  c->track->id);
+    return 1;
+}
+
+int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+{
     const FLVMessage *m = &c->parser.message;
     /* In a batch, damage at the tag's end touches only the last track. */
-    int corrupt       = c->parser.cut || (c->tag.corrupt && !c->parser.more), ret;
-    FLVStream *stream = ff_flv_stream_get(d, &ret);
+    int corrupt = c->parser.cut || (c->tag.corrupt && !c->parser.more), ret;
+    FLVStream *stream;
 
-    if (!stream)
+    if (is_unusable(p->streams, c))
+        return 0;
+    ret = ff_flv_streams_get(p->streams, c->track, c->tag.pos, &stream);
+    if (ret < 0 || !stream)
         return ret;
     stream->started = 1;
     if (is_discarded(stream->st, m))
         return 0;
-    if ((ret = copy_frame(d, pkt, m, corrupt)) < 0)
+    if ((ret = copy_frame(p, pkt, c->track, m, corrupt)) < 0)
         return ret;
 
     pkt->stream_index = stream->st->index;
     pkt->pos          = c->tag.pos;
-    pkt->dts          = in_time_base(d, c->time, m->nanos);
-    pkt->pts          = in_time_base(d, c->time + m->offset, m->nanos);
+    pkt->dts          = in_time_base(p, c->time, m->nanos);
+    pkt->pts          = in_time_base(p, c->time + m->offset, m->nanos);
     pkt->flags        = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (corrupt ? AV_PKT_FLAG_CORRUPT : 0);
     if (c->time >= stream->next_index_time && flv_is_key(m) && !m->track)
-        add_to_index(d, stream, pkt);
-    if ((stream->told.revision != c->track->revision || stream->resend) &&
-        (ret = ff_flv_stream_attach_changes(d, stream, pkt)) < 0)
+        add_to_index(p->streams->s, c, stream, pkt);
+    if ((stream->published.revision != c->track->revision || stream->resend) &&
+        (ret = ff_flv_streams_attach_changes(p->streams, stream, c->track, pkt)) < 0)
         return ret;
-    if (m->codec->id == AV_CODEC_ID_H264 && !(d->s->flags & AVFMT_FLAG_NOFILLIN))
-        ff_flv_choose_parsing(stream, pkt);
+    if (m->codec->id == AV_CODEC_ID_H264 && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
+        ff_flv_choose_parsing(&stream->parsing, stream->st, c->track, pkt);
     return 1;
 }
 
-static int copy_text(FLVDemuxer *d, AVPacket *pkt)
+static int copy_text(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
 {
-    char *text = ff_flv_decode_text(d, d->cursor.script.content);
-    int ret    = text ? copy(d, pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
+    char *text = ff_flv_decode_text(p->text, c->script.content, c->tag.pos);
+    int ret    = text ? copy(p, pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
 
     av_free(text);
     return ret;
 }
 
-int ff_flv_packet_from_script(FLVDemuxer *d, AVPacket *pkt)
+int ff_flv_packet_from_script(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
 {
-    const FLVCursor *c = &d->cursor;
-    int is_text        = c->script.type == FLV_SCRIPT_TEXT, ret;
-    AVStream **st      = &d->script_streams[is_text ? FLV_TEXT_STREAM : FLV_DATA_STREAM];
+    int which = flv_script_stream(&c->script);
+    AVStream *st;
+    int ret;
 
-    if (!*st) {
-        if (!(*st =
-                  ff_flv_stream_new(d, is_text ? AVMEDIA_TYPE_SUBTITLE : AVMEDIA_TYPE_DATA, &ret)))
-            return ret;
-        (*st)->codecpar->codec_id = is_text ? AV_CODEC_ID_TEXT : AV_CODEC_ID_NONE;
-    }
-    if ((*st)->discard >= AVDISCARD_ALL)
+    if (which < 0)
         return 0;
-    if ((ret = is_text ? copy_text(d, pkt) : copy(d, pkt, c->tag.body, c->tag.size)) < 0)
+    if ((ret = ff_flv_streams_get_script(p->streams, which, c->tag.pos, &st)) < 0)
         return ret;
-    pkt->stream_index = (*st)->index;
+    if (!st || st->discard >= AVDISCARD_ALL)
+        return 0;
+    ret = which == FLV_TEXT_STREAM ? copy_text(p, c, pkt) : copy(p, pkt, c->tag.body, c->tag.size);
+    if (ret < 0)
+        return ret;
+    pkt->stream_index = st->index;
     pkt->pos          = c->tag.pos;
-    pkt->dts = pkt->pts = in_time_base(d, c->time, 0);
+    pkt->dts = pkt->pts = in_time_base(p, c->time, 0);
     pkt->flags          = AV_PKT_FLAG_KEY | (c->tag.corrupt ? AV_PKT_FLAG_CORRUPT : 0);
     return 1;
+}
+
+void ff_flv_packets_free(FLVPackets *p)
+{
+    for (int i = 0; i < FLV_NB_POOLS; i++)
+        av_buffer_pool_uninit(&p->pools[i]);
 }

@@ -1,12 +1,13 @@
 /*
- * FLV demuxer: working with the host's parsers
+ * FLV demuxer: working with FFmpeg's parsers
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
 #include "libavcodec/avcodec.h"
+#include "flv_lavf.h"
 #include "flv_nal.h"
-#include "flvdec.h"
+#include "flvdec_parsing.h"
 
 static int is_progressive_sps(FLVUnit unit)
 {
@@ -35,9 +36,9 @@ static int begins_predicted_picture(FLVUnit slice)
     return (slice.data[0] & 31) == 1 && (bits >> 6 == 3 || bits >> 4 == 0xa || bits >> 3 == 0x13);
 }
 
-static int is_plain_picture(FLVStream *stream, const AVPacket *pkt)
+static int is_plain_picture(FLVParsing *parsing, const FLVTrack *track, const AVPacket *pkt)
 {
-    FLVUnitReader reader = flv_units(pkt->data, pkt->size, stream->told.length_size);
+    FLVUnitReader reader = flv_units(pkt->data, pkt->size, track->length_size);
     int plain            = !pkt->flags && !pkt->side_data_elems;
     FLVUnit unit;
 
@@ -46,8 +47,8 @@ static int is_plain_picture(FLVStream *stream, const AVPacket *pkt)
 
         if (role >= FLV_UNIT_KEY_SLICE)
             return plain && begins_predicted_picture(unit);
-        if (role == FLV_UNIT_SPS && stream->progressive)
-            stream->progressive = is_progressive_sps(unit);
+        if (role == FLV_UNIT_SPS && parsing->progressive)
+            parsing->progressive = is_progressive_sps(unit);
         plain &= role == FLV_UNIT_DELIMITER;
     }
     return 0;
@@ -58,17 +59,16 @@ static int is_plain_picture(FLVStream *stream, const AVPacket *pkt)
  * else in demuxing. For a predicted picture without SEI in a progressive stream both are
  * known beforehand: it is no keyframe, and lasts one frame. All other frames are parsed.
  */
-void ff_flv_choose_parsing(FLVStream *stream, AVPacket *pkt)
+void ff_flv_choose_parsing(FLVParsing *parsing, AVStream *st, const FLVTrack *track, AVPacket *pkt)
 {
-    AVStream *st    = stream->st;
     AVRational rate = flv_lavf_codec_context(st)->framerate;
 
-    if (stream->progressive_revision != stream->told.revision) {
-        stream->progressive_revision = stream->told.revision;
-        stream->progressive          = is_progressive_record(stream->told.record);
+    if (parsing->revision != track->revision) {
+        parsing->revision    = track->revision;
+        parsing->progressive = is_progressive_record(track->record);
     }
-    flv_lavf_set_parsing(st, stream->told.codec->parsing);
-    if (!is_plain_picture(stream, pkt) || !stream->progressive ||
+    flv_lavf_set_parsing(st, track->codec->parsing);
+    if (!is_plain_picture(parsing, track, pkt) || !parsing->progressive ||
         !flv_lavf_parser_has_settled(st) || rate.num <= 0 || rate.den * INT64_C(1000) <= rate.num)
         return;
     flv_lavf_set_parsing(st, AVSTREAM_PARSE_NONE);

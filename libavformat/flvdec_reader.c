@@ -401,3 +401,13 @@ int ff_flv_reader_open(FLVReader *r)
     start_resync(r, r->pos, r->pos);
     return 0;
 }
+
+void ff_flv_reader_report_total(FLVReader *r)
+{
+    if (r->skipped_places > 1 && !r->total_reported)
+        av_log(r->log->context, AV_LOG_WARNING,
+               "Skipped %" PRId64 " bytes in %" PRId64
+               " places in all; -err_detect compliant lists them\n",
+               r->skipped_bytes, r->skipped_places);
+    r->total_reported = 1;
+}

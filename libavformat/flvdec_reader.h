@@ -42,6 +42,7 @@ typedef struct FLVReader {
     int64_t lost_from;   ///< where the damage began; -1 after a jump, which is none
     int64_t unconfirmed; ///< a tag that was passed on before its PreviousTagSize came, or -1
     int64_t skipped_bytes, skipped_places;
+    int total_reported;
     uint8_t skim[FLV_SKIM_SIZE + AV_INPUT_BUFFER_PADDING_SIZE];
 } FLVReader;
 
@@ -59,6 +60,9 @@ void ff_flv_reader_seek(FLVReader *r, int64_t pos, int is_tag);
 int ff_flv_reader_next(FLVReader *r, FLVTag *tag);
 /** The same, but most of a large tag is jumped over where that is cheap. */
 int ff_flv_reader_skim(FLVReader *r, FLVTag *tag);
+
+/** Sum up the damage, if there was more than one place of it. */
+void ff_flv_reader_report_total(FLVReader *r);
 
 /** Whether all that has arrived has been passed on. */
 static inline int flv_reader_is_drained(const FLVReader *r)

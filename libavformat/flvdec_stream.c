@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: AVStreams, and telling them of their tracks' set-up
+ * FLV demuxer: AVStreams, and telling them of their tracks' configuration
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -8,29 +8,43 @@
 #include "libavutil/avassert.h"
 #include "libavutil/mem.h"
 #include "libavutil/pixdesc.h"
+#include "flv_lavf.h"
 #include "flv_record.h"
 #include "flv_side_data.h"
-#include "flvdec.h"
+#include "flvdec_stream.h"
 
-AVStream *ff_flv_stream_new(FLVDemuxer *d, enum AVMediaType type, int *ret)
+static int new_stream(FLVStreams *set, enum AVMediaType type, int64_t pos, AVStream **out)
 {
-    AVFormatContext *s = d->s;
-    AVStream *st;
+    AVFormatContext *s = set->s;
 
-    *ret = 0;
+    *out = NULL;
     if (s->nb_streams >= (unsigned)s->max_streams) {
-        ff_flv_report(&d->cursor.log, FLV_PROBLEM_STREAM_LIMIT, d->cursor.tag.pos,
+        ff_flv_report(set->log, FLV_PROBLEM_STREAM_LIMIT, pos,
                       "more than %d streams; the rest are skipped unless max_streams is raised",
                       s->max_streams);
-        return NULL;
+        return 0;
     }
-    if (!(st = avformat_new_stream(s, NULL))) {
-        *ret = AVERROR(ENOMEM);
-        return NULL;
+    if (!(*out = avformat_new_stream(s, NULL)))
+        return AVERROR(ENOMEM);
+    (*out)->codecpar->codec_type = type;
+    avpriv_set_pts_info(*out, 64, 1, set->nano_timestamps ? 1000 * FLV_NANOS_PER_MS : 1000);
+    return 0;
+}
+
+int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64_t pos,
+                              AVStream **out)
+{
+    AVStream **st = &set->by_script[which];
+    int is_text   = which == FLV_TEXT_STREAM;
+    int ret       = 0;
+
+    if (!*st) {
+        ret = new_stream(set, is_text ? AVMEDIA_TYPE_SUBTITLE : AVMEDIA_TYPE_DATA, pos, st);
+        if (*st && is_text)
+            (*st)->codecpar->codec_id = AV_CODEC_ID_TEXT;
     }
-    st->codecpar->codec_type = type;
-    avpriv_set_pts_info(st, 64, 1, d->nano_timestamps ? 1000 * FLV_NANOS_PER_MS : 1000);
-    return st;
+    *out = *st;
+    return ret;
 }
 
 /* Some writers number their map wrongly; an entry for another codec is another track's. */
@@ -44,23 +58,23 @@ static int describes(const FLVTrackInfo *info, const FLVCodec *codec)
     return !info->listed || !named || named == codec;
 }
 
-int ff_flv_stream_apply_info(FLVDemuxer *d, FLVStream *stream)
+static int apply_info(FLVStreams *set, FLVStream *stream)
 {
-    const FLVTrackInfo *info = &d->info[stream->told.kind][stream->told.id];
+    const FLVTrackInfo *info = &set->metadata->info[stream->published.kind][stream->published.id];
     AVStream *st             = stream->st;
     AVCodecParameters *par   = st->codecpar;
     int ret;
 
-    if (!describes(info, stream->told.codec))
+    if (!describes(info, stream->published.codec))
         return 0;
     if (!par->bit_rate)
         par->bit_rate = (int64_t)(info->kbit_rate * 1024);
     if (!st->avg_frame_rate.num && info->frame_rate > 0)
         st->avg_frame_rate = av_d2q(info->frame_rate, 1000);
-    if (!stream->started && (d->trust_metadata || (info->listed && stream->told.id))) {
+    if (!stream->started && (set->trust_metadata || (info->listed && stream->published.id))) {
         par->width  = info->width;
         par->height = info->height;
-        if (info->sample_rate && (d->trust_metadata || !par->sample_rate))
+        if (info->sample_rate && (set->trust_metadata || !par->sample_rate))
             par->sample_rate = info->sample_rate;
         if (info->channels && !par->ch_layout.nb_channels)
             par->ch_layout.nb_channels = info->channels;
@@ -96,7 +110,7 @@ static int publish_channels(FLVStream *stream, const FLVChannels *channels, int 
 {
     AVChannelLayout *layout = &stream->st->codecpar->ch_layout;
 
-    if (!channels->count || (!is_change && stream->told.record && layout->nb_channels &&
+    if (!channels->count || (!is_change && stream->published.record && layout->nb_channels &&
                              layout->nb_channels != channels->count))
         return 0;
     stream->channels = *channels;
@@ -109,21 +123,21 @@ static int publish_color(FLVStream *stream, const FLVColor *color)
     return ff_flv_color_to_stream(stream->st, color);
 }
 
-/* Before a stream's first frame, its whole set-up goes into the codec parameters. */
-static int publish(FLVDemuxer *d, FLVStream *stream, const FLVTrack *track)
+/* Before a stream's first frame, its whole configuration goes into the codec parameters. */
+static int publish(FLVStreams *set, FLVStream *stream, const FLVTrack *track)
 {
     AVCodecParameters *par = stream->st->codecpar;
     int ret;
 
     av_assert0(track->codec);
-    if (stream->told.codec != track->codec) {
+    if (stream->published.codec != track->codec) {
         av_freep(&par->extradata);
         av_channel_layout_uninit(&par->ch_layout);
         par->extradata_size = par->sample_rate = 0;
         par->codec_id                          = track->codec->id;
         flv_lavf_set_parsing(stream->st, track->codec->parsing);
     }
-    if ((ret = ff_flv_track_copy(&stream->told, track)) < 0)
+    if ((ret = ff_flv_track_copy(&stream->published, track)) < 0)
         return ret;
     if (track->kind == FLV_AUDIO && track->sound_byte >= 0) {
         int channels;
@@ -137,67 +151,72 @@ static int publish(FLVDemuxer *d, FLVStream *stream, const FLVTrack *track)
         (ret = publish_channels(stream, &track->channels, 0)) < 0 ||
         (ret = publish_color(stream, &track->color)) < 0)
         return ret;
-    return ff_flv_stream_apply_info(d, stream);
+    return apply_info(set, stream);
 }
 
-static void mark_default_tracks(FLVDemuxer *d)
+static void mark_default_tracks(FLVStreams *set)
 {
-    for (unsigned i = 0; i < d->s->nb_streams; i++) {
-        AVStream *st = d->s->streams[i];
+    for (unsigned i = 0; i < set->s->nb_streams; i++) {
+        AVStream *st = set->s->streams[i];
 
         if (st->priv_data && !st->id)
             st->disposition |= AV_DISPOSITION_DEFAULT;
     }
 }
 
-static int publish_index(FLVDemuxer *d, AVStream *st)
+static int publish_index(FLVStreams *set, AVStream *st)
 {
-    for (const FLVPoint *entry = d->map.index; entry && entry < d->map.index + d->map.nb_index;
-         entry++)
-        if (av_add_index_entry(st, entry->pos,
-                               av_rescale_q(entry->time, (AVRational){ 1, 1000 }, st->time_base), 0,
-                               0, AVINDEX_KEYFRAME) < 0)
+    const FLVClaims *claims = &set->metadata->claims;
+
+    for (int i = 0; i < claims->nb_index; i++) {
+        int64_t time = av_rescale_q(claims->index[i].time, (AVRational){ 1, 1000 }, st->time_base);
+
+        if (av_add_index_entry(st, claims->index[i].pos, time, 0, 0, AVINDEX_KEYFRAME) < 0)
             return AVERROR(ENOMEM);
+    }
     return 0;
 }
 
-static FLVStream *add_stream(FLVDemuxer *d, const FLVTrack *track, int *ret)
+static int add_stream(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVStream **out)
 {
-    FLVStream *stream = av_mallocz(sizeof(*stream));
-    int multitrack    = 0;
+    enum AVMediaType type = track->kind == FLV_AUDIO ? AVMEDIA_TYPE_AUDIO : AVMEDIA_TYPE_VIDEO;
+    FLVStream *stream     = av_mallocz(sizeof(*stream));
+    int multitrack        = 0;
+    int ret;
 
-    *ret = AVERROR(ENOMEM);
-    if (!stream ||
-        !(stream->st = ff_flv_stream_new(
-              d, track->kind == FLV_AUDIO ? AVMEDIA_TYPE_AUDIO : AVMEDIA_TYPE_VIDEO, ret))) {
+    if (!stream)
+        return AVERROR(ENOMEM);
+    ret = new_stream(set, type, pos, &stream->st);
+    if (!stream->st) {
         av_free(stream);
-        return NULL;
+        return ret;
     }
     stream->st->priv_data   = stream;
     stream->st->id          = track->id;
-    stream->told            = (FLVTrack){ .kind = track->kind, .id = track->id };
+    stream->published       = (FLVTrack){ .kind = track->kind, .id = track->id };
     stream->next_index_time = INT64_MIN;
-    for (unsigned i = 0; i < d->s->nb_streams; i++)
-        multitrack |= d->s->streams[i]->id;
+    for (unsigned i = 0; i < set->s->nb_streams; i++)
+        multitrack |= set->s->streams[i]->id;
     if (multitrack)
-        mark_default_tracks(d);
-    ff_flv_open_arrival(d, track->kind, track->id);
-    if (track->kind == FLV_VIDEO && !track->id && !d->streams[FLV_VIDEO][0])
-        *ret = publish_index(d, stream->st);
-    return stream;
+        mark_default_tracks(set);
+    set->kinds |= FLV_HEADER_FLAG(track->kind);
+    *out = stream;
+    if (track->kind == FLV_VIDEO && !track->id && !set->by_track[FLV_VIDEO][0])
+        return publish_index(set, stream->st);
+    return 0;
 }
 
 /* A codec that comes back gets its old stream; a stream with no frame yet can change codec. */
-static FLVStream *find_stream(FLVDemuxer *d, const FLVTrack *track)
+static FLVStream *find_stream(FLVStreams *set, const FLVTrack *track)
 {
     FLVStream *unused = NULL;
 
-    for (unsigned i = 0; i < d->s->nb_streams; i++) {
-        FLVStream *stream = d->s->streams[i]->priv_data;
+    for (unsigned i = 0; i < set->s->nb_streams; i++) {
+        FLVStream *stream = set->s->streams[i]->priv_data;
 
-        if (!stream || stream->told.kind != track->kind || stream->told.id != track->id)
+        if (!stream || stream->published.kind != track->kind || stream->published.id != track->id)
             continue;
-        if (stream->told.codec == track->codec)
+        if (stream->published.codec == track->codec)
             return stream;
         if (!stream->started)
             unused = stream;
@@ -205,38 +224,68 @@ static FLVStream *find_stream(FLVDemuxer *d, const FLVTrack *track)
     return unused;
 }
 
-FLVStream *ff_flv_stream_get(FLVDemuxer *d, int *ret)
+int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVStream **out)
 {
-    const FLVTrack *track = d->cursor.track;
-    FLVStream *stream     = d->streams[track->kind][track->id];
+    FLVStream *stream = set->by_track[track->kind][track->id];
+    int ret;
 
-    *ret = 0;
-    if (!stream || stream->told.codec != track->codec) {
-        if (!(stream = find_stream(d, track)) && !(stream = add_stream(d, track, ret)))
-            return NULL;
-        d->streams[track->kind][track->id] = stream;
+    *out = NULL;
+    if (!stream || stream->published.codec != track->codec) {
+        stream = find_stream(set, track);
+        if (!stream && (ret = add_stream(set, track, pos, &stream)) < 0)
+            return ret;
+        if (!stream)
+            return 0;
+        set->by_track[track->kind][track->id] = stream;
     }
-    if (*ret >= 0 && !stream->started &&
-        (stream->told.revision != track->revision || !stream->told.codec))
-        *ret = publish(d, stream, track);
-    return *ret < 0 ? NULL : stream;
+    *out = stream;
+    if (stream->started)
+        return 0;
+    if (stream->published.codec == track->codec && stream->published.revision == track->revision &&
+        !stream->resend)
+        return 0;
+    return publish(set, stream, track);
 }
 
-static int attach_record(const FLVDemuxer *d, FLVStream *stream, const FLVTrack *track,
+int ff_flv_streams_apply_info(FLVStreams *set, int opening)
+{
+    for (unsigned i = 0; i < set->s->nb_streams; i++) {
+        FLVStream *stream = set->s->streams[i]->priv_data;
+        int ret;
+
+        if (!stream || !stream->published.codec || (stream->started && !opening))
+            continue;
+        if ((ret = apply_info(set, stream)) < 0)
+            return ret;
+    }
+    return 0;
+}
+
+void ff_flv_streams_resend(FLVStreams *set)
+{
+    for (unsigned i = 0; i < set->s->nb_streams; i++) {
+        FLVStream *stream = set->s->streams[i]->priv_data;
+
+        if (stream)
+            stream->resend = 1;
+    }
+}
+
+static int attach_record(const FLVStreams *set, FLVStream *stream, const FLVTrack *track,
                          AVPacket *pkt)
 {
-    const FLVTrack *told = &stream->told;
+    const FLVTrack *published = &stream->published;
     int changed, ret;
     uint8_t *data;
 
     if (!has_extradata(track))
         return 0;
-    changed = !ff_flv_record_equals(told->record, track->record->data, track->record->size);
+    changed = !ff_flv_record_equals(published->record, track->record->data, track->record->size);
     if (!changed && !(stream->resend && stream->varied_record))
         return 0;
     /* A header that comes late is still the stream's first. */
-    if (!stream->varied_record && (!told->record || (told->made_up && !track->made_up)) &&
-        ((ret = publish_record(stream, track)) < 0 || flv_lavf_is_probing(d->s)))
+    if (!stream->varied_record && (!published->record || (published->made_up && !track->made_up)) &&
+        ((ret = publish_record(stream, track)) < 0 || flv_lavf_is_probing(set->s)))
         return ret;
     stream->varied_record = 1;
     if (!(data = av_packet_new_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, track->record->size)))
@@ -248,32 +297,32 @@ static int attach_record(const FLVDemuxer *d, FLVStream *stream, const FLVTrack 
 
 static int attach_sound(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
 {
-    int sample_rate, channels, told_rate, told_channels;
+    int sample_rate, channels, published_rate, published_channels;
 
     if (!(track->codec->flags & FLV_CODEC_SOUND))
         return 0;
     ff_flv_read_sound_byte(track->sound_byte, &sample_rate, &channels);
-    ff_flv_read_sound_byte(stream->told.sound_byte, &told_rate, &told_channels);
-    if (sample_rate == told_rate && channels == told_channels &&
+    ff_flv_read_sound_byte(stream->published.sound_byte, &published_rate, &published_channels);
+    if (sample_rate == published_rate && channels == published_channels &&
         !(stream->resend && stream->varied_sound))
         return 0;
     stream->varied_sound = 1;
     return ff_add_param_change(pkt, channels, 0, sample_rate, 0, 0);
 }
 
-static int attach_channels(FLVDemuxer *d, FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
+static int attach_channels(FLVStreams *set, FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
 {
     if (!track->channels.count ||
-        (!memcmp(&track->channels, &stream->told.channels, sizeof(track->channels)) &&
+        (!memcmp(&track->channels, &stream->published.channels, sizeof(track->channels)) &&
          !(stream->resend && stream->varied_channels)))
         return 0;
-    stream->varied_channels = stream->channels_pending = d->channels_pending = 1;
+    stream->varied_channels = stream->channels_pending = set->channels_pending = 1;
     return ff_flv_channels_to_packet(pkt, &track->channels);
 }
 
 static int attach_color(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
 {
-    unsigned changed = ff_flv_color_diff(&stream->told.color, &track->color);
+    unsigned changed = ff_flv_color_diff(&stream->published.color, &track->color);
     int ret;
 
     if (!changed && !(stream->resend && stream->varied_color))
@@ -284,22 +333,22 @@ static int attach_color(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
     return ff_flv_color_to_packet(pkt, &track->color, stream->varied_color | track->color.present);
 }
 
-int ff_flv_stream_attach_changes(FLVDemuxer *d, FLVStream *stream, AVPacket *pkt)
+int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVTrack *track,
+                                  AVPacket *pkt)
 {
-    const FLVTrack *track = d->cursor.track;
     int ret;
 
-    if ((ret = attach_record(d, stream, track, pkt)) < 0 ||
+    if ((ret = attach_record(set, stream, track, pkt)) < 0 ||
         (ret = attach_sound(stream, track, pkt)) < 0 ||
-        (ret = attach_channels(d, stream, track, pkt)) < 0 ||
+        (ret = attach_channels(set, stream, track, pkt)) < 0 ||
         (ret = attach_color(stream, track, pkt)) < 0 ||
-        (ret = ff_flv_track_copy(&stream->told, track)) < 0)
+        (ret = ff_flv_track_copy(&stream->published, track)) < 0)
         return ret;
     stream->resend = 0;
-    return stream->channels_pending ? ff_flv_streams_settle(d) : 0;
+    return stream->channels_pending ? ff_flv_streams_settle(set) : 0;
 }
 
-/* The host copies its probing decoder's idea of a stream over the codec parameters. */
+/* FFmpeg copies its probing decoder's idea of a stream over the codec parameters. */
 static int correct_probe(const FLVStream *stream)
 {
     AVCodecContext *avctx       = flv_lavf_codec_context(stream->st);
@@ -317,36 +366,38 @@ static int correct_probe(const FLVStream *stream)
     return ff_flv_channels_to_layout(&avctx->ch_layout, channels);
 }
 
-int ff_flv_streams_settle(FLVDemuxer *d)
+int ff_flv_streams_settle(FLVStreams *set)
 {
     /* Meanwhile a later layout must not pass for the first. */
-    int reading_ahead = flv_lavf_is_probing(d->s);
-    int ret           = 0;
+    int probing = flv_lavf_is_probing(set->s);
+    int ret     = 0;
 
-    d->channels_pending &= reading_ahead;
-    for (unsigned i = 0; i < d->s->nb_streams && ret >= 0; i++) {
-        FLVStream *stream = d->s->streams[i]->priv_data;
+    if (!probing && !set->channels_pending)
+        return 0;
+    set->channels_pending &= probing;
+    for (unsigned i = 0; i < set->s->nb_streams && ret >= 0; i++) {
+        FLVStream *stream = set->s->streams[i]->priv_data;
 
         if (!stream)
             continue;
-        if (stream->channels_pending && !reading_ahead) {
+        if (stream->channels_pending && !probing) {
             stream->channels_pending = 0;
-            if ((ret = publish_channels(stream, &stream->told.channels, 1)) >= 0)
+            if ((ret = publish_channels(stream, &stream->published.channels, 1)) >= 0)
                 ret = av_channel_layout_copy(&flv_lavf_codec_context(stream->st)->ch_layout,
                                              &stream->st->codecpar->ch_layout);
-        } else if (reading_ahead) {
+        } else if (probing) {
             ret = correct_probe(stream);
         }
     }
     return ret;
 }
 
-void ff_flv_streams_free(FLVDemuxer *d)
+void ff_flv_streams_free(FLVStreams *set)
 {
-    for (unsigned i = 0; i < d->s->nb_streams; i++) {
-        FLVStream *stream = d->s->streams[i]->priv_data;
+    for (unsigned i = 0; i < set->s->nb_streams; i++) {
+        FLVStream *stream = set->s->streams[i]->priv_data;
 
         if (stream)
-            ff_flv_track_free(&stream->told);
+            ff_flv_track_free(&stream->published);
     }
 }

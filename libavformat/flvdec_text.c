@@ -12,8 +12,9 @@
 #endif
 
 #include "libavutil/avstring.h"
+#include "libavutil/log.h"
 #include "libavutil/mem.h"
-#include "flvdec.h"
+#include "flvdec_text.h"
 
 int ff_flv_is_utf8(FLVAmfString text)
 {
@@ -63,43 +64,42 @@ static char *convert(av_unused const char *charset, av_unused FLVAmfString text,
 }
 #endif
 
-int ff_flv_check_charset(FLVDemuxer *d)
+int ff_flv_check_charset(const FLVText *t)
 {
     int misfits = 0;
     char *trial;
 
-    if (!d->charset)
+    if (!t->charset)
         return 0;
-    if ((trial = convert(d->charset, (FLVAmfString){ "", 0 }, &misfits))) {
+    if ((trial = convert(t->charset, (FLVAmfString){ "", 0 }, &misfits))) {
         av_free(trial);
         return 0;
     }
-    av_log(d->s, AV_LOG_ERROR, "flv_charset '%s' cannot be converted; %s\n", d->charset,
+    av_log(t->log->context, AV_LOG_ERROR, "flv_charset '%s' cannot be converted; %s\n", t->charset,
            CONFIG_ICONV ? "`iconv -l` lists those that can"
                         : "this FFmpeg was built without iconv");
     return AVERROR(EINVAL);
 }
 
-char *ff_flv_decode_text(FLVDemuxer *d, FLVAmfString text)
+char *ff_flv_decode_text(const FLVText *t, FLVAmfString text, int64_t pos)
 {
-    FLVCursor *c = &d->cursor;
-    int misfits  = 0;
+    int misfits = 0;
     char *result;
 
     if (!text.size)
         return av_strdup("");
     if (ff_flv_is_utf8(text))
         return av_strndup(text.data, text.size);
-    if (!d->charset) {
+    if (!t->charset) {
         ff_flv_report(
-            &c->log, FLV_PROBLEM_CHARSET, c->tag.pos,
+            t->log, FLV_PROBLEM_CHARSET, pos,
             "text is not UTF-8; name its encoding with flv_charset, such as GBK or LATIN1");
         return av_strndup(text.data, text.size);
     }
-    result = convert(d->charset, text, &misfits);
+    result = convert(t->charset, text, &misfits);
     if (misfits)
-        ff_flv_report(&c->log, FLV_PROBLEM_CHARSET, c->tag.pos,
+        ff_flv_report(t->log, FLV_PROBLEM_CHARSET, pos,
                       "text is neither UTF-8 nor in the flv_charset %s; some of it is replaced",
-                      d->charset);
+                      t->charset);
     return result;
 }

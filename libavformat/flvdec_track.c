@@ -86,8 +86,9 @@ int ff_flv_state_copy(FLVState *dst, const FLVState *src)
 
     if (ret < 0)
         return ret;
-    dst->pos      = src->pos;
-    dst->timeline = src->timeline;
+    dst->pos        = src->pos;
+    dst->changed_at = src->changed_at;
+    dst->timeline   = src->timeline;
     memcpy(dst->slot, src->slot, sizeof(dst->slot));
     for (int i = 0; i < src->nb_tracks && ret >= 0; i++)
         ret = ff_flv_track_copy(&dst->tracks[i], &src->tracks[i]);

@@ -45,7 +45,8 @@ typedef struct FLVTrack {
 
 /** All that reading has to know at one place in the file, so a copy is a place to resume. */
 typedef struct FLVState {
-    int64_t pos; ///< of the tag to resume at; it may have been read already
+    int64_t pos;        ///< of the tag to resume at; it may have been read already
+    int64_t changed_at; ///< the latest tag that reconfigured a track with frames, or 0
     FLVTimeline timeline;
     FLVTrack *tracks;
     int nb_tracks;
@@ -67,12 +68,6 @@ void ff_flv_state_make_current(FLVState *state, FLVTrack *track);
 /** dst is zeroed or used before; after a failure it is valid but holds a mixture. */
 int ff_flv_state_copy(FLVState *dst, const FLVState *src);
 void ff_flv_state_free(FLVState *state);
-
-/**
- * Settle the codec and layout of a legacy message that vendors write in several ways.
- * @return the entry for it, which remembers the verdict; NULL if out of memory
- */
-FLVTrack *ff_flv_resolve_vendor(FLVState *state, FLVMessage *m);
 
 /* These return 1 if the set-up changed, 0 if not, or an error. */
 

@@ -5,7 +5,7 @@
  */
 
 #include "flv_bitstream.h"
-#include "flvdec_track.h"
+#include "flvdec_vendor.h"
 
 #define VIDEO_AVC_OR_HEVC 7
 #define VIDEO_VP8_OR_MORE 14

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 #include "libavutil/mem.h"
-#include "flvdec.h"
+#include "flvdec_survey.h"
 
 #define FIRST_MARK_SPACING (256 << 10)
 #define MAX_MARKED_TRACKS  4096 /* in all marks together, which bounds their memory */
@@ -29,7 +29,7 @@ static void free_mark(FLVState **mark)
     av_freep(mark);
 }
 
-static void thin_marks(FLVMap *map)
+static void thin_marks(FLVSurvey *map)
 {
     for (int i = 1; i < map->nb_marks; i++)
         if (i & 1)
@@ -41,7 +41,7 @@ static void thin_marks(FLVMap *map)
         map->mark_spacing *= 2;
 }
 
-int ff_flv_map_mark(FLVMap *map, const FLVCursor *c)
+int ff_flv_map_mark(FLVSurvey *map, const FLVCursor *c)
 {
     FLVState *mark;
 
@@ -64,7 +64,7 @@ int ff_flv_map_mark(FLVMap *map, const FLVCursor *c)
     return 0;
 }
 
-int ff_flv_map_mark_before(const FLVMap *map, int64_t pos)
+int ff_flv_map_mark_before(const FLVSurvey *map, int64_t pos)
 {
     int i = map->nb_marks - 1;
 
@@ -73,87 +73,111 @@ int ff_flv_map_mark_before(const FLVMap *map, int64_t pos)
     return i;
 }
 
-void ff_flv_map_free(FLVMap *map)
+void ff_flv_survey_free(FLVSurvey *map)
 {
     while (map->nb_marks)
         free_mark(&map->marks[--map->nb_marks]);
-    av_freep(&map->index);
+    ff_flv_cursor_free(&map->scout);
+}
+
+int ff_flv_survey_init(FLVSurvey *map, const FLVCursor *reading, const FLVClaims *claims)
+{
+    ff_flv_cursor_init(&map->scout, reading->reader.window.pb, reading->options);
+    map->scout.skim = 1;
+    map->claims     = claims;
+    map->irregular  = reading->options->fix_timestamps;
+    return ff_flv_map_mark(map, reading);
+}
+
+int ff_flv_survey_note(FLVSurvey *map, const FLVCursor *c)
+{
+    map->irregular |= c->state.timeline.irregular;
+    map->changes |= !!c->state.changed_at;
+    return c->state.pos >= map->next_mark ? ff_flv_map_mark(map, c) : 0;
+}
+
+int ff_flv_survey_next(FLVSurvey *map)
+{
+    int item = ff_flv_cursor_next(&map->scout);
+    int ret  = item < 0 ? 0 : ff_flv_survey_note(map, &map->scout);
+
+    map->surprised |= map->scout.config_changed;
+    return ret < 0 ? ret : item;
 }
 
 /* Returns 1 at a frame, 0 at the end of the file, or an error. */
-static int next_frame(FLVDemuxer *d)
+static int next_frame(FLVSurvey *map)
 {
     int ret;
 
-    while ((ret = ff_flv_cursor_next(d, &d->scout)) > FLV_ITEM_FRAME)
+    while ((ret = ff_flv_survey_next(map)) > FLV_ITEM_FRAME)
         ;
     return ret == AVERROR_EOF ? 0 : ret < 0 ? ret : 1;
 }
 
-int ff_flv_walk(FLVDemuxer *d, int64_t end)
+static int walk(FLVSurvey *map, int64_t end)
 {
     int ret;
 
-    while ((ret = next_frame(d)) > 0 && d->scout.tag.pos < end)
+    while ((ret = next_frame(map)) > 0 && map->scout.tag.pos < end)
         ;
     return ret;
 }
 
-int ff_flv_probe(FLVDemuxer *d, int64_t pos, FLVPoint *point)
+int ff_flv_probe(FLVSurvey *map, int64_t pos, FLVPoint *point)
 {
     int ret;
 
-    ff_flv_cursor_leap(&d->scout, pos);
-    ret    = next_frame(d);
-    *point = (FLVPoint){ d->scout.tag.pos, d->scout.time };
+    ff_flv_cursor_jump(&map->scout, pos);
+    ret    = next_frame(map);
+    *point = (FLVPoint){ map->scout.tag.pos, map->scout.time };
     return ret;
 }
 
-static int resume_at_last_mark(FLVDemuxer *d)
+static int resume_at_last_mark(FLVSurvey *map)
 {
-    return ff_flv_cursor_restore(&d->scout, d->map.marks[d->map.nb_marks - 1], 1);
+    return ff_flv_cursor_restore(&map->scout, map->marks[map->nb_marks - 1], 1);
 }
 
-static int is_past_head(const FLVDemuxer *d, int items)
+static int is_past_head(const FLVSurvey *map, int items)
 {
-    const FLVTimeline *timeline = &d->scout.state.timeline;
-    int64_t size                = d->scout.state.pos - d->map.marks[0]->pos;
+    const FLVTimeline *timeline = &map->scout.state.timeline;
+    int64_t size                = map->scout.state.pos - map->marks[0]->pos;
     int64_t span                = timeline->high - timeline->low;
 
     if (size < HEAD_SIZE || (items < HEAD_ITEMS && span < MAX_SKEW_MS))
         return 0;
-    return !d->scout.reader.window.local || size > MAX_HEAD_SIZE || span > HEAD_MS;
+    return !map->scout.reader.window.local || size > MAX_HEAD_SIZE || span > HEAD_MS;
 }
 
 /* Sees how far streams keep appearing, and leaves a mark that knows them for leaps to start from.
  */
-static int walk_head(FLVDemuxer *d)
+static int walk_head(FLVSurvey *map)
 {
-    FLVCursor *c                              = &d->scout;
+    FLVCursor *c                              = &map->scout;
     int script_streams[FLV_NB_SCRIPT_STREAMS] = { 0 }, ret;
 
-    if (d->map.head_walked)
+    if (map->head_walked)
         return 0;
-    if ((ret = ff_flv_map_mark(&d->map, &d->cursor)) < 0 || (ret = resume_at_last_mark(d)) < 0)
+    if ((ret = resume_at_last_mark(map)) < 0)
         return ret;
-    for (int items = 0; !is_past_head(d, items) && (ret = ff_flv_cursor_next(d, c)) >= 0; items++) {
+    for (int items = 0; !is_past_head(map, items) && (ret = ff_flv_survey_next(map)) >= 0;
+         items++) {
         int script_stream = ret == FLV_ITEM_SCRIPT ? flv_script_stream(&c->script) : -1;
 
-        if (c->surprised || (script_stream >= 0 && !script_streams[script_stream]++))
-            d->map.last_news = c->tag.pos;
-        c->surprised = 0;
+        if (c->config_changed || (script_stream >= 0 && !script_streams[script_stream]++))
+            map->last_new_stream_pos = c->tag.pos;
     }
     if (ret < 0 && ret != AVERROR_EOF)
         return ret;
-    d->map.head_walked = 1;
-    return ff_flv_map_mark(&d->map, c);
+    map->head_walked = 1;
+    return ff_flv_map_mark(map, c);
 }
 
-static int add_sample(FLVDemuxer *d, int64_t pos)
+static int add_sample(FLVSurvey *map, int64_t pos)
 {
-    FLVMap *map      = &d->map;
     FLVPoint *sample = &map->samples[map->nb_samples];
-    int ret          = ff_flv_probe(d, pos, sample);
+    int ret          = ff_flv_probe(map, pos, sample);
 
     if (ret > 0 && sample->pos > sample[-1].pos) {
         map->irregular |= sample->time < sample[-1].time - MAX_SKEW_MS;
@@ -162,18 +186,18 @@ static int add_sample(FLVDemuxer *d, int64_t pos)
     return ret;
 }
 
-int ff_flv_survey(FLVDemuxer *d, int64_t size)
+int ff_flv_survey(FLVSurvey *map, int64_t size)
 {
-    FLVMap *map = &d->map;
-    int local   = d->scout.reader.window.local;
+    int local = map->scout.reader.window.local;
     int ret;
 
     /* A stated size that is right shows that one writer made the whole file. */
-    if ((ret = walk_head(d)) < 0 || map->sampled || (map->stated_size == size && !map->irregular))
+    if ((ret = walk_head(map)) < 0 || map->sampled ||
+        (map->claims->size == size && !map->irregular))
         return ret;
-    if ((ret = resume_at_last_mark(d)) < 0)
+    if ((ret = resume_at_last_mark(map)) < 0)
         return ret;
-    map->samples[0] = (FLVPoint){ d->scout.state.pos, d->scout.state.timeline.now };
+    map->samples[0] = (FLVPoint){ map->scout.state.pos, map->scout.state.timeline.now };
     map->nb_samples = 1;
 
     /* With each sample at most twice as far in as the last, a restart at any scale shows. */
@@ -181,9 +205,9 @@ int ff_flv_survey(FLVDemuxer *d, int64_t size)
         int64_t from = pos;
 
         pos += local ? FFMAX(from / 2, HEAD_SIZE) : FFMAX(from, 16 * HEAD_SIZE);
-        if (from < map->stated_size && map->stated_size < pos)
-            pos = map->stated_size;
-        if (pos >= size || (ret = add_sample(d, pos)) <= 0)
+        if (from < map->claims->size && map->claims->size < pos)
+            pos = map->claims->size;
+        if (pos >= size || (ret = add_sample(map, pos)) <= 0)
             break;
         pos = FFMAX(pos, map->samples[map->nb_samples - 1].pos);
     }
@@ -194,20 +218,20 @@ int ff_flv_survey(FLVDemuxer *d, int64_t size)
 }
 
 /* Finds the last frame. The tracks that are there are worth waiting for at the start. */
-static int walk_tail(FLVDemuxer *d, int64_t size)
+static int walk_tail(FLVSurvey *map, int64_t size)
 {
-    FLVCursor *c = &d->scout;
+    FLVCursor *c = &map->scout;
     int ret      = 0;
 
-    for (int64_t back = TAIL_SIZE, end = INT64_MAX; end > d->map.marks[0]->pos && !d->map.last.pos;
+    for (int64_t back = TAIL_SIZE, end = INT64_MAX; end > map->marks[0]->pos && !map->last.pos;
          back *= 4) {
-        int64_t from = FFMAX(size - back, d->map.marks[0]->pos);
+        int64_t from = FFMAX(size - back, map->marks[0]->pos);
 
-        ff_flv_cursor_leap(c, from);
-        while ((ret = next_frame(d)) > 0) {
-            d->map.last = (FLVPoint){ c->tag.pos, flv_timeline_reach(&c->state.timeline) };
+        ff_flv_cursor_jump(c, from);
+        while ((ret = next_frame(map)) > 0) {
+            map->last = (FLVPoint){ c->tag.pos, flv_timeline_reach(&c->state.timeline) };
             if (!c->tag.corrupt)
-                ff_flv_open_promise(d, c->track->kind, c->track->id);
+                map->in_tail[c->track->kind][c->track->id] = 1;
         }
         if (ret < 0)
             break;
@@ -222,7 +246,7 @@ static int compare_doubles(const void *a, const void *b)
 }
 
 /* The median pace between samples passes over the joins and leaps among them. */
-static int64_t estimate(const FLVMap *map, int64_t size)
+static int64_t estimate(const FLVSurvey *map, int64_t size)
 {
     double paces[FLV_MAX_SAMPLES];
     int count = 0;
@@ -234,66 +258,66 @@ static int64_t estimate(const FLVMap *map, int64_t size)
     return count ? (int64_t)FFMIN(paces[count / 2] * (double)size, FLV_MAX_TIME) : 0;
 }
 
-static int walk_all(FLVDemuxer *d, int64_t *duration)
+static int walk_all(FLVSurvey *map, int64_t *duration)
 {
-    const FLVTimeline *timeline = &d->scout.state.timeline;
+    const FLVTimeline *timeline = &map->scout.state.timeline;
     int ret;
 
-    if ((ret = resume_at_last_mark(d)) < 0 || (ret = ff_flv_walk(d, INT64_MAX)) < 0)
+    if ((ret = resume_at_last_mark(map)) < 0 || (ret = walk(map, INT64_MAX)) < 0)
         return ret;
     *duration = timeline->started ? flv_timeline_reach(timeline) - timeline->low : 0;
     return 0;
 }
 
-static int measure(FLVDemuxer *d, int64_t size, int64_t *duration)
+static int measure(FLVSurvey *map, int64_t size, int64_t *duration)
 {
-    FLVMap *map = &d->map;
-    int local   = d->scout.reader.window.local;
+    int local = map->scout.reader.window.local;
     double head_pace;
     int64_t first;
     int suspect, ret;
 
-    if ((ret = walk_head(d)) < 0)
+    if ((ret = walk_head(map)) < 0)
         return ret;
-    first     = d->scout.state.timeline.low;
-    head_pace = (double)(d->scout.state.timeline.now - first) / (double)(d->scout.state.pos + 1);
-    if ((ret = walk_tail(d, size)) < 0)
+    first = map->scout.state.timeline.low;
+    head_pace =
+        (double)(map->scout.state.timeline.now - first) / (double)(map->scout.state.pos + 1);
+    if ((ret = walk_tail(map, size)) < 0)
         return ret;
     if (size <= SMALL_FILE)
-        return walk_all(d, duration);
+        return walk_all(map, duration);
 
     /* Over a network each sample is a request, so they wait for a reason or for a seek. */
     map->irregular |= map->last.time < first;
-    suspect = map->stated_size ? map->stated_size < size
-                               : (double)(map->last.time - first) < 0.8 * head_pace * (double)size;
+    suspect = map->claims->size ? map->claims->size < size
+                                : (double)(map->last.time - first) < 0.8 * head_pace * (double)size;
     if (suspect && !local && size <= MAX_REMOTE_WALK)
-        return walk_all(d, duration);
-    if ((local || map->irregular || suspect) && (ret = ff_flv_survey(d, size)) < 0)
+        return walk_all(map, duration);
+    if ((local || map->irregular || suspect) && (ret = ff_flv_survey(map, size)) < 0)
         return ret;
     if (map->irregular && size <= (local ? MAX_LOCAL_WALK : MAX_REMOTE_WALK))
-        return walk_all(d, duration);
+        return walk_all(map, duration);
     *duration = map->irregular ? estimate(map, size) : map->last.time - first;
     return 0;
 }
 
-int ff_flv_measure(FLVDemuxer *d)
+int ff_flv_measure(FLVSurvey *map, const FLVCursor *reading, int64_t *duration)
 {
-    const FLVMap *map = &d->map;
-    int64_t size = avio_size(d->s->pb), stated = llrint(map->stated_duration * 1000), measured = 0;
-    int whole =
-        stated && map->stated_size == size && d->cursor.time < MAX_SKEW_MS && !d->fix_timestamps;
+    int64_t size   = avio_size(reading->reader.window.pb),
+            stated = av_rescale(map->claims->duration, 1000, AV_TIME_BASE), measured = 0;
+    int whole = stated && map->claims->size == size && reading->time < MAX_SKEW_MS &&
+                !reading->options->fix_timestamps;
     int64_t last_frame;
     int ret;
 
-    if (size <= 0 || (whole && !d->scout.reader.window.local))
+    if (size <= 0 || (whole && !map->scout.reader.window.local))
         return 0;
-    if ((ret = measure(d, size, &measured)) < 0)
+    if ((ret = ff_flv_map_mark(map, reading)) < 0 || (ret = measure(map, size, &measured)) < 0)
         return ret;
     /* A stated duration that agrees is the better one, as it includes the last frame. */
     last_frame = !whole ? 500 : measured ? 5000 : stated;
     if (stated && stated >= measured - 100 && stated <= measured + last_frame &&
-        (!map->stated_size || map->stated_size == size))
+        (!map->claims->size || map->claims->size == size))
         return 0;
-    d->s->duration = measured * (AV_TIME_BASE / 1000);
+    *duration = measured * (AV_TIME_BASE / 1000);
     return 0;
 }

@@ -1,0 +1,26 @@
+/*
+ * FLV demuxer: what a file states about itself
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_CLAIMS_H
+#define AVFORMAT_FLVDEC_CLAIMS_H
+
+#include "flv_tag.h"
+
+typedef struct FLVPoint {
+    int64_t pos;
+    int64_t time; ///< in milliseconds
+} FLVPoint;
+
+/** None of this is believed until the file bears it out. */
+typedef struct FLVClaims {
+    int64_t duration; ///< in AV_TIME_BASE units, or 0
+    int64_t size;     ///< or 0
+    FLVPoint *index;  ///< keyframes, with rising positions and times
+    int nb_index;
+    uint8_t announced[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< by a script
+} FLVClaims;
+
+#endif /* AVFORMAT_FLVDEC_CLAIMS_H */

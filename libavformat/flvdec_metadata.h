@@ -1,0 +1,38 @@
+/*
+ * FLV demuxer: onMetaData and onXMPData
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_METADATA_H
+#define AVFORMAT_FLVDEC_METADATA_H
+
+/**
+ * @file
+ * Scripts give the file's tags, hints for each track, and claims about the whole file.
+ * They never make a stream or name its codec.
+ */
+
+#include "avformat.h"
+#include "flv_script.h"
+#include "flvdec_claims.h"
+#include "flvdec_text.h"
+#include "flvdec_track.h"
+
+typedef struct FLVMetadata {
+    int full; ///< the flv_full_metadata option
+    AVFormatContext *s;
+    const FLVText *text;
+    FLVLog *log;
+    int64_t pos; ///< of the script being read
+
+    FLVTrackInfo info[FLV_NB_KINDS][FLV_MAX_TRACKS];
+    FLVClaims claims;
+    int frames_began; ///< a later onMetaData is a live stream's or a part's, and not the file's
+} FLVMetadata;
+
+/** Take whatever the script at pos says of the file and its tracks. */
+int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int64_t pos);
+void ff_flv_metadata_free(FLVMetadata *md);
+
+#endif /* AVFORMAT_FLVDEC_METADATA_H */

@@ -1,0 +1,24 @@
+/*
+ * FLV demuxer: working with FFmpeg's parsers
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_PARSING_H
+#define AVFORMAT_FLVDEC_PARSING_H
+
+#include "avformat.h"
+#include "flvdec_track.h"
+
+/** One stream's. */
+typedef struct FLVParsing {
+    int progressive;  ///< H.264 with no field pictures
+    int64_t revision; ///< the track's, when that was worked out
+} FLVParsing;
+
+/** Let an H.264 packet bypass FFmpeg's parser, if that changes nothing. */
+void ff_flv_choose_parsing(FLVParsing *parsing, AVStream *st, const FLVTrack *track, AVPacket *pkt);
+/** Have the parser take up a track's new extradata, which pkt is the first to need. */
+void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pkt);
+
+#endif /* AVFORMAT_FLVDEC_PARSING_H */

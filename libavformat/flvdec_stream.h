@@ -1,0 +1,66 @@
+/*
+ * FLV demuxer: AVStreams, and telling them of their tracks' configuration
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_STREAM_H
+#define AVFORMAT_FLVDEC_STREAM_H
+
+/**
+ * @file
+ * Until a stream's first frame, its track's configuration goes into the codec parameters.
+ * From then on changes travel as side data of packets. Nothing here reads input.
+ */
+
+#include "flvdec_cursor.h"
+#include "flvdec_metadata.h"
+#include "flvdec_parsing.h"
+
+/** The private data of an AVStream of audio or video. */
+typedef struct FLVStream {
+    AVStream *st;
+    FLVTrack published; ///< the configuration that the caller has been given
+    int started;        ///< it has had a frame
+    int resend;         ///< a seek may have dropped packets with changes
+    int varied_record, varied_sound, varied_channels;
+    unsigned varied_color;
+    FLVChannels channels; ///< the layout that belongs in the codec parameters
+    FLVColor color;       ///< the first
+    int channels_pending; ///< published.channels waits for avformat_find_stream_info() to end
+    int64_t next_index_time;
+    FLVParsing parsing;
+} FLVStream;
+
+typedef struct FLVStreams {
+    int trust_metadata;  ///< the flv_metadata option
+    int nano_timestamps; ///< the flv_nano_timestamps option
+    AVFormatContext *s;
+    const FLVMetadata *metadata;
+    FLVLog *log;
+
+    FLVStream *by_track[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< each track's latest
+    AVStream *by_script[FLV_NB_SCRIPT_STREAMS];
+    int kinds; ///< those that have a stream, as file header flags
+    int channels_pending;
+} FLVStreams;
+
+/* These two leave *out NULL if there are too many streams. pos is for the message. */
+
+/** Get a track's stream, and make it if need be. */
+int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVStream **out);
+int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64_t pos,
+                              AVStream **out);
+
+/** Attach to pkt whatever has changed since the stream's last packet. */
+int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVTrack *track,
+                                  AVPacket *pkt);
+/** Pass on the hints of a new onMetaData, while opening also to streams that have begun. */
+int ff_flv_streams_apply_info(FLVStreams *set, int opening);
+/** Keep the container's word on layout and colour against FFmpeg's probing. */
+int ff_flv_streams_settle(FLVStreams *set);
+/** After a seek, have each stream's next packet carry all that has ever changed. */
+void ff_flv_streams_resend(FLVStreams *set);
+void ff_flv_streams_free(FLVStreams *set);
+
+#endif /* AVFORMAT_FLVDEC_STREAM_H */

@@ -1,0 +1,18 @@
+/*
+ * FLV demuxer: legacy codec ids that vendors use in more than one way
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_VENDOR_H
+#define AVFORMAT_FLVDEC_VENDOR_H
+
+#include "flvdec_track.h"
+
+/**
+ * Settle the codec and layout of a legacy message that vendors write in several ways.
+ * @return the entry for it, which remembers the verdict; NULL if out of memory
+ */
+FLVTrack *ff_flv_resolve_vendor(FLVState *state, FLVMessage *m);
+
+#endif /* AVFORMAT_FLVDEC_VENDOR_H */
