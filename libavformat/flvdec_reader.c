@@ -122,9 +122,11 @@ static int deliver_before_damage(FLVReader *r, FLVTag *tag, int64_t end)
         return found;
     /* A successor within a few bytes means that only the PreviousTagSize is missing or cut. */
     if (found || r->window.end < next) {
-        ff_flv_report(r->log,
-                      r->ignore_previous_sizes ? FLV_DEPARTURE_FILE_BODY : FLV_PROBLEM_BACK_POINTER,
-                      end, "the back pointer is missing or cut");
+        /* Many recorders leave out the last one, which nothing needs. */
+        int harmless = !found || r->ignore_previous_sizes;
+
+        ff_flv_report(r->log, harmless ? FLV_DEPARTURE_FILE_BODY : FLV_PROBLEM_BACK_POINTER, end,
+                      "the back pointer is missing or cut");
         deliver(r, tag, end, 0);
         r->pos = found ? early : r->window.end;
         return 1;

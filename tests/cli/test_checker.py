@@ -88,3 +88,10 @@ def test_on_a_pipe_reading_ends_at_the_first():
 
 def test_ffmpeg_fails_too():
     ffmpeg(f"{CHECK}+explode -i {save(av(), [b'garbage!' * 3])} -f null -", fails=True)
+
+
+@each(1, 4)
+def test_only_the_checker_minds_a_cut_last_previous_tag_size(count):
+    data = pack(av())[:-count]
+    assert not Report(data).log and not Report(data, pipe=True).log
+    assert "missing or cut" in Report(data, CHECK).log
