@@ -184,7 +184,8 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     ret = ff_flv_streams_get(p->streams, c->track, c->tag.pos, &stream);
     if (ret < 0 || !stream)
         return ret;
-    stream->started = 1;
+    if (!stream->started && (ret = ff_flv_stream_start(stream)) < 0)
+        return ret;
     if (is_discarded(stream->st, m))
         return 0;
     if ((ret = copy_frame(p, pkt, c->track, m, corrupt)) < 0)

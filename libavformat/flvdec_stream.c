@@ -148,8 +148,7 @@ static int publish(FLVStreams *set, FLVStream *stream, const FLVTrack *track)
         par->bits_per_coded_sample = track->sound_byte & 2 ? 16 : 8;
     }
     if ((ret = publish_record(stream, track)) < 0 ||
-        (ret = publish_channels(stream, &track->channels, 0)) < 0 ||
-        (ret = publish_color(stream, &track->color)) < 0)
+        (ret = publish_channels(stream, &track->channels, 0)) < 0)
         return ret;
     return apply_info(set, stream);
 }
@@ -245,6 +244,15 @@ int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVS
         !stream->resend)
         return 0;
     return publish(set, stream, track);
+}
+
+int ff_flv_stream_start(FLVStream *stream)
+{
+    /* Not sooner, since a colour that is replaced cannot be taken off a stream again. */
+    int ret = publish_color(stream, &stream->published.color);
+
+    stream->started = ret >= 0;
+    return ret;
 }
 
 int ff_flv_streams_apply_info(FLVStreams *set, int opening)

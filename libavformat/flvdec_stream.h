@@ -52,6 +52,8 @@ int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVS
 int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64_t pos,
                               AVStream **out);
 
+/** Complete the codec parameters, at the stream's first frame. */
+int ff_flv_stream_start(FLVStream *stream);
 /** Attach to pkt whatever has changed since the stream's last packet. */
 int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVTrack *track,
                                   AVPacket *pkt);

@@ -139,6 +139,14 @@ def test_color_is_replaced_and_reset():
         [HDR, hlg, HDR, None]
 
 
+@each({"reset": flv.Encoded(b"\6"), "replaced": dict(colorConfig=dict(transferCharacteristics=18))})
+def test_color_that_ends_before_the_first_frame_leaves_no_trace(last):
+    hevc = tags("hevc")
+    with_hdr, without = (Report(save(hevc[:1], first, color(last), hevc[1:]))
+                         for first in (color(HDR), []))
+    assert with_hdr.streams == without.streams and not side_data(with_hdr.streams[0])
+
+
 @each("before", "after")
 def test_color_without_a_track_id_goes_by_its_fourcc(when):
     h264, hevc = tags("h264", legacy=True), flv.on_track(tags("hevc"), 1)
