@@ -53,14 +53,12 @@ static void connect_modules(AVFormatContext *s)
     log->explode  = log->checking && s->error_recognition & AV_EF_EXPLODE;
 
     d->text.log         = log;
-    d->metadata.s       = s;
-    d->metadata.log     = log;
-    d->metadata.text    = &d->text;
     d->streams.s        = s;
     d->streams.log      = log;
     d->streams.metadata = &d->metadata;
     d->packets.streams  = &d->streams;
     d->packets.text     = &d->text;
+    ff_flv_metadata_open(&d->metadata, s, &d->text);
 }
 
 static int flv_read_header(AVFormatContext *s)
@@ -114,7 +112,7 @@ static int survey_file(AVFormatContext *s)
 static int take_script(FLVDemuxer *d, AVPacket *pkt)
 {
     const FLVCursor *c = &d->cursor;
-    int ret            = ff_flv_metadata_read(&d->metadata, &c->script, c->tag.pos);
+    int ret            = ff_flv_metadata_read(&d->metadata, &c->script, c->tag.size, c->tag.pos);
 
     if (ret >= 0 && c->script.type == FLV_SCRIPT_METADATA)
         ret = ff_flv_streams_apply_info(&d->streams, d->opening.active);

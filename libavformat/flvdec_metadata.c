@@ -17,6 +17,13 @@
 #define MAX_INDEX     32768
 #define MAX_DATE_MS   2.5e14 /* the year 9892 */
 
+/*
+ * Over the whole file, this many characters are compared or copied for each byte of script.
+ * A script of 1024 ordinary keys needs about half of it.
+ */
+#define WORK_PER_BYTE 128
+#define FREE_WORK     MAX_TAG_BYTES
+
 static const char *const track_maps[FLV_NB_KINDS] = { "audioTrackIdInfoMap",
                                                       "videoTrackIdInfoMap" };
 
@@ -27,19 +34,67 @@ static const char *const structural_keys[] = {
     "stereo",    "audiocodecid", "datastream",
 };
 
+/* What one script may still set. */
 typedef struct Budget {
     int tags;
     int64_t bytes;
 } Budget;
 
+static int afford(FLVMetadata *md, int64_t work)
+{
+    md->work_left -= work;
+    if (md->work_left >= 0)
+        return 1;
+    ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
+                  "metadata that repeats itself far beyond its own size is dropped");
+    return 0;
+}
+
 static int spend(FLVMetadata *md, Budget *budget, int key_size, int size)
 {
     budget->bytes -= size;
     if (budget->bytes >= 0 && key_size <= MAX_KEY_SIZE)
-        return 1;
+        return md->work_left >= 0 && afford(md, key_size + size);
     ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
                   "metadata beyond %d bytes in a key or %d MiB in all is dropped", MAX_KEY_SIZE,
                   MAX_TAG_BYTES >> 20);
+    return 0;
+}
+
+/* av_dict_get(), which also counts the characters that it compares. */
+static int has_key(const AVDictionary *tags, const char *key, int64_t *work)
+{
+    const AVDictionaryEntry *entry = NULL;
+
+    while ((entry = av_dict_get(tags, "", entry, AV_DICT_IGNORE_SUFFIX))) {
+        int i = 0;
+
+        while (key[i] &&
+               (key[i] == entry->key[i] || av_toupper(key[i]) == av_toupper(entry->key[i])))
+            i++;
+        *work += i + 1;
+        if (!key[i] && !entry->key[i])
+            return 1;
+    }
+    return 0;
+}
+
+/* Whether there is room for a tag. Sets the flags that av_dict_set() needs for it. */
+static int admit(FLVMetadata *md, Budget *budget, const char *key, int *flags)
+{
+    int64_t work = 0;
+
+    if (budget->tags-- > 0) {
+        if (has_key(md->s->metadata, key, &work))
+            return afford(md, work);
+        /* New keys are free, as their number is bounded. The flag spares a second search. */
+        *flags |= AV_DICT_MULTIKEY;
+        if (av_dict_count(md->s->metadata) < MAX_TAGS)
+            return 1;
+    }
+    md->work_left -= work;
+    ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
+                  "more than %d metadata keys; the rest are dropped", MAX_TAGS);
     return 0;
 }
 
@@ -84,17 +139,14 @@ static int is_tag(const FLVMetadata *md, FLVAmfString key, const FLVAmfValue *va
 
 static int set_tag(FLVMetadata *md, Budget *budget, FLVAmfString name, const FLVAmfValue *value)
 {
-    AVDictionary **tags = &md->s->metadata;
+    int flags = AV_DICT_DONT_STRDUP_KEY | AV_DICT_DONT_STRDUP_VAL;
     char *key, *text;
 
     if (!is_tag(md, name, value) || !spend(md, budget, name.size, value->text.size))
         return 0;
     if (!(key = ff_flv_decode_text(md->text, name, md->pos)))
         return AVERROR(ENOMEM);
-    if (budget->tags-- <= 0 ||
-        (av_dict_count(*tags) >= MAX_TAGS && !av_dict_get(*tags, key, NULL, 0))) {
-        ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
-                      "more than %d metadata keys; the rest are dropped", MAX_TAGS);
+    if (!admit(md, budget, key, &flags)) {
         av_free(key);
         return 0;
     }
@@ -111,7 +163,7 @@ static int set_tag(FLVMetadata *md, Budget *budget, FLVAmfString name, const FLV
         av_free(key);
         return AVERROR(ENOMEM);
     }
-    return av_dict_set(tags, key, text, AV_DICT_DONT_STRDUP_KEY | AV_DICT_DONT_STRDUP_VAL);
+    return av_dict_set(&md->s->metadata, key, text, flags);
 }
 
 /* Members of nested objects are tags too, under their own names, but the outer ones win. */
@@ -161,13 +213,14 @@ static void read_info(FLVTrackInfo *info, enum FLVKind kind, const FLVAmfValue *
                                         UINT32_MAX, 0);
 }
 
-static int read_label(FLVMetadata *md, Budget *budget, char **label, const FLVAmfValue *object,
-                      const char *key)
+static int read_label(FLVMetadata *md, Budget *budget, FLVTrackInfo *info, char **label,
+                      const FLVAmfValue *object, const char *key)
 {
     const FLVAmfValue *value = ff_flv_amf_get_string(object, key);
 
     if (!value || !spend(md, budget, 0, value->text.size))
         return 0;
+    info->labels_revision++;
     av_free(*label);
     *label = ff_flv_decode_text(md->text, value->text, md->pos);
     return *label ? 0 : AVERROR(ENOMEM);
@@ -196,13 +249,14 @@ static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
         if (id < 0 || !spend(md, budget, 0, entry->span))
             continue;
         /* An entry may hold only what differs from track 0. */
-        *info          = md->info[kind][0];
-        info->language = before.language;
-        info->title    = before.title;
-        info->listed   = 1;
+        *info                 = md->info[kind][0];
+        info->language        = before.language;
+        info->title           = before.title;
+        info->labels_revision = before.labels_revision;
+        info->listed          = 1;
         read_info(info, kind, entry);
-        if ((ret = read_label(md, budget, &info->language, entry, "language")) < 0 ||
-            (ret = read_label(md, budget, &info->title, entry, "title")) < 0)
+        if ((ret = read_label(md, budget, info, &info->language, entry, "language")) < 0 ||
+            (ret = read_label(md, budget, info, &info->title, entry, "title")) < 0)
             return ret;
         md->claims.announced[kind][id] = 1;
     }
@@ -250,7 +304,15 @@ static int read_claims(FLVMetadata *md, const FLVAmfValue *object)
     return read_index(claims, ff_flv_amf_get(object, "keyframes"));
 }
 
-int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int64_t pos)
+void ff_flv_metadata_open(FLVMetadata *md, AVFormatContext *s, const FLVText *text)
+{
+    md->s         = s;
+    md->text      = text;
+    md->log       = text->log;
+    md->work_left = FREE_WORK;
+}
+
+int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int64_t pos)
 {
     Budget budget = { 2 * MAX_TAGS, MAX_TAG_BYTES };
     int ret;
@@ -262,6 +324,7 @@ int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int64_t pos)
         return 0;
     if (!script->argument)
         return 0;
+    md->work_left += (int64_t)WORK_PER_BYTE * size;
     md->s->event_flags |= AVFMT_EVENT_FLAG_METADATA_UPDATED;
     if (script->type == FLV_SCRIPT_XMP)
         return set_tag(md, &budget, (FLVAmfString){ "xmp", 3 },

@@ -24,15 +24,17 @@ typedef struct FLVMetadata {
     AVFormatContext *s;
     const FLVText *text;
     FLVLog *log;
-    int64_t pos; ///< of the script being read
+    int64_t pos;       ///< of the script being read
+    int64_t work_left; ///< keeps the cost of all scripts linear in their bytes
 
     FLVTrackInfo info[FLV_NB_KINDS][FLV_MAX_TRACKS];
     FLVClaims claims;
     int frames_began; ///< a later onMetaData is a live stream's or a part's, and not the file's
 } FLVMetadata;
 
-/** Take whatever the script at pos says of the file and its tracks. */
-int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int64_t pos);
+void ff_flv_metadata_open(FLVMetadata *md, AVFormatContext *s, const FLVText *text);
+/** Take whatever the script of size bytes at pos says of the file and its tracks. */
+int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int64_t pos);
 void ff_flv_metadata_free(FLVMetadata *md);
 
 #endif /* AVFORMAT_FLVDEC_METADATA_H */

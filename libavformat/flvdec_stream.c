@@ -79,6 +79,10 @@ static int apply_info(FLVStreams *set, FLVStream *stream)
         if (info->channels && !par->ch_layout.nb_channels)
             par->ch_layout.nb_channels = info->channels;
     }
+    /* Labels may be long, and this is called for every small script. */
+    if (stream->labels_revision == info->labels_revision)
+        return 0;
+    stream->labels_revision = info->labels_revision;
     if (info->language && (ret = av_dict_set(&st->metadata, "language", info->language, 0)) < 0)
         return ret;
     return info->title ? av_dict_set(&st->metadata, "title", info->title, 0) : 0;

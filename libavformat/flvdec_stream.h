@@ -28,6 +28,7 @@ typedef struct FLVStream {
     FLVChannels channels; ///< the layout that belongs in the codec parameters
     FLVColor color;       ///< the first
     int channels_pending; ///< published.channels waits for avformat_find_stream_info() to end
+    unsigned labels_revision;
     int64_t next_index_time;
     FLVParsing parsing;
 } FLVStream;

@@ -20,6 +20,7 @@ typedef struct FLVTrackInfo {
     int width, height, sample_rate, channels;
     double kbit_rate, frame_rate;
     char *language, *title;
+    unsigned labels_revision; ///< changes with those two
 } FLVTrackInfo;
 
 /** A track with one codec. Another codec gets another entry, so a stray tag destroys nothing. */

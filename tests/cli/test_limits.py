@@ -36,6 +36,23 @@ def doubling_references():
     return script(b"\x11\x09\1\1" + b"".join(b"\x11\x09\5\1" + bytes([9, 2 * n]) * 2 for n in range(60)))
 
 
+def repeated_key():
+    """Long keys with a common prefix, then small scripts that repeat the last by reference."""
+    keys = [b"k" * 1020 + b"%04d" % n for n in range(256)]
+    again = b"\x11\x0a\x0b\1\x90\1" + keys[-1] + b"\3" + b"\0\3" * 2000 + b"\1"
+    return [flv.call("onMetaData", dict.fromkeys(keys, True))] + script(again) * 100
+
+
+def repeated_strings():
+    first = b"\3a\6" + u29(2 * 16000 + 1) + b"x" * 16000
+    return script(b"\x11\x0a\x0b\1" + first + b"\0\6\2" * 2000 + b"\1") * 200
+
+
+def long_title():
+    title = flv.Encoded(struct.pack(">BI", 12, 8 * MIB) + b"x" * 8 * MIB)
+    return [flv.metadata(audioTrackIdInfoMap={"0": {"title": title}})] + [flv.metadata(a=1)] * 50000
+
+
 def near_misses():
     return [b"?"] + [struct.pack(">II3x", 9 << 24 | 0xfffff0 - n % 1000, 0) for n in range(2 * MIB)]
 
@@ -52,6 +69,9 @@ CASES = {
     "keys": (lambda: [flv.call("onMetaData", {f"key{n}": n for n in range(200000)})], "1024 metadata"),
     "long_key": (lambda: [flv.call("onMetaData", {"k" * 2000: 1})], "bytes in a key"),
     "repeated_string": (repeated_string, "32 MiB"),
+    "repeated_key": (repeated_key, "repeats itself"),
+    "repeated_strings": (repeated_strings, "repeats itself"),
+    "long_title": (long_title, ""),
     "references": (doubling_references, ""),
     "near_misses": (near_misses, "skipped"),
     "zeros": (lambda: [bytes(64 * MIB)], "skipped 67108864"),

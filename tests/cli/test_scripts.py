@@ -104,3 +104,9 @@ def test_obs_s_additional_media_is_track_1():
     assert [(s["codec_name"], s["id"]) for s in Report("in.flv").streams] == \
         [("h264", "0x0"), ("aac", "0x0"), ("aac", "0x1")]
     assert decode("in.flv", "2")[1:] == decode(save(tags("aac_mono")))[1:]
+
+
+def test_a_long_stream_may_repeat_its_metadata_without_end():
+    fields = {f"key{n}": "value" for n in range(300)}
+    report = Report(save([metadata(**fields)] * 1000, av(), [metadata(key7="last")]))
+    assert (report.tags, report.log) == (dict(fields, key7="last"), "")
