@@ -5,7 +5,7 @@ FLV_HOST_OBJS = $(patsubst $(SRC_PATH)/libavformat/%.c,%.o,$(wildcard $(1:%=$(SR
 FLV_SYNTAX_OBJS := flv_amf.o flv_amf0.o flv_amf3.o flv_bitstream.o flv_channels.o flv_codec.o \
                    flv_color.o flv_nal.o flv_record.o flv_script.o flv_side_data.o flv_tag.o  \
                    $(call FLV_HOST_OBJS,av1 avc hevc nal vpcc vvc)
-FLV_DEMUXER_OBJS = flvdec_check.o flvdec_cursor.o flvdec_log.o flvdec_metadata.o flvdec_open.o \
+FLV_DEMUXER_OBJS = flvdec_check.o flvdec_cursor.o flvdec_input.o flvdec_log.o flvdec_metadata.o flvdec_open.o \
                    flvdec_packet.o flvdec_parsing.o flvdec_probe.o flvdec_reader.o \
                    flvdec_resync.o flvdec_seek.o flvdec_stream.o flvdec_survey.o flvdec_text.o \
                    flvdec_time.o flvdec_track.o flvdec_vendor.o flvdec_window.o

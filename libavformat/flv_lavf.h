@@ -16,6 +16,7 @@
 #include <string.h>
 
 #include "libavcodec/avcodec.h"
+#include "libavutil/opt.h"
 #include "avio_internal.h"
 #include "flv_compat.h"
 #include "url.h"
@@ -27,7 +28,9 @@ static inline int flv_io_is_local(AVIOContext *pb)
 {
     const URLContext *url = ffio_geturlcontext(pb);
 
-    return pb->seekable & AVIO_SEEKABLE_NORMAL && url && !strcmp(url->prot->name, "file");
+    if (!url || !(pb->seekable & AVIO_SEEKABLE_NORMAL))
+        return 0;
+    return !strcmp(url->prot->name, "file") || !strcmp(url->prot->name, "fd");
 }
 
 /** The first error since the status was cleared. Writes and short reads do not return theirs. */
@@ -65,6 +68,57 @@ static inline int flv_io_read_direct(AVIOContext *pb, uint8_t *out, int size)
     ret        = avio_read(pb, out, size);
     pb->direct = direct;
     return ret;
+}
+
+/** How far ahead a seek may consume the open connection, so that a failure loses those bytes. */
+static inline int64_t flv_io_short_seek_size(AVIOContext *pb)
+{
+    URLContext *url = ffio_geturlcontext(pb);
+    int size        = url ? ffurl_get_short_seek(url) : 0;
+
+    return (int64_t)pb->buffer_size + FFMAX(size, 0);
+}
+
+/** How long a protocol waits. */
+typedef struct FLVPatience {
+    int64_t timeout;             ///< microseconds; a connection keeps the one it was opened with
+    int64_t reconnect_delay_max; ///< http's option
+} FLVPatience;
+
+/** Make the protocol give up after timeout, and not pause to reconnect. @return what it had */
+static inline FLVPatience flv_io_limit_patience(AVIOContext *pb, int64_t timeout)
+{
+    URLContext *url    = ffio_geturlcontext(pb);
+    FLVPatience before = { 0 };
+
+    if (!url)
+        return before;
+    before.timeout = url->rw_timeout;
+    if (!before.timeout || timeout < before.timeout)
+        url->rw_timeout = timeout;
+    av_opt_get_int(url, "reconnect_delay_max", AV_OPT_SEARCH_CHILDREN, &before.reconnect_delay_max);
+    av_opt_set_int(url, "reconnect_delay_max", 0, AV_OPT_SEARCH_CHILDREN);
+    return before;
+}
+
+static inline void flv_io_restore_patience(AVIOContext *pb, FLVPatience before)
+{
+    URLContext *url = ffio_geturlcontext(pb);
+
+    if (!url)
+        return;
+    url->rw_timeout = before.timeout;
+    av_opt_set_int(url, "reconnect_delay_max", before.reconnect_delay_max, AV_OPT_SEARCH_CHILDREN);
+}
+
+/** After a refusal, http takes the error page's size for the file's, and would end there. */
+static inline void flv_io_restore_size(AVIOContext *pb, int64_t size)
+{
+    URLContext *url = ffio_geturlcontext(pb);
+    int64_t end;
+
+    if (url && av_opt_get_int(url, "end_offset", AV_OPT_SEARCH_CHILDREN, &end) >= 0 && !end)
+        av_opt_set_int(url, "end_offset", size, AV_OPT_SEARCH_CHILDREN);
 }
 
 /**

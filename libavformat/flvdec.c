@@ -11,6 +11,7 @@
  */
 
 #include "libavutil/opt.h"
+#include "libavutil/time.h"
 #include "flv_lavf.h"
 #include "flvdec_open.h"
 #include "flvdec_packet.h"
@@ -24,6 +25,7 @@ typedef struct FLVDemuxer {
     FLVCursorOptions cursor_options;
     int seek_mode;
 
+    FLVInput input;
     FLVCursor cursor;
     FLVSurvey survey;
     FLVText text;
@@ -36,18 +38,14 @@ typedef struct FLVDemuxer {
     int held;       ///< the cursor's frame has yet to be delivered
 } FLVDemuxer;
 
-static int is_seekable(const AVFormatContext *s)
-{
-    return s->pb->seekable & AVIO_SEEKABLE_NORMAL;
-}
-
 static void connect_modules(AVFormatContext *s)
 {
     FLVDemuxer *d = s->priv_data;
     FLVLog *log   = &d->cursor.log;
 
     d->cursor_options.info = d->metadata.info;
-    ff_flv_cursor_init(&d->cursor, s->pb, &d->cursor_options);
+    ff_flv_input_init(&d->input, s->pb);
+    ff_flv_cursor_init(&d->cursor, &d->input, &d->cursor_options);
     log->context  = s;
     log->checking = !!(s->error_recognition & AV_EF_COMPLIANT);
     log->explode  = log->checking && s->error_recognition & AV_EF_EXPLODE;
@@ -75,7 +73,7 @@ static int flv_read_header(AVFormatContext *s)
     if ((ret = ff_flv_survey_init(&d->survey, &d->cursor, &d->metadata.claims)) < 0)
         return ret;
     /* A file is checked whole before it opens, so that programs exit with a failure. */
-    if (d->cursor.log.explode && is_seekable(s) &&
+    if (d->cursor.log.explode && d->input.seekable &&
         (ret = ff_flv_cursor_check_all(&d->cursor, start)) < 0)
         return ret;
 
@@ -101,9 +99,13 @@ static int survey_file(AVFormatContext *s)
     int ret;
 
     d->metadata.frames_began = 1;
-    if (!is_seekable(s) || (ret = ff_flv_measure(&d->survey, &d->cursor, &s->duration)) >= 0)
+    if (!d->input.seekable)
         return 0;
-    if (ret == AVERROR_EXIT || ret == AVERROR(ENOMEM))
+    ff_flv_input_begin_lookahead(&d->input,
+                                 &(FLVBudget){ 512 << 20, 100, av_gettime_relative() + 10000000 });
+    ret = ff_flv_measure(&d->survey, &d->cursor, &s->duration);
+    ff_flv_input_end_lookahead(&d->input);
+    if (ret >= 0 || flv_is_fatal(ret))
         return ret;
     av_log(s, AV_LOG_WARNING, "The duration could not be measured: %s\n", av_err2str(ret));
     return 0;
@@ -220,7 +222,7 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
 
     if (ret < 0)
         return ret;
-    if (is_seekable(s))
+    if (d->input.seekable)
         ret = seek_in_file(d, st, timestamp, flags);
     else
         ret = seek_by_protocol(s, st, timestamp, flags);
@@ -243,6 +245,7 @@ static int flv_read_close(AVFormatContext *s)
     ff_flv_metadata_free(&d->metadata);
     ff_flv_survey_free(&d->survey);
     ff_flv_cursor_free(&d->cursor);
+    ff_flv_input_free(&d->input);
     return 0;
 }
 

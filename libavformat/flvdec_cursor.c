@@ -11,9 +11,9 @@
 
 #define NO_ITEM FFERROR_REDO
 
-void ff_flv_cursor_init(FLVCursor *c, AVIOContext *pb, const FLVCursorOptions *options)
+void ff_flv_cursor_init(FLVCursor *c, FLVInput *input, const FLVCursorOptions *options)
 {
-    ff_flv_reader_init(&c->reader, pb, &c->log, options->ignore_previous_sizes);
+    ff_flv_reader_init(&c->reader, input, &c->log, options->ignore_previous_sizes);
     c->options            = options;
     c->checker.log        = &c->log;
     c->state.timeline.fix = options->fix_timestamps;
@@ -373,11 +373,13 @@ int ff_flv_cursor_check_all(const FLVCursor *model, int64_t pos)
 
     if (!c)
         return AVERROR(ENOMEM);
-    ff_flv_cursor_init(c, model->reader.window.pb, model->options);
+    ff_flv_cursor_init(c, model->reader.window.input, model->options);
     c->log = model->log;
-    ret    = ff_flv_cursor_open(c, pos);
+    ff_flv_input_begin_lookahead(c->reader.window.input, NULL);
+    ret = ff_flv_cursor_open(c, pos);
     while (ret >= 0)
         ret = ff_flv_cursor_next(c);
+    ff_flv_input_end_lookahead(c->reader.window.input);
     ff_flv_cursor_free(c);
     av_free(c);
     return ret == AVERROR_EOF ? 0 : ret;

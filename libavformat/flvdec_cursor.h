@@ -63,7 +63,7 @@ static inline int flv_script_stream(const FLVScript *script)
 }
 
 /** c is zeroed, and must not move afterwards. Its log is silent until it is given a context. */
-void ff_flv_cursor_init(FLVCursor *c, AVIOContext *pb, const FLVCursorOptions *options);
+void ff_flv_cursor_init(FLVCursor *c, FLVInput *input, const FLVCursorOptions *options);
 /** Read the file header at pos. */
 int ff_flv_cursor_open(FLVCursor *c, int64_t pos);
 void ff_flv_cursor_free(FLVCursor *c);

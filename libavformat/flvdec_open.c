@@ -44,7 +44,7 @@ void ff_flv_open_update(FLVOpening *o, const FLVStreams *streams, const FLVSurve
     /* On a live stream, what has not arrived yet is not searched: that would be waiting. */
     if (!seekable)
         searched |= flv_reader_is_drained(&c->reader);
-    else if (c->reader.window.local && survey->head_walked)
+    else if (c->reader.window.input->local && survey->head_walked)
         searched = c->reader.pos > survey->last_new_stream_pos && !c->parser.more;
     if (timeline->started && (timeline->high - timeline->low > MAX_WAIT_MS ||
                               (!seekable && av_gettime_relative() - o->began > MAX_WAIT_USEC)))

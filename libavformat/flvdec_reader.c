@@ -193,7 +193,7 @@ static int read_tag(FLVReader *r, FLVTag *tag)
 {
     int64_t end  = tag->pos + FLV_TAG_HEADER_SIZE + tag->header.size;
     int64_t next = end + FLV_BACK_POINTER_SIZE;
-    int live     = !(r->window.pb->seekable & AVIO_SEEKABLE_NORMAL);
+    int live     = !r->window.input->seekable;
     int ret;
 
     if (r->window.end < end) {
@@ -338,7 +338,7 @@ int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
     int64_t pos  = r->pos, end;
     int ret;
 
-    if (!w->local || r->lost || r->joined || pos < r->no_skim_before)
+    if (!w->input->local || r->lost || r->joined || pos < r->no_skim_before)
         return ff_flv_reader_next(r, tag);
     w->keep = pos;
     if ((ret = flv_window_fill(w, pos + FLV_TAG_HEADER_SIZE + FLV_SKIM_SIZE)) < 0)
@@ -378,11 +378,11 @@ void ff_flv_reader_seek(FLVReader *r, int64_t pos, int is_tag)
     ff_flv_resync_reset(&r->resync);
 }
 
-void ff_flv_reader_init(FLVReader *r, AVIOContext *pb, FLVLog *log, int ignore_previous_sizes)
+void ff_flv_reader_init(FLVReader *r, FLVInput *input, FLVLog *log, int ignore_previous_sizes)
 {
     *r               = (FLVReader){ .log = log, .ignore_previous_sizes = ignore_previous_sizes };
     r->resync.window = &r->window;
-    ff_flv_window_init(&r->window, pb);
+    ff_flv_window_init(&r->window, input);
     ff_flv_reader_seek(r, r->window.start, 1);
 }
 

@@ -46,8 +46,8 @@ typedef struct FLVReader {
     uint8_t skim[FLV_SKIM_SIZE + AV_INPUT_BUFFER_PADDING_SIZE];
 } FLVReader;
 
-/** Start at the current position of pb. Free with ff_flv_window_free(&r->window). */
-void ff_flv_reader_init(FLVReader *r, AVIOContext *pb, FLVLog *log, int ignore_previous_sizes);
+/** Start at the current position of the input. Free with ff_flv_window_free(&r->window). */
+void ff_flv_reader_init(FLVReader *r, FLVInput *input, FLVLog *log, int ignore_previous_sizes);
 /** Read the file header, or do without if there is none. */
 int ff_flv_reader_open(FLVReader *r);
 /** Continue at the tag at pos, or if is_tag is 0, at the first valid tag from there. */

@@ -47,7 +47,7 @@ static int consider(Search *q, FLVCursor *c, int64_t time)
     q->best_time  = time;
     q->best_exact = c->exact;
     /* Over a network, what has been fetched from here on is handed to the cursor. */
-    if (!c->reader.window.local)
+    if (!c->reader.window.input->local)
         c->reader.window.pin = c->state.pos;
     return ff_flv_state_copy(&q->best, &c->state);
 }
@@ -101,7 +101,7 @@ static int walk(FLVSurvey *map, Search *q, int64_t end)
 /* Walks from pos, and then over ever larger stretches before it until the result is certain. */
 static int search_from(FLVSurvey *map, Search *q, int64_t pos, int leap)
 {
-    int64_t end = INT64_MAX, step = NARROW(map->scout.reader.window.local);
+    int64_t end = INT64_MAX, step = NARROW(map->scout.reader.window.input->local);
 
     q->found = q->anchored = 0;
     for (;; step *= 2) {
@@ -174,7 +174,7 @@ static int try_index(FLVSurvey *map, Bracket *b, const Search *q)
 
 static int bisect(FLVSurvey *map, Bracket *b)
 {
-    int64_t span = NARROW(map->scout.reader.window.local);
+    int64_t span = NARROW(map->scout.reader.window.input->local);
     int ret      = 0;
 
     /* Interpolation is nearly right at a steady bit rate; halving bounds the rest. */
@@ -212,8 +212,10 @@ static int may_leap(const FLVSurvey *map, const Search *q)
 /* Finds a place shortly before the target, or leaves *pos 0 if it is better to walk. */
 static int find_leap(FLVSurvey *map, const Search *q, int64_t target, int64_t *pos)
 {
-    int64_t size  = avio_size(map->scout.reader.window.pb),
-            cheap = q->goal->mode == FLV_SEEK_FAST ? 0 : CHEAP_WALK(map->scout.reader.window.local);
+    int64_t size  = avio_size(map->scout.reader.window.input->pb),
+            cheap = q->goal->mode == FLV_SEEK_FAST
+                        ? 0
+                        : CHEAP_WALK(map->scout.reader.window.input->local);
     Bracket b     = { .high = { size, INT64_MAX }, .target = target };
     int index, ret;
 
@@ -263,7 +265,7 @@ static int search(FLVSurvey *map, Search *q)
 
 int ff_flv_seek_follow(FLVSurvey *map, FLVCursor *reading)
 {
-    AVIOContext *pb = reading->reader.window.pb;
+    AVIOContext *pb = reading->reader.window.input->pb;
     int64_t pos     = avio_tell(pb);
     int ret         = 0;
 

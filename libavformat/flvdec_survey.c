@@ -58,7 +58,7 @@ int ff_flv_map_mark(FLVSurvey *map, const FLVCursor *c)
         return AVERROR(ENOMEM);
     }
     map->marks[map->nb_marks++] = mark;
-    map->next_mark              = c->reader.window.pb->seekable & AVIO_SEEKABLE_NORMAL
+    map->next_mark              = c->reader.window.input->pb->seekable & AVIO_SEEKABLE_NORMAL
                                       ? mark->pos + map->mark_spacing
                                       : INT64_MAX;
     return 0;
@@ -82,7 +82,7 @@ void ff_flv_survey_free(FLVSurvey *map)
 
 int ff_flv_survey_init(FLVSurvey *map, const FLVCursor *reading, const FLVClaims *claims)
 {
-    ff_flv_cursor_init(&map->scout, reading->reader.window.pb, reading->options);
+    ff_flv_cursor_init(&map->scout, reading->reader.window.input, reading->options);
     map->scout.skim = 1;
     map->claims     = claims;
     map->irregular  = reading->options->fix_timestamps;
@@ -147,7 +147,7 @@ static int is_past_head(const FLVSurvey *map, int items)
 
     if (size < HEAD_SIZE || (items < HEAD_ITEMS && span < MAX_SKEW_MS))
         return 0;
-    return !map->scout.reader.window.local || size > MAX_HEAD_SIZE || span > HEAD_MS;
+    return !map->scout.reader.window.input->local || size > MAX_HEAD_SIZE || span > HEAD_MS;
 }
 
 /* Sees how far streams keep appearing, and leaves a mark that knows them for leaps to start from.
@@ -188,7 +188,7 @@ static int add_sample(FLVSurvey *map, int64_t pos)
 
 int ff_flv_survey(FLVSurvey *map, int64_t size)
 {
-    int local = map->scout.reader.window.local;
+    int local = map->scout.reader.window.input->local;
     int ret;
 
     /* A stated size that is right shows that one writer made the whole file. */
@@ -271,7 +271,7 @@ static int walk_all(FLVSurvey *map, int64_t *duration)
 
 static int measure(FLVSurvey *map, int64_t size, int64_t *duration)
 {
-    int local = map->scout.reader.window.local;
+    int local = map->scout.reader.window.input->local;
     double head_pace;
     int64_t first;
     int suspect, ret;
@@ -302,14 +302,14 @@ static int measure(FLVSurvey *map, int64_t size, int64_t *duration)
 
 int ff_flv_measure(FLVSurvey *map, const FLVCursor *reading, int64_t *duration)
 {
-    int64_t size   = avio_size(reading->reader.window.pb),
+    int64_t size   = avio_size(reading->reader.window.input->pb),
             stated = av_rescale(map->claims->duration, 1000, AV_TIME_BASE), measured = 0;
     int whole = stated && map->claims->size == size && reading->time < MAX_SKEW_MS &&
                 !reading->options->fix_timestamps;
     int64_t last_frame;
     int ret;
 
-    if (size <= 0 || (whole && !map->scout.reader.window.local))
+    if (size <= 0 || (whole && !map->scout.reader.window.input->local))
         return 0;
     if ((ret = ff_flv_map_mark(map, reading)) < 0 || (ret = measure(map, size, &measured)) < 0)
         return ret;

@@ -9,7 +9,6 @@
 #include "libavcodec/defs.h"
 #include "libavutil/common.h"
 #include "libavutil/mem.h"
-#include "flv_lavf.h"
 #include "flvdec_window.h"
 
 #define MAX_PINNED (8 << 20)
@@ -17,11 +16,10 @@
 /* Large enough to make system calls rare, small enough to stay in the CPU's cache. */
 #define MAX_READ (128 << 10)
 
-void ff_flv_window_init(FLVWindow *w, AVIOContext *pb)
+void ff_flv_window_init(FLVWindow *w, FLVInput *input)
 {
-    *w       = (FLVWindow){ .pb = pb };
-    w->local = flv_io_is_local(pb);
-    ff_flv_window_jump(w, avio_tell(pb));
+    *w = (FLVWindow){ .input = input };
+    ff_flv_window_jump(w, avio_tell(input->pb));
 }
 
 void ff_flv_window_free(FLVWindow *w)
@@ -58,32 +56,33 @@ static int make_room(FLVWindow *w, int size)
     return 0;
 }
 
-static int read_input(FLVWindow *w, uint8_t *out, int size)
+int ff_flv_window_copy(FLVWindow *dst, const FLVWindow *src)
 {
-    AVIOContext *pb = w->pb;
+    int size = (int)(src->end - src->start);
+    int ret;
 
-    flv_io_clear_status(pb);
-    if (avio_tell(pb) != w->end) {
-        int64_t ret = w->local ? flv_io_seek_direct(pb, w->end) : avio_seek(pb, w->end, SEEK_SET);
-
-        if (ret < 0)
-            return flv_io_error(pb) ? flv_io_error(pb) : (int)ret;
-    }
-    return w->local ? flv_io_read_direct(pb, out, size) : avio_read_partial(pb, out, size);
+    ff_flv_window_jump(dst, src->start);
+    if (!size)
+        return 0;
+    if ((ret = make_room(dst, size)) < 0)
+        return ret;
+    memcpy(dst->data, src->data, size);
+    memset(dst->data + size, 0, AV_INPUT_BUFFER_PADDING_SIZE);
+    dst->end = src->end;
+    return 0;
 }
 
 int ff_flv_window_read(FLVWindow *w, int64_t wanted_end)
 {
-    int size = w->local ? (int)av_clip64(FFMAX(wanted_end - w->end, w->run / 4), MIN_READ, MAX_READ)
-                        : av_clip(w->pb->buffer_size, MIN_READ, MAX_READ);
+    int64_t wanted =
+        w->input->local ? FFMAX(wanted_end - w->end, w->run / 4) : w->input->pb->buffer_size;
+    int size = (int)av_clip64(wanted, MIN_READ, MAX_READ);
     int ret  = make_room(w, size);
 
     if (ret < 0)
         return ret;
-    ret = read_input(w, w->data + (w->end - w->start), size);
-    if (ret == AVERROR_EOF || !ret)
-        return flv_io_error(w->pb);
-    if (ret < 0)
+    ret = ff_flv_input_read(w->input, w->end, w->data + (w->end - w->start), size);
+    if (ret <= 0)
         return ret;
 
     w->end += ret;

@@ -9,31 +9,33 @@
 
 #include <stdint.h>
 
-#include "avio.h"
+#include "flvdec_input.h"
 
 /**
  * Holds a run of input bytes in one piece, so that the reader can look ahead and go
- * back on pipes as on files. Several windows may share one AVIOContext.
+ * back on pipes as on files. Several windows may share one input.
  */
 typedef struct FLVWindow {
-    AVIOContext *pb;
+    FLVInput *input;
     uint8_t *data; ///< padded
     size_t capacity;
     int64_t start, end; ///< the file offsets that data covers
     int64_t keep;       ///< bytes before this offset may be dropped
     int64_t pin;        ///< bytes from here are kept too, within a limit; or INT64_MAX
     int64_t run;        ///< bytes read since the last jump, which sets the read-ahead
-    int local;          ///< a plain file: jumps are cheap and reads never wait
 } FLVWindow;
 
-void ff_flv_window_init(FLVWindow *w, AVIOContext *pb);
+void ff_flv_window_init(FLVWindow *w, FLVInput *input);
 void ff_flv_window_free(FLVWindow *w);
+
+/** Give dst the bytes of src. */
+int ff_flv_window_copy(FLVWindow *dst, const FLVWindow *src);
 
 /** Empty the window and continue at pos. The seek happens with the next read. */
 void ff_flv_window_jump(FLVWindow *w, int64_t pos);
 
 /**
- * Read once. Unless the input is local, this never waits for more than one byte.
+ * Read once. This never waits for more than one byte.
  * A call after an error or the end of the file tries again.
  * @return 1, 0 at the end of the file, or an error
  */

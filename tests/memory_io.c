@@ -88,7 +88,7 @@ static int64_t seek_bytes(void *opaque, int64_t offset, int whence)
     if (whence == AVSEEK_SIZE)
         return memory->is_pipe ? AVERROR(ESPIPE) : memory->size;
     memory->seeks++;
-    if (memory->is_pipe || whence != SEEK_SET)
+    if (memory->is_pipe || memory->cannot_seek || whence != SEEK_SET)
         return AVERROR(ESPIPE);
     return fails(memory) ? memory->error : (memory->pos = offset);
 }

@@ -14,9 +14,10 @@ typedef struct Memory {
     int64_t size, capacity, pos;
 
     int is_pipe;
-    int chunk;   ///< the most that one read gives; 0 for no limit
-    int is_live; ///< at the end, reading gives EAGAIN
-    int error;   ///< what operation number fail_from and all later ones give
+    int cannot_seek; ///< it claims to be seekable and knows its size, but no more
+    int chunk;       ///< the most that one read gives; 0 for no limit
+    int is_live;     ///< at the end, reading gives EAGAIN
+    int error;       ///< what operation number fail_from and all later ones give
     int fail_from;
     int operations, seeks;
     int64_t bytes_read, bytes_written;

@@ -205,3 +205,23 @@ TEST(each_write_and_seek_fails_in_turn)
     printf("%d writes and seeks failed\n", expected.operations);
     memory_free(&expected);
 }
+
+TEST(input_that_only_knows_its_size_is_read_whole)
+{
+    for (int frame_size = 100; frame_size <= 100000; frame_size *= 4) {
+        Memory memory   = { 0 };
+        Plan unfinished = { .videos     = 1,
+                            .audios     = 1,
+                            .ms         = 30000,
+                            .frame_size = frame_size,
+                            .options    = "flvflags=no_duration_filesize" };
+
+        whole.count = 0;
+        CHECK_EQUAL(record(&memory, &unfinished, &whole), 0);
+        memory.cannot_seek = 1;
+        CHECK_EQUAL(read_all(&memory, NULL, &got), AVERROR_EOF);
+        check_same_frames(&got, &whole);
+        CHECK_EQUAL(memory.bytes_read, memory.size);
+        memory_free(&memory);
+    }
+}

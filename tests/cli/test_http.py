@@ -1,45 +1,19 @@
-"""Seeking over HTTP with range requests, on loopback."""
-import contextlib
-import http.server
+"""Opening and seeking over HTTP, on loopback."""
 import re
-import socket
-import threading
 from pathlib import Path
 
 from support import flv, media
 from support.host import Report, ffmpeg
 from support.runner import each
+from support.web import serve
 
-
-@contextlib.contextmanager
-def serve(data, requests):
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            start = int(re.match(r"bytes=(\d+)", self.headers["Range"])[1])
-            requests.append(start)
-            self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 32768)
-            self.send_response(206)
-            self.send_header("Content-Range", f"bytes {start}-{len(data) - 1}/{len(data)}")
-            self.send_header("Content-Length", str(len(data) - start))
-            self.end_headers()
-            with contextlib.suppress(OSError):
-                self.wfile.write(memoryview(data)[start:])
-
-        def log_message(self, *_):
-            pass
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}/in.flv"
-        finally:
-            server.shutdown()
+FIRST_PACKET = "-read_intervals %+#1"
 
 
 def test_the_duration_of_joined_files():
     part = flv.pack(*(flv.shift(media.tags("aac")[bool(n):], 2100 * n) for n in range(20)))
     with serve(part * 2, []) as url:
-        assert 83 < Report(url, "-read_intervals %+#1").duration < 85
+        assert 83 < Report(url, FIRST_PACKET).duration < 85
 
 
 @each({"plain": ("0", 8), "indexed": ("add_keyframe_index", 3), "live": ("no_metadata", 18)})
@@ -55,3 +29,24 @@ def test_a_seek_takes_few_requests(case):
     assert len(requests) <= case[1], requests
     assert int(re.search(r"(\d+) bytes read", report.log)[1]) < 4 << 20
     return f"{len(requests)} requests"
+
+
+@each({"ignores_ranges": lambda n: "whole",
+       "one_time_link": lambda n: "range" if n == 1 else "refusal",
+       "fails_once": lambda n: "refusal" if n == 2 else "range",
+       "fails_on_the_way_back": lambda n: "refusal" if n in (3, 4) else "range"})
+def test_a_failed_look_ahead_loses_nothing(answer):
+    for pad in (0, 2000, 40000):
+        data = flv.pack([flv.metadata(duration=20)], media.recording(20, pad))
+        with serve(data, answer=answer) as url:
+            ffmpeg(f"-xerror -i {url} -c copy remote.flv")
+        Path("in.flv").write_bytes(data)
+        assert Report("remote.flv").packets == Report(flv.pack(media.mux("in.flv"))).packets
+
+
+@each("silence", "stall")
+def test_a_server_that_does_not_answer_is_given_up(kind):
+    data = flv.pack([flv.metadata(duration=20)], media.recording(20, 40000))
+    with serve(data, answer=lambda n: kind if n == 2 else "range") as url:
+        report = Report(url, "-reconnect 1", timeout=60)
+    assert (report.duration, report.frames()) == (20, Report(data).frames())

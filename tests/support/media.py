@@ -80,3 +80,34 @@ def av():
 def save(*lists, **options):
     Path("in.flv").write_bytes(flv.pack(*lists, **options))
     return "in.flv"
+
+
+def filler(size):
+    """An H.264 NAL unit that decoders pass over."""
+    return size.to_bytes(4, "big") + b"\x0c" + b"\xff" * (size - 2) + b"\x80" if size else b""
+
+
+def looped(name, start, end, pad=0):
+    """A legacy clip's header at start, and its frames over and over until end."""
+    header, *frames = tags(name, legacy=True)
+    frames = flv.rewrite([t for t in frames if t.time < 2000], lambda body: body + filler(pad))
+    return [header._replace(time=start)] + [
+        t for at in range(start, end, 2000) for t in flv.shift(frames, at) if t.time < end]
+
+
+def recording(seconds, pad=0):
+    """H.264 at 10 frames a second, each with pad more bytes, and AAC."""
+    return flv.merge(looped("h264", 0, seconds * 1000, pad), looped("aac", 0, seconds * 1000))
+
+
+def finished(written, duration, size_error=0, index=False):
+    """A file that states its duration and size, and perhaps has an index."""
+    def front(offset):
+        places = []
+        for tag in written:
+            if tag.body[:2] == b"\x17\1":
+                places.append((offset, tag.time / 1000))
+            offset += len(tag.body) + 15
+        keys = dict(keyframes=dict(zip(("filepositions", "times"), map(list, zip(*places)))))
+        return [flv.metadata(duration=duration, filesize=offset + size_error, **keys if index else {})]
+    return flv.pack(front(len(flv.pack(front(0)))), written)

@@ -1,0 +1,240 @@
+/*
+ * FLV demuxer: one input, shared by reading and looking ahead
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/mem.h"
+#include "libavutil/time.h"
+#include "flv_lavf.h"
+#include "flvdec_input.h"
+
+/* More than the start of the file that opening walks, and than a TCP window. */
+#define MAX_HEAD_SIZE (8 << 20)
+/* Reading this much costs less than a request. */
+#define READ_THROUGH_SIZE (256 << 10)
+#define READ_THROUGH_STEP 16384
+/* Reading did not ask to be moved, so it is not to fail by one bad answer on the way back. */
+#define RETURN_ATTEMPTS 3
+
+void ff_flv_input_init(FLVInput *in, AVIOContext *pb)
+{
+    *in            = (FLVInput){ .pb       = pb,
+                                 .seekable = pb->seekable & AVIO_SEEKABLE_NORMAL,
+                                 .local    = flv_io_is_local(pb),
+                                 .size     = INT64_MAX,
+                                 .limit    = INT64_MAX };
+    in->head_start = in->head_end = avio_tell(pb);
+    in->keeps_head                = in->seekable && !in->local;
+}
+
+void ff_flv_input_free(FLVInput *in)
+{
+    av_freep(&in->head);
+}
+
+static void update_size(FLVInput *in)
+{
+    int64_t size = avio_size(in->pb);
+
+    /* A protocol that has been refused may have forgotten it, but the file may still grow. */
+    if (in->seek_failed && in->size != INT64_MAX)
+        in->size = FFMAX(in->size, size);
+    else
+        in->size = size > 0 ? size : INT64_MAX;
+}
+
+/* After a refusal, http would also take the end of the file for a broken connection. */
+static int is_at_end(FLVInput *in, int64_t pos)
+{
+    if (pos >= in->limit)
+        return 1;
+    if (!in->seek_failed || pos < in->size)
+        return 0;
+    update_size(in);
+    return pos >= in->size;
+}
+
+void ff_flv_input_begin_lookahead(FLVInput *in, FLVBudget *budget)
+{
+    update_size(in);
+    in->limit  = in->size;
+    in->budget = budget;
+}
+
+void ff_flv_input_end_lookahead(FLVInput *in)
+{
+    in->limit      = INT64_MAX;
+    in->budget     = NULL;
+    in->keeps_head = 0;
+    flv_io_clear_status(in->pb);
+}
+
+static int head_has_room(const FLVInput *in, int64_t end)
+{
+    return in->keeps_head && end - in->head_start <= MAX_HEAD_SIZE;
+}
+
+/* A full read saves a copy, but with -follow it would wait for the recorder to fill it. */
+static int read_local(FLVInput *in, int64_t pos, uint8_t *out, int size)
+{
+    if (in->size == INT64_MAX || size > in->size - pos)
+        update_size(in);
+    if (in->size == INT64_MAX || pos >= in->size)
+        return avio_read_partial(in->pb, out, size);
+    return flv_io_read_direct(in->pb, out, (int)FFMIN(size, in->size - pos));
+}
+
+static int read_live(FLVInput *in, uint8_t *out, int size)
+{
+    int64_t began = av_gettime_relative();
+    int ret       = avio_read_partial(in->pb, out, size);
+
+    in->waited += av_gettime_relative() - began;
+    return ret;
+}
+
+static int read_remote(FLVInput *in, int64_t pos, uint8_t *out, int size)
+{
+    int keep = pos == in->head_end && head_has_room(in, pos + size);
+    int ret;
+
+    if (keep) {
+        uint8_t *head = av_fast_realloc(in->head, &in->head_capacity, pos + size - in->head_start);
+
+        if (!head)
+            return AVERROR(ENOMEM);
+        in->head = head;
+    } else if (in->budget && !in->seek_worked) {
+        return FLV_OVER_BUDGET;
+    }
+    ret = avio_read_partial(in->pb, out, size);
+    if (keep && ret > 0) {
+        memcpy(in->head + (pos - in->head_start), out, ret);
+        in->head_end += ret;
+    }
+    return ret;
+}
+
+/* Reads at pos, where pb is. */
+static int read_here(FLVInput *in, int64_t pos, uint8_t *out, int size)
+{
+    int ret;
+
+    if (in->budget && (in->budget->bytes <= 0 || av_gettime_relative() > in->budget->deadline))
+        return FLV_OVER_BUDGET;
+    flv_io_clear_status(in->pb);
+    if (in->local)
+        ret = read_local(in, pos, out, size);
+    else if (in->seekable)
+        ret = read_remote(in, pos, out, size);
+    else
+        ret = read_live(in, out, size);
+
+    if (ret == AVERROR_EOF || !ret)
+        return flv_io_error(in->pb);
+    if (ret > 0 && in->budget)
+        in->budget->bytes -= ret;
+    return ret;
+}
+
+static int read_through(FLVInput *in, int64_t from, int64_t to)
+{
+    uint8_t passed[READ_THROUGH_STEP];
+
+    while (from < to) {
+        int ret = read_here(in, from, passed, (int)FFMIN(to - from, READ_THROUGH_STEP));
+
+        if (ret <= 0)
+            return ret < 0 ? ret : AVERROR_EOF;
+        from += ret;
+    }
+    return 0;
+}
+
+static int is_read_through(const FLVInput *in, int64_t from, int64_t to)
+{
+    if (to < from)
+        return 0;
+    if (to - from <= READ_THROUGH_SIZE)
+        return 1;
+    /* With so little left, the protocol would drain the connection before it asks again. */
+    return !in->seek_worked && head_has_room(in, in->size) &&
+           in->size - from <= flv_io_short_seek_size(in->pb);
+}
+
+static int request(FLVInput *in, int64_t pos)
+{
+    int attempts = in->borrowed && !in->budget ? RETURN_ATTEMPTS : 1;
+    int64_t ret;
+
+    if (in->budget && in->budget->requests-- <= 0)
+        return FLV_OVER_BUDGET;
+    do {
+        flv_io_clear_status(in->pb);
+        ret = flv_io_seek_direct(in->pb, pos);
+    } while (ret < 0 && !flv_is_fatal((int)ret) && --attempts);
+
+    if (ret >= 0) {
+        in->seek_worked = 1;
+        in->keeps_head  = 0;
+        in->borrowed    = !!in->budget;
+        return 0;
+    }
+    in->seek_failed = 1;
+    if (in->size != INT64_MAX)
+        flv_io_restore_size(in->pb, in->size);
+    /* FFmpeg's protocols give -1, and custom I/O anything; none of it may pass for the end. */
+    return ret == -1 || ret == AVERROR_EOF ? AVERROR(EIO) : (int)ret;
+}
+
+static int move(FLVInput *in, int64_t pos)
+{
+    int64_t here = avio_tell(in->pb);
+
+    if (in->borrowed && !in->budget)
+        return request(in, pos);
+    if (here == pos)
+        return 0;
+    if (in->local)
+        return (int)FFMIN(flv_io_seek_direct(in->pb, pos), 0);
+    if (is_read_through(in, here, pos))
+        return read_through(in, here, pos);
+    return request(in, pos);
+}
+
+static int move_and_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
+{
+    int ret = move(in, pos);
+
+    if (ret == AVERROR_EOF)
+        return 0;
+    return ret < 0 ? ret : read_here(in, pos, out, size);
+}
+
+int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
+{
+    FLVPatience patience;
+    int64_t time_left;
+    int ret;
+
+    if (is_at_end(in, pos))
+        return 0;
+    size = (int)FFMIN(size, in->limit - pos);
+    if (pos >= in->head_start && pos < in->head_end) {
+        size = (int)FFMIN(size, in->head_end - pos);
+        memcpy(out, in->head + (pos - in->head_start), size);
+        return size;
+    }
+    /* The connection that reading uses keeps the user's settings. */
+    if (!in->budget || in->local || (!in->borrowed && is_read_through(in, avio_tell(in->pb), pos)))
+        return move_and_read(in, pos, out, size);
+
+    time_left = in->budget->deadline - av_gettime_relative();
+    if (time_left <= 0)
+        return FLV_OVER_BUDGET;
+    patience = flv_io_limit_patience(in->pb, time_left);
+    ret      = move_and_read(in, pos, out, size);
+    flv_io_restore_patience(in->pb, patience);
+    return ret;
+}

@@ -1,0 +1,74 @@
+/*
+ * FLV demuxer: one input, shared by reading and looking ahead
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_INPUT_H
+#define AVFORMAT_FLVDEC_INPUT_H
+
+/**
+ * @file
+ * Every read names its position, so that several cursors can share one AVIOContext.
+ * Looking ahead must not harm reading:
+ * - It ends where the file ended when it began, so it never waits for a recorder.
+ * - It stops when its budget is spent.
+ * - Until a seek has worked, it takes no byte from the connection that is not kept for reading.
+ *   An input that only claims to be seekable is therefore still read whole.
+ */
+
+#include <stdint.h>
+
+#include "libavutil/error.h"
+#include "avio.h"
+
+/** What a read gives once the budget is spent. */
+#define FLV_OVER_BUDGET FFERRTAG('F', 'L', 'V', 'B')
+
+typedef struct FLVBudget {
+    int64_t bytes;
+    int requests;     ///< seeks, unless the input is local
+    int64_t deadline; ///< by av_gettime_relative()
+} FLVBudget;
+
+typedef struct FLVInput {
+    AVIOContext *pb;
+    int seekable;
+    int local;      ///< a plain file: jumps are cheap
+    int64_t size;   ///< as last seen; INT64_MAX if unknown
+    int64_t waited; ///< microseconds spent in reads, if not seekable
+
+    int64_t limit;     ///< reads end here
+    FLVBudget *budget; ///< or NULL
+
+    uint8_t *head; ///< the first bytes of a remote file, so that they are requested only once
+    unsigned head_capacity;
+    int64_t head_start, head_end;
+    int keeps_head; ///< the head still grows
+
+    int seek_worked, seek_failed;
+    int borrowed; ///< the connection was opened for looking ahead, with a timeout to match
+} FLVInput;
+
+/** Start at the current position of pb. */
+void ff_flv_input_init(FLVInput *in, AVIOContext *pb);
+void ff_flv_input_free(FLVInput *in);
+
+/** The reads that follow look ahead. This sets in->size. @param budget NULL for a seek */
+void ff_flv_input_begin_lookahead(FLVInput *in, FLVBudget *budget);
+void ff_flv_input_end_lookahead(FLVInput *in);
+
+/**
+ * Read up to size bytes at pos, without waiting for more than one.
+ * A call after an error or the end of the file tries again.
+ * @return their number, 0 at the end, or an error
+ */
+int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size);
+
+/** Whether an error of looking ahead concerns the caller. After any other, reading goes on. */
+static inline int flv_is_fatal(int error)
+{
+    return error == AVERROR_EXIT || error == AVERROR(ENOMEM);
+}
+
+#endif /* AVFORMAT_FLVDEC_INPUT_H */

@@ -1,0 +1,48 @@
+"""A file over HTTP on loopback, from servers good and bad."""
+import contextlib
+import http.server
+import re
+import socket
+import threading
+
+
+@contextlib.contextmanager
+def serve(data, requests=None, answer=lambda number: "range"):
+    """answer() says what request 1, 2, ... gets: its "range", the "whole" file, a "refusal",
+    "silence", or its headers and then a "stall". The requests' offsets are noted in a list."""
+    requests = [] if requests is None else requests
+    closing = threading.Event()
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            start = int(re.match(r"bytes=(\d+)", self.headers["Range"])[1])
+            requests.append(start)
+            kind = answer(len(requests))
+            if kind == "refusal":
+                return self.send_error(403)
+            if kind == "silence":
+                return closing.wait(100)
+            self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 32768)
+            self.send_response(200 if kind == "whole" else 206)
+            if kind == "whole":
+                start = 0
+            else:
+                self.send_header("Content-Range", f"bytes {start}-{len(data) - 1}/{len(data)}")
+            self.send_header("Accept-Ranges", "bytes")
+            self.send_header("Content-Length", str(len(data) - start))
+            self.end_headers()
+            if kind == "stall":
+                return closing.wait(100)
+            with contextlib.suppress(OSError):
+                self.wfile.write(memoryview(data)[start:])
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/in.flv"
+        finally:
+            closing.set()
+            server.shutdown()
