@@ -11,7 +11,6 @@
  */
 
 #include "libavutil/opt.h"
-#include "libavutil/time.h"
 #include "flv_lavf.h"
 #include "flvdec_open.h"
 #include "flvdec_packet.h"
@@ -23,11 +22,11 @@
 typedef struct FLVDemuxer {
     const AVClass *class;
     FLVCursorOptions cursor_options;
-    int seek_mode;
 
     FLVInput input;
     FLVCursor cursor;
     FLVSurvey survey;
+    FLVSeeker seeker;
     FLVText text;
     FLVMetadata metadata;
     FLVStreams streams;
@@ -50,6 +49,7 @@ static void connect_modules(AVFormatContext *s)
     log->checking = !!(s->error_recognition & AV_EF_COMPLIANT);
     log->explode  = log->checking && s->error_recognition & AV_EF_EXPLODE;
 
+    d->seeker.survey    = &d->survey;
     d->text.log         = log;
     d->streams.s        = s;
     d->streams.log      = log;
@@ -92,23 +92,17 @@ static int kux_read_header(AVFormatContext *s)
     return ret < 0 ? (int)ret : flv_read_header(s);
 }
 
-/* The first frame is the moment: the metadata has been read, and the first time is known. */
+/* The first frame is the moment: the metadata has been read, and no stream has begun. */
 static int survey_file(AVFormatContext *s)
 {
     FLVDemuxer *d = s->priv_data;
     int ret;
 
     d->metadata.frames_began = 1;
-    if (!d->input.seekable)
-        return 0;
-    ff_flv_input_begin_lookahead(&d->input,
-                                 &(FLVBudget){ 512 << 20, 100, av_gettime_relative() + 10000000 });
-    ret = ff_flv_measure(&d->survey, &d->cursor, &s->duration);
-    ff_flv_input_end_lookahead(&d->input);
-    if (ret >= 0 || flv_is_fatal(ret))
-        return ret;
-    av_log(s, AV_LOG_WARNING, "The duration could not be measured: %s\n", av_err2str(ret));
-    return 0;
+    ret = ff_flv_survey_run(&d->survey, ff_flv_open_head_limits(s), d->cursor.reader.header_flags);
+    if (ret >= 0)
+        ff_flv_open_set_duration(s, &d->survey);
+    return ret;
 }
 
 static int take_script(FLVDemuxer *d, AVPacket *pkt)
@@ -133,7 +127,7 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
     d->held = 0;
     if (item < 0)
         return item;
-    if ((ret = ff_flv_survey_note(&d->survey, c)) < 0)
+    if ((ret = flv_lookahead_note(&d->survey.lookahead, c)) < 0)
         return ret;
 
     switch (item) {
@@ -142,7 +136,7 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
     case FLV_ITEM_CONFIG:
         return ff_flv_streams_get(&d->streams, c->track, c->tag.pos, &stream);
     default:
-        if (!d->metadata.frames_began && (ret = survey_file(s)) < 0) {
+        if (!d->survey.done && (ret = survey_file(s)) < 0) {
             d->held = 1;
             return ret;
         }
@@ -163,7 +157,7 @@ static int follow_caller(AVFormatContext *s)
     if (!flv_lavf_take_repositioned(s) && avio_tell(s->pb) == d->io_pos)
         return 0;
     forget_position(d);
-    return ff_flv_seek_follow(&d->survey, &d->cursor);
+    return ff_flv_seek_follow(&d->seeker, &d->cursor);
 }
 
 static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
@@ -189,20 +183,19 @@ static int seek_in_file(FLVDemuxer *d, const AVStream *st, int64_t timestamp, in
     int64_t unit         = flags & AVSEEK_FLAG_FRAME || nanos ? 1 : FLV_NANOS_PER_MS;
     int64_t limit        = FLV_MAX_TIME * FLV_NANOS_PER_MS / unit;
     FLVSeekTarget target = {
-        .kind          = st->codecpar->codec_type == AVMEDIA_TYPE_AUDIO ? FLV_AUDIO : FLV_VIDEO,
+        .track.kind    = st->codecpar->codec_type == AVMEDIA_TYPE_AUDIO ? FLV_AUDIO : FLV_VIDEO,
         .script_stream = -1,
         .time          = av_clip64(timestamp, -limit, limit) * unit,
         .flags         = flags,
         .with_nanos    = nanos,
-        .mode          = d->seek_mode,
     };
 
     if (st->priv_data)
-        target.track = ((const FLVStream *)st->priv_data)->published.id;
+        target.track.id = ((const FLVStream *)st->priv_data)->published.id;
     else
         target.script_stream =
             st == d->streams.by_script[FLV_TEXT_STREAM] ? FLV_TEXT_STREAM : FLV_DATA_STREAM;
-    return ff_flv_seek(&d->survey, &d->cursor, &target);
+    return ff_flv_seek(&d->seeker, &d->cursor, &target);
 }
 
 static int seek_by_protocol(AVFormatContext *s, const AVStream *st, int64_t timestamp, int flags)
@@ -211,7 +204,7 @@ static int seek_by_protocol(AVFormatContext *s, const AVStream *st, int64_t time
     int64_t ms    = av_rescale_q(timestamp, st->time_base, (AVRational){ 1, 1000 });
     int64_t ret   = avio_seek_time(s->pb, st->index, ms, flags);
 
-    return ret < 0 ? (int)ret : ff_flv_seek_follow(&d->survey, &d->cursor);
+    return ret < 0 ? (int)ret : ff_flv_seek_follow(&d->seeker, &d->cursor);
 }
 
 static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp, int flags)
@@ -229,9 +222,6 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
     forget_position(d);
     d->io_pos = avio_tell(s->pb);
-    /* Looking ahead may have met the end; the caller has not. */
-    if (ret >= 0)
-        flv_io_clear_status(s->pb);
     return ret;
 }
 
@@ -261,7 +251,7 @@ static const AVOption options[] = {
     { "flv_fix_timestamps", "close jumps and restarts of the time, keeping tracks in step", OFFSET(cursor_options.fix_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_inband_headers", "put the current parameter sets before each keyframe", OFFSET(packets.inband_headers), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_charset", "the encoding of script text that is not UTF-8", OFFSET(text.charset), AV_OPT_TYPE_STRING, .flags = VD },
-    { "flv_seek", "how to find a place in the file", OFFSET(seek_mode), AV_OPT_TYPE_INT, .max = FLV_SEEK_FAST, .flags = VD, .unit = "flv_seek" },
+    { "flv_seek", "how to find a place in the file", OFFSET(seeker.mode), AV_OPT_TYPE_INT, .max = FLV_SEEK_FAST, .flags = VD, .unit = "flv_seek" },
         { "auto", "walk if that is cheap or a change is likely, else bisect", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_AUTO }, .flags = VD, .unit = "flv_seek" },
         { "exact", "walk, meeting every sequence header", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_EXACT }, .flags = VD, .unit = "flv_seek" },
         { "fast", "bisect wherever times rise", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_FAST }, .flags = VD, .unit = "flv_seek" },

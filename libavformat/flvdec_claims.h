@@ -7,7 +7,7 @@
 #ifndef AVFORMAT_FLVDEC_CLAIMS_H
 #define AVFORMAT_FLVDEC_CLAIMS_H
 
-#include "flv_tag.h"
+#include "flvdec_track.h"
 
 typedef struct FLVPoint {
     int64_t pos;
@@ -21,6 +21,10 @@ typedef struct FLVClaims {
     FLVPoint *index;  ///< keyframes, with rising positions and times
     int nb_index;
     uint8_t announced[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< by a script
+    int has_announced;
 } FLVClaims;
+
+/** Whether a script or the file header announces a track that has had no frame yet. */
+int ff_flv_claims_lack_track(const FLVClaims *claims, int header_flags, const FLVState *state);
 
 #endif /* AVFORMAT_FLVDEC_CLAIMS_H */

@@ -52,11 +52,11 @@ int ff_flv_cursor_restore(FLVCursor *c, const FLVState *state, int exact)
 void ff_flv_cursor_jump(FLVCursor *c, int64_t pos)
 {
     ff_flv_reader_seek(&c->reader, pos, 0);
-    c->parser.more            = 0;
-    c->exact                  = 0;
-    c->state.timeline.started = 0;
+    c->parser.more = 0;
+    c->exact       = 0;
+    ff_flv_timeline_jump(&c->state.timeline);
     for (int i = 0; i < c->state.nb_tracks; i++)
-        c->state.tracks[i].clock = (FLVClock){ 0 };
+        ff_flv_clock_jump(&c->state.tracks[i].clock);
 }
 
 static void note_change(FLVCursor *c, FLVTrack *track)

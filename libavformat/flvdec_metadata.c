@@ -235,6 +235,12 @@ static int track_id(FLVAmfString key)
     return key.size && id < FLV_MAX_TRACKS ? id : -1;
 }
 
+static void announce(FLVClaims *claims, enum FLVKind kind, int id)
+{
+    claims->announced[kind][id] = 1;
+    claims->has_announced       = 1;
+}
+
 static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
                           const FLVAmfValue *map)
 {
@@ -258,16 +264,21 @@ static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
         if ((ret = read_label(md, budget, info, &info->language, entry, "language")) < 0 ||
             (ret = read_label(md, budget, info, &info->title, entry, "title")) < 0)
             return ret;
-        md->claims.announced[kind][id] = 1;
+        announce(&md->claims, kind, id);
     }
     return 0;
+}
+
+static double index_time(const FLVAmfValue *times, int i)
+{
+    return round(times[1 + i].number * 1000);
 }
 
 /* Keeps the entries that rise, thinned to MAX_INDEX. */
 static int read_index(FLVClaims *claims, const FLVAmfValue *keyframes)
 {
-    const FLVAmfValue *positions = ff_flv_amf_get(keyframes, "filepositions"),
-                      *times     = ff_flv_amf_get(keyframes, "times");
+    const FLVAmfValue *positions = ff_flv_amf_get(keyframes, "filepositions");
+    const FLVAmfValue *times     = ff_flv_amf_get(keyframes, "times");
     int count                    = positions && times ? FFMIN(positions->span, times->span) - 1 : 0;
     FLVPoint last                = { 0, -1 };
 
@@ -276,8 +287,13 @@ static int read_index(FLVClaims *claims, const FLVAmfValue *keyframes)
     if (!(claims->index = av_malloc_array(FFMIN(count, MAX_INDEX), sizeof(*claims->index))))
         return AVERROR(ENOMEM);
     for (int i = 0; i < count; i += (count + MAX_INDEX - 1) / MAX_INDEX) {
-        double pos = positions[1 + i].number, time = round(times[1 + i].number * 1000);
+        double pos  = positions[1 + i].number;
+        double time = index_time(times, i);
+        double next = i + 1 < count ? index_time(times, i + 1) : time;
 
+        /* One late stamp must not shut out all that follow it. */
+        if (next > (double)last.time && next < time)
+            continue;
         if (pos >= (double)last.pos + 1 && pos < 1e15 && time > (double)last.time &&
             time < FLV_MAX_TIME)
             claims->index[claims->nb_index++] = last = (FLVPoint){ (int64_t)pos, (int64_t)time };
@@ -319,7 +335,7 @@ int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int
 
     md->pos = pos;
     if (script->type == FLV_SCRIPT_EXPECT_AUDIO)
-        md->claims.announced[FLV_AUDIO][1] = 1;
+        announce(&md->claims, FLV_AUDIO, 1);
     if (script->type != FLV_SCRIPT_METADATA && script->type != FLV_SCRIPT_XMP)
         return 0;
     if (!script->argument)

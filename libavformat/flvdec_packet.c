@@ -136,25 +136,42 @@ static int is_discarded(const AVStream *st, const FLVMessage *m)
            (st->discard >= AVDISCARD_BIDIR && m->frame_type == FLV_FRAME_TYPE_DISPOSABLE);
 }
 
-/* For programs that list keyframes; seeking does not depend on it. */
-static void add_to_index(AVFormatContext *s, const FLVCursor *c, FLVStream *stream,
-                         const AVPacket *pkt)
-{
-    int count = avformat_index_get_entries_count(stream->st);
-
-    stream->next_index_time = c->time + (c->track->kind == FLV_AUDIO ? AUDIO_INDEX_SPACING : 1);
-    if (!(s->pb->seekable & AVIO_SEEKABLE_NORMAL) ||
-        (count && avformat_index_get_entry(stream->st, count - 1)->timestamp >= pkt->dts))
-        return;
-    ff_reduce_index(s, stream->st->index);
-    av_add_index_entry(stream->st, pkt->pos, pkt->dts, 0, 0, AVINDEX_KEYFRAME);
-}
-
 static int64_t in_time_base(const FLVPackets *p, int64_t ms, int nanos)
 {
     return p->streams->nano_timestamps
                ? ms * FLV_NANOS_PER_MS + av_clip(nanos, 0, FLV_NANOS_PER_MS - 1)
                : ms;
+}
+
+static void add_to_index(FLVPackets *p, FLVStream *stream, FLVPoint keyframe)
+{
+    AVStream *st = stream->st;
+    int64_t time = in_time_base(p, keyframe.time, 0);
+    int count    = avformat_index_get_entries_count(st);
+
+    stream->next_index_time =
+        keyframe.time + (stream->published.kind == FLV_AUDIO ? AUDIO_INDEX_SPACING : 1);
+    if (count && avformat_index_get_entry(st, count - 1)->timestamp >= time)
+        return;
+    ff_reduce_index(p->streams->s, st->index);
+    av_add_index_entry(st, keyframe.pos, time, 0, 0, AVINDEX_KEYFRAME);
+}
+
+/* For programs that list keyframes; seeking does not depend on it. */
+static void update_index(FLVPackets *p, FLVStream *stream, const FLVCursor *c)
+{
+    const FLVClock *clock = &c->track->clock;
+    FLVPoint frame        = { c->tag.pos, c->time };
+
+    if (stream->unindexed.pos && clock->bears_out && !stream->resend)
+        add_to_index(p, stream, stream->unindexed);
+    stream->unindexed.pos = 0;
+    if (c->time < stream->next_index_time || !flv_is_key(&c->parser.message))
+        return;
+    if (clock->doubted)
+        stream->unindexed = frame;
+    else
+        add_to_index(p, stream, frame);
 }
 
 /*
@@ -196,8 +213,8 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     pkt->dts          = in_time_base(p, c->time, m->nanos);
     pkt->pts          = in_time_base(p, c->time + m->offset, m->nanos);
     pkt->flags        = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (corrupt ? AV_PKT_FLAG_CORRUPT : 0);
-    if (c->time >= stream->next_index_time && flv_is_key(m) && !m->track)
-        add_to_index(p->streams->s, c, stream, pkt);
+    if (!m->track && c->reader.window.input->seekable)
+        update_index(p, stream, c);
     if ((stream->published.revision != c->track->revision || stream->resend) &&
         (ret = ff_flv_streams_attach_changes(p->streams, stream, c->track, pkt)) < 0)
         return ret;

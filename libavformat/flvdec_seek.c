@@ -6,301 +6,273 @@
 
 #include "flvdec_seek.h"
 
-#define NANOS(ms) ((ms) * (int64_t)FLV_NANOS_PER_MS)
+/* The ffmpeg program aims 3/23 s early where frames are reordered, also when told to seek to 0. */
+#define MAX_EARLY_MS 131
 
-#define MAX_SKEW_MS   10000 /* between tracks */
-#define MAX_JITTER_MS 1000
-#define MAX_GOP_MS    30000
-
-/* What a walk may cost before bisection is worth its risk, and the span at which that stops. */
-#define CHEAP_WALK(local) ((local) ? 8 << 20 : 2 << 20)
-#define NARROW(local)     ((local) ? 64 << 10 : 256 << 10)
-
-typedef struct Search {
-    const FLVSeekTarget *goal;
-    int64_t target; ///< nanoseconds, or a frame number
-    int flags;
-    int64_t frames;
-
-    FLVState best;
-    int64_t best_time;
-    int found, best_exact;
-    int anchored; ///< nothing better can lie before the part that has been walked
-} Search;
-
-static int on_stream(const FLVSurvey *map, const FLVSeekTarget *goal, int item)
-{
-    const FLVCursor *c = &map->scout;
-
-    if (goal->script_stream >= 0)
-        return item == FLV_ITEM_SCRIPT && flv_script_stream(&c->script) == goal->script_stream;
-    return item == FLV_ITEM_FRAME && c->track->kind == goal->kind && c->track->id == goal->track;
-}
-
-static int consider(Search *q, FLVCursor *c, int64_t time)
-{
-    int nearer = q->flags & AVSEEK_FLAG_BACKWARD ? time > q->best_time : time < q->best_time;
-
-    if (q->found && !nearer && (time != q->best_time || c->state.pos >= q->best.pos))
-        return 0;
-    q->found      = 1;
-    q->best_time  = time;
-    q->best_exact = c->exact;
-    /* Over a network, what has been fetched from here on is handed to the cursor. */
-    if (!c->reader.window.input->local)
-        c->reader.window.pin = c->state.pos;
-    return ff_flv_state_copy(&q->best, &c->state);
-}
-
-/* Where times do not rise, passing the target by a leap does not mean that it will not come. */
-static int ends_search(const FLVSurvey *map, const Search *q, int64_t previous, int64_t time)
-{
-    return !map->irregular || time - NANOS(MAX_JITTER_MS) < q->target ||
-           (previous <= q->target && time - NANOS(MAX_GOP_MS) < previous);
-}
-
-static int walk(FLVSurvey *map, Search *q, int64_t end)
-{
-    FLVCursor *c        = &map->scout;
-    const FLVMessage *m = &c->parser.message;
-    int backward = q->flags & AVSEEK_FLAG_BACKWARD, by_number = q->flags & AVSEEK_FLAG_FRAME;
-    int64_t previous = INT64_MAX;
-    int item, ret;
-
-    while ((item = ff_flv_survey_next(map)) >= 0 && c->tag.pos < end) {
-        int is_frame = item == FLV_ITEM_FRAME;
-        /* AVSEEK_FLAG_ANY allows other frames, but programs rely on FLV never choosing one. */
-        int usable   = !is_frame || flv_is_key(m);
-        int64_t time = NANOS(c->time);
-
-        if (!on_stream(map, q->goal, item)) {
-            if (is_frame && backward && !by_number && !map->irregular &&
-                time - NANOS(MAX_SKEW_MS) > q->target)
-                break;
-            continue;
-        }
-        if (by_number)
-            time = q->frames++;
-        else if (is_frame && q->goal->with_nanos)
-            time += av_clip(m->nanos, 0, FLV_NANOS_PER_MS - 1);
-
-        if (usable && (backward ? time <= q->target : time >= q->target) &&
-            (ret = consider(q, c, time)) < 0)
-            return ret;
-        q->anchored |= backward ? q->found : time < q->target;
-        if (!backward && !usable)
-            continue;
-        if ((backward ? time > q->target : time >= q->target) &&
-            ends_search(map, q, previous, time))
-            break;
-        previous = time;
-    }
-    return item < 0 && item != AVERROR_EOF ? item : 0;
-}
-
-/* Walks from pos, and then over ever larger stretches before it until the result is certain. */
-static int search_from(FLVSurvey *map, Search *q, int64_t pos, int leap)
-{
-    int64_t end = INT64_MAX, step = NARROW(map->scout.reader.window.input->local);
-
-    q->found = q->anchored = 0;
-    for (;; step *= 2) {
-        int index            = ff_flv_map_mark_before(map, pos);
-        const FLVState *mark = map->marks[index];
-        int ret;
-
-        if (leap && index && pos > mark->pos) {
-            ret = ff_flv_state_copy(&map->scout.state, mark);
-            ff_flv_cursor_jump(&map->scout, pos);
-        } else {
-            ret = ff_flv_cursor_restore(&map->scout, mark, 1);
-            pos = mark->pos;
-        }
-        if (ret < 0 || (ret = walk(map, q, end)) < 0)
-            return ret;
-        if (q->anchored || !index)
-            return 0;
-        end = pos;
-        pos -= step;
-    }
-}
-
+/* low.time < target <= high.time. That is INT64_MAX while it is unknown. */
 typedef struct Bracket {
-    FLVPoint low, high; ///< low.time < target <= high.time; that may be unknown: INT64_MAX
+    FLVPoint low, high;
     int64_t target;
+    FLVTrackId track;
+    int broken; ///< a sample has shown that the times do not rise in it
 } Bracket;
 
-static void narrow(Bracket *b, FLVPoint point)
+static void narrow(Bracket *b, const FLVSample *sample)
 {
-    if (point.pos > b->low.pos && point.pos < b->high.pos)
-        *(point.time < b->target ? &b->low : &b->high) = point;
+    if (sample->from <= b->low.pos || sample->from >= b->high.pos)
+        return;
+    *(sample->time < b->target ? &b->low : &b->high) = (FLVPoint){ sample->from, sample->time };
 }
 
-static int narrow_at(FLVSurvey *map, Bracket *b, int64_t pos)
+static int is_of_track(const Bracket *b, const FLVSample *sample)
 {
-    FLVPoint point;
-    int ret = ff_flv_probe(map, pos, &point);
+    return sample->track.kind == b->track.kind && sample->track.id == b->track.id;
+}
 
-    if (ret < 0)
+/* Returns 1 with a sample, 0 if there are no frames at pos, or an error. */
+static int narrow_at(FLVLookahead *la, const FLVState *base, Bracket *b, int64_t pos,
+                     FLVSample *sample)
+{
+    int ret = ff_flv_lookahead_sample(la, base, pos, b->track, 0, sample);
+
+    if (!ret)
+        b->high.pos = pos;
+    if (ret <= 0)
         return ret;
-    if (!ret || point.pos >= b->high.pos) {
-        b->high.pos = pos;
-        return 0;
-    }
-    map->irregular |=
-        point.time < b->low.time - MAX_SKEW_MS || point.time - MAX_SKEW_MS > b->high.time;
-    narrow(b, point);
-    if (point.time >= b->target)
-        b->high.pos = pos;
+    if (is_of_track(b, sample) &&
+        (sample->time < b->low.time - FLV_MAX_SKEW || sample->time - FLV_MAX_SKEW > b->high.time))
+        b->broken = 1;
+    narrow(b, sample);
     return 1;
 }
 
-/* An index entry is only a place to probe. Returns 1 if a keyframe near the target is there. */
-static int try_index(FLVSurvey *map, Bracket *b, const Search *q)
+/* An index entry is only a place to sample. Returns 1 if its time is there, near the target. */
+static int try_index(FLVSurvey *sv, const FLVState *base, Bracket *b)
 {
     const FLVPoint *entry = NULL;
+    FLVSample sample;
     int ret;
 
-    for (int i = 0; i < map->claims->nb_index && map->claims->index[i].time < b->target; i++)
-        entry = &map->claims->index[i];
+    for (int i = 0; i < sv->claims->nb_index && sv->claims->index[i].time < b->target; i++)
+        entry = &sv->claims->index[i];
     if (!entry || entry->pos <= b->low.pos || entry->pos >= b->high.pos)
         return 0;
-    if ((ret = narrow_at(map, b, entry->pos)) <= 0)
+    if ((ret = narrow_at(&sv->lookahead, base, b, entry->pos, &sample)) <= 0)
         return ret;
-    return b->low.pos == map->scout.tag.pos && FFABS(b->low.time - entry->time) <= 1 &&
-           b->target - entry->time < MAX_SKEW_MS && on_stream(map, q->goal, FLV_ITEM_FRAME) &&
-           flv_is_key(&map->scout.parser.message);
+    if (FFABS(sample.time - entry->time) > FLV_MAX_GAP || b->target - entry->time > FLV_MAX_GOP)
+        return 0;
+    b->low = *entry;
+    return 1;
 }
 
-static int bisect(FLVSurvey *map, Bracket *b)
+static int bisect(FLVLookahead *la, const FLVState *base, Bracket *b)
 {
-    int64_t span = NARROW(map->scout.reader.window.input->local);
-    int ret      = 0;
+    int64_t enough = la->costs->jump;
+    int ret        = 0;
 
-    /* Interpolation is nearly right at a steady bit rate; halving bounds the rest. */
-    for (int round = 1; b->high.pos - b->low.pos > span && !map->irregular && ret >= 0; round++) {
-        int64_t width = b->high.pos - b->low.pos, guess = width / 2;
+    for (int round = 1; b->high.pos - b->low.pos > enough && !b->broken && ret >= 0; round++) {
+        int64_t width = b->high.pos - b->low.pos;
+        int64_t guess = width / 2;
+        FLVSample sample;
 
+        /* Interpolation is nearly right at a steady bit rate; halving bounds the rest. */
         if (round % 3 && b->high.time != INT64_MAX && b->high.time > b->low.time) {
-            guess = av_rescale(width, av_clip64(b->target, b->low.time, b->high.time) - b->low.time,
-                               b->high.time - b->low.time);
-            if (guess < span)
+            int64_t wanted = av_clip64(b->target, b->low.time, b->high.time) - b->low.time;
+
+            guess = av_rescale(width, wanted, b->high.time - b->low.time);
+            if (guess < enough)
                 break;
-            guess = FFMIN(guess - span / 2, width - span / 2);
+            guess -= enough / 2;
         }
-        ret = narrow_at(map, b, b->low.pos + guess);
+        ret = narrow_at(la, base, b, b->low.pos + guess, &sample);
     }
     return ret;
 }
 
-static int mark_before_time(const FLVSurvey *map, int64_t time)
+static int64_t time_at(const FLVState *state, FLVTrackId id)
 {
-    int i = map->nb_marks - 1;
+    const FLVTrack *track = flv_current_track(state, id.kind, id.id);
 
-    while (i && flv_timeline_reach(&map->marks[i]->timeline) >= time)
-        i--;
-    return i;
+    return track && track->has_frames ? track->clock.steady : state->timeline.now;
 }
 
-static int may_leap(const FLVSurvey *map, const Search *q)
+/* Narrows the bracket by what is known. Returns 0 if a break lies before the target. */
+static int open_bracket(const FLVSurvey *sv, const FLVState *base, Bracket *b)
 {
-    return !map->irregular &&
-           (q->goal->mode == FLV_SEEK_FAST ||
-            (q->goal->mode == FLV_SEEK_AUTO && !map->changes && !map->surprised));
+    const FLVCheckpoints *cp = &sv->lookahead.checkpoints;
+    const FLVStretches *st   = &sv->stretches;
+    const FLVSample *last    = ff_flv_stretches_end(st, base->pos);
+    int next                 = ff_flv_checkpoints_before(cp, base->pos) + 1;
+
+    b->low  = (FLVPoint){ base->pos, time_at(base, b->track) };
+    b->high = (FLVPoint){ sv->lookahead.input->size, INT64_MAX };
+    if (next < cp->count) {
+        b->high = (FLVPoint){ cp->list[next]->pos, time_at(cp->list[next], b->track) };
+        return !flv_timeline_broke(&base->timeline, &cp->list[next]->timeline);
+    }
+
+    /* The samples are of one track, which may be minutes from the target's. */
+    for (int i = 0; i < st->count && (!last || st->points[i].sample.pos <= last->pos); i++) {
+        FLVSample sample = st->points[i].sample;
+
+        sample.time += time_at(&sv->head, b->track) - time_at(&sv->head, sample.track);
+        sample.time += base->timeline.wraps - sv->head.timeline.wraps;
+        narrow(b, &sample);
+    }
+    if (last)
+        return b->high.time != INT64_MAX;
+    if (!st->count && sv->claims->duration / 1000 >= b->target)
+        b->high.time = sv->claims->duration / 1000;
+    return 1;
 }
 
-/* Finds a place shortly before the target, or leaves *pos 0 if it is better to walk. */
-static int find_leap(FLVSurvey *map, const Search *q, int64_t target, int64_t *pos)
+/* Whether a jump from a checkpoint can give the same as a walk, and is worth the risk. */
+static int may_jump(const FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base)
 {
-    int64_t size  = avio_size(map->scout.reader.window.input->pb),
-            cheap = q->goal->mode == FLV_SEEK_FAST
-                        ? 0
-                        : CHEAP_WALK(map->scout.reader.window.input->local);
-    Bracket b     = { .high = { size, INT64_MAX }, .target = target };
-    int index, ret;
+    const FLVLookahead *la = &sk->survey->lookahead;
 
-    map->surprised = 0;
-    if (!may_leap(map, q) || size - map->marks[mark_before_time(map, target)]->pos <= cheap)
+    if (sk->mode == FLV_SEEK_EXACT || target->flags & AVSEEK_FLAG_FRAME ||
+        la->input->size == INT64_MAX)
         return 0;
-    if ((ret = ff_flv_survey(map, size)) < 0 || !(index = mark_before_time(map, target)))
-        return ret;
-    if ((ret = ff_flv_state_copy(&map->scout.state, map->marks[index])) < 0)
-        return ret;
-    map->surprised = 0;
+    /* Once times have been moved, they depend on every join and jump on the way. */
+    if (!base->timeline.started || base->timeline.fix || base->timeline.offset)
+        return 0;
+    if (sk->mode == FLV_SEEK_FAST)
+        return 1;
+    return !la->reconfigured && la->input->size > la->costs->whole_walk;
+}
 
-    b.low = (FLVPoint){ map->marks[index]->pos, map->marks[index]->timeline.now };
-    if (map->last.pos)
-        narrow(&b, map->last);
-    else if (map->claims->size == size && map->claims->duration / 1000 >= target)
-        b.high.time = map->claims->duration / 1000;
-    if (index + 1 < map->nb_marks)
-        narrow(&b, (FLVPoint){ map->marks[index + 1]->pos,
-                               flv_timeline_reach(&map->marks[index + 1]->timeline) });
-    for (int i = 0; i < map->nb_samples; i++)
-        narrow(&b, map->samples[i]);
-    if (b.high.pos - map->marks[index]->pos <= cheap || !may_leap(map, q))
+/* Finds a place shortly before the target. Returns 1 with one, 0 if it is better to walk. */
+static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base,
+                      int64_t *pos)
+{
+    FLVSurvey *sv    = sk->survey;
+    FLVLookahead *la = &sv->lookahead;
+    int64_t cheap    = sk->mode == FLV_SEEK_FAST ? 0 : la->costs->cheap_walk;
+    Bracket b        = { .track = target->track };
+    int ret;
+
+    /* Backwards, a keyframe exactly at the target is a place to start too. */
+    b.target = av_rescale_rnd(target->time, 1, FLV_NANOS_PER_MS, AV_ROUND_DOWN) +
+               !!(target->flags & AVSEEK_FLAG_BACKWARD);
+    /* Opening may have run out of its budget. */
+    if ((ret = ff_flv_stretches_refine(&sv->stretches, la, &sv->head, 0)) < 0)
+        return ret;
+    if (!open_bracket(sv, base, &b) || b.high.pos - base->pos <= cheap)
+        return 0;
+    /* Not even a sample is needed if the target is that near. */
+    if ((double)(b.target - b.low.time) * (double)base->pos <=
+        (double)cheap * (double)base->timeline.elapsed)
         return 0;
 
-    if (!(ret = try_index(map, &b, q)))
-        ret = bisect(map, &b);
-    if (may_leap(map, q) && b.low.pos - map->marks[index]->pos > cheap)
-        *pos = b.low.pos;
+    if (!(ret = try_index(sv, base, &b)))
+        ret = bisect(la, base, &b);
+    *pos = b.low.pos;
+    return ret < 0 ? ret : !b.broken && b.low.pos - base->pos > cheap;
+}
+
+/* Returns 1 with a landing that can be trusted, 0 if it takes a walk, or an error. */
+static int jump_near(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base,
+                     FLVLanding *landing)
+{
+    FLVLookahead *la = &sk->survey->lookahead;
+    int64_t pos;
+    int ret;
+
+    if ((ret = find_place(sk, target, base, &pos)) <= 0 || !may_jump(sk, target, base))
+        return FFMIN(ret, 0);
+    if ((ret = ff_flv_search(sk->survey, target, base, pos, landing)) < 0)
+        return ret;
+    if (!landing->found || landing->exact)
+        return 1;
+    if (flv_timeline_broke(&base->timeline, &landing->state.timeline))
+        return 0;
+    return sk->mode == FLV_SEEK_FAST ||
+           (!la->reconfigured && landing->state.nb_tracks == base->nb_tracks);
+}
+
+static int find_landing(FLVSeeker *sk, const FLVSeekTarget *target, FLVLanding *landing)
+{
+    const FLVCheckpoints *cp = &sk->survey->lookahead.checkpoints;
+    FLVState base            = { 0 };
+    int ret                  = ff_flv_state_copy(&base, cp->list[ff_flv_search_start(cp, target)]);
+
+    if (ret >= 0 && may_jump(sk, target, &base))
+        ret = jump_near(sk, target, &base, landing);
+    /* A server that refuses a jump may still allow a walk. */
+    if (ret <= 0 && !flv_is_fatal(ret))
+        ret = ff_flv_search(sk->survey, target, NULL, base.pos, landing);
+    ff_flv_state_free(&base);
     return FFMIN(ret, 0);
 }
 
-static int search(FLVSurvey *map, Search *q)
+/* As in stock FFmpeg, a seek to before both 0 and the first frame fails. */
+static int is_before_start(const FLVState *state, const FLVSeekTarget *target)
 {
-    int64_t target = av_rescale_rnd(q->target, 1, FLV_NANOS_PER_MS, AV_ROUND_DOWN), pos = 0;
-    int ret;
+    int64_t start = 0;
 
-    if (q->flags & AVSEEK_FLAG_FRAME)
-        return search_from(map, q, 0, 0);
-    /* A keyframe exactly at the target is a place to start too. */
-    if ((ret = find_leap(map, q, target + !!(q->flags & AVSEEK_FLAG_BACKWARD), &pos)) < 0)
-        return ret;
-    if (pos && ((ret = search_from(map, q, pos, 1)) < 0 || may_leap(map, q)))
-        return ret;
-    return search_from(map, q, map->marks[mark_before_time(map, target)]->pos, 0);
+    for (int i = 0; i < state->nb_tracks; i++)
+        start = FFMIN(start, state->tracks[i].clock.first);
+    return target->time < (start - MAX_EARLY_MS) * FLV_NANOS_PER_MS;
 }
 
-int ff_flv_seek_follow(FLVSurvey *map, FLVCursor *reading)
+static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *target,
+                const FLVLanding *landing)
 {
-    AVIOContext *pb = reading->reader.window.input->pb;
-    int64_t pos     = avio_tell(pb);
-    int ret         = 0;
+    int ret;
 
-    if (pb->seekable & AVIO_SEEKABLE_NORMAL) {
-        const FLVState *mark = map->marks[ff_flv_map_mark_before(map, pos)];
+    if (!landing->found && !(target->flags & AVSEEK_FLAG_BACKWARD))
+        return AVERROR(ERANGE);
+    FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
+    if (landing->found)
+        return ff_flv_cursor_restore(reading, &landing->state, landing->exact);
 
-        /* The start knows no headers; a later mark or the present state is the better guess. */
-        if (mark != map->marks[0] || pos <= mark->pos)
-            ret = ff_flv_cursor_restore(reading, mark, 1);
-        if (pos <= mark->pos)
+    /* Before the first keyframe, the start of the file is as near as can be. */
+    ret = ff_flv_cursor_restore(reading, la->checkpoints.list[0], 1);
+    return ret >= 0 && is_before_start(&la->cursor.state, target) ? AVERROR(ERANGE) : ret;
+}
+
+int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target)
+{
+    FLVLookahead *la   = &sk->survey->lookahead;
+    FLVLanding landing = { 0 };
+    int ret            = 0;
+
+    /* With these two, a short seek forward goes on from the bytes that have been fetched. */
+    if (reading->exact)
+        ret = ff_flv_checkpoints_add(&la->checkpoints, &reading->state);
+    if (ret >= 0 && !la->input->local)
+        ret = ff_flv_window_copy(&la->cursor.reader.window, &reading->reader.window);
+    if (ret < 0)
+        return ret;
+
+    ff_flv_input_begin_lookahead(la->input, NULL);
+    ret = find_landing(sk, target, &landing);
+    ff_flv_input_end_lookahead(la->input);
+    if (ret >= 0)
+        ret = land(la, reading, target, &landing);
+    ff_flv_state_free(&landing.state);
+    return ret;
+}
+
+int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading)
+{
+    const FLVLookahead *la = &sk->survey->lookahead;
+    int64_t pos            = avio_tell(la->input->pb);
+    int ret                = 0;
+
+    if (la->input->seekable) {
+        int index             = ff_flv_checkpoints_before(&la->checkpoints, pos);
+        const FLVState *state = la->checkpoints.list[index];
+
+        /* The start knows no headers; a later checkpoint or the present state is the better guess.
+         */
+        if (index || pos <= state->pos)
+            ret = ff_flv_cursor_restore(reading, state, 1);
+        if (pos <= state->pos)
             return ret;
     }
     ff_flv_cursor_jump(reading, pos);
     ff_flv_window_jump(&reading->reader.window, pos);
-    return ret;
-}
-
-int ff_flv_seek(FLVSurvey *map, FLVCursor *reading, const FLVSeekTarget *target)
-{
-    int flags = target->flags;
-    Search q  = { .goal = target, .flags = flags, .target = target->time };
-    int ret   = ff_flv_map_mark(map, reading);
-
-    if (ret >= 0)
-        ret = search(map, &q);
-    if (ret >= 0 && (q.found || flags & AVSEEK_FLAG_BACKWARD)) {
-        FFSWAP(FLVWindow, reading->reader.window, map->scout.reader.window);
-        /* Before the first keyframe, the start of the file is as near as can be. */
-        ret = ff_flv_cursor_restore(reading, q.found ? &q.best : map->marks[0],
-                                    !q.found || q.best_exact);
-    }
-    if (ret >= 0 && !q.found &&
-        (q.target < NANOS(FFMIN(0, map->scout.state.timeline.low)) ||
-         !(flags & AVSEEK_FLAG_BACKWARD)))
-        ret = AVERROR(ERANGE);
-    ff_flv_state_free(&q.best);
     return ret;
 }

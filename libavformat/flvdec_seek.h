@@ -10,11 +10,11 @@
 /**
  * @file
  * Every seek ends in a walk across the target. It starts from the last checkpoint before the
- * target, or, where that is far and safe, from a place found by bisection. The result is a
- * cursor state, so reading goes on as if it had come there by itself. No stream is touched.
+ * target, or, where that is far, from a place found by bisection. The result is a cursor
+ * state, so reading goes on as if it had come there by itself. No stream is touched.
  */
 
-#include "flvdec_survey.h"
+#include "flvdec_search.h"
 
 enum FLVSeekMode {
     FLV_SEEK_AUTO,
@@ -22,20 +22,14 @@ enum FLVSeekMode {
     FLV_SEEK_FAST,
 };
 
-typedef struct FLVSeekTarget {
-    /* By track and not by stream, so that a seek works across a change of codec. */
-    enum FLVKind kind;
-    int track;
-    int script_stream; ///< an FLVScriptStream in place of the track, or -1
-    int64_t time;      ///< nanoseconds, or a frame number with AVSEEK_FLAG_FRAME
-    int flags;         ///< AVSEEK_FLAG_*
-    int with_nanos;    ///< TimestampOffsetNano is part of a frame's time
-    enum FLVSeekMode mode;
-} FLVSeekTarget;
+typedef struct FLVSeeker {
+    int mode; ///< the flv_seek option
+    FLVSurvey *survey;
+} FLVSeeker;
 
 /** Move the reading cursor to a keyframe of a seekable input. */
-int ff_flv_seek(FLVSurvey *survey, FLVCursor *reading, const FLVSeekTarget *target);
+int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target);
 /** Follow a move of the input by the caller: a byte seek, or a protocol's own. */
-int ff_flv_seek_follow(FLVSurvey *survey, FLVCursor *reading);
+int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading);
 
 #endif /* AVFORMAT_FLVDEC_SEEK_H */

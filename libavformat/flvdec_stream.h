@@ -30,6 +30,7 @@ typedef struct FLVStream {
     int channels_pending; ///< published.channels waits for avformat_find_stream_info() to end
     unsigned labels_revision;
     int64_t next_index_time;
+    FLVPoint unindexed; ///< a keyframe whose time is still doubted, if pos is not 0
     FLVParsing parsing;
 } FLVStream;
 

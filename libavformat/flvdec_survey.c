@@ -1,323 +1,367 @@
 /*
- * FLV demuxer: what is known of the whole file, and its duration
+ * FLV demuxer: the facts about a seekable file
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include <stdlib.h>
-
-#include "libavutil/mem.h"
+#include "libavutil/time.h"
+#include "flvdec_duration.h"
 #include "flvdec_survey.h"
 
-#define FIRST_MARK_SPACING (256 << 10)
-#define MAX_MARKED_TRACKS  4096 /* in all marks together, which bounds their memory */
-#define HEAD_SIZE          (64 << 10)
-#define HEAD_ITEMS         32
-#define HEAD_MS            5000
-#define MAX_HEAD_SIZE      (3 << 20)
-#define TAIL_SIZE          (16 << 10)
-#define SMALL_FILE         (256 << 10)
-/* The most that is walked only to learn the duration of a file with joins. */
-#define MAX_LOCAL_WALK  (256 << 20)
-#define MAX_REMOTE_WALK (2 << 20)
-#define MAX_SKEW_MS     1000
+/* The budget: enough to walk a file of FLVCosts.whole_walk, and to sample any other. */
+#define LOCAL_BYTES     (320 << 20)
+#define REMOTE_BYTES    (12 << 20)
+#define REMOTE_REQUESTS 24
+#define MAX_USEC        10000000
+/* Stock FFmpeg takes a stated duration at once, so checking it must not take long. */
+#define MAX_CHECK_USEC 3000000
 
-static void free_mark(FLVState **mark)
+#define MIN_TAIL_SIZE (16 << 10)
+#define TAIL_MS       1500 /* more than FLV_MAX_GAP, so that every track shows */
+#define TAIL_FRAMES   8    /* enough to hold the picture that is shown last */
+/* Injectors miscount their own metadata by a few bytes. */
+#define MAX_SIZE_ERROR 1024
+
+/* What the walk of the end of the file found. */
+typedef struct Tail {
+    FLVState state;
+    int exact; ///< the state comes from reading the whole file
+    int frames;
+    FLVSample first, last;
+    int64_t empty_bytes; ///< after it, if they were too many to read
+} Tail;
+
+int ff_flv_survey_init(FLVSurvey *sv, const FLVCursor *reading, const FLVClaims *claims)
 {
-    if (*mark)
-        ff_flv_state_free(*mark);
-    av_freep(mark);
+    sv->claims = claims;
+    return ff_flv_lookahead_init(&sv->lookahead, reading);
 }
 
-static void thin_marks(FLVSurvey *map)
+void ff_flv_survey_free(FLVSurvey *sv)
 {
-    for (int i = 1; i < map->nb_marks; i++)
-        if (i & 1)
-            free_mark(&map->marks[i]);
-        else
-            FFSWAP(FLVState *, map->marks[i / 2], map->marks[i]);
-    map->nb_marks = (map->nb_marks + 1) / 2;
-    if (map->mark_spacing < INT32_MAX)
-        map->mark_spacing *= 2;
+    ff_flv_state_free(&sv->head);
+    ff_flv_lookahead_free(&sv->lookahead);
 }
 
-int ff_flv_map_mark(FLVSurvey *map, const FLVCursor *c)
+static int64_t stated_ms(const FLVSurvey *sv)
 {
-    FLVState *mark;
+    return av_rescale(sv->claims->duration, 1000, AV_TIME_BASE);
+}
 
-    if (!c->exact || (map->nb_marks && c->state.pos <= map->marks[map->nb_marks - 1]->pos))
+static int size_is_right(const FLVSurvey *sv)
+{
+    return sv->claims->size &&
+           FFABS(sv->claims->size - sv->lookahead.input->size) <= MAX_SIZE_ERROR;
+}
+
+static int may_walk_whole(const FLVSurvey *sv)
+{
+    return sv->lookahead.input->size <= sv->lookahead.costs->whole_walk;
+}
+
+/* Over a network, the head is only as long as it must be: streams are found by reading. */
+static int is_past_head(const FLVSurvey *sv, FLVHeadLimits limits, int header_flags)
+{
+    const FLVLookahead *la = &sv->lookahead;
+    const FLVState *state  = &la->cursor.state;
+
+    if (!state->timeline.started)
         return 0;
-    if (!map->nb_marks)
-        map->mark_spacing = FIRST_MARK_SPACING;
-    if (map->nb_marks == FLV_MAX_MARKS || map->nb_marks * c->state.nb_tracks > MAX_MARKED_TRACKS)
-        thin_marks(map);
-
-    mark = av_mallocz(sizeof(*mark));
-    if (!mark || ff_flv_state_copy(mark, &c->state) < 0) {
-        free_mark(&mark);
-        return AVERROR(ENOMEM);
-    }
-    map->marks[map->nb_marks++] = mark;
-    map->next_mark              = c->reader.window.input->pb->seekable & AVIO_SEEKABLE_NORMAL
-                                      ? mark->pos + map->mark_spacing
-                                      : INT64_MAX;
-    return 0;
+    if (state->pos - la->checkpoints.list[0]->pos > limits.bytes ||
+        state->timeline.elapsed > limits.ms)
+        return 1;
+    return !la->input->local && state->timeline.elapsed > FLV_MAX_GAP &&
+           !ff_flv_claims_lack_track(sv->claims, header_flags, state);
 }
 
-int ff_flv_map_mark_before(const FLVSurvey *map, int64_t pos)
+/* Returns 1, 0 if the head is the whole file, or an error. */
+static int walk_head(FLVSurvey *sv, FLVHeadLimits limits, int header_flags)
 {
-    int i = map->nb_marks - 1;
-
-    while (i && map->marks[i]->pos > pos)
-        i--;
-    return i;
-}
-
-void ff_flv_survey_free(FLVSurvey *map)
-{
-    while (map->nb_marks)
-        free_mark(&map->marks[--map->nb_marks]);
-    ff_flv_cursor_free(&map->scout);
-}
-
-int ff_flv_survey_init(FLVSurvey *map, const FLVCursor *reading, const FLVClaims *claims)
-{
-    ff_flv_cursor_init(&map->scout, reading->reader.window.input, reading->options);
-    map->scout.skim = 1;
-    map->claims     = claims;
-    map->irregular  = reading->options->fix_timestamps;
-    return ff_flv_map_mark(map, reading);
-}
-
-int ff_flv_survey_note(FLVSurvey *map, const FLVCursor *c)
-{
-    map->irregular |= c->state.timeline.irregular;
-    map->changes |= !!c->state.changed_at;
-    return c->state.pos >= map->next_mark ? ff_flv_map_mark(map, c) : 0;
-}
-
-int ff_flv_survey_next(FLVSurvey *map)
-{
-    int item = ff_flv_cursor_next(&map->scout);
-    int ret  = item < 0 ? 0 : ff_flv_survey_note(map, &map->scout);
-
-    map->surprised |= map->scout.config_changed;
-    return ret < 0 ? ret : item;
-}
-
-/* Returns 1 at a frame, 0 at the end of the file, or an error. */
-static int next_frame(FLVSurvey *map)
-{
+    FLVLookahead *la                   = &sv->lookahead;
+    const FLVCursor *c                 = &la->cursor;
+    int scripts[FLV_NB_SCRIPT_STREAMS] = { 0 };
+    int item                           = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
     int ret;
 
-    while ((ret = ff_flv_survey_next(map)) > FLV_ITEM_FRAME)
-        ;
-    return ret == AVERROR_EOF ? 0 : ret < 0 ? ret : 1;
+    while (item >= 0 && !is_past_head(sv, limits, header_flags)) {
+        int script_stream;
+
+        item          = ff_flv_lookahead_next(la);
+        script_stream = item == FLV_ITEM_SCRIPT ? flv_script_stream(&c->script) : -1;
+        if (item >= 0 && c->config_changed && c->state.changed_at != c->tag.pos)
+            sv->last_new_stream_pos = c->tag.pos;
+        if (script_stream >= 0 && !scripts[script_stream]++)
+            sv->last_new_stream_pos = c->tag.pos;
+    }
+    if (item < 0 && item != AVERROR_EOF)
+        return item;
+    if ((ret = ff_flv_checkpoints_add(&la->checkpoints, &c->state)) < 0 ||
+        (ret = ff_flv_state_copy(&sv->head, &c->state)) < 0)
+        return ret;
+    return item >= 0;
 }
 
-static int walk(FLVSurvey *map, int64_t end)
+/* The track that samples are taken of: the one with the most frames. */
+static const FLVTrack *lead_track(const FLVState *state)
 {
+    const FLVTrack *lead = NULL;
+
+    for (int i = 0; i < state->nb_tracks; i++) {
+        const FLVTrack *track = &state->tracks[i];
+
+        if (flv_is_running(state, track) && (!lead || track->clock.frames > lead->clock.frames))
+            lead = track;
+    }
+    return lead;
+}
+
+static FLVTrackId lead_id(const FLVSurvey *sv)
+{
+    const FLVTrack *lead = lead_track(&sv->head);
+
+    return (FLVTrackId){ lead->kind, lead->id };
+}
+
+/* Milliseconds per byte. */
+static double head_pace(const FLVSurvey *sv)
+{
+    int64_t bytes = sv->head.pos - sv->lookahead.seen_at[lead_id(sv).kind][lead_id(sv).id];
+
+    return (double)FFMAX(sv->head.timeline.elapsed, 1) / (double)FFMAX(bytes, 1);
+}
+
+/* Walks on to the end of the input. The samples are of the lead track, if it is there. */
+static int finish_tail(FLVSurvey *sv, Tail *tail, int64_t from)
+{
+    const FLVCursor *c = &sv->lookahead.cursor;
+    FLVTrackId lead    = lead_id(sv);
     int ret;
 
-    while ((ret = next_frame(map)) > 0 && map->scout.tag.pos < end)
-        ;
-    return ret;
-}
+    tail->frames = 0;
+    while ((ret = ff_flv_lookahead_next_frame(&sv->lookahead)) > 0) {
+        FLVSample sample = { from, c->tag.pos, c->time, { c->track->kind, c->track->id } };
 
-int ff_flv_probe(FLVSurvey *map, int64_t pos, FLVPoint *point)
-{
-    int ret;
-
-    ff_flv_cursor_jump(&map->scout, pos);
-    ret    = next_frame(map);
-    *point = (FLVPoint){ map->scout.tag.pos, map->scout.time };
-    return ret;
-}
-
-static int resume_at_last_mark(FLVSurvey *map)
-{
-    return ff_flv_cursor_restore(&map->scout, map->marks[map->nb_marks - 1], 1);
-}
-
-static int is_past_head(const FLVSurvey *map, int items)
-{
-    const FLVTimeline *timeline = &map->scout.state.timeline;
-    int64_t size                = map->scout.state.pos - map->marks[0]->pos;
-    int64_t span                = timeline->high - timeline->low;
-
-    if (size < HEAD_SIZE || (items < HEAD_ITEMS && span < MAX_SKEW_MS))
-        return 0;
-    return !map->scout.reader.window.input->local || size > MAX_HEAD_SIZE || span > HEAD_MS;
-}
-
-/* Sees how far streams keep appearing, and leaves a mark that knows them for leaps to start from.
- */
-static int walk_head(FLVSurvey *map)
-{
-    FLVCursor *c                              = &map->scout;
-    int script_streams[FLV_NB_SCRIPT_STREAMS] = { 0 }, ret;
-
-    if (map->head_walked)
-        return 0;
-    if ((ret = resume_at_last_mark(map)) < 0)
-        return ret;
-    for (int items = 0; !is_past_head(map, items) && (ret = ff_flv_survey_next(map)) >= 0;
-         items++) {
-        int script_stream = ret == FLV_ITEM_SCRIPT ? flv_script_stream(&c->script) : -1;
-
-        if (c->config_changed || (script_stream >= 0 && !script_streams[script_stream]++))
-            map->last_new_stream_pos = c->tag.pos;
+        if (c->track->clock.doubted)
+            continue;
+        if (!tail->frames++ ||
+            (flv_is_track(c->track, lead) && !flv_is_track(c->track, tail->first.track)))
+            tail->first = sample;
+        if (flv_is_track(c->track, tail->first.track))
+            tail->last = sample;
     }
-    if (ret < 0 && ret != AVERROR_EOF)
-        return ret;
-    map->head_walked = 1;
-    return ff_flv_map_mark(map, c);
+    tail->exact = c->exact;
+    return ret < 0 ? ret : ff_flv_state_copy(&tail->state, &c->state);
 }
 
-static int add_sample(FLVSurvey *map, int64_t pos)
+static int walk_whole(FLVSurvey *sv, Tail *tail)
 {
-    FLVPoint *sample = &map->samples[map->nb_samples];
-    int ret          = ff_flv_probe(map, pos, sample);
+    FLVLookahead *la = &sv->lookahead;
+    int ret          = ff_flv_lookahead_resume(la, flv_last_checkpoint(&la->checkpoints));
 
-    if (ret > 0 && sample->pos > sample[-1].pos) {
-        map->irregular |= sample->time < sample[-1].time - MAX_SKEW_MS;
-        map->nb_samples++;
+    if (ret < 0 || (ret = finish_tail(sv, tail, sv->head.pos)) < 0)
+        return ret;
+    return ff_flv_checkpoints_add(&la->checkpoints, &la->cursor.state);
+}
+
+/* Walks ever more of the end, until enough frames are in it or there are none in max_sample. */
+static int walk_tail(FLVSurvey *sv, Tail *tail)
+{
+    FLVLookahead *la = &sv->lookahead;
+    int64_t size =
+        (int64_t)av_clipd(TAIL_MS / head_pace(sv), MIN_TAIL_SIZE, (double)la->costs->max_sample);
+
+    for (;; size = FFMIN(4 * size, la->costs->max_sample)) {
+        int64_t from = la->input->limit - size;
+        int ret;
+
+        if (from <= sv->head.pos + 2 * la->costs->jump)
+            return walk_whole(sv, tail);
+        if ((ret = ff_flv_lookahead_jump(la, &sv->head, from)) < 0 ||
+            (ret = finish_tail(sv, tail, from)) < 0)
+            return ret;
+        if (tail->frames >= TAIL_FRAMES || size >= la->costs->max_sample)
+            return 0;
     }
-    return ret;
 }
 
-int ff_flv_survey(FLVSurvey *map, int64_t size)
+/* An unfinished download may end in gigabytes of zeros. Bisects for where the tags end. */
+static int skip_empty_end(FLVSurvey *sv, Tail *tail)
 {
-    int local = map->scout.reader.window.input->local;
-    int ret;
+    FLVLookahead *la = &sv->lookahead;
+    FLVInput *in     = la->input;
+    int64_t low      = sv->head.pos;
+    int64_t high     = in->size;
 
-    /* A stated size that is right shows that one writer made the whole file. */
-    if ((ret = walk_head(map)) < 0 || map->sampled ||
-        (map->claims->size == size && !map->irregular))
-        return ret;
-    if ((ret = resume_at_last_mark(map)) < 0)
-        return ret;
-    map->samples[0] = (FLVPoint){ map->scout.state.pos, map->scout.state.timeline.now };
-    map->nb_samples = 1;
+    while (high - low > la->costs->jump) {
+        int64_t middle = low + (high - low) / 2;
+        FLVSample sample;
+        int ret;
 
-    /* With each sample at most twice as far in as the last, a restart at any scale shows. */
-    for (int64_t pos = map->samples[0].pos; map->nb_samples < FLV_MAX_SAMPLES - 1;) {
-        int64_t from = pos;
-
-        pos += local ? FFMAX(from / 2, HEAD_SIZE) : FFMAX(from, 16 * HEAD_SIZE);
-        if (from < map->claims->size && map->claims->size < pos)
-            pos = map->claims->size;
-        if (pos >= size || (ret = add_sample(map, pos)) <= 0)
-            break;
-        pos = FFMAX(pos, map->samples[map->nb_samples - 1].pos);
-    }
-    if (map->last.pos)
-        map->irregular |= map->last.time < map->samples[map->nb_samples - 1].time - MAX_SKEW_MS;
-    map->sampled = ret >= 0;
-    return FFMIN(ret, 0);
-}
-
-/* Finds the last frame. The tracks that are there are worth waiting for at the start. */
-static int walk_tail(FLVSurvey *map, int64_t size)
-{
-    FLVCursor *c = &map->scout;
-    int ret      = 0;
-
-    for (int64_t back = TAIL_SIZE, end = INT64_MAX; end > map->marks[0]->pos && !map->last.pos;
-         back *= 4) {
-        int64_t from = FFMAX(size - back, map->marks[0]->pos);
-
-        ff_flv_cursor_jump(c, from);
-        while ((ret = next_frame(map)) > 0) {
-            map->last = (FLVPoint){ c->tag.pos, flv_timeline_reach(&c->state.timeline) };
-            if (!c->tag.corrupt)
-                map->in_tail[c->track->kind][c->track->id] = 1;
-        }
+        /* One that falls into a large frame finds nothing, which only shortens the estimate. */
+        in->limit = FFMIN(in->size, middle + 8 * la->costs->jump);
+        ret       = ff_flv_lookahead_sample(la, &sv->head, middle, lead_id(sv), 0, &sample);
         if (ret < 0)
-            break;
-        end = from;
+            return ret;
+        if (ret)
+            low = middle;
+        else
+            high = middle;
+    }
+    in->limit         = FFMIN(in->size, high + 8 * la->costs->jump);
+    tail->empty_bytes = in->size - in->limit;
+    return walk_tail(sv, tail);
+}
+
+static void begin_stretches(FLVSurvey *sv, const Tail *tail)
+{
+    FLVStretches *st      = &sv->stretches;
+    const FLVClock *clock = &lead_track(&sv->head)->clock;
+    FLVSample head        = { sv->head.pos, sv->head.pos, clock->steady, lead_id(sv) };
+    double pace =
+        (double)tail->state.timeline.elapsed / (double)FFMAX(tail->last.pos - tail->first.pos, 1);
+
+    st->origin      = clock->first;
+    st->likely_join = size_is_right(sv) ? 0 : sv->claims->size;
+    st->has_break   = flv_timeline_broke(&(FLVTimeline){ 0 }, &sv->head.timeline);
+    ff_flv_stretches_append(st, &head, head_pace(sv), 0);
+    ff_flv_stretches_append(st, &tail->first, pace, 0);
+    if (tail->state.timeline.offset != sv->head.timeline.offset ||
+        tail->state.timeline.fell_at > tail->first.pos)
+        ff_flv_stretches_append(st, &tail->last, pace, 1);
+}
+
+static int is_borne_out(const FLVSurvey *sv, const FLVState *end)
+{
+    return sv->claims->duration &&
+           ff_flv_duration_is_borne_out(end, stated_ms(sv), size_is_right(sv));
+}
+
+static void take_duration(FLVSurvey *sv, const FLVState *end)
+{
+    if (is_borne_out(sv, end)) {
+        sv->duration_source = FLV_DURATION_STATED;
+    } else {
+        sv->duration_source = FLV_DURATION_MEASURED;
+        sv->duration        = ff_flv_duration_measure(end);
+    }
+}
+
+static void estimate_duration(FLVSurvey *sv, const Tail *tail, const char *reason)
+{
+    sv->duration = ff_flv_duration_measure(&sv->head) + tail->state.timeline.elapsed +
+                   ff_flv_stretches_length(&sv->stretches, sv->head.timeline.fix);
+    sv->duration_source = FLV_DURATION_ESTIMATED;
+    sv->estimate_reason = reason;
+    /* The writer of the whole file knew better, as across a wrap. */
+    if (size_is_right(sv) && FFABS(stated_ms(sv) - sv->duration) <= sv->duration / 100)
+        sv->duration_source = FLV_DURATION_STATED;
+}
+
+/* The two ends give the duration only if the times do not break in between. */
+static int examine_middle(FLVSurvey *sv, Tail *tail)
+{
+    FLVLookahead *la = &sv->lookahead;
+    FLVStretches *st = &sv->stretches;
+    int fix          = sv->head.timeline.fix;
+    int ret          = 0;
+
+    begin_stretches(sv, tail);
+    /* Only parts of one length can pass for a single one, and a few requests expose those. */
+    if (!la->input->local && sv->duration_source == FLV_DURATION_STATED)
+        st->resolution = la->input->size / 3;
+    if (!fix || !may_walk_whole(sv))
+        ret = ff_flv_stretches_refine(st, la, &sv->head, may_walk_whole(sv));
+    if (!st->has_break && !fix)
+        return ret;
+
+    if (ret >= 0 && may_walk_whole(sv)) {
+        Tail whole = { 0 };
+
+        ret = walk_whole(sv, &whole);
+        if (ret >= 0)
+            take_duration(sv, &whole.state);
+        ff_flv_state_free(&whole.state);
+        if (ret >= 0)
+            return 0;
+    }
+    estimate_duration(sv, tail,
+                      fix ? "the file is too large to repair its times in advance"
+                          : "the times restart, and the file is too large to read in advance");
+    return ret;
+}
+
+static int find_duration(FLVSurvey *sv, Tail *tail)
+{
+    int ret = walk_tail(sv, tail);
+
+    if (ret >= 0 && !tail->frames && !tail->exact)
+        ret = skip_empty_end(sv, tail);
+    if (ret < 0 || (!tail->frames && !tail->exact))
+        return ret;
+
+    take_duration(sv, &tail->state);
+    /* A right size and a right duration show that one writer made the whole file. */
+    if (!tail->exact &&
+        (sv->duration_source != FLV_DURATION_STATED || !size_is_right(sv) || sv->head.timeline.fix))
+        ret = examine_middle(sv, tail);
+
+    if (tail->empty_bytes && size_is_right(sv) && sv->claims->duration) {
+        sv->duration_source = FLV_DURATION_UNKNOWN; /* the download will be that long */
+    } else if (tail->empty_bytes && sv->duration_source == FLV_DURATION_MEASURED) {
+        sv->duration_source = FLV_DURATION_ESTIMATED;
+        sv->estimate_reason = "the end of the file holds no tags";
     }
     return ret;
 }
 
-static int compare_doubles(const void *a, const void *b)
+/* Each look at the end costs two requests, which a finished file is not worth. */
+static int is_finished_remote_file(const FLVSurvey *sv, int header_flags)
 {
-    return FFDIFFSIGN(*(const double *)a, *(const double *)b);
+    const FLVTimeline *timeline = &sv->head.timeline;
+
+    return !sv->lookahead.input->local && sv->claims->duration && size_is_right(sv) &&
+           !timeline->fix && lead_track(&sv->head)->clock.first < FLV_MAX_GAP &&
+           !ff_flv_claims_lack_track(sv->claims, header_flags, &sv->head);
 }
 
-/* The median pace between samples passes over the joins and leaps among them. */
-static int64_t estimate(const FLVSurvey *map, int64_t size)
+static int survey(FLVSurvey *sv, FLVHeadLimits limits, int header_flags)
 {
-    double paces[FLV_MAX_SAMPLES];
-    int count = 0;
+    FLVInput *in = sv->lookahead.input;
+    Tail tail    = { 0 };
+    int ret      = walk_head(sv, limits, header_flags);
 
-    for (const FLVPoint *p = map->samples + 1; p < map->samples + map->nb_samples; p++)
-        if (p->time > p[-1].time)
-            paces[count++] = (double)(p->time - p[-1].time) / (double)(p->pos - p[-1].pos);
-    qsort(paces, count, sizeof(*paces), compare_doubles);
-    return count ? (int64_t)FFMIN(paces[count / 2] * (double)size, FLV_MAX_TIME) : 0;
+    if (!ret)
+        take_duration(sv, &sv->head);
+    if (ret <= 0 || !lead_track(&sv->head) || is_finished_remote_file(sv, header_flags))
+        return FFMIN(ret, 0);
+
+    /* Reading needs the head anyway, however slowly it came. */
+    in->budget->deadline =
+        av_gettime_relative() + (sv->claims->duration && !in->local ? MAX_CHECK_USEC : MAX_USEC);
+    ret = find_duration(sv, &tail);
+    ff_flv_state_free(&tail.state);
+    return ret;
 }
 
-static int walk_all(FLVSurvey *map, int64_t *duration)
+int ff_flv_survey_run(FLVSurvey *sv, FLVHeadLimits limits, int header_flags)
 {
-    const FLVTimeline *timeline = &map->scout.state.timeline;
-    int ret;
+    FLVInput *in     = sv->lookahead.input;
+    FLVBudget budget = { .bytes    = in->local ? LOCAL_BYTES : REMOTE_BYTES,
+                         .requests = REMOTE_REQUESTS,
+                         .deadline = av_gettime_relative() + MAX_USEC };
+    int ret          = 0;
 
-    if ((ret = resume_at_last_mark(map)) < 0 || (ret = walk(map, INT64_MAX)) < 0)
+    if (in->seekable) {
+        memset(&sv->stretches, 0, sizeof(sv->stretches));
+        ff_flv_input_begin_lookahead(in, &budget);
+        /* Without a size, nothing tells which bytes are there. */
+        if (in->size != INT64_MAX)
+            ret = survey(sv, limits, header_flags);
+        ff_flv_input_end_lookahead(in);
+    }
+    if (flv_is_fatal(ret))
         return ret;
-    *duration = timeline->started ? flv_timeline_reach(timeline) - timeline->low : 0;
-    return 0;
-}
-
-static int measure(FLVSurvey *map, int64_t size, int64_t *duration)
-{
-    int local = map->scout.reader.window.input->local;
-    double head_pace;
-    int64_t first;
-    int suspect, ret;
-
-    if ((ret = walk_head(map)) < 0)
-        return ret;
-    first = map->scout.state.timeline.low;
-    head_pace =
-        (double)(map->scout.state.timeline.now - first) / (double)(map->scout.state.pos + 1);
-    if ((ret = walk_tail(map, size)) < 0)
-        return ret;
-    if (size <= SMALL_FILE)
-        return walk_all(map, duration);
-
-    /* Over a network each sample is a request, so they wait for a reason or for a seek. */
-    map->irregular |= map->last.time < first;
-    suspect = map->claims->size ? map->claims->size < size
-                                : (double)(map->last.time - first) < 0.8 * head_pace * (double)size;
-    if (suspect && !local && size <= MAX_REMOTE_WALK)
-        return walk_all(map, duration);
-    if ((local || map->irregular || suspect) && (ret = ff_flv_survey(map, size)) < 0)
-        return ret;
-    if (map->irregular && size <= (local ? MAX_LOCAL_WALK : MAX_REMOTE_WALK))
-        return walk_all(map, duration);
-    *duration = map->irregular ? estimate(map, size) : map->last.time - first;
-    return 0;
-}
-
-int ff_flv_measure(FLVSurvey *map, const FLVCursor *reading, int64_t *duration)
-{
-    int64_t size   = avio_size(reading->reader.window.input->pb),
-            stated = av_rescale(map->claims->duration, 1000, AV_TIME_BASE), measured = 0;
-    int whole = stated && map->claims->size == size && reading->time < MAX_SKEW_MS &&
-                !reading->options->fix_timestamps;
-    int64_t last_frame;
-    int ret;
-
-    if (size <= 0 || (whole && !map->scout.reader.window.input->local))
-        return 0;
-    if ((ret = ff_flv_map_mark(map, reading)) < 0 || (ret = measure(map, size, &measured)) < 0)
-        return ret;
-    /* A stated duration that agrees is the better one, as it includes the last frame. */
-    last_frame = !whole ? 500 : measured ? 5000 : stated;
-    if (stated && stated >= measured - 100 && stated <= measured + last_frame &&
-        (!map->claims->size || map->claims->size == size))
-        return 0;
-    *duration = measured * (AV_TIME_BASE / 1000);
+    sv->error = ret;
+    sv->done  = 1;
     return 0;
 }

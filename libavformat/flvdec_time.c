@@ -7,15 +7,15 @@
 #include "libavutil/common.h"
 #include "flvdec_time.h"
 
-#define WRAP_MARGIN 60000 /* a wrap goes from this near the top to this near 0 */
-#define MAX_JITTER  500   /* a smaller step back is no restart */
-#define MAX_GAP     1000  /* a smaller step forward is no jump */
-#define MAX_SKEW    10000 /* between the tracks of one recording */
+/* A small negative time is written as this near to 2^32. */
+#define MAX_NEGATIVE 60000
+/* Codecs hold back no more frames than this, so a larger composition offset is a fault. */
+#define MAX_REORDERED_FRAMES 16
 
 /* Stamps are signed by the specification but unsigned in practice, except just below 0. */
 static int64_t as_written(uint32_t stamp)
 {
-    return stamp > UINT32_MAX - WRAP_MARGIN ? (int32_t)stamp : (int64_t)stamp;
+    return stamp > UINT32_MAX - MAX_NEGATIVE ? (int32_t)stamp : (int64_t)stamp;
 }
 
 static int64_t bounded(int64_t time)
@@ -23,140 +23,313 @@ static int64_t bounded(int64_t time)
     return av_clip64(time, -FLV_MAX_TIME, FLV_MAX_TIME);
 }
 
-/* Negative for a straggler from before the wrap. */
-static int64_t wrap_between(int64_t from, int64_t to)
+/*
+ * What wraps add to a stamp.
+ *
+ *   from the top to 0                   a wrap
+ *   from 0 to the top, after a wrap     a track that has yet to wrap
+ *   from 0 to the top, otherwise        a jump
+ */
+static int64_t wraps_at(const FLVTimeline *t, int64_t written)
 {
     static const int bits[] = { 24, 31, 32 };
-    int64_t distance        = FFABS(to - from);
+    int64_t distance        = FFABS(written - t->written);
 
-    for (size_t i = 0; distance > WRAP_MARGIN && i < FF_ARRAY_ELEMS(bits); i++) {
+    if (distance <= FLV_MAX_DISTANCE || t->join == FLV_JOIN_FILE)
+        return t->wraps;
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(bits); i++) {
         int64_t span = INT64_C(1) << bits[i];
 
-        if (FFMAX(from, to) < span && FFABS(distance - span) <= 2 * WRAP_MARGIN)
-            return to < from ? span : -span;
+        if (FFMAX(t->written, written) >= span || FFABS(distance - span) > FLV_MAX_DISTANCE)
+            continue;
+        if (written < t->written)
+            return bounded(t->wraps + span);
+        if (t->wraps >= span || t->written < 0)
+            return t->wraps - span;
     }
-    return 0;
+    return t->wraps;
+}
+
+static int is_in_line(const FLVClock *clock, int64_t from, int64_t time)
+{
+    return time >= from - FLV_MAX_JITTER && time <= from + FFMAX(FLV_MAX_JITTER, 2 * clock->step);
+}
+
+static void begin_at(FLVClock *clock, int64_t time, int64_t shown)
+{
+    clock->odd_start = clock->frames > 0;
+    clock->first = clock->low = clock->high = clock->steady = time;
+    clock->first_shown = clock->high_shown = clock->last_shown = shown;
+    clock->step                                                = 0;
+}
+
+/* Returns whether the times went back. */
+static int believe_on_clock(FLVClock *clock, int64_t time, int composition)
+{
+    int went_back = clock->frames && time < clock->steady - FLV_MAX_JITTER;
+    int64_t shown = time;
+
+    if (FFABS(composition) <= FFMAX(FLV_MAX_SKEW, MAX_REORDERED_FRAMES * clock->step))
+        shown += composition;
+    /* The first stamp had none before it to be doubted by, so the next two judge it. */
+    if (!clock->frames || (clock->frames == 1 && went_back))
+        begin_at(clock, time, shown);
+    else if (clock->frames == 2 && clock->step > FLV_MAX_DISTANCE &&
+             time - clock->steady <= FLV_MAX_SKEW)
+        begin_at(clock, clock->steady, clock->last_shown);
+
+    if (time > clock->steady) {
+        clock->earlier_step = clock->step;
+        clock->step         = time - clock->steady;
+        clock->elapsed += FFMIN(clock->step, FFMAX(clock->earlier_step, FLV_MAX_GAP));
+    }
+    clock->low        = FFMIN(clock->low, time);
+    clock->high       = FFMAX(clock->high, time);
+    clock->high_shown = FFMAX(clock->high_shown, shown);
+    clock->last_shown = went_back ? shown : FFMAX(clock->last_shown, shown);
+    clock->steady     = time;
+    clock->frames++;
+    return went_back;
+}
+
+static void believe(FLVTimeline *t, FLVClock *clock, int64_t time, int composition, int64_t pos)
+{
+    int was_first = clock->frames == 1;
+    int went_back = believe_on_clock(clock, time, composition);
+    int64_t end   = time + av_clip64(clock->step, 1, FLV_MAX_GAP);
+
+    if (went_back && !was_first)
+        t->fell_at = pos;
+    t->end     = went_back || !t->started ? end : FFMAX(t->end, end);
+    t->elapsed = FFMAX(t->elapsed, clock->elapsed);
+    t->now     = time;
+    t->join    = FLV_JOIN_NONE;
+    t->started = 1;
+}
+
+/* Whether a frame goes on from the doubted one before it, and not from the one before that. */
+static int bears_out(const FLVClock *clock, int64_t time)
+{
+    if (time < clock->last - FLV_MAX_JITTER)
+        return 0;
+    if (clock->last > clock->steady)
+        return time >= clock->last || time > clock->steady + FLV_MAX_GAP;
+    return time < clock->steady - FLV_MAX_JITTER;
+}
+
+/*
+ * Decides whether a frame is believed. With S for the steady time and D for a doubted one:
+ *
+ *   S D S'    the times come back: D was a lone odd stamp
+ *   S D D'    they go on from D: a real jump or step back, or a slide show
+ */
+static void judge(FLVTimeline *t, FLVClock *clock, int64_t time, int composition, int64_t pos)
+{
+    clock->bears_out = 0;
+    if (!clock->started) {
+        clock->elapsed = t->elapsed;
+        clock->adrift  = t->jumped && !t->fix;
+        clock->doubted = clock->adrift;
+    } else if (clock->adrift && time < clock->last - FLV_MAX_JITTER) {
+        clock->doubted = 1; /* one of the two is odd, so this one is the new first */
+    } else if (clock->adrift) {
+        clock->adrift    = 0;
+        clock->steady    = clock->last;
+        clock->bears_out = is_in_line(clock, clock->last, time);
+        clock->doubted   = !clock->bears_out;
+    } else {
+        clock->bears_out = clock->doubted && bears_out(clock, time);
+        clock->doubted   = 0;
+    }
+
+    if (clock->bears_out)
+        believe(t, clock, clock->last, clock->composition, pos);
+    /* Repaired times need no doubt. */
+    if (clock->started && !clock->doubted && !t->fix)
+        clock->doubted = !is_in_line(clock, clock->steady, time);
+    if (!clock->doubted)
+        believe(t, clock, time, composition, pos);
+}
+
+int ff_flv_clock_may_end(const FLVClock *clock)
+{
+    if (!clock->doubted)
+        return 1;
+    if (clock->adrift || clock->last < clock->steady)
+        return 0;
+    /* A picture may stand still for a while, and a track of two frames has shown no pace. */
+    return clock->last - clock->steady <= FLV_MAX_SKEW || !clock->step;
+}
+
+void ff_flv_clock_believe_last(FLVClock *clock)
+{
+    if (clock->doubted && !clock->adrift)
+        believe_on_clock(clock, clock->last, clock->composition);
+    clock->doubted = 0;
+}
+
+static int has_past(const FLVClock *clock)
+{
+    return clock->started && !clock->adrift;
+}
+
+/* Where a track stood before a join. */
+static int64_t final_time(const FLVClock *clock)
+{
+    return ff_flv_clock_may_end(clock) ? clock->last : clock->steady;
 }
 
 static int restarts(const FLVTimeline *t, int64_t time, int64_t previous)
 {
     if (t->join == FLV_JOIN_LIKELY)
-        return time < previous - MAX_JITTER;
+        return time < previous - FLV_MAX_JITTER;
     /* A later start is as written, which bisection relies on, unless times have moved already. */
-    return time <= previous || (t->offset && time > t->end + MAX_GAP);
+    return time <= previous || (t->offset && time > t->end + FLV_MAX_GAP);
 }
 
-static void close_join(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped, int offset)
+/* A track's first frame after a join must rise, in both of its times. */
+static void make_rise(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped, int composition)
 {
-    if (t->join &&
-        restarts(t, unwrapped + t->offset, clock->started ? clock->last : t->now - MAX_GAP)) {
-        t->offset = t->end - unwrapped;
+    int64_t time   = unwrapped + t->offset;
+    int64_t lowest = FFMAX(final_time(clock), clock->last_shown - composition);
+
+    if (time <= lowest)
+        t->offset = bounded(t->offset + lowest + av_clip64(clock->step, 1, FLV_MAX_GAP) - time);
+}
+
+/* The frame after the one that closed a join shows whether that one's stamp was odd. */
+static void review_join(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped, int composition)
+{
+    int64_t time = unwrapped + t->offset;
+
+    t->on_trial = 0;
+    if (!has_past(clock) || is_in_line(clock, clock->steady, time))
+        return;
+    if (is_in_line(clock, clock->steady, unwrapped + t->offset_before_join)) {
+        t->offset = t->offset_before_join;
+        t->epoch--;
+    } else if (time < clock->steady) {
+        make_rise(t, clock, unwrapped, composition);
+    }
+}
+
+static void close_join(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped, int composition)
+{
+    int64_t previous = has_past(clock) ? clock->steady : t->now - FLV_MAX_GAP;
+
+    if (t->on_trial)
+        review_join(t, clock, unwrapped, composition);
+    if (t->join && restarts(t, unwrapped + t->offset, previous)) {
+        t->offset_before_join = t->offset;
+        t->offset             = bounded(t->end - unwrapped);
+        t->join               = FLV_JOIN_NONE;
+        t->on_trial           = 1;
         t->epoch++;
     }
-    t->join = FLV_JOIN_NONE;
-    /* Each track's first frame after the join must rise too, in both of its times. */
-    if (clock->started && clock->epoch != t->epoch) {
-        int64_t time = unwrapped + t->offset;
-
-        if (time <= clock->last || time + offset <= clock->last_shown)
-            t->offset +=
-                FFMAX(clock->last, clock->last_shown - offset) + FFMIN(clock->step, MAX_GAP) - time;
-    }
-    t->offset = bounded(t->offset);
+    if (has_past(clock) && clock->epoch < t->epoch)
+        make_rise(t, clock, unwrapped, composition);
 }
 
 static int fits(const FLVTimeline *t, const FLVClock *clock, int64_t time)
 {
     if (!clock->started)
-        return FFABS(time - t->now) <= MAX_SKEW;
-    if (time < clock->last - MAX_JITTER)
+        return FFABS(time - t->now) <= FLV_MAX_SKEW;
+    if (time < clock->last - FLV_MAX_JITTER)
         return 0;
     /* Until a track has shown its pace, it may be a slide show. */
-    return time <= t->end + MAX_GAP ||
-           time <= clock->last + (clock->step ? FFMIN(2 * clock->step, MAX_SKEW) : MAX_SKEW);
+    return time <= t->end + FLV_MAX_GAP ||
+           time <=
+               clock->last + (clock->step ? FFMIN(2 * clock->step, FLV_MAX_SKEW) : FLV_MAX_SKEW);
+}
+
+/* Whether a track that has not jumped yet is better off with the offset that it has. */
+static int keeps_own_offset(const FLVTimeline *t, const FLVClock *clock, int64_t unwrapped)
+{
+    int64_t own    = unwrapped + clock->offset;
+    int64_t shared = unwrapped + t->offset;
+
+    if (!clock->started || clock->epoch != t->epoch || !fits(t, clock, own))
+        return 0;
+    return !fits(t, clock, shared) || FFABS(own - t->now) <= FFABS(shared - t->now);
 }
 
 /* The first track to jump sets the offset; the others take it over when they follow. */
 static int64_t close_jump(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped)
 {
-    int64_t own = unwrapped + clock->offset, shared = unwrapped + t->offset;
+    int64_t as_before = unwrapped + t->old_offset;
+    int came_back;
 
-    if (clock->started && clock->epoch == t->epoch && fits(t, clock, own) &&
-        (!fits(t, clock, shared) || FFABS(own - t->now) <= FFABS(shared - t->now)))
+    if (keeps_own_offset(t, clock, unwrapped))
         return clock->offset;
-    if (!fits(t, clock, shared)) {
-        /* After a lone wrong stamp the times come back, and so must the offset. */
-        int came_back = fits(t, clock, unwrapped + t->old_offset) &&
-                        FFABS(unwrapped + t->old_offset - t->now) <= MAX_JITTER;
+    if (fits(t, clock, unwrapped + t->offset))
+        return t->offset;
 
-        FFSWAP(int64_t, t->offset, t->old_offset);
-        if (!came_back)
-            t->offset = bounded(t->end - unwrapped);
-    }
+    /* After a lone odd stamp the times come back, and so must the offset. */
+    came_back = fits(t, clock, as_before) && FFABS(as_before - t->now) <= FLV_MAX_JITTER;
+    FFSWAP(int64_t, t->offset, t->old_offset);
+    if (!came_back)
+        t->offset = bounded(t->end - unwrapped);
     return t->offset;
 }
 
-static void record(FLVTimeline *t, FLVClock *clock, int64_t time, int offset)
-{
-    int leapt     = t->started && FFABS(time - t->now) > MAX_SKEW;
-    int went_back = clock->started && time < clock->last - MAX_JITTER;
-    int64_t end;
-
-    if (!t->started)
-        t->low = t->high = t->end = time;
-    t->low  = FFMIN(t->low, leapt ? FFMAX(time, t->now) : time);
-    t->high = FFMAX(t->high, leapt ? FFMIN(time, t->now) : time);
-    t->irregular |= went_back || t->wraps || t->offset;
-
-    if (clock->started && time > clock->last)
-        clock->step = time - clock->last;
-    clock->last_shown =
-        clock->started && !went_back ? FFMAX(clock->last_shown, time + offset) : time + offset;
-    clock->last    = time;
-    clock->epoch   = t->epoch;
-    clock->started = 1;
-
-    end        = time + av_clip64(clock->step, 1, MAX_GAP);
-    t->end     = leapt || went_back ? end : FFMAX(t->end, end);
-    t->now     = time;
-    t->started = 1;
-}
-
-int64_t ff_flv_timeline_advance(FLVTimeline *t, FLVClock *clock, uint32_t stamp, int offset,
+int64_t ff_flv_timeline_advance(FLVTimeline *t, FLVClock *clock, uint32_t stamp, int composition,
                                 int64_t tag_pos)
 {
-    int64_t written = as_written(stamp), unwrapped, time;
+    int64_t written, wraps, time;
 
     if (clock->started && clock->tag_pos == tag_pos)
         return clock->last;
-    if (t->started)
-        t->wraps = bounded(t->wraps + wrap_between(t->written, written));
-    else
-        t->join = FLV_JOIN_NONE;
-    t->written = written;
-    unwrapped  = written + t->wraps;
+    written = as_written(stamp);
+    wraps   = wraps_at(t, written);
 
-    if (t->join || clock->epoch != t->epoch)
-        close_join(t, clock, unwrapped, offset);
-    clock->offset = t->fix && t->started ? close_jump(t, clock, unwrapped) : t->offset;
-    time          = bounded(unwrapped + clock->offset);
+    if (!t->started)
+        t->join = FLV_JOIN_NONE;
+    if (t->join || t->on_trial || clock->epoch < t->epoch)
+        close_join(t, clock, written + wraps, composition);
+    clock->offset = t->fix && t->started ? close_jump(t, clock, written + wraps) : t->offset;
+    time          = bounded(written + wraps + clock->offset);
     if (t->fix && clock->started)
         time = FFMAX(time, clock->last + 1);
 
-    clock->tag_pos = tag_pos;
-    record(t, clock, time, offset);
+    judge(t, clock, time, composition, tag_pos);
+    if (clock->started && (!clock->doubted || clock->bears_out)) {
+        t->written = written;
+        t->wraps   = wraps;
+    }
+    clock->started     = 1;
+    clock->epoch       = t->epoch;
+    clock->tag_pos     = tag_pos;
+    clock->last        = time;
+    clock->composition = composition;
     return time;
 }
 
 int64_t ff_flv_timeline_peek(const FLVTimeline *t, uint32_t stamp)
 {
-    int64_t written = as_written(stamp), time = written + t->wraps + t->offset;
+    int64_t written = as_written(stamp);
+    int64_t time    = bounded(written + wraps_at(t, written) + t->offset);
 
     if (!t->started)
-        return bounded(time);
-    time += wrap_between(t->written, written);
-    if ((t->join && restarts(t, time, t->now - MAX_GAP)) ||
-        (t->fix && FFABS(time - t->now) > MAX_SKEW))
+        return time;
+    if (t->join && restarts(t, time, t->now - FLV_MAX_GAP))
         return t->end;
-    return bounded(time);
+    if (t->fix && FFABS(time - t->now) > FLV_MAX_SKEW)
+        return t->end;
+    return time;
+}
+
+void ff_flv_timeline_jump(FLVTimeline *t)
+{
+    t->started  = 0;
+    t->jumped   = 1;
+    t->on_trial = 0;
+    t->join     = FLV_JOIN_NONE;
+    t->elapsed  = 0;
+}
+
+void ff_flv_clock_jump(FLVClock *clock)
+{
+    clock->started = 0;
+    clock->doubted = 0;
+    clock->adrift  = 0;
 }

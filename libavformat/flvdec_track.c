@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: what each track's messages have set up
+ * FLV demuxer: each track's configuration
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */

@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: what each track's messages have set up
+ * FLV demuxer: each track's configuration
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -22,6 +22,11 @@ typedef struct FLVTrackInfo {
     char *language, *title;
     unsigned labels_revision; ///< changes with those two
 } FLVTrackInfo;
+
+typedef struct FLVTrackId {
+    enum FLVKind kind;
+    int id;
+} FLVTrackId;
 
 /** A track with one codec. Another codec gets another entry, so a stray tag destroys nothing. */
 typedef struct FLVTrack {
@@ -62,6 +67,17 @@ static inline FLVTrack *flv_current_track(const FLVState *state, enum FLVKind ki
     return state->slot[kind][id] ? &state->tracks[state->slot[kind][id] - 1] : NULL;
 }
 
+static inline int flv_is_track(const FLVTrack *track, FLVTrackId id)
+{
+    return track->kind == id.kind && track->id == id.id;
+}
+
+/** Whether an entry is its track's current one, and the track has had a frame. */
+static inline int flv_is_running(const FLVState *state, const FLVTrack *track)
+{
+    return track->has_frames && track == flv_current_track(state, track->kind, track->id);
+}
+
 /** Find or add the entry for a message's track and codec. Adding moves the others. */
 FLVTrack *ff_flv_state_entry(FLVState *state, const FLVMessage *m);
 /** Make an entry its track's current one. The track's time goes on. */
@@ -70,7 +86,7 @@ void ff_flv_state_make_current(FLVState *state, FLVTrack *track);
 int ff_flv_state_copy(FLVState *dst, const FLVState *src);
 void ff_flv_state_free(FLVState *state);
 
-/* These return 1 if the set-up changed, 0 if not, or an error. */
+/* These return 1 if the configuration changed, 0 if not, or an error. */
 
 /** Take a SequenceStart. AVERROR_INVALIDDATA: it is unusable and changes nothing. */
 int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size);

@@ -243,7 +243,7 @@ TEST(seek_by_byte_goes_on_at_the_next_tag)
     memory_free(&memory);
 }
 
-TEST(seek_reads_little_of_a_large_file)
+TEST(seek_fast_reads_little_of_a_large_file)
 {
     Memory memory = { 0 };
     AVFormatContext *in;
@@ -256,7 +256,7 @@ TEST(seek_reads_little_of_a_large_file)
                                 .options    = "flvflags=no_duration_filesize" },
                        NULL),
                 0);
-    in = open_on_disk(&memory, NULL);
+    in = open_on_disk(&memory, "flv_seek=fast");
     CHECK(read_packets(in, &got, 20) == 0 &&
           av_seek_frame(in, 0, 270990, AVSEEK_FLAG_BACKWARD) >= 0 &&
           read_packets(in, &got, 1) == 0);

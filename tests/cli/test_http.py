@@ -3,11 +3,9 @@ import re
 from pathlib import Path
 
 from support import flv, media
-from support.host import Report, ffmpeg
+from support.host import FIRST_PACKET, Report, ffmpeg
 from support.runner import each
 from support.web import serve
-
-FIRST_PACKET = "-read_intervals %+#1"
 
 
 def test_the_duration_of_joined_files():

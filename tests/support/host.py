@@ -9,6 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 out = bin = library_path = major = None
 variant = "plain"
+FIRST_PACKET = "-read_intervals %+#1"
 
 
 def locate(directory):
@@ -84,3 +85,8 @@ def decode(path, stream="0", options="", stock=False):
     sums = re.findall(r"^\d.*?(0x\w+)", done.stdout.decode(), re.M)
     assert sums and not re.sub(r".*non monotonically.*\n|.*repeated.*\n", "", done.log), done.log
     return sums
+
+
+def bytes_read(log):
+    """From a log at the verbose level."""
+    return int(re.search(r"(\d+) bytes read", log)[1])

@@ -108,6 +108,6 @@ def finished(written, duration, size_error=0, index=False):
             if tag.body[:2] == b"\x17\1":
                 places.append((offset, tag.time / 1000))
             offset += len(tag.body) + 15
-        keys = dict(keyframes=dict(zip(("filepositions", "times"), map(list, zip(*places)))))
+        keys = dict(keyframes=dict(filepositions=[p for p, _ in places], times=[t for _, t in places]))
         return [flv.metadata(duration=duration, filesize=offset + size_error, **keys if index else {})]
     return flv.pack(front(len(flv.pack(front(0)))), written)

@@ -1,0 +1,109 @@
+/*
+ * FLV demuxer: the duration that the times of the tracks give
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "flvdec_duration.h"
+
+/* How much longer than the others a writer that finished its file may say the last frame is. */
+#define MAX_LAST_FRAME 5000
+
+typedef struct Span {
+    int64_t least; ///< from the first frame to the last; no duration may be as short
+    int64_t whole; ///< from the first presentation time to the end of the last frame
+    int64_t most;  ///< the same from the first decoding time, as some writers count
+} Span;
+
+typedef struct Extent {
+    int64_t low, low_shown;
+    int64_t high, end;
+    int has_pace;
+} Extent;
+
+/* The shorter of two steps, since one may be a pause. */
+static int64_t frame_length(const FLVClock *clock)
+{
+    return clock->earlier_step ? FFMIN(clock->step, clock->earlier_step) : clock->step;
+}
+
+static Extent extent_of(FLVClock clock, int believe_last)
+{
+    int restarts_below = clock.low < clock.first - FLV_MAX_SKEW;
+
+    if (clock.last > clock.steady && (believe_last || ff_flv_clock_may_end(&clock)))
+        ff_flv_clock_believe_last(&clock);
+    return (Extent){ .low       = restarts_below ? clock.low : clock.first,
+                     .low_shown = restarts_below ? clock.low : clock.first_shown,
+                     .high      = clock.high,
+                     .end       = FFMAX(clock.high, clock.high_shown) + frame_length(&clock),
+                     .has_pace  = clock.step > 0 };
+}
+
+static Span span_of(Extent e)
+{
+    /* Writers count from 0 when the first frame is merely delayed. */
+    int64_t zero = e.low > 0 && e.low < FLV_MAX_GAP ? 0 : e.low;
+
+    if (!e.has_pace)
+        return (Span){ 0 };
+    return (Span){ e.high - e.low, e.end - e.low_shown, e.end - zero };
+}
+
+/* Sets the span of all tracks together, and that of the longest alone. */
+static void find_spans(const FLVState *state, int believe_last, Span *together, Span *longest)
+{
+    Extent all = { INT64_MAX, INT64_MAX, INT64_MIN, INT64_MIN, 0 };
+
+    *longest = (Span){ 0 };
+    for (int i = 0; i < state->nb_tracks; i++) {
+        const FLVTrack *track = &state->tracks[i];
+        Extent e;
+
+        if (!flv_is_running(state, track) || !track->clock.frames)
+            continue;
+        e             = extent_of(track->clock, believe_last);
+        all.low       = FFMIN(all.low, e.low);
+        all.low_shown = FFMIN(all.low_shown, e.low_shown);
+        all.high      = FFMAX(all.high, e.high);
+        all.end       = FFMAX(all.end, e.end);
+        all.has_pace |= e.has_pace;
+        if (span_of(e).least > longest->least)
+            *longest = span_of(e);
+    }
+    *together = span_of(all);
+}
+
+int64_t ff_flv_duration_measure(const FLVState *state)
+{
+    Span together, longest;
+
+    find_spans(state, 0, &together, &longest);
+    return FFMAX(together.whole, 0);
+}
+
+static int agrees(Span span, int64_t stated, int64_t slack)
+{
+    return stated > span.least && stated <= span.most + slack;
+}
+
+int ff_flv_duration_is_borne_out(const FLVState *state, int64_t stated_ms, int size_is_right)
+{
+    int64_t slack = size_is_right ? MAX_LAST_FRAME : FLV_MAX_JITTER;
+
+    /* A last stamp that is out of line is no odd one if the stated duration agrees with it. */
+    for (int believe_last = 0; believe_last < 2; believe_last++) {
+        Span together, longest;
+
+        find_spans(state, believe_last, &together, &longest);
+        /* One still picture may last any time. */
+        if (!together.most && size_is_right)
+            return 1;
+        if (agrees(together, stated_ms, slack))
+            return 1;
+        /* Tracks that count from different zeros still last as long as each of them. */
+        if (together.least > longest.least + FLV_MAX_SKEW && agrees(longest, stated_ms, slack))
+            return 1;
+    }
+    return 0;
+}

@@ -1,0 +1,138 @@
+"""The duration: measured, stated or estimated."""
+import os
+from pathlib import Path
+
+from support.flv import AUDIO, VIDEO, Tag, metadata, pack, shift
+from support.host import FIRST_PACKET, Report, bytes_read, ffmpeg
+from support.media import av, finished, looped, recording, save
+from support.runner import each
+from support.web import serve
+
+
+def pcm(start, end, step=40, size=100):
+    return [Tag(AUDIO, time, b"\x3f" + b"\1" * size) for time in range(start, end, step)]
+
+
+def opened(source, options=""):
+    return Report(source, f"{FIRST_PACKET} {options}")
+
+
+@each({"absent": {}, "zero": dict(duration=0), "original": dict(duration=900, filesize=10**8),
+       "too_short": dict(duration=3, filesize=5000), "last_stamp": dict(duration=59.96)})
+def test_it_runs_from_the_start_to_the_end_of_the_last_frame(claims):
+    written = pcm(3600000, 3660000, size=1000)
+    ends = [Tag(VIDEO, 0, b"\x17\2\0\0\0")]
+    report = opened(pack([metadata(**claims)], written, ends, flags=4))
+    assert (report.format["start_time"], report.duration, report.log) == ("3600.000000", 60, "")
+    assert 59.95 < opened(pack([metadata(**claims)], written)[:-70] + bytes(10**5)).duration <= 60
+
+
+def test_reordered_pictures_count_by_their_presentation_times():
+    header, *frames = looped("h264", 3600000, 3620000)
+    report = opened(pack([header._replace(time=0)], frames))
+    assert (report.format["start_time"], report.duration) == ("3600.200000", 20)
+
+
+@each({"absent": {}, "last_stamp": dict(duration=1.96), "right": dict(duration=2, filesize=99)})
+def test_concat_and_looping_repeat_no_time(claims):
+    save([metadata(**claims)], pcm(0, 2000, size=7056))
+    Path("parts.txt").write_text("file in.flv\n" * 2)
+
+    def times(source):
+        lines = ffmpeg(f"{source} -c copy -f framecrc -").stdout.decode().splitlines()
+        return [int(line.split(",")[1]) for line in lines if line[0] != "#"]
+    assert times("-f concat -i parts.txt") == list(range(0, 4000, 40))
+    assert len(set(times("-stream_loop 1 -i in.flv"))) == 100
+
+
+@each(0, 4, -95)
+def test_a_stated_one_wins_if_the_file_bears_it_out(size_error):
+    assert opened(finished(pcm(0, 60000), 63, size_error)).duration == 63
+    assert opened(finished(pcm(0, 60000), 3600, size_error)).duration == 60
+
+
+@each({"even": ((0, 10000, 20000), 30), "uneven": ((0, 1000, 2000, 90000), 91), "still": ((0,), 30)})
+def test_a_slide_show_keeps_its_stated_one(case):
+    slides = [Tag(VIDEO, time, b"\x13" + bytes(10)) for time in case[0]]
+    assert opened(finished(slides, case[1])).duration == case[1]
+
+
+@each({f"{place}_{error}": (index, error) for error in (-600, -3600000, 20000, 3600000, 2**24 - 3630000)
+       for place, index in dict(first=0, second=1, early=25, middle=700, late=-2, last=-1).items()
+       if place != "first" or abs(error) > 20000})
+def test_a_lone_odd_stamp_leaves_it_alone(case):
+    written = pcm(3600000, 3660000, size=1000)
+    written[case[0]] = written[case[0]]._replace(time=written[case[0]].time + case[1])
+    report = opened(pack(written))
+    assert 59.9 < report.duration < 60.1 and 3600 <= float(report.format["start_time"]) < 3600.1
+
+
+def test_tracks_may_be_minutes_apart():
+    written = [t._replace(time=t.time + 180000 * (t.type == AUDIO)) for t in recording(60, 2000)]
+    assert 239.7 < opened(pack(written)).duration < 239.9
+    assert opened(finished(written, 60)).duration == 60
+
+
+@each({"busy_then_quiet": ((60, 8000), (600, 300)), "quiet_then_busy": ((300, 100), (400, 2000)),
+       "short_first": ((8, 2000), (900, 1000)), "short_last": ((600, 1000), (4, 100)),
+       "equal": ((200, 1000), (200, 1000)), "tiny_rate": ((20, 20000), (600, 4)),
+       "three": ((30, 9000), (100, 900), (900, 90))})
+def test_a_join_is_found_whatever_the_bit_rates(parts):
+    data = b"".join(pack([metadata(duration=seconds)], pcm(0, seconds * 1000, size=size))
+                    for seconds, size in parts)
+    total = sum(seconds for seconds, _ in parts)
+    assert (opened(data).duration, opened(data).log) == (total, "")
+    with serve(data) as url:
+        report = opened(url)
+    assert report.duration == total or "is an estimate" in report.log
+    assert abs(report.duration - total) < total / 10
+
+
+def test_a_huge_joined_file_gets_an_estimate_and_says_so():
+    part = pack(pcm(0, 800000, 1000, 176400))
+    with open("in.flv", "wb") as file:
+        file.writelines([part, part])
+    report = opened("in.flv", "-v verbose")
+    assert abs(report.duration - 1600) < 5 and "is an estimate" in report.log
+    assert bytes_read(report.log) < 32 << 20
+
+
+@each({"unknown_size": (0, 20, True), "right_size": (1400 << 20, 3600, False)})
+def test_a_preallocated_download_opens_cheaply(case):
+    save([metadata(duration=3600, filesize=case[0])], pcm(0, 20000, size=4000))
+    os.truncate("in.flv", 1400 << 20)
+    report = opened("in.flv", "-v verbose")
+    assert (report.duration, "is an estimate" in report.log) == case[1:]
+    assert bytes_read(report.log) < 20 << 20
+
+
+def test_first_frames_at_0_do_not_make_a_jump_a_wrap():
+    written = av()
+    report = Report(pack(written[:4], shift(written[4:], 16700000)))
+    assert report.column("dts")[:2] == [0, 16700100]
+    assert 16700 < float(report.format["start_time"]) < 16700.1 and 2 < report.duration < 2.3
+
+
+@each({"before": (-1, 3600000), "first_after": (0, 3600000), "second_after": (1, 3600000)})
+def test_an_odd_stamp_at_a_join_moves_no_other_frame(case):
+    parts = [pcm(0, 4000), pcm(0, 4000), pcm(0, 4000)]
+    for number in (1, 2):
+        odd = [list(part) for part in parts]
+        part = odd[number - (case[0] < 0)]
+        part[case[0]] = part[case[0]]._replace(time=part[case[0]].time + case[1])
+        times = Report(b"".join(map(pack, odd))).column("dts")
+        assert sum(abs(time - 40 * n) > 80 for n, time in enumerate(times)) <= 1, times
+
+
+def test_an_early_stamp_after_repeated_metadata_is_no_join():
+    written = pcm(60000, 68000)
+    odd = [metadata()._replace(time=64000), written[100]._replace(time=0)]
+    times = Report(pack(written[:100], odd, written[101:])).column("dts")
+    assert times[101:] == [tag.time for tag in written[101:]]
+
+
+def test_tracks_minutes_apart_wrap_each_in_its_turn():
+    true = [t._replace(time=t.time + 2**24 - 200000 + 180000 * (t.type == AUDIO))
+            for t in recording(240)]
+    wrapped = Report(pack([t._replace(time=t.time % 2**24) for t in true]))
+    assert wrapped.packets == Report(pack(true)).packets
