@@ -88,25 +88,10 @@ static int apply_info(FLVStreams *set, FLVStream *stream)
     return info->title ? av_dict_set(&st->metadata, "title", info->title, 0) : 0;
 }
 
-static int has_extradata(const FLVTrack *track)
-{
-    return track->record && track->codec->record != FLV_RECORD_VPX;
-}
-
 static int publish_record(FLVStream *stream, const FLVTrack *track)
 {
-    AVCodecParameters *par = stream->st->codecpar;
-    int ret;
-
     flv_lavf_update_codec_context(stream->st);
-    if (has_extradata(track)) {
-        if ((ret = ff_alloc_extradata(par, (int)track->record->size)) < 0)
-            return ret;
-        memcpy(par->extradata, track->record->data, track->record->size);
-    }
-    if (track->record)
-        ff_flv_record_describe(par, track->codec, track->record);
-    return 0;
+    return ff_flv_track_describe_record(track, stream->st->codecpar);
 }
 
 /* A layout that contradicts the codec's own channel count is left out. */
@@ -143,14 +128,7 @@ static int publish(FLVStreams *set, FLVStream *stream, const FLVTrack *track)
     }
     if ((ret = ff_flv_track_copy(&stream->published, track)) < 0)
         return ret;
-    if (track->kind == FLV_AUDIO && track->sound_byte >= 0) {
-        int channels;
-
-        ff_flv_read_sound_byte(track->sound_byte, &par->sample_rate, &channels);
-        av_channel_layout_uninit(&par->ch_layout);
-        av_channel_layout_default(&par->ch_layout, channels);
-        par->bits_per_coded_sample = track->sound_byte & 2 ? 16 : 8;
-    }
+    ff_flv_track_describe_sound(track, par);
     if ((ret = publish_record(stream, track)) < 0 ||
         (ret = publish_channels(stream, &track->channels, 0)) < 0)
         return ret;
@@ -290,7 +268,7 @@ static int attach_record(const FLVStreams *set, FLVStream *stream, const FLVTrac
     int changed, ret;
     uint8_t *data;
 
-    if (!has_extradata(track))
+    if (!flv_has_extradata(track))
         return 0;
     changed = !ff_flv_record_equals(published->record, track->record->data, track->record->size);
     if (!changed && !(stream->resend && stream->varied_record))

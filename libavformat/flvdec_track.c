@@ -29,6 +29,32 @@ void ff_flv_track_free(FLVTrack *track)
     av_buffer_unref(&track->record);
 }
 
+void ff_flv_track_describe_sound(const FLVTrack *track, AVCodecParameters *par)
+{
+    int channels;
+
+    if (track->kind != FLV_AUDIO || track->sound_byte < 0)
+        return;
+    ff_flv_read_sound_byte(track->sound_byte, &par->sample_rate, &channels);
+    av_channel_layout_uninit(&par->ch_layout);
+    av_channel_layout_default(&par->ch_layout, channels);
+    par->bits_per_coded_sample = track->sound_byte & 2 ? 16 : 8;
+}
+
+int ff_flv_track_describe_record(const FLVTrack *track, AVCodecParameters *par)
+{
+    if (flv_has_extradata(track)) {
+        int ret = ff_alloc_extradata(par, (int)track->record->size);
+
+        if (ret < 0)
+            return ret;
+        memcpy(par->extradata, track->record->data, track->record->size);
+    }
+    if (track->record)
+        ff_flv_record_describe(par, track->codec, track->record);
+    return 0;
+}
+
 static int resize(FLVState *state, int nb_tracks)
 {
     while (state->nb_tracks > nb_tracks)

@@ -62,6 +62,16 @@ typedef struct FLVState {
 int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src);
 void ff_flv_track_free(FLVTrack *track);
 
+static inline int flv_has_extradata(const FLVTrack *track)
+{
+    return track->record && track->codec->record != FLV_RECORD_VPX;
+}
+
+/** Set what the header of a legacy audio tag states. */
+void ff_flv_track_describe_sound(const FLVTrack *track, AVCodecParameters *par);
+/** Set the extradata, and what the configuration record states. */
+int ff_flv_track_describe_record(const FLVTrack *track, AVCodecParameters *par);
+
 static inline FLVTrack *flv_current_track(const FLVState *state, enum FLVKind kind, int id)
 {
     return state->slot[kind][id] ? &state->tracks[state->slot[kind][id] - 1] : NULL;
