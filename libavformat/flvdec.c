@@ -49,13 +49,14 @@ static void connect_modules(AVFormatContext *s)
     log->checking = !!(s->error_recognition & AV_EF_COMPLIANT);
     log->explode  = log->checking && s->error_recognition & AV_EF_EXPLODE;
 
-    d->seeker.survey    = &d->survey;
-    d->text.log         = log;
-    d->streams.s        = s;
-    d->streams.log      = log;
-    d->streams.metadata = &d->metadata;
-    d->packets.streams  = &d->streams;
-    d->packets.text     = &d->text;
+    d->seeker.survey          = &d->survey;
+    d->seeker.check.whitelist = s->codec_whitelist;
+    d->text.log               = log;
+    d->streams.s              = s;
+    d->streams.log            = log;
+    d->streams.metadata       = &d->metadata;
+    d->packets.streams        = &d->streams;
+    d->packets.text           = &d->text;
     ff_flv_metadata_open(&d->metadata, s, &d->text);
 }
 
@@ -252,7 +253,7 @@ static const AVOption options[] = {
     { "flv_inband_headers", "put the current parameter sets before each keyframe", OFFSET(packets.inband_headers), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_charset", "the encoding of script text that is not UTF-8", OFFSET(text.charset), AV_OPT_TYPE_STRING, .flags = VD },
     { "flv_seek", "how to find a place in the file", OFFSET(seeker.mode), AV_OPT_TYPE_INT, .max = FLV_SEEK_FAST, .flags = VD, .unit = "flv_seek" },
-        { "auto", "walk if that is cheap or a change is likely, else bisect", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_AUTO }, .flags = VD, .unit = "flv_seek" },
+        { "auto", "walk if that is cheap, else bisect and check the landing", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_AUTO }, .flags = VD, .unit = "flv_seek" },
         { "exact", "walk, meeting every sequence header", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_EXACT }, .flags = VD, .unit = "flv_seek" },
         { "fast", "bisect wherever times rise", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_FAST }, .flags = VD, .unit = "flv_seek" },
     FLV_IF_MISSING_STREAMS_OPTION(

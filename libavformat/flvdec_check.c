@@ -120,7 +120,7 @@ static void check_frame(FLVChecker *c, const FLVTag *tag, const FLVMessage *m,
     if (clock.started && ff_flv_timeline_advance(&timeline, &clock, tag->header.time, m->offset,
                                                  tag->pos) < track->clock.last)
         DEPART(TAG_HEADER, "the time of %s track %d goes back", flv_kind_name(m->kind), m->track);
-    else if (timeline.wraps - before->wraps == 1 << 24)
+    else if (timeline.stamp.wraps - before->stamp.wraps == 1 << 24)
         DEPART(TAG_HEADER, "the time wraps at 24 bits and does not go on in TimestampExtended");
 }
 

@@ -89,7 +89,17 @@ int ff_flv_lookahead_walk(FLVLookahead *la, int64_t end)
     return ret;
 }
 
-static int read_sample(FLVLookahead *la, FLVTrackId track, int span, FLVSample *sample)
+FLVSample ff_flv_lookahead_as_sample(const FLVLookahead *la, const FLVState *base, int64_t from)
+{
+    const FLVCursor *c = &la->cursor;
+    FLVTrackId track   = { c->track->kind, c->track->id };
+    int64_t new_wraps  = c->track->clock.stamp.wraps - flv_wraps_of(base, track);
+
+    return (FLVSample){ from, c->tag.pos, c->time - new_wraps, track };
+}
+
+static int read_sample(FLVLookahead *la, const FLVState *base, FLVTrackId track, int span,
+                       FLVSample *sample)
 {
     const FLVCursor *c = &la->cursor;
     int found = 0, on_track = 0;
@@ -99,11 +109,9 @@ static int read_sample(FLVLookahead *la, FLVTrackId track, int span, FLVSample *
         if (c->track->clock.doubted || c->tag.corrupt)
             continue;
         if (!found || (!on_track && flv_is_track(c->track, track))) {
-            found         = 1;
-            on_track      = flv_is_track(c->track, track);
-            sample->pos   = c->tag.pos;
-            sample->time  = c->time;
-            sample->track = (FLVTrackId){ c->track->kind, c->track->id };
+            found    = 1;
+            on_track = flv_is_track(c->track, track);
+            *sample  = ff_flv_lookahead_as_sample(la, base, sample->from);
         }
         if (c->state.timeline.elapsed >= (on_track ? span : FFMAX(span, 2 * FLV_MAX_GAP)))
             break;
@@ -124,7 +132,7 @@ int ff_flv_lookahead_sample(FLVLookahead *la, const FLVState *base, int64_t pos,
         la->cursor.reader.window.pin = pos;
     sample->from     = pos;
     la->input->limit = FFMIN(limit, pos + la->costs->max_sample);
-    ret              = read_sample(la, track, span, sample);
+    ret              = read_sample(la, base, track, span, sample);
     la->input->limit = limit;
     return ret;
 }

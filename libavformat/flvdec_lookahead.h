@@ -28,7 +28,7 @@ typedef struct FLVCosts {
 typedef struct FLVSample {
     int64_t from; ///< the place that was jumped to
     int64_t pos;
-    int64_t time;
+    int64_t time; ///< with the wraps from before the jump alone: a later one looks like a restart
     FLVTrackId track;
 } FLVSample;
 
@@ -67,6 +67,9 @@ int ff_flv_lookahead_next(FLVLookahead *la);
 int ff_flv_lookahead_next_frame(FLVLookahead *la);
 /** Read on to the first frame from end. @return as above */
 int ff_flv_lookahead_walk(FLVLookahead *la, int64_t end);
+
+/** The cursor's frame, after a jump from base to the position from. */
+FLVSample ff_flv_lookahead_as_sample(const FLVLookahead *la, const FLVState *base, int64_t from);
 
 /**
  * Jump to pos and take a sample of a track; or of any other, if that one is not there.

@@ -108,7 +108,7 @@ static int open_bracket(const FLVSurvey *sv, const FLVState *base, Bracket *b)
     b->high = (FLVPoint){ sv->lookahead.input->size, INT64_MAX };
     if (next < cp->count) {
         b->high = (FLVPoint){ cp->list[next]->pos, time_at(cp->list[next], b->track) };
-        return !flv_timeline_broke(&base->timeline, &cp->list[next]->timeline);
+        return !ff_flv_state_broke(base, cp->list[next]);
     }
 
     /* The samples are of one track, which may be minutes from the target's. */
@@ -116,7 +116,7 @@ static int open_bracket(const FLVSurvey *sv, const FLVState *base, Bracket *b)
         FLVSample sample = st->points[i].sample;
 
         sample.time += time_at(&sv->head, b->track) - time_at(&sv->head, sample.track);
-        sample.time += base->timeline.wraps - sv->head.timeline.wraps;
+        sample.time += flv_wraps_of(base, b->track) - flv_wraps_of(&sv->head, b->track);
         narrow(b, &sample);
     }
     if (last)
@@ -165,6 +165,9 @@ static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState
         (double)cheap * (double)base->timeline.elapsed)
         return 0;
 
+    /* Now, so that the bytes around the landing are still at hand afterwards. */
+    if (sk->mode == FLV_SEEK_AUTO && (ret = ff_flv_landing_prepare(&sk->check, la)) < 0)
+        return ret;
     if (!(ret = try_index(sv, base, &b)))
         ret = bisect(la, base, &b);
     *pos = b.low.pos;
@@ -183,15 +186,36 @@ static int jump_near(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState 
         return FFMIN(ret, 0);
     if ((ret = ff_flv_search(sk->survey, target, base, pos, landing)) < 0)
         return ret;
-    if (!landing->found || landing->exact)
+    if (!landing->found)
+        return !ff_flv_state_broke(base, &la->cursor.state);
+    if (landing->exact)
         return 1;
-    if (flv_timeline_broke(&base->timeline, &landing->state.timeline))
+    if (ff_flv_state_broke(base, &landing->state))
         return 0;
-    return sk->mode == FLV_SEEK_FAST ||
-           (!la->reconfigured && landing->state.nb_tracks == base->nb_tracks);
+    if (sk->mode == FLV_SEEK_FAST)
+        return 1;
+
+    if ((ret = ff_flv_landing_check(&sk->check, la, &landing->state)) <= 0)
+        return ret;
+    /* On its way the check may have met a sequence header, or a track whose own is unknown. */
+    return !la->reconfigured && la->cursor.state.nb_tracks == base->nb_tracks;
 }
 
-static int find_landing(FLVSeeker *sk, const FLVSeekTarget *target, FLVLanding *landing)
+static int walk_near(FLVSurvey *sv, const FLVCursor *reading, const FLVSeekTarget *target,
+                     int64_t pos, FLVLanding *landing)
+{
+    FLVLookahead *la = &sv->lookahead;
+    int ret;
+
+    /* With these bytes, a seek forward needs no request. */
+    if (!la->input->local &&
+        (ret = ff_flv_window_copy(&la->cursor.reader.window, &reading->reader.window)) < 0)
+        return ret;
+    return ff_flv_search(sv, target, NULL, pos, landing);
+}
+
+static int find_landing(FLVSeeker *sk, const FLVCursor *reading, const FLVSeekTarget *target,
+                        FLVLanding *landing)
 {
     const FLVCheckpoints *cp = &sk->survey->lookahead.checkpoints;
     FLVState base            = { 0 };
@@ -201,7 +225,7 @@ static int find_landing(FLVSeeker *sk, const FLVSeekTarget *target, FLVLanding *
         ret = jump_near(sk, target, &base, landing);
     /* A server that refuses a jump may still allow a walk. */
     if (ret <= 0 && !flv_is_fatal(ret))
-        ret = ff_flv_search(sk->survey, target, NULL, base.pos, landing);
+        ret = walk_near(sk->survey, reading, target, base.pos, landing);
     ff_flv_state_free(&base);
     return FFMIN(ret, 0);
 }
@@ -236,18 +260,12 @@ int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target)
 {
     FLVLookahead *la   = &sk->survey->lookahead;
     FLVLanding landing = { 0 };
-    int ret            = 0;
+    int ret;
 
-    /* With these two, a short seek forward goes on from the bytes that have been fetched. */
-    if (reading->exact)
-        ret = ff_flv_checkpoints_add(&la->checkpoints, &reading->state);
-    if (ret >= 0 && !la->input->local)
-        ret = ff_flv_window_copy(&la->cursor.reader.window, &reading->reader.window);
-    if (ret < 0)
+    if (reading->exact && (ret = ff_flv_checkpoints_add(&la->checkpoints, &reading->state)) < 0)
         return ret;
-
     ff_flv_input_begin_lookahead(la->input, NULL);
-    ret = find_landing(sk, target, &landing);
+    ret = find_landing(sk, reading, target, &landing);
     ff_flv_input_end_lookahead(la->input);
     if (ret >= 0)
         ret = land(la, reading, target, &landing);

@@ -10,10 +10,11 @@
 /**
  * @file
  * Every seek ends in a walk across the target. It starts from the last checkpoint before the
- * target, or, where that is far, from a place found by bisection. The result is a cursor
- * state, so reading goes on as if it had come there by itself. No stream is touched.
+ * target, or, where that is far, from a place found by bisection, which is then checked. The result
+ * is a cursor state, so reading goes on as if it had come there by itself. No stream is touched.
  */
 
+#include "flvdec_landing.h"
 #include "flvdec_search.h"
 
 enum FLVSeekMode {
@@ -25,6 +26,7 @@ enum FLVSeekMode {
 typedef struct FLVSeeker {
     int mode; ///< the flv_seek option
     FLVSurvey *survey;
+    FLVLandingCheck check;
 } FLVSeeker;
 
 /** Move the reading cursor to a keyframe of a seekable input. */

@@ -99,7 +99,7 @@ static int walk_across(const FLVStretches *st, FLVLookahead *la, const FLVState 
         ret = ff_flv_lookahead_jump(la, base, b[-1].sample.from);
     if (ret < 0 || (ret = ff_flv_lookahead_walk(la, b->sample.pos)) < 0)
         return ret;
-    return flv_timeline_broke(&base->timeline, &la->cursor.state.timeline);
+    return ff_flv_state_broke(base, &la->cursor.state);
 }
 
 static void settle(FLVStretches *st, FLVStretchPoint *b, int is_break)

@@ -139,7 +139,7 @@ static int finish_tail(FLVSurvey *sv, Tail *tail, int64_t from)
 
     tail->frames = 0;
     while ((ret = ff_flv_lookahead_next_frame(&sv->lookahead)) > 0) {
-        FLVSample sample = { from, c->tag.pos, c->time, { c->track->kind, c->track->id } };
+        FLVSample sample = ff_flv_lookahead_as_sample(&sv->lookahead, &sv->head, from);
 
         if (c->track->clock.doubted)
             continue;
@@ -222,7 +222,8 @@ static void begin_stretches(FLVSurvey *sv, const Tail *tail)
 
     st->origin      = clock->first;
     st->likely_join = size_is_right(sv) ? 0 : sv->claims->size;
-    st->has_break   = flv_timeline_broke(&(FLVTimeline){ 0 }, &sv->head.timeline);
+    st->has_break   = ff_flv_state_broke(sv->lookahead.checkpoints.list[0], &sv->head) ||
+                    ff_flv_state_broke(&sv->head, &tail->state);
     ff_flv_stretches_append(st, &head, head_pace(sv), 0);
     ff_flv_stretches_append(st, &tail->first, pace, 0);
     if (tail->state.timeline.offset != sv->head.timeline.offset ||

@@ -30,24 +30,28 @@ static int64_t bounded(int64_t time)
  *   from 0 to the top, after a wrap     a track that has yet to wrap
  *   from 0 to the top, otherwise        a jump
  */
-static int64_t wraps_at(const FLVTimeline *t, int64_t written)
+static int64_t wraps_since(FLVStamp before, int64_t written)
 {
     static const int bits[] = { 24, 31, 32 };
-    int64_t distance        = FFABS(written - t->written);
+    int64_t distance        = FFABS(written - before.written);
 
-    if (distance <= FLV_MAX_DISTANCE || t->join == FLV_JOIN_FILE)
-        return t->wraps;
-    for (size_t i = 0; i < FF_ARRAY_ELEMS(bits); i++) {
+    for (size_t i = 0; distance > FLV_MAX_DISTANCE && i < FF_ARRAY_ELEMS(bits); i++) {
         int64_t span = INT64_C(1) << bits[i];
 
-        if (FFMAX(t->written, written) >= span || FFABS(distance - span) > FLV_MAX_DISTANCE)
+        if (FFMAX(before.written, written) >= span || FFABS(distance - span) > FLV_MAX_DISTANCE)
             continue;
-        if (written < t->written)
-            return bounded(t->wraps + span);
-        if (t->wraps >= span || t->written < 0)
-            return t->wraps - span;
+        if (written < before.written)
+            return bounded(before.wraps + span);
+        if (before.wraps >= span || before.written < 0)
+            return before.wraps - span;
     }
-    return t->wraps;
+    return before.wraps;
+}
+
+/* Times that begin anew after a file header have restarted, and not wrapped. */
+static int64_t wraps_at(const FLVTimeline *t, int64_t written)
+{
+    return t->join == FLV_JOIN_FILE ? t->stamp.wraps : wraps_since(t->stamp, written);
 }
 
 static int is_in_line(const FLVClock *clock, int64_t from, int64_t time)
@@ -272,30 +276,40 @@ static int64_t close_jump(FLVTimeline *t, const FLVClock *clock, int64_t unwrapp
     return t->offset;
 }
 
+/* A track goes by its own stamps while those are in line, and else by those of the others. */
+static FLVStamp unwrap(const FLVTimeline *t, const FLVClock *clock, uint32_t stamp)
+{
+    int64_t written = as_written(stamp);
+    int64_t wraps   = wraps_since(clock->stamp, written);
+
+    if (!has_past(clock) || !is_in_line(clock, clock->steady, written + wraps + clock->offset))
+        wraps = wraps_at(t, written);
+    return (FLVStamp){ written, wraps };
+}
+
 int64_t ff_flv_timeline_advance(FLVTimeline *t, FLVClock *clock, uint32_t stamp, int composition,
                                 int64_t tag_pos)
 {
-    int64_t written, wraps, time;
+    FLVStamp unwrapped;
+    int64_t time;
 
     if (clock->started && clock->tag_pos == tag_pos)
         return clock->last;
-    written = as_written(stamp);
-    wraps   = wraps_at(t, written);
+    unwrapped = unwrap(t, clock, stamp);
+    time      = unwrapped.written + unwrapped.wraps;
 
     if (!t->started)
         t->join = FLV_JOIN_NONE;
     if (t->join || t->on_trial || clock->epoch < t->epoch)
-        close_join(t, clock, written + wraps, composition);
-    clock->offset = t->fix && t->started ? close_jump(t, clock, written + wraps) : t->offset;
-    time          = bounded(written + wraps + clock->offset);
+        close_join(t, clock, time, composition);
+    clock->offset = t->fix && t->started ? close_jump(t, clock, time) : t->offset;
+    time          = bounded(time + clock->offset);
     if (t->fix && clock->started)
         time = FFMAX(time, clock->last + 1);
 
     judge(t, clock, time, composition, tag_pos);
-    if (clock->started && (!clock->doubted || clock->bears_out)) {
-        t->written = written;
-        t->wraps   = wraps;
-    }
+    if (!clock->doubted || clock->bears_out)
+        t->stamp = clock->stamp = unwrapped;
     clock->started     = 1;
     clock->epoch       = t->epoch;
     clock->tag_pos     = tag_pos;

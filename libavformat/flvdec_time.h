@@ -35,6 +35,11 @@ enum FLVJoin {
     FLV_JOIN_FILE,   ///< a file header came again
 };
 
+typedef struct FLVStamp {
+    int64_t written;
+    int64_t wraps; ///< what wraps add to that
+} FLVStamp;
+
 /** One track's time. */
 typedef struct FLVClock {
     /* The latest frame. */
@@ -53,6 +58,7 @@ typedef struct FLVClock {
     int64_t first, first_shown; ///< decoding and presentation time
     int odd_start;              ///< the first stamp proved odd, so those two are the second frame's
     int64_t steady;             ///< the latest one's time
+    FLVStamp stamp;             ///< the latest one's stamp
     int64_t step, earlier_step; ///< the latest two steps forward
     int64_t low, high;
     int64_t high_shown; ///< the highest presentation time
@@ -65,9 +71,9 @@ typedef struct FLVTimeline {
     int started; ///< a frame has been believed, since the cursor last jumped
     int jumped;  ///< the cursor has jumped at some point
 
-    int64_t written, wraps; ///< a recent stamp that is believed, and what wraps add to it
-    int64_t offset;         ///< what joins and closed jumps add
-    int64_t old_offset;     ///< before the latest jump that was closed
+    FLVStamp stamp;     ///< the latest that is believed
+    int64_t offset;     ///< what joins and closed jumps add
+    int64_t old_offset; ///< before the latest jump that was closed
 
     enum FLVJoin join; ///< since the latest frame that was believed
     int epoch;         ///< counts the joins that moved the times
@@ -93,12 +99,5 @@ void ff_flv_clock_jump(FLVClock *clock);
 int ff_flv_clock_may_end(const FLVClock *clock);
 /** Believe the latest frame, which is the track's last. */
 void ff_flv_clock_believe_last(FLVClock *clock);
-
-/** Whether the times broke between two states: by a wrap, a join or a real step back. */
-static inline int flv_timeline_broke(const FLVTimeline *before, const FLVTimeline *after)
-{
-    return before->wraps != after->wraps || before->offset != after->offset ||
-           before->fell_at != after->fell_at;
-}
 
 #endif /* AVFORMAT_FLVDEC_TIME_H */

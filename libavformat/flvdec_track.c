@@ -127,6 +127,18 @@ void ff_flv_state_free(FLVState *state)
     av_freep(&state->tracks);
 }
 
+int ff_flv_state_broke(const FLVState *before, const FLVState *after)
+{
+    for (int i = 0; i < after->nb_tracks; i++) {
+        FLVTrackId id = { after->tracks[i].kind, after->tracks[i].id };
+
+        if (flv_wraps_of(before, id) != flv_wraps_of(after, id))
+            return 1;
+    }
+    return before->timeline.offset != after->timeline.offset ||
+           before->timeline.fell_at != after->timeline.fell_at;
+}
+
 /* Takes over record, which may be NULL. */
 static int set_record(FLVTrack *track, AVBufferRef *record, int provisional)
 {

@@ -82,6 +82,14 @@ static inline int flv_is_track(const FLVTrack *track, FLVTrackId id)
     return track->kind == id.kind && track->id == id.id;
 }
 
+/** What wraps have added to a track's stamps so far. */
+static inline int64_t flv_wraps_of(const FLVState *state, FLVTrackId id)
+{
+    const FLVTrack *track = flv_current_track(state, id.kind, id.id);
+
+    return track && track->has_frames ? track->clock.stamp.wraps : state->timeline.stamp.wraps;
+}
+
 /** Whether an entry is its track's current one, and the track has had a frame. */
 static inline int flv_is_running(const FLVState *state, const FLVTrack *track)
 {
@@ -95,6 +103,8 @@ void ff_flv_state_make_current(FLVState *state, FLVTrack *track);
 /** dst is zeroed or used before; after a failure it is valid but holds a mixture. */
 int ff_flv_state_copy(FLVState *dst, const FLVState *src);
 void ff_flv_state_free(FLVState *state);
+/** Whether the times broke on the way between two states: by a wrap, a join or a real step back. */
+int ff_flv_state_broke(const FLVState *before, const FLVState *after);
 
 /* These return 1 if the configuration changed, 0 if not, or an error. */
 

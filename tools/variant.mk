@@ -30,7 +30,7 @@ FUZZERS := $(patsubst tests/fuzz/%.c,$(DIR)/%,$(wildcard tests/fuzz/fuzz_*.c))
 .PHONY: tests fuzzers bench
 .SECONDARY:
 .DELETE_ON_ERROR:
-tests: $(DIR)/unit $(DIR)/api
+tests: $(DIR)/unit $(DIR)/api $(DIR)/packets
 fuzzers: $(FUZZERS)
 bench: $(DIR)/bench
 
@@ -62,6 +62,9 @@ $(DIR)/unit: $(call objects,tests/unit/*.c tests/check.c) $(DIR)/all.a
 
 $(DIR)/api: $(call objects,tests/api/*.c tests/check.c tests/memory_io.c) $(LIBRARY)
 	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES) -ldl
+
+$(DIR)/packets: $(DIR)/tests/tools/packets.o $(LIBRARY)
+	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES)
 
 $(DIR)/bench: $(call objects,tests/bench/*.c) $(LIBRARY)
 	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES)

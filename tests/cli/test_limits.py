@@ -107,3 +107,15 @@ def test_near_misses_from_a_pipe_lose_nothing():
     report = host.Report(pack(aac[:5], near_misses(), aac[5:]), pipe=True,
                          preexec_fn=cap if host.variant == "plain" else None)
     assert report.frames() == host.Report(pack(aac)).frames()
+
+
+def test_checkpoints_pin_bounded_memory():
+    """Each has another configuration record of nearly 1 MiB, in two forms."""
+    with open("in.flv", "wb") as file:
+        file.write(pack([], flags=4))
+        for n in range(400):
+            file.write(Tag(AUDIO, 20 * n, b"\xaf\0\x11\x90" + b"%04d" % n * 250000).pack()
+                       + Tag(AUDIO, 20 * n, b"\xaf\1x").pack())
+    done = host.run(host.command("ffprobe", "-show_entries packet=dts -of csv in.flv"),
+                    preexec_fn=cap if host.variant == "plain" else None)
+    assert done.stdout.count(b"packet,") == 400

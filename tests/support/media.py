@@ -1,4 +1,5 @@
 """Short clips, encoded once by the stock FFmpeg, and their FLV tags."""
+import functools
 import os
 from pathlib import Path
 
@@ -20,6 +21,7 @@ RECIPES = {
     "vp8": f"{PICTURE} -c:v libvpx -f matroska",
     "aac": f"{SOUND} -ac 2 -c:a aac -f matroska",
     "aac_mono": f"{SOUND} -ar 22050 -c:a aac -f matroska",
+    "aac_44k": f"{SOUND} -ar 44100 -ac 2 -c:a aac -f matroska",
     "mp3": f"{SOUND} -ar 32000 -c:a libmp3lame -f matroska",
     "opus": f"{SOUND} -ac 2 -c:a libopus -f matroska",
     "opus_surround": f"{SOUND} -ac 6 -c:a libopus -f matroska",
@@ -87,9 +89,14 @@ def filler(size):
     return size.to_bytes(4, "big") + b"\x0c" + b"\xff" * (size - 2) + b"\x80" if size else b""
 
 
+@functools.cache
+def legacy_tags(name):
+    return tags(name, legacy=True)
+
+
 def looped(name, start, end, pad=0):
     """A legacy clip's header at start, and its frames over and over until end."""
-    header, *frames = tags(name, legacy=True)
+    header, *frames = legacy_tags(name)
     frames = flv.rewrite([t for t in frames if t.time < 2000], lambda body: body + filler(pad))
     return [header._replace(time=start)] + [
         t for at in range(start, end, 2000) for t in flv.shift(frames, at) if t.time < end]

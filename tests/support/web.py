@@ -2,7 +2,6 @@
 import contextlib
 import http.server
 import re
-import socket
 import threading
 
 
@@ -22,7 +21,6 @@ def serve(data, requests=None, answer=lambda number: "range"):
                 return self.send_error(403)
             if kind == "silence":
                 return closing.wait(100)
-            self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 32768)
             self.send_response(200 if kind == "whole" else 206)
             if kind == "whole":
                 start = 0

@@ -1,0 +1,48 @@
+/*
+ * FLV demuxer: whether a jump has passed over a sequence header
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_LANDING_H
+#define AVFORMAT_FLVDEC_LANDING_H
+
+/**
+ * @file
+ * The frames after a landing are tried with the configuration from before the jump. They must
+ * behave as the frames at the start of the file do, whose configuration is certain; so a quirk
+ * that a whole file has raises no alarm.
+ */
+
+#include "flvdec_lookahead.h"
+#include "flvdec_trial.h"
+
+#define FLV_MAX_CHECKED_TRACKS 32
+
+/** How a track's frames behave at one place. */
+typedef struct FLVTraits {
+    int seen;                      ///< it has a frame there
+    int examined;                  ///< and a keyframe, of which the following tell
+    uint32_t other_parameter_sets; ///< a checksum of in-band ones that are not the header's, or 0
+    enum FLVTrial trial;
+    int channels, sample_rate; ///< as decoded
+
+    /* Audio frames hold a fixed number of samples, so their spacing shows the sample rate. */
+    int steps;
+    int64_t first_time, last_time;
+    int64_t shortest_step, longest_step;
+} FLVTraits;
+
+typedef struct FLVLandingCheck {
+    const char *whitelist; ///< of decoders
+    int prepared;
+    FLVTraits at_start[FLV_MAX_CHECKED_TRACKS]; ///< by index in FLVState.tracks
+} FLVLandingCheck;
+
+/** Examine the start of the file, once. */
+int ff_flv_landing_prepare(FLVLandingCheck *check, FLVLookahead *la);
+
+/** @return 1 if the state's configuration fits the frames at its position, 0 if not, or an error */
+int ff_flv_landing_check(const FLVLandingCheck *check, FLVLookahead *la, const FLVState *state);
+
+#endif /* AVFORMAT_FLVDEC_LANDING_H */

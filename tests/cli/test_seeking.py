@@ -1,0 +1,181 @@
+"""A seek gives the packets, times and headers that reading straight through gives."""
+import itertools
+import random
+from pathlib import Path
+from typing import NamedTuple
+
+from support import host, media
+from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
+from support.host import Report, bytes_read, ffmpeg
+from support.media import finished, looped, recording
+from support.runner import each
+from support.web import serve
+
+FORWARD, BACKWARD = 0, 1
+COMPARED = 15
+AS_DEMUXED = "fflags=nofillin"  # FFmpeg itself drops some times after an odd one
+
+
+class Packet(NamedTuple):
+    stream: int
+    pos: int
+    dts: int
+    pts: int
+    key: int
+    data: int
+    header: int
+
+
+class Session:
+    """One opening of a source, and the packets after each of some (stream, time, flags)."""
+
+    def __init__(self, source, seeks=(), options="", count=COMPARED):
+        done = host.run([host.out / "variants" / host.variant / "packets", source, options,
+                         str(count), *(str(n) for seek in seeks for n in seek)], env=host.library_env())
+        text, _, summary = done.stdout.decode().partition("index")
+        self.landings = [[Packet(*map(int, line.split())) for line in part.splitlines()]
+                         for part in text.split("seek\n")[bool(seeks):]]
+        self.index = list(map(int, summary.splitlines()[0].split()))
+        self.bytes_read, self.log = bytes_read(summary), done.log
+
+
+def straight(data):
+    Path("in.flv").write_bytes(data)
+    return Session("in.flv", options=AS_DEMUXED, count=-1).landings[0]
+
+
+def expected(packets, seek, odd=()):
+    stream, time, flags = seek
+    keys = [n for n, p in enumerate(packets) if p.stream == stream and p.key and n not in odd
+            and (p.dts <= time if flags == BACKWARD else p.dts >= time)]
+    if not keys:
+        return packets[:COMPARED] if flags == BACKWARD else []
+    best = min(keys, key=lambda n: abs(packets[n].dts - time))
+    return packets[best:best + COMPARED]
+
+
+def as_decoded(packets):
+    """Video before its first keyframe cannot be decoded, so its header does not matter."""
+    keyframe = next((n for n, p in enumerate(packets) if p.stream == 0 and p.key), len(packets))
+    return [p._replace(header=None) if p.stream == 0 and n < keyframe else p for n, p in enumerate(packets)]
+
+
+def is_frame(tag):
+    return tag.type in (AUDIO, VIDEO) and tag.body[1] == 1
+
+
+def random_track(rng, names, length, pad, changes):
+    cuts = sorted(rng.sample(range(4000, length, 2000), changes))
+    clips = itertools.cycle(names)
+    return [tag for start, end in zip([0] + cuts, cuts + [length])
+            for tag in looped(next(clips), start, end, pad)]
+
+
+def random_recording(rng):
+    """Returns a file, and which of its frames have odd stamps."""
+    data, odd, count = b"", set(), 0
+    apart = rng.choice((0, 0, 0, 150000))
+    for number in range(rng.choice((1, 1, 1, 2, 3))):
+        length, pad = rng.randrange(40000, 200000, 2000), rng.choice((300, 3000, 12000))
+        start = rng.choice((0, 0, 3600000, 2**24 - length // 2)) if number == 0 else 0
+        written = merge(random_track(rng, ("h264", "h264_small"), length, pad, rng.choice((0, 0, 1, 2))),
+                        random_track(rng, ("aac", rng.choice(("aac_mono", "aac_44k"))), length, 0,
+                                     rng.choice((0, 0, 1, 2))))
+        written = [t._replace(time=t.time + start + apart * (t.type == AUDIO)) for t in written]
+        frames = [n for n, tag in enumerate(written) if is_frame(tag)]
+        for frame in rng.sample(range(100, len(frames) - 100, 50), rng.choice((0, 1, 5))):
+            tag = written[frames[frame]]
+            error = rng.choice((3600000, 25000, 1500, -700, -tag.time))
+            written[frames[frame]] = tag._replace(time=tag.time + error)
+            odd.add(count + frame)
+        count += len(frames)
+        data += pack([metadata(duration=0)], [t._replace(time=t.time % 2**24) for t in written])
+    return data, odd
+
+
+@each(*range(16), 78, 83, 293, 349)
+def test_random_recordings(seed):
+    rng = random.Random(seed)
+    data, odd = random_recording(rng)
+    packets = straight(data)
+    usual = [p for n, p in enumerate(packets) if n not in odd]
+    with serve(data) as url:
+        # Each opening is used for a few seeks only, since it learns from them.
+        for source in ("in.flv", url, url, url):
+            seeks = [(p.stream, p.dts + rng.choice((0, 7)), rng.choice((FORWARD, BACKWARD)))
+                     for p in rng.sample(usual, 4)]
+            for seek, landing in zip(seeks, Session(source, seeks, AS_DEMUXED).landings, strict=True):
+                assert as_decoded(landing) == as_decoded(expected(packets, seek, odd)), \
+                    (source, seeks, seek, landing[:2])
+
+
+@each("auto", "exact", "fast")
+def test_a_lone_odd_stamp_moves_no_seek(mode):
+    written = recording(120, 8000)
+    keyframes = [n for n, tag in enumerate(written) if tag.body[:2] == b"\x17\1"]
+    for n, error in ((keyframes[40], 3600000), (keyframes[80], -40000), (keyframes[120] + 1, 3600000)):
+        written[n] = written[n]._replace(time=written[n].time + error)
+    data = finished(written, 120, index=True)
+    Path("in.flv").write_bytes(data)
+    seeks = [(0, time, BACKWARD) for time in (100700, 20200, 0, 40200, 60200, 4000000)]
+    with serve(data) as url:
+        for source in ("in.flv", url):
+            session = Session(source, seeks, f"flv_seek={mode}")
+            assert [packets[0].dts for packets in session.landings] == \
+                [100500, 19500, 0, 39500, 60000, 119500]
+
+
+@each("stated", "built")
+def test_a_lone_odd_stamp_stays_out_of_the_index(kind):
+    written = [t._replace(time=3600000) if (t.type, t.time) == (VIDEO, 5000) else t for t in recording(20)]
+    Path("in.flv").write_bytes(finished(written, 20, index=kind == "stated"))
+    session = Session("in.flv", count=-1 if kind == "built" else 1)
+    assert session.index == [time for time in range(0, 20000, 500) if time != 5000]
+
+
+def test_a_small_step_back_keeps_the_index_in_use():
+    written = recording(300, 10000)
+    written[60] = written[60]._replace(time=written[60].time - 600)
+    requests = []
+    with serve(finished(written, 300, index=True), requests) as url:
+        session = Session(url, [(0, 270200, BACKWARD)])
+    assert session.landings[0][0].dts == 270000 and session.bytes_read < 2 << 20 and len(requests) == 2
+
+
+@each({"size": ("h264_small", "aac"), "channels": ("h264", "aac_mono"), "rate": ("h264", "aac_44k")})
+def test_a_remote_seek_into_a_session_with_other_headers(other):
+    parts = (("h264", "aac"), other, ("h264", "aac"))
+    written = [tag for n, (video, audio) in enumerate(parts) for tag in
+               merge(looped(video, n * 60000, n * 60000 + 60000, 8000), looped(audio, n * 60000, n * 60000 + 60000))]
+    data = finished(written, 180, index=True)
+    packets = straight(data)
+    with serve(data) as url:
+        inside, beyond = (Session(url, [(0, time, BACKWARD)]) for time in (90200, 170200))
+    assert inside.landings == [expected(packets, (0, 90200, BACKWARD))] and not inside.log
+    assert beyond.landings == [expected(packets, (0, 170200, BACKWARD))]
+    assert beyond.bytes_read < len(data) / 4
+
+
+def test_parameter_sets_in_the_keyframe_settle_it():
+    ffmpeg(f"-flv_inband_headers 1 -i {media.save(looped('h264', 0, 60000, 8000), looped('h264_small', 60000, 120000, 8000))} "
+           "-c copy out.flv")
+    data = Path("out.flv").read_bytes()
+    packets = straight(data)
+    with serve(data) as url:
+        # With no decoder allowed, nothing else could tell.
+        for time in (50200, 110200):
+            session = Session(url, [(0, time, BACKWARD)], "codec_whitelist=none")
+            assert session.landings == [expected(packets, (0, time, BACKWARD))]
+
+
+def test_a_one_time_link_is_walked():
+    data = pack([metadata(duration=120)], recording(120, 8000))
+    with serve(data, answer=lambda n: "range" if n == 1 else "refusal") as url:
+        session = Session(url, [(0, 100200, BACKWARD)])
+    assert session.landings == [expected(straight(data), (0, 100200, BACKWARD))]
+
+
+def test_a_seek_to_0_prints_nothing():
+    for start in (0, 3600000):
+        assert not ffmpeg(f"-ss 0 -i {media.save(shift(recording(4), start))} -f null -").log
+    assert Report("in.flv", "-read_intervals 0%+#1").column("dts") == [3600000]
