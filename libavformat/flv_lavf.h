@@ -160,6 +160,33 @@ static inline int flv_lavf_is_probing(AVFormatContext *s)
     return !!ffformatcontext(s)->packet_buffer.head;
 }
 
+/**
+ * Have probing work out the frame rates now, if it has the frames that it would have stopped at.
+ * Until then, the packets of a codec that states no rate get no duration.
+ */
+static inline void flv_lavf_settle_frame_rates(AVFormatContext *s)
+{
+    int needed = FFMAX(s->fps_probe_size, 40);
+    int due    = 0;
+
+    for (unsigned i = 0; i < s->nb_streams; i++) {
+        const FFStream *sti = ffstream(s->streams[i]);
+
+        if (s->streams[i]->codecpar->codec_type != AVMEDIA_TYPE_VIDEO)
+            continue;
+        if (!sti->info || sti->info->duration_count < needed)
+            return;
+        due |= !s->streams[i]->r_frame_rate.num && !sti->info->codec_info_duration;
+    }
+    if (!due)
+        return;
+    ff_rfps_calculate(s);
+    /* The first packet would by now have left, out of reach of a duration. */
+    for (unsigned i = 0; i < s->nb_streams; i++)
+        if (s->streams[i]->codecpar->codec_type == AVMEDIA_TYPE_VIDEO)
+            ffstream(s->streams[i])->update_initial_durations_done = 1;
+}
+
 /** Tell avformat_find_stream_info() whether to wait. Older versions read the demuxer's option. */
 static inline void flv_lavf_set_missing_streams(av_unused AVFormatContext *s, int *option,
                                                 int missing)

@@ -81,9 +81,8 @@ static int flv_read_header(AVFormatContext *s)
     s->start_time = 0;
     flv_lavf_set_data_offset(s, d->cursor.state.pos);
     d->io_pos = avio_tell(s->pb);
-    ff_flv_open_begin(&d->opening);
-    ff_flv_open_update(&d->opening, &d->streams, &d->survey, &d->cursor);
-    return 0;
+    ff_flv_open_begin(&d->opening, &d->packets, &d->survey);
+    return ff_flv_open_update(&d->opening, &d->cursor);
 }
 
 static int kux_read_header(AVFormatContext *s)
@@ -96,11 +95,12 @@ static int kux_read_header(AVFormatContext *s)
 /* The first frame is the moment: the metadata has been read, and no stream has begun. */
 static int survey_file(AVFormatContext *s)
 {
-    FLVDemuxer *d = s->priv_data;
+    FLVDemuxer *d            = s->priv_data;
+    FLVSurveyRequest request = ff_flv_open_request(s, &d->cursor);
     int ret;
 
     d->metadata.frames_began = 1;
-    ret = ff_flv_survey_run(&d->survey, ff_flv_open_head_limits(s), d->cursor.reader.header_flags);
+    ret                      = ff_flv_survey_run(&d->survey, &request);
     if (ret >= 0)
         ff_flv_open_set_duration(s, &d->survey);
     return ret;
@@ -172,8 +172,8 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
         ret = read_item(s, pkt);
     if (ret == AVERROR_EOF)
         ff_flv_reader_report_total(&d->cursor.reader);
-    if (d->opening.active)
-        ff_flv_open_update(&d->opening, &d->streams, &d->survey, &d->cursor);
+    if (ret > 0 && d->opening.active)
+        ret = ff_flv_open_update(&d->opening, &d->cursor);
     d->io_pos = avio_tell(s->pb);
     return FFMIN(ret, 0);
 }

@@ -17,12 +17,9 @@ int ff_flv_claims_lack_track(const FLVClaims *claims, int header_flags, const FL
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
         if (header_flags & ~kinds & FLV_HEADER_FLAG(kind))
             return 1;
-        for (int id = 0; claims->has_announced && id < FLV_MAX_TRACKS; id++) {
-            const FLVTrack *track = flv_current_track(state, kind, id);
-
-            if (claims->announced[kind][id] && (!track || !track->has_frames))
+        for (int id = 0; id < claims->announced_ids; id++)
+            if (claims->announced[kind][id] && !flv_has_frames(state, (FLVTrackId){ kind, id }))
                 return 1;
-        }
     }
     return 0;
 }

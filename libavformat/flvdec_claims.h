@@ -21,7 +21,7 @@ typedef struct FLVClaims {
     FLVPoint *index;  ///< keyframes, with rising positions and times
     int nb_index;
     uint8_t announced[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< by a script
-    int has_announced;
+    int announced_ids;                               ///< one more than the highest
 } FLVClaims;
 
 /** Whether a script or the file header announces a track that has had no frame yet. */

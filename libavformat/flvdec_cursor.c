@@ -39,13 +39,18 @@ void ff_flv_cursor_free(FLVCursor *c)
     ff_flv_amf_free(&c->script.amf);
 }
 
+void ff_flv_cursor_repeat_tag(FLVCursor *c)
+{
+    ff_flv_reader_seek(&c->reader, c->state.pos, 1);
+    c->parser.more = 0;
+}
+
 int ff_flv_cursor_restore(FLVCursor *c, const FLVState *state, int exact)
 {
     int ret = ff_flv_state_copy(&c->state, state);
 
-    ff_flv_reader_seek(&c->reader, state->pos, 1);
-    c->parser.more = 0;
-    c->exact       = exact && ret >= 0;
+    ff_flv_cursor_repeat_tag(c);
+    c->exact = exact && ret >= 0;
     return ret;
 }
 

@@ -74,6 +74,8 @@ int ff_flv_cursor_next(FLVCursor *c);
 int ff_flv_cursor_check_all(const FLVCursor *model, int64_t pos);
 /** Resume at a saved state. */
 int ff_flv_cursor_restore(FLVCursor *c, const FLVState *state, int exact);
+/** Read the latest tag again. */
+void ff_flv_cursor_repeat_tag(FLVCursor *c);
 /** Go to the first valid tag from pos, assuming that no track is reconfigured on the way. */
 void ff_flv_cursor_jump(FLVCursor *c, int64_t pos);
 

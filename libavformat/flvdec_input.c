@@ -16,6 +16,7 @@
 #define READ_THROUGH_STEP 16384
 /* Reading did not ask to be moved, so it is not to fail by one bad answer on the way back. */
 #define RETURN_ATTEMPTS 3
+#define RETRY_USEC      10000
 
 void ff_flv_input_init(FLVInput *in, AVIOContext *pb)
 {
@@ -90,7 +91,8 @@ static int read_live(FLVInput *in, uint8_t *out, int size)
     int64_t began = av_gettime_relative();
     int ret       = avio_read_partial(in->pb, out, size);
 
-    in->waited += av_gettime_relative() - began;
+    /* An input that does not block leaves the waiting to its caller. */
+    in->waited += ret == AVERROR(EAGAIN) ? RETRY_USEC : av_gettime_relative() - began;
     return ret;
 }
 

@@ -238,7 +238,7 @@ static int track_id(FLVAmfString key)
 static void announce(FLVClaims *claims, enum FLVKind kind, int id)
 {
     claims->announced[kind][id] = 1;
-    claims->has_announced       = 1;
+    claims->announced_ids       = FFMAX(claims->announced_ids, id + 1);
 }
 
 static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,

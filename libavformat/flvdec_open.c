@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: how long to wait for tracks when opening
+ * FLV demuxer: steering FFmpeg's search for streams
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -8,17 +8,54 @@
 #include "flv_lavf.h"
 #include "flvdec_open.h"
 
-/* A promised track is given up after this much media, or this much waiting. */
-#define MAX_WAIT_MS   15000
-#define MAX_WAIT_USEC 5000000
-/* With audio, video and all that was promised, this much is searched for further tracks. */
+/* FFmpeg's defaults. With a track missing, it analyses the format "flv" alone for longer. */
+#define DEFAULT_PROBE_SIZE  5000000
+#define DEFAULT_ANALYSIS_MS 5000
+#define FLV_ANALYSIS_MS     90000
+
+/* How much of a file is searched for streams that nothing announces: by the survey, by reading. */
+#define MIN_HEAD_SIZE   (64 << 10)
+#define HEAD_SIZE       (3 << 20)
 #define MAX_SEARCH_SIZE (512 << 10)
+/* A live stream's announced track is given up after this long. */
+#define MAX_WAIT_USEC 5000000
+/* Input is live if reading has waited this long, and a twentieth of the media's own time. */
+#define LIVE_WAIT_USEC 250000
+/* Hints in a further onMetaData are still applied, and announcements heeded, for this long. */
+#define OPENING_MS 15000
 
 #define BOTH_KINDS (FLV_HEADER_FLAG(FLV_AUDIO) | FLV_HEADER_FLAG(FLV_VIDEO))
 
-FLVHeadLimits ff_flv_open_head_limits(av_unused const AVFormatContext *s)
+static int64_t analysis_ms(const AVFormatContext *s)
 {
-    return (FLVHeadLimits){ 3 << 20, 5000 };
+    return s->max_analyze_duration / (AV_TIME_BASE / 1000);
+}
+
+static int limits_are_raised(const AVFormatContext *s)
+{
+    return analysis_ms(s) > DEFAULT_ANALYSIS_MS || s->probesize > DEFAULT_PROBE_SIZE;
+}
+
+void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, const FLVSurvey *survey)
+{
+    o->packets = packets;
+    o->survey  = survey;
+    o->active  = 1;
+    o->began   = av_gettime_relative();
+}
+
+FLVSurveyRequest ff_flv_open_request(const AVFormatContext *s, const FLVCursor *c)
+{
+    FLVSurveyRequest request = { .head_bytes   = av_clip64(s->probesize, MIN_HEAD_SIZE, HEAD_SIZE),
+                                 .head_ms      = DEFAULT_ANALYSIS_MS,
+                                 .header_flags = c->reader.header_flags,
+                                 .whitelist    = s->codec_whitelist };
+
+    if (c->reader.window.input->local && limits_are_raised(s)) {
+        request.head_bytes = FFMAX(s->probesize, MIN_HEAD_SIZE);
+        request.head_ms    = FFMAX(analysis_ms(s), DEFAULT_ANALYSIS_MS);
+    }
+    return request;
 }
 
 void ff_flv_open_set_duration(AVFormatContext *s, const FLVSurvey *survey)
@@ -37,22 +74,6 @@ void ff_flv_open_set_duration(AVFormatContext *s, const FLVSurvey *survey)
                                                 : av_err2str(survey->error));
 }
 
-void ff_flv_open_begin(FLVOpening *o)
-{
-    o->active = 1;
-    o->began  = av_gettime_relative();
-}
-
-static int is_track_missing(const FLVStreams *streams, const FLVSurvey *survey)
-{
-    for (int kind = 0; kind < FLV_NB_KINDS; kind++)
-        for (int id = 0; id < FLV_MAX_TRACKS; id++)
-            if ((survey->claims->announced[kind][id] || survey->lookahead.seen_at[kind][id]) &&
-                !streams->by_track[kind][id])
-                return 1;
-    return 0;
-}
-
 /* FFmpeg takes a stream's first stamp for its start, and the ffmpeg program counts from there. */
 static void correct_start_times(const FLVStreams *streams, const FLVState *head)
 {
@@ -66,28 +87,106 @@ static void correct_start_times(const FLVStreams *streams, const FLVState *head)
     }
 }
 
-void ff_flv_open_update(FLVOpening *o, const FLVStreams *streams, const FLVSurvey *survey,
-                        const FLVCursor *c)
+/* Probing does not say when it will stop, so half of either limit is taken as the last moment. */
+static int probing_may_end(const AVFormatContext *s, const FLVCursor *c)
 {
-    int seekable                = streams->s->pb->seekable & AVIO_SEEKABLE_NORMAL;
-    const FLVTimeline *timeline = &c->state.timeline;
-    int missing =
-        is_track_missing(streams, survey) || c->reader.header_flags & ~streams->kinds & BOTH_KINDS;
-    int searched = c->reader.pos - survey->lookahead.checkpoints.list[0]->pos > MAX_SEARCH_SIZE;
+    int64_t limit = analysis_ms(s);
 
+    if (!limit)
+        limit = strcmp(s->iformat->name, "flv") ? DEFAULT_ANALYSIS_MS : FLV_ANALYSIS_MS;
+    return c->reader.pos >= s->probesize / 2 ||
+           c->state.timeline.elapsed >= FFMIN(limit, FLV_ANALYSIS_MS) / 2;
+}
+
+/* No sooner than need be, so that streams keep the order in which they appear. */
+static int add_late_tracks(FLVOpening *o, const FLVCursor *c)
+{
+    FLVStreams *streams       = o->packets->streams;
+    const FLVLateTracks *late = &o->survey->late;
+    int ret                   = 0;
+
+    if (o->late_tracks_added || !o->survey->done || !probing_may_end(streams->s, c))
+        return 0;
+    for (int i = 0; i < late->count && ret >= 0; i++)
+        if (!flv_has_frames(&c->state,
+                            (FLVTrackId){ late->list[i].track.kind, late->list[i].track.id }))
+            ret = ff_flv_streams_add_late(streams, &late->list[i]);
+    o->late_tracks_added = ret >= 0;
+    return ret;
+}
+
+static int has_stream(const FLVOpening *o, const FLVTrack *track)
+{
+    return !!o->packets->streams->by_track[track->kind][track->id];
+}
+
+static int is_surveyed_track_missing(const FLVOpening *o)
+{
+    const FLVSurvey *survey = o->survey;
+
+    for (int i = 0; i < survey->head.nb_tracks; i++)
+        if (survey->head.tracks[i].has_frames && !has_stream(o, &survey->head.tracks[i]))
+            return 1;
+    for (int i = 0; i < survey->late.count; i++)
+        if (!has_stream(o, &survey->late.list[i].track))
+            return 1;
+    return 0;
+}
+
+/* FFmpeg's own limits end the wait, if this does not. */
+static int awaits_announced_track(const FLVOpening *o, const FLVCursor *c)
+{
+    const FLVSurvey *survey = o->survey;
+
+    if (!ff_flv_claims_lack_track(survey->claims, c->reader.header_flags, &c->state))
+        return 0;
+    if (analysis_ms(o->packets->streams->s) > DEFAULT_ANALYSIS_MS)
+        return 1;
+    if (c->reader.window.input->seekable)
+        return !survey->searched_tracks;
+    return !c->state.timeline.started || av_gettime_relative() - o->began <= MAX_WAIT_USEC;
+}
+
+/* Whether the search for streams that nothing announces has gone far enough. */
+static int has_searched(const FLVOpening *o, const FLVCursor *c)
+{
+    const FLVInput *in = c->reader.window.input;
+    int raised         = limits_are_raised(o->packets->streams->s);
+    int read_enough =
+        c->reader.pos - o->survey->lookahead.checkpoints.list[0]->pos > MAX_SEARCH_SIZE;
+
+    if (in->local && o->survey->head.pos)
+        return c->reader.pos > o->survey->last_new_stream_pos && !c->parser.more;
+    if (in->seekable)
+        return read_enough && !raised;
     /* On a live stream, what has not arrived yet is not searched: that would be waiting. */
-    if (!seekable)
-        searched |= flv_reader_is_drained(&c->reader);
-    else if (c->reader.window.input->local && survey->head.pos)
-        searched = c->reader.pos > survey->last_new_stream_pos && !c->parser.more;
-    if (timeline->started && (timeline->elapsed > MAX_WAIT_MS ||
-                              (!seekable && av_gettime_relative() - o->began > MAX_WAIT_USEC)))
-        missing = o->active = 0;
+    if (raised && in->waited < LIVE_WAIT_USEC + c->state.timeline.elapsed * (1000 / 20))
+        return 0;
+    return read_enough || flv_reader_is_drained(&c->reader);
+}
 
-    correct_start_times(streams, &survey->head);
-    flv_lavf_set_missing_streams(streams->s, &o->missing_streams, missing);
-    if (!missing && searched && streams->kinds == BOTH_KINDS)
-        streams->s->ctx_flags &= ~AVFMTCTX_NOHEADER;
+int ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
+{
+    const FLVStreams *streams = o->packets->streams;
+    AVFormatContext *s        = streams->s;
+    int64_t elapsed           = c->state.timeline.elapsed;
+    int ret                   = add_late_tracks(o, c);
+    int missing               = is_surveyed_track_missing(o) || awaits_announced_track(o, c);
+    int complete              = !missing && streams->kinds == BOTH_KINDS;
+    int searched              = has_searched(o, c);
+
+    correct_start_times(streams, &o->survey->head);
+    flv_lavf_set_missing_streams(s, &o->missing_streams, missing);
+    if (complete && searched)
+        s->ctx_flags &= ~AVFMTCTX_NOHEADER;
     else
-        streams->s->ctx_flags |= AVFMTCTX_NOHEADER;
+        s->ctx_flags |= AVFMTCTX_NOHEADER;
+    /* Stock FFmpeg would have stopped here, and its packets would have durations. */
+    if (complete && !searched)
+        flv_lavf_settle_frame_rates(s);
+
+    if (elapsed > OPENING_MS && !missing && searched &&
+        (o->late_tracks_added || !o->survey->late.count))
+        o->active = 0;
+    return ret;
 }

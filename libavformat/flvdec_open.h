@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: how long to wait for tracks when opening
+ * FLV demuxer: steering FFmpeg's search for streams
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -7,23 +7,30 @@
 #ifndef AVFORMAT_FLVDEC_OPEN_H
 #define AVFORMAT_FLVDEC_OPEN_H
 
-#include "flvdec_stream.h"
+/**
+ * @file
+ * avformat_find_stream_info() reads packets until it knows enough. This tells it whether a
+ * track is still to come, and whether other streams are worth searching for.
+ */
+
+#include "flvdec_packet.h"
 #include "flvdec_survey.h"
 
 typedef struct FLVOpening {
+    FLVPackets *packets;
+    const FLVSurvey *survey;
     int missing_streams; ///< exported as an option, which avformat_find_stream_info() reads
-    int active;          ///< still waiting for tracks
-    int64_t began;       ///< by av_gettime_relative()
+    int active;          ///< the search may still be going on
+    int late_tracks_added;
+    int64_t began; ///< by av_gettime_relative()
 } FLVOpening;
 
-/** How far into the file FFmpeg's options ask for streams to be searched. */
-FLVHeadLimits ff_flv_open_head_limits(const AVFormatContext *s);
+void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, const FLVSurvey *survey);
+/** What FFmpeg's options ask of the survey. */
+FLVSurveyRequest ff_flv_open_request(const AVFormatContext *s, const FLVCursor *c);
 /** Publish the survey's duration, and say so if it is an estimate. */
 void ff_flv_open_set_duration(AVFormatContext *s, const FLVSurvey *survey);
-
-void ff_flv_open_begin(FLVOpening *o);
-/** Tell avformat_find_stream_info() whether more streams are worth waiting for. */
-void ff_flv_open_update(FLVOpening *o, const FLVStreams *streams, const FLVSurvey *survey,
-                        const FLVCursor *c);
+/** Call after each packet, while o->active. */
+int ff_flv_open_update(FLVOpening *o, const FLVCursor *c);
 
 #endif /* AVFORMAT_FLVDEC_OPEN_H */

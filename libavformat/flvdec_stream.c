@@ -228,6 +228,46 @@ int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVS
     return publish(set, stream, track);
 }
 
+/* What the decoder found and the tags do not state. */
+static int take_decoded(AVCodecParameters *par, const AVCodecParameters *decoded)
+{
+    par->format              = decoded->format;
+    par->profile             = decoded->profile;
+    par->level               = decoded->level;
+    par->bits_per_raw_sample = decoded->bits_per_raw_sample;
+    par->width               = decoded->width;
+    par->height              = decoded->height;
+    par->sample_aspect_ratio = decoded->sample_aspect_ratio;
+    par->field_order         = decoded->field_order;
+    par->color_range         = decoded->color_range;
+    par->color_primaries     = decoded->color_primaries;
+    par->color_trc           = decoded->color_trc;
+    par->color_space         = decoded->color_space;
+    par->chroma_location     = decoded->chroma_location;
+    par->video_delay         = decoded->video_delay;
+    par->sample_rate         = decoded->sample_rate;
+    par->frame_size          = decoded->frame_size;
+    return av_channel_layout_copy(&par->ch_layout, &decoded->ch_layout);
+}
+
+int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late)
+{
+    FLVStream *stream;
+    AVStream *st;
+    int ret = ff_flv_streams_get(set, &late->track, late->pos, &stream);
+
+    if (ret < 0 || !stream || stream->started)
+        return ret;
+    st             = stream->st;
+    st->start_time = av_rescale_q(late->start_time, (AVRational){ 1, 1000 }, st->time_base);
+    if (!st->avg_frame_rate.num && late->frame_rate.num)
+        st->avg_frame_rate = late->frame_rate;
+    if ((ret = take_decoded(st->codecpar, late->par)) < 0 ||
+        (ret = publish_channels(stream, &late->track.channels, 0)) < 0)
+        return ret;
+    return publish_color(stream, &late->track.color);
+}
+
 int ff_flv_stream_start(FLVStream *stream)
 {
     /* Not sooner, since a colour that is replaced cannot be taken off a stream again. */

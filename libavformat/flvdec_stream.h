@@ -14,6 +14,7 @@
  */
 
 #include "flvdec_cursor.h"
+#include "flvdec_late.h"
 #include "flvdec_metadata.h"
 #include "flvdec_parsing.h"
 
@@ -53,6 +54,9 @@ typedef struct FLVStreams {
 int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVStream **out);
 int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64_t pos,
                               AVStream **out);
+
+/** Make the stream of a track that probing will not reach, unless it has begun. */
+int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late);
 
 /** Complete the codec parameters, at the stream's first frame. */
 int ff_flv_stream_start(FLVStream *stream);

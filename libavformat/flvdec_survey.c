@@ -8,7 +8,7 @@
 #include "flvdec_duration.h"
 #include "flvdec_survey.h"
 
-/* The budget: enough to walk a file of FLVCosts.whole_walk, and to sample any other. */
+/* The budget of one step: enough to walk a file of FLVCosts.whole_walk, and to sample any other. */
 #define LOCAL_BYTES     (320 << 20)
 #define REMOTE_BYTES    (12 << 20)
 #define REMOTE_REQUESTS 24
@@ -39,6 +39,7 @@ int ff_flv_survey_init(FLVSurvey *sv, const FLVCursor *reading, const FLVClaims 
 
 void ff_flv_survey_free(FLVSurvey *sv)
 {
+    ff_flv_late_free(&sv->late);
     ff_flv_state_free(&sv->head);
     ff_flv_lookahead_free(&sv->lookahead);
 }
@@ -60,22 +61,22 @@ static int may_walk_whole(const FLVSurvey *sv)
 }
 
 /* Over a network, the head is only as long as it must be: streams are found by reading. */
-static int is_past_head(const FLVSurvey *sv, FLVHeadLimits limits, int header_flags)
+static int is_past_head(const FLVSurvey *sv, const FLVSurveyRequest *request)
 {
     const FLVLookahead *la = &sv->lookahead;
     const FLVState *state  = &la->cursor.state;
 
     if (!state->timeline.started)
         return 0;
-    if (state->pos - la->checkpoints.list[0]->pos > limits.bytes ||
-        state->timeline.elapsed > limits.ms)
+    if (state->pos - la->checkpoints.list[0]->pos > request->head_bytes ||
+        state->timeline.elapsed > request->head_ms)
         return 1;
     return !la->input->local && state->timeline.elapsed > FLV_MAX_GAP &&
-           !ff_flv_claims_lack_track(sv->claims, header_flags, state);
+           !ff_flv_claims_lack_track(sv->claims, request->header_flags, state);
 }
 
 /* Returns 1, 0 if the head is the whole file, or an error. */
-static int walk_head(FLVSurvey *sv, FLVHeadLimits limits, int header_flags)
+static int walk_head(FLVSurvey *sv, const FLVSurveyRequest *request)
 {
     FLVLookahead *la                   = &sv->lookahead;
     const FLVCursor *c                 = &la->cursor;
@@ -83,7 +84,7 @@ static int walk_head(FLVSurvey *sv, FLVHeadLimits limits, int header_flags)
     int item                           = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
     int ret;
 
-    while (item >= 0 && !is_past_head(sv, limits, header_flags)) {
+    while (item >= 0 && !is_past_head(sv, request)) {
         int script_stream;
 
         item          = ff_flv_lookahead_next(la);
@@ -325,44 +326,73 @@ static int is_finished_remote_file(const FLVSurvey *sv, int header_flags)
            !ff_flv_claims_lack_track(sv->claims, header_flags, &sv->head);
 }
 
-static int survey(FLVSurvey *sv, FLVHeadLimits limits, int header_flags)
+/* Each step has a budget of its own, so that a long search for joins does not cost a track. */
+static void renew_budget(FLVInput *in, int64_t usec)
 {
-    FLVInput *in = sv->lookahead.input;
-    Tail tail    = { 0 };
-    int ret      = walk_head(sv, limits, header_flags);
+    *in->budget = (FLVBudget){ .bytes    = in->local ? LOCAL_BYTES : REMOTE_BYTES,
+                               .requests = REMOTE_REQUESTS,
+                               .deadline = av_gettime_relative() + usec };
+}
 
-    if (!ret)
-        take_duration(sv, &sv->head);
-    if (ret <= 0 || !lead_track(&sv->head) || is_finished_remote_file(sv, header_flags))
-        return FFMIN(ret, 0);
+static int find_late_tracks(FLVSurvey *sv, const FLVSurveyRequest *request)
+{
+    FLVLookahead *la = &sv->lookahead;
+    int ret;
 
-    /* Reading needs the head anyway, however slowly it came. */
-    in->budget->deadline =
-        av_gettime_relative() + (sv->claims->duration && !in->local ? MAX_CHECK_USEC : MAX_USEC);
-    ret = find_duration(sv, &tail);
-    ff_flv_state_free(&tail.state);
+    renew_budget(la->input, MAX_USEC);
+    /* Over a network, waiting costs less than a request for each place. */
+    if (la->input->local) {
+        ret = ff_flv_late_search(la, &sv->head, head_pace(sv), sv->claims, request->header_flags);
+        if (ret < 0)
+            return ret;
+    }
+    ret                 = ff_flv_late_locate(&sv->late, la, &sv->head, request->whitelist);
+    sv->searched_tracks = la->input->local && ret >= 0;
     return ret;
 }
 
-int ff_flv_survey_run(FLVSurvey *sv, FLVHeadLimits limits, int header_flags)
+static int survey(FLVSurvey *sv, const FLVSurveyRequest *request)
 {
-    FLVInput *in     = sv->lookahead.input;
-    FLVBudget budget = { .bytes    = in->local ? LOCAL_BYTES : REMOTE_BYTES,
-                         .requests = REMOTE_REQUESTS,
-                         .deadline = av_gettime_relative() + MAX_USEC };
-    int ret          = 0;
+    FLVInput *in = sv->lookahead.input;
+    Tail tail    = { 0 };
+    int ret      = walk_head(sv, request);
+
+    if (!ret) {
+        take_duration(sv, &sv->head);
+        sv->searched_tracks = 1;
+    }
+    if (ret <= 0 || !lead_track(&sv->head) || is_finished_remote_file(sv, request->header_flags))
+        return FFMIN(ret, 0);
+
+    renew_budget(in, sv->claims->duration && !in->local ? MAX_CHECK_USEC : MAX_USEC);
+    ret = find_duration(sv, &tail);
+    ff_flv_state_free(&tail.state);
+    if (flv_is_fatal(ret) || sv->lookahead.input->seek_failed)
+        return ret;
+    sv->error = ret;
+    return find_late_tracks(sv, request);
+}
+
+int ff_flv_survey_run(FLVSurvey *sv, const FLVSurveyRequest *request)
+{
+    FLVInput *in = sv->lookahead.input;
+    FLVBudget budget;
+    int ret = 0;
 
     if (in->seekable) {
+        ff_flv_late_free(&sv->late);
         memset(&sv->stretches, 0, sizeof(sv->stretches));
         ff_flv_input_begin_lookahead(in, &budget);
+        renew_budget(in, MAX_USEC);
         /* Without a size, nothing tells which bytes are there. */
         if (in->size != INT64_MAX)
-            ret = survey(sv, limits, header_flags);
+            ret = survey(sv, request);
         ff_flv_input_end_lookahead(in);
     }
     if (flv_is_fatal(ret))
         return ret;
-    sv->error = ret;
-    sv->done  = 1;
+    if (ret < 0)
+        sv->error = ret;
+    sv->done = 1;
     return 0;
 }

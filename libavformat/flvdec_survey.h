@@ -14,7 +14,7 @@
  * reading cursor.
  */
 
-#include "flvdec_claims.h"
+#include "flvdec_late.h"
 #include "flvdec_stretch.h"
 
 enum FLVDurationSource {
@@ -24,11 +24,11 @@ enum FLVDurationSource {
     FLV_DURATION_ESTIMATED,
 };
 
-/** How much of the start of the file is searched for streams. */
-typedef struct FLVHeadLimits {
-    int64_t bytes;
-    int64_t ms;
-} FLVHeadLimits;
+typedef struct FLVSurveyRequest {
+    int64_t head_bytes, head_ms; ///< how much of the start of the file is searched for streams
+    int header_flags;            ///< the kinds of track that the file header announces
+    const char *whitelist;       ///< of decoders
+} FLVSurveyRequest;
 
 typedef struct FLVSurvey {
     FLVLookahead lookahead;
@@ -38,6 +38,8 @@ typedef struct FLVSurvey {
     FLVState head; ///< where the walk of the start ended; its pos is 0 if there was none
     int64_t last_new_stream_pos; ///< the last tag in the head that makes or configures a stream
     FLVStretches stretches;
+    FLVLateTracks late;
+    int searched_tracks; ///< an announced track that has not been seen is not worth waiting for
 
     int64_t duration; ///< in milliseconds
     enum FLVDurationSource duration_source;
@@ -49,10 +51,7 @@ typedef struct FLVSurvey {
 int ff_flv_survey_init(FLVSurvey *sv, const FLVCursor *reading, const FLVClaims *claims);
 void ff_flv_survey_free(FLVSurvey *sv);
 
-/**
- * @param header_flags the kinds of track that the file header announces
- * @return 0, or an interrupt or lack of memory, after which it may be called again
- */
-int ff_flv_survey_run(FLVSurvey *sv, FLVHeadLimits limits, int header_flags);
+/** @return 0, or an interrupt or lack of memory, after which it may be called again */
+int ff_flv_survey_run(FLVSurvey *sv, const FLVSurveyRequest *request);
 
 #endif /* AVFORMAT_FLVDEC_SURVEY_H */

@@ -82,6 +82,13 @@ static inline int flv_is_track(const FLVTrack *track, FLVTrackId id)
     return track->kind == id.kind && track->id == id.id;
 }
 
+static inline int flv_has_frames(const FLVState *state, FLVTrackId id)
+{
+    const FLVTrack *track = flv_current_track(state, id.kind, id.id);
+
+    return track && track->has_frames;
+}
+
 /** What wraps have added to a track's stamps so far. */
 static inline int64_t flv_wraps_of(const FLVState *state, FLVTrackId id)
 {

@@ -1,12 +1,15 @@
 """What opening finds, what it waits for, and what it costs."""
-import re
+import contextlib
+import os
+import threading
 from pathlib import Path
 
 from support import flv
-from support.flv import VIDEO, metadata, pack, shift
-from support.host import Report, ffmpeg
-from support.media import av, recording, save, tags
+from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
+from support.host import FIRST_PACKET, Report, bytes_read, ffmpeg
+from support.media import av, finished, looped, recording, save, tags
 from support.runner import each
+from support.web import serve
 
 
 def test_follow_does_not_wait_for_the_end_of_a_recording():
@@ -38,4 +41,86 @@ def test_a_track_that_never_comes_is_not_waited_for():
     video = [t for t in recording(600) if t.type == VIDEO]
     save([metadata(videoTrackIdInfoMap={"1": {}})], video, flags=5)
     log = ffmpeg("-v verbose -i in.flv -frames:v 1 -c copy -f null -").log
-    assert int(re.search(r"(\d+) bytes read", log)[1]) < Path("in.flv").stat().st_size / 8
+    assert bytes_read(log) < Path("in.flv").stat().st_size / 8
+
+
+@contextlib.contextmanager
+def offered(data, way):
+    """The name of an input that gives data, and what to put on the standard input."""
+    Path("in.flv").write_bytes(data)
+    with serve(data) as url:
+        yield {"file": "in.flv", "http": url, "pipe": "-"}[way], data if way == "pipe" else b""
+
+
+def layout(data, way, options=""):
+    """The streams that opening finds."""
+    with offered(data, way) as (source, piped):
+        return Report(piped or source, f"{FIRST_PACKET} {options}", pipe=bool(piped))
+
+
+@each("file", "http", "pipe")
+def test_announced_audio_that_starts_at_25_s(way):
+    data = pack(merge(looped("h264", 0, 60000), looped("aac", 25000, 60000)))
+    assert layout(data, way).codecs == ["h264", "aac"]
+
+
+@each({f"{name}_{way}": (late, flags, way) for way in ("file", "http") for name, late, flags in
+       (("audio", AUDIO, 5), ("unannounced_audio", AUDIO, 1), ("video", VIDEO, 5))})
+def test_a_track_that_starts_beyond_probing_is_found_and_described(case):
+    late, flags, way = case
+    video = looped("h264", 400000 * (late == VIDEO), 600000, 4000)
+    audio = looped("aac", 400000 * (late == AUDIO), 600000)
+    with offered(pack(merge(video, audio), flags=flags), way) as (source, _):
+        report = Report(source, FIRST_PACKET)
+        assert not report.log + ffmpeg(f"-i {source} -c copy out.mkv").log
+    alone = Report(pack(audio if late == AUDIO else video)).streams[0]
+    for field in ("codec_name", "profile", "sample_fmt", "sample_rate", "channel_layout", "pix_fmt",
+                  "width", "has_b_frames", "avg_frame_rate", "start_time", "extradata_hash"):
+        assert report.streams[1].get(field) == alone.get(field), field
+    assert len(Report("out.mkv").packets) == len(video) + len(audio) - 2
+
+
+def test_a_late_track_in_a_huge_file_costs_little():
+    with open("in.flv", "wb") as file:
+        file.write(pack([], flags=5))
+        file.writelines(t.pack() for t in merge(looped("h264", 0, 300000, 100000), looped("aac", 200000, 300000)))
+    report = Report("in.flv", f"{FIRST_PACKET} -v verbose")
+    assert report.streams[1]["start_time"] == "200.000000" and bytes_read(report.log) < 24 << 20
+
+
+def test_an_announced_track_that_ends_early_is_found():
+    data = pack(merge(looped("h264", 0, 600000, 1000), looped("aac", 40000, 50000)))
+    assert layout(data, "file").codecs == layout(data, "http").codecs == ["h264", "aac"]
+
+
+@each("file", "http", "pipe")
+def test_raised_limits_find_late_subtitles(way):
+    data = finished(merge(recording(120, 6000), [flv.call("onTextData", {"text": "x"}, 100000)]), 120)
+    assert layout(data, way).codecs == ["h264", "aac"]
+    assert layout(data, way, "-probesize 500M -analyzeduration 300M").codecs == ["h264", "aac", "text"]
+
+
+def test_raised_limits_do_not_hold_up_a_live_stream():
+    """The sender never ends, so opening ends only if it does not wait for 300 s of media."""
+    os.mkfifo("live")
+    done = threading.Event()
+
+    def send():
+        with contextlib.suppress(BrokenPipeError), open("live", "wb", 0) as pipe:
+            pipe.write(pack([], flags=5))
+            for tag in recording(60):
+                pipe.write(tag.pack())
+                done.wait(0.02 * (tag.type == VIDEO))
+            done.wait(100)
+    threading.Thread(target=send, daemon=True).start()
+    report = Report("live", f"{FIRST_PACKET} -probesize 500M -analyzeduration 300M", timeout=60)
+    done.set()
+    assert report.codecs == ["h264", "aac"]
+
+
+@each("pipe", "http")
+def test_searching_on_costs_no_packet_its_duration(way):
+    ffmpeg("-f lavfi -i testsrc2=s=64x48:r=25:d=4 -f lavfi -i sine=d=4 -c:v flv -c:a libmp3lame seed.flv")
+    data = Path("seed.flv").read_bytes()
+    with offered(data, way) as (source, piped):
+        assert Report(piped or source, pipe=bool(piped)).packets == Report(data, stock=True).packets

@@ -1,0 +1,45 @@
+/*
+ * FLV demuxer: tracks that start after the head of the file
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_LATE_H
+#define AVFORMAT_FLVDEC_LATE_H
+
+/**
+ * @file
+ * FFmpeg's probing reads only so far. A track that starts beyond that needs a stream all the
+ * same, with the parameters that probing would have learnt from its first frames.
+ */
+
+#include "flvdec_claims.h"
+#include "flvdec_lookahead.h"
+
+typedef struct FLVLateTrack {
+    FLVTrack track;         ///< at its first keyframe
+    AVCodecParameters *par; ///< from decoding that
+    int64_t pos;            ///< of its first frame
+    int64_t start_time;     ///< in milliseconds
+    AVRational frame_rate;  ///< of video; 0 if unknown
+} FLVLateTrack;
+
+typedef struct FLVLateTracks {
+    FLVLateTrack *list; ///< in file order
+    int count;
+} FLVLateTracks;
+
+/**
+ * Look through the file until every announced track has been seen, or the places run out.
+ * @param head the state at the end of the head
+ * @param pace its milliseconds per byte
+ */
+int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double pace, const FLVClaims *claims,
+                       int header_flags);
+
+/** Find the start of each track that the look-ahead cursor has seen, and the head lacks. */
+int ff_flv_late_locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head,
+                       const char *whitelist);
+void ff_flv_late_free(FLVLateTracks *late);
+
+#endif /* AVFORMAT_FLVDEC_LATE_H */
