@@ -17,6 +17,7 @@ static const struct {
     { "onXMPData", FLV_SCRIPT_XMP, "liveXML" },
     { "onTextData", FLV_SCRIPT_TEXT, "text" },
     { "onCaption", FLV_SCRIPT_TEXT, "text" },
+    { "onCuePoint", FLV_SCRIPT_CUE_POINT, NULL },
     { "onExpectAdditionalMedia", FLV_SCRIPT_EXPECT_AUDIO, NULL },
     { "additionalMedia", FLV_SCRIPT_AUDIO, "media" },
     { "|RtmpSampleAccess", FLV_SCRIPT_PERMISSION, NULL },

@@ -17,7 +17,8 @@ enum FLVScriptType {
     FLV_SCRIPT_EXPECT_AUDIO, ///< onExpectAdditionalMedia announces audio track 1
     FLV_SCRIPT_AUDIO,        ///< additionalMedia; content is the body of an audio tag of track 1
     FLV_SCRIPT_PERMISSION,   ///< |RtmpSampleAccess, which concerns the connection alone
-    FLV_SCRIPT_CALL,         ///< anything else, cue points too
+    FLV_SCRIPT_CUE_POINT,    ///< onCuePoint
+    FLV_SCRIPT_CALL,         ///< anything else
 };
 
 typedef struct FLVScript {

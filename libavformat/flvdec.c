@@ -33,8 +33,8 @@ typedef struct FLVDemuxer {
     FLVPackets packets;
     FLVOpening opening;
 
-    int64_t io_pos; ///< where pb was left; anything else means that the caller has moved it
-    int held;       ///< the cursor's frame has yet to be delivered
+    int64_t io_pos;    ///< where pb was left; anything else means that the caller has moved it
+    int frame_pending; ///< the survey was interrupted at the cursor's frame
 } FLVDemuxer;
 
 static void connect_modules(AVFormatContext *s)
@@ -121,11 +121,17 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
 {
     FLVDemuxer *d = s->priv_data;
     FLVCursor *c  = &d->cursor;
-    int item      = d->held ? FLV_ITEM_FRAME : ff_flv_cursor_next(c);
     FLVStream *stream;
-    int ret;
+    int item, ret;
 
-    d->held = 0;
+    if ((ret = ff_flv_packet_from_held(&d->packets, pkt)))
+        return ret;
+    item             = d->frame_pending ? FLV_ITEM_FRAME : ff_flv_cursor_next(c);
+    d->frame_pending = 0;
+    if (item == AVERROR_EOF && d->packets.nb_held) {
+        d->packets.may_make_data_stream = 1;
+        return 0;
+    }
     if (item < 0)
         return item;
     if ((ret = flv_lookahead_note(&d->survey.lookahead, c)) < 0)
@@ -138,7 +144,7 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
         return ff_flv_streams_get(&d->streams, c->track, c->tag.pos, &stream);
     default:
         if (!d->survey.done && (ret = survey_file(s)) < 0) {
-            d->held = 1;
+            d->frame_pending = 1;
             return ret;
         }
         return ff_flv_packet_from_frame(&d->packets, c, pkt);
@@ -147,7 +153,8 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
 
 static void forget_position(FLVDemuxer *d)
 {
-    d->held = 0;
+    d->frame_pending = 0;
+    ff_flv_packets_drop_held(&d->packets);
     ff_flv_streams_resend(&d->streams);
 }
 

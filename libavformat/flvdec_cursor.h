@@ -59,7 +59,9 @@ static inline int flv_script_stream(const FLVScript *script)
 {
     if (script->type == FLV_SCRIPT_TEXT)
         return FLV_TEXT_STREAM;
-    return script->type == FLV_SCRIPT_CALL ? FLV_DATA_STREAM : -1;
+    if (script->type == FLV_SCRIPT_CALL || script->type == FLV_SCRIPT_CUE_POINT)
+        return FLV_DATA_STREAM;
+    return -1;
 }
 
 /** c is zeroed, and must not move afterwards. Its log is silent until it is given a context. */

@@ -175,9 +175,12 @@ int ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
     int complete              = !missing && streams->kinds == BOTH_KINDS;
     int searched              = has_searched(o, c);
 
+    if (o->survey->done &&
+        (complete || (!missing && elapsed > FLV_MAX_GAP) || probing_may_end(s, c)))
+        o->packets->may_make_data_stream = 1;
     correct_start_times(streams, &o->survey->head);
     flv_lavf_set_missing_streams(s, &o->missing_streams, missing);
-    if (complete && searched)
+    if (complete && searched && !o->packets->nb_held)
         s->ctx_flags &= ~AVFMTCTX_NOHEADER;
     else
         s->ctx_flags |= AVFMTCTX_NOHEADER;

@@ -232,30 +232,90 @@ static int copy_text(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     return ret;
 }
 
+static int make_script_packet(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+{
+    int ret = c->script.type == FLV_SCRIPT_TEXT ? copy_text(p, c, pkt)
+                                                : copy(p, pkt, c->tag.body, c->tag.size);
+
+    pkt->pos = c->tag.pos;
+    pkt->dts = pkt->pts = in_time_base(p, c->time, 0);
+    pkt->flags          = AV_PKT_FLAG_KEY | (c->tag.corrupt ? AV_PKT_FLAG_CORRUPT : 0);
+    return ret;
+}
+
+/* Any other call makes the stream, as in stock FFmpeg, but queues behind what is held. */
+static int hold(FLVPackets *p, const FLVCursor *c)
+{
+    AVPacket *pkt = av_packet_alloc();
+    int ret       = pkt ? make_script_packet(p, c, pkt) : AVERROR(ENOMEM);
+
+    if (ret < 0) {
+        av_packet_free(&pkt);
+        return ret;
+    }
+    p->held[p->nb_held++] = pkt;
+    if (c->script.type != FLV_SCRIPT_CUE_POINT || c->tag.header.time || p->nb_held == FLV_MAX_HELD)
+        p->may_make_data_stream = 1;
+    return 0;
+}
+
+/* Returns 1 with the index of a stream that takes packets, 0 if there is none, or an error. */
+static int get_script_stream(FLVPackets *p, enum FLVScriptStream which, int64_t pos, int *index)
+{
+    AVStream *st;
+    int ret = ff_flv_streams_get_script(p->streams, which, pos, &st);
+
+    if (ret < 0 || !st || st->discard >= AVDISCARD_ALL)
+        return ret;
+    *index = st->index;
+    return 1;
+}
+
 int ff_flv_packet_from_script(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
 {
     int which = flv_script_stream(&c->script);
-    AVStream *st;
     int ret;
 
     if (which < 0)
         return 0;
-    if ((ret = ff_flv_streams_get_script(p->streams, which, c->tag.pos, &st)) < 0)
+    if (which == FLV_DATA_STREAM && !p->may_make_data_stream)
+        return hold(p, c);
+    if ((ret = get_script_stream(p, which, c->tag.pos, &pkt->stream_index)) <= 0)
         return ret;
-    if (!st || st->discard >= AVDISCARD_ALL)
-        return 0;
-    ret = which == FLV_TEXT_STREAM ? copy_text(p, c, pkt) : copy(p, pkt, c->tag.body, c->tag.size);
-    if (ret < 0)
-        return ret;
-    pkt->stream_index = st->index;
-    pkt->pos          = c->tag.pos;
-    pkt->dts = pkt->pts = in_time_base(p, c->time, 0);
-    pkt->flags          = AV_PKT_FLAG_KEY | (c->tag.corrupt ? AV_PKT_FLAG_CORRUPT : 0);
-    return 1;
+    ret = make_script_packet(p, c, pkt);
+    return ret < 0 ? ret : 1;
+}
+
+int ff_flv_packet_from_held(FLVPackets *p, AVPacket *pkt)
+{
+    int ret = 0;
+
+    while (!ret && p->nb_held && p->may_make_data_stream) {
+        AVPacket *oldest = p->held[0];
+
+        if ((ret = get_script_stream(p, FLV_DATA_STREAM, oldest->pos, &oldest->stream_index)) < 0)
+            break;
+        if (ret) {
+            av_packet_unref(pkt);
+            av_packet_move_ref(pkt, oldest);
+        }
+        av_packet_free(&oldest);
+        p->nb_held--;
+        for (int i = 0; i < p->nb_held; i++)
+            p->held[i] = p->held[i + 1];
+    }
+    return ret;
+}
+
+void ff_flv_packets_drop_held(FLVPackets *p)
+{
+    while (p->nb_held)
+        av_packet_free(&p->held[--p->nb_held]);
 }
 
 void ff_flv_packets_free(FLVPackets *p)
 {
+    ff_flv_packets_drop_held(p);
     for (int i = 0; i < FLV_NB_POOLS; i++)
         av_buffer_pool_uninit(&p->pools[i]);
 }

@@ -7,21 +7,35 @@
 #ifndef AVFORMAT_FLVDEC_PACKET_H
 #define AVFORMAT_FLVDEC_PACKET_H
 
+/**
+ * @file
+ * Stock FFmpeg makes no stream for a cue point at time 0, so audio and video come first there.
+ * To keep their indexes, such cue points are held back until they have their streams.
+ */
+
 #include "flvdec_stream.h"
 
 #define FLV_NB_POOLS 37
+#define FLV_MAX_HELD 64
 
 typedef struct FLVPackets {
     int inband_headers; ///< the flv_inband_headers option
     FLVStreams *streams;
     const FLVText *text;
     AVBufferPool *pools[FLV_NB_POOLS];
+
+    AVPacket *held[FLV_MAX_HELD]; ///< of the data stream, oldest first
+    int nb_held;
+    int may_make_data_stream; ///< nothing is held back any longer
 } FLVPackets;
 
 /* Each takes the cursor's latest item, and returns 1 with a packet, 0 without, or an error. */
 int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt);
 int ff_flv_packet_from_script(FLVPackets *p, const FLVCursor *c, AVPacket *pkt);
+/** The same for a packet that was held back, if its time has come. */
+int ff_flv_packet_from_held(FLVPackets *p, AVPacket *pkt);
 
+void ff_flv_packets_drop_held(FLVPackets *p);
 void ff_flv_packets_free(FLVPackets *p);
 
 #endif /* AVFORMAT_FLVDEC_PACKET_H */

@@ -124,3 +124,24 @@ def test_searching_on_costs_no_packet_its_duration(way):
     data = Path("seed.flv").read_bytes()
     with offered(data, way) as (source, piped):
         assert Report(piped or source, pipe=bool(piped)).packets == Report(data, stock=True).packets
+
+
+@each("file", "pipe")
+def test_a_cue_point_first_leaves_audio_and_video_their_stock_indexes(way):
+    def cues(*times):
+        return [flv.call("onCuePoint", {"name": "x"}, time) for time in times]
+
+    video, audio = looped("h264", 0, 9000), looped("aac", 3000, 9000)
+    for written in (cues(0) + av(), cues(0, 0, 0) + av()[:3], cues(0) + video, cues(40) + shift(av(), 40),
+                    cues(0) + merge(video, audio), cues(0) + merge(video, cues(700), audio)):
+        data = pack(written)
+        ours, stock = layout(data, way).codecs, Report(data, stock=True).codecs
+        assert [ours.index(c) for c in ("h264", "aac") if c in ours] == \
+            [stock.index(c) for c in ("h264", "aac") if c in stock]
+        assert Report(data, pipe=way == "pipe").column("dts", ours.index("data")) == \
+            [tag.time for tag in written if tag.type == flv.SCRIPT]
+
+
+def test_cue_points_alone_are_not_held_for_ever():
+    for count in (1, 200):
+        assert len(Report(pack([flv.call("onCuePoint", {})] * count, flags=5)).packets) == count

@@ -51,7 +51,7 @@ def test_segments_that_continue_keep_their_times():
 
 def test_a_cue_point_at_a_join_moves_with_it():
     cue = [flv.call("onCuePoint", {})]
-    first, second = Report(pack(cue, av()) + pack(cue, av())).column("dts")
+    first, second = Report(pack(cue, av()) + pack(cue, av())).column("dts", 2)
     assert first == 0 and 2000 <= second < 2100
 
 
