@@ -10,8 +10,6 @@
 
 /* An announced track is looked for in all of the first seconds, and then at ever fewer places. */
 #define WALKED_MS    15000
-#define WALKED_BYTES (3 << 20)
-#define EARLY_MS     90000 /* as far as stock FFmpeg waits */
 #define EARLY_PLACES 12
 #define LATER_PLACES 6
 #define GLANCE_MS    100 /* longer than an audio frame */
@@ -58,12 +56,12 @@ int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double pace, cons
         return ret;
     do
         ret = ff_flv_lookahead_next_frame(la);
-    while (ret > 0 && state->timeline.elapsed < WALKED_MS && state->pos < WALKED_BYTES);
+    while (ret > 0 && state->timeline.elapsed < WALKED_MS && state->pos < FLV_HEAD_SIZE);
     if (ret <= 0)
         return ret;
 
     walked = state->pos;
-    early  = (int64_t)av_clipd(EARLY_MS / pace, (double)walked, (double)size);
+    early  = (int64_t)av_clipd(FLV_ANALYSIS_MS / pace, (double)walked, (double)size);
     for (int i = 1; i <= EARLY_PLACES + LATER_PLACES && ret >= 0; i++) {
         int64_t pos;
 

@@ -16,6 +16,11 @@
 #include "flvdec_claims.h"
 #include "flvdec_lookahead.h"
 
+/** While a track is missing, FFmpeg analyses the format "flv", and no other, for this long. */
+#define FLV_ANALYSIS_MS 90000
+/** The most that is walked for streams by default: well within FFmpeg's probesize of 5 MB. */
+#define FLV_HEAD_SIZE (3 << 20)
+
 typedef struct FLVLateTrack {
     FLVTrack track;         ///< at its first keyframe
     AVCodecParameters *par; ///< from decoding that

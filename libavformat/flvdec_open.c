@@ -8,14 +8,12 @@
 #include "flv_lavf.h"
 #include "flvdec_open.h"
 
-/* FFmpeg's defaults. With a track missing, it analyses the format "flv" alone for longer. */
+/* FFmpeg's defaults. */
 #define DEFAULT_PROBE_SIZE  5000000
 #define DEFAULT_ANALYSIS_MS 5000
-#define FLV_ANALYSIS_MS     90000
 
 /* How much of a file is searched for streams that nothing announces: by the survey, by reading. */
 #define MIN_HEAD_SIZE   (64 << 10)
-#define HEAD_SIZE       (3 << 20)
 #define MAX_SEARCH_SIZE (512 << 10)
 /* A live stream's announced track is given up after this long. */
 #define MAX_WAIT_USEC 5000000
@@ -46,7 +44,8 @@ void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, const FLVSurvey *surv
 
 FLVSurveyRequest ff_flv_open_request(const AVFormatContext *s, const FLVCursor *c)
 {
-    FLVSurveyRequest request = { .head_bytes   = av_clip64(s->probesize, MIN_HEAD_SIZE, HEAD_SIZE),
+    FLVSurveyRequest request = { .head_bytes =
+                                     av_clip64(s->probesize, MIN_HEAD_SIZE, FLV_HEAD_SIZE),
                                  .head_ms      = DEFAULT_ANALYSIS_MS,
                                  .header_flags = c->reader.header_flags,
                                  .whitelist    = s->codec_whitelist };
@@ -62,7 +61,9 @@ void ff_flv_open_set_duration(AVFormatContext *s, const FLVSurvey *survey)
 {
     enum FLVDurationSource source = survey->duration_source;
 
-    if (source == FLV_DURATION_MEASURED || source == FLV_DURATION_ESTIMATED)
+    /* One frame alone has no length: that refutes a stated duration, but gives none. */
+    if ((source == FLV_DURATION_MEASURED || source == FLV_DURATION_ESTIMATED) &&
+        (survey->duration || survey->claims->duration))
         s->duration = survey->duration * (AV_TIME_BASE / 1000);
     if (source == FLV_DURATION_ESTIMATED)
         av_log(s, AV_LOG_WARNING, "The duration of %.0f s is an estimate: %s\n",

@@ -136,3 +136,7 @@ def test_tracks_minutes_apart_wrap_each_in_its_turn():
             for t in recording(240)]
     wrapped = Report(pack([t._replace(time=t.time % 2**24) for t in true]))
     assert wrapped.packets == Report(pack(true)).packets
+
+
+def test_one_frame_alone_gives_none():
+    assert "duration" not in opened(pack([Tag(VIDEO, 0, b"\x13" + bytes(10))])).format
