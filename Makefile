@@ -61,6 +61,7 @@ bench: all ## compare speed and memory with the stock library; needs 4 GB of dis
 	tools/packages.sh test
 	$(call variant,plain,bench)
 	tests/bench/run.py $(OUT)
+	tests/bench/landing.py $(OUT)
 
 lint: all ## check format, warnings and types
 	tools/packages.sh lint

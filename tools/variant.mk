@@ -32,7 +32,7 @@ FUZZERS := $(patsubst tests/fuzz/%.c,$(DIR)/%,$(wildcard tests/fuzz/fuzz_*.c))
 .DELETE_ON_ERROR:
 tests: $(DIR)/unit $(DIR)/api $(DIR)/packets
 fuzzers: $(FUZZERS)
-bench: $(DIR)/bench
+bench: $(DIR)/bench $(DIR)/packets
 
 $(DIR)/libavformat/%.o $(DIR)/tests/unit/%.o $(DIR)/tests/fuzz/%.o: COMPILE += $(INTERNAL)
 

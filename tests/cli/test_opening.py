@@ -83,7 +83,8 @@ def test_a_track_that_starts_beyond_probing_is_found_and_described(case):
 def test_a_late_track_in_a_huge_file_costs_little():
     with open("in.flv", "wb") as file:
         file.write(pack([], flags=5))
-        file.writelines(t.pack() for t in merge(looped("h264", 0, 300000, 100000), looped("aac", 200000, 300000)))
+        written = merge(looped("h264", 0, 300000, 100000), looped("aac", 200000, 300000))
+        file.writelines(tag.pack() for tag in written)
     report = Report("in.flv", f"{FIRST_PACKET} -v verbose")
     assert report.streams[1]["start_time"] == "200.000000" and bytes_read(report.log) < 24 << 20
 

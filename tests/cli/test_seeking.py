@@ -2,41 +2,16 @@
 import itertools
 import random
 from pathlib import Path
-from typing import NamedTuple
 
-from support import host, media
+from support import media
 from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
-from support.host import Report, bytes_read, ffmpeg
+from support.host import Report, ffmpeg
 from support.media import finished, looped, recording
 from support.runner import each
+from support.session import BACKWARD, COMPARED, FORWARD, Session
 from support.web import serve
 
-FORWARD, BACKWARD = 0, 1
-COMPARED = 15
 AS_DEMUXED = "fflags=nofillin"  # FFmpeg itself drops some times after an odd one
-
-
-class Packet(NamedTuple):
-    stream: int
-    pos: int
-    dts: int
-    pts: int
-    key: int
-    data: int
-    header: int
-
-
-class Session:
-    """One opening of a source, and the packets after each of some (stream, time, flags)."""
-
-    def __init__(self, source, seeks=(), options="", count=COMPARED):
-        done = host.run([host.out / "variants" / host.variant / "packets", source, options,
-                         str(count), *(str(n) for seek in seeks for n in seek)], env=host.library_env())
-        text, _, summary = done.stdout.decode().partition("index")
-        self.landings = [[Packet(*map(int, line.split())) for line in part.splitlines()]
-                         for part in text.split("seek\n")[bool(seeks):]]
-        self.index = list(map(int, summary.splitlines()[0].split()))
-        self.bytes_read, self.log = bytes_read(summary), done.log
 
 
 def straight(data):
@@ -146,7 +121,8 @@ def test_a_small_step_back_keeps_the_index_in_use():
 def test_a_remote_seek_into_a_session_with_other_headers(other):
     parts = (("h264", "aac"), other, ("h264", "aac"))
     written = [tag for n, (video, audio) in enumerate(parts) for tag in
-               merge(looped(video, n * 60000, n * 60000 + 60000, 8000), looped(audio, n * 60000, n * 60000 + 60000))]
+               merge(looped(video, n * 60000, n * 60000 + 60000, 8000),
+                     looped(audio, n * 60000, n * 60000 + 60000))]
     data = finished(written, 180, index=True)
     packets = straight(data)
     with serve(data) as url:
@@ -157,8 +133,8 @@ def test_a_remote_seek_into_a_session_with_other_headers(other):
 
 
 def test_parameter_sets_in_the_keyframe_settle_it():
-    ffmpeg(f"-flv_inband_headers 1 -i {media.save(looped('h264', 0, 60000, 8000), looped('h264_small', 60000, 120000, 8000))} "
-           "-c copy out.flv")
+    media.save(looped("h264", 0, 60000, 8000), looped("h264_small", 60000, 120000, 8000))
+    ffmpeg("-flv_inband_headers 1 -i in.flv -c copy out.flv")
     data = Path("out.flv").read_bytes()
     packets = straight(data)
     with serve(data) as url:

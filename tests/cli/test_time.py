@@ -5,7 +5,7 @@ from pathlib import Path
 from support import flv
 from support.flv import VIDEO, metadata, pack, shift
 from support.host import Report, ffmpeg
-from support.media import av, save, tags
+from support.media import av, save
 from support.runner import each
 
 
