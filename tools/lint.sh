@@ -14,6 +14,7 @@ shellcheck -x tools/*.sh fate/*.sh packaging/eflv .ci/run
 flake8 tests tools
 mypy --strict --cache-dir build/mypy tools/*.py
 mypy --strict --cache-dir build/mypy tests/bench/run.py
+tools/layers.py
 cc -fsyntax-only "${flags[@]}" libavformat/*.c
 printf '%s\n' "${c_files[@]}" | grep '\.c$' |
     xargs -P "$JOBS" -I{} clang-tidy --quiet {} -- "${flags[@]}" 2> >(grep -v ' generated\.$' >&2)
