@@ -15,10 +15,13 @@
 
 #include <string.h>
 
+#include "config_components.h"
+
 #include "libavcodec/avcodec.h"
 #include "libavutil/opt.h"
 #include "avio_internal.h"
 #include "flv_compat.h"
+#include "http.h"
 #include "url.h"
 
 /** @name Input and output @{ */
@@ -70,45 +73,15 @@ static inline int flv_io_read_direct(AVIOContext *pb, uint8_t *out, int size)
     return ret;
 }
 
-/** How far ahead a seek may consume the open connection, so that a failure loses those bytes. */
-static inline int64_t flv_io_short_seek_size(AVIOContext *pb)
+/** Limit how long the protocol's new connections wait, in microseconds. @return the old limit */
+static inline int64_t flv_io_set_timeout(AVIOContext *pb, int64_t timeout)
 {
     URLContext *url = ffio_geturlcontext(pb);
-    int size        = url ? ffurl_get_short_seek(url) : 0;
+    int64_t before  = url ? url->rw_timeout : 0;
 
-    return (int64_t)pb->buffer_size + FFMAX(size, 0);
-}
-
-/** How long a protocol waits. */
-typedef struct FLVPatience {
-    int64_t timeout;             ///< microseconds; a connection keeps the one it was opened with
-    int64_t reconnect_delay_max; ///< http's option
-} FLVPatience;
-
-/** Make the protocol give up after timeout, and not pause to reconnect. @return what it had */
-static inline FLVPatience flv_io_limit_patience(AVIOContext *pb, int64_t timeout)
-{
-    URLContext *url    = ffio_geturlcontext(pb);
-    FLVPatience before = { 0 };
-
-    if (!url)
-        return before;
-    before.timeout = url->rw_timeout;
-    if (!before.timeout || timeout < before.timeout)
+    if (url)
         url->rw_timeout = timeout;
-    av_opt_get_int(url, "reconnect_delay_max", AV_OPT_SEARCH_CHILDREN, &before.reconnect_delay_max);
-    av_opt_set_int(url, "reconnect_delay_max", 0, AV_OPT_SEARCH_CHILDREN);
     return before;
-}
-
-static inline void flv_io_restore_patience(AVIOContext *pb, FLVPatience before)
-{
-    URLContext *url = ffio_geturlcontext(pb);
-
-    if (!url)
-        return;
-    url->rw_timeout = before.timeout;
-    av_opt_set_int(url, "reconnect_delay_max", before.reconnect_delay_max, AV_OPT_SEARCH_CHILDREN);
 }
 
 /** After a refusal, http takes the error page's size for the file's, and would end there. */
@@ -134,6 +107,75 @@ static inline uint8_t *flv_io_reserve(AVIOContext *pb, int size)
 static inline void flv_io_commit(AVIOContext *pb, uint8_t *end)
 {
     pb->buf_ptr = end;
+}
+/** @} */
+
+/**
+ * @name A second HTTP connection
+ * A seek gives up the first one, and one that fails can leave it in the state of the error page.
+ * AVFormatContext.io_open would lose the options of the first, those of TLS among them.
+ * @{
+ */
+typedef struct FLVConnection {
+    URLContext *url; ///< NULL while it is closed
+} FLVConnection;
+
+static inline int flv_io_is_http(AVIOContext *pb)
+{
+    const URLContext *url = ffio_geturlcontext(pb);
+
+    return url && (!strcmp(url->prot->name, "http") || !strcmp(url->prot->name, "https"));
+}
+
+/** Whether the caller wants all I/O on pb to stop. */
+static inline int flv_io_is_interrupted(AVIOContext *pb)
+{
+    URLContext *url = ffio_geturlcontext(pb);
+
+    return url && ff_check_interrupt(&url->interrupt_callback);
+}
+
+static inline void flv_connection_close(FLVConnection *c)
+{
+    ffurl_closep(&c->url);
+}
+
+/** Request what pb reads, from pos on. */
+static inline int flv_connection_open(FLVConnection *c, AVIOContext *pb, int64_t pos,
+                                      const AVIOInterruptCB *interrupt)
+{
+    const URLContext *first = ffio_geturlcontext(pb);
+    AVDictionary *options   = NULL;
+    int ret                 = ffurl_alloc(&c->url, first->filename, AVIO_FLAG_READ, interrupt);
+
+    if (ret >= 0)
+        ret = av_opt_copy(c->url, first);
+    if (ret >= 0)
+        ret = av_opt_copy(c->url->priv_data, first->priv_data);
+#if CONFIG_HTTP_PROTOCOL || CONFIG_HTTPS_PROTOCOL
+    if (ret >= 0)
+        ret = av_dict_copy(&options, ff_http_get_chained_options(first), 0);
+#endif
+    if (ret >= 0) {
+        av_opt_set(c->url->priv_data, "location", NULL, 0); /* opening would leak the copy */
+        ret = av_opt_set_int(c->url->priv_data, "offset", pos, 0);
+    }
+    if (ret >= 0)
+        ret = ffurl_connect(c->url, &options);
+    av_dict_free(&options);
+    if (ret < 0)
+        flv_connection_close(c);
+    return ret;
+}
+
+/** The bytes count in the statistics of pb, since they are fetched on its behalf. */
+static inline int flv_connection_read(FLVConnection *c, AVIOContext *pb, uint8_t *out, int size)
+{
+    int ret = ffurl_read(c->url, out, size);
+
+    if (ret > 0)
+        pb->bytes_read = ffiocontext(pb)->bytes_read += ret;
+    return ret;
 }
 /** @} */
 

@@ -6,10 +6,9 @@
 
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
-#include "flv_lavf.h"
 #include "flvdec_input.h"
 
-/* More than the start of the file that opening walks, and than a TCP window. */
+/* More than the start of the file that opening walks. */
 #define MAX_HEAD_SIZE (8 << 20)
 /* Reading this much costs less than a request. */
 #define READ_THROUGH_SIZE (256 << 10)
@@ -23,6 +22,7 @@ void ff_flv_input_init(FLVInput *in, AVIOContext *pb)
     *in            = (FLVInput){ .pb       = pb,
                                  .seekable = pb->seekable & AVIO_SEEKABLE_NORMAL,
                                  .local    = flv_io_is_local(pb),
+                                 .is_http  = flv_io_is_http(pb),
                                  .size     = INT64_MAX,
                                  .limit    = INT64_MAX };
     in->head_start = in->head_end = avio_tell(pb);
@@ -65,10 +65,17 @@ void ff_flv_input_begin_lookahead(FLVInput *in, FLVBudget *budget)
 
 void ff_flv_input_end_lookahead(FLVInput *in)
 {
+    /* First, since closing TLS consults the budget. */
+    flv_connection_close(&in->second);
     in->limit      = INT64_MAX;
     in->budget     = NULL;
     in->keeps_head = 0;
     flv_io_clear_status(in->pb);
+}
+
+static int is_over_budget(const FLVInput *in)
+{
+    return in->budget && (in->budget->bytes <= 0 || av_gettime_relative() > in->budget->deadline);
 }
 
 static int head_has_room(const FLVInput *in, int64_t end)
@@ -123,7 +130,7 @@ static int read_here(FLVInput *in, int64_t pos, uint8_t *out, int size)
 {
     int ret;
 
-    if (in->budget && (in->budget->bytes <= 0 || av_gettime_relative() > in->budget->deadline))
+    if (is_over_budget(in))
         return FLV_OVER_BUDGET;
     flv_io_clear_status(in->pb);
     if (in->local)
@@ -154,15 +161,9 @@ static int read_through(FLVInput *in, int64_t from, int64_t to)
     return 0;
 }
 
-static int is_read_through(const FLVInput *in, int64_t from, int64_t to)
+static int is_read_through(int64_t from, int64_t to)
 {
-    if (to < from)
-        return 0;
-    if (to - from <= READ_THROUGH_SIZE)
-        return 1;
-    /* With so little left, the protocol would drain the connection before it asks again. */
-    return !in->seek_worked && head_has_room(in, in->size) &&
-           in->size - from <= flv_io_short_seek_size(in->pb);
+    return from <= to && to - from <= READ_THROUGH_SIZE;
 }
 
 static int request(FLVInput *in, int64_t pos)
@@ -200,7 +201,7 @@ static int move(FLVInput *in, int64_t pos)
         return 0;
     if (in->local)
         return (int)FFMIN(flv_io_seek_direct(in->pb, pos), 0);
-    if (is_read_through(in, here, pos))
+    if (is_read_through(here, pos))
         return read_through(in, here, pos);
     return request(in, pos);
 }
@@ -214,12 +215,81 @@ static int move_and_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
     return ret < 0 ? ret : read_here(in, pos, out, size);
 }
 
-int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
+static int ends_second_connection(void *opaque)
 {
-    FLVPatience patience;
-    int64_t time_left;
+    FLVInput *in = opaque;
+
+    return av_gettime_relative() > in->budget->deadline || flv_io_is_interrupted(in->pb);
+}
+
+static int read_second(FLVInput *in, uint8_t *out, int size)
+{
+    int ret =
+        is_over_budget(in) ? FLV_OVER_BUDGET : flv_connection_read(&in->second, in->pb, out, size);
+
+    if (ret <= 0)
+        return ret == AVERROR_EOF || !ret ? AVERROR(EIO)
+                                          : ret; /* the file's size says there is more */
+    in->second_pos += ret;
+    in->budget->bytes -= ret;
+    return ret;
+}
+
+static int move_second(FLVInput *in, int64_t pos)
+{
+    uint8_t passed[READ_THROUGH_STEP];
+    int ret = 0;
+
+    if (in->second.url && is_read_through(in->second_pos, pos)) {
+        while (ret >= 0 && in->second_pos < pos)
+            ret = read_second(in, passed, (int)FFMIN(pos - in->second_pos, READ_THROUGH_STEP));
+        return ret;
+    }
+    flv_connection_close(&in->second);
+    if (is_over_budget(in) || in->budget->requests-- <= 0)
+        return FLV_OVER_BUDGET;
+    in->second_pos = pos;
+    return flv_connection_open(&in->second, in->pb, pos,
+                               &(AVIOInterruptCB){ ends_second_connection, in });
+}
+
+static int read_on_second_connection(FLVInput *in, int64_t pos, uint8_t *out, int size)
+{
+    int ret = move_second(in, pos);
+
+    if (ret >= 0)
+        ret = read_second(in, out, size);
+    if (ret >= 0)
+        return ret;
+    flv_connection_close(&in->second);
+    if (ret == AVERROR_EXIT && !flv_io_is_interrupted(in->pb))
+        return FLV_OVER_BUDGET;
+    return ret == -1 || ret == AVERROR_EOF ? AVERROR(EIO) : ret;
+}
+
+static int read_on_borrowed_connection(FLVInput *in, int64_t pos, uint8_t *out, int size)
+{
+    int64_t time_left = in->budget->deadline - av_gettime_relative();
+    int64_t timeout;
     int ret;
 
+    if (time_left <= 0)
+        return FLV_OVER_BUDGET;
+    timeout = flv_io_set_timeout(in->pb, time_left);
+    ret     = move_and_read(in, pos, out, size);
+    flv_io_set_timeout(in->pb, timeout);
+    return ret;
+}
+
+/* Whether looking ahead only fetches what reading will need next. */
+static int extends_head(FLVInput *in, int64_t pos, int size)
+{
+    return avio_tell(in->pb) == in->head_end && is_read_through(in->head_end, pos) &&
+           head_has_room(in, pos + size + READ_THROUGH_STEP);
+}
+
+int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
+{
     if (is_at_end(in, pos))
         return 0;
     size = (int)FFMIN(size, in->limit - pos);
@@ -228,15 +298,9 @@ int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
         memcpy(out, in->head + (pos - in->head_start), size);
         return size;
     }
-    /* The connection that reading uses keeps the user's settings. */
-    if (!in->budget || in->local || (!in->borrowed && is_read_through(in, avio_tell(in->pb), pos)))
+    if (!in->budget || in->local || extends_head(in, pos, size))
         return move_and_read(in, pos, out, size);
-
-    time_left = in->budget->deadline - av_gettime_relative();
-    if (time_left <= 0)
-        return FLV_OVER_BUDGET;
-    patience = flv_io_limit_patience(in->pb, time_left);
-    ret      = move_and_read(in, pos, out, size);
-    flv_io_restore_patience(in->pb, patience);
-    return ret;
+    if (in->is_http)
+        return read_on_second_connection(in, pos, out, size);
+    return read_on_borrowed_connection(in, pos, out, size);
 }

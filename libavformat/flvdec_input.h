@@ -13,6 +13,7 @@
  * Looking ahead must not harm reading:
  * - It ends where the file ended when it began, so it never waits for a recorder.
  * - It stops when its budget is spent.
+ * - Over HTTP it jumps on a connection of its own.
  * - Until a seek has worked, it takes no byte from the connection that is not kept for reading.
  *   An input that only claims to be seekable is therefore still read whole.
  */
@@ -20,7 +21,7 @@
 #include <stdint.h>
 
 #include "libavutil/error.h"
-#include "avio.h"
+#include "flv_lavf.h"
 
 /** What a read gives once the budget is spent. */
 #define FLV_OVER_BUDGET FFERRTAG('F', 'L', 'V', 'B')
@@ -45,6 +46,10 @@ typedef struct FLVInput {
     unsigned head_capacity;
     int64_t head_start, head_end;
     int keeps_head; ///< the head still grows
+
+    int is_http;
+    FLVConnection second; ///< for looking ahead
+    int64_t second_pos;
 
     int seek_worked, seek_failed;
     int borrowed; ///< the connection was opened for looking ahead, with a timeout to match

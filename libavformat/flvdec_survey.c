@@ -367,7 +367,7 @@ static int survey(FLVSurvey *sv, const FLVSurveyRequest *request)
     renew_budget(in, sv->claims->duration && !in->local ? MAX_CHECK_USEC : MAX_USEC);
     ret = find_duration(sv, &tail);
     ff_flv_state_free(&tail.state);
-    if (flv_is_fatal(ret) || sv->lookahead.input->seek_failed)
+    if (ret < 0 && ret != FLV_OVER_BUDGET)
         return ret;
     sv->error = ret;
     return find_late_tracks(sv, request);

@@ -87,7 +87,8 @@ static int64_t seek_bytes(void *opaque, int64_t offset, int whence)
 
     if (whence == AVSEEK_SIZE)
         return memory->is_pipe ? AVERROR(ESPIPE) : memory->size;
-    memory->seeks++;
+    if (memory->seeks++ < 32 && memory->failing_seeks >> (memory->seeks - 1) & 1)
+        return AVERROR(EIO);
     if (memory->is_pipe || memory->cannot_seek || whence != SEEK_SET)
         return AVERROR(ESPIPE);
     return fails(memory) ? memory->error : (memory->pos = offset);

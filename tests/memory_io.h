@@ -14,10 +14,11 @@ typedef struct Memory {
     int64_t size, capacity, pos;
 
     int is_pipe;
-    int cannot_seek; ///< it claims to be seekable and knows its size, but no more
-    int chunk;       ///< the most that one read gives; 0 for no limit
-    int is_live;     ///< at the end, reading gives EAGAIN
-    int error;       ///< what operation number fail_from and all later ones give
+    int cannot_seek;        ///< it claims to be seekable and knows its size, but no more
+    unsigned failing_seeks; ///< one bit for each of the first seeks
+    int chunk;              ///< the most that one read gives; 0 for no limit
+    int is_live;            ///< at the end, reading gives EAGAIN
+    int error;              ///< what operation number fail_from and all later ones give
     int fail_from;
     int operations, seeks;
     int64_t bytes_read, bytes_written;

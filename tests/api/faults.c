@@ -225,3 +225,21 @@ TEST(input_that_only_knows_its_size_is_read_whole)
         memory_free(&memory);
     }
 }
+
+TEST(reading_goes_on_whole_after_any_two_seeks_in_a_row_fail)
+{
+    Plan unfinished = { .videos     = 1,
+                        .audios     = 1,
+                        .ms         = 20000,
+                        .frame_size = 30000,
+                        .options    = "flvflags=no_duration_filesize" };
+    Memory memory   = { 0 };
+
+    CHECK_EQUAL(record(&memory, &unfinished, &whole), 0);
+    for (int first = 0; first < 12; first++) {
+        memory.failing_seeks = 3U << first;
+        CHECK_EQUAL(read_all(&memory, NULL, &got), AVERROR_EOF);
+        check_same_frames(&got, &whole);
+    }
+    memory_free(&memory);
+}

@@ -32,7 +32,8 @@ def test_a_seek_takes_few_requests(case):
 @each({"ignores_ranges": lambda n: "whole",
        "one_time_link": lambda n: "range" if n == 1 else "refusal",
        "fails_once": lambda n: "refusal" if n == 2 else "range",
-       "fails_on_the_way_back": lambda n: "refusal" if n in (3, 4) else "range"})
+       "two_requests_only": lambda n: "range" if n <= 2 else "refusal",
+       "expired_page": lambda n: "range" if n == 1 else "chunked"})
 def test_a_failed_look_ahead_loses_nothing(answer):
     for pad in (0, 2000, 40000):
         data = flv.pack([flv.metadata(duration=20)], media.recording(20, pad))
@@ -48,3 +49,10 @@ def test_a_server_that_does_not_answer_is_given_up(kind):
     with serve(data, answer=lambda n: kind if n == 2 else "range") as url:
         report = Report(url, "-reconnect 1", timeout=60)
     assert (report.duration, report.frames()) == (20, Report(data).frames())
+
+
+def test_looking_ahead_sends_the_user_s_headers():
+    headers = []
+    with serve(flv.pack(media.recording(20, 40000)), headers=headers) as url:
+        assert Report(url, f"{FIRST_PACKET} -user_agent ours -headers 'X-Key: 7'").duration == 20.2
+    assert len(headers) > 1 and {(h["User-Agent"], h["X-Key"]) for h in headers} == {("ours", "7")}

@@ -6,21 +6,27 @@ import threading
 
 
 @contextlib.contextmanager
-def serve(data, requests=None, answer=lambda number: "range"):
+def serve(data, requests=None, answer=lambda number: "range", headers=None):
     """answer() says what request 1, 2, ... gets: its "range", the "whole" file, a "refusal",
-    "silence", or its headers and then a "stall". The requests' offsets are noted in a list."""
+    "silence", its headers and then a "stall", or a "chunked" page that says the link has expired.
+    The requests' offsets are noted in a list."""
     requests = [] if requests is None else requests
+    headers = [] if headers is None else headers
     closing = threading.Event()
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             start = int(re.match(r"bytes=(\d+)", self.headers["Range"])[1])
             requests.append(start)
+            headers.append(self.headers)
             kind = answer(len(requests))
             if kind == "refusal":
                 return self.send_error(403)
             if kind == "silence":
                 return closing.wait(100)
+            if kind == "chunked":
+                return self.wfile.write(b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
+                                        b"7\r\nexpired\r\n0\r\n\r\n")
             self.send_response(200 if kind == "whole" else 206)
             if kind == "whole":
                 start = 0
