@@ -9,6 +9,13 @@
 /* How much longer than the others a writer that finished its file may say the last frame is. */
 #define MAX_LAST_FRAME 5000
 
+/* The ways to read stamps that are out of line. A stated duration may choose among them. */
+enum Reading {
+    AS_BELIEVED,
+    WITH_LAST_STAMPS,
+    WITHOUT_OUTLIERS, ///< from a track's first regular frame to its last, whatever lies between
+};
+
 typedef struct Span {
     int64_t least; ///< from the first frame to the last; no duration may be as short
     int64_t whole; ///< from the first presentation time to the end of the last frame
@@ -27,17 +34,25 @@ static int64_t frame_length(const FLVClock *clock)
     return clock->earlier_step ? FFMIN(clock->step, clock->earlier_step) : clock->step;
 }
 
-static Extent extent_of(FLVClock clock, int believe_last)
+static Extent extent_of(FLVClock clock, enum Reading reading)
 {
     int restarts_below = clock.low < clock.first - FLV_MAX_SKEW;
+    Extent e           = { .low = clock.first, .low_shown = clock.first_shown };
 
-    if (clock.last > clock.steady && (believe_last || ff_flv_clock_may_end(&clock)))
+    if (reading == WITHOUT_OUTLIERS) {
+        e.low += clock.first_step > FLV_MAX_GAP ? clock.first_step : 0;
+        clock.high       = clock.steady;
+        clock.high_shown = clock.last_shown;
+    } else if (restarts_below) {
+        e.low = e.low_shown = clock.low;
+    }
+    if (clock.last > clock.steady &&
+        (reading == WITH_LAST_STAMPS || (reading == AS_BELIEVED && ff_flv_clock_may_end(&clock))))
         ff_flv_clock_believe_last(&clock);
-    return (Extent){ .low       = restarts_below ? clock.low : clock.first,
-                     .low_shown = restarts_below ? clock.low : clock.first_shown,
-                     .high      = clock.high,
-                     .end       = FFMAX(clock.high, clock.high_shown) + frame_length(&clock),
-                     .has_pace  = clock.step > 0 };
+    e.high     = clock.high;
+    e.end      = FFMAX(clock.high, clock.high_shown) + frame_length(&clock);
+    e.has_pace = clock.step > 0;
+    return e;
 }
 
 static Span span_of(Extent e)
@@ -51,7 +66,7 @@ static Span span_of(Extent e)
 }
 
 /* Sets the span of all tracks together, and that of the longest alone. */
-static void find_spans(const FLVState *state, int believe_last, Span *together, Span *longest)
+static void find_spans(const FLVState *state, enum Reading reading, Span *together, Span *longest)
 {
     Extent all = { INT64_MAX, INT64_MAX, INT64_MIN, INT64_MIN, 0 };
 
@@ -62,7 +77,7 @@ static void find_spans(const FLVState *state, int believe_last, Span *together, 
 
         if (!flv_is_running(state, track) || !track->clock.frames)
             continue;
-        e             = extent_of(track->clock, believe_last);
+        e             = extent_of(track->clock, reading);
         all.low       = FFMIN(all.low, e.low);
         all.low_shown = FFMIN(all.low_shown, e.low_shown);
         all.high      = FFMAX(all.high, e.high);
@@ -78,7 +93,7 @@ int64_t ff_flv_duration_measure(const FLVState *state)
 {
     Span together, longest;
 
-    find_spans(state, 0, &together, &longest);
+    find_spans(state, AS_BELIEVED, &together, &longest);
     return FFMAX(together.whole, 0);
 }
 
@@ -90,12 +105,13 @@ static int agrees(Span span, int64_t stated, int64_t slack)
 int ff_flv_duration_is_borne_out(const FLVState *state, int64_t stated_ms, int size_is_right)
 {
     int64_t slack = size_is_right ? MAX_LAST_FRAME : FLV_MAX_JITTER;
+    /* Only the writer of the whole file is believed against stamps that go beyond its duration. */
+    enum Reading last_reading = size_is_right ? WITHOUT_OUTLIERS : WITH_LAST_STAMPS;
 
-    /* A last stamp that is out of line is no odd one if the stated duration agrees with it. */
-    for (int believe_last = 0; believe_last < 2; believe_last++) {
+    for (enum Reading reading = AS_BELIEVED; reading <= last_reading; reading++) {
         Span together, longest;
 
-        find_spans(state, believe_last, &together, &longest);
+        find_spans(state, reading, &together, &longest);
         /* One still picture may last any time. */
         if (!together.most && size_is_right)
             return 1;

@@ -61,7 +61,8 @@ static int is_in_line(const FLVClock *clock, int64_t from, int64_t time)
 
 static void begin_at(FLVClock *clock, int64_t time, int64_t shown)
 {
-    clock->odd_start = clock->frames > 0;
+    clock->first_step = 0;
+    clock->odd_start  = clock->frames > 0;
     clock->first = clock->low = clock->high = clock->steady = time;
     clock->first_shown = clock->high_shown = clock->last_shown = shown;
     clock->step                                                = 0;
@@ -87,6 +88,8 @@ static int believe_on_clock(FLVClock *clock, int64_t time, int composition)
         clock->step         = time - clock->steady;
         clock->elapsed += FFMIN(clock->step, FFMAX(clock->earlier_step, FLV_MAX_GAP));
     }
+    if (clock->frames == 1)
+        clock->first_step = clock->step;
     clock->low        = FFMIN(clock->low, time);
     clock->high       = FFMAX(clock->high, time);
     clock->high_shown = FFMAX(clock->high_shown, shown);
@@ -161,8 +164,10 @@ int ff_flv_clock_may_end(const FLVClock *clock)
         return 1;
     if (clock->adrift || clock->last < clock->steady)
         return 0;
-    /* A picture may stand still for a while, and a track of two frames has shown no pace. */
-    return clock->last - clock->steady <= FLV_MAX_SKEW || !clock->step;
+    /* Any picture may stand still for a while, and a slide for much longer. */
+    if (!clock->step || clock->step > FLV_MAX_GAP)
+        return clock->last - clock->steady <= FLV_MAX_DISTANCE;
+    return clock->last - clock->steady <= FLV_MAX_SKEW;
 }
 
 void ff_flv_clock_believe_last(FLVClock *clock)

@@ -56,6 +56,7 @@ typedef struct FLVClock {
     /* The frames that are believed. */
     int64_t frames;
     int64_t first, first_shown; ///< decoding and presentation time
+    int64_t first_step;
     int odd_start;              ///< the first stamp proved odd, so those two are the second frame's
     int64_t steady;             ///< the latest one's time
     FLVStamp stamp;             ///< the latest one's stamp

@@ -140,3 +140,16 @@ def test_tracks_minutes_apart_wrap_each_in_its_turn():
 
 def test_one_frame_alone_gives_none():
     assert "duration" not in opened(pack([Tag(VIDEO, 0, b"\x13" + bytes(10))])).format
+
+
+def test_a_slide_show_s_last_picture_may_come_late():
+    slides = [Tag(VIDEO, time, b"\x13" + bytes(10)) for time in (0, 5000, 10000, 15000, 45000)]
+    assert opened(pack(slides)).duration == 50
+
+
+@each({"last": ([-1], 8000), "first": ([0], -300000), "burst": ([25, 26, 27], 3600000)})
+def test_a_right_duration_and_size_outweigh_odd_stamps(case):
+    written = pcm(300000, 360000, size=1000)
+    for n in case[0]:
+        written[n] = written[n]._replace(time=written[n].time + case[1])
+    assert opened(finished(written, 60)).duration == 60
