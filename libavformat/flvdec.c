@@ -177,8 +177,10 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
         ret = ff_flv_streams_settle(&d->streams);
     while (!ret)
         ret = read_item(s, pkt);
-    if (ret == AVERROR_EOF)
+    if (ret == AVERROR_EOF) {
         ff_flv_reader_report_total(&d->cursor.reader);
+        ff_flv_open_correct_duration(s, &d->cursor);
+    }
     if (ret > 0 && d->opening.active)
         ret = ff_flv_open_update(&d->opening, &d->cursor);
     d->io_pos = avio_tell(s->pb);

@@ -6,6 +6,7 @@
 
 #include "libavutil/time.h"
 #include "flv_lavf.h"
+#include "flvdec_duration.h"
 #include "flvdec_open.h"
 
 /* FFmpeg's defaults. */
@@ -73,6 +74,12 @@ void ff_flv_open_set_duration(AVFormatContext *s, const FLVSurvey *survey)
         av_log(s, AV_LOG_VERBOSE, "Looking ahead stopped short, so the duration is unchecked: %s\n",
                survey->error == FLV_OVER_BUDGET ? "its budget is spent"
                                                 : av_err2str(survey->error));
+}
+
+void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c)
+{
+    if (c->exact && c->reader.window.input->seekable && c->state.timeline.offset)
+        s->duration = ff_flv_duration_measure(&c->state) * (AV_TIME_BASE / 1000);
 }
 
 /* FFmpeg takes a stream's first stamp for its start, and the ffmpeg program counts from there. */

@@ -30,6 +30,9 @@ void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, const FLVSurvey *surv
 FLVSurveyRequest ff_flv_open_request(const AVFormatContext *s, const FLVCursor *c);
 /** Publish the survey's duration, and say so if it is an estimate. */
 void ff_flv_open_set_duration(AVFormatContext *s, const FLVSurvey *survey);
+/** Correct it at the end of the file, if reading has met joins. The concat demuxer asks again then.
+ */
+void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c);
 /** Call after each packet, while o->active. */
 int ff_flv_open_update(FLVOpening *o, const FLVCursor *c);
 

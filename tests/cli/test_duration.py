@@ -153,3 +153,11 @@ def test_a_right_duration_and_size_outweigh_odd_stamps(case):
     for n in case[0]:
         written[n] = written[n]._replace(time=written[n].time + case[1])
     assert opened(finished(written, 60)).duration == 60
+
+
+def test_concat_allows_for_joins_that_only_reading_finds():
+    """Each part repeats the last seconds of the one before, which no sample shows."""
+    Path("in.flv").write_bytes(b"".join(pack(pcm(start, start + 106000, size=7056)) for start in (0, 100000)))
+    Path("parts.txt").write_text("file in.flv\n" * 2)
+    lines = ffmpeg("-f concat -i parts.txt -c copy -f framecrc -").stdout.decode().splitlines()
+    assert [int(n.split(",")[1]) for n in lines if n[0] != "#"] == list(range(0, 424000, 40))
