@@ -135,7 +135,10 @@ int ff_flv_stretches_refine(FLVStretches *st, FLVLookahead *la, const FLVState *
             i++;
             continue;
         }
-        if ((ret = goes_back(b) ? 1 : walk_across(st, la, base, b)) < 0)
+        /* What is wide and has no tags in its middle is a hole in an unfinished download. */
+        if (goes_back(b) || width(b) > 2 * la->costs->max_sample)
+            ret = goes_back(b);
+        else if ((ret = walk_across(st, la, base, b)) < 0)
             return ret;
         settle(st, b, ret);
     }
@@ -150,7 +153,7 @@ static int is_break(const FLVStretchPoint *b)
 const FLVSample *ff_flv_stretches_end(const FLVStretches *st, int64_t pos)
 {
     for (int i = 1; i < st->count; i++)
-        if (st->points[i].sample.pos > pos && is_break(&st->points[i]))
+        if (st->points[i].sample.pos > pos && (st->points[i].after_break || !st->points[i].settled))
             return &st->points[i - 1].sample;
     return NULL;
 }
@@ -166,7 +169,7 @@ static double median_pace(const FLVStretches *st)
     int count = 0;
 
     for (const FLVStretchPoint *b = st->points + 1; b < st->points + st->count; b++)
-        if (!is_break(b) && rise(b) > 0)
+        if (b->settled && !is_break(b) && rise(b) > 0)
             paces[count++] = (double)rise(b) / (double)width(b);
     qsort(paces, count, sizeof(*paces), compare_paces);
     return count ? paces[count / 2] : st->points[0].pace;
@@ -183,6 +186,8 @@ int64_t ff_flv_stretches_length(const FLVStretches *st, int close_jumps)
 
         if (is_break(b) || !on_one_track(b) || (close_jumps && jumps))
             length += usual;
+        else if (!b->settled)
+            length += FFMAX(usual, (double)rise(b));
         else
             length += (double)rise(b);
     }

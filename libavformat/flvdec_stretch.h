@@ -45,7 +45,8 @@ void ff_flv_stretches_append(FLVStretches *st, const FLVSample *sample, double p
 int ff_flv_stretches_refine(FLVStretches *st, FLVLookahead *la, const FLVState *base,
                             int until_break);
 
-/** The last sample before the first break beyond pos, or NULL if no break is known there. */
+/** The last sample up to which the times are known to rise from pos, or NULL if they do to the end.
+ */
 const FLVSample *ff_flv_stretches_end(const FLVStretches *st, int64_t pos);
 
 /**

@@ -82,7 +82,9 @@ static int walk_head(FLVSurvey *sv, const FLVSurveyRequest *request)
     const FLVCursor *c                 = &la->cursor;
     int scripts[FLV_NB_SCRIPT_STREAMS] = { 0 };
     int item                           = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
-    int ret;
+    FLVInput *in                       = la->input;
+    int limited                        = 0;
+    int whole, ret;
 
     while (item >= 0 && !is_past_head(sv, request)) {
         int script_stream;
@@ -91,15 +93,21 @@ static int walk_head(FLVSurvey *sv, const FLVSurveyRequest *request)
         script_stream = item == FLV_ITEM_SCRIPT ? flv_script_stream(&c->script) : -1;
         if (item >= 0 && c->config_changed && c->state.changed_at != c->tag.pos)
             sv->last_new_stream_pos = c->tag.pos;
+        /* Zeros may follow a few seconds of media. */
+        if (item == FLV_ITEM_FRAME && !limited++)
+            in->limit = FFMIN(
+                in->size, av_sat_add64(c->tag.pos + la->costs->max_sample, request->head_bytes));
         if (script_stream >= 0 && !scripts[script_stream]++)
             sv->last_new_stream_pos = c->tag.pos;
     }
+    whole     = item == AVERROR_EOF && in->limit == in->size;
+    in->limit = in->size;
     if (item < 0 && item != AVERROR_EOF)
         return item;
     if ((ret = ff_flv_checkpoints_add(&la->checkpoints, &c->state)) < 0 ||
         (ret = ff_flv_state_copy(&sv->head, &c->state)) < 0)
         return ret;
-    return item >= 0;
+    return !whole;
 }
 
 /* The track that samples are taken of: the one with the most frames. */

@@ -161,3 +161,19 @@ def test_concat_allows_for_joins_that_only_reading_finds():
     Path("parts.txt").write_text("file in.flv\n" * 2)
     lines = ffmpeg("-f concat -i parts.txt -c copy -f framecrc -").stdout.decode().splitlines()
     assert [int(n.split(",")[1]) for n in lines if n[0] != "#"] == list(range(0, 424000, 40))
+
+
+@each({"hole": 20000, "little_media": 0})
+def test_zeros_elsewhere_are_not_read_either(end_ms):
+    save([metadata(duration=3600)], pcm(0, end_ms or 2000, size=4000))
+    os.truncate("in.flv", 1400 << 20)
+    with open("in.flv", "ab") as file:
+        file.writelines(tag.pack() for tag in pcm(3600000 - end_ms, 3600000, size=4000))
+    report = opened("in.flv", "-v verbose -probesize 100000")
+    assert report.duration == (3600 if end_ms else 2) and bytes_read(report.log) < 24 << 20
+
+
+def test_an_estimate_holds_when_there_are_more_joins_than_requests():
+    with serve(pack(pcm(0, 60000, size=1500)) * 20) as url:
+        report = opened(url)
+    assert abs(report.duration - 1200) < 120 and "is an estimate" in report.log
