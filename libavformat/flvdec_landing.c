@@ -136,16 +136,18 @@ static int examine(FLVTraits *traits, FLVLookahead *la, const char *whitelist, i
     return FFMIN(ret, 0);
 }
 
-int ff_flv_landing_prepare(FLVLandingCheck *check, FLVLookahead *la)
+int ff_flv_landing_prepare(FLVLandingCheck *check, FLVLookahead *la, const FLVState *base)
 {
     int ret;
 
-    if (check->prepared)
+    if (check->prepared && check->changed_at == base->changed_at)
         return 0;
-    memset(check->at_start, 0, sizeof(check->at_start));
-    ret = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
+    memset(check->reference, 0, sizeof(check->reference));
+    check->changed_at = base->changed_at;
+    /* The start of a remote file is still in memory. */
+    ret = ff_flv_lookahead_resume(la, base->changed_at ? base : la->checkpoints.list[0]);
     if (ret >= 0)
-        ret = examine(check->at_start, la, check->whitelist, FLV_MAX_GAP);
+        ret = examine(check->reference, la, check->whitelist, FLV_MAX_GAP);
     check->prepared = ret >= 0;
     return ret;
 }
@@ -159,18 +161,18 @@ static int paces_differ(const FLVTraits *a, const FLVTraits *b)
            FFABS(span_a - span_b) > MAX_PACE_ERROR * span_a + 2;
 }
 
-static int has_changed(const FLVTraits *at_start, const FLVTraits *here)
+static int has_changed(const FLVTraits *reference, const FLVTraits *here)
 {
     if (!here->examined)
         return 0;
     if (here->other_parameter_sets)
-        return here->other_parameter_sets != at_start->other_parameter_sets;
-    if (here->trial == FLV_TRIAL_FAILED && at_start->trial != FLV_TRIAL_FAILED)
+        return here->other_parameter_sets != reference->other_parameter_sets;
+    if (here->trial == FLV_TRIAL_FAILED && reference->trial != FLV_TRIAL_FAILED)
         return 1;
-    if (!at_start->examined)
+    if (!reference->examined)
         return 0;
-    return here->channels != at_start->channels || here->sample_rate != at_start->sample_rate ||
-           paces_differ(at_start, here);
+    return here->channels != reference->channels || here->sample_rate != reference->sample_rate ||
+           paces_differ(reference, here);
 }
 
 int ff_flv_landing_check(const FLVLandingCheck *check, FLVLookahead *la, const FLVState *state)
@@ -190,7 +192,7 @@ int ff_flv_landing_check(const FLVLandingCheck *check, FLVLookahead *la, const F
         return ret;
 
     for (int i = 0; i < state->nb_tracks; i++)
-        if (has_changed(&check->at_start[i], &here[i]))
+        if (has_changed(&check->reference[i], &here[i]))
             return 0;
     return 1;
 }

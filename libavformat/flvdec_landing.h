@@ -10,8 +10,8 @@
 /**
  * @file
  * The frames after a landing are tried with the configuration from before the jump. They must
- * behave as the frames at the start of the file do, whose configuration is certain; so a quirk
- * that a whole file has raises no alarm.
+ * behave as frames do that certainly have this configuration; so a quirk that a whole file has
+ * raises no alarm.
  */
 
 #include "flvdec_lookahead.h"
@@ -36,11 +36,12 @@ typedef struct FLVTraits {
 typedef struct FLVLandingCheck {
     const char *whitelist; ///< of decoders
     int prepared;
-    FLVTraits at_start[FLV_MAX_CHECKED_TRACKS]; ///< by index in FLVState.tracks
+    int64_t changed_at;                          ///< of the state that it was prepared for
+    FLVTraits reference[FLV_MAX_CHECKED_TRACKS]; ///< by index in FLVState.tracks
 } FLVLandingCheck;
 
-/** Examine the start of the file, once. */
-int ff_flv_landing_prepare(FLVLandingCheck *check, FLVLookahead *la);
+/** Examine frames that have the configuration of a checkpoint, unless that has been done. */
+int ff_flv_landing_prepare(FLVLandingCheck *check, FLVLookahead *la, const FLVState *base);
 
 /** @return 1 if the state's configuration fits the frames at its position, 0 if not, or an error */
 int ff_flv_landing_check(const FLVLandingCheck *check, FLVLookahead *la, const FLVState *state);

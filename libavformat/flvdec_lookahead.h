@@ -39,7 +39,7 @@ typedef struct FLVLookahead {
 
     /* What either cursor has met so far. */
     FLVCheckpoints checkpoints;
-    int reconfigured;                              ///< a track's configuration changes mid-stream
+    int64_t changed_at;                            ///< the furthest FLVState.changed_at
     int64_t seen_at[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< the earliest frame that was seen, or 0
 } FLVLookahead;
 
@@ -50,7 +50,7 @@ void ff_flv_lookahead_free(FLVLookahead *la);
 /** Learn from the item that either cursor has just read. */
 static inline int flv_lookahead_note(FLVLookahead *la, const FLVCursor *c)
 {
-    la->reconfigured |= c->state.changed_at > 0;
+    la->changed_at = FFMAX(la->changed_at, c->state.changed_at);
     if (c->state.pos < la->checkpoints.due || !c->exact)
         return 0;
     return ff_flv_checkpoints_add(&la->checkpoints, &c->state);

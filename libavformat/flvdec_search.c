@@ -18,11 +18,12 @@ typedef struct Search {
     int64_t frames;
 
     /* Of the walk under way. */
-    int64_t before; ///< the latest time that was not beyond the target, or INT64_MIN
-    int beyond;     ///< how many frames in a row have been beyond it
-    int crossed;    ///< they came there step by step
-    int passed_key; ///< a keyframe was among them
-    int64_t heard;  ///< the timeline's elapsed time at the track's latest frame
+    int64_t before;    ///< the latest time that was not beyond the target, or INT64_MIN
+    int beyond;        ///< how many frames in a row have been beyond it
+    int crossed;       ///< they came there step by step
+    int64_t passed_at; ///< the timeline's elapsed time at the first of them
+    int passed_key;    ///< a keyframe was among them
+    int64_t heard;     ///< the timeline's elapsed time at the track's latest frame
 } Search;
 
 /* The highest time on the target's track up to a state, or INT64_MIN. */
@@ -104,21 +105,31 @@ static int may_come_back(const Search *q)
 /* Takes a time that is believed. Returns whether nothing better can follow. */
 static int is_past(Search *q, int64_t time, int is_key)
 {
-    int64_t target = q->target->time;
+    int64_t target  = q->target->time;
+    int64_t elapsed = q->cursor->state.timeline.elapsed;
 
     if (q->backward ? time <= target : time < target) {
         q->before = time;
         q->beyond = q->passed_key = 0;
         return 0;
     }
-    if (!q->beyond++)
+    if (!q->beyond++) {
         q->crossed = time - NANOS(FLV_MAX_JITTER) < target || time - NANOS(FLV_MAX_GOP) < q->before;
+        q->passed_at = elapsed;
+    }
     q->passed_key |= is_key;
 
     /* One frame beyond it may be jitter. Scripts are too far apart to wait for a second. */
     if (q->beyond < 2 && q->target->script_stream < 0)
         return 0;
-    return (q->backward || q->passed_key) && (q->crossed || !may_come_back(q));
+    if (!q->backward && !q->passed_key)
+        return 0;
+    if (q->crossed)
+        return 1;
+    /* A jump over the target may be a burst of wild stamps. */
+    if (q->before != INT64_MIN && elapsed - q->passed_at < FLV_MAX_SKEW)
+        return 0;
+    return !may_come_back(q);
 }
 
 /* Takes a frame of another track. Returns whether the target's track has fallen silent for good. */

@@ -139,7 +139,8 @@ static int may_jump(const FLVSeeker *sk, const FLVSeekTarget *target, const FLVS
         return 0;
     if (sk->mode == FLV_SEEK_FAST)
         return 1;
-    return !la->reconfigured && la->input->size > la->costs->whole_walk;
+    /* A change that is known to lie ahead has to be read. */
+    return la->changed_at <= base->changed_at && la->input->size > la->costs->whole_walk;
 }
 
 /* Finds a place shortly before the target. Returns 1 with one, 0 if it is better to walk. */
@@ -150,23 +151,24 @@ static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState
     FLVLookahead *la = &sv->lookahead;
     int64_t cheap    = sk->mode == FLV_SEEK_FAST ? 0 : la->costs->cheap_walk;
     Bracket b        = { .track = target->track };
+    double distance;
     int ret;
 
     /* Backwards, a keyframe exactly at the target is a place to start too. */
     b.target = av_rescale_rnd(target->time, 1, FLV_NANOS_PER_MS, AV_ROUND_DOWN) +
                !!(target->flags & AVSEEK_FLAG_BACKWARD);
+    /* Not even a sample is needed if the target is that near. */
+    distance = (double)(b.target - time_at(base, b.track));
+    if (distance * (double)base->pos <= (double)cheap * (double)base->timeline.elapsed)
+        return 0;
     /* Opening may have run out of its budget. */
-    if ((ret = ff_flv_stretches_refine(&sv->stretches, la, &sv->head, 0)) < 0)
+    if ((ret = ff_flv_stretches_refine(&sv->stretches, la, &sv->head, 1)) < 0)
         return ret;
     if (!open_bracket(sv, base, &b) || b.high.pos - base->pos <= cheap)
         return 0;
-    /* Not even a sample is needed if the target is that near. */
-    if ((double)(b.target - b.low.time) * (double)base->pos <=
-        (double)cheap * (double)base->timeline.elapsed)
-        return 0;
 
     /* Now, so that the bytes around the landing are still at hand afterwards. */
-    if (sk->mode == FLV_SEEK_AUTO && (ret = ff_flv_landing_prepare(&sk->check, la)) < 0)
+    if (sk->mode == FLV_SEEK_AUTO && (ret = ff_flv_landing_prepare(&sk->check, la, base)) < 0)
         return ret;
     if (!(ret = try_index(sv, base, &b)))
         ret = bisect(la, base, &b);
@@ -198,7 +200,7 @@ static int jump_near(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState 
     if ((ret = ff_flv_landing_check(&sk->check, la, &landing->state)) <= 0)
         return ret;
     /* On its way the check may have met a sequence header, or a track whose own is unknown. */
-    return !la->reconfigured && la->cursor.state.nb_tracks == base->nb_tracks;
+    return la->changed_at <= base->changed_at && la->cursor.state.nb_tracks == base->nb_tracks;
 }
 
 static int walk_near(FLVSurvey *sv, const FLVCursor *reading, const FLVSeekTarget *target,
@@ -240,6 +242,26 @@ static int is_before_start(const FLVState *state, const FLVSeekTarget *target)
     return target->time < (start - MAX_EARLY_MS) * FLV_NANOS_PER_MS;
 }
 
+/* A loop seeks to start_time, and must not lose the audio that is stored before the first picture.
+ */
+static int is_at_start(const FLVLanding *landing, const FLVSeekTarget *target)
+{
+    const FLVState *state = &landing->state;
+    int64_t pictures      = 0;
+
+    if (!landing->exact || target->track.kind != FLV_VIDEO || target->script_stream >= 0 ||
+        target->flags & AVSEEK_FLAG_FRAME || !(target->flags & AVSEEK_FLAG_BACKWARD))
+        return 0;
+    for (int i = 0; i < state->nb_tracks; i++) {
+        const FLVTrack *track = &state->tracks[i];
+
+        if (track->clock.frames && target->time > track->clock.first_shown * FLV_NANOS_PER_MS)
+            return 0;
+        pictures += track->kind == FLV_VIDEO ? track->clock.frames : 0;
+    }
+    return pictures == 1;
+}
+
 static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *target,
                 const FLVLanding *landing)
 {
@@ -248,7 +270,7 @@ static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *targe
     if (!landing->found && !(target->flags & AVSEEK_FLAG_BACKWARD))
         return AVERROR(ERANGE);
     FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
-    if (landing->found)
+    if (landing->found && !is_at_start(landing, target))
         return ff_flv_cursor_restore(reading, &landing->state, landing->exact);
 
     /* Before the first keyframe, the start of the file is as near as can be. */

@@ -110,7 +110,16 @@ static int walk_head(FLVSurvey *sv, const FLVSurveyRequest *request)
     return !whole;
 }
 
-/* The track that samples are taken of: the one with the most frames. */
+/* Of tracks that are minutes apart, only the earliest restarts at 0. Else the densest is cheapest.
+ */
+static int is_better_lead(const FLVClock *clock, const FLVClock *other)
+{
+    if (FFABS(clock->steady - other->steady) > FLV_MAX_SKEW)
+        return clock->steady < other->steady;
+    return clock->frames > other->frames;
+}
+
+/* The track that samples are taken of. */
 static const FLVTrack *lead_track(const FLVState *state)
 {
     const FLVTrack *lead = NULL;
@@ -118,7 +127,7 @@ static const FLVTrack *lead_track(const FLVState *state)
     for (int i = 0; i < state->nb_tracks; i++) {
         const FLVTrack *track = &state->tracks[i];
 
-        if (flv_is_running(state, track) && (!lead || track->clock.frames > lead->clock.frames))
+        if (flv_is_running(state, track) && (!lead || is_better_lead(&track->clock, &lead->clock)))
             lead = track;
     }
     return lead;

@@ -1,6 +1,7 @@
 """A seek gives the packets, times and headers that reading straight through gives."""
 import itertools
 import random
+import re
 from pathlib import Path
 
 from support import media
@@ -68,7 +69,7 @@ def random_recording(rng):
     return data, odd
 
 
-@each(*range(16), 78, 83, 293, 349)
+@each(*range(16), 78, 83, 293, 349, 796)
 def test_random_recordings(seed):
     rng = random.Random(seed)
     data, odd = random_recording(rng)
@@ -155,3 +156,35 @@ def test_a_seek_to_0_prints_nothing():
     for start in (0, 3600000):
         assert not ffmpeg(f"-ss 0 -i {media.save(shift(recording(4), start))} -f null -").log
     assert Report("in.flv", "-read_intervals 0%+#1").column("dts") == [3600000]
+
+
+def test_a_burst_of_wild_stamps_moves_no_seek():
+    written = [t._replace(time=t.time + 3600000 * (t.type == VIDEO and 20000 < t.time <= 20400))
+               for t in recording(120)]
+    Path("in.flv").write_bytes(finished(written, 120))
+    assert Session("in.flv", [(0, 100700, BACKWARD)]).landings[0][0].dts == 100500
+
+
+def test_a_change_that_has_been_read_does_not_make_later_seeks_walk():
+    video = looped("h264_small", 0, 2000, 8000) + looped("h264", 2000, 300000, 8000)
+    data = finished(merge(video, looped("aac", 0, 300000)), 300, index=True)
+    with serve(data) as url:
+        session = Session(url, [(0, 270200, BACKWARD)])
+    assert session.landings == [expected(straight(data), (0, 270200, BACKWARD))]
+    assert session.bytes_read < len(data) / 10
+
+
+def test_a_near_seek_among_many_joins_takes_no_more_requests():
+    counts = []
+    for seeks in ([], [(0, 20000, BACKWARD)]):
+        requests = []
+        with serve(pack(recording(60, 2500)) * 20, requests) as url:
+            Session(url, seeks)
+        counts.append(len(requests))
+    assert counts[0] == counts[1]
+
+
+def test_a_loop_keeps_the_audio_before_the_first_picture():
+    video, audio = looped("h264_small", 0, 2000), looped("aac", 0, 2000)
+    done = ffmpeg(f"-stream_loop 2 -i {media.save(audio[:20], merge(video, audio[20:]))} -c copy -f framecrc -")
+    assert len(re.findall(rb"^\d,", done.stdout, re.M)) == 3 * (len(video) + len(audio) - 2)
