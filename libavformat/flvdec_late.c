@@ -8,27 +8,35 @@
 #include "flvdec_late.h"
 #include "flvdec_trial.h"
 
-/* An announced track is looked for in all of the first seconds, and then at ever fewer places. */
-#define WALKED_MS    15000
-#define EARLY_PLACES 12
-#define LATER_PLACES 6
-#define GLANCE_MS    100 /* longer than an audio frame */
-#define RATE_MS      2000
+/* Tracks of a track map are looked for in all of the first seconds, and any at a few places. */
+#define WALKED_MS 15000
+#define PLACES    16
+#define GLANCE_MS 100 /* longer than an audio frame */
+#define RATE_MS   2000
 
-static int has_seen_announced(const FLVLookahead *la, const FLVClaims *claims, int header_flags)
+/* Of the file header's flags, those whose kind has not been seen. */
+static int unseen_kinds(const FLVLookahead *la, int header_flags)
 {
-    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
-        int seen_kind = 0;
+    int kinds = 0;
 
-        for (int id = 0; id < FLV_MAX_TRACKS; id++) {
-            if (claims->announced[kind][id] && !la->seen_at[kind][id])
-                return 0;
-            seen_kind |= la->seen_at[kind][id] > 0;
-        }
-        if (!seen_kind && header_flags & FLV_HEADER_FLAG(kind))
-            return 0;
+    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
+        int id = 0;
+
+        while (id < FLV_MAX_TRACKS && !la->seen_at[kind][id])
+            id++;
+        if (id == FLV_MAX_TRACKS)
+            kinds |= FLV_HEADER_FLAG(kind);
     }
-    return 1;
+    return kinds & header_flags;
+}
+
+static int has_unseen_track(const FLVLookahead *la, const FLVClaims *claims)
+{
+    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
+        for (int id = 0; id < claims->announced_ids; id++)
+            if (claims->announced[kind][id] && !la->seen_at[kind][id])
+                return 1;
+    return 0;
 }
 
 static int glance(FLVLookahead *la, const FLVState *head, int64_t pos, int span)
@@ -42,36 +50,54 @@ static int glance(FLVLookahead *la, const FLVState *head, int64_t pos, int span)
     return ff_flv_lookahead_sample(la, head, pos, any, span, &sample);
 }
 
-int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double pace, const FLVClaims *claims,
-                       int header_flags)
+static int walk_first_seconds(FLVLookahead *la, const FLVState *head)
 {
     const FLVState *state = &la->cursor.state;
-    int64_t size          = la->input->size;
-    int64_t walked, early;
-    int ret;
+    int ret               = ff_flv_lookahead_resume(la, head);
 
-    if (has_seen_announced(la, claims, header_flags))
-        return 0;
-    if ((ret = ff_flv_lookahead_resume(la, flv_last_checkpoint(&la->checkpoints))) < 0)
+    if (ret < 0)
         return ret;
     do
         ret = ff_flv_lookahead_next_frame(la);
     while (ret > 0 && state->timeline.elapsed < WALKED_MS && state->pos < FLV_HEAD_SIZE);
-    if (ret <= 0)
-        return ret;
+    return ret;
+}
 
-    walked = state->pos;
-    early  = (int64_t)av_clipd(FLV_ANALYSIS_MS / pace, (double)walked, (double)size);
-    for (int i = 1; i <= EARLY_PLACES + LATER_PLACES && ret >= 0; i++) {
-        int64_t pos;
+/* Covers all that FFmpeg would read while it waits, by the tags' headers alone. */
+static int hop_to_kind(FLVLookahead *la, const FLVState *head, double pace, int header_flags)
+{
+    int64_t end = (int64_t)FFMIN(2 * FLV_ANALYSIS_MS / pace, 2 * FLV_HEAD_SIZE);
+    int kinds   = unseen_kinds(la, header_flags);
+    int ret     = 1;
 
-        if (has_seen_announced(la, claims, header_flags))
+    for (int64_t pos = head->pos; kinds && pos < end && ret > 0;) {
+        int64_t tag_pos = pos;
+        FLVTagHeader header;
+
+        ret = ff_flv_reader_hop(&la->cursor.reader, &pos, &header);
+        if (ret <= 0 || (header.type != FLV_TAG_AUDIO && header.type != FLV_TAG_VIDEO))
+            continue;
+        if (!(kinds & FLV_HEADER_FLAG(header.type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO)))
+            continue;
+        ret   = glance(la, head, tag_pos, GLANCE_MS);
+        kinds = unseen_kinds(la, header_flags);
+        pos   = FFMAX(pos, la->cursor.tag.pos);
+    }
+    return ret;
+}
+
+int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double pace, const FLVClaims *claims,
+                       int header_flags)
+{
+    int ret = hop_to_kind(la, head, pace, header_flags);
+
+    if (ret >= 0 && has_unseen_track(la, claims))
+        ret = walk_first_seconds(la, head);
+    for (int i = 1; i <= PLACES && ret >= 0; i++) {
+        if (!unseen_kinds(la, header_flags) && !has_unseen_track(la, claims))
             break;
-        if (i <= EARLY_PLACES)
-            pos = walked + av_rescale(early - walked, i, EARLY_PLACES);
-        else
-            pos = early + av_rescale(size - early, i - EARLY_PLACES, LATER_PLACES + 1);
-        ret = glance(la, head, pos, GLANCE_MS);
+        ret = glance(la, head, head->pos + av_rescale(la->input->size - head->pos, i, PLACES + 1),
+                     GLANCE_MS);
     }
     return FFMIN(ret, 0);
 }

@@ -10,8 +10,9 @@
 #include "flvdec_open.h"
 
 /* FFmpeg's defaults. */
-#define DEFAULT_PROBE_SIZE  5000000
-#define DEFAULT_ANALYSIS_MS 5000
+#define DEFAULT_PROBE_SIZE   5000000
+#define DEFAULT_ANALYSIS_MS  5000
+#define SUBTITLE_ANALYSIS_MS 30000
 
 /* How much of a file is searched for streams that nothing announces: by the survey, by reading. */
 #define MIN_HEAD_SIZE   (64 << 10)
@@ -96,12 +97,15 @@ static void correct_start_times(const FLVStreams *streams, const FLVState *head)
 }
 
 /* Probing does not say when it will stop, so half of either limit is taken as the last moment. */
-static int probing_may_end(const AVFormatContext *s, const FLVCursor *c)
+static int probing_may_end(const FLVStreams *streams, const FLVCursor *c)
 {
-    int64_t limit = analysis_ms(s);
+    const AVFormatContext *s = streams->s;
+    int64_t limit            = analysis_ms(s);
 
-    if (!limit)
-        limit = strcmp(s->iformat->name, "flv") ? DEFAULT_ANALYSIS_MS : FLV_ANALYSIS_MS;
+    if (!limit && strcmp(s->iformat->name, "flv") != 0)
+        limit = DEFAULT_ANALYSIS_MS;
+    else if (!limit)
+        limit = streams->by_script[FLV_TEXT_STREAM] ? SUBTITLE_ANALYSIS_MS : FLV_ANALYSIS_MS;
     return c->reader.pos >= s->probesize / 2 ||
            c->state.timeline.elapsed >= FFMIN(limit, FLV_ANALYSIS_MS) / 2;
 }
@@ -113,7 +117,7 @@ static int add_late_tracks(FLVOpening *o, const FLVCursor *c)
     const FLVLateTracks *late = &o->survey->late;
     int ret                   = 0;
 
-    if (o->late_tracks_added || !o->survey->done || !probing_may_end(streams->s, c))
+    if (o->late_tracks_added || !o->survey->done || !probing_may_end(streams, c))
         return 0;
     for (int i = 0; i < late->count && ret >= 0; i++)
         if (!flv_has_frames(&c->state,
@@ -184,7 +188,7 @@ int ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
     int searched              = has_searched(o, c);
 
     if (o->survey->done &&
-        (complete || (!missing && elapsed > FLV_MAX_GAP) || probing_may_end(s, c)))
+        (complete || (!missing && elapsed > FLV_MAX_GAP) || probing_may_end(streams, c)))
         o->packets->may_make_data_stream = 1;
     correct_start_times(streams, &o->survey->head);
     flv_lavf_set_missing_streams(s, &o->missing_streams, missing);

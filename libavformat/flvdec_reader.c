@@ -364,6 +364,18 @@ int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
     return ret < 0 ? ret : ff_flv_reader_next(r, tag);
 }
 
+int ff_flv_reader_hop(FLVReader *r, int64_t *pos, FLVTagHeader *header)
+{
+    uint8_t bytes[FLV_TAG_HEADER_SIZE];
+    int ret = ff_flv_input_read(r->window.input, *pos, bytes, sizeof(bytes));
+
+    if (ret < FLV_TAG_HEADER_SIZE)
+        return FFMIN(ret, 0);
+    *header = flv_read_tag_header(bytes);
+    *pos += FLV_TAG_OVERHEAD + header->size;
+    return flv_is_known_tag_type(header->type);
+}
+
 void ff_flv_reader_seek(FLVReader *r, int64_t pos, int is_tag)
 {
     if (pos < r->window.start || pos > r->window.end)

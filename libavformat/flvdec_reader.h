@@ -61,6 +61,12 @@ int ff_flv_reader_next(FLVReader *r, FLVTag *tag);
 /** The same, but most of a large tag is jumped over where that is cheap. */
 int ff_flv_reader_skim(FLVReader *r, FLVTag *tag);
 
+/**
+ * Read nothing but the header of the tag at *pos, and advance *pos to the next.
+ * @return 1, 0 if there is no tag header, or an error
+ */
+int ff_flv_reader_hop(FLVReader *r, int64_t *pos, FLVTagHeader *header);
+
 /** Sum up the damage, if there was more than one place of it. */
 void ff_flv_reader_report_total(FLVReader *r);
 

@@ -89,9 +89,17 @@ def test_a_late_track_in_a_huge_file_costs_little():
     assert report.streams[1]["start_time"] == "200.000000" and bytes_read(report.log) < 24 << 20
 
 
-def test_an_announced_track_that_ends_early_is_found():
-    data = pack(merge(looped("h264", 0, 600000, 1000), looped("aac", 40000, 50000)))
-    assert layout(data, "file").codecs == layout(data, "http").codecs == ["h264", "aac"]
+@each({"early": (17000, 18000), "at_stock_s_limit": (85000, 86000), "later": (300000, 340000)})
+def test_an_announced_track_that_ends_early_is_found(span):
+    data = pack(merge(looped("h264", 0, 600000, 1000), looped("aac", *span)))
+    assert layout(data, "file").codecs == ["h264", "aac"]
+    assert layout(data, "http").codecs == ["h264", "aac"] or span[0] > 90000
+
+
+def test_captions_do_not_hide_a_late_track():
+    captions = [flv.call("onTextData", {"text": "x"}, time) for time in range(500, 120000, 500)]
+    data = pack(merge(looped("h264", 0, 120000), captions, looped("aac", 60000, 120000)))
+    assert layout(data, "file").codecs == ["h264", "text", "aac"]
 
 
 @each("file", "http", "pipe")
