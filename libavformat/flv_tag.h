@@ -22,6 +22,9 @@
 #define FLV_MAX_PREFIX_SIZE   24  ///< of a tag's prefix and a track's prefix together
 #define FLV_NANOS_PER_MS      1000000
 
+/** The field holds more, but readers take a composition offset beyond 15 minutes for damage. */
+#define FLV_MAX_COMPOSITION 900000
+
 enum FLVTagType {
     FLV_TAG_AUDIO       = 8,
     FLV_TAG_VIDEO       = 9,

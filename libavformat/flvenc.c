@@ -13,8 +13,6 @@
 #include "flv_record.h"
 #include "flvenc.h"
 
-#define MAX_OFFSET ((1 << 23) - 1)
-
 static int init_batches(FLVMuxer *m)
 {
     if (!(m->batches = av_calloc(FLV_NB_KINDS, sizeof(*m->batches))))
@@ -111,25 +109,24 @@ static int write_script_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *
     return 0;
 }
 
-static int set_offset(FLVMuxer *m, FLVMessage *message, const AVPacket *pkt)
+/* In milliseconds. A relay must outlive one bad packet, so a pts that cannot be is taken as dts. */
+static int composition_offset(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
 {
     int64_t offset = av_sat_sub64(pkt->pts, pkt->dts);
 
-    if (pkt->pts == AV_NOPTS_VALUE) {
-        av_log(m->s, AV_LOG_ERROR, "Stream %d: a packet has no presentation time\n",
-               pkt->stream_index);
-        return AVERROR(EINVAL);
-    }
     if (m->flags & FLV_FLAG_NANO_TIMESTAMPS)
         offset = av_rescale(offset, 1, FLV_NANOS_PER_MS);
-    if (offset > MAX_OFFSET || offset < -MAX_OFFSET) {
-        av_log(m->s, AV_LOG_ERROR,
-               "Stream %d: FLV cannot hold %" PRId64 " ms between decoding and presentation\n",
-               pkt->stream_index, offset);
-        return AVERROR(EINVAL);
-    }
-    message->offset    = (int)offset;
-    message->no_offset = !offset && message->form != FLV_FORM_LEGACY;
+    if (pkt->pts != AV_NOPTS_VALUE && offset >= -FLV_MAX_COMPOSITION &&
+        offset <= FLV_MAX_COMPOSITION)
+        return (int)offset;
+
+    if (!track->warned_of_pts)
+        av_log(m->s, AV_LOG_WARNING,
+               "Stream %d: the packet at %" PRId64
+               " ms has %s presentation time; for all such, the decoding time is used\n",
+               pkt->stream_index, split_time(m, pkt->dts).ms,
+               pkt->pts == AV_NOPTS_VALUE ? "no" : "an impossible");
+    track->warned_of_pts = 1;
     return 0;
 }
 
@@ -170,16 +167,16 @@ static int set_payload(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage *messag
 static int write_frame(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, FLVTime time)
 {
     FLVMessage message = track->message;
+    int offset         = pkt->pts == pkt->dts ? 0 : composition_offset(m, track, pkt);
     int ret;
 
     message.type  = FLV_MSG_FRAME;
     message.nanos = message.form == FLV_FORM_LEGACY ? 0 : time.nanos;
-    if (message.kind == FLV_VIDEO) {
-        if (!(pkt->flags & AV_PKT_FLAG_KEY))
-            message.frame_type = FLV_FRAME_TYPE_INTER;
-        if (message.codec->flags & (FLV_CODEC_NAL | FLV_CODEC_DELIMITED) &&
-            (ret = set_offset(m, &message, pkt)) < 0)
-            return ret;
+    if (message.kind == FLV_VIDEO && !(pkt->flags & AV_PKT_FLAG_KEY))
+        message.frame_type = FLV_FRAME_TYPE_INTER;
+    if (message.codec->flags & (FLV_CODEC_NAL | FLV_CODEC_DELIMITED)) {
+        message.offset    = offset;
+        message.no_offset = !offset && message.form != FLV_FORM_LEGACY;
     }
     if ((ret = set_payload(m, track, &message, pkt)) < 0)
         return ret;
@@ -191,8 +188,7 @@ static int write_frame(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, FLV
         return ret;
     track->has_frames = 1;
     track->last       = time;
-    if (pkt->pts != AV_NOPTS_VALUE)
-        m->end_pts = FFMAX(m->end_pts, av_sat_add64(pkt->pts, pkt->duration));
+    m->end_pts = FFMAX(m->end_pts, av_sat_add64(offset ? pkt->pts : pkt->dts, pkt->duration));
     return 0;
 }
 

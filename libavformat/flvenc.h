@@ -65,7 +65,7 @@ typedef struct FLVMuxTrack {
     int due[FLV_NB_SETUP_STEPS];
     int sent[FLV_NB_SETUP_STEPS];
     int has_frames;
-    int warned;
+    int warned, warned_of_pts;
     FLVTime last;
 } FLVMuxTrack;
 

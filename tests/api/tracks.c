@@ -122,7 +122,6 @@ TEST(what_a_tag_cannot_hold_is_refused_before_any_byte)
     size = memory.size;
     CHECK_EQUAL(write_one(out, 0, (1 << 24) - 5, 1, 1), AVERROR(EINVAL));
     CHECK_EQUAL(write_one(out, 0, 1 << 24, 2, 2), AVERROR(EINVAL));
-    CHECK_EQUAL(write_one(out, 0, 10, 3, 3 + (1 << 23)), AVERROR(EINVAL));
     CHECK_EQUAL(memory.size, size);
     CHECK(read_all(&memory, "fflags=noparse", &got) == AVERROR_EOF && got.count == 1 &&
           got.packets[0].size == (1 << 24) - 6);
