@@ -53,9 +53,12 @@ static int flv_write_header(AVFormatContext *s)
     uint8_t header[FLV_FILE_HEADER_SIZE + FLV_BACK_POINTER_SIZE] = {
         'F', 'L', 'V', 1, [8] = FLV_FILE_HEADER_SIZE
     };
-    int ret = ff_flv_metadata_init(m);
+    int ret;
 
-    if (ret < 0)
+    for (unsigned i = 0; i < s->nb_streams; i++)
+        if (m->tracks[i].message.codec && (ret = ff_flv_mux_track_configure(m, &m->tracks[i])) < 0)
+            return ret;
+    if ((ret = ff_flv_metadata_init(m)) < 0)
         return ret;
     for (int kind = 0; kind < FLV_NB_KINDS; kind++)
         header[4] |= m->nb_tracks[kind] ? FLV_HEADER_FLAG(kind) : 0;

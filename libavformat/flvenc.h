@@ -119,6 +119,8 @@ typedef struct FLVMuxer {
 /** @name flvenc_track.c @{ */
 /** Give a stream its track id and form, or refuse it. */
 int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st);
+/** Take the configuration from the stream, as late as can be: when the header is written. */
+int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track);
 /** Take the changes that a packet brings. */
 int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt);
 /** Whether the record is complete enough to be written before any frame has come. */

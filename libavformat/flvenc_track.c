@@ -176,11 +176,20 @@ int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
                       .kind       = codec->kind,
                       .frame_type = codec->kind == FLV_VIDEO ? FLV_FRAME_TYPE_KEY : 0 };
     track->length_size = 4;
-    if ((ret = choose_id(m, st, &track->message)) < 0 ||
-        (ret = choose_form(m, st, &track->message)) < 0 ||
-        (ret = take_extradata(m, track, par->extradata, par->extradata_size)) < 0)
+    if ((ret = choose_id(m, st, &track->message)) < 0)
         return ret;
+    return choose_form(m, st, &track->message);
+}
 
+int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track)
+{
+    const AVStream *st           = track->st;
+    const AVCodecParameters *par = st->codecpar;
+    const FLVCodec *codec        = track->message.codec;
+    int ret                      = take_extradata(m, track, par->extradata, par->extradata_size);
+
+    if (ret < 0)
+        return ret;
     if (codec->kind == FLV_AUDIO)
         ff_flv_channels_from_layout(&track->channels, &par->ch_layout);
     else
@@ -213,6 +222,16 @@ static void follow_record(FLVMuxTrack *track)
         ff_flv_channels_from_layout(&track->channels, &par.ch_layout);
 }
 
+/* The stream is all that outlives a recovery of the fifo muxer, which starts this one anew. */
+static int update_stream(AVCodecParameters *par, const uint8_t *extradata, size_t size)
+{
+    int ret = ff_alloc_extradata(par, (int)size);
+
+    if (ret >= 0)
+        memcpy(par->extradata, extradata, size);
+    return ret;
+}
+
 static int take_side_data(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
 {
     FLVChannels channels = track->channels;
@@ -223,6 +242,9 @@ static int take_side_data(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
 
     if (data && size) {
         if ((ret = take_extradata(m, track, data, size)) < 0)
+            return ret;
+        if (track->due[FLV_SETUP_START] &&
+            (ret = update_stream(track->st->codecpar, data, size)) < 0)
             return ret;
         follow_record(track);
     }

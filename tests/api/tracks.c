@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "libavutil/intreadwrite.h"
+#include "libavutil/mem.h"
 #include "recording.h"
 
 static const Plan one_each = { .videos = 1, .audios = 1, .ms = 200 };
@@ -250,4 +251,46 @@ TEST(programs_can_ask_which_codecs_fit)
           avformat_query_codec(flv, AV_CODEC_ID_FFV1, 0) == 0);
     CHECK_EQUAL(av_codec_get_tag(flv->codec_tag, AV_CODEC_ID_H264), 7);
     CHECK_EQUAL(av_codec_get_tag(flv->codec_tag, AV_CODEC_ID_HEVC), MKTAG('h', 'v', 'c', '1'));
+}
+
+static int contains(const Memory *memory, const char *bytes, int size)
+{
+    for (int64_t pos = 0; pos + size <= memory->size; pos++)
+        if (!memcmp(memory->data + pos, bytes, size))
+            return 1;
+    return 0;
+}
+
+TEST(extradata_may_be_set_between_init_and_the_header)
+{
+    AVFormatContext *out   = plan_muxer(&(Plan){ .audios = 1 });
+    AVCodecParameters *par = out->streams[0]->codecpar;
+    Memory memory          = { 0 };
+
+    CHECK((out->pb = memory_open(&memory, 1)) && avformat_init_output(out, NULL) >= 0);
+    CHECK((par->extradata = av_mallocz(4 + AV_INPUT_BUFFER_PADDING_SIZE)));
+    par->extradata_size = 4;
+    AV_WB32(par->extradata, 0x11900007);
+    CHECK(avformat_write_header(out, NULL) >= 0 && write_one(out, 0, 10, 0, 0) >= 0);
+    CHECK(contains(&memory, "\xaf\0\x11\x90\0\7", 6));
+    free_muxer(out);
+    memory_free(&memory);
+}
+
+/* As the fifo muxer does when it recovers. */
+TEST(new_extradata_outlives_a_restart_of_the_muxer)
+{
+    static const Plan plan = { .audios = 1, .ms = 600, .change_every = 200 };
+    AVFormatContext *out   = plan_muxer(&plan);
+    Memory first = { 0 }, second = { 0 };
+
+    CHECK(start_muxer(out, &first, NULL) >= 0 && write_frames(out, &plan, NULL) >= 0 &&
+          av_write_trailer(out) >= 0);
+    memory_close(&out->pb);
+    CHECK((out->pb = memory_open(&second, 1)) && avformat_write_header(out, NULL) >= 0);
+    avio_flush(out->pb);
+    CHECK(contains(&second, "\xaf\0\x11\x90\0\2", 6));
+    free_muxer(out);
+    memory_free(&first);
+    memory_free(&second);
 }
