@@ -47,6 +47,20 @@ static int flv_init(AVFormatContext *s)
     return m->flags & FLV_FLAG_BATCH_TRACKS ? init_batches(m) : 0;
 }
 
+static int announce_tracks(FLVMuxer *m)
+{
+    int ret;
+
+    for (int step = 0; step < FLV_NB_SETUP_STEPS; step++)
+        for (FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++)
+            if (track->message.codec && ff_flv_mux_track_is_ready(track) &&
+                (ret = ff_flv_mux_track_announce(m, track, step, (FLVTime){ 0 })) < 0)
+                return ret;
+    ret                 = ff_flv_flush_batches(m);
+    m->index.data_start = avio_tell(m->s->pb);
+    return ret;
+}
+
 static int flv_write_header(AVFormatContext *s)
 {
     FLVMuxer *m                                                  = s->priv_data;
@@ -66,14 +80,25 @@ static int flv_write_header(AVFormatContext *s)
     if ((ret = ff_flv_metadata_write(m)) < 0)
         return ret;
 
-    for (int step = 0; step < FLV_NB_SETUP_STEPS; step++)
-        for (FLVMuxTrack *track = m->tracks; track < m->tracks + s->nb_streams; track++)
-            if (track->message.codec && ff_flv_mux_track_is_ready(track) &&
-                (ret = ff_flv_mux_track_announce(m, track, step, (FLVTime){ 0 })) < 0)
-                return ret;
-    ret                 = ff_flv_flush_batches(m);
-    m->index.data_start = avio_tell(s->pb);
-    return ret;
+    for (unsigned i = 0; i < s->nb_streams; i++)
+        m->headers_wait |= ff_flv_mux_track_is_tentative(&m->tracks[i]);
+    return m->headers_wait ? 0 : announce_tracks(m);
+}
+
+/* The interleaving queue has, as a rule, the first packet of every stream. */
+static int announce_tracks_at_first_packet(FLVMuxer *m, const AVPacket *pkt)
+{
+    m->headers_wait = 0;
+    for (unsigned i = 0; pkt && i < m->s->nb_streams; i++) {
+        const AVPacket *first =
+            (int)i == pkt->stream_index ? pkt : ff_interleaved_peek(m->s, (int)i);
+        int ret;
+
+        if (first && ff_flv_mux_track_is_tentative(&m->tracks[i]) &&
+            (ret = ff_flv_mux_track_update(m, &m->tracks[i], first)) < 0)
+            return ret;
+    }
+    return announce_tracks(m);
 }
 
 static FLVTime split_time(const FLVMuxer *m, int64_t time)
@@ -204,6 +229,8 @@ static int flv_write_packet(AVFormatContext *s, AVPacket *pkt)
 
     if (!pkt)
         return (ret = ff_flv_flush_batches(m)) < 0 ? ret : 1;
+    if (m->headers_wait && (ret = announce_tracks_at_first_packet(m, pkt)) < 0)
+        return ret;
     track = &m->tracks[pkt->stream_index];
     if (track->message.codec &&
         (pkt->side_data_elems || !track->has_frames || track->follow_frames) &&
@@ -247,7 +274,7 @@ static int flv_write_packet(AVFormatContext *s, AVPacket *pkt)
 static int flv_write_trailer(AVFormatContext *s)
 {
     FLVMuxer *m = s->priv_data;
-    int ret     = 0;
+    int ret     = m->headers_wait ? announce_tracks_at_first_packet(m, NULL) : 0;
 
     for (unsigned i = 0; i < s->nb_streams && ret >= 0 && !(m->flags & FLV_FLAG_NO_SEQUENCE_END);
          i++) {

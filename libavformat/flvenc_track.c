@@ -210,6 +210,13 @@ int ff_flv_mux_track_is_ready(const FLVMuxTrack *track)
     return codec->record <= FLV_RECORD_EMPTY || ff_flv_record_is_complete(codec, track->record);
 }
 
+int ff_flv_mux_track_is_tentative(const FLVMuxTrack *track)
+{
+    const FLVCodec *codec = track->message.codec;
+
+    return codec && codec->record == FLV_RECORD_AV1 && ff_flv_mux_track_is_ready(track);
+}
+
 /* A new record with another channel count outdates the layout that was sent. */
 static void follow_record(FLVMuxTrack *track)
 {
@@ -256,6 +263,34 @@ static int take_side_data(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
     return ret;
 }
 
+/*
+ * Some servers end a stream at a second header. So if the first keyframe disagrees with the one
+ * that was sent, its own parameter sets have to do, for as long as keyframes bring them.
+ */
+static int follow_frame(FLVMuxTrack *track, const AVPacket *pkt)
+{
+    const FLVCodec *codec = track->message.codec;
+    int header_has_gone   = track->sent[FLV_SETUP_START] && !track->due[FLV_SETUP_START];
+    AVBufferRef *record;
+    int ret;
+
+    if (track->sent_other_record) {
+        if ((ret = ff_flv_record_from_frame(&record, codec, NULL, pkt->data, pkt->size)) < 0)
+            return ret;
+        track->due[FLV_SETUP_START] |= !record;
+        av_buffer_unref(&record);
+    }
+    if ((ret = ff_flv_record_from_frame(&record, codec, track->record, pkt->data, pkt->size)) < 0)
+        return ret;
+    set_record(track, record);
+
+    if (!track->due[FLV_SETUP_START])
+        return 0;
+    track->sent_other_record    = header_has_gone && !track->has_frames;
+    track->due[FLV_SETUP_START] = !track->sent_other_record;
+    return 0;
+}
+
 int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
 {
     const FLVCodec *codec = track->message.codec;
@@ -266,14 +301,9 @@ int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt
         return ret;
     if (!pkt->size)
         return 0;
-    if (track->follow_frames && (pkt->flags & AV_PKT_FLAG_KEY || !track->has_frames)) {
-        AVBufferRef *record;
-
-        if ((ret = ff_flv_record_from_frame(&record, codec, track->record, pkt->data, pkt->size)) <
-            0)
-            return ret;
-        set_record(track, record);
-    }
+    if (track->follow_frames && (pkt->flags & AV_PKT_FLAG_KEY || !track->has_frames) &&
+        (ret = follow_frame(track, pkt)) < 0)
+        return ret;
     if (track->has_frames)
         return 0;
 

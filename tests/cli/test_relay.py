@@ -1,4 +1,7 @@
 """Whatever stock's muxer takes, ours takes, and one bad packet ends no relay."""
+import re
+from pathlib import Path
+
 from support import flv, media
 from support.host import Report, ffmpeg
 from support.media import clip
@@ -14,3 +17,28 @@ def test_a_bad_pts_is_mended_with_one_warning(case):
     assert report.frames() == [(dts, dts if n in (case[0], 12) else pts, key, data) for n, (dts, pts, key, data)
                                in enumerate(Report(flv.pack(media.tags("h264"))).frames())]
     assert float(report.tags["duration"]) < 2.3
+
+
+@each("alone", "audio_first")
+def test_av1_gets_one_sequence_start_and_it_is_the_keyframe_s(case):
+    right, wrong = (media.tags(name)[0].body for name in ("av1", "av1_small"))
+    ffmpeg(f"-i {clip('av1')} -c copy -write_crc32 0 in.mkv")
+    data = Path("in.mkv").read_bytes()
+    assert len(right) == len(wrong) and right[5:] in data
+    Path("in.mkv").write_bytes(data.replace(right[5:], wrong[5:], 1))
+    audio = f"-i {clip('aac')}" if case == "audio_first" else ""
+    ffmpeg(f"-itsoffset 0.1 -i in.mkv {audio} -c copy out.flv")
+    written = flv.unpack(Path("out.flv").read_bytes())
+    assert [tag.body for tag in written if tag.body[0] == 0x90] == [right] == [written[1].body]
+
+
+def test_annex_b_that_disagrees_gets_a_second_header_only_when_it_is_needed():
+    """NUT keeps the extradata apart from the frames. From the third keyframe on, they lack it."""
+    ffmpeg(f"{media.SMALL} -c:v libx264 -bf 0 -flags +global_header -bsf:v dump_extra -f nut in.nut")
+    data = Path("in.nut").read_bytes()
+    pps = re.findall(b"\0\0\0\1\x68[^\0]+", data)[-1]
+    header, first, second, rest = data.split(pps, 3)
+    other = pps[:-1] + bytes([pps[-1] ^ 0x40])
+    filler = b"\0\0\0\1\x0c".ljust(len(pps) - 1, b"\xff") + b"\x80"
+    Path("in.nut").write_bytes(header + pps + other.join((first, second, rest.replace(pps, filler))))
+    assert [tag.time for tag in media.mux("in.nut") if tag.body[:2] == b"\x17\0"] == [0, 1000]
