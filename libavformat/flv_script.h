@@ -8,6 +8,7 @@
 #define AVFORMAT_FLV_SCRIPT_H
 
 #include "flv_amf.h"
+#include "flv_codec.h"
 
 enum FLVScriptType {
     FLV_SCRIPT_NAMELESS,
@@ -28,6 +29,19 @@ typedef struct FLVScript {
     const FLVAmfValue *argument; ///< the first one, or NULL
     FLVAmfString content;
 } FLVScript;
+
+/** The members of onMetaData that describe the tracks of one kind. */
+typedef struct FLVTrackKeys {
+    const char *map;
+    const char *language, *title; ///< of track 0, if there is no map; these two are eflv's own
+} FLVTrackKeys;
+
+static inline FLVTrackKeys flv_track_keys(enum FLVKind kind)
+{
+    if (kind == FLV_AUDIO)
+        return (FLVTrackKeys){ "audioTrackIdInfoMap", "audioTrack0Language", "audioTrack0Title" };
+    return (FLVTrackKeys){ "videoTrackIdInfoMap", "videoTrack0Language", "videoTrack0Title" };
+}
 
 /**
  * Parse the AMF0 body of a script tag. Free with ff_flv_amf_free(&script->amf).

@@ -24,9 +24,6 @@
 #define WORK_PER_BYTE 128
 #define FREE_WORK     MAX_TAG_BYTES
 
-static const char *const track_maps[FLV_NB_KINDS] = { "audioTrackIdInfoMap",
-                                                      "videoTrackIdInfoMap" };
-
 /* These describe the streams, and are tags only with flv_full_metadata. */
 static const char *const structural_keys[] = {
     "duration",  "filesize",     "width",         "height",          "videodatarate",
@@ -132,6 +129,10 @@ static int is_tag(const FLVMetadata *md, FLVAmfString key, const FLVAmfValue *va
     for (size_t i = 0; i < FF_ARRAY_ELEMS(structural_keys) && !md->full; i++)
         if (flv_amf_equals(key, structural_keys[i]))
             return 0;
+    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
+        if (flv_amf_equals(key, flv_track_keys(kind).language) ||
+            flv_amf_equals(key, flv_track_keys(kind).title))
+            return 0;
     return key.size && (value->type == FLV_AMF_NUMBER || value->type == FLV_AMF_BOOLEAN ||
                         value->type == FLV_AMF_STRING || value->type == FLV_AMF_XML ||
                         (value->type == FLV_AMF_DATE && fabs(value->number) < MAX_DATE_MS));
@@ -172,8 +173,8 @@ static int set_tags(FLVMetadata *md, Budget *budget, const FLVAmfValue *parent)
     int ret;
 
     FLV_AMF_FOREACH (member, parent)
-        if (member->span > 1 && !flv_amf_equals(member->key, track_maps[FLV_AUDIO]) &&
-            !flv_amf_equals(member->key, track_maps[FLV_VIDEO]) &&
+        if (member->span > 1 && !flv_amf_equals(member->key, flv_track_keys(FLV_AUDIO).map) &&
+            !flv_amf_equals(member->key, flv_track_keys(FLV_VIDEO).map) &&
             (ret = set_tags(md, budget, member)) < 0)
             return ret;
     FLV_AMF_FOREACH (member, parent)
@@ -269,6 +270,21 @@ static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
     return 0;
 }
 
+static int read_tracks(FLVMetadata *md, Budget *budget, enum FLVKind kind,
+                       const FLVAmfValue *object)
+{
+    FLVTrackKeys keys      = flv_track_keys(kind);
+    FLVTrackInfo *first    = &md->info[kind][0];
+    const FLVAmfValue *map = ff_flv_amf_get(object, keys.map);
+    int ret;
+
+    read_info(first, kind, object);
+    if ((ret = read_label(md, budget, first, &first->language, object, keys.language)) < 0 ||
+        (ret = read_label(md, budget, first, &first->title, object, keys.title)) < 0)
+        return ret;
+    return map ? read_track_map(md, budget, kind, map) : 0;
+}
+
 static double index_time(const FLVAmfValue *times, int i)
 {
     return round(times[1 + i].number * 1000);
@@ -346,13 +362,9 @@ int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int
         return set_tag(md, &budget, (FLVAmfString){ "xmp", 3 },
                        &(FLVAmfValue){ .type = FLV_AMF_STRING, .text = script->content });
 
-    for (int kind = 0; kind < FLV_NB_KINDS; kind++) {
-        const FLVAmfValue *map = ff_flv_amf_get(script->argument, track_maps[kind]);
-
-        read_info(&md->info[kind][0], kind, script->argument);
-        if (map && (ret = read_track_map(md, &budget, kind, map)) < 0)
+    for (int kind = 0; kind < FLV_NB_KINDS; kind++)
+        if ((ret = read_tracks(md, &budget, kind, script->argument)) < 0)
             return ret;
-    }
     if (!md->frames_began && (ret = read_claims(md, script->argument)) < 0)
         return ret;
     return set_tags(md, &budget, script->argument);

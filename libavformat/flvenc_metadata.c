@@ -86,41 +86,62 @@ static const char *label(const FLVMuxTrack *track, const char *key)
                : NULL;
 }
 
-/* Track 0 is described at the top level, where its language and title have no place. */
-static int is_in_map(const FLVMuxTrack *track, enum FLVKind kind)
+static const FLVMuxTrack *find_track(const FLVMuxer *m, enum FLVKind kind, int id)
 {
-    return track->message.codec && track->message.kind == kind &&
-           (track->message.track || label(track, "language") || label(track, "title"));
+    for (const FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++)
+        if (track->message.codec && track->message.kind == kind && track->message.track == id)
+            return track;
+    return NULL;
 }
 
+static void put_label(Members *members, const char *key, const char *text)
+{
+    if (!text)
+        return;
+    ff_flv_amf_put_string(members->out, key, text);
+    members->count++;
+}
+
+static void put_map_entry(AVBPrint *out, const FLVMuxTrack *track)
+{
+    Members entry = { out, 0 };
+    char id[4];
+
+    snprintf(id, sizeof(id), "%d", (uint8_t)track->message.track);
+    ff_flv_amf_put_marker(out, id, FLV_AMF_OBJECT);
+    if (track->message.track)
+        put_parameters(&entry, track);
+    put_label(&entry, "language", label(track, "language"));
+    put_label(&entry, "title", label(track, "title"));
+    ff_flv_amf_put_end(out);
+}
+
+/*
+ * The specification keys a map from 1, and GStreamer stops at a key of 0. It has no place for
+ * track 0's language and title, so they go last, or at the top level if there is no map.
+ */
 static void put_track_map(const FLVMuxer *m, Members *members, enum FLVKind kind)
 {
-    Members entry = { members->out, 0 };
-    int listed    = 0;
+    const FLVMuxTrack *first = find_track(m, kind, 0);
+    const char *language     = first ? label(first, "language") : NULL;
+    const char *title        = first ? label(first, "title") : NULL;
 
-    for (const FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++) {
-        char id[4];
+    if (m->nb_tracks[kind] == !!first) {
+        put_label(members, flv_track_keys(kind).language, language);
+        put_label(members, flv_track_keys(kind).title, title);
+        return;
+    }
+    ff_flv_amf_put_marker(members->out, flv_track_keys(kind).map, FLV_AMF_OBJECT);
+    for (int id = 1; id < FLV_MAX_TRACKS; id++) {
+        const FLVMuxTrack *track = find_track(m, kind, id);
 
-        if (!is_in_map(track, kind))
-            continue;
-        if (!listed++)
-            ff_flv_amf_put_marker(entry.out,
-                                  kind == FLV_VIDEO ? "videoTrackIdInfoMap" : "audioTrackIdInfoMap",
-                                  FLV_AMF_OBJECT);
-        snprintf(id, sizeof(id), "%d", (uint8_t)track->message.track);
-        ff_flv_amf_put_marker(entry.out, id, FLV_AMF_OBJECT);
-        if (track->message.track)
-            put_parameters(&entry, track);
-        if (label(track, "language"))
-            ff_flv_amf_put_string(entry.out, "language", label(track, "language"));
-        if (label(track, "title"))
-            ff_flv_amf_put_string(entry.out, "title", label(track, "title"));
-        ff_flv_amf_put_end(entry.out);
+        if (track)
+            put_map_entry(members->out, track);
     }
-    if (listed) {
-        ff_flv_amf_put_end(members->out);
-        members->count++;
-    }
+    if (language || title)
+        put_map_entry(members->out, first);
+    ff_flv_amf_put_end(members->out);
+    members->count++;
 }
 
 static void put_streams(const FLVMuxer *m, Members *members)

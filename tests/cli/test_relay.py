@@ -42,3 +42,12 @@ def test_annex_b_that_disagrees_gets_a_second_header_only_when_it_is_needed():
     filler = b"\0\0\0\1\x0c".ljust(len(pps) - 1, b"\xff") + b"\x80"
     Path("in.nut").write_bytes(header + pps + other.join((first, second, rest.replace(pps, filler))))
     assert [tag.time for tag in media.mux("in.nut") if tag.body[:2] == b"\x17\0"] == [0, 1000]
+
+
+def test_a_track_map_begins_with_key_1_and_track_0_keeps_its_labels():
+    written = media.mux("h264 aac opus", "-metadata:s:0 title=Main -metadata:s:1 language=eng")
+    members = flv.parse_amf(written[0].body)[1]
+    assert list(members["audioTrackIdInfoMap"]) == ["1", "0"] and "videoTrackIdInfoMap" not in members
+    report = Report("out.flv")
+    assert [s.get("tags") for s in report.streams] == [{"title": "Main"}, {"language": "eng"}, None]
+    assert "Main" not in report.tags.values()
