@@ -13,17 +13,17 @@
 #define VP9_SYNC_CODE        0x498342
 #define AVS3_SEQUENCE_HEADER 0x000001b0
 
-static FLVUnit find_obu(const uint8_t *data, int size, int wanted, FLVUnit *payload)
+FLVUnit ff_flv_find_obu_payload(const uint8_t *data, int size, int type, FLVUnit *payload)
 {
     while (size > 0) {
-        int start, type, temporal_id, spatial_id;
+        int start, found, temporal_id, spatial_id;
         int64_t payload_size;
         int length =
-            parse_obu_header(data, size, &payload_size, &start, &type, &temporal_id, &spatial_id);
+            parse_obu_header(data, size, &payload_size, &start, &found, &temporal_id, &spatial_id);
 
         if (length <= 0 || start > length)
             break;
-        if (type == wanted) {
+        if (found == type) {
             *payload = (FLVUnit){ data + start, length - start };
             return (FLVUnit){ data, length };
         }
@@ -38,14 +38,14 @@ FLVUnit ff_flv_find_obu(const uint8_t *data, int size, int type)
 {
     FLVUnit payload;
 
-    return find_obu(data, size, type, &payload);
+    return ff_flv_find_obu_payload(data, size, type, &payload);
 }
 
 int ff_flv_av1_timing_is_cut(const uint8_t *data, int size)
 {
     FLVUnit header;
 
-    find_obu(data, size, AV1_OBU_SEQUENCE_HEADER, &header);
+    ff_flv_find_obu_payload(data, size, AV1_OBU_SEQUENCE_HEADER, &header);
     while (header.size && !header.data[header.size - 1])
         header.size--;
     /* reduced_still_picture_header 0 and timing_info_present_flag 1, then 65 more bits */
@@ -56,8 +56,8 @@ static int av1_is_key(const uint8_t *data, int size)
 {
     FLVUnit frame;
 
-    if (!find_obu(data, size, AV1_OBU_FRAME, &frame).size)
-        find_obu(data, size, AV1_OBU_FRAME_HEADER, &frame);
+    if (!ff_flv_find_obu_payload(data, size, AV1_OBU_FRAME, &frame).size)
+        ff_flv_find_obu_payload(data, size, AV1_OBU_FRAME_HEADER, &frame);
     /* show_existing_frame 0, frame_type KEY_FRAME, show_frame 1 */
     return frame.size && frame.data[0] >> 4 == 1;
 }

@@ -9,11 +9,15 @@
 
 #include "flv_nal.h"
 
+#define FLV_AV1C_HEADER_SIZE 4 ///< OBUs follow it
+
 /** Whether a frame can be decoded alone; 0 also for codecs that are not looked into. */
 int ff_flv_frame_is_key(const FLVCodec *codec, const uint8_t *data, int size, int length_size);
 
 /** The first AV1 OBU of a type, with its header; the size is 0 if there is none. */
 FLVUnit ff_flv_find_obu(const uint8_t *data, int size, int type);
+/** The same, and sets what follows its header. */
+FLVUnit ff_flv_find_obu_payload(const uint8_t *data, int size, int type, FLVUnit *payload);
 
 /** Whether AV1 OBUs have a sequence header that ends within its timing fields. */
 int ff_flv_av1_timing_is_cut(const uint8_t *data, int size);

@@ -33,29 +33,98 @@ int ff_flv_unit_next(FLVUnitReader *reader, FLVUnit *unit)
     return 1;
 }
 
+/* nal_unit_type values of H.264, H.265 and H.266 */
+static const struct UnitTypes {
+    int first_key, last_key, last_slice, vps, sps, pps, delimiter, sei;
+} unit_types[] = {
+    { 5, 5, 5, -1, 7, 8, 9, 6 },
+    { 16, 23, 31, 32, 33, 34, 35, 39 },
+    { 7, 9, 11, 14, 15, 16, 20, 23 },
+};
+
+static int unit_type(enum FLVRecord record, FLVUnit unit)
+{
+    if (record == FLV_RECORD_AVC)
+        return unit.data[0] & 31;
+    return record == FLV_RECORD_HEVC ? unit.data[0] >> 1 & 63 : unit.data[1] >> 3;
+}
+
 enum FLVUnitRole ff_flv_unit_role(enum FLVRecord record, FLVUnit unit)
 {
-    /* nal_unit_type values of H.264, H.265 and H.266 */
-    static const struct {
-        int first_key, last_key, last_slice, vps, sps, pps, delimiter;
-    } types[] = { { 5, 5, 5, -1, 7, 8, 9 },
-                  { 16, 23, 31, 32, 33, 34, 35 },
-                  { 7, 9, 11, 14, 15, 16, 20 } };
-    int row   = (int)record - FLV_RECORD_AVC, type;
+    const struct UnitTypes *types = &unit_types[record - FLV_RECORD_AVC];
+    int type;
 
     if (unit.size < 2)
         return FLV_UNIT_OTHER;
-    type = record == FLV_RECORD_AVC    ? unit.data[0] & 31
-           : record == FLV_RECORD_HEVC ? unit.data[0] >> 1 & 63
-                                       : unit.data[1] >> 3;
-    if (type <= types[row].last_slice)
-        return type >= types[row].first_key && type <= types[row].last_key ? FLV_UNIT_KEY_SLICE
-                                                                           : FLV_UNIT_SLICE;
-    return type == types[row].vps         ? FLV_UNIT_VPS
-           : type == types[row].sps       ? FLV_UNIT_SPS
-           : type == types[row].pps       ? FLV_UNIT_PPS
-           : type == types[row].delimiter ? FLV_UNIT_DELIMITER
-                                          : FLV_UNIT_OTHER;
+    type = unit_type(record, unit);
+    if (type >= types->first_key && type <= types->last_key)
+        return FLV_UNIT_KEY_SLICE;
+    if (type <= types->last_slice)
+        return FLV_UNIT_SLICE;
+    if (type == types->vps)
+        return FLV_UNIT_VPS;
+    if (type == types->sps)
+        return FLV_UNIT_SPS;
+    if (type == types->pps)
+        return FLV_UNIT_PPS;
+    if (type == types->delimiter)
+        return FLV_UNIT_DELIMITER;
+    return type == types->sei ? FLV_UNIT_SEI : FLV_UNIT_OTHER;
+}
+
+/* Reads a unit without its emulation prevention bytes. */
+typedef struct PayloadReader {
+    const uint8_t *next, *end;
+    int zeros;
+} PayloadReader;
+
+/* Returns -1 at the end. */
+static int read_byte(PayloadReader *r)
+{
+    if (r->zeros >= 2 && r->next < r->end && *r->next == 3) {
+        r->next++;
+        r->zeros = 0;
+    }
+    if (r->next == r->end)
+        return -1;
+    r->zeros = *r->next ? 0 : r->zeros + 1;
+    return *r->next++;
+}
+
+static int64_t read_sei_number(PayloadReader *r)
+{
+    int64_t number = 0;
+    int byte;
+
+    while ((byte = read_byte(r)) == 255)
+        number += 255;
+    return byte < 0 ? -1 : number + byte;
+}
+
+int ff_flv_unit_find_sei(enum FLVRecord record, FLVUnit unit, int type, uint8_t *payload, int size)
+{
+    PayloadReader r;
+
+    if (ff_flv_unit_role(record, unit) != FLV_UNIT_SEI)
+        return 0;
+    r = (PayloadReader){ unit.data + (record == FLV_RECORD_AVC ? 1 : 2), unit.data + unit.size, 0 };
+    for (;;) {
+        int64_t found  = read_sei_number(&r);
+        int64_t length = read_sei_number(&r);
+
+        if (length < 0)
+            return 0;
+        for (int64_t i = 0; i < length; i++) {
+            int byte = read_byte(&r);
+
+            if (byte < 0)
+                return 0;
+            if (found == type && i < size)
+                payload[i] = byte;
+        }
+        if (found == type)
+            return length >= size;
+    }
 }
 
 int ff_flv_lengths_tile(const uint8_t *data, int size, int length_size)

@@ -35,6 +35,7 @@ typedef struct FLVParameterSets {
 
 enum FLVUnitRole {
     FLV_UNIT_OTHER,
+    FLV_UNIT_SEI, ///< one that comes before its picture
     FLV_UNIT_DELIMITER,
     FLV_UNIT_SPS,
     FLV_UNIT_PPS,
@@ -51,6 +52,13 @@ static inline FLVUnitReader flv_units(const uint8_t *data, int size, int length_
 /** @return 1, or 0 at the end and at a length that overruns it */
 int ff_flv_unit_next(FLVUnitReader *reader, FLVUnit *unit);
 enum FLVUnitRole ff_flv_unit_role(enum FLVRecord record, FLVUnit unit);
+
+/**
+ * Find a message in a unit, if that is an SEI.
+ * @param payload room for size bytes of it, or NULL with a size of 0
+ * @return whether it is there, and at least that long
+ */
+int ff_flv_unit_find_sei(enum FLVRecord record, FLVUnit unit, int type, uint8_t *payload, int size);
 
 /** Whether lengths of that size cover the frame exactly. */
 int ff_flv_lengths_tile(const uint8_t *data, int size, int length_size);

@@ -15,10 +15,9 @@
 #include "flv_lavf.h"
 #include "flv_record.h"
 
-#define AV1C_HEADER_SIZE 4
-#define OPUS_HEAD_SIZE   19
-#define OPUS_MAGIC_SIZE  8
-#define OPUS_RATE        48000
+#define OPUS_HEAD_SIZE  19
+#define OPUS_MAGIC_SIZE 8
+#define OPUS_RATE       48000
 
 int ff_flv_record_copy(AVBufferRef **record, const uint8_t *data, int size)
 {
@@ -219,8 +218,8 @@ int ff_flv_record_from_frame(AVBufferRef **record, const FLVCodec *codec,
     header = ff_flv_find_obu(data, size, AV1_OBU_SEQUENCE_HEADER);
     if (!header.size || header.size > FLV_MAX_RECORD_SIZE)
         return 0;
-    if (current && same_unit(header, ff_flv_find_obu(current->data + AV1C_HEADER_SIZE,
-                                                     (int)current->size - AV1C_HEADER_SIZE,
+    if (current && same_unit(header, ff_flv_find_obu(current->data + FLV_AV1C_HEADER_SIZE,
+                                                     (int)current->size - FLV_AV1C_HEADER_SIZE,
                                                      AV1_OBU_SEQUENCE_HEADER)))
         return 0;
     return build(record, codec, header.data, header.size);
@@ -317,7 +316,7 @@ int ff_flv_record_is_complete(const FLVCodec *codec, const AVBufferRef *record)
     FLVParameterSets sets;
 
     if (!record || !(codec->flags & FLV_CODEC_NAL))
-        return record && (codec->record != FLV_RECORD_AV1 || record->size > AV1C_HEADER_SIZE);
+        return record && (codec->record != FLV_RECORD_AV1 || record->size > FLV_AV1C_HEADER_SIZE);
     ff_flv_read_parameter_sets(&sets, codec->record, record->data, (int)record->size);
     return sets.count > 0;
 }

@@ -5,6 +5,7 @@
  */
 
 #include "libavcodec/avcodec.h"
+#include "flv_hdr.h"
 #include "flv_nal.h"
 #include "flv_record.h"
 #include "flv_side_data.h"
@@ -190,10 +191,12 @@ int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track)
 
     if (ret < 0)
         return ret;
-    if (codec->kind == FLV_AUDIO)
+    if (codec->kind == FLV_AUDIO) {
         ff_flv_channels_from_layout(&track->channels, &par->ch_layout);
-    else
+    } else {
         ff_flv_color_from_stream(&track->color, st);
+        ff_flv_hdr_from_record(&track->color, codec, par->extradata, par->extradata_size);
+    }
     track->due[FLV_SETUP_START] |= codec->record == FLV_RECORD_EMPTY;
     track->due[FLV_SETUP_DETAIL] = 1;
     if (!track->record &&
@@ -307,6 +310,12 @@ int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt
     if (track->has_frames)
         return 0;
 
+    if (codec->kind == FLV_VIDEO) {
+        unsigned known = track->color.present;
+
+        ff_flv_hdr_from_frame(&track->color, codec, pkt->data, pkt->size, track->length_size);
+        track->due[FLV_SETUP_DETAIL] |= track->color.present != known;
+    }
     if (codec->id == AV_CODEC_ID_AAC && flv_is_adts(pkt->data, pkt->size))
         return REFUSE(EINVAL, "%s", "its frames have ADTS headers; use -bsf:a aac_adtstoasc");
     if (!track->record && (ret = make_record(m, track)) < 0)

@@ -1,5 +1,6 @@
 """Whatever stock's muxer takes, ours takes, and one bad packet ends no relay."""
 import re
+import struct
 from pathlib import Path
 
 from support import flv, media
@@ -51,3 +52,31 @@ def test_a_track_map_begins_with_key_1_and_track_0_keeps_its_labels():
     report = Report("out.flv")
     assert [s.get("tags") for s in report.streams] == [{"title": "Main"}, {"language": "eng"}, None]
     assert "Main" not in report.tags.values()
+
+
+DISPLAY = dict(redX=0.68, redY=0.32, greenX=0.265, greenY=0.69, blueX=0.15, blueY=0.06,
+               whitePointX=0.3127, whitePointY=0.329, maxLuminance=1000, minLuminance=0.005)
+X26X_LEVELS = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
+
+
+def check_levels(written):
+    info = flv.parse_amf([tag for tag in written if tag.body[0] == 0xd4][-1].body[5:])[1]
+    assert (info["hdrCll"], info["hdrMdcv"]) == (dict(maxFall=400, maxCLL=1000), DISPLAY)
+
+
+@each({"x265_extradata": f"{media.X265}:master-display={X26X_LEVELS}:max-cll=1000,400 -f mp4",
+       "x265_in_band": f"{media.X265}:master-display={X26X_LEVELS}:max-cll=1000,400 -f mpegts",
+       "x264": f"-c:v libx264 -x264-params mastering-display={X26X_LEVELS}:cll=1000,400 -f mp4"})
+def test_color_info_has_the_levels_that_only_sei_states(encoder):
+    ffmpeg(f"{media.SMALL} {encoder} in.bin")
+    check_levels(media.mux("in.bin", "-flvflags force_fourcc"))
+
+
+def test_color_info_has_the_levels_that_only_av1_metadata_states():
+    values = list(DISPLAY.values())
+    display = struct.pack(">8H2I", *(round(v * 65536) for v in values[:8]), 1000 << 8, 82)
+    obus = b"\x2a\6\1" + struct.pack(">2H", 1000, 400) + b"\x80\x2a\x1a\2" + display + b"\x80"
+    header, first, *rest = media.tags("av1")
+    sequence = header.body[9:]
+    media.save([header, first._replace(body=first.body.replace(sequence, sequence + obus))], rest)
+    check_levels(media.mux("in.flv"))

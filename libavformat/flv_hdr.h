@@ -1,0 +1,19 @@
+/*
+ * HDR levels that only the bitstream states
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLV_HDR_H
+#define AVFORMAT_FLV_HDR_H
+
+#include "flv_codec.h"
+#include "flv_color.h"
+
+/* These fill in the mastering display and the light levels, each only if color lacks it. */
+
+void ff_flv_hdr_from_record(FLVColor *color, const FLVCodec *codec, const uint8_t *data, int size);
+void ff_flv_hdr_from_frame(FLVColor *color, const FLVCodec *codec, const uint8_t *data, int size,
+                           int length_size);
+
+#endif /* AVFORMAT_FLV_HDR_H */
