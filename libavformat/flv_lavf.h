@@ -203,6 +203,22 @@ static inline int flv_lavf_is_probing(AVFormatContext *s)
 }
 
 /**
+ * Step through a stream's packets that probing holds back. Their receiver has not seen them, so
+ * what later frames reveal can still be put right in them.
+ * @param pkt the one before, or NULL for the first
+ */
+static inline AVPacket *flv_lavf_next_probed(AVFormatContext *s, const AVStream *st, AVPacket *pkt)
+{
+    PacketListEntry *entry = ffformatcontext(s)->packet_buffer.head;
+
+    if (pkt)
+        entry = ((PacketListEntry *)((uint8_t *)pkt - offsetof(PacketListEntry, pkt)))->next;
+    while (entry && entry->pkt.stream_index != st->index)
+        entry = entry->next;
+    return entry ? &entry->pkt : NULL;
+}
+
+/**
  * Have probing work out the frame rates now, if it has the frames that it would have stopped at.
  * Until then, the packets of a codec that states no rate get no duration.
  */

@@ -42,7 +42,7 @@ static const struct UnitTypes {
     { 7, 9, 11, 14, 15, 16, 20, 23 },
 };
 
-static int unit_type(enum FLVRecord record, FLVUnit unit)
+int ff_flv_unit_type(enum FLVRecord record, FLVUnit unit)
 {
     if (record == FLV_RECORD_AVC)
         return unit.data[0] & 31;
@@ -56,7 +56,7 @@ enum FLVUnitRole ff_flv_unit_role(enum FLVRecord record, FLVUnit unit)
 
     if (unit.size < 2)
         return FLV_UNIT_OTHER;
-    type = unit_type(record, unit);
+    type = ff_flv_unit_type(record, unit);
     if (type >= types->first_key && type <= types->last_key)
         return FLV_UNIT_KEY_SLICE;
     if (type <= types->last_slice)
@@ -137,6 +137,18 @@ int ff_flv_lengths_tile(const uint8_t *data, int size, int length_size)
     return reader.next == reader.end;
 }
 
+int ff_flv_lengths_fit(const uint8_t *data, int size, int length_size)
+{
+    FLVUnitReader reader = flv_units(data, size, length_size);
+    FLVUnit unit;
+
+    while (ff_flv_unit_next(&reader, &unit))
+        ;
+    while (reader.next < reader.end && !*reader.next)
+        reader.next++;
+    return reader.next == reader.end;
+}
+
 int ff_flv_has_start_code(const uint8_t *data, int size)
 {
     int zeros = 0;
@@ -148,7 +160,7 @@ int ff_flv_has_start_code(const uint8_t *data, int size)
 
 int ff_flv_framing(const uint8_t *data, int size, int length_size)
 {
-    return ff_flv_has_start_code(data, size) && !ff_flv_lengths_tile(data, size, length_size)
+    return ff_flv_has_start_code(data, size) && !ff_flv_lengths_fit(data, size, length_size)
                ? FLV_START_CODES
                : length_size;
 }
@@ -172,7 +184,8 @@ int64_t ff_flv_units_write(uint8_t *out, FLVUnitReader reader, int length_size)
     FLVUnit unit;
 
     while (ff_flv_unit_next(&reader, &unit))
-        size += ff_flv_unit_write(out ? out + size : NULL, unit, length_size);
+        if (unit.size)
+            size += ff_flv_unit_write(out ? out + size : NULL, unit, length_size);
     return size;
 }
 

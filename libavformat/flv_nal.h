@@ -51,6 +51,8 @@ static inline FLVUnitReader flv_units(const uint8_t *data, int size, int length_
 
 /** @return 1, or 0 at the end and at a length that overruns it */
 int ff_flv_unit_next(FLVUnitReader *reader, FLVUnit *unit);
+/** nal_unit_type. The unit must hold its whole header. */
+int ff_flv_unit_type(enum FLVRecord record, FLVUnit unit);
 enum FLVUnitRole ff_flv_unit_role(enum FLVRecord record, FLVUnit unit);
 
 /**
@@ -62,17 +64,19 @@ int ff_flv_unit_find_sei(enum FLVRecord record, FLVUnit unit, int type, uint8_t 
 
 /** Whether lengths of that size cover the frame exactly. */
 int ff_flv_lengths_tile(const uint8_t *data, int size, int length_size);
+/** The same, but zeros may follow the last unit. */
+int ff_flv_lengths_fit(const uint8_t *data, int size, int length_size);
 int ff_flv_has_start_code(const uint8_t *data, int size);
 /**
  * How a frame is really framed. Lengths of 256 to 511 look like a start code,
- * so lengths win whenever they tile.
+ * so lengths win whenever they fit.
  * @return length_size or FLV_START_CODES
  */
 int ff_flv_framing(const uint8_t *data, int size, int length_size);
 
 /** Write a unit behind its length or a start code. @param out NULL to measure @return the size */
 int ff_flv_unit_write(uint8_t *out, FLVUnit unit, int length_size);
-/** The same for all units that are left in a reader. */
+/** The same for all units that are left in a reader, except empty ones. */
 int64_t ff_flv_units_write(uint8_t *out, FLVUnitReader reader, int length_size);
 
 /** @return whether data is a well-formed record of that type; sets holds what was readable */

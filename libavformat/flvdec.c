@@ -34,7 +34,7 @@ typedef struct FLVDemuxer {
     FLVOpening opening;
 
     int64_t io_pos;    ///< where pb was left; anything else means that the caller has moved it
-    int frame_pending; ///< the survey was interrupted at the cursor's frame
+    int frame_pending; ///< the cursor's frame has yet to become a packet
 } FLVDemuxer;
 
 static void connect_modules(AVFormatContext *s)
@@ -128,10 +128,8 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
         return ret;
     item             = d->frame_pending ? FLV_ITEM_FRAME : ff_flv_cursor_next(c);
     d->frame_pending = 0;
-    if (item == AVERROR_EOF && d->packets.nb_held) {
-        d->packets.may_make_data_stream = 1;
-        return 0;
-    }
+    if (item == AVERROR_EOF && (ret = ff_flv_packet_at_end(&d->packets, pkt)))
+        return ret;
     if (item < 0)
         return item;
     if ((ret = flv_lookahead_note(&d->survey.lookahead, c)) < 0)
@@ -143,10 +141,10 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
     case FLV_ITEM_CONFIG:
         return ff_flv_streams_get(&d->streams, c->track, c->tag.pos, &stream);
     default:
-        if (!d->survey.done && (ret = survey_file(s)) < 0) {
-            d->frame_pending = 1;
+        ret = d->survey.done ? ff_flv_packet_before_frame(&d->packets, c, pkt) : survey_file(s);
+        d->frame_pending = ret != 0;
+        if (ret)
             return ret;
-        }
         return ff_flv_packet_from_frame(&d->packets, c, pkt);
     }
 }

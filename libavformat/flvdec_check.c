@@ -110,7 +110,7 @@ static void check_frame(FLVChecker *c, const FLVTag *tag, const FLVMessage *m,
         DEPART(SEQUENCE, "%s track %d begins without a sequence header", flv_kind_name(m->kind),
                m->track);
     if (m->codec->flags & FLV_CODEC_NAL &&
-        !ff_flv_lengths_tile(m->data, m->size, track->length_size))
+        !ff_flv_lengths_fit(m->data, m->size, track->length_size))
         DEPART(FRAMING, "%s",
                ff_flv_has_start_code(m->data, m->size)
                    ? "start codes stand in place of NAL unit lengths"

@@ -26,6 +26,7 @@ static int64_t pinned_bytes(const FLVState *state, const FLVState *before)
 
         bytes += new_bytes(state->tracks[i].source, known->source);
         bytes += new_bytes(state->tracks[i].record, known->record);
+        bytes += new_bytes(state->tracks[i].frame.prefix, known->frame.prefix);
     }
     return bytes;
 }

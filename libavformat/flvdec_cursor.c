@@ -15,6 +15,7 @@ void ff_flv_cursor_init(FLVCursor *c, FLVInput *input, const FLVCursorOptions *o
 {
     ff_flv_reader_init(&c->reader, input, &c->log, options->ignore_previous_sizes);
     c->options            = options;
+    c->mender.log         = &c->log;
     c->checker.log        = &c->log;
     c->state.timeline.fix = options->fix_timestamps;
     c->exact              = 1;
@@ -35,6 +36,7 @@ int ff_flv_cursor_open(FLVCursor *c, int64_t pos)
 void ff_flv_cursor_free(FLVCursor *c)
 {
     ff_flv_window_free(&c->reader.window);
+    ff_flv_frame_mender_free(&c->mender);
     ff_flv_state_free(&c->state);
     ff_flv_amf_free(&c->script.amf);
 }
@@ -60,8 +62,10 @@ void ff_flv_cursor_jump(FLVCursor *c, int64_t pos)
     c->parser.more = 0;
     c->exact       = 0;
     ff_flv_timeline_jump(&c->state.timeline);
-    for (int i = 0; i < c->state.nb_tracks; i++)
+    for (int i = 0; i < c->state.nb_tracks; i++) {
         ff_flv_clock_jump(&c->state.tracks[i].clock);
+        ff_flv_frame_jump(&c->state.tracks[i].frame);
+    }
 }
 
 static void note_change(FLVCursor *c, FLVTrack *track)
@@ -140,8 +144,7 @@ static int is_plain_frame(const FLVCursor *c)
         flv_is_batch(m->form))
         return 0;
     track = flv_current_track(&c->state, m->kind, m->track);
-    return track && !track->inspect && track->codec == m->codec &&
-           (m->kind == FLV_AUDIO || m->frame_type);
+    return track && !track->inspect && track->codec == m->codec && ff_flv_frame_may_skim(track, m);
 }
 
 static int read_tag(FLVCursor *c)
@@ -243,11 +246,20 @@ static int read_color(FLVCursor *c, const FLVMessage *m)
     return !!ff_flv_color_diff(&before, &c->track->color);
 }
 
+static int read_frame(FLVCursor *c, FLVMessage *m)
+{
+    int ret = m->kind == FLV_VIDEO ? ff_flv_frame_mend(&c->mender, c->track, m, &c->tag) : 0;
+
+    if (ret < 0 || !m->size)
+        return ret;
+    return ff_flv_track_frame(c->track, m, &c->options->info[m->kind][m->track]);
+}
+
 static int update_track(FLVCursor *c, FLVMessage *m)
 {
     switch (m->type) {
     case FLV_MSG_FRAME:
-        return ff_flv_track_frame(c->track, m, &c->options->info[m->kind][m->track]);
+        return read_frame(c, m);
     case FLV_MSG_CHANNELS:
         return read_channels(c, m);
     case FLV_MSG_METADATA:
@@ -344,6 +356,10 @@ static int read_message(FLVCursor *c)
                                                                            : NO_ITEM;
 
     c->track->has_frames = 1;
+    if (c->track->frame.continues) {
+        c->time = c->track->clock.last;
+        return FLV_ITEM_FRAME;
+    }
     c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock, c->tag.header.time,
                                       m->offset, c->tag.pos);
     return FLV_ITEM_FRAME;

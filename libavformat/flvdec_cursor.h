@@ -15,6 +15,7 @@
  */
 
 #include "flvdec_check.h"
+#include "flvdec_frame.h"
 
 enum FLVItem {
     FLV_ITEM_FRAME,
@@ -40,6 +41,7 @@ typedef struct FLVCursor {
     FLVReader reader;
     FLVLog log;
     FLVChecker checker;
+    FLVFrameMender mender;
     FLVState state;
     int exact;       ///< the state comes from reading all that lies before
     int skim;        ///< frames' data is not needed

@@ -109,7 +109,7 @@ static int walk_to_frame(FLVLookahead *la, FLVTrackId id, int64_t end)
     int ret;
 
     while ((ret = ff_flv_lookahead_next_frame(la)) > 0 && c->tag.pos <= end)
-        if (flv_is_track(c->track, id))
+        if (flv_is_track(c->track, id) && !c->track->frame.continues)
             return 1;
     return FFMIN(ret, 0);
 }

@@ -27,6 +27,9 @@ static const char *const rules[FLV_NB_PROBLEMS] = {
     [FLV_PROBLEM_CHANNELS]       = "E-RTMP v2, MultichannelConfig",
     [FLV_PROBLEM_AMF]            = "FLV 10.1 E.4.4",
     [FLV_PROBLEM_CHARSET]        = "AMF0 1.3.1",
+    [FLV_PROBLEM_PIECES]         = "E-RTMP v2, CodedFrames",
+    [FLV_PROBLEM_EMPTY_UNIT]     = "E-RTMP v2, CodedFrames",
+    [FLV_PROBLEM_FRAME_TYPE]     = "FLV 10.1 E.4.3.1",
     [FLV_DEPARTURE_FILE_HEADER]  = "FLV 10.1 E.2",
     [FLV_DEPARTURE_FILE_BODY]    = "FLV 10.1 E.3",
     [FLV_DEPARTURE_TAG_HEADER]   = "FLV 10.1 E.4.1",
@@ -48,7 +51,7 @@ void ff_flv_report(FLVLog *log, enum FLVProblem problem, int64_t offset, const c
     if (!log->context || log->fatal ||
         (!is_departure && (problem >= FLV_FIRST_DEPARTURE || log->seen >> problem & 1)))
         return;
-    log->seen |= 1U << problem;
+    log->seen |= UINT64_C(1) << problem;
 
     va_start(arguments, format);
     vsnprintf(text, sizeof(text), format, arguments);
@@ -73,5 +76,5 @@ void ff_flv_report_anew(FLVLog *log, enum FLVProblem problem, uint32_t name)
     if (log->nb_named == FLV_MAX_NAMED)
         return;
     log->named[log->nb_named++] = key;
-    log->seen &= ~(1U << problem);
+    log->seen &= ~(UINT64_C(1) << problem);
 }

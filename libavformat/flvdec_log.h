@@ -12,7 +12,7 @@
 #include "libavutil/attributes.h"
 
 enum FLVProblem {
-    /* Something is lost or may be: a warning, once per kind. */
+    /* Something is lost, may be, or has been repaired: a warning, once per kind. */
     FLV_PROBLEM_NO_HEADER,
     FLV_PROBLEM_GARBAGE,
     FLV_PROBLEM_CUT_TAG,
@@ -30,6 +30,9 @@ enum FLVProblem {
     FLV_PROBLEM_CHARSET,
     FLV_PROBLEM_TAG_LIMIT,
     FLV_PROBLEM_STREAM_LIMIT,
+    FLV_PROBLEM_PIECES,
+    FLV_PROBLEM_EMPTY_UNIT,
+    FLV_PROBLEM_FRAME_TYPE,
     /* Read without loss: only the checker tells of these. */
     FLV_FIRST_DEPARTURE,
     FLV_DEPARTURE_FILE_HEADER = FLV_FIRST_DEPARTURE,
@@ -52,7 +55,7 @@ typedef struct FLVLog {
     int checking;  ///< report every departure, with its rule
     int explode;   ///< the first one is fatal
     int fatal;     ///< the error code, once there has been a fatal one
-    uint32_t seen; ///< one bit per problem
+    uint64_t seen; ///< one bit per problem
     uint64_t named[FLV_MAX_NAMED];
     int nb_named;
 } FLVLog;

@@ -7,7 +7,9 @@
 #include "libavcodec/av1.h"
 #include "libavutil/mem.h"
 #include "flv_bitstream.h"
+#include "flv_lavf.h"
 #include "flvdec_packet.h"
+#include "flvdec_slices.h"
 
 #define SMALLEST_POOL       128
 #define AUDIO_INDEX_SPACING 10000
@@ -203,7 +205,10 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
         return ret;
     if (!stream->started && (ret = ff_flv_stream_start(stream)) < 0)
         return ret;
-    if (is_discarded(stream->st, m))
+    /* A further slice shares the fate of its picture. */
+    if (!c->track->frame.continues)
+        stream->discards_picture = is_discarded(stream->st, m);
+    if (stream->discards_picture)
         return 0;
     if ((ret = copy_frame(p, pkt, c->track, m, corrupt)) < 0)
         return ret;
@@ -213,14 +218,40 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     pkt->dts          = in_time_base(p, c->time, m->nanos);
     pkt->pts          = in_time_base(p, c->time + m->offset, m->nanos);
     pkt->flags        = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (corrupt ? AV_PKT_FLAG_CORRUPT : 0);
+    if (c->track->frame.continues) {
+        flv_lavf_set_parsing(stream->st, m->codec->parsing);
+        return ff_flv_slices_take(p->streams->s, stream, pkt, 1);
+    }
+
     if (!m->track && c->reader.window.input->seekable)
         update_index(p, stream, c);
     if ((stream->published.revision != c->track->revision || stream->resend) &&
         (ret = ff_flv_streams_attach_changes(p->streams, stream, c->track, pkt)) < 0)
         return ret;
+    if (stream->picture)
+        return ff_flv_slices_take(p->streams->s, stream, pkt, 0);
     if (m->codec->id == AV_CODEC_ID_H264 && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
         ff_flv_choose_parsing(&stream->parsing, stream->st, c->track, pkt);
     return 1;
+}
+
+int ff_flv_packet_before_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+{
+    const FLVTrack *track = c->track;
+
+    return track->kind == FLV_VIDEO && !track->frame.continues &&
+           ff_flv_slices_finish(p->streams->by_track[FLV_VIDEO][track->id], pkt);
+}
+
+int ff_flv_packet_at_end(FLVPackets *p, AVPacket *pkt)
+{
+    const AVFormatContext *s = p->streams->s;
+
+    for (unsigned i = 0; i < s->nb_streams; i++)
+        if (ff_flv_slices_finish(s->streams[i]->priv_data, pkt))
+            return 1;
+    p->may_make_data_stream |= p->nb_held > 0;
+    return ff_flv_packet_from_held(p, pkt);
 }
 
 static int copy_text(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)

@@ -54,7 +54,8 @@ static int is_on_target(const Search *q, int item)
 
     if (q->target->script_stream >= 0)
         return item == FLV_ITEM_SCRIPT && flv_script_stream(&c->script) == q->target->script_stream;
-    return item == FLV_ITEM_FRAME && flv_is_track(c->track, q->target->track);
+    return item == FLV_ITEM_FRAME && flv_is_track(c->track, q->target->track) &&
+           !c->track->frame.continues;
 }
 
 static int is_better(const Search *q, int64_t time, int64_t pos)

@@ -296,8 +296,11 @@ void ff_flv_streams_resend(FLVStreams *set)
     for (unsigned i = 0; i < set->s->nb_streams; i++) {
         FLVStream *stream = set->s->streams[i]->priv_data;
 
-        if (stream)
-            stream->resend = 1;
+        if (!stream)
+            continue;
+        stream->resend = 1;
+        if (stream->picture)
+            av_packet_unref(stream->picture);
     }
 }
 
@@ -427,7 +430,9 @@ void ff_flv_streams_free(FLVStreams *set)
     for (unsigned i = 0; i < set->s->nb_streams; i++) {
         FLVStream *stream = set->s->streams[i]->priv_data;
 
-        if (stream)
-            ff_flv_track_free(&stream->published);
+        if (!stream)
+            continue;
+        ff_flv_track_free(&stream->published);
+        av_packet_free(&stream->picture);
     }
 }

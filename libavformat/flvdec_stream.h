@@ -33,6 +33,8 @@ typedef struct FLVStream {
     int64_t next_index_time;
     FLVPoint unindexed; ///< a keyframe whose time is still doubted, if pos is not 0
     FLVParsing parsing;
+    int discards_picture;
+    AVPacket *picture; ///< once slices have come in tags of their own: the one being joined
 } FLVStream;
 
 typedef struct FLVStreams {

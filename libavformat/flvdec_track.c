@@ -5,20 +5,21 @@
  */
 
 #include "libavutil/mem.h"
-#include "flv_bitstream.h"
 #include "flv_record.h"
 #include "flvdec_track.h"
 
 int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src)
 {
-    AVBufferRef *source = dst->source, *record = dst->record;
+    AVBufferRef *source = dst->source, *record = dst->record, *prefix = dst->frame.prefix;
     int ret;
 
-    *dst        = *src;
-    dst->source = source;
-    dst->record = record;
-    ret         = av_buffer_replace(&dst->source, src->source);
-    if (ret < 0 || (ret = av_buffer_replace(&dst->record, src->record)) < 0)
+    *dst              = *src;
+    dst->source       = source;
+    dst->record       = record;
+    dst->frame.prefix = prefix;
+    if ((ret = av_buffer_replace(&dst->source, src->source)) < 0 ||
+        (ret = av_buffer_replace(&dst->record, src->record)) < 0 ||
+        (ret = av_buffer_replace(&dst->frame.prefix, src->frame.prefix)) < 0)
         ff_flv_track_free(dst);
     return ret;
 }
@@ -27,6 +28,7 @@ void ff_flv_track_free(FLVTrack *track)
 {
     av_buffer_unref(&track->source);
     av_buffer_unref(&track->record);
+    av_buffer_unref(&track->frame.prefix);
 }
 
 void ff_flv_track_describe_sound(const FLVTrack *track, AVCodecParameters *par)
@@ -253,10 +255,6 @@ int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info)
     if (m->kind == FLV_VIDEO) {
         if (track->codec->record == FLV_RECORD_CROP)
             return take_crop_byte(track, m);
-        if (m->frame_type == FLV_FRAME_TYPE_UNSET)
-            m->frame_type = ff_flv_frame_is_key(track->codec, m->data, m->size, track->length_size)
-                                ? FLV_FRAME_TYPE_KEY
-                                : FLV_FRAME_TYPE_INTER;
     } else if (m->form == FLV_FORM_LEGACY && m->first_byte != track->sound_byte) {
         changed           = track->sound_byte < 0 || track->codec->flags & FLV_CODEC_SOUND;
         track->sound_byte = m->first_byte;

@@ -28,6 +28,23 @@ typedef struct FLVTrackId {
     int id;
 } FLVTrackId;
 
+/** What a track's video frames have shown so far; see flvdec_frame.h. */
+typedef struct FLVFrameState {
+    AVBufferRef *prefix; ///< what came ahead of a picture, in tags of its own
+    int prefix_tags;
+    int64_t prefix_pos; ///< of the latest of those tags
+
+    /* The latest frame. */
+    int64_t pos;
+    uint32_t stamp;
+    int continues; ///< it belongs to the picture before it
+    int is_key;
+
+    int flagged;         ///< the latest picture was flagged as a keyframe
+    int wrongly_flagged; ///< and is none
+    int ever_flagged;
+} FLVFrameState;
+
 /** A track with one codec. Another codec gets another entry, so a stray tag destroys nothing. */
 typedef struct FLVTrack {
     enum FLVKind kind;
@@ -35,6 +52,7 @@ typedef struct FLVTrack {
     int64_t revision; ///< changes with the codec, record, sound byte, channels or colour
     int has_frames;
     FLVClock clock;
+    FLVFrameState frame;
 
     const FLVCodec *codec;
     AVBufferRef *source; ///< the SequenceStart as it came

@@ -162,7 +162,7 @@ static int has_start_codes(const FLVMuxTrack *track, const AVPacket *pkt)
 {
     return track->message.codec->flags & FLV_CODEC_NAL &&
            ff_flv_has_start_code(pkt->data, pkt->size) &&
-           (track->annex_b || !ff_flv_lengths_tile(pkt->data, pkt->size, track->length_size));
+           (track->annex_b || !ff_flv_lengths_fit(pkt->data, pkt->size, track->length_size));
 }
 
 /* Points the message at the frame as FLV holds it. */

@@ -127,3 +127,9 @@ def parse_amf(data):
     while rest:
         values.append(value())
     return values
+
+
+def nal_units(data):
+    """The units of a frame, each with its length of four bytes."""
+    size = 4 + int.from_bytes(data[:4], "big")
+    return [data[:size]] + nal_units(data[size:]) if data else []

@@ -1,0 +1,40 @@
+/*
+ * FLV demuxer: video frames as the bitstream shows them
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_FRAME_H
+#define AVFORMAT_FLVDEC_FRAME_H
+
+/**
+ * @file
+ * What comes ahead of a picture in tags of its own is joined to the picture's first slice.
+ * Further slices are only marked, since waiting for them would delay every stream.
+ * Empty NAL units and padding are dropped, and frame types that say nothing are corrected.
+ * A frame that needs none of this keeps its bytes.
+ */
+
+#include "flv_picture.h"
+#include "flvdec_reader.h"
+#include "flvdec_track.h"
+
+typedef struct FLVFrameMender {
+    FLVLog *log;
+    FLVPicture picture; ///< of the latest frame
+    uint8_t *data;      ///< of the latest frame that was rewritten
+    unsigned capacity;
+} FLVFrameMender;
+
+/** Whether the start of a frame is all that ff_flv_frame_mend() needs. */
+int ff_flv_frame_may_skim(const FLVTrack *track, const FLVMessage *m);
+/**
+ * Mend a video frame. Its size becomes 0 if it is kept for the picture that follows.
+ * Giving the latest frame again has the same result.
+ */
+int ff_flv_frame_mend(FLVFrameMender *mender, FLVTrack *track, FLVMessage *m, const FLVTag *tag);
+/** Forget the frames before a jump. */
+void ff_flv_frame_jump(FLVFrameState *state);
+void ff_flv_frame_mender_free(FLVFrameMender *mender);
+
+#endif /* AVFORMAT_FLVDEC_FRAME_H */

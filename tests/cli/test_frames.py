@@ -1,0 +1,117 @@
+"""Frames whose tags are cut, padded or labelled wrongly: the bitstream decides."""
+from pathlib import Path
+
+from support import flv, media
+from support.flv import VIDEO, Tag, nal_units, pack, rewrite, with_legacy_id
+from support.host import Report, decode, ffmpeg
+from support.media import X265, save, tags
+from support.runner import each
+
+SLICED = {"h264": "-c:v libx264 -slices 3 -bf 2", "hevc": f"{X265}:slices=3:ctu=16:wpp=1:pools=2"}
+CHECK = "-err_detect compliant"
+
+
+def encoded(encoder, source=media.PICTURE):
+    """A header and frames in the layout of legacy AVC."""
+    ffmpeg(f"{source} {encoder} -flvflags no_metadata+no_sequence_end+legacy_hevc seed.flv")
+    return flv.unpack(Path("seed.flv").read_bytes())
+
+
+def one_unit_a_tag(frames):
+    return [tag._replace(body=tag.body[:5] + unit) for tag in frames for unit in nal_units(tag.body[5:])]
+
+
+def check_mended(written, healthy, words, pipe=False):
+    """It reads as the healthy form does, with one report, and the checker has a rule for it."""
+    report, expected = Report(pack(written), pipe=pipe), Report(pack(healthy))
+    assert report.frames() == expected.frames() and not expected.log
+    assert report.log.count(words) == 1, report.log
+    assert any(words in line and "[rule: " in line for line in Report(pack(written), CHECK).log.splitlines())
+
+
+@each("h264-file", "h264-pipe", "hevc-file", "hevc-pipe")
+def test_slices_in_tags_of_their_own_are_joined(case):
+    header, *frames = encoded(SLICED[case[:4]])
+    assert len(one_unit_a_tag(frames)) >= 3 * len(frames)
+    check_mended([header] + one_unit_a_tag(frames), [header] + frames, "several tags", case[5:] == "pipe")
+
+
+@each("", "-flv_fix_timestamps 1")
+def test_a_seek_gives_whole_pictures(options):
+    header, *frames = encoded(SLICED["h264"])
+    pieces, whole = (Report(pack([header], written), f"{options} -read_intervals 1.2%+#4")
+                     for written in (one_unit_a_tag(frames), frames))
+    assert pieces.frames() == whole.frames()
+
+
+@each("h264", "hevc", "vvc")
+def test_parameter_sets_in_tags_of_their_own_make_the_header(name):
+    ffmpeg(f"-i {media.clip(name)} -c copy in.ts", stock=True)
+    frames = with_legacy_id(media.mux("in.ts", "-flvflags force_fourcc+no_metadata+no_sequence_end"),
+                            dict(h264=7, hevc=12, vvc=14)[name])
+    pieces = rewrite(one_unit_a_tag(frames[1:]), lambda body: bytes([0x20 | body[0] & 15]) + body[1:])
+    save(frames[:1] if name == "vvc" else [], pieces)
+    assert Report("in.flv").frames() == Report(pack(frames)).frames()
+    ffmpeg("-i in.flv -c copy out.mp4")
+    assert decode("out.mp4") == decode(media.clip(name))
+    assert decode("in.flv", options="-ss 1.5") == decode(save(frames), options="-ss 1.5")
+
+
+def test_an_av1_sequence_header_in_a_tag_of_its_own():
+    header, first, *rest = tags("av1")
+    sequence = header.body[9:]
+    pieces = [first._replace(body=first.body[:5] + part) for part in (sequence, first.body[5 + len(sequence):])]
+    check_mended([header, *pieces, *rest], tags("av1"), "several tags")
+
+
+def test_tags_with_no_picture_are_not_kept_for_ever():
+    report = Report(pack(tags("h264", legacy=True)[:1], [Tag(VIDEO, 0, b"\x27\1\0\0\0\0\0\0\2\x09\xf0")] * 130),
+                    "-fflags +noparse+nofillin")
+    assert report.column("size") == ["390", "390"]
+
+
+@each({"before": lambda d: bytes(4) + d, "after": lambda d: d + bytes(4), "one_zero": lambda d: d + b"\0",
+       "seven_zeros": lambda d: d + bytes(7)})
+def test_empty_units_and_padding_are_dropped(change):
+    """A first unit of 256 to 511 bytes looks like a start code."""
+    sei = b"\x06\x05\xf0" + b"x" * 0xf0 + b"\x05\x20" + b"y" * 0x20 + b"\x80"
+    header, *frames = tags("h264", legacy=True)
+    frames = rewrite(frames, lambda body: body[:5] + len(sei).to_bytes(4, "big") + sei + body[5:])
+    check_mended([header] + rewrite(frames, lambda b: b[:5] + change(b[5:])), [header] + frames, "empty NAL")
+
+
+def test_the_muxer_does_not_take_padding_for_annex_b():
+    sei = b"\0\0\1\x04\x06\x05\xff\1" + b"x" * 256
+    header, *frames = tags("h264_small", legacy=True)
+    ffmpeg(f"-i {save([header], rewrite(frames, lambda b: b[:5] + sei + b[5:] + bytes(1)))} -c copy in.mkv",
+           stock=True)
+    assert [t.body for t in media.mux("in.mkv")[2:-1]] == [t.body[:5] + sei + t.body[5:] + b"\0" for t in frames]
+
+
+def with_frame_type(written, frame_type):
+    return written[:1] + rewrite(written[1:], lambda b: bytes([b[0] & 0x8f | frame_type << 4]) + b[1:])
+
+
+@each({f"{name}_{label}": (name, frame_type) for name in ("h264", "hevc", "av1", "vp9", "vp8")
+       for label, frame_type in (("all", 1), ("none", 2))})
+def test_keyframes_come_from_the_bitstream(case):
+    healthy = tags(case[0])
+    check_mended(with_frame_type(healthy, case[1]), healthy, "frame type")
+    assert Report("probed.flv", "-read_intervals 1.35%+#1").column("dts") == [1000]
+
+
+@each({f"{name}_{frame_type}": (encoder, frame_type) for frame_type in (None, 1, 2) for name, encoder in
+       dict(open_gop="-c:v libx264 -x264-params open-gop=1", refresh="-c:v libx264 -intra-refresh 1",
+            hevc_open_gop=f"{X265}:open-gop=1").items()})
+def test_recovery_points_still_count(case):
+    healthy = encoded(case[0], media.PICTURE.replace("d=2", "d=4"))
+    flagged = [tag.time for tag in healthy[1:] if tag.body[0] >> 4 == 1]
+    save(with_frame_type(healthy, case[1]) if case[1] else healthy)
+    report = Report("in.flv", f"-read_intervals {flagged[3] / 1000 + 0.15}%+#1")
+    assert report.column("dts") == [flagged[3]] and (case[1] or "frame type" not in report.log)
+
+
+def test_a_seek_skims_large_frames_to_the_same_result():
+    written = with_frame_type(media.looped("h264", 0, 20000, 20000), 1)
+    for mode in ("exact", "fast"):
+        assert Report(pack(written), f"-flv_seek {mode} -read_intervals 15.35%+#1").column("dts") == [15000]
