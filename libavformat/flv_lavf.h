@@ -276,6 +276,14 @@ static inline void flv_lavf_set_parsing(AVStream *st, enum AVStreamParseType par
     ffstream(st)->need_parsing = parsing;
 }
 
+/** For when held packets have been moved back: FFmpeg would take the next decoding time for out of
+ * order, and drop it. */
+static inline void flv_lavf_rewind_dts(AVStream *st, int64_t dts)
+{
+    ffstream(st)->last_dts_for_order_check = dts;
+    ffstream(st)->cur_dts                  = dts;
+}
+
 /** Whether the stream has a parser, and probing no longer learns from it. */
 static inline int flv_lavf_parser_has_settled(AVStream *st)
 {

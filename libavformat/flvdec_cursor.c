@@ -356,12 +356,11 @@ static int read_message(FLVCursor *c)
                                                                            : NO_ITEM;
 
     c->track->has_frames = 1;
-    if (c->track->frame.continues) {
-        c->time = c->track->clock.last;
-        return FLV_ITEM_FRAME;
-    }
-    c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock, c->tag.header.time,
-                                      m->offset, c->tag.pos);
+    if (m->kind == FLV_VIDEO)
+        c->time = ff_flv_frame_time(&c->mender, &c->state.timeline, c->track, m, &c->tag);
+    else
+        c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock, c->tag.header.time,
+                                          0, c->tag.pos);
     return FLV_ITEM_FRAME;
 }
 

@@ -192,6 +192,52 @@ int ff_flv_frame_mend(FLVFrameMender *mender, FLVTrack *track, FLVMessage *m, co
     return 0;
 }
 
+/* With presentation times as stamps, the time steps back at each B-frame, and no offset says why.
+ */
+static int steps_back_to_be_shown(const FLVFrameMender *mender, const FLVTrack *track,
+                                  const FLVTag *tag)
+{
+    uint32_t back = track->frame.leading_stamp - tag->header.time;
+
+    return mender->picture.type == FLV_PICTURE_B && !track->frame.has_offsets &&
+           track->clock.started && back && back <= FLV_MAX_REORDER;
+}
+
+int64_t ff_flv_frame_time(FLVFrameMender *mender, FLVTimeline *timeline, FLVTrack *track,
+                          FLVMessage *m, const FLVTag *tag)
+{
+    FLVFrameState *state = &track->frame;
+    FLVClock *clock      = &track->clock;
+    int64_t time, as_written;
+
+    if (FFABS(m->offset) > FLV_MAX_COMPOSITION) {
+        ff_flv_report(mender->log, FLV_PROBLEM_COMPOSITION, tag->pos,
+                      "a composition offset of %d ms is impossible; it is taken as 0", m->offset);
+        m->offset = 0;
+    }
+    if (state->continues)
+        return clock->last;
+    state->has_offsets |= m->offset != 0;
+    state->stamps_are_pts &= !state->has_offsets;
+
+    /* The repair would smooth such steps away, and with them the only true times. */
+    if (timeline->fix && steps_back_to_be_shown(mender, track, tag)) {
+        ff_flv_report(mender->log, FLV_PROBLEM_STAMPS_ARE_PTS, tag->pos,
+                      "the times of video track %d are presentation times; they are kept",
+                      m->track);
+        state->stamps_are_pts = 1;
+    } else {
+        state->leading_stamp = tag->header.time;
+    }
+    time = ff_flv_timeline_advance(timeline, clock, state->leading_stamp, m->offset, tag->pos);
+    if (state->stamps_are_pts) {
+        as_written = clock->stamp.written + clock->stamp.wraps + clock->offset -
+                     (state->leading_stamp - tag->header.time);
+        m->offset = (int)av_clip64(as_written - time, -FLV_MAX_COMPOSITION, 0);
+    }
+    return time;
+}
+
 void ff_flv_frame_jump(FLVFrameState *state)
 {
     av_buffer_unref(&state->prefix);

@@ -33,6 +33,9 @@ int ff_flv_frame_may_skim(const FLVTrack *track, const FLVMessage *m);
  * Giving the latest frame again has the same result.
  */
 int ff_flv_frame_mend(FLVFrameMender *mender, FLVTrack *track, FLVMessage *m, const FLVTag *tag);
+/** The time of the frame that was just mended. This may change its composition offset. */
+int64_t ff_flv_frame_time(FLVFrameMender *mender, FLVTimeline *timeline, FLVTrack *track,
+                          FLVMessage *m, const FLVTag *tag);
 /** Forget the frames before a jump. */
 void ff_flv_frame_jump(FLVFrameState *state);
 void ff_flv_frame_mender_free(FLVFrameMender *mender);

@@ -223,6 +223,8 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
         return ff_flv_slices_take(p->streams->s, stream, pkt, 1);
     }
 
+    if (m->kind == FLV_VIDEO)
+        ff_flv_dts_correct(&stream->dts, p->streams->s, c->track, pkt, p->streams->log);
     if (!m->track && c->reader.window.input->seekable)
         update_index(p, stream, c);
     if ((stream->published.revision != c->track->revision || stream->resend) &&

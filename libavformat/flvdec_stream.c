@@ -299,6 +299,7 @@ void ff_flv_streams_resend(FLVStreams *set)
         if (!stream)
             continue;
         stream->resend = 1;
+        ff_flv_dts_restart(&stream->dts);
         if (stream->picture)
             av_packet_unref(stream->picture);
     }

@@ -14,6 +14,7 @@
  */
 
 #include "flvdec_cursor.h"
+#include "flvdec_dts.h"
 #include "flvdec_late.h"
 #include "flvdec_metadata.h"
 #include "flvdec_parsing.h"
@@ -33,6 +34,7 @@ typedef struct FLVStream {
     int64_t next_index_time;
     FLVPoint unindexed; ///< a keyframe whose time is still doubted, if pos is not 0
     FLVParsing parsing;
+    FLVDts dts;
     int discards_picture;
     AVPacket *picture; ///< once slices have come in tags of their own: the one being joined
 } FLVStream;

@@ -26,6 +26,8 @@
 #define FLV_MAX_SKEW 10000
 /** Tracks that do not may be this far apart, and so may the two sides of a wrap. */
 #define FLV_MAX_DISTANCE 600000
+/** No picture is decoded this long before one that is shown earlier. */
+#define FLV_MAX_REORDER 2000
 /** Encoders for streaming put keyframes closer together than this. */
 #define FLV_MAX_GOP 30000
 

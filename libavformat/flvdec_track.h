@@ -43,6 +43,10 @@ typedef struct FLVFrameState {
     int flagged;         ///< the latest picture was flagged as a keyframe
     int wrongly_flagged; ///< and is none
     int ever_flagged;
+
+    int has_offsets;        ///< a composition offset has been other than 0
+    int stamps_are_pts;     ///< the tags' times are presentation times
+    uint32_t leading_stamp; ///< that of the latest picture which was not reordered
 } FLVFrameState;
 
 /** A track with one codec. Another codec gets another entry, so a stray tag destroys nothing. */

@@ -1,20 +1,12 @@
 """Frames whose tags are cut, padded or labelled wrongly: the bitstream decides."""
-from pathlib import Path
-
-from support import flv, media
+from support import media
 from support.flv import VIDEO, Tag, nal_units, pack, rewrite, with_legacy_id
 from support.host import Report, decode, ffmpeg
-from support.media import X265, save, tags
+from support.media import X265, encoded, save, tags
 from support.runner import each
 
 SLICED = {"h264": "-c:v libx264 -slices 3 -bf 2", "hevc": f"{X265}:slices=3:ctu=16:wpp=1:pools=2"}
 CHECK = "-err_detect compliant"
-
-
-def encoded(encoder, source=media.PICTURE):
-    """A header and frames in the layout of legacy AVC."""
-    ffmpeg(f"{source} {encoder} -flvflags no_metadata+no_sequence_end+legacy_hevc seed.flv")
-    return flv.unpack(Path("seed.flv").read_bytes())
 
 
 def one_unit_a_tag(frames):

@@ -118,3 +118,9 @@ def finished(written, duration, size_error=0, index=False):
         keys = dict(keyframes=dict(filepositions=[p for p, _ in places], times=[t for _, t in places]))
         return [flv.metadata(duration=duration, filesize=offset + size_error, **keys if index else {})]
     return flv.pack(front(len(flv.pack(front(0)))), written)
+
+
+def encoded(encoder, source=PICTURE):
+    """A header and frames in the layout of legacy AVC."""
+    host.ffmpeg(f"{source} {encoder} -flvflags no_metadata+no_sequence_end+legacy_hevc seed.flv")
+    return flv.unpack(Path("seed.flv").read_bytes())

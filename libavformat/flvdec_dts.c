@@ -1,0 +1,102 @@
+/*
+ * FLV demuxer: decoding times that never exceed presentation times
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "flv_lavf.h"
+#include "flvdec_dts.h"
+
+/* The spacing of the first decoding times, for which no presentation times are early enough. */
+#define LEAD_IN_STEP_MS 40
+
+static int64_t ticks(const AVStream *st, int ms)
+{
+    return av_rescale_q(ms, (AVRational){ 1, 1000 }, st->time_base);
+}
+
+void ff_flv_dts_restart(FLVDts *d)
+{
+    d->started = d->catching_up = d->nb_waiting = 0;
+}
+
+static void derive(FLVDts *d, const AVStream *st, AVPacket *pkt)
+{
+    int i = d->nb_waiting++;
+
+    for (; i && d->waiting[i - 1] > pkt->pts; i--)
+        d->waiting[i] = d->waiting[i - 1];
+    d->waiting[i] = pkt->pts;
+
+    pkt->dts = d->waiting[0] - ticks(st, LEAD_IN_STEP_MS) * (FLV_REORDER_DEPTH + 1 - d->nb_waiting);
+    if (d->nb_waiting > FLV_REORDER_DEPTH)
+        memmove(d->waiting, d->waiting + 1, --d->nb_waiting * sizeof(*d->waiting));
+    if (d->started)
+        pkt->dts = FFMAX(pkt->dts, d->last + 1);
+}
+
+static void finish(FLVDts *d, AVPacket *pkt)
+{
+    pkt->dts   = FFMIN(pkt->dts, pkt->pts);
+    d->last    = pkt->dts;
+    d->started = 1;
+}
+
+static void begin_deriving(FLVDts *d, AVFormatContext *s, AVStream *st)
+{
+    d->derives = 1;
+    if (flv_lavf_next_probed(s, st, NULL))
+        ff_flv_dts_restart(d);
+    for (AVPacket *pkt = NULL; (pkt = flv_lavf_next_probed(s, st, pkt));) {
+        derive(d, st, pkt);
+        finish(d, pkt);
+        flv_lavf_rewind_dts(st, pkt->dts);
+    }
+}
+
+static void grow_shift(FLVDts *d, AVFormatContext *s, AVStream *st, int64_t shift)
+{
+    int64_t growth = shift - d->shift;
+
+    d->shift       = shift;
+    d->catching_up = d->started && !flv_lavf_next_probed(s, st, NULL);
+    for (AVPacket *pkt = NULL; (pkt = flv_lavf_next_probed(s, st, pkt));)
+        if (pkt->dts != AV_NOPTS_VALUE) {
+            pkt->dts -= growth;
+            flv_lavf_rewind_dts(st, pkt->dts);
+        }
+}
+
+static void apply_shift(FLVDts *d, AVFormatContext *s, AVStream *st, AVPacket *pkt)
+{
+    int64_t lag = pkt->dts - pkt->pts;
+
+    /* A larger one is a fault of this packet alone. */
+    if (lag > d->shift && lag <= ticks(st, FLV_MAX_REORDER))
+        grow_shift(d, s, st, lag);
+    pkt->dts -= d->shift;
+    d->catching_up &= pkt->dts <= d->last && d->last - pkt->dts <= d->shift;
+    if (d->catching_up)
+        pkt->dts = d->last + 1;
+}
+
+void ff_flv_dts_correct(FLVDts *d, AVFormatContext *s, const FLVTrack *track, AVPacket *pkt,
+                        FLVLog *log)
+{
+    AVStream *st = s->streams[pkt->stream_index];
+
+    /* After a seek back, the track has yet to show again what the stream knows. */
+    if (track->frame.stamps_are_pts && !d->derives)
+        begin_deriving(d, s, st);
+    if (d->derives && !track->frame.has_offsets) {
+        derive(d, st, pkt);
+    } else if (d->shift || pkt->pts < pkt->dts) {
+        if (pkt->pts < pkt->dts)
+            ff_flv_report(log, FLV_PROBLEM_NEGATIVE_COMPOSITION, pkt->pos,
+                          "video track %d has negative composition offsets; its decoding times are "
+                          "moved back",
+                          track->id);
+        apply_shift(d, s, st, pkt);
+    }
+    finish(d, pkt);
+}
