@@ -21,6 +21,7 @@ static int64_t pinned_bytes(const FLVState *state, const FLVState *before)
 {
     int64_t bytes = (int64_t)(sizeof(*state) + state->nb_tracks * sizeof(*state->tracks));
 
+    bytes += new_bytes(state->history, before->history);
     for (int i = 0; i < state->nb_tracks; i++) {
         const FLVTrack *known = i < before->nb_tracks ? &before->tracks[i] : &(FLVTrack){ 0 };
 

@@ -7,6 +7,7 @@
 #include "libavutil/avutil.h"
 #include "libavutil/mem.h"
 #include "flvdec_cursor.h"
+#include "flvdec_repeat.h"
 #include "flvdec_vendor.h"
 
 #define NO_ITEM FFERROR_REDO
@@ -331,6 +332,19 @@ static int choose_track(FLVCursor *c, FLVMessage *m)
     return 1;
 }
 
+/* Returns NO_ITEM for a frame that has been here before. */
+static int drop_repeat(FLVCursor *c, const FLVMessage *m)
+{
+    int ret = ff_flv_is_repeat(&c->state, c->track, m, &c->tag);
+
+    if (ret <= 0)
+        return ret;
+    ff_flv_report(&c->log, FLV_PROBLEM_REPEAT, c->tag.pos,
+                  "frames of %s track %d come a second time; they are dropped",
+                  flv_kind_name(m->kind), m->track);
+    return NO_ITEM;
+}
+
 static int read_message(FLVCursor *c)
 {
     FLVMessage *m = &c->parser.message;
@@ -347,6 +361,8 @@ static int read_message(FLVCursor *c)
     if (c->log.checking)
         ff_flv_check_message(&c->checker, &c->tag, m, c->track, &c->state.timeline);
 
+    if (c->options->fix_timestamps && m->type == FLV_MSG_FRAME && (ret = drop_repeat(c, m)) < 0)
+        return ret;
     if ((ret = update_track(c, m)) < 0)
         return ret;
     if (ret)

@@ -32,6 +32,7 @@ static const char *const rules[FLV_NB_PROBLEMS] = {
     [FLV_PROBLEM_FRAME_TYPE]     = "FLV 10.1 E.4.3.1",
     [FLV_PROBLEM_COMPOSITION]    = "FLV 10.1 E.4.3.1",
     [FLV_PROBLEM_STAMPS_ARE_PTS] = "FLV 10.1 E.4.1",
+    [FLV_PROBLEM_REPEAT]         = "FLV 10.1 E.4.1",
     [FLV_DEPARTURE_FILE_HEADER]  = "FLV 10.1 E.2",
     [FLV_DEPARTURE_FILE_BODY]    = "FLV 10.1 E.3",
     [FLV_DEPARTURE_TAG_HEADER]   = "FLV 10.1 E.4.1",

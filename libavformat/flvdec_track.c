@@ -112,7 +112,7 @@ int ff_flv_state_copy(FLVState *dst, const FLVState *src)
 {
     int ret = resize(dst, src->nb_tracks);
 
-    if (ret < 0)
+    if (ret < 0 || (ret = av_buffer_replace(&dst->history, src->history)) < 0)
         return ret;
     dst->pos        = src->pos;
     dst->changed_at = src->changed_at;
@@ -127,6 +127,7 @@ void ff_flv_state_free(FLVState *state)
 {
     resize(state, 0);
     av_freep(&state->tracks);
+    av_buffer_unref(&state->history);
 }
 
 int ff_flv_state_broke(const FLVState *before, const FLVState *after)

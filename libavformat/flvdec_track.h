@@ -57,6 +57,9 @@ typedef struct FLVTrack {
     int has_frames;
     FLVClock clock;
     FLVFrameState frame;
+    int64_t noted_pos;                   ///< of the latest frame in the history
+    uint32_t first_stamp, highest_stamp; ///< there
+    int repeating;                       ///< its latest frame was a repeat
 
     const FLVCodec *codec;
     AVBufferRef *source; ///< the SequenceStart as it came
@@ -76,6 +79,7 @@ typedef struct FLVState {
     int64_t pos;        ///< of the tag to resume at; it may have been read already
     int64_t changed_at; ///< the latest tag that reconfigured a track with frames, or 0
     FLVTimeline timeline;
+    AVBufferRef *history; ///< of recent frames, with flv_fix_timestamps; see flvdec_repeat.h
     FLVTrack *tracks;
     int nb_tracks;
     uint16_t slot[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< each track's current entry, from 1

@@ -1,6 +1,6 @@
 """Clocks and rates whose labels are wrong: the bitstream and the tags' pace decide."""
 from support import media
-from support.flv import pack
+from support.flv import metadata, pack
 from support.host import Report, ffmpeg
 from support.media import X265, encoded, save
 from support.runner import each
@@ -61,3 +61,22 @@ def test_an_offset_of_over_15_minutes_is_dropped(wild):
     written = media.tags("h264_small", legacy=True)
     damaged = written[:5] + [retimed(written[5], wild)._replace(time=written[5].time)] + written[6:]
     check_times(damaged, written, "", False, "is impossible")
+
+
+@each("plain", "audio_first", "with_headers", "twice")
+def test_repair_drops_what_a_cdn_sent_twice(case):
+    written = media.recording(20, 5000)
+    start, end = (next(n for n, t in enumerate(written) if t.time >= time) for time in (8000, 12300))
+    again = written[start - 3 * (case == "audio_first"):end] * (1 + (case == "twice"))
+    front = [metadata()] + [t for t in written if not t.body[1]] if case == "with_headers" else []
+    data, expected = pack(written[:end], front, again, written[end:]), pack(written)
+    for options in (FIX, f"{FIX} -read_intervals 12.2%+#60"):
+        report, healthy = Report(data, options), Report(expected, options)
+        assert [report.frames(n) for n in (0, 1)] == [healthy.frames(n) for n in (0, 1)]
+        assert report.log.count("a second time") == 1 and report.duration == healthy.duration
+    assert len(Report(data).packets) == len(written) + len(again) - 2
+
+
+def test_repair_keeps_the_same_file_twice_and_other_frames_at_the_same_times():
+    one, other = media.tags("h264", legacy=True), media.tags("h264_small", legacy=True)
+    assert len(Report(pack(one) * 2, FIX).packets) == len(Report(pack(one, other), FIX).packets) == 40
