@@ -11,7 +11,7 @@ FLV_DEMUXER_OBJS = flvdec_check.o flvdec_checkpoint.o flvdec_claims.o flvdec_cur
                    flvdec_probe.o flvdec_reader.o flvdec_resync.o flvdec_search.o             \
                    flvdec_seek.o flvdec_stream.o flvdec_stretch.o flvdec_survey.o             \
                    flvdec_text.o flvdec_time.o flvdec_track.o flvdec_vendor.o \
-                   flvdec_landing.o flvdec_late.o flvdec_trial.o flvdec_frame.o flvdec_slices.o flvdec_dts.o flvdec_repeat.o flvdec_window.o
+                   flvdec_landing.o flvdec_late.o flvdec_trial.o flvdec_frame.o flvdec_slices.o flvdec_dts.o flvdec_repeat.o flvdec_pace.o flvdec_rate.o flvdec_window.o
 FLV_MUXER_OBJS   = flvenc_index.o flvenc_metadata.o flvenc_output.o flvenc_track.o
 
 RTMP_OBJS        = rtmp_abilities.o rtmp_play.o rtmp_publish.o rtmp_receive.o \

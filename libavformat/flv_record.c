@@ -165,6 +165,38 @@ static int contains(const FLVParameterSets *sets, FLVUnit unit)
     return 0;
 }
 
+static int has_all_sets(enum FLVRecord type, const AVBufferRef *record, const uint8_t *data,
+                        int size)
+{
+    FLVParameterSets wanted, known;
+    int has_all = ff_flv_read_parameter_sets(&wanted, type, record->data, (int)record->size) &&
+                  ff_flv_read_parameter_sets(&known, type, data, size) &&
+                  wanted.length_size == known.length_size;
+
+    for (int i = 0; has_all && i < wanted.count; i++)
+        has_all = contains(&known, wanted.unit[i]);
+    return has_all;
+}
+
+int ff_flv_record_means(const FLVCodec *codec, const AVBufferRef *record, const uint8_t *data,
+                        int size)
+{
+    enum {
+        CHANNELS = 9,
+        GAIN     = 16
+    }; /* of an OpusHead; the delay between them is past */
+
+    if (codec->flags & FLV_CODEC_NAL)
+        return has_all_sets(codec->record, record, data, size);
+    /* What may follow these two bytes announces SBR, which decoders also find by themselves. */
+    if (codec->record == FLV_RECORD_AAC)
+        return size >= 2 && record->size >= 2 && !memcmp(record->data, data, 2);
+    if (codec->record == FLV_RECORD_OPUS)
+        return (int)record->size == size && record->data[CHANNELS] == data[CHANNELS] &&
+               !memcmp(record->data + GAIN, data + GAIN, size - GAIN);
+    return ff_flv_record_equals(record, data, size);
+}
+
 static int from_nal_frame(AVBufferRef **record, const FLVCodec *codec, const AVBufferRef *current,
                           const uint8_t *data, int size)
 {

@@ -50,6 +50,9 @@ static inline int flv_is_adts(const uint8_t *data, int size)
 
 /** Whether record, which may be NULL, holds exactly these bytes. */
 int ff_flv_record_equals(const AVBufferRef *record, const uint8_t *data, size_t size);
+/** Whether a decoder that has begun with these bytes would gain nothing from record. */
+int ff_flv_record_means(const FLVCodec *codec, const AVBufferRef *record, const uint8_t *data,
+                        int size);
 /** Whether record, which may be NULL, is there with all that a decoder needs. */
 int ff_flv_record_is_complete(const FLVCodec *codec, const AVBufferRef *record);
 /** The size of the NAL lengths in frames; 4 without a record. */

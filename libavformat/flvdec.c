@@ -53,6 +53,7 @@ static void connect_modules(AVFormatContext *s)
     d->seeker.check.whitelist = s->codec_whitelist;
     d->text.log               = log;
     d->streams.s              = s;
+    d->streams.head           = &d->survey.head;
     d->streams.log            = log;
     d->streams.metadata       = &d->metadata;
     d->packets.streams        = &d->streams;

@@ -372,6 +372,9 @@ static int read_message(FLVCursor *c)
                                                                            : NO_ITEM;
 
     c->track->has_frames = 1;
+    if (m->codec->flags & FLV_CODEC_SOUND && c->track->clock.tag_pos != c->tag.pos)
+        ff_flv_track_count_samples(
+            c->track, m, m->size + (c->tag.skimmed ? c->tag.header.size - c->tag.size : 0));
     if (m->kind == FLV_VIDEO)
         c->time = ff_flv_frame_time(&c->mender, &c->state.timeline, c->track, m, &c->tag);
     else

@@ -192,7 +192,7 @@ int ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
         o->packets->may_make_data_stream = 1;
     correct_start_times(streams, &o->survey->head);
     flv_lavf_set_missing_streams(s, &o->missing_streams, missing);
-    if (complete && searched && !o->packets->nb_held)
+    if (complete && searched && !o->packets->nb_held && !ff_flv_streams_await_rate(streams))
         s->ctx_flags &= ~AVFMTCTX_NOHEADER;
     else
         s->ctx_flags |= AVFMTCTX_NOHEADER;

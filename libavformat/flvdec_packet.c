@@ -8,6 +8,7 @@
 #include "libavutil/mem.h"
 #include "flv_bitstream.h"
 #include "flv_lavf.h"
+#include "flvdec_pace.h"
 #include "flvdec_packet.h"
 #include "flvdec_slices.h"
 
@@ -204,6 +205,8 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     if (ret < 0 || !stream)
         return ret;
     if (!stream->started && (ret = ff_flv_stream_start(stream)) < 0)
+        return ret;
+    if (!stream->rate_settled && (ret = ff_flv_pace_settle(p->streams, stream, c)) < 0)
         return ret;
     /* A further slice shares the fate of its picture. */
     if (!c->track->frame.continues)

@@ -291,6 +291,18 @@ int ff_flv_streams_apply_info(FLVStreams *set, int opening)
     return 0;
 }
 
+int ff_flv_streams_await_rate(const FLVStreams *set)
+{
+    for (unsigned i = 0; i < set->s->nb_streams; i++) {
+        const FLVStream *stream = set->s->streams[i]->priv_data;
+
+        if (stream && stream->started && stream->published.kind == FLV_AUDIO &&
+            !stream->rate_settled)
+            return 1;
+    }
+    return 0;
+}
+
 void ff_flv_streams_resend(FLVStreams *set)
 {
     for (unsigned i = 0; i < set->s->nb_streams; i++) {
@@ -305,6 +317,18 @@ void ff_flv_streams_resend(FLVStreams *set)
     }
 }
 
+/* Whether a late header only confirms what was assumed, or a seek has gone back to before it. */
+static int is_as_assumed(const FLVStream *stream, const FLVTrack *track)
+{
+    const AVCodecParameters *par = stream->st->codecpar;
+
+    if (stream->published.source && track->source)
+        return 0;
+    if (track->made_up && track->codec->id == AV_CODEC_ID_AAC && par->extradata)
+        return 1;
+    return ff_flv_record_means(track->codec, track->record, par->extradata, par->extradata_size);
+}
+
 static int attach_record(const FLVStreams *set, FLVStream *stream, const FLVTrack *track,
                          AVPacket *pkt)
 {
@@ -317,6 +341,8 @@ static int attach_record(const FLVStreams *set, FLVStream *stream, const FLVTrac
     changed = !ff_flv_record_equals(published->record, track->record->data, track->record->size);
     if (!changed && !(stream->resend && stream->varied_record))
         return 0;
+    if (changed && !stream->varied_record && is_as_assumed(stream, track))
+        return track->source && flv_lavf_is_probing(set->s) ? publish_record(stream, track) : 0;
     /* A header that comes late is still the stream's first. */
     if (!stream->varied_record && (!published->record || (published->made_up && !track->made_up)) &&
         ((ret = publish_record(stream, track)) < 0 || flv_lavf_is_probing(set->s)))

@@ -35,6 +35,7 @@ typedef struct FLVStream {
     FLVPoint unindexed; ///< a keyframe whose time is still doubted, if pos is not 0
     FLVParsing parsing;
     FLVDts dts;
+    int rate_settled;
     int discards_picture;
     AVPacket *picture; ///< once slices have come in tags of their own: the one being joined
 } FLVStream;
@@ -44,6 +45,7 @@ typedef struct FLVStreams {
     int nano_timestamps; ///< the flv_nano_timestamps option
     AVFormatContext *s;
     const FLVMetadata *metadata;
+    const FLVState *head; ///< the survey's
     FLVLog *log;
 
     FLVStream *by_track[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< each track's latest
@@ -71,6 +73,8 @@ int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVT
 int ff_flv_streams_apply_info(FLVStreams *set, int opening);
 /** Keep the container's word on layout and colour against FFmpeg's probing. */
 int ff_flv_streams_settle(FLVStreams *set);
+/** Whether probing should go on because an audio stream's rate is still in doubt. */
+int ff_flv_streams_await_rate(const FLVStreams *set);
 /** After a seek, have each stream's next packet carry all that has ever changed. */
 void ff_flv_streams_resend(FLVStreams *set);
 void ff_flv_streams_free(FLVStreams *set);

@@ -83,6 +83,12 @@ static int believe_on_clock(FLVClock *clock, int64_t time, int composition)
              time - clock->steady <= FLV_MAX_SKEW)
         begin_at(clock, clock->steady, clock->last_shown);
 
+    if (clock->frames) {
+        clock->shortest_step = clock->frames == 1
+                                   ? time - clock->steady
+                                   : FFMIN(clock->shortest_step, time - clock->steady);
+        clock->longest_step  = FFMAX(clock->longest_step, time - clock->steady);
+    }
     if (time > clock->steady) {
         clock->earlier_step = clock->step;
         clock->step         = time - clock->steady;

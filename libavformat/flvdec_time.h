@@ -63,6 +63,7 @@ typedef struct FLVClock {
     int64_t steady;             ///< the latest one's time
     FLVStamp stamp;             ///< the latest one's stamp
     int64_t step, earlier_step; ///< the latest two steps forward
+    int64_t shortest_step, longest_step;
     int64_t low, high;
     int64_t high_shown; ///< the highest presentation time
     int64_t last_shown; ///< the same, since the times last went back

@@ -4,6 +4,7 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include "libavcodec/get_bits.h"
 #include "libavutil/mem.h"
 #include "flv_record.h"
 #include "flvdec_track.h"
@@ -196,6 +197,40 @@ int ff_flv_track_set_channels(FLVTrack *track, const FLVChannels *channels)
     return 1;
 }
 
+void ff_flv_track_count_samples(FLVTrack *track, const FLVMessage *m, int size)
+{
+    int bits = av_get_exact_bits_per_sample(track->codec->id);
+
+    if (track->codec->id == AV_CODEC_ID_ADPCM_SWF)
+        bits = 2 + (m->data[0] >> 6);
+    else if (track->codec->id == AV_CODEC_ID_NELLYMOSER)
+        bits = 2;
+    track->samples += track->latest_samples;
+    track->latest_samples = bits ? size * 8 / bits : 0;
+}
+
+/* The channels of the first element of an AAC frame, or 0. An encoder's name may come before it. */
+static int first_element_channels(const FLVMessage *m)
+{
+    enum {
+        CHANNEL_PAIR = 1,
+        FILL         = 6
+    };
+    GetBitContext gb;
+    int element = FILL;
+
+    if (init_get_bits8(&gb, m->data, m->size) < 0)
+        return 0;
+    while (get_bits_left(&gb) >= 16 && (element = (int)get_bits(&gb, 3)) == FILL) {
+        int bytes = (int)get_bits(&gb, 4);
+
+        if (bytes == 15)
+            bytes += (int)get_bits(&gb, 8) - 1;
+        skip_bits_long(&gb, 8 * bytes);
+    }
+    return element <= CHANNEL_PAIR ? 1 + (element == CHANNEL_PAIR) : 0;
+}
+
 static int make_up_record(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *info)
 {
     int is_adts     = track->codec->id == AV_CODEC_ID_AAC && flv_is_adts(m->data, m->size);
@@ -210,6 +245,8 @@ static int make_up_record(FLVTrack *track, const FLVMessage *m, const FLVTrackIn
         sample_rate = info->sample_rate;
     if (track->channels.count || info->channels)
         channels = track->channels.count ? track->channels.count : info->channels;
+    if (track->codec->id == AV_CODEC_ID_AAC && channels <= 2 && first_element_channels(m))
+        channels = first_element_channels(m);
     ret = ff_flv_record_make_audio(&record, track->codec, sample_rate, channels, -1);
     return ret < 0 ? ret : set_record(track, record, 1);
 }

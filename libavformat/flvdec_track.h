@@ -19,6 +19,7 @@ typedef struct FLVTrackInfo {
     uint32_t codec_id;
     int width, height, sample_rate, channels;
     double kbit_rate, frame_rate;
+    int short_aac_record; ///< only the first two bytes of the sequence header are right
     char *language, *title;
     unsigned labels_revision; ///< changes with those two
 } FLVTrackInfo;
@@ -67,9 +68,11 @@ typedef struct FLVTrack {
     int made_up;         ///< the record is a guess, or lacks its parameter sets
     int inspect;         ///< the next keyframe may complete or correct the above
     int length_size;
-    int sound_byte; ///< or -1
-    int legacy_id;  ///< the one that led to codec, or -1
-    int opus_typed; ///< vendor Opus with a packet type byte
+    int64_t samples,
+        latest_samples; ///< of all channels: in the frames before the latest, and in it
+    int sound_byte;     ///< or -1
+    int legacy_id;      ///< the one that led to codec, or -1
+    int opus_typed;     ///< vendor Opus with a packet type byte
     FLVChannels channels;
     FLVColor color;
 } FLVTrack;
@@ -144,6 +147,8 @@ int ff_flv_state_broke(const FLVState *before, const FLVState *after);
 /** Take a SequenceStart. AVERROR_INVALIDDATA: it is unusable and changes nothing. */
 int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size);
 int ff_flv_track_set_channels(FLVTrack *track, const FLVChannels *channels);
+/** Count the samples of a new frame of size bytes, if its codec has a fixed number a byte. */
+void ff_flv_track_count_samples(FLVTrack *track, const FLVMessage *m, int size);
 /** Take what a frame says of its track, and strip that from it. */
 int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info);
 

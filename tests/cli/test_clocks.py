@@ -1,7 +1,7 @@
 """Clocks and rates whose labels are wrong: the bitstream and the tags' pace decide."""
 from support import media
-from support.flv import metadata, pack
-from support.host import Report, ffmpeg
+from support.flv import AUDIO, Tag, merge, metadata, pack
+from support.host import Report, decode, ffmpeg, side_data
 from support.media import X265, encoded, save
 from support.runner import each
 
@@ -80,3 +80,64 @@ def test_repair_drops_what_a_cdn_sent_twice(case):
 def test_repair_keeps_the_same_file_twice_and_other_frames_at_the_same_times():
     one, other = media.tags("h264", legacy=True), media.tags("h264_small", legacy=True)
     assert len(Report(pack(one) * 2, FIX).packets) == len(Report(pack(one, other), FIX).packets) == 40
+
+
+def at_rate(rate, encoder="-c:v libx264 -bf 0"):
+    return encoded(encoder, f"-f lavfi -i testsrc2=s=64x48:r={rate}:d=2")
+
+
+@each({f"{name}_{way}": (*case, way == "pipe") for way in ("file", "pipe") for name, case in dict(
+    unknown=(25, 1000, "25/1", "bitstream says"), absent=(60, None, "60/1", ""), right=(25, 25, "25/1", ""),
+    rounded=(60, 62.5, "60/1", "bitstream says"), ntsc=("30000/1001", None, "30000/1001", ""),
+    average=(30, 27, "27/1", ""), too_low=(30, 1, "30/1", "bitstream says")).items()})
+def test_a_frame_rate_comes_from_the_bitstream(case):
+    rate, stated, expected, words, pipe = case
+    report = Report(pack([metadata(framerate=stated)], at_rate(rate)), pipe=pipe)
+    assert report.streams[0]["avg_frame_rate"] == expected
+    assert words in report.log and len(report.log.splitlines()) == bool(words)
+
+
+@each({"no_coded_rate": ("-c:v flv", 1000), "false_coded_rate": ("-c:v libx264 -bf 0", None)})
+def test_a_frame_rate_from_the_pace_alone_is_called_a_guess(case):
+    written = [tag._replace(time=tag.time * 25 // 20) for tag in at_rate(25, case[0])]
+    report = Report(pack([metadata(framerate=case[1])], written))
+    assert report.streams[0]["avg_frame_rate"] == "20/1" and report.log.count("a guess") == 1
+
+
+def g711(rate, channels=1, jitter=0):
+    return [Tag(AUDIO, time + jitter * (time % 80 == 40), b"\x82" + b"\xff" * (rate * channels // 25))
+            for time in range(0, 3000, 40)]
+
+
+@each({f"{name}_{way}": (*case, way == "pipe") for way in ("file", "pipe") for name, case in dict(
+    stated=(g711(16000), dict(audiosamplerate=16000), (16000, 1), "metadata says"),
+    jittery=(g711(16000, jitter=15), dict(audiosamplerate=16000), (16000, 1), "metadata says"),
+    unstated=(g711(16000), {}, (16000, 1), "a guess"),
+    stereo=(g711(8000, 2), dict(audiosamplerate=8000, stereo=True), (8000, 2), "metadata says"),
+    false_metadata=(g711(8000), dict(audiosamplerate=44100, stereo=True), (8000, 1), ""),
+    pauses=(g711(8000)[::3], dict(audiosamplerate=5512), (8000, 1), "")).items()})
+def test_the_rate_of_g711(case):
+    written, stated, expected, words, pipe = case
+    report = Report(pack([metadata(**stated)], written), pipe=pipe)
+    assert (int(report.streams[0]["sample_rate"]), report.streams[0]["channels"]) == expected
+    assert words in report.log and len(report.log.splitlines()) == bool(words)
+    assert set(report.column("duration")) == {40}
+
+
+@each("aac-file", "aac_mono-file", "aac_mono-pipe")
+def test_aac_with_neither_header_nor_metadata(case):
+    name, way = case.split("-")
+    header, *frames = media.tags(name, legacy=True)
+    report, healthy = Report(pack(frames), pipe=way == "pipe"), Report(pack([header], frames))
+    for field in ("sample_rate", "channels"):
+        assert report.streams[0][field] == healthy.streams[0][field]
+    assert report.log.count("is a guess") == 1
+
+
+def test_a_late_header_that_confirms_the_assumed_one_is_no_change():
+    header, *frames = media.looped("aac", 0, 16000)
+    save(merge([header._replace(time=12000)], frames))
+    assert not any(map(side_data, Report("in.flv").packets))
+    assert not any(map(side_data, Report("in.flv", "-read_intervals 13%+#2,1%+#2").packets))
+    ffmpeg("-i in.flv -c copy out.mka")
+    assert len(decode("out.mka")) == len(frames)

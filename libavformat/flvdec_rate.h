@@ -1,0 +1,43 @@
+/*
+ * FLV demuxer: frame rates and sample rates from the pace of the tags
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLVDEC_RATE_H
+#define AVFORMAT_FLVDEC_RATE_H
+
+/**
+ * @file
+ * A label is kept unless the pace of many tags refutes it. It is then replaced by a rate that the
+ * bitstream or the metadata states and the pace bears out; failing that, by a guess from the pace.
+ */
+
+#include "libavutil/rational.h"
+#include "flvdec_track.h"
+
+enum FLVVerdict {
+    FLV_UNDECIDED,
+    FLV_AS_LABELLED,
+    FLV_BORNE_OUT, ///< another source states the rate
+    FLV_GUESSED,
+};
+
+typedef struct FLVSound {
+    int sample_rate;
+    int channels;
+} FLVSound;
+
+/*
+ * In both, track holds the evidence, and is_final says that no more of it will come.
+ * The label is replaced if the verdict is FLV_BORNE_OUT or FLV_GUESSED.
+ */
+
+/** @param coded the bitstream's rate, or 0 @param rate the stated one, or 0 */
+enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVRational coded,
+                                        AVRational *rate);
+/** @param sound from the tag's header; for AAC, from the sequence header that was assumed */
+enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FLVTrackInfo *info,
+                                   FLVSound *sound);
+
+#endif /* AVFORMAT_FLVDEC_RATE_H */
