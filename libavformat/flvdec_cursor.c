@@ -210,8 +210,12 @@ static int read_start(FLVCursor *c, const FLVMessage *m)
 {
     /* An AV1 video descriptor is a tag and a length, then the record. */
     int skip = m->type == FLV_MSG_TS_START && m->size >= 2 && m->data[0] == 0x80 ? 2 : 0;
-    int ret  = ff_flv_track_start(c->track, m->data + skip, m->size - skip);
+    int size = m->size - skip;
+    int ret;
 
+    if (m->codec->id == AV_CODEC_ID_AAC && c->options->info[FLV_AUDIO][m->track].short_aac_record)
+        size = FFMIN(size, 2);
+    ret = ff_flv_track_start(c->track, m->data + skip, size);
     if (ret != AVERROR_INVALIDDATA)
         return ret;
     ff_flv_report(
