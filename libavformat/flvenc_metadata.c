@@ -68,6 +68,9 @@ static void put_audio(Members *members, const FLVMuxTrack *track)
         put_number(members, "audiosamplesize", par->codec_id == AV_CODEC_ID_PCM_U8 ? 8 : 16);
         ff_flv_amf_put_boolean(members->out, "stereo", par->ch_layout.nb_channels == 2);
         members->count++;
+        /* The tags of these codecs state no more than two. */
+        if (track->message.codec->flags & FLV_CODEC_SOUND && par->ch_layout.nb_channels > 2)
+            put_number(members, "audiochannels", par->ch_layout.nb_channels);
     }
     put_number(members, "audiocodecid", codec_id(&track->message));
 }

@@ -38,6 +38,26 @@ static int choose_id(FLVMuxer *m, const AVStream *st, FLVMessage *message)
     return 0;
 }
 
+static const char *advised_rates(const FLVCodec *codec)
+{
+    if (codec->id == AV_CODEC_ID_SPEEX)
+        return "16000";
+    if (codec->id == AV_CODEC_ID_PCM_ALAW || codec->id == AV_CODEC_ID_PCM_MULAW)
+        return "8000";
+    return "44100, 22050 or 11025";
+}
+
+/* Whether stock FFmpeg writes it without a word, so that scripts rely on it. */
+static int is_customary(const AVCodecParameters *par)
+{
+    static const int rates[] = { 5512, 8000, 11025, 16000, 22050, 44100 };
+
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(rates); i++)
+        if (par->sample_rate == rates[i])
+            return par->codec_id != AV_CODEC_ID_SPEEX;
+    return 0;
+}
+
 static int choose_form(FLVMuxer *m, const AVStream *st, FLVMessage *message)
 {
     const AVCodecParameters *par = st->codecpar;
@@ -69,16 +89,19 @@ static int choose_form(FLVMuxer *m, const AVStream *st, FLVMessage *message)
         return REFUSE(
             EINVAL, "%s",
             "this codec is not in the FLV specification; -strict unofficial writes it anyway");
-    if (!fits && !unofficial)
+    if (!fits && !unofficial && !is_customary(par))
         return REFUSE(
             ENOSYS,
             "FLV cannot signal %d Hz with %d channels for this codec, so it would play wrongly. "
             "Use mono or stereo at %s Hz, or -strict unofficial",
-            par->sample_rate, par->ch_layout.nb_channels,
-            codec->id == AV_CODEC_ID_SPEEX ? "16000"
-            : codec->id == AV_CODEC_ID_PCM_ALAW || codec->id == AV_CODEC_ID_PCM_MULAW
-                ? "8000"
-                : "44100, 22050 or 11025");
+            par->sample_rate, par->ch_layout.nb_channels, advised_rates(codec));
+    if (!fits)
+        av_log(m->s, AV_LOG_WARNING,
+               "Stream %d: FLV tags cannot state %d Hz with %d channels for %s, so players other "
+               "than eflv "
+               "will get it wrong; mono or stereo at %s Hz is safe\n",
+               st->index, par->sample_rate, par->ch_layout.nb_channels, avcodec_get_name(codec->id),
+               advised_rates(codec));
     if (codec->id == AV_CODEC_ID_PCM_S16BE)
         av_log(m->s, AV_LOG_WARNING,
                "Stream %d: players read pcm_s16be in FLV as little-endian; use pcm_s16le\n",

@@ -122,8 +122,7 @@ def test_nanoseconds_survive():
 
 @each({"codec": (f"{media.SMALL} -c:v ffv1", "ffv1"),
        "unofficial": (f"{media.SMALL} -c:v mpeg4", "-strict unofficial"),
-       "rate": (f"{media.SOUND} -ar 16000 -c:a pcm_s16le", "16000 Hz"),
-       "channels": (f"{media.SOUND} -ar 44100 -ac 6 -c:a pcm_s16le", "6 channels"),
+       "rate": (f"{media.SOUND} -ar 32000 -c:a pcm_s16le", "32000 Hz"),
        "second_legacy_track": (f"{media.SMALL} -map 0 -map 0 -c:v flv", "track 0"),
        "same_id": (f"{media.SOUND} -map 0 -map 0 -c:a aac -flvflags use_stream_ids "
                    "-streamid 0:3 -streamid 1:3", "taken"),

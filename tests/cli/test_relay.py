@@ -80,3 +80,15 @@ def test_color_info_has_the_levels_that_only_av1_metadata_states():
     sequence = header.body[9:]
     media.save([header, first._replace(body=first.body.replace(sequence, sequence + obus))], rest)
     check_levels(media.mux("in.flv"))
+
+
+@each("pcm_alaw-16000-1", "pcm_mulaw-44100-1", "pcm_alaw-5512-1", "pcm_s16le-8000-1", "pcm_s16le-16000-2",
+      "pcm_u8-16000-1", "pcm_s16le-44100-6")
+def test_rates_that_stock_writes_are_written_with_a_warning_and_read_back(case):
+    codec, rate, channels = case.split("-")
+    source = f"{media.SOUND} -ar {rate} -ac {channels} -c:a {codec} -fflags +bitexact"
+    assert ffmpeg(f"{source} out.flv").log.count("will get it wrong") == 1
+    ffmpeg(f"{source} stock.flv", stock=True)
+    assert flv.unpack(Path("out.flv").read_bytes())[1:] == flv.unpack(Path("stock.flv").read_bytes())[1:]
+    stream = Report("out.flv").streams[0]
+    assert (stream["sample_rate"], stream["channels"]) == (rate, int(channels))
