@@ -12,6 +12,7 @@
 #endif
 
 #include "libavutil/avstring.h"
+#include "libavutil/error.h"
 #include "libavutil/log.h"
 #include "libavutil/mem.h"
 #include "flvdec_text.h"
