@@ -31,9 +31,9 @@ static int64_t reach(const FLVState *state, const FLVSeekTarget *target)
 {
     const FLVTrack *track = flv_current_track(state, target->track.kind, target->track.id);
 
-    /* Scripts have no clock, and keep step with the frames. */
+    /* Scripts have no clock, and keep step with the frames, if there are any. */
     if (target->script_stream >= 0)
-        return state->timeline.started ? NANOS(state->timeline.end) : INT64_MIN;
+        return state->timeline.started ? NANOS(state->timeline.end) : INT64_MAX;
     if (!track || !track->has_frames)
         return INT64_MIN;
     return NANOS(FFMAX(track->clock.high, track->clock.last) + 1) - 1;
