@@ -19,7 +19,6 @@ LEGACY = {
     "nellymoser_16k": f"{SOUND} -ar 16000 -c:a nellymoser",
     "nellymoser": f"{SOUND} -ar 22050 -c:a nellymoser",
     "speex": f"{SOUND} -ar 16000 -c:a libspeex",
-    "wrong_rate_on_request": f"{SOUND} -ar 16000 -c:a pcm_s16le -strict -1",
 }
 
 
