@@ -67,13 +67,19 @@ static void grow_shift(FLVDts *d, AVFormatContext *s, AVStream *st, int64_t shif
         }
 }
 
+/* One encoder's offsets take every picture back to time 0. The stamps are then all that is true. */
+static int is_impossible(const FLVDts *d, const AVStream *st, const AVPacket *pkt)
+{
+    if (!d->has_pictures || pkt->pts >= pkt->dts)
+        return 0;
+    return (pkt->pts == d->written_pts && pkt->pos != d->written_pos) ||
+           pkt->dts - pkt->pts - d->shift > ticks(st, FLV_MAX_REORDER);
+}
+
 static void apply_shift(FLVDts *d, AVFormatContext *s, AVStream *st, AVPacket *pkt)
 {
-    int64_t lag = pkt->dts - pkt->pts;
-
-    /* A larger one is a fault of this packet alone. */
-    if (lag > d->shift && lag <= ticks(st, FLV_MAX_REORDER))
-        grow_shift(d, s, st, lag);
+    if (pkt->dts - pkt->pts > d->shift)
+        grow_shift(d, s, st, pkt->dts - pkt->pts);
     pkt->dts -= d->shift;
     d->catching_up &= pkt->dts <= d->last && d->last - pkt->dts <= d->shift;
     if (d->catching_up)
@@ -83,7 +89,17 @@ static void apply_shift(FLVDts *d, AVFormatContext *s, AVStream *st, AVPacket *p
 void ff_flv_dts_correct(FLVDts *d, AVFormatContext *s, const FLVTrack *track, AVPacket *pkt,
                         FLVLog *log)
 {
-    AVStream *st = s->streams[pkt->stream_index];
+    AVStream *st        = s->streams[pkt->stream_index];
+    int64_t written_pts = pkt->pts;
+
+    if (!track->frame.stamps_are_pts && is_impossible(d, st, pkt)) {
+        ff_flv_report(log, FLV_PROBLEM_COMPOSITION, pkt->pos,
+                      "a negative composition offset is impossible; it is taken as 0");
+        pkt->pts = pkt->dts;
+    }
+    d->has_pictures = 1;
+    d->written_pts  = written_pts;
+    d->written_pos  = pkt->pos;
 
     /* After a seek back, the track has yet to show again what the stream knows. */
     if (track->frame.stamps_are_pts && !d->derives)

@@ -26,6 +26,8 @@
 typedef struct FLVDts {
     int64_t shift; ///< that is taken off every decoding time
     int derives;   ///< they are derived from presentation times
+    int has_pictures;
+    int64_t written_pts, written_pos; ///< of the latest
 
     /* Since the latest seek. */
     int started;

@@ -141,3 +141,11 @@ def test_a_late_header_that_confirms_the_assumed_one_is_no_change():
     assert not any(map(side_data, Report("in.flv", "-read_intervals 13%+#2,1%+#2").packets))
     ffmpeg("-i in.flv -c copy out.mka")
     assert len(decode("out.mka")) == len(frames)
+
+
+@each({"all_shown_at_0": lambda n, tag: -tag.time, "one_far_back": lambda n, tag: -60000 * (n == 5)})
+def test_impossible_negative_offsets_leave_the_stamps_alone(make_offset):
+    header, *frames = media.looped("h264_small", 0, 6000)
+    damaged = [retimed(tag, -make_offset(n, tag))._replace(time=tag.time) for n, tag in enumerate(frames)]
+    dts = check_times([header] + damaged, [header] + frames, "", False, "is impossible")
+    assert dts == [tag.time for tag in frames]
