@@ -20,12 +20,13 @@ static enum FLVVerdict settle_video(FLVStreams *set, FLVStream *stream, const FL
     AVStream *st      = stream->st;
     AVRational coded  = flv_lavf_codec_context(st)->framerate;
     AVRational stated = st->avg_frame_rate;
+    int interlaced    = flv_lavf_codec_context(st)->field_order > AV_FIELD_PROGRESSIVE;
     enum FLVVerdict verdict;
 
     /* The parser learns the bitstream's rate from the first frame. */
     if (c->track->clock.frames < 2)
         return FLV_UNDECIDED;
-    verdict = ff_flv_judge_frame_rate(evidence, is_final, coded, &st->avg_frame_rate);
+    verdict = ff_flv_judge_frame_rate(evidence, is_final, coded, interlaced, &st->avg_frame_rate);
     if (verdict == FLV_GUESSED || (verdict == FLV_BORNE_OUT && stated.num))
         ff_flv_report(set->log, FLV_PROBLEM_FRAME_RATE, c->tag.pos,
                       "the frame rate of video track %d is not %.5g but %.5g, %s", evidence->id,
@@ -49,11 +50,16 @@ static int apply_sound(FLVStreams *set, FLVStream *stream, FLVSound label, FLVSo
         av_channel_layout_uninit(&par->ch_layout);
         av_channel_layout_default(&par->ch_layout, sound.channels);
     }
+    /* The update would undo what the decoder has found. */
+    par->frame_size = par->codec_id == AV_CODEC_ID_AAC
+                          ? FLV_AAC_FRAME_SAMPLES
+                          : flv_lavf_codec_context(stream->st)->frame_size;
+    par->format     = flv_lavf_codec_context(stream->st)->sample_fmt;
     flv_lavf_update_codec_context(stream->st);
 
     for (AVPacket *pkt = NULL; (pkt = flv_lavf_next_probed(set->s, stream->st, pkt));)
-        pkt->duration = av_rescale(pkt->duration, (int64_t)label.sample_rate * label.channels,
-                                   (int64_t)sound.sample_rate * sound.channels);
+        pkt->duration = av_rescale_rnd(av_get_audio_frame_duration2(par, pkt->size),
+                                       stream->st->time_base.den, sound.sample_rate, AV_ROUND_DOWN);
     return ret;
 }
 

@@ -8,7 +8,6 @@
 
 #include "flvdec_rate.h"
 
-#define MAX_UNEVENNESS 2 /* milliseconds, from rounding */
 /* A label within this of the pace is right. 62.5 for 60 is 4% off, and 44.1 for 48 kHz 8%. */
 #define MAX_ERROR 0.03
 
@@ -17,8 +16,6 @@
 /* Writers state 1000 when they do not know. No stream at a usual pace is really this fast. */
 #define ABSURD_FRAME_RATE 200
 
-#define AAC_FRAME_SAMPLES 1024
-
 static double span_ms(const FLVClock *clock)
 {
     return (double)(clock->steady - clock->first);
@@ -26,7 +23,29 @@ static double span_ms(const FLVClock *clock)
 
 static int is_even(const FLVClock *clock)
 {
-    return clock->longest_step - clock->shortest_step <= MAX_UNEVENNESS;
+    return clock->longest_run.steps == clock->frames - 1;
+}
+
+/* Frames a second: over all of them, and over the longest even run. 0 if unknown. */
+static double mean_pace(const FLVClock *clock)
+{
+    return span_ms(clock) > 0 ? 1000 * (double)(clock->frames - 1) / span_ms(clock) : 0;
+}
+
+static double run_pace(const FLVClock *clock)
+{
+    const FLVRun *run = &clock->longest_run;
+
+    return run->ms > 0 ? 1000 * (double)run->steps / (double)run->ms : 0;
+}
+
+/* Whether that run speaks for the track: what is left may be a jump, a burst or a lost tag. */
+static int is_mostly_even(const FLVClock *clock)
+{
+    if (!run_pace(clock))
+        return 0;
+    return 2 * (clock->longest_run.steps + 1) >= clock->frames - 1 ||
+           fabs(mean_pace(clock) / run_pace(clock) - 1) <= MAX_ERROR;
 }
 
 static int is_near(double rate, double pace, double error)
@@ -47,48 +66,46 @@ static AVRational usual_frame_rate(double pace, double error)
 /*
  * The stated rate is an average, which the first seconds of a variable rate need not have.
  *
- *   stated is absurd                          false, however uneven the pace
- *   above an even pace                        false
- *   half of an even pace or less              false, if the bitstream has that pace
+ *   absurd                          false, however uneven the pace
+ *   the same as the bitstream's     true: cameras start slowly
+ *   above an even pace              false
+ *   half of an even pace or less    false, if the bitstream has that pace
  */
-static int is_refuted(double stated, double pace, int even, int coded_fits)
+static int is_refuted(double stated, double coded, double pace, int even)
 {
     if (stated >= ABSURD_FRAME_RATE && stated > 2 * pace)
         return 1;
-    if (!even || is_near(stated, pace, MAX_ERROR))
+    if (!even || is_near(stated, pace, MAX_ERROR) || is_near(stated, coded, MAX_ERROR))
         return 0;
-    return stated > pace || (coded_fits && 2 * stated <= pace * (1 + MAX_ERROR));
+    return stated > pace ||
+           (is_near(coded, pace, MAX_ERROR) && 2 * stated <= pace * (1 + MAX_ERROR));
 }
 
 enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVRational coded,
-                                        AVRational *rate)
+                                        int interlaced, AVRational *rate)
 {
     const FLVClock *clock = &track->clock;
-    int has_coded         = coded.num > 0 && coded.den > 0 && av_q2d(coded) < 1000;
-    int even              = is_even(clock);
-    double pace, error;
-    int coded_fits;
+    double coded_rate = coded.num > 0 && coded.den > 0 && av_q2d(coded) < 1000 ? av_q2d(coded) : 0;
+    int by_run        = is_mostly_even(clock);
+    double pace       = by_run ? run_pace(clock) : mean_pace(clock);
+    double error      = by_run ? 1 / (double)clock->longest_run.ms : MAX_ERROR;
 
     if (clock->frames <= (is_final ? LEAST_STEPS : ENOUGH_STEPS))
         return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
-    if (span_ms(clock) < (double)clock->frames)
+    if (!pace || pace >= 1000)
         return FLV_AS_LABELLED;
-    pace       = 1000 * (double)(clock->frames - 1) / span_ms(clock);
-    error      = even ? 1 / span_ms(clock) : MAX_ERROR;
-    coded_fits = has_coded && is_near(av_q2d(coded), pace, 2 * error);
-
     /* Each field has its own tag. */
-    if (has_coded && is_near(2 * av_q2d(coded), pace, MAX_ERROR) &&
-        (!rate->num || av_q2d(*rate) < ABSURD_FRAME_RATE))
+    if (interlaced && is_near(2 * coded_rate, pace, MAX_ERROR))
+        pace /= 2;
+
+    if (rate->num && !is_refuted(av_q2d(*rate), coded_rate, pace, is_even(clock)))
         return FLV_AS_LABELLED;
-    if (rate->num && !is_refuted(av_q2d(*rate), pace, even, coded_fits))
-        return FLV_AS_LABELLED;
-    if (coded_fits) {
+    if (is_near(coded_rate, pace, 2 * error)) {
         *rate = coded;
         return FLV_BORNE_OUT;
     }
     /* With no rate to mislead it, FFmpeg measures well. */
-    if (!rate->num && (!has_coded || !even))
+    if (!rate->num && (!coded_rate || !is_even(clock)))
         return FLV_AS_LABELLED;
     *rate = usual_frame_rate(pace, error);
     return FLV_GUESSED;
@@ -114,39 +131,48 @@ static int has_no_real_label(const FLVTrack *track, int labelled)
            labelled == 5512;
 }
 
+/* samples is what a frame holds of all channels. */
+static int bears_out(const FLVClock *clock, double samples, FLVSound sound)
+{
+    double rate = (double)sound.sample_rate * sound.channels;
+
+    if (is_near(rate, samples * mean_pace(clock), MAX_ERROR))
+        return 1;
+    return is_mostly_even(clock) && is_near(rate, samples * run_pace(clock), MAX_ERROR);
+}
+
 enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FLVTrackInfo *info,
                                    FLVSound *sound)
 {
     const FLVClock *clock = &track->clock;
     int is_aac            = track->codec->id == AV_CODEC_ID_AAC;
-    double samples  = (double)(is_aac ? (clock->frames - 1) * AAC_FRAME_SAMPLES * sound->channels
-                                      : track->samples);
-    FLVSound stated = { info->sample_rate,
+    FLVSound stated       = { info->sample_rate,
                         info->channels && !is_aac ? info->channels : sound->channels };
-    double pace;
+    FLVSound stated_rate  = { info->sample_rate, sound->channels };
+    double samples;
     int guess;
 
-    is_final |= span_ms(clock) >= FLV_MAX_GAP;
-    if (span_ms(clock) <= 0 || clock->doubted)
+    is_final |= clock->elapsed >= FLV_MAX_GAP;
+    if (clock->frames <= (is_final ? 1 : LEAST_STEPS))
         return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
-    pace = 1000 * samples / span_ms(clock);
-    if (!samples || is_near((double)sound->sample_rate * sound->channels, pace, MAX_ERROR))
+    samples = is_aac ? (double)FLV_AAC_FRAME_SAMPLES * sound->channels
+                     : (double)track->samples / (double)(clock->frames - 1);
+    if (!samples || bears_out(clock, samples, *sound))
         return FLV_AS_LABELLED;
+    if (stated.sample_rate &&
+        (bears_out(clock, samples, stated) || bears_out(clock, samples, stated_rate))) {
+        *sound = bears_out(clock, samples, stated) ? stated : stated_rate;
+        return FLV_BORNE_OUT;
+    }
     if (!is_final)
         return FLV_UNDECIDED;
 
-    if (is_near((double)stated.sample_rate * stated.channels, pace, MAX_ERROR)) {
-        *sound = stated;
-        return FLV_BORNE_OUT;
-    }
-    if (is_near((double)stated.sample_rate * sound->channels, pace, MAX_ERROR)) {
-        sound->sample_rate = stated.sample_rate;
-        return FLV_BORNE_OUT;
-    }
-    /* A pause or a lost tag lowers the pace, but nothing raises it. */
-    guess = usual_sample_rate(pace / sound->channels);
-    if (!guess || !has_no_real_label(track, sound->sample_rate) ||
-        (guess < sound->sample_rate && !is_even(clock)))
+    /* Against both the tag and the metadata, only a pace without any flaw counts. */
+    if (!has_no_real_label(track, sound->sample_rate) ||
+        !(stated.sample_rate == sound->sample_rate ? is_even(clock) : is_mostly_even(clock)))
+        return FLV_AS_LABELLED;
+    guess = usual_sample_rate(samples * run_pace(clock) / sound->channels);
+    if (!guess)
         return FLV_AS_LABELLED;
     sound->sample_rate = guess;
     return FLV_GUESSED;

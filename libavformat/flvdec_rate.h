@@ -16,6 +16,8 @@
 #include "libavutil/rational.h"
 #include "flvdec_track.h"
 
+#define FLV_AAC_FRAME_SAMPLES 1024
+
 enum FLVVerdict {
     FLV_UNDECIDED,
     FLV_AS_LABELLED,
@@ -35,7 +37,7 @@ typedef struct FLVSound {
 
 /** @param coded the bitstream's rate, or 0 @param rate the stated one, or 0 */
 enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVRational coded,
-                                        AVRational *rate);
+                                        int interlaced, AVRational *rate);
 /** @param sound from the tag's header; for AAC, from the sequence header that was assumed */
 enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FLVTrackInfo *info,
                                    FLVSound *sound);

@@ -9,6 +9,8 @@
 
 /* A small negative time is written as this near to 2^32. */
 #define MAX_NEGATIVE 60000
+/* Rounding to milliseconds makes even steps differ by this much. */
+#define MAX_UNEVENNESS 2
 /* Codecs hold back no more frames than this, so a larger composition offset is a fault. */
 #define MAX_REORDERED_FRAMES 16
 
@@ -59,6 +61,21 @@ static int is_in_line(const FLVClock *clock, int64_t from, int64_t time)
     return time >= from - FLV_MAX_JITTER && time <= from + FFMAX(FLV_MAX_JITTER, 2 * clock->step);
 }
 
+static void extend_run(FLVClock *clock, int64_t step)
+{
+    FLVRun *run = &clock->run;
+
+    if (!run->steps || FFMAX(run->longest, step) - FFMIN(run->shortest, step) > MAX_UNEVENNESS)
+        *run = (FLVRun){ .shortest = step, .longest = step };
+    run->shortest = FFMIN(run->shortest, step);
+    run->longest  = FFMAX(run->longest, step);
+    run->ms += step;
+    run->steps++;
+    /* One step alone may be a jump. */
+    if (run->steps > 1 && run->ms > clock->longest_run.ms)
+        clock->longest_run = *run;
+}
+
 static void begin_at(FLVClock *clock, int64_t time, int64_t shown)
 {
     clock->first_step = 0;
@@ -83,12 +100,8 @@ static int believe_on_clock(FLVClock *clock, int64_t time, int composition)
              time - clock->steady <= FLV_MAX_SKEW)
         begin_at(clock, clock->steady, clock->last_shown);
 
-    if (clock->frames) {
-        clock->shortest_step = clock->frames == 1
-                                   ? time - clock->steady
-                                   : FFMIN(clock->shortest_step, time - clock->steady);
-        clock->longest_step  = FFMAX(clock->longest_step, time - clock->steady);
-    }
+    if (clock->frames)
+        extend_run(clock, time - clock->steady);
     if (time > clock->steady) {
         clock->earlier_step = clock->step;
         clock->step         = time - clock->steady;

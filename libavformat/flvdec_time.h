@@ -42,6 +42,12 @@ typedef struct FLVStamp {
     int64_t wraps; ///< what wraps add to that
 } FLVStamp;
 
+/** Steps in a row that differ only by rounding. They show a track's pace past jumps and bursts. */
+typedef struct FLVRun {
+    int64_t steps, ms;
+    int64_t shortest, longest; ///< of the steps
+} FLVRun;
+
 /** One track's time. */
 typedef struct FLVClock {
     /* The latest frame. */
@@ -63,7 +69,7 @@ typedef struct FLVClock {
     int64_t steady;             ///< the latest one's time
     FLVStamp stamp;             ///< the latest one's stamp
     int64_t step, earlier_step; ///< the latest two steps forward
-    int64_t shortest_step, longest_step;
+    FLVRun run, longest_run;
     int64_t low, high;
     int64_t high_shown; ///< the highest presentation time
     int64_t last_shown; ///< the same, since the times last went back

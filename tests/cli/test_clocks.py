@@ -1,5 +1,5 @@
 """Clocks and rates whose labels are wrong: the bitstream and the tags' pace decide."""
-from support import media
+from support import flv, media
 from support.flv import AUDIO, Tag, merge, metadata, pack
 from support.host import Report, decode, ffmpeg, side_data
 from support.media import X265, encoded, save
@@ -115,6 +115,11 @@ def g711(rate, channels=1, jitter=0):
     unstated=(g711(16000), {}, (16000, 1), "a guess"),
     stereo=(g711(8000, 2), dict(audiosamplerate=8000, stereo=True), (8000, 2), "metadata says"),
     false_metadata=(g711(8000), dict(audiosamplerate=44100, stereo=True), (8000, 1), ""),
+    lost_tags=(g711(16000)[:2] + g711(16000)[4:], dict(audiosamplerate=16000), (16000, 1), "metadata says"),
+    short=(g711(16000)[:10], dict(audiosamplerate=16000), (16000, 1), "metadata says"),
+    high=(g711(44100), dict(audiosamplerate=44100), (44100, 1), "metadata says"),
+    burst=([t._replace(time=max(t.time - 1000, t.time // 40)) for t in g711(8000)],
+           dict(audiosamplerate=8000), (8000, 1), ""),
     pauses=(g711(8000)[::3], dict(audiosamplerate=5512), (8000, 1), "")).items()})
 def test_the_rate_of_g711(case):
     written, stated, expected, words, pipe = case
@@ -131,7 +136,7 @@ def test_aac_with_neither_header_nor_metadata(case):
     report, healthy = Report(pack(frames), pipe=way == "pipe"), Report(pack([header], frames))
     for field in ("sample_rate", "channels"):
         assert report.streams[0][field] == healthy.streams[0][field]
-    assert report.log.count("is a guess") == 1
+    assert report.log.count("is a guess") == 1 and None not in report.column("duration")
 
 
 def test_a_late_header_that_confirms_the_assumed_one_is_no_change():
@@ -149,3 +154,12 @@ def test_impossible_negative_offsets_leave_the_stamps_alone(make_offset):
     damaged = [retimed(tag, -make_offset(n, tag))._replace(time=tag.time) for n, tag in enumerate(frames)]
     dts = check_times([header] + damaged, [header] + frames, "", False, "is impossible")
     assert dts == [tag.time for tag in frames]
+
+
+@each("file", "pipe")
+def test_jumps_and_slow_starts_do_not_mislead(way):
+    header, first, *rest = at_rate(30)
+    jump = Report(pack([metadata(framerate=1000), header, first], flv.shift(rest, 50000)), pipe=way == "pipe")
+    slow = Report(pack([metadata(framerate=30), header, first], [t._replace(time=2 * t.time) for t in rest]),
+                  pipe=way == "pipe")
+    assert jump.streams[0]["avg_frame_rate"] == slow.streams[0]["avg_frame_rate"] == "30/1" and not slow.log
