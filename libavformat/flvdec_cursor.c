@@ -213,6 +213,7 @@ static int read_start(FLVCursor *c, const FLVMessage *m)
     int size = m->size - skip;
     int ret;
 
+    c->track->had_header = 1;
     if (m->codec->id == AV_CODEC_ID_AAC && c->options->info[FLV_AUDIO][m->track].short_aac_record)
         size = FFMIN(size, 2);
     ret = ff_flv_track_start(c->track, m->data + skip, size);

@@ -68,12 +68,16 @@ static void grow_shift(FLVDts *d, AVFormatContext *s, AVStream *st, int64_t shif
 }
 
 /* One encoder's offsets take every picture back to time 0. The stamps are then all that is true. */
-static int is_impossible(const FLVDts *d, const AVStream *st, const AVPacket *pkt)
+static int is_impossible(const FLVDts *d, const AVStream *st, const FLVClock *clock,
+                         const AVPacket *pkt)
 {
+    int most =
+        (int)av_clip64(FLV_MAX_REORDERED_FRAMES * clock->step, FLV_MAX_JITTER, FLV_MAX_REORDER);
+
     if (!d->has_pictures || pkt->pts >= pkt->dts)
         return 0;
     return (pkt->pts == d->written_pts && pkt->pos != d->written_pos) ||
-           pkt->dts - pkt->pts - d->shift > ticks(st, FLV_MAX_REORDER);
+           pkt->dts - pkt->pts - d->shift > ticks(st, most);
 }
 
 static void apply_shift(FLVDts *d, AVFormatContext *s, AVStream *st, AVPacket *pkt)
@@ -92,7 +96,7 @@ void ff_flv_dts_correct(FLVDts *d, AVFormatContext *s, const FLVTrack *track, AV
     AVStream *st        = s->streams[pkt->stream_index];
     int64_t written_pts = pkt->pts;
 
-    if (!track->frame.stamps_are_pts && is_impossible(d, st, pkt)) {
+    if (!track->frame.stamps_are_pts && is_impossible(d, st, &track->clock, pkt)) {
         ff_flv_report(log, FLV_PROBLEM_COMPOSITION, pkt->pos,
                       "a negative composition offset is impossible; it is taken as 0");
         pkt->pts = pkt->dts;

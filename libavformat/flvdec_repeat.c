@@ -34,6 +34,14 @@ static int is_known(const FLVState *state, uint64_t frame)
     return 0;
 }
 
+static int is_any_repeating(const FLVState *state)
+{
+    for (int i = 0; i < state->nb_tracks; i++)
+        if (state->tracks[i].repeating)
+            return 1;
+    return 0;
+}
+
 static void forget(FLVState *state)
 {
     av_buffer_unref(&state->history);
@@ -59,14 +67,18 @@ int ff_flv_is_repeat(FLVState *state, FLVTrack *track, const FLVMessage *m, cons
     uint32_t stamp = tag->header.time;
     int64_t back   = track->noted_pos ? (int32_t)(track->highest_stamp - stamp) : INT64_MIN;
     uint64_t frame = fingerprint(m, tag);
-    /* The same file twice in a row is a join. */
-    int begins_anew = state->timeline.join && back > 0 && stamp == track->first_stamp;
+    /* The same file twice in a row is a join, and so is an encoder that starts with the same slate.
+     */
+    int begins_anew =
+        (state->timeline.join || track->had_header) && back > 0 && stamp == track->first_stamp;
+    /* Silence is the same at any time, so it cannot show a repeat. It can only follow one. */
+    int is_telling = (uint32_t)frame != track->noted_checksum || is_any_repeating(state);
 
     if (tag->pos == track->noted_pos)
         return 0;
-    /* Equal frames with one stamp are silence from a coarse clock, unless a repeat is under way. */
-    track->repeating =
-        (back > 0 || (!back && track->repeating)) && !begins_anew && is_known(state, frame);
+    track->had_header = 0;
+    track->repeating  = (back > 0 || (!back && track->repeating)) && is_telling && !begins_anew &&
+                       is_known(state, frame);
     if (track->repeating)
         return 1;
 
@@ -77,6 +89,7 @@ int ff_flv_is_repeat(FLVState *state, FLVTrack *track, const FLVMessage *m, cons
         track->first_stamp = stamp;
     if (!track->noted_pos || back < 0)
         track->highest_stamp = stamp;
-    track->noted_pos = tag->pos;
+    track->noted_pos      = tag->pos;
+    track->noted_checksum = (uint32_t)frame;
     return remember(state, frame);
 }

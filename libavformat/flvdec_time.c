@@ -11,8 +11,6 @@
 #define MAX_NEGATIVE 60000
 /* Rounding to milliseconds makes even steps differ by this much. */
 #define MAX_UNEVENNESS 2
-/* Codecs hold back no more frames than this, so a larger composition offset is a fault. */
-#define MAX_REORDERED_FRAMES 16
 
 /* Stamps are signed by the specification but unsigned in practice, except just below 0. */
 static int64_t as_written(uint32_t stamp)
@@ -91,7 +89,7 @@ static int believe_on_clock(FLVClock *clock, int64_t time, int composition)
     int went_back = clock->frames && time < clock->steady - FLV_MAX_JITTER;
     int64_t shown = time;
 
-    if (FFABS(composition) <= FFMAX(FLV_MAX_SKEW, MAX_REORDERED_FRAMES * clock->step))
+    if (FFABS(composition) <= FFMAX(FLV_MAX_SKEW, FLV_MAX_REORDERED_FRAMES * clock->step))
         shown += composition;
     /* The first stamp had none before it to be doubted by, so the next two judge it. */
     if (!clock->frames || (clock->frames == 1 && went_back))

@@ -28,6 +28,8 @@
 #define FLV_MAX_DISTANCE 600000
 /** No picture is decoded this long before one that is shown earlier. */
 #define FLV_MAX_REORDER 2000
+/** Codecs hold back no more frames than this, so a larger composition offset is a fault. */
+#define FLV_MAX_REORDERED_FRAMES 16
 /** Encoders for streaming put keyframes closer together than this. */
 #define FLV_MAX_GOP 30000
 

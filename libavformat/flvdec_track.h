@@ -60,6 +60,8 @@ typedef struct FLVTrack {
     FLVFrameState frame;
     int64_t noted_pos;                   ///< of the latest frame in the history
     uint32_t first_stamp, highest_stamp; ///< there
+    uint32_t noted_checksum;             ///< of that frame, without its stamp
+    int had_header;                      ///< a sequence header has come since
     int repeating;                       ///< its latest frame was a repeat
 
     const FLVCodec *codec;

@@ -80,6 +80,8 @@ def test_repair_drops_what_a_cdn_sent_twice(case):
 def test_repair_keeps_the_same_file_twice_and_other_frames_at_the_same_times():
     one, other = media.tags("h264", legacy=True), media.tags("h264_small", legacy=True)
     assert len(Report(pack(one) * 2, FIX).packets) == len(Report(pack(one, other), FIX).packets) == 40
+    assert len(Report(pack(one, one), FIX).packets) == 40
+    assert len(Report(pack(g711(8000), g711(8000)), FIX).packets) == 150
 
 
 def at_rate(rate, encoder="-c:v libx264 -bf 0"):
@@ -148,7 +150,7 @@ def test_a_late_header_that_confirms_the_assumed_one_is_no_change():
     assert len(decode("out.mka")) == len(frames)
 
 
-@each({"all_shown_at_0": lambda n, tag: -tag.time, "one_far_back": lambda n, tag: -60000 * (n == 5)})
+@each({"all_shown_at_0": lambda n, tag: -tag.time, "one_far_back": lambda n, tag: -1700 * (n == 5)})
 def test_impossible_negative_offsets_leave_the_stamps_alone(make_offset):
     header, *frames = media.looped("h264_small", 0, 6000)
     damaged = [retimed(tag, -make_offset(n, tag))._replace(time=tag.time) for n, tag in enumerate(frames)]
