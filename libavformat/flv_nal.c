@@ -149,6 +149,18 @@ int ff_flv_lengths_fit(const uint8_t *data, int size, int length_size)
     return reader.next == reader.end;
 }
 
+int ff_flv_padding_size(const uint8_t *data, int size, int length_size)
+{
+    FLVUnitReader reader = flv_units(data, size, length_size);
+    FLVUnit unit;
+
+    while (ff_flv_unit_next(&reader, &unit))
+        ;
+    return reader.next > data && reader.end - reader.next < length_size
+               ? (int)(reader.end - reader.next)
+               : 0;
+}
+
 int ff_flv_has_start_code(const uint8_t *data, int size)
 {
     int zeros = 0;

@@ -66,6 +66,8 @@ int ff_flv_unit_find_sei(enum FLVRecord record, FLVUnit unit, int type, uint8_t 
 int ff_flv_lengths_tile(const uint8_t *data, int size, int length_size);
 /** The same, but zeros may follow the last unit. */
 int ff_flv_lengths_fit(const uint8_t *data, int size, int length_size);
+/** How many bytes follow the last unit, if they are too few to be a length; else 0. */
+int ff_flv_padding_size(const uint8_t *data, int size, int length_size);
 int ff_flv_has_start_code(const uint8_t *data, int size);
 /**
  * How a frame is really framed. Lengths of 256 to 511 look like a start code,

@@ -27,17 +27,28 @@ int ff_flv_frame_may_skim(const FLVTrack *track, const FLVMessage *m)
                FLV_PART_UNKNOWN;
 }
 
-static int has_empty_units(const FLVTrack *track, const FLVMessage *m)
+/* Takes padding off a frame. Returns whether it had any, or has empty units. */
+static int needs_cleaning(FLVTrack *track, FLVMessage *m)
 {
     FLVUnitReader reader = flv_units(m->data, m->size, track->length_size);
     int has_empty        = 0;
+    int padding;
     FLVUnit unit;
 
     while (ff_flv_unit_next(&reader, &unit))
         has_empty |= !unit.size;
     if (reader.next == reader.end)
         return has_empty;
-    return ff_flv_lengths_fit(m->data, m->size, track->length_size);
+    if (ff_flv_lengths_fit(m->data, m->size, track->length_size))
+        return 1;
+
+    /* Now and then an Annex B frame is as long as its start code seems to say, give or take. */
+    padding = track->frame.has_start_codes
+                  ? 0
+                  : ff_flv_padding_size(m->data, m->size, track->length_size);
+    track->frame.has_start_codes |= !padding && ff_flv_has_start_code(m->data, m->size);
+    m->size -= padding;
+    return padding > 0;
 }
 
 /* Points the message at the prefix, if there is one, and then its own units with their lengths. */
@@ -172,7 +183,7 @@ int ff_flv_frame_mend(FLVFrameMender *mender, FLVTrack *track, FLVMessage *m, co
         return 0;
     }
 
-    cleans = is_whole && track->codec->flags & FLV_CODEC_NAL && has_empty_units(track, m);
+    cleans = is_whole && track->codec->flags & FLV_CODEC_NAL && needs_cleaning(track, m);
     if (cleans)
         ff_flv_report(mender->log, FLV_PROBLEM_EMPTY_UNIT, tag->pos,
                       "video track %d has empty NAL units or padding; they are dropped", m->track);

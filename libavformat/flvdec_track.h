@@ -44,6 +44,7 @@ typedef struct FLVFrameState {
     int flagged;         ///< the latest picture was flagged as a keyframe
     int wrongly_flagged; ///< and is none
     int ever_flagged;
+    int has_start_codes; ///< a frame has been Annex B
 
     int has_offsets;        ///< a composition offset has been other than 0
     int stamps_are_pts;     ///< the tags' times are presentation times

@@ -160,9 +160,11 @@ static int composition_offset(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *p
 
 static int has_start_codes(const FLVMuxTrack *track, const AVPacket *pkt)
 {
-    return track->message.codec->flags & FLV_CODEC_NAL &&
-           ff_flv_has_start_code(pkt->data, pkt->size) &&
-           (track->annex_b || !ff_flv_lengths_fit(pkt->data, pkt->size, track->length_size));
+    if (!(track->message.codec->flags & FLV_CODEC_NAL) ||
+        !ff_flv_has_start_code(pkt->data, pkt->size))
+        return 0;
+    return track->annex_b || (!ff_flv_lengths_fit(pkt->data, pkt->size, track->length_size) &&
+                              !ff_flv_padding_size(pkt->data, pkt->size, track->length_size));
 }
 
 /* Points the message at the frame as FLV holds it. */

@@ -63,7 +63,7 @@ def test_tags_with_no_picture_are_not_kept_for_ever():
 
 
 @each({"before": lambda d: bytes(4) + d, "after": lambda d: d + bytes(4), "one_zero": lambda d: d + b"\0",
-       "seven_zeros": lambda d: d + bytes(7)})
+       "other_bytes": lambda d: d + b"\xff\1", "seven_zeros": lambda d: d + bytes(7)})
 def test_empty_units_and_padding_are_dropped(change):
     """A first unit of 256 to 511 bytes looks like a start code."""
     sei = b"\x06\x05\xf0" + b"x" * 0xf0 + b"\x05\x20" + b"y" * 0x20 + b"\x80"
