@@ -36,6 +36,12 @@ static inline int flv_io_is_local(AVIOContext *pb)
     return !strcmp(url->prot->name, "file") || !strcmp(url->prot->name, "fd");
 }
 
+/** Whether one of FFmpeg's protocols is behind pb, and not a program's own callbacks. */
+static inline int flv_io_has_protocol(AVIOContext *pb)
+{
+    return !!ffio_geturlcontext(pb);
+}
+
 /** The first error since the status was cleared. Writes and short reads do not return theirs. */
 static inline int flv_io_error(const AVIOContext *pb)
 {

@@ -9,6 +9,7 @@
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/opt.h"
+#include "flv_lavf.h"
 #include "flv_nal.h"
 #include "flv_record.h"
 #include "flvenc.h"
@@ -80,8 +81,9 @@ static int flv_write_header(AVFormatContext *s)
     if ((ret = ff_flv_metadata_write(m)) < 0)
         return ret;
 
-    for (unsigned i = 0; i < s->nb_streams; i++)
-        m->headers_wait |= ff_flv_mux_track_is_tentative(&m->tracks[i]);
+    /* A track's first packet may bring another configuration. But a program with I/O of its
+     * own may keep what it has by now as the start for every client, as the HDS muxer does. */
+    m->headers_wait = flv_io_has_protocol(s->pb);
     return m->headers_wait ? 0 : announce_tracks(m);
 }
 
@@ -94,7 +96,7 @@ static int announce_tracks_at_first_packet(FLVMuxer *m, const AVPacket *pkt)
             (int)i == pkt->stream_index ? pkt : ff_interleaved_peek(m->s, (int)i);
         int ret;
 
-        if (first && ff_flv_mux_track_is_tentative(&m->tracks[i]) &&
+        if (first && m->tracks[i].message.codec && ff_flv_mux_track_is_ready(&m->tracks[i]) &&
             (ret = ff_flv_mux_track_update(m, &m->tracks[i], first)) < 0)
             return ret;
     }
@@ -229,10 +231,10 @@ static int flv_write_packet(AVFormatContext *s, AVPacket *pkt)
     FLVTime time;
     int ret;
 
-    if (!pkt)
-        return (ret = ff_flv_flush_batches(m)) < 0 ? ret : 1;
     if (m->headers_wait && (ret = announce_tracks_at_first_packet(m, pkt)) < 0)
         return ret;
+    if (!pkt)
+        return (ret = ff_flv_flush_batches(m)) < 0 ? ret : 1;
     track = &m->tracks[pkt->stream_index];
     if (track->message.codec &&
         (pkt->side_data_elems || !track->has_frames || track->follow_frames) &&

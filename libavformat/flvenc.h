@@ -104,7 +104,7 @@ typedef struct FLVMuxer {
     AVFormatContext *s;
     FLVMuxTrack *tracks; ///< one per stream
     int nb_tracks[FLV_NB_KINDS];
-    int headers_wait;  ///< for the first packet, since one of them is tentative
+    int headers_wait;  ///< for the first packet
     FLVBatch *batches; ///< one per kind, with batch_tracks
     uint8_t *frame;    ///< for frames that have to be converted
     unsigned frame_size;
@@ -127,8 +127,6 @@ int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track);
 int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt);
 /** Whether the record is complete enough to be written before any frame has come. */
 int ff_flv_mux_track_is_ready(const FLVMuxTrack *track);
-/** Whether its first keyframe is likely to disagree with its extradata, as AV1 encoders' do. */
-int ff_flv_mux_track_is_tentative(const FLVMuxTrack *track);
 /** Write one of the track's set-up messages, if it is due. */
 int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVSetupStep step,
                               FLVTime time);

@@ -236,13 +236,6 @@ int ff_flv_mux_track_is_ready(const FLVMuxTrack *track)
     return codec->record <= FLV_RECORD_EMPTY || ff_flv_record_is_complete(codec, track->record);
 }
 
-int ff_flv_mux_track_is_tentative(const FLVMuxTrack *track)
-{
-    const FLVCodec *codec = track->message.codec;
-
-    return codec && codec->record == FLV_RECORD_AV1 && ff_flv_mux_track_is_ready(track);
-}
-
 /* A new record with another channel count outdates the layout that was sent. */
 static void follow_record(FLVMuxTrack *track)
 {

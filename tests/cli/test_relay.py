@@ -42,7 +42,13 @@ def test_annex_b_that_disagrees_gets_a_second_header_only_when_it_is_needed():
     other = pps[:-1] + bytes([pps[-1] ^ 0x40])
     filler = b"\0\0\0\1\x0c".ljust(len(pps) - 1, b"\xff") + b"\x80"
     Path("in.nut").write_bytes(header + pps + other.join((first, second, rest.replace(pps, filler))))
-    assert [tag.time for tag in media.mux("in.nut") if tag.body[:2] == b"\x17\0"] == [0, 1000]
+    assert [tag.time for tag in media.mux("in.nut") if tag.body[:2] == b"\x17\0"] == [0]
+    # Here an audio packet comes first, and there is no queue in which to see the keyframe.
+    ffmpeg(f"-i {clip('aac')} -itsoffset 0.1 -i in.nut -map 0 -map 1 -c copy -tag:v 7 "
+           "-f fifo -fifo_format flv out.flv")
+    written = flv.unpack(Path("out.flv").read_bytes())
+    frames = [tag.time for tag in written if tag.body[:2] == b"\x17\1"]
+    assert [tag.time for tag in written if tag.body[:2] == b"\x17\0"] == [0, frames[2]]
 
 
 def test_a_track_map_begins_with_key_1_and_track_0_keeps_its_labels():
@@ -92,3 +98,10 @@ def test_rates_that_stock_writes_are_written_with_a_warning_and_read_back(case):
     assert flv.unpack(Path("out.flv").read_bytes())[1:] == flv.unpack(Path("stock.flv").read_bytes())[1:]
     stream = Report("out.flv").streams[0]
     assert (stream["sample_rate"], stream["channels"]) == (rate, int(channels))
+
+
+def test_a_copy_from_after_a_change_has_one_sequence_start():
+    small = media.looped("h264_small", 2000, 6000)
+    ffmpeg(f"-ss 4.2 -i {media.save(media.looped('h264', 0, 2000), small)} -c copy out.flv")
+    written = flv.unpack(Path("out.flv").read_bytes())
+    assert [tag.body for tag in written if tag.body[:2] == b"\x17\0"] == [small[0].body]
