@@ -35,7 +35,8 @@ def test_negative_offsets_keep_pts_and_move_dts(case):
     dts = check_times([header] + [retimed(tag, offset(frames[0])) for tag in frames], [header] + frames,
                       "", case[5:] == "pipe", "negative composition")
     assert {later - earlier for earlier, later in zip(dts, dts[1:])} == {40}
-    assert "monoton" not in ffmpeg(f"-i {save([header], [retimed(t, 80) for t in frames])} -c copy out.mp4").log
+    save([header], [retimed(tag, 80) for tag in frames])
+    assert "monoton" not in ffmpeg("-i in.flv -c copy out.mp4").log
 
 
 def test_negative_offsets_that_begin_after_probing():

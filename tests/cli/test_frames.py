@@ -52,13 +52,14 @@ def test_parameter_sets_in_tags_of_their_own_make_the_header(name):
 def test_an_av1_sequence_header_in_a_tag_of_its_own():
     header, first, *rest = tags("av1")
     sequence = header.body[9:]
-    pieces = [first._replace(body=first.body[:5] + part) for part in (sequence, first.body[5 + len(sequence):])]
+    pieces = [first._replace(body=first.body[:5] + part)
+              for part in (sequence, first.body[5 + len(sequence):])]
     check_mended([header, *pieces, *rest], tags("av1"), "several tags")
 
 
 def test_tags_with_no_picture_are_not_kept_for_ever():
-    report = Report(pack(tags("h264", legacy=True)[:1], [Tag(VIDEO, 0, b"\x27\1\0\0\0\0\0\0\2\x09\xf0")] * 130),
-                    "-fflags +noparse+nofillin")
+    delimiter = Tag(VIDEO, 0, b"\x27\1\0\0\0\0\0\0\2\x09\xf0")
+    report = Report(pack(tags("h264", legacy=True)[:1], [delimiter] * 130), "-fflags +noparse+nofillin")
     assert report.column("size") == ["390", "390"]
 
 
@@ -77,7 +78,8 @@ def test_the_muxer_does_not_take_padding_for_annex_b():
     header, *frames = tags("h264_small", legacy=True)
     ffmpeg(f"-i {save([header], rewrite(frames, lambda b: b[:5] + sei + b[5:] + bytes(1)))} -c copy in.mkv",
            stock=True)
-    assert [t.body for t in media.mux("in.mkv")[2:-1]] == [t.body[:5] + sei + t.body[5:] + b"\0" for t in frames]
+    assert [t.body for t in media.mux("in.mkv")[2:-1]] == \
+        [t.body[:5] + sei + t.body[5:] + b"\0" for t in frames]
 
 
 def with_frame_type(written, frame_type):

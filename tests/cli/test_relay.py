@@ -15,7 +15,8 @@ def test_a_bad_pts_is_mended_with_one_warning(case):
     done = ffmpeg(f"-i {clip('h264')} -c copy -bsf:v {change} out.flv")
     assert done.log.count("decoding time is used") == 1
     report = Report("out.flv", "-flv_full_metadata 1")
-    assert report.frames() == [(dts, dts if n in (case[0], 12) else pts, key, data) for n, (dts, pts, key, data)
+    assert report.frames() == [(dts, dts if n in (case[0], 12) else pts, key, data)
+                               for n, (dts, pts, key, data)
                                in enumerate(Report(flv.pack(media.tags("h264"))).frames())]
     assert float(report.tags["duration"]) < 2.3
 

@@ -186,5 +186,6 @@ def test_a_near_seek_among_many_joins_takes_no_more_requests():
 
 def test_a_loop_keeps_the_audio_before_the_first_picture():
     video, audio = looped("h264_small", 0, 2000), looped("aac", 0, 2000)
-    done = ffmpeg(f"-stream_loop 2 -i {media.save(audio[:20], merge(video, audio[20:]))} -c copy -f framecrc -")
+    media.save(audio[:20], merge(video, audio[20:]))
+    done = ffmpeg("-stream_loop 2 -i in.flv -c copy -f framecrc -")
     assert len(re.findall(rb"^\d,", done.stdout, re.M)) == 3 * (len(video) + len(audio) - 2)

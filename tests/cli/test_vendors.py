@@ -171,6 +171,7 @@ def test_a_new_pcm_rate_travels_with_its_packet():
 
 def test_omnia_s_aac_header_is_cut_as_in_stock():
     aac = tags("aac", legacy=True)
-    save([flv.metadata(Encoder="Omnia A/XE")], rewrite(aac[:1], lambda body: body[:4] + b"\x56\xe5\x98"), aac[1:])
+    header = rewrite(aac[:1], lambda body: body[:4] + b"\x56\xe5\x98")
+    save([flv.metadata(Encoder="Omnia A/XE")], header, aac[1:])
     ours, stock = (Report("in.flv", stock=stock).streams[0] for stock in (False, True))
     assert (ours["extradata_size"], ours["extradata_hash"]) == (2, stock["extradata_hash"])
