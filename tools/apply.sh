@@ -65,7 +65,10 @@ if [ -z "$undo" ]; then
 fi
 trap '' INT TERM HUP
 for file in $obsolete; do
-    [ -e "$stage/tree/$file" ] || rm -f "$tree/$file"
+    [ ! -e "$stage/tree/$file" ] || continue
+    rm -f "$tree/$file"
+    # The tests link every object that they find.
+    [[ $file != *.c ]] || rm -f "$tree/${file%.c}".[od]
 done
 while read -r file; do
     # Unchanged files keep their times, so that make rebuilds only what changed.
