@@ -55,7 +55,8 @@ def main(tests, pattern="*"):
     TESTS.update(tests)
     counts = {"passed": 0, "failed": 0, "skipped": 0}
     chosen = fnmatch.filter(tests, f"*{pattern}*")
-    with multiprocessing.get_context("fork").Pool(os.cpu_count()) as pool:
+    workers = os.cpu_count() + 1  # tests of live streams spend much of their time waiting
+    with multiprocessing.get_context("fork").Pool(workers) as pool:
         for name, outcome, note in pool.imap(run_one, chosen):
             counts[outcome] += 1
             if note:
