@@ -18,11 +18,12 @@
 #define MAX_DATE_MS   2.5e14 /* the year 9892 */
 
 /*
- * Over the whole file, this many characters are compared or copied for each byte of script.
+ * Over the whole file, this many characters are compared for each byte of script.
  * A script of 1024 ordinary keys needs about half of it.
  */
 #define WORK_PER_BYTE 128
 #define FREE_WORK     MAX_TAG_BYTES
+#define TEXT_WORK     8 /* decoding a character costs as much as comparing this many */
 
 /* These describe the streams, and are tags only with flv_full_metadata. */
 static const char *const structural_keys[] = {
@@ -51,7 +52,7 @@ static int spend(FLVMetadata *md, Budget *budget, int key_size, int size)
 {
     budget->bytes -= size;
     if (budget->bytes >= 0 && key_size <= MAX_KEY_SIZE)
-        return md->work_left >= 0 && afford(md, key_size + size);
+        return md->work_left >= 0 && afford(md, TEXT_WORK * ((int64_t)key_size + size));
     ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
                   "metadata beyond %d bytes in a key or %d MiB in all is dropped", MAX_KEY_SIZE,
                   MAX_TAG_BYTES >> 20);
