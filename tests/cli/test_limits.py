@@ -111,10 +111,11 @@ def test_near_misses_from_a_pipe_lose_nothing():
 
 def test_checkpoints_pin_bounded_memory():
     """Each has another configuration record of nearly 1 MiB, in two forms."""
+    header = b"\xaf\0\x11\x90\x56\xe5\0"  # without a sync extension, libavcodec seeks one bit by bit
     with open("in.flv", "wb") as file:
         file.write(pack([], flags=4))
         for n in range(400):
-            file.write(Tag(AUDIO, 20 * n, b"\xaf\0\x11\x90" + b"%04d" % n * 250000).pack()
+            file.write(Tag(AUDIO, 20 * n, header + b"%04d" % n * 250000).pack()
                        + Tag(AUDIO, 20 * n, b"\xaf\1x").pack())
     done = host.run(host.command("ffprobe", "-show_entries packet=dts -of csv in.flv"),
                     preexec_fn=cap if host.variant == "plain" else None)
