@@ -98,7 +98,7 @@ int ff_flv_make_sound_byte(const FLVCodec *codec, int sample_rate, int channels,
 
     if (codec->id == AV_CODEC_ID_NELLYMOSER && (sample_rate == 8000 || sample_rate == 16000))
         format = sample_rate == 8000 ? SOUND_NELLYMOSER_8K : SOUND_NELLYMOSER_16K;
-    for (int i = 0; i < 4 && format != SOUND_ALAW && format != SOUND_MULAW; i++)
+    for (int i = 0; i < 4; i++)
         if (sample_rate == sound_rates[i])
             rate_bits = i;
     /* The specification says 0, but FFmpeg has always written 1 and players ignore it. */

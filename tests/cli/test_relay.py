@@ -96,7 +96,10 @@ def test_rates_that_stock_writes_are_written_with_a_warning_and_read_back(case):
     source = f"{media.SOUND} -ar {rate} -ac {channels} -c:a {codec} -fflags +bitexact"
     assert ffmpeg(f"{source} out.flv").log.count("will get it wrong") == 1
     ffmpeg(f"{source} stock.flv", stock=True)
-    assert flv.unpack(Path("out.flv").read_bytes())[1:] == flv.unpack(Path("stock.flv").read_bytes())[1:]
+    expected = flv.unpack(Path("stock.flv").read_bytes())[1:]
+    if case == "pcm_mulaw-44100-1":  # stock 7.1 states this rate in the tag, and 5.1 does not
+        expected = [tag._replace(body=b"\x8e" + tag.body[1:]) for tag in expected]
+    assert flv.unpack(Path("out.flv").read_bytes())[1:] == expected
     stream = Report("out.flv").streams[0]
     assert (stream["sample_rate"], stream["channels"]) == (rate, int(channels))
 
