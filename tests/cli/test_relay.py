@@ -90,7 +90,7 @@ def test_color_info_has_the_levels_that_only_av1_metadata_states():
 
 
 @each("pcm_alaw-16000-1", "pcm_mulaw-44100-1", "pcm_alaw-5512-1", "pcm_s16le-8000-1", "pcm_s16le-16000-2",
-      "pcm_u8-16000-1", "pcm_s16le-44100-6")
+      "pcm_u8-16000-1")
 def test_rates_that_stock_writes_are_written_with_a_warning_and_read_back(case):
     codec, rate, channels = case.split("-")
     source = f"{media.SOUND} -ar {rate} -ac {channels} -c:a {codec} -fflags +bitexact"
@@ -102,6 +102,17 @@ def test_rates_that_stock_writes_are_written_with_a_warning_and_read_back(case):
     assert flv.unpack(Path("out.flv").read_bytes())[1:] == expected
     stream = Report("out.flv").streams[0]
     assert (stream["sample_rate"], stream["channels"]) == (rate, int(channels))
+
+
+def test_surround_pcm_is_written_with_a_warning_and_read_back():
+    """Stock 5.1 flags it as stereo. Stock 9.0 aborts, so the samples are the reference."""
+    source = f"{media.SOUND} -ar 44100 -ac 6 -c:a pcm_s16le"
+    assert ffmpeg(f"{source} out.flv").log.count("will get it wrong") == 1
+    written = flv.unpack(Path("out.flv").read_bytes())[1:]
+    assert {tag.body[0] for tag in written} == {0x3f}
+    assert b"".join(tag.body[1:] for tag in written) == ffmpeg(f"{source} -f s16le -").stdout
+    stream = Report("out.flv").streams[0]
+    assert (stream["sample_rate"], stream["channels"]) == ("44100", 6)
 
 
 def test_a_copy_from_after_a_change_has_one_sequence_start():
