@@ -15,8 +15,10 @@ FLV_DEMUXER_OBJS = flvdec_check.o flvdec_checkpoint.o flvdec_claims.o flvdec_cur
                    flvdec_time.o flvdec_track.o flvdec_trial.o flvdec_vendor.o flvdec_window.o
 FLV_MUXER_OBJS   = flvenc_index.o flvenc_metadata.o flvenc_output.o flvenc_track.o
 
-RTMP_OBJS        = rtmp_abilities.o rtmp_play.o rtmp_publish.o rtmp_receive.o \
-                   rtmp_chunk.o rtmp_history.o rtmp_replay.o rtmp_splice.o rtmp_tag.o rtmp_reconnect.o rtmp_session.o
+RTMP_OBJS        = rtmp_capabilities.o rtmp_chunk.o rtmp_connection.o rtmp_history.o rtmp_hooks.o \
+                   rtmp_peer.o rtmp_play.o rtmp_publish.o rtmp_replay.o rtmp_route.o \
+                   rtmp_session.o rtmp_splice.o rtmp_tag.o rtmp_target.o rtmp_task.o \
+                   rtmp_transport.o
 
 RTMP_ANY    := $(firstword $(foreach name,RTMP RTMPE RTMPS RTMPT RTMPTE RTMPTS,$(CONFIG_$(name)_PROTOCOL)))
 FLV_DEMUXER := $(firstword $(CONFIG_FLV_DEMUXER) $(CONFIG_LIVE_FLV_DEMUXER) $(CONFIG_KUX_DEMUXER))

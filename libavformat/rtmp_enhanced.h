@@ -4,6 +4,14 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * The URLContext that a program opens is a session. It has no socket, and the protocol's entry
+ * points hand it to ff_rtmp_session_*(). A session opens a further URLContext for each
+ * connection that it needs. On those the protocol's own code runs, and calls
+ * ff_rtmp_connection_*().
+ */
+
 #ifndef AVFORMAT_RTMP_ENHANCED_H
 #define AVFORMAT_RTMP_ENHANCED_H
 
@@ -13,87 +21,62 @@
 #include "rtmppkt.h"
 #include "url.h"
 
-/** What a peer has stated in connect or in its reply. */
-typedef struct RTMPAbilities {
-    int stated; ///< anything at all
-    int lists_codecs;
-    uint32_t codecs; ///< one bit per row of the codec table
-    unsigned caps;   ///< capsEx
-    uint32_t warned_codecs;
-    unsigned warned_caps;
-} RTMPAbilities;
+typedef struct RTMPSession RTMPSession;
+typedef struct RTMPConnection RTMPConnection;
 
-/** The state of one connection. It follows the AVClass in the protocol's context. */
+/** Our member of the protocol's context. */
 typedef struct RTMPEnhanced {
+    RTMPSession *session;
+    RTMPConnection *connection; ///< NULL in a session
+
     int enabled;
     char *codecs;
     int share_credentials;
-
-    struct RTMPSession *session;
-    int is_open;
-    RTMPAbilities peer;
-    char *request; ///< the tcUrl of a ReconnectRequest that is yet to be followed
-    int64_t requested_at;
+    int reconnect;
+    int reconnect_delay_max;
+    int reconnect_max_retries;
 } RTMPEnhanced;
 
-/** How the protocol's context begins. */
-typedef struct RTMPContextStart {
-    const AVClass *class;
-    RTMPEnhanced enhanced;
-} RTMPContextStart;
+/* clang-format off */
+/** Rows for the protocol's table, which defines OFFSET, DEC and ENC. */
+#define RTMP_ENHANCED_OPTIONS \
+    { "rtmp_enhanced", "State Enhanced RTMP capabilities and follow reconnect requests", OFFSET(enhanced.enabled), AV_OPT_TYPE_BOOL, { .i64 = 1 }, 0, 1, DEC|ENC }, \
+    { "rtmp_enhanced_codecs", "The FourCCs to state, separated by commas", OFFSET(enhanced.codecs), AV_OPT_TYPE_STRING, { .str = NULL }, 0, 0, DEC|ENC }, \
+    { "rtmp_reconnect_credentials", "Send the password and rtmp_conn to another host on a reconnect request", OFFSET(enhanced.share_credentials), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
+    { "reconnect", "Connect again and go on when the connection drops", OFFSET(enhanced.reconnect), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
+    { "reconnect_delay_max", "Give up when the delay before an attempt would exceed this many seconds", OFFSET(enhanced.reconnect_delay_max), AV_OPT_TYPE_INT, { .i64 = 120 }, 0, UINT_MAX / 1000 / 1000, DEC|ENC }, \
+    { "reconnect_max_retries", "Give up after this many attempts in a row; -1 is no limit", OFFSET(enhanced.reconnect_max_retries), AV_OPT_TYPE_INT, { .i64 = -1 }, -1, INT_MAX, DEC|ENC }
+/* clang-format on */
 
-#define RTMP_ENHANCED_OPTION(key, field, kind, text, ...)                                    \
-    {                                                                                        \
-        .name = (key), .help = (text), .offset = offsetof(RTMPContextStart, enhanced.field), \
-        .type  = AV_OPT_TYPE_##kind,                                                         \
-        .flags = AV_OPT_FLAG_DECODING_PARAM | AV_OPT_FLAG_ENCODING_PARAM, __VA_ARGS__        \
-    }
+/** Defined in the protocol, which alone knows its context. */
+RTMPEnhanced *ff_rtmp_enhanced(const URLContext *s);
 
-#define RTMP_ENHANCED_OPTIONS                                                                  \
-    RTMP_ENHANCED_OPTION("rtmp_enhanced", enabled, BOOL,                                       \
-                         "State Enhanced RTMP abilities and follow reconnect requests",        \
-                         .default_val.i64 = 1, .max = 1),                                      \
-        RTMP_ENHANCED_OPTION("rtmp_enhanced_codecs", codecs, STRING,                           \
-                             "The FourCCs to state, separated by commas",                      \
-                             .default_val.str = NULL),                                         \
-        RTMP_ENHANCED_OPTION("rtmp_reconnect_credentials", share_credentials, BOOL,            \
-                             "Send the password and rtmp_conn to another host on a reconnect", \
-                             .max = 1)
+int ff_rtmp_session_open(URLContext *s, AVDictionary **options);
+int ff_rtmp_session_read(RTMPSession *session, uint8_t *buf, int size);
+/** @param flush_interval the option's value; negative if it is not set */
+int ff_rtmp_session_write(RTMPSession *session, const uint8_t *buf, int size, int flush_interval);
+int64_t ff_rtmp_session_seek(RTMPSession *session, int stream_index, int64_t timestamp, int flags);
+int ff_rtmp_session_pause(RTMPSession *session, int pause);
+int ff_rtmp_session_close(URLContext *s);
 
-/** The protocol's own entry points, which ours wrap. */
-typedef struct RTMPHost {
-    int (*open)(URLContext *s, const char *uri, int flags, AVDictionary **options);
-    int (*read)(URLContext *s, uint8_t *buf, int size);
-    int (*write)(URLContext *s, const uint8_t *buf, int size);
-    int (*close)(URLContext *s);
-} RTMPHost;
-
-extern const RTMPHost ff_rtmp_host;
-
-int ff_rtmp_enhanced_open(URLContext *s, const char *uri, int flags, AVDictionary **options);
-int ff_rtmp_enhanced_read(URLContext *s, uint8_t *buf, int size);
-int ff_rtmp_enhanced_write(URLContext *s, const uint8_t *buf, int size);
-int ff_rtmp_enhanced_close(URLContext *s);
-
-/** Add our abilities to a connect command or to the reply to one. A failure destroys pkt. */
-int ff_rtmp_enhanced_state(URLContext *s, RTMPPacket *pkt);
+/** The handshake is done, and chunks follow. Authentication comes here up to three times. */
+int ff_rtmp_connection_begin(RTMPConnection *c, URLContext *transport);
 /**
- * Turn a received AMF3 message into AMF0, take note of abilities and reconnect requests, and
- * refuse a chunk size that is not positive.
+ * Add our members to the object of connect, or of the reply to it.
+ * @param pkt is enlarged by as much, or destroyed on failure
+ * @param p   where pkt is being written
  */
-int ff_rtmp_enhanced_receive(URLContext *s, RTMPPacket *pkt);
-/** Whether an empty message is audio silence to be passed on. */
-int ff_rtmp_enhanced_is_silence(URLContext *s, const RTMPPacket *pkt);
-/** Forget what was read before a seek. */
-void ff_rtmp_enhanced_flush(URLContext *s);
-/** Let a peer take all that was sent before the transport is closed. */
-void ff_rtmp_enhanced_linger(URLContext *s, URLContext *transport);
-
+int ff_rtmp_connection_put_capabilities(RTMPConnection *c, RTMPPacket *pkt, uint8_t **p);
+/** The bits to add to a player's videoFunction. */
+int ff_rtmp_connection_video_functions(const RTMPConnection *c);
 /**
- * Read the extended timestamp that a continuation chunk repeats, and that some servers omit.
- * @param partial the message so far
- * @return the number of payload bytes that were read in its place, or an error
+ * Get the next message from the peer.
+ * @return the bytes to acknowledge, or 0 if there is none and we are not to wait, or an error
  */
-int ff_rtmp_read_repeated_time(URLContext *transport, RTMPPacket *partial, int chunk_size);
+int ff_rtmp_connection_receive(RTMPConnection *c, RTMPPacket *pkt);
+/** Take over an audio or video message, to spare it the protocol's buffer. @return whether */
+int ff_rtmp_connection_take_media(RTMPConnection *c, RTMPPacket *pkt);
+/** Let the peer take all that was sent. It may close the transport. */
+void ff_rtmp_connection_linger(RTMPConnection *c, URLContext **transport);
 
 #endif /* AVFORMAT_RTMP_ENHANCED_H */

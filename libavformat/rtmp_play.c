@@ -1,260 +1,298 @@
 /*
- * Enhanced RTMP: playing, and moving to another server meanwhile
+ * RTMP: playing, through moves and drops
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-/**
- * @file
- * The new server may begin before the old one's place, from its cache, or after it, at its
- * next keyframe, and it may count time from 0. So its first keyframe is placed on our
- * timeline, the old server is read up to there, and what then comes twice is dropped.
- */
-
-#include "libavutil/adler32.h"
-#include "libavutil/mem.h"
 #include "libavutil/time.h"
-#include "rtmp_session.h"
+#include "rtmp_play.h"
+#include "rtmp_transport.h"
 
-#define MAX_HELD_SIZE (32 << 20)
-#define MAX_LEAD_MS   30000 /* a new server that is further ahead has a clock of its own */
-#define MAX_SEARCH_MS 5000
-#define MAX_SKEW_MS   1000 /* between the tracks of the old server */
-#define CHECKSUM_SIZE 256
+#define PATIENCE_USEC 5000000 /* with a silent old server, or with a new one after the end */
+#define SETTLE_USEC   300000  /* for a new server to send its cache */
+#define PROGRESS_MS   1000    /* a connection that gives as much was worth having */
 
-typedef struct TagFacts {
-    uint32_t time;
-    RTMPTrackTime *track; ///< of a frame or a script call; NULL for set-up
-    int is_boundary;
-    uint32_t checksum; ///< of a boundary
-} TagFacts;
-
-static TagFacts examine(RTMPSession *session, const uint8_t *tag)
+static void greet_next(RTMPPlayer *p)
 {
-    TagFacts facts = { .time = flv_read_tag_header(tag).time };
-    FLVTagParser parser;
-    const FLVMessage *m = &parser.message;
-    int more            = ff_rtmp_parse_tag(&parser, tag);
+    RTMPConnection *next = p->route->next;
+    uint8_t unused[sizeof(p->file_header)];
+    int64_t ret = ff_rtmp_connection_read_file_header(next, unused);
 
-    if (more ? m->type == FLV_MSG_FRAME : !ff_rtmp_is_metadata(tag))
-        facts.track = more ? &session->tracks[m->kind][m->track] : session->tracks[FLV_NB_KINDS];
-    for (; more && !facts.is_boundary; more = ff_flv_tag_next(&parser))
-        if ((facts.is_boundary = ff_rtmp_is_boundary(session, m))) {
-            int size = FFMIN(m->size, CHECKSUM_SIZE);
-
-            facts.checksum = av_adler32_update(av_adler32_update(1, m->data, size),
-                                               m->data + m->size - size, size) +
-                             m->size;
-        }
-    return facts;
+    if (ret >= 0 && p->is_recorded && p->splice.history.nb_frames)
+        ret = ff_rtmp_connection_seek(next, -1, p->splice.last_keyframe, AVSEEK_FLAG_BACKWARD);
+    p->next_error = (int)FFMIN(ret, 0);
+    ff_rtmp_splice_begin(&p->splice);
 }
 
-/* Completes the unfinished tag, or file header, in a buffer. */
-static int receive(URLContext *s, RTMPBuffer *tag, int past_header)
+static int can_hold_more(const RTMPPlayer *p)
 {
-    int missing = ff_rtmp_bytes_missing(tag, past_header);
-
-    do {
-        uint8_t *room = ff_rtmp_buffer_grow(tag, missing);
-        int ret       = room ? ff_rtmp_host.read(s, room, missing) : AVERROR(ENOMEM);
-
-        if (ret < 0)
-            return ret;
-        tag->size += ret;
-    } while ((missing = ff_rtmp_bytes_missing(tag, past_header)));
-    return 0;
+    return !p->next_error && p->splice.held.tags.size < RTMP_MAX_QUEUE_SIZE;
 }
 
-static int append(RTMPBuffer *to, const uint8_t *data, int size)
+/* Holds what the new server has sent. Returns an error only if the program interrupts. */
+static int hold_waiting_tags(RTMPPlayer *p)
 {
-    uint8_t *room = ff_rtmp_buffer_grow(to, size);
+    while (can_hold_more(p)) {
+        RTMPTag *tag;
+        int ret = ff_rtmp_connection_read(p->route->next, &tag, 0);
 
-    if (!room)
-        return AVERROR(ENOMEM);
-    memcpy(room, data, size);
-    to->size += size;
-    return 0;
-}
-
-/* Passes a tag of the present server on to the caller, unless it is a repeat. */
-static int deliver(RTMPSession *session, uint8_t *tag, TagFacts facts)
-{
-    uint32_t time = facts.time + session->offset;
-
-    if (facts.track) {
-        if (facts.track->catching_up && (int32_t)(time - facts.track->last) <= 0)
-            return 0;
-        *facts.track = (RTMPTrackTime){ .last = time, .seen = 1 };
-        session->now = time;
-    }
-    if (facts.is_boundary)
-        session->keyframes[session->nb_keyframes++ % RTMP_RECENT_KEYFRAMES] =
-            (RTMPKeyframe){ time, facts.checksum };
-    rtmp_set_tag_time(tag, time);
-    return append(&session->ready, tag, rtmp_tag_size(tag));
-}
-
-/* Looks for the new server's first keyframe among those that the old one has sent. */
-static void place(RTMPSession *session, RTMPKeyframe here)
-{
-    int count = (int)FFMIN(session->nb_keyframes, RTMP_RECENT_KEYFRAMES), matches = 0;
-    uint32_t written = session->next_first.time, time = written + session->offset;
-    int may_share_clock = time - here.time <= MAX_LEAD_MS;
-
-    /* Failing that it is yet to come: at its own time, or if the clocks differ, soon. */
-    session->next_start = may_share_clock ? time : here.time + MAX_SEARCH_MS;
-    for (int age = 0; age <= count; age++) {
-        RTMPKeyframe known =
-            age ? session->keyframes[(session->nb_keyframes - age) % RTMP_RECENT_KEYFRAMES] : here;
-
-        if (known.checksum != session->next_first.checksum)
-            continue;
-        if (known.time == time || known.time == written) {
-            session->next_start  = known.time;
-            session->next_placed = 1;
-            return;
-        }
-        if (!matches++)
-            session->next_start = known.time;
-    }
-    /* A still picture or silence matches again and again, which says less than the clock. */
-    if (matches > 1 && may_share_clock)
-        session->next_start = time;
-    session->next_placed = matches > 0;
-}
-
-/* Whether the old server, which has got to here, has sent all that the new one lacks. */
-static int has_caught_up(RTMPSession *session, RTMPKeyframe here, int is_boundary)
-{
-    if (!session->next_placed && is_boundary && here.checksum == session->next_first.checksum) {
-        session->next_start  = here.time;
-        session->next_placed = 1;
-    }
-    if (session->next_placed)
-        return (int32_t)(here.time - session->next_start) >= MAX_SKEW_MS;
-    return is_boundary && (int32_t)(here.time - session->next_start) >= 0;
-}
-
-static int hold_until_boundary(RTMPSession *session, TagFacts *first)
-{
-    RTMPBuffer tag = { 0 };
-    int ret;
-
-    session->held.size = 0;
-    session->deadline  = av_gettime_relative() + 2 * (int64_t)RTMP_PATIENCE_USEC;
-    first->is_boundary = 0;
-    for (ret = receive(session->next, &tag, 0); ret >= 0 && !first->is_boundary;) {
-        tag.size = 0;
-        if ((ret = receive(session->next, &tag, 1)) < 0)
+        if (ret == AVERROR(EAGAIN))
             break;
-        *first = examine(session, tag.data);
-        ret    = session->held.size > MAX_HELD_SIZE ? AVERROR_INVALIDDATA
-                                                    : append(&session->held, tag.data, tag.size);
+        if (ret == AVERROR_EXIT)
+            return ret;
+        if (ret < 0)
+            p->next_error = ret;
+        else
+            ff_rtmp_splice_hold(&p->splice, tag);
     }
-    session->deadline = 0;
-    av_free(tag.data);
-    return ret;
+    return 0;
 }
 
-static void connect_next(URLContext *s, RTMPKeyframe here)
+static void take_over(RTMPPlayer *p, int64_t outage)
 {
-    RTMPSession *session = rtmp_enhanced(s)->session;
-    TagFacts first;
+    p->joined_at = p->splice.history.now;
+    p->heard_at  = 0;
+    ff_rtmp_splice_join(&p->splice, outage);
+    ff_rtmp_route_switch(p->route);
+}
+
+static int64_t silence(RTMPPlayer *p)
+{
+    if (!p->heard_at)
+        p->heard_at = av_gettime_relative();
+    return av_gettime_relative() - p->heard_at;
+}
+
+/*
+ * With the old server gone, waits until the new one's frames can be placed.
+ * Returns 0, or an error if there is no frame by the deadline.
+ */
+static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
+{
+    int64_t first_frame_at = 0;
     int ret;
 
-    if (!(session->next = ff_rtmp_reconnect_open(s)))
-        return;
-    if ((ret = hold_until_boundary(session, &first)) < 0) {
-        av_log(s, AV_LOG_WARNING,
-               "Staying with the old server, since the new one sent no keyframe: %s\n",
-               av_err2str(ret));
-        ffurl_closep(&session->next);
-        return;
-    }
-    session->next_first = (RTMPKeyframe){ first.time, first.checksum };
-    place(session, here);
-}
+    while ((ret = hold_waiting_tags(p)) >= 0 && can_hold_more(p)) {
+        int64_t now = av_gettime_relative();
 
-static int take_over(URLContext *s, uint32_t here)
-{
-    RTMPSession *session = rtmp_enhanced(s)->session;
-    uint8_t *end         = session->held.data + session->held.size;
-    int ret              = 0;
-
-    ff_rtmp_reconnect_switch(s, &session->next);
-    /* With nothing to go by, the new server keeps a shared clock or else goes on from here. */
-    if (session->next_placed || session->next_start != session->next_first.time + session->offset)
-        session->offset =
-            (session->next_placed ? session->next_start : here) - session->next_first.time;
-    session->tag.size = 0;
-    for (int kind = 0; kind <= FLV_NB_KINDS; kind++)
-        for (int id = 0; id < FLV_MAX_TRACKS; id++)
-            session->tracks[kind][id].catching_up = session->tracks[kind][id].seen;
-    for (uint8_t *tag = session->held.data; tag < end && ret >= 0; tag += rtmp_tag_size(tag)) {
-        TagFacts facts = examine(session, tag);
-
-        if (!facts.track)
-            facts.time = session->now - session->offset;
-        ret = deliver(session, tag, facts);
+        if (rtmp_splice_holds_frames(&p->splice) && !first_frame_at)
+            first_frame_at = now;
+        if (first_frame_at &&
+            (now - first_frame_at > SETTLE_USEC || ff_rtmp_splice_is_certain(&p->splice)))
+            return 0;
+        if (!first_frame_at && now > deadline)
+            return AVERROR(ETIMEDOUT);
+        ff_rtmp_transport_wait(p->route->next->transport);
     }
     return ret;
 }
 
-static int read_tag(URLContext *s)
+/* A server may end the stream for those whom it has sent on. Else the end is the end. */
+static int go_on_after_the_end(RTMPPlayer *p)
 {
-    RTMPSession *session = rtmp_enhanced(s)->session;
-    RTMPKeyframe here    = { session->now + 1, 0 };
-    TagFacts facts       = { 0 };
-    int ret, timed_out;
+    RTMPRoute *route = p->route;
+    int64_t deadline = route->attempt_began + PATIENCE_USEC;
+    int ret          = 0;
 
-    if (rtmp_enhanced(s)->request || session->next)
-        session->deadline = av_gettime_relative() + RTMP_PATIENCE_USEC;
-    ret               = receive(s, &session->tag, 1);
-    timed_out         = ret < 0 && session->deadline && av_gettime_relative() > session->deadline;
-    session->deadline = 0;
-    if (ret == AVERROR(EAGAIN) || (ret < 0 && ff_check_interrupt(&session->caller_interrupt)))
-        return ret;
-    if (ret >= 0) {
-        facts = examine(session, session->tag.data);
-        here  = (RTMPKeyframe){ facts.time + session->offset, facts.checksum };
+    while (route->opening && !route->nb_failures && av_gettime_relative() < deadline && !ret) {
+        ret = ff_rtmp_route_sleep(route, RTMP_TICK_USEC);
+        if (ff_rtmp_route_update(route))
+            greet_next(p);
     }
-
-    /* An old server that fails or goes quiet ends the wait for a boundary too. */
-    if (!session->next && ff_rtmp_reconnect_is_due(s, facts.is_boundary || ret < 0))
-        connect_next(s, here);
-    if (session->next &&
-        (ret < 0 || (facts.track && has_caught_up(session, here, facts.is_boundary))))
-        return take_over(s, here.time);
-    if (ret < 0)
-        return timed_out ? 0 : ret;
-    session->tag.size = 0;
-    return deliver(session, session->tag.data, facts);
+    if (route->next && !ret)
+        ret = wait_for_frames(p, route->nb_failures ? 0 : deadline);
+    if (ret == AVERROR_EXIT)
+        return ret;
+    if (!route->next || !rtmp_splice_holds_frames(&p->splice)) {
+        ff_rtmp_route_cancel(route);
+        return AVERROR_EOF;
+    }
+    take_over(p, silence(p) / 1000);
+    return 0;
 }
 
-int ff_rtmp_enhanced_read(URLContext *s, uint8_t *buf, int size)
+static int go_on_after_a_drop(RTMPPlayer *p, int error)
 {
-    RTMPSession *session = rtmp_enhanced(s)->session;
+    RTMPRoute *route  = p->route;
+    int64_t timeout   = route->origin.url->rw_timeout;
+    int is_greeted    = !!route->next;
+    int made_progress = rtmp_time_after(p->splice.history.now, p->joined_at) >= PROGRESS_MS;
+    int ret;
 
-    while (session->ready_read == session->ready.size) {
-        int ret;
+    silence(p);
+    if ((ret = ff_rtmp_route_replace(route, error, made_progress && route->current)) < 0)
+        return ret;
+    if (!is_greeted)
+        greet_next(p);
+    ret = wait_for_frames(p, timeout > 0 ? av_gettime_relative() + timeout : INT64_MAX);
+    if (ret == AVERROR_EXIT)
+        return ret;
+    /* If it has failed too, that is found out like any other drop. */
+    if (ret < 0)
+        route->next->error = ret;
+    take_over(p, silence(p) / 1000);
+    return 0;
+}
 
-        session->ready_read = session->ready.size = 0;
-        if ((ret = session->past_header ? read_tag(s) : receive(s, &session->ready, 0)) < 0)
-            return ret;
-        session->past_header = 1;
+/* Returns whether the new server has taken over, or an error. */
+static int see_to_move(RTMPPlayer *p, const RTMPTag *upcoming)
+{
+    enum RTMPSpliceVerdict verdict;
+    int ret = hold_waiting_tags(p);
+
+    if (ret < 0)
+        return ret;
+    if (p->next_error && p->next_error != AVERROR_EOF) {
+        ff_rtmp_route_stay(p->route, p->next_error);
+        return 0;
     }
-    size = FFMIN(size, session->ready.size - session->ready_read);
-    memcpy(buf, session->ready.data + session->ready_read, size);
-    session->ready_read += size;
+    verdict = ff_rtmp_splice_judge(&p->splice, upcoming);
+    if (verdict == RTMP_SPLICE_FAILED) {
+        ff_rtmp_route_stay(p->route, AVERROR(ETIMEDOUT));
+        return 0;
+    }
+    /* One that has ended serves only if the old one ends sooner. */
+    if (verdict == RTMP_SPLICE_NOW && !p->next_error) {
+        take_over(p, -1);
+        return 1;
+    }
+    if (!upcoming && silence(p) > PATIENCE_USEC && rtmp_splice_holds_frames(&p->splice)) {
+        take_over(p, silence(p) / 1000);
+        return 1;
+    }
+    return 0;
+}
+
+static int wait_for_current(RTMPPlayer *p)
+{
+    int64_t timeout = p->route->origin.url->rw_timeout;
+
+    if (!p->route->is_requested)
+        return 0;
+    if (timeout > 0 && silence(p) > timeout)
+        return go_on_after_a_drop(p, AVERROR(ETIMEDOUT));
+    ff_rtmp_transport_wait(p->route->current->transport);
+    return 0;
+}
+
+/* One round of reading, which may or may not make a tag ready. */
+static int advance(RTMPPlayer *p)
+{
+    RTMPRoute *route = p->route;
+    RTMPTag *tag     = NULL;
+    int ret;
+
+    if (!route->current)
+        return go_on_after_a_drop(p, 0);
+    ret = ff_rtmp_connection_read(route->current, &tag, !route->is_requested);
+    p->is_recorded |= route->current->peer.is_recorded;
+    if (ff_rtmp_route_update(route))
+        greet_next(p);
+    if (ret < 0 && ret != AVERROR(EAGAIN) && ret != AVERROR_EOF)
+        return go_on_after_a_drop(p, ret);
+    if (ret != AVERROR_EOF || !route->nb_failures)
+        ff_rtmp_route_begin_move(route);
+    if (ret == AVERROR_EOF)
+        return go_on_after_the_end(p);
+
+    ret = route->next ? see_to_move(p, tag) : 0;
+    if (ret > 0) {
+        ff_rtmp_tag_free(tag);
+        return 0;
+    }
+    if (!tag)
+        return ret < 0 ? ret : wait_for_current(p);
+    if (!p->splice.history.nb_frames)
+        p->joined_at = tag->header.time;
+    p->heard_at = 0;
+    ff_rtmp_splice_pass(&p->splice, tag);
+    return 0;
+}
+
+/* Copies what the caller has not had of one part of a tag, which begins at start. */
+static int copy_part(RTMPPlayer *p, uint8_t *buf, int room, const uint8_t *part, int start,
+                     int size)
+{
+    int offset = p->position - start;
+
+    if (offset < 0 || offset >= size)
+        return 0;
+    size = FFMIN(size - offset, room);
+    memcpy(buf, part + offset, size);
+    p->position += size;
     return size;
 }
 
-void ff_rtmp_enhanced_flush(URLContext *s)
+static int copy_tag(RTMPPlayer *p, uint8_t *buf, int room)
 {
-    RTMPSession *session = rtmp_enhanced(s)->session;
+    const RTMPTag *tag = p->splice.ready.first;
+    int end            = FLV_TAG_HEADER_SIZE + tag->header.size, done;
+    uint8_t header[FLV_TAG_HEADER_SIZE], previous_tag_size[FLV_BACK_POINTER_SIZE];
 
-    ffurl_closep(&session->next);
-    session->ready_read = session->ready.size = session->tag.size = 0;
-    session->offset                                               = 0;
-    memset(session->tracks, 0, sizeof(session->tracks));
+    flv_write_tag_header(header, tag->header.type, tag->header.size, tag->header.time);
+    AV_WB32(previous_tag_size, end);
+    done = copy_part(p, buf, room, header, 0, FLV_TAG_HEADER_SIZE);
+    done += copy_part(p, buf + done, room - done, tag->body, FLV_TAG_HEADER_SIZE, tag->header.size);
+    done += copy_part(p, buf + done, room - done, previous_tag_size, end, FLV_BACK_POINTER_SIZE);
+    if (p->position == end + FLV_BACK_POINTER_SIZE) {
+        ff_rtmp_tag_free(ff_rtmp_queue_pop(&p->splice.ready));
+        p->position = 0;
+    }
+    return done;
+}
+
+int ff_rtmp_play_read(RTMPPlayer *p, uint8_t *buf, int size)
+{
+    const int header_size = sizeof(p->file_header);
+
+    if (p->position < 0)
+        return copy_part(p, buf, size, p->file_header, -header_size, header_size);
+    while (!p->splice.ready.first) {
+        int ret = advance(p);
+
+        if (ret < 0)
+            return ret;
+    }
+    if (p->splice.has_dropped_video && !p->has_warned) {
+        av_log(p->route->origin.url, AV_LOG_WARNING,
+               "The new connection does not go on where the old one ended; video is dropped "
+               "until its next keyframe\n");
+        p->has_warned = 1;
+    }
+    return copy_tag(p, buf, size);
+}
+
+int64_t ff_rtmp_play_seek(RTMPPlayer *p, int stream_index, int64_t timestamp, int flags)
+{
+    int64_t ret;
+
+    if (!p->route->current)
+        return AVERROR(EIO);
+    if ((ret = ff_rtmp_connection_seek(p->route->current, stream_index, timestamp, flags)) < 0)
+        return ret;
+    ff_rtmp_route_postpone(p->route);
+    ff_rtmp_splice_reset(&p->splice);
+    p->position = 0;
+    return ret;
+}
+
+int ff_rtmp_play_pause(RTMPPlayer *p, int pause)
+{
+    if (!p->route->current)
+        return AVERROR(EIO);
+    ff_rtmp_route_postpone(p->route);
+    p->heard_at = 0;
+    return ff_rtmp_connection_pause(p->route->current, pause);
+}
+
+int ff_rtmp_play_init(RTMPPlayer *p, RTMPRoute *route)
+{
+    p->route    = route;
+    p->position = -(int)sizeof(p->file_header);
+    return ff_rtmp_connection_read_file_header(route->current, p->file_header);
+}
+
+void ff_rtmp_play_free(RTMPPlayer *p)
+{
+    ff_rtmp_splice_reset(&p->splice);
 }

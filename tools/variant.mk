@@ -6,6 +6,7 @@ DIR      := $(OUT)/variants/$(VARIANT)
 SANITIZE := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 FLAGS_plain    := -O2
 FLAGS_sanitize := $(SANITIZE)
+FLAGS_threads  := -O1 -fsanitize=thread
 FLAGS_coverage := -O0 --coverage
 FLAGS_fuzz     := $(SANITIZE) -fsanitize=fuzzer-no-link
 
@@ -30,7 +31,7 @@ FUZZERS := $(patsubst tests/fuzz/%.c,$(DIR)/%,$(wildcard tests/fuzz/fuzz_*.c))
 .PHONY: tests fuzzers bench
 .SECONDARY:
 .DELETE_ON_ERROR:
-tests: $(DIR)/unit $(DIR)/api $(DIR)/packets
+tests: $(DIR)/unit $(DIR)/api $(DIR)/packets $(DIR)/stream
 fuzzers: $(FUZZERS)
 bench: $(DIR)/bench $(DIR)/packets
 
@@ -63,7 +64,7 @@ $(DIR)/unit: $(call objects,tests/unit/*.c tests/check.c) $(DIR)/all.a
 $(DIR)/api: $(call objects,tests/api/*.c tests/check.c tests/memory_io.c) $(LIBRARY)
 	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES) -ldl
 
-$(DIR)/packets: $(DIR)/tests/tools/packets.o $(LIBRARY)
+$(DIR)/packets $(DIR)/stream: $(DIR)/%: $(DIR)/tests/tools/%.o $(LIBRARY)
 	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES)
 
 $(DIR)/bench: $(call objects,tests/bench/*.c) $(LIBRARY)

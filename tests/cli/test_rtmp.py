@@ -1,5 +1,4 @@
-"""Enhanced RTMP against servers on loopback."""
-import ssl
+"""Enhanced RTMP through ffmpeg, against servers on loopback."""
 import subprocess
 import time
 from pathlib import Path
@@ -25,10 +24,6 @@ def play(url, options=""):
     return flv.unpack(Path("played.flv").read_bytes())
 
 
-def redirect_after(count, url):
-    return lambda server: len(server.received) == count and server.redirect(url)
-
-
 def media_of(tags):
     return [tag for tag in tags if tag.type != SCRIPT]
 
@@ -38,17 +33,30 @@ def frames_of(tags):
     return {(s["codec_name"], s["id"]): report.frames(s["index"]) for s in report.streams}
 
 
-def test_connect_states_what_this_build_can_do():
-    with Server() as server:
-        publish(server.url, options="-t 0.1")
-    with Server(play=media.av()) as player:
-        play(player.url)
+def test_a_player_states_what_this_build_can_do():
+    with Server(play=media.av()) as server:
+        play(server.url)
     stated = server.connects[0][0]
     assert {"hvc1", "av01", "vp08", "Opus", "ec-3"} < set(stated["fourCcList"])
     assert ("vvc1" in stated["fourCcList"]) == (host.major >= 61)
     assert set(stated["fourCcList"]) == {*stated["videoFourCcInfoMap"], *stated["audioFourCcInfoMap"]}
-    assert (stated["audioFourCcInfoMap"]["fLaC"], stated["capsEx"]) == (7, 15)
-    assert (stated["videoFunction"], player.connects[0][0]["videoFunction"]) == (6, 7)
+    assert (stated["audioFourCcInfoMap"]["fLaC"], stated["capsEx"], stated["videoFunction"]) == (7, 15, 7)
+
+
+def test_a_publisher_adds_only_numbers_to_connect():
+    with Server(connections=2) as server:
+        publish(server.url, options="-t 0.1", stock=True)
+        publish(server.url, options="-t 0.1")
+    (stock,), (ours,) = server.connects
+    assert ours == dict(stock, capsEx=15, videoFunction=6)
+
+
+def test_a_player_falls_back_on_the_connect_of_stock():
+    with Server(play=media.av(), connections=3,
+                on_connect=lambda s: "fourCcList" in s.connects[-1][0] and s.drop()) as server:
+        ffmpeg(f"-i {server.url}/key -c copy -f null -", stock=True)
+        assert play(server.url) == media.av()
+    assert len(server.connects) == 3 and server.connects[2] == server.connects[0]
 
 
 def test_connect_can_be_plain_or_chosen():
@@ -66,96 +74,9 @@ def test_connect_can_be_plain_or_chosen():
        "all": (dict(videoFourCcInfoMap={"*": 4}, audioFourCcInfoMap={"*": 1}, capsEx=14), []),
        "some": (dict(fourCcList=["hvc1", "Opus", "ec-3"], capsEx=4), ["multitrack", "av01"])})
 def test_publishing_what_the_server_did_not_list_warns_once(case):
-    with Server(abilities=case[0]) as server:
+    with Server(capabilities=case[0]) as server:
         log = publish(server.url, SIX, "-t 0.5").log
     assert [line.split("did not list ")[1].split()[0] for line in log.splitlines()] == case[1]
-
-
-@each("0", "batch_tracks+nano_timestamps")
-def test_six_tracks_move_between_servers_and_arrive_whole(flags):
-    options = f"-flvflags {flags} -flv_color_info always -metadata title=moved"
-    with Server() as new, Server(on_media=redirect_after(40, f"{new.url}2")) as old:
-        publish(old.url, SIX, options)
-    sent = media.mux(SIX, options)
-    assert (new.connects[0][0]["app"], new.names) == ("app2", ["key"])
-    kept = media_of(old.received)
-    again = len(media_of(new.received)) - (len(media_of(sent)) - len(kept))
-    assert kept + media_of(new.received)[again:] == media_of(sent)
-
-    assert b"moved" in new.received[0].body and new.received[again + 1].body[0] >> 4 & 7 == 1
-    assert [t.body for t in media_of(new.received)[:again]] == [t.body for t in sent[1:1 + again]]
-    alone = Report(flv.pack(flv.shift(new.received, -new.received[0].time)),
-                   "-err_detect compliant")
-    assert len(alone.streams) == 6 and "sequence header" not in alone.log
-
-
-@each({"absent": (None, "app"), "path": ("/other", "other"), "sibling": ("next", "next")})
-def test_a_relative_or_absent_url_stays_on_the_host(case):
-    with Server(connections=2, on_media=redirect_after(5, case[0]), amf3=True) as server:
-        publish(server.url, "aac")
-    assert [connect[0]["app"] for connect in server.connects] == ["app", case[1]]
-    assert len(media_of(server.received)) == len(media.tags("aac")) + 1
-
-
-def test_the_latest_header_of_each_track_is_sent_again():
-    first, second = (media.tags(name, legacy=True) for name in ("h264_small", "h264"))
-    media.save(first[:6], flv.shift(second, 500))
-    with Server() as new, Server(on_media=redirect_after(10, new.url)) as old:
-        publish(old.url, "in.flv")
-    assert [t.body for t in new.received if t.body[:2] == b"\x17\0"] == [second[0].body]
-
-
-@each({"unreachable": ("rtmp://127.0.0.1:{closed}/app", "", "Staying with the old server"),
-       "http": ("http://127.0.0.1:{new}/app", "", "not an RTMP one"),
-       "whitelist": ("rtmps://127.0.0.1:{new}/app", "-protocol_whitelist rtmp,tcp", "whitelist"),
-       "off": ("rtmp://127.0.0.1:{new}/app", "-rtmp_enhanced 0", "")})
-def test_a_request_that_cannot_be_followed_loses_nothing(case):
-    with Server() as new:
-        url = case[0].format(closed=free_port(), new=new.port)
-        with Server(on_media=redirect_after(5, url)) as old:
-            assert case[2] in publish(old.url, options=case[1]).log
-    assert not new.workers and media_of(old.received) == media_of(media.mux("h264 aac"))
-
-
-def test_tls_is_kept_and_still_verified():
-    for name in ("good", "other"):
-        host.run(f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -addext "
-                 f"subjectAltName=DNS:localhost -keyout {name}.key -out {name}.pem".split())
-
-    def tls(name):
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(f"{name}.pem", f"{name}.key")
-        return context
-
-    for scheme, context, moves in (("rtmp", None, False), ("rtmps", tls("other"), False),
-                                   ("rtmps", tls("good"), True)):
-        with Server(tls=context) as new, Server(tls=tls("good"), on_media=redirect_after(
-                5, f"{scheme}://localhost:{new.port}/app")) as old:
-            publish(f"rtmps://localhost:{old.port}/app", options="-tls_verify 1 -ca_file good.pem")
-        assert bool(new.received) == moves
-
-
-@each({"same_host": ("127.0.0.1", "", True), "other_host": ("localhost", "", False),
-       "allowed": ("localhost", "-rtmp_reconnect_credentials 1", True)})
-def test_the_password_stays_with_its_host(case):
-    with Server(password=True, connections=2) as new:
-        with Server(on_media=redirect_after(5, f"rtmp://{case[0]}:{new.port}/app")) as old:
-            publish(f"rtmp://me:secret@127.0.0.1:{old.port}/app",
-                    options=f"-rtmp_conn S:token {case[1]}")
-    told = str(new.connects + new.names)
-    assert new.connects and ["user=me" in told, "token" in told] == [case[2]] * 2
-
-
-def test_a_query_after_the_stream_name_stays_with_its_host():
-    with Server() as new, Server(on_media=redirect_after(5, f"//localhost:{new.port}/app")) as old:
-        publish(old.url, options="-rtmp_playpath key?pass=word")
-    assert (old.names, new.names) == (["key?pass=word"], ["key"])
-
-
-def test_the_rate_of_reconnects_is_bounded():
-    with Server(connections=20, on_media=Server.redirect) as server:
-        publish(server.url, media.save(*(flv.shift(media.tags("aac"), 2100 * n) for n in range(6))))
-    assert len(server.connects) == 4
 
 
 @each({"cached": (500, 0), "same_place": (1000, 0), "next_keyframe": (1500, 0),
@@ -188,14 +109,14 @@ def test_a_request_before_any_media_is_followed():
             assert play(old.url) == media.av()
 
 
-def test_a_publisher_moves_when_the_server_asks_and_hangs_up():
-    def leave(server):
+def test_the_fifo_muxer_recovers_from_a_closed_connection():
+    def close(server):
         if len(server.received) == 12:
-            server.redirect(new.url)
-            raise EOFError
-    with Server() as new, Server(on_media=leave) as old:
-        publish(old.url)
-    assert media_of(new.received)[-50:] == media_of(media.mux("h264 aac"))[-50:]
+            server.hang_up()
+    with Server(connections=2, on_media=close) as server:
+        ffmpeg(f"-readrate 3 -i {media.save(media.recording(4))} -map 0 -c copy -f fifo -fifo_format flv "
+               f"-attempt_recovery 1 -recovery_wait_time 0.1 {server.url}/key")
+    assert server.sessions[1].received[-1].time > 3800
 
 
 def test_a_server_s_error_ends_publishing():
@@ -247,7 +168,7 @@ def test_every_tag_is_published_unchanged():
     assert server.received[1:] == tags[1:] and server.received[0].body.endswith(tags[0].body)
 
 
-def test_listening_states_abilities_and_takes_every_tag():
+def test_listening_states_capabilities_and_takes_every_tag():
     tags, url = odd_tags(), f"rtmp://127.0.0.1:{free_port()}/app"
     arguments = f"-listen 1 -rtmp_enhanced_codecs hvc1 -f data -i {url}/key -map 0 -c copy -f data got.flv"
     with subprocess.Popen(host.command("ffmpeg", arguments), stderr=subprocess.PIPE) as listener:
@@ -265,6 +186,35 @@ def test_listening_states_abilities_and_takes_every_tag():
     assert flv.unpack(Path("got.flv").read_bytes()) == tags
 
 
+def test_aggregate_messages_keep_the_spacing_of_their_tags():
+    tags = media.av()
+    groups = [tags[:1]] + [tags[at:at + 20] for at in range(1, len(tags), 20)]
+    aggregates = [Tag(22, group[0].time + 70, flv.pack(group)[13:]) for group in groups]
+    with Server(play=aggregates) as server:
+        assert play(server.url) == flv.shift(tags, 70)
+
+
+def test_an_aborted_message_is_forgotten():
+    def abort(server):
+        server.write(server.chunks(Tag(VIDEO, 500, bytes(300)))[:12 + 128])
+        server.write(b"\2" + server.chunks(Tag(2, 0, b"\0\0\0\5"))[1:])
+    tags = media.av()
+    with Server(play=tags[:30] + [abort] + tags[30:]) as server:
+        assert play(server.url) == tags
+
+
+def test_a_message_larger_than_the_window_is_acknowledged_on_its_way():
+    def send_as_the_window_allows(server):
+        server.send(Tag(5, 0, (20000).to_bytes(4, "big")))
+        chunks = server.chunks(large)
+        server.write(chunks[:20000])
+        next(message for message in server.local.messages if message.type == 3)
+        server.write(chunks[20000:])
+    tags, large = media.av(), Tag(VIDEO, 2000, b"\x27\1" + bytes(30000))
+    with Server(play=tags + [send_as_the_window_allows]) as server:
+        assert play(server.url) == tags + [large]
+
+
 def test_amf3_data_and_commands_are_understood():
     title = Tag(15, 0, b"\0" + flv.amf("onMetaData") + b"\x11\x0a\x0b\1\x0btitle\6\5hi\1")
     with Server(play=[title] + media.av(), amf3=True) as server:
@@ -274,6 +224,6 @@ def test_amf3_data_and_commands_are_understood():
 
 def test_seeking_is_left_to_the_server():
     tags = [flv.metadata(duration=10)] + [t for n in range(5) for t in flv.shift(media.av(), 2100 * n)]
-    with Server(play=tags, abilities={"seeks": True}) as server:
+    with Server(play=tags, seeks=tags) as server:
         report = Report(f"{server.url}/key", "-read_intervals 2.1%+#9")
     assert server.names == ["key", 2100] and report.column("dts")[0] == 2100

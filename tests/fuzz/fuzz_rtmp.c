@@ -4,16 +4,60 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-/* This file takes the place of the tcp protocol, so no socket is ever opened. */
+/*
+ * This file takes the place of the tcp protocol, of the clock and of the background tasks, so no
+ * socket is ever opened, nothing is waited for, and an input always does the same.
+ */
 
 #include <string.h>
 
 #include "libavutil/intreadwrite.h"
 #include "libavutil/mem.h"
+#include "libavutil/time.h"
 #include "fuzz.h"
-#include "url.h"
+#include "rtmp_task.h"
 
 #define HANDSHAKE_SIZE (1 + 2 * 1536)
+#define PATIENCE_USEC  60000000
+
+static int64_t clock_usec;
+
+int64_t av_gettime_relative(void)
+{
+    return clock_usec += 20000;
+}
+
+int av_usleep(av_unused unsigned usec)
+{
+    clock_usec += 250000;
+    return 0;
+}
+
+static int is_interrupted(av_unused void *opaque)
+{
+    return clock_usec > PATIENCE_USEC;
+}
+
+RTMPTask *ff_rtmp_task_start(RTMPConnection *c, int (*run)(RTMPConnection *c))
+{
+    RTMPTask *task = av_mallocz(sizeof(*task));
+
+    if (!task)
+        return NULL;
+    task->connection = c;
+    task->result     = run(c);
+    atomic_init(&task->done, 1);
+    return task;
+}
+
+int ff_rtmp_task_join(RTMPTask **task, RTMPConnection **c)
+{
+    int result = (*task)->result;
+
+    *c = (*task)->connection;
+    av_freep(task);
+    return result;
+}
 
 typedef struct Connection {
     const uint8_t *data;
@@ -69,22 +113,26 @@ const URLProtocol ff_tcp_protocol = { .name           = "tcp",
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    AVDictionary *options = NULL;
-    URLContext *rtmp      = NULL;
+    AVIOInterruptCB interrupt = { is_interrupted, NULL };
+    AVDictionary *options     = NULL;
+    URLContext *rtmp          = NULL;
     uint8_t buffer[500];
     Connection flv;
 
     av_log_set_level(AV_LOG_QUIET);
-    /* The host allocates whatever a chunk header claims, which would take most of the time. */
-    av_max_alloc(100000);
+    /* What a chunk header claims is allocated, which would take most of the time. */
+    av_max_alloc(200000);
     if (!size)
         return 0;
-    input     = data + 1;
-    input_end = data + size;
-    flv       = next_part();
+    input      = data + 1;
+    input_end  = data + size;
+    flv        = next_part();
+    clock_usec = 0;
     av_dict_set(&options, "rtmp_flush_interval", "1", 0);
+    av_dict_set_int(&options, "reconnect", data[0] >> 1 & 1, 0);
+    av_dict_set(&options, "reconnect_max_retries", "2", 0);
     if (ffurl_open_whitelist(&rtmp, "rtmp://u:p@127.0.0.1/app/key",
-                             data[0] & 1 ? AVIO_FLAG_WRITE : AVIO_FLAG_READ, NULL, &options,
+                             data[0] & 1 ? AVIO_FLAG_WRITE : AVIO_FLAG_READ, &interrupt, &options,
                              "rtmp,tcp", NULL, NULL) >= 0) {
         if (data[0] & 1)
             ffurl_write(rtmp, flv.data, flv.size);

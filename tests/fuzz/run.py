@@ -61,8 +61,8 @@ def seeds(fuzzer):
             yield from (tag.body[prefix.get(tag.type, 0):] for tag in tags
                         if tag.type > 9 or tag.body[:1] == b"\xd4")
         else:
-            for first, mode in enumerate(("Play", "Publish")):
-                parts = flv.pack(tags), server_bytes(mode, tags, True), server_bytes(mode, tags, False)
+            for first, mode in enumerate(("Play", "Publish") * 2):
+                parts = flv.pack(tags), server_bytes(mode, tags, first < 2), server_bytes(mode, tags, False)
                 yield bytes([first]) + b"".join(struct.pack(">H", len(p)) + p for p in parts)
 
 

@@ -1,10 +1,11 @@
 """A small RTMP server on loopback, for what no packaged server does."""
 import select
 import socket
+import ssl
 import struct
 import threading
 
-from . import flv
+from . import flv, host
 
 COMMAND = 20
 TIMEOUT = 30
@@ -15,23 +16,44 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def certificate(name):
+    """A server's TLS context. A client that is to trust it is given NAME.pem."""
+    host.run(f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=localhost "
+             f"-addext subjectAltName=DNS:localhost -keyout {name}.key -out {name}.pem".split())
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(f"{name}.pem", f"{name}.key")
+    return context
+
+
+class Session:
+    """What one client has done."""
+
+    def __init__(self, number):
+        self.number, self.received, self.commands, self.controls, self.closed = number, [], [], [], False
+
+
 class Server(threading.Thread):
     """
-    Takes a bounded number of connections, one after the other.
+    Takes a bounded number of connections.
 
-    A publisher's messages are collected in received. A player is sent the items of play: tags,
-    or functions of the server. on_media is called after each message from a publisher.
+    A publisher's messages are collected in received, and by connection in sessions. A player is
+    sent the items of play: tags, or functions of the server; play may also be a function that
+    gives them. on_connect and on_start are called before connect and publish or play are
+    answered, and on_media after each message from a publisher. EOFError drops the connection.
+    seeks has the tags that a seek chooses from.
     """
 
-    def __init__(self, play=(), on_media=None, abilities=None, connections=1, tls=None,
-                 amf3=False, repeats_time=True, password=False):
+    def __init__(self, play=(), on_media=None, capabilities=None, connections=1, tls=None,
+                 amf3=False, repeats_time=True, password=False, on_connect=None, on_start=None,
+                 seeks=()):
         super().__init__(daemon=True)
-        self.play, self.on_media, self.abilities = play, on_media, abilities or {}
+        self.play, self.on_media, self.capabilities = play, on_media, capabilities or {}
+        self.on_connect, self.on_start, self.seeks, self.sessions = on_connect, on_start, seeks, []
         self.connections, self.tls, self.amf3 = connections, tls, amf3
         self.repeats_time, self.password = repeats_time, password
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.port = self.listener.getsockname()[1]
-        self.url = f"rtmp://127.0.0.1:{self.port}/app"
+        self.url = f"{'rtmps://localhost' if tls else 'rtmp://127.0.0.1'}:{self.port}/app"
         self.connects, self.names, self.received, self.errors, self.workers = [], [], [], [], []
         self.stopping, self.local = False, threading.local()
 
@@ -43,40 +65,47 @@ class Server(threading.Thread):
         self.stopping = True
         for thread in (self, *self.workers):
             thread.join(TIMEOUT)
-        self.listener.close()
         assert not self.errors, self.errors
 
     def run(self):
         while len(self.workers) < self.connections and not self.stopping:
             if select.select([self.listener], [], [], 0.02)[0]:
+                self.sessions.append(Session(len(self.sessions)))
                 self.workers.append(threading.Thread(target=self.serve, daemon=True,
-                                                     args=[self.listener.accept()[0]]))
+                                                     args=[self.listener.accept()[0], self.sessions[-1]]))
                 self.workers[-1].start()
+        self.listener.close()
 
-    def serve(self, connection):
+    @property
+    def session(self):
+        return self.local.session
+
+    def serve(self, connection, session):
         connection.settimeout(TIMEOUT)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.local.session = session
         try:
             if self.tls:
                 connection = self.tls.wrap_socket(connection, server_side=True)
-            self.local.connection = connection
+            self.local.connection, self.local.input = connection, connection.makefile("rb")
             greeting = self.read(1537)
             self.write(b"\3" + bytes(1536) + greeting[1:])
             self.read(1536)
-            for message in self.messages():
+            self.local.messages = self.messages()
+            for message in self.local.messages:
                 self.handle(message)
         except (EOFError, OSError):
             pass
         except Exception as error:
             self.errors.append(error)
         finally:
+            session.closed = True
+            self.local.input = None
             connection.close()
 
     def read(self, size):
-        data = b""
-        while len(data) < size:
-            if not (piece := self.local.connection.recv(size - len(data))):
-                raise EOFError
-            data += piece
+        if len(data := self.local.input.read(size)) < size:
+            raise EOFError
         return data
 
     def write(self, data):
@@ -89,7 +118,7 @@ class Server(threading.Thread):
         channels, chunk_size = {}, 128
         while True:
             form, channel = divmod(self.number(1), 64)
-            state = channels.setdefault(channel, {"body": b"", "time": 0})
+            state = channels.setdefault(channel, {"body": bytearray(), "time": 0})
             if form < 3:
                 state["field"] = self.number(3)
             if form < 2:
@@ -102,24 +131,28 @@ class Server(threading.Thread):
                 state["time"] += step
             state["body"] += self.read(min(chunk_size, state["size"] - len(state["body"])))
             if len(state["body"]) == state["size"]:
-                message, state["body"] = flv.Tag(state["type"], state["time"], state["body"]), b""
+                message = flv.Tag(state["type"], state["time"], bytes(state["body"]))
+                state["body"].clear()
                 if message.type == 1:
                     chunk_size = int.from_bytes(message.body, "big")
                 yield message
 
-    def send(self, tag):
+    def chunks(self, tag):
         extended = struct.pack(">I", tag.time) if tag.time >= 0xffffff else b""
         head = (b"\5" + min(tag.time, 0xffffff).to_bytes(3, "big")
                 + len(tag.body).to_bytes(3, "big") + bytes([tag.type, 1, 0, 0, 0]) + extended)
         chunks = [tag.body[at:at + 128] for at in range(0, len(tag.body), 128)]
-        self.write(head + (b"\xc5" + extended * self.repeats_time).join(chunks))
+        return head + (b"\xc5" + extended * self.repeats_time).join(chunks)
+
+    def send(self, tag):
+        self.write(self.chunks(tag))
 
     def command(self, *values):
         self.send(flv.Tag(17, 0, b"\0" + flv.amf(*values)) if self.amf3
                   else flv.Tag(COMMAND, 0, flv.amf(*values)))
 
-    def status(self, code, **fields):
-        info = dict(level="status", code=code, **fields)
+    def status(self, code, level="status", **fields):
+        info = dict(level=level, code=code, **fields)
         if self.amf3:
             def string(value):
                 return bytes([len(value) * 2 + 1]) + value.encode()
@@ -134,23 +167,41 @@ class Server(threading.Thread):
         """Ends the sending side only, so that nothing already sent is lost."""
         self.local.connection.shutdown(socket.SHUT_WR)
 
+    def refuse(self, code):
+        self.status(code, "error")
+        self.hang()
+
+    def hang(self):
+        """Answers nothing until the client leaves."""
+        while True:
+            self.read(1)
+
+    def drop(self):
+        raise EOFError
+
     def answer_connect(self, transaction, arguments):
         self.connects.append(arguments)
+        if self.on_connect:
+            self.on_connect(self)
         if self.password and "authmod" not in arguments[0]["app"]:
             self.command("_error", transaction, None, {
                 "description": "[ AccessManager.Reject ] : [ code=403 need auth; authmod=adobe ]"})
         else:
-            self.command("_result", transaction, self.abilities,
+            self.command("_result", transaction, self.capabilities,
                          {"code": "NetConnection.Connect.Success"})
 
     def handle(self, message):
         if message.type in (flv.AUDIO, flv.VIDEO, flv.SCRIPT):
             self.received.append(message)
+            self.session.received.append(message)
             if self.on_media:
                 self.on_media(self)
+        if message.type < flv.AUDIO:
+            self.session.controls.append(message)
         if message.type != COMMAND:
             return
         name, transaction, *arguments = flv.parse_amf(message.body)
+        self.session.commands.append(name)
         if name == "connect":
             self.answer_connect(transaction, arguments)
         elif name == "createStream":
@@ -158,12 +209,14 @@ class Server(threading.Thread):
         elif name == "seek":
             self.names.append(arguments[1])
             self.status("NetStream.Seek.Notify")
-            self.send_items([tag for tag in self.play if tag.time >= arguments[1]])
+            self.send_items([tag for tag in self.seeks if tag.time >= arguments[1]])
         elif name in ("publish", "play"):
             self.names.append(arguments[1])
+            if self.on_start:
+                self.on_start(self)
             self.status(f"NetStream.{name.title()}.Start")
             if name == "play":
-                self.send_items(self.play, stop=not self.abilities.get("seeks"))
+                self.send_items(self.play(self) if callable(self.play) else self.play, stop=not self.seeks)
 
     def send_items(self, items, stop=True):
         for item in items:

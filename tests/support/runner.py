@@ -2,6 +2,7 @@
 import fnmatch
 import functools
 import importlib
+import itertools
 import multiprocessing
 import os
 import sys
@@ -9,6 +10,7 @@ import tempfile
 import traceback
 
 TESTS = {}
+LIVE_WORKERS = 4
 
 
 class Skip(Exception):
@@ -55,9 +57,11 @@ def main(tests, pattern="*"):
     TESTS.update(tests)
     counts = {"passed": 0, "failed": 0, "skipped": 0}
     chosen = fnmatch.filter(tests, f"*{pattern}*")
-    workers = os.cpu_count() + 1  # tests of live streams spend much of their time waiting
-    with multiprocessing.get_context("fork").Pool(workers) as pool:
-        for name, outcome, note in pool.imap(run_one, chosen):
+    live = [name for name in chosen if name.startswith("live_")]  # these mostly wait
+    others = [name for name in chosen if name not in live]
+    context = multiprocessing.get_context("fork")
+    with context.Pool(os.cpu_count() + 1) as pool, context.Pool(LIVE_WORKERS) as live_pool:
+        for name, outcome, note in itertools.chain(pool.imap(run_one, others), live_pool.imap(run_one, live)):
             counts[outcome] += 1
             if note:
                 print(f"{outcome} {name}: {note}", flush=True)

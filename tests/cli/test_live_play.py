@@ -1,0 +1,201 @@
+"""A player that is sent to another server, or loses its own."""
+import itertools
+
+from support import flv, live
+from support.flv import Tag
+from support.live import Broadcast, Player, frames, is_frame, is_key, programme, wait_until
+from support.rtmp import Server, certificate
+from support.runner import each
+
+REQUEST_AT = 4300
+BREAK = [Server.hang_up, Server.hang]  # with no reset, which would take some of what was sent
+
+
+def asking(tags, url):
+    """The tags, with a request among them."""
+    asked = False
+    for tag in tags:
+        if tag.time >= REQUEST_AT and not asked:
+            asked = True
+            yield lambda server: server.redirect(url)
+        yield tag
+
+
+def in_turn(*scripts):
+    """Each connection gets the next."""
+    return lambda server: scripts[server.session.number]
+
+
+def first_seconds(count, **options):
+    return list(itertools.takewhile(lambda tag: tag.time < count * 1000, programme(**options)))
+
+
+def from_time(tags, start, shift=0):
+    return live.HEADERS + flv.shift([tag for tag in tags if is_frame(tag) and tag.time >= start], shift)
+
+
+def play(url, options=""):
+    with Player(url, options) as player:
+        pass
+    return player
+
+
+def play_until_moved(show, old, options=""):
+    with Player(old.url, options) as player:
+        wait_until(lambda: old.sessions and old.sessions[0].closed or player.has_ended())
+        assert not player.has_ended()
+        show.finish()
+    assert player.result == "Success", player.log
+    return player
+
+
+def check_rising(tags):
+    for own in frames(tags).values():
+        assert all(a.time < b.time for a, b in zip(own, own[1:]))
+
+
+@each({f"{content}.{cache}.{clock}": (options, dict(cached=cache == "cached", from_zero=clock == "from_0"))
+       for content, options in dict(moving=dict(kinds="vwac"), still_picture=dict(still="v"),
+                                    silence=dict(still="a"), audio=dict(kinds="a")).items()
+       for cache in ("cached", "uncached") for clock in ("one_clock", "from_0")})
+def test_a_move_loses_and_doubles_nothing(case):
+    show = Broadcast(**case[0])
+    with Server(play=lambda _: show.joined(**case[1])) as new:
+        with Server(play=asking(show.relay(), new.url)) as old:
+            player = play_until_moved(show, old)
+    assert frames(player.played) == show.whole()
+
+
+def test_a_move_between_different_encodings_goes_on_at_a_keyframe():
+    show, other = Broadcast(), Broadcast(seed=1)
+    other.now, show.finish = show.now, other.finish
+    with Server(play=lambda _: other.joined()) as new, Server(play=asking(show.relay(), new.url)) as old:
+        video = frames(play_until_moved(show, old).played)["v"]
+    first = next(tag for tag in video if tag not in show.tags)
+    rest = [tag.body for tag in video[video.index(first):]]
+    assert is_key(first) and rest == [tag.body for tag in other.whole()["v"][-len(rest):]]
+    check_rising(video)
+
+
+@each({"hangs": dict(on_connect=Server.hang), "is_silent": dict(play=live.HEADERS + [Server.hang]),
+       "has_only_a_cache": dict(play=from_time(first_seconds(REQUEST_AT / 1000), 4000) + [Server.hang])})
+def test_the_old_server_is_read_while_the_new_one(failure):
+    show = Broadcast()
+    with Server(**failure) as new, Server(play=asking(show.relay(), new.url)) as old:
+        with Player(old.url) as player:
+            wait_until(lambda: new.connects)
+            goal = len(player.data) + 6000
+            wait_until(lambda: len(player.data) > goal)
+            assert not new.sessions[0].closed and not old.sessions[0].closed
+            player.interrupt()
+    assert player.result == "Immediate exit requested"
+    assert player.played == show.tags[:len(player.played)]
+
+
+@each({"refuses": [lambda s: s.refuse("NetStream.Play.StreamNotFound")],
+       "drops": live.HEADERS + BREAK, "sends_no_frame": live.HEADERS + [Server.hang]})
+def test_a_failed_move_is_tried_again(failure):
+    show = Broadcast()
+    with Server(connections=2, play=lambda s: show.joined() if s.session.number else failure) as new:
+        with Server(play=asking(show.relay(), new.url)) as old:
+            player = play_until_moved(show, old)
+    assert frames(player.played) == show.whole() and player.log.count("Staying with the old server") == 1
+
+
+@each("tcp", "tls")
+def test_a_server_that_stalls_inside_a_chunk_during_a_move_is_kept(transport):
+    def stall(server):
+        chunks = server.chunks(tags[100])
+        server.write(chunks[:5])
+        wait_until(lambda: len(new.sessions) == 2)
+        server.write(chunks[5:])
+    tags, tls = first_seconds(3), certificate("good") if transport == "tls" else None
+    with Server(connections=2, tls=tls, on_start=Server.drop) as new:
+        with Server(tls=tls, play=tags[:100] + [lambda s: s.redirect(new.url), stall] + tags[101:]) as old:
+            player = play(old.url, "tls_verify=0" * bool(tls))
+    assert (player.result, player.played) == ("Success", tags)
+
+
+def test_the_timeout_holds_during_a_move():
+    with Server(connections=0) as new:
+        with Server(play=first_seconds(1) + [lambda s: s.redirect(new.url), Server.hang]) as old:
+            player = play(old.url, "rw_timeout=300000")
+    assert player.result != "Success" and player.played == first_seconds(1)
+
+
+@each({"cached": (2000, 0), "cached_from_0": (2000, -2000), "from_the_start": (0, 0),
+       "next_frame": (2300, 0), "far_clock": (1000, 900000)})
+def test_resuming_drops_what_came_before(case):
+    tags = first_seconds(5, kinds="vac")
+    before = [tag for tag in tags if tag.time < 2300]
+    with Server(connections=2, play=in_turn(before + BREAK, from_time(tags, *case))) as server:
+        player = play(server.url, "reconnect=1")
+    assert player.result == "Success" and frames(player.played) == frames(tags)
+    assert [tag.time for tag in player.played] == sorted(tag.time for tag in player.played)
+
+
+@each({"same_clock": 0, "from_0": -3500})
+def test_resuming_after_a_gap_waits_for_a_keyframe(shift):
+    tags = first_seconds(6)
+    before = [tag for tag in tags if tag.time < 2300]
+    with Server(connections=2, play=in_turn(before + BREAK, from_time(tags, 3500, shift))) as server:
+        player = play(server.url, "reconnect=1")
+    got = frames(player.played)
+    for track, start in ("v", 4000), ("a", 3500):
+        expected = [tag for tag in frames(tags)[track] if not 2300 <= tag.time < start]
+        assert [tag.body for tag in got[track]] == [tag.body for tag in expected]
+        assert shift or got[track] == expected
+    assert "until its next keyframe" in player.log and got["v"][-1].time - got["a"][-1].time == -20
+    check_rising(player.played)
+
+
+def test_a_publisher_that_starts_anew_is_played_whole():
+    first, second = first_seconds(3), first_seconds(2, seed=1)
+    with Server(connections=2, play=in_turn(first + BREAK, second)) as server:
+        played = frames(play(server.url, "reconnect=1").played)
+    assert played == frames(first + flv.shift(second, 3000))
+
+
+def test_a_recording_is_resumed_by_a_seek():
+    tags, is_recorded = first_seconds(5), Tag(4, 0, b"\0\4\0\0\0\1")
+    before = [tag for tag in tags if tag.time < 2300]
+    scripts = in_turn([is_recorded] + before + BREAK, tags[:9])
+    with Server(connections=2, seeks=tags, play=scripts) as server:
+        player = play(server.url, "reconnect=1")
+    assert server.names == ["key", "key", 2000] and frames(player.played) == frames(tags)
+
+
+COMPLETE = Tag(18, 0, flv.amf("onPlayStatus", {"code": "NetStream.Play.Complete"}))
+
+
+@each({"stop": lambda s: s.status("NetStream.Play.Stop"),
+       "unpublished": lambda s: s.status("NetStream.Play.UnpublishNotify"),
+       "complete": COMPLETE})
+def test_a_clean_end_is_not_tried_again(end):
+    with Server(connections=2, play=first_seconds(1) + [end] + BREAK) as server:
+        assert play(server.url, "reconnect=1").result == "Success"
+    assert len(server.sessions) == 1
+
+
+@each({"not_asked": ("", 1), "asked": ("reconnect=1 reconnect_max_retries=2", 3)})
+def test_a_server_that_gives_nothing_new_is_given_up(case):
+    with Server(connections=9, play=first_seconds(2) + BREAK) as server:
+        player = play(server.url, case[0])
+    assert (player.result, len(server.sessions)) == ("Input/output error", case[1])
+    assert frames(player.played) == frames(first_seconds(2))
+
+
+def test_progress_renews_the_retries():
+    tags = first_seconds(8)
+    parts = [from_time([tag for tag in tags if tag.time < start + 2500], start) for start in (0, 2000, 4000)]
+    scripts = [part + BREAK for part in parts] + [from_time(tags, 6000)]
+    with Server(connections=4, play=in_turn(*scripts)) as server:
+        assert frames(play(server.url, "reconnect=1 reconnect_max_retries=1").played) == frames(tags)
+
+
+def test_an_interrupt_ends_the_wait():
+    with Server(play=first_seconds(1) + BREAK) as server:
+        with Player(server.url, "reconnect=1") as player:
+            wait_until(lambda: "again in 1 s" in player.read_log())
+            player.interrupt()
+    assert player.result == "Immediate exit requested" and "again in 3 s" not in player.log

@@ -1,0 +1,350 @@
+"""A publisher that is sent to another server, or loses its own."""
+import itertools
+import os
+import resource
+import socket
+import time
+
+from support import flv, host, live, media
+from support.flv import VIDEO, Tag
+from support.host import Report
+from support.live import Player, Publisher, frames, is_frame, is_key, programme, track_of, wait_until
+from support.rtmp import Server, certificate, free_port
+from support.runner import Skip, each
+
+REQUEST_AT = 110  # tags: some way into the second group of pictures
+
+
+def after(count, action, *arguments):
+    """What a server does once, on its first connection."""
+    return lambda s: s.session.number == 0 and len(s.session.received) == count and action(s, *arguments)
+
+
+def sends_on(url):
+    return after(REQUEST_AT, Server.redirect, url)
+
+
+def has_left(server, number=0):
+    return lambda: len(server.sessions) > number and server.sessions[number].closed
+
+
+def has_frames(server, number, count=100):
+    return lambda: len(server.sessions) > number and len(server.sessions[number].received) > count
+
+
+def packets(tags):
+    report = Report(flv.pack(tags))
+    return {(s["codec_name"], s["id"]): report.column("data_hash", s["index"]) for s in report.streams}
+
+
+def check_can_start(received):
+    assert b"onMetaData" in received[0].body
+    for track, own in frames(received).items():
+        first = next(tag for tag in received if track_of(tag) == track)
+        assert not is_frame(first) and is_key(own[0]), track
+
+
+def check_moved(publisher, old, new):
+    assert publisher.result == "Success" and "deleteStream" in old.commands, publisher.log
+    assert frames(old.received + new.received) == frames(publisher.sent)
+    check_can_start(new.received)
+
+
+def check_resumed(publisher, old, new):
+    assert publisher.result == "Success", publisher.log
+    check_can_start(new.received)
+    for track, sent in frames(publisher.sent).items():
+        before, again = frames(old.received)[track], frames(new.received)[track]
+        assert again == sent[-len(again):] and len(before) + len(again) >= len(sent), track
+
+
+@each("va", "a", "v", "vwac")
+def test_each_track_moves_at_its_own_keyframe(kinds):
+    with Server() as new, Server(on_media=sends_on(f"{new.url}2")) as old:
+        with Publisher(old.url, tags=programme(kinds)) as publisher:
+            publisher.send_until(has_left(old))
+    check_moved(publisher, old.sessions[0], new.sessions[0])
+    assert (new.connects[0][0]["app"], new.names) == ("app2", ["key"])
+
+
+@each("0", "batch_tracks+nano_timestamps")
+def test_six_real_tracks_move_and_can_be_read(flags):
+    once = media.mux("h264 hevc av1 aac opus_surround eac3",
+                     f"-flvflags {flags}+no_sequence_end -flv_color_info always -metadata title=moved")
+    first = next(n for n, tag in enumerate(once) if n and (tag.time > 0 or len(tag.body) > 500))
+    looped = (tag for n in itertools.count() for tag in flv.shift(once[first:], 2300 * n))
+    with Server() as new, Server(on_media=sends_on(new.url)) as old:
+        with Publisher(old.url, tags=itertools.chain(once[:first], looped)) as publisher:
+            publisher.send_until(has_left(old))
+            publisher.send(len(once))
+    assert b"moved" in new.received[0].body
+    sent, before, rest = (packets(tags) for tags in (publisher.sent, old.received, new.received))
+    assert {track: before[track] + rest[track] for track in sent} == sent
+    alone = Report(flv.pack(flv.shift(new.received, -new.received[0].time)), "-err_detect compliant")
+    assert len(alone.streams) == 6 and "sequence header" not in alone.log
+    assert all(alone.frames(index)[0][2] for index in range(6))
+
+
+@each({"absent": (None, "app"), "path": ("/other", "other"), "sibling": ("next", "next")})
+def test_a_relative_or_absent_url_stays_on_the_host(case):
+    with Server(connections=2, on_media=sends_on(case[0]), amf3=True) as server:
+        with Publisher(server.url) as publisher:
+            publisher.send_until(has_left(server))
+    assert [connect[0]["app"] for connect in server.connects] == ["app", case[1]]
+    check_moved(publisher, *server.sessions)
+
+
+def test_the_latest_header_of_each_track_is_sent_again():
+    changed, rest = Tag(VIDEO, 0, b"\x17\0\0\0\0changed"), programme()
+    tags = itertools.chain(itertools.islice(rest, 9), [changed], rest)
+    with Server() as new, Server(on_media=sends_on(new.url)) as old:
+        with Publisher(old.url, tags=tags) as publisher:
+            publisher.send_until(has_left(old))
+    assert [tag.body for tag in new.received if tag.body[:2] == b"\x17\0"] == [changed.body]
+
+
+@each({"unreachable": ("rtmp://127.0.0.1:{closed}/app", "", "Staying with the old server for now"),
+       "http": ("http://127.0.0.1:{new}/app", "", "not an RTMP one"),
+       "whitelist": ("rtmps://127.0.0.1:{new}/app", "protocol_whitelist=rtmp,tcp", "whitelist"),
+       "off": ("rtmp://127.0.0.1:{new}/app", "rtmp_enhanced=0", "")})
+def test_a_request_that_cannot_be_followed_loses_nothing(case):
+    with Server() as new, Server(on_media=sends_on(case[0].format(closed=free_port(), new=new.port))) as old:
+        with Publisher(old.url, case[1]) as publisher:
+            publisher.send_until(lambda: len(old.received) > 400 and case[2] in publisher.read_log())
+    assert publisher.result == "Success" and case[2] in publisher.log
+    assert not new.sessions and old.received[1:] == publisher.sent[1:]
+
+
+def test_the_old_server_is_fed_while_the_new_one_hangs():
+    with Server(on_connect=Server.hang) as new, Server(on_media=sends_on(new.url)) as old:
+        with Publisher(old.url) as publisher:
+            publisher.send_until(lambda: new.connects)
+            publisher.send_until(has_frames(old, 0, len(publisher.sent) + 300))
+            assert not new.sessions[0].closed
+    assert publisher.result == "Success" and old.received[1:] == publisher.sent[1:]
+
+
+def test_the_new_server_is_fed_while_the_old_one_does_not_close():
+    def keep_the_socket(server):
+        if len(server.received) == REQUEST_AT:
+            server.redirect(new.url)
+            kept.append(server.local.connection.dup())
+    kept = []
+    with Server() as new, Server(on_media=keep_the_socket) as old:
+        with Publisher(old.url) as publisher:
+            publisher.send_until(has_left(old))
+            publisher.send_until(has_frames(new, 0, len(publisher.sent) - len(old.received) + 50))
+            kept[0].send(b"\0")
+            time.sleep(0.05)
+            assert not kept[0].getsockopt(socket.SOL_SOCKET, socket.SO_ERROR), "it has waited for the close"
+            kept[0].close()
+    check_moved(publisher, old.sessions[0], new.sessions[0])
+
+
+@each({"refuses": dict(on_start=lambda s: s.session.number or s.refuse("NetStream.Publish.BadName")),
+       "drops_at_once": dict(on_media=after(1, Server.drop)),
+       "drops_at_its_first_frame": dict(on_media=after(4, Server.drop))})
+def test_a_failed_move_loses_nothing_and_is_tried_again(failure):
+    with Server(connections=2, **failure) as new, Server(on_media=sends_on(new.url)) as old:
+        with Publisher(old.url) as publisher:
+            publisher.send_until(has_left(old))
+    assert publisher.log.count("Staying with the old server") == 1
+    check_moved(publisher, old.sessions[0], new.sessions[1])
+
+
+def test_the_old_connection_goes_first_if_it_holds_the_name():
+    def one_at_a_time(server):
+        if server.session.number and not server.sessions[0].closed:
+            server.refuse("NetStream.Publish.BadName")
+    with Server(connections=3, on_media=sends_on(None), on_start=one_at_a_time) as server:
+        with Publisher(server.url) as publisher:
+            publisher.send_until(has_frames(server, 2))
+    check_moved(publisher, server.sessions[0], server.sessions[2])
+
+
+def test_a_server_that_drops_the_old_publisher_for_the_new_gets_everything():
+    def on_media(server):
+        sends_on(None)(server)
+        if server.session.number == 0 and len(server.names) == 2:
+            server.drop()
+    with Server(connections=2, on_media=on_media) as server:
+        with Publisher(server.url) as publisher:
+            publisher.send_until(has_frames(server, 1, 300))
+    check_resumed(publisher, *server.sessions)
+
+
+def test_a_server_that_asks_and_hangs_up_is_followed():
+    def leave(server):
+        server.redirect(new.url)
+        server.hang_up()
+    with Server() as new, Server(on_media=after(REQUEST_AT, leave)) as old:
+        with Publisher(old.url) as publisher:
+            publisher.send_until(has_frames(new, 0, 200))
+    check_can_start(new.received)
+    assert publisher.result == "Success" and new.received[-100:] == publisher.sent[-100:]
+    assert set(frames(publisher.sent)["a"]) <= set(old.received + new.received)
+
+
+def test_a_move_is_made_in_the_foreground_if_no_thread_is_to_be_had():
+    if host.variant not in ("plain", "coverage"):
+        raise Skip("a sanitizer cannot run with the stack limit that makes threads fail")
+    threads, limits = [], resource.getrlimit(resource.RLIMIT_STACK)
+    if limits[1] != resource.RLIM_INFINITY:
+        raise Skip("the stack limit cannot be raised here, which is what makes threads fail")
+
+    def count_threads(_):
+        threads.extend(os.listdir(f"/proc/{publisher.process.pid}/task"))
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_STACK, (2**40, limits[1]))
+        resource.setrlimit(resource.RLIMIT_AS, (2**36, 2**36))
+    with Server(on_connect=count_threads) as new, Server(on_media=sends_on(new.url)) as old:
+        with Publisher(old.url, preexec_fn=limit) as publisher:
+            publisher.send_until(has_left(old))
+    assert len(threads) == 1
+    check_moved(publisher, old.sessions[0], new.sessions[0])
+
+
+def test_the_rate_of_reconnects_is_bounded():
+    with Server(connections=20, on_media=Server.redirect) as server:
+        with Publisher(server.url, tags=programme("a")) as publisher:
+            began = time.monotonic()
+            publisher.send_until(has_left(server, 2))
+            publisher.send_until(has_frames(server, 3, 400))
+    assert 4 <= len(server.connects) <= 4 + (time.monotonic() - began) // 10
+
+
+@each({"plain": (None, False), "untrusted": ("other", False), "trusted": ("good", True)})
+def test_tls_is_kept_and_still_verified(case):
+    contexts = {name: certificate(name) for name in ("good", "other")}
+    with Server(tls=contexts.get(case[0])) as new:
+        with Server(tls=contexts["good"], on_media=sends_on(new.url)) as old:
+            with Publisher(old.url, "tls_verify=1 ca_file=good.pem") as publisher:
+                publisher.send_until(lambda: has_left(old)() or "server" in publisher.read_log())
+    assert bool(new.received) == case[1] and frames(old.received + new.received) == frames(publisher.sent)
+
+
+@each({"same_host": ("127.0.0.1", "", True), "other_host": ("localhost", "", False),
+       "allowed": ("localhost", "rtmp_reconnect_credentials=1", True)})
+def test_the_password_stays_with_its_host(case):
+    with Server(password=True, connections=2) as new:
+        with Server(on_media=sends_on(f"rtmp://{case[0]}:{new.port}/app")) as old:
+            with Publisher(f"rtmp://me:secret@127.0.0.1:{old.port}/app",
+                           f"rtmp_conn=S:token {case[1]}".strip()) as publisher:
+                publisher.send_until(lambda: new.names or "Staying" in publisher.read_log())
+    told = str(new.connects + new.names)
+    assert new.connects and ["user=me" in told, "token" in told] == [case[2]] * 2
+
+
+def test_a_query_after_the_stream_name_stays_with_its_host():
+    with Server() as new, Server(on_media=sends_on(f"//localhost:{new.port}/app")) as old:
+        with Publisher(old.url, "rtmp_playpath=key?pass=word") as publisher:
+            publisher.send_until(lambda: new.names)
+    assert (old.names, new.names) == (["key?pass=word"], ["key"])
+
+
+@each("va", "a", "vwac")
+def test_resuming_loses_nothing(kinds):
+    with Server(connections=2, on_media=after(400, Server.drop)) as server:
+        with Publisher(server.url, "reconnect=1", programme(kinds)) as publisher:
+            publisher.send_until(has_frames(server, 1, 400))
+    check_resumed(publisher, *server.sessions)
+
+
+def test_resuming_outlasts_a_server_that_is_not_ready():
+    with Server(connections=3, on_media=after(REQUEST_AT, Server.drop),
+                on_start=lambda s: s.session.number == 1 and s.refuse("NetStream.Publish.BadName")) as server:
+        with Publisher(server.url, "reconnect=1") as publisher:
+            publisher.send_until(has_frames(server, 2))
+    check_resumed(publisher, server.sessions[0], server.sessions[2])
+
+
+def test_resuming_goes_back_to_the_url_if_the_new_server_is_gone():
+    with Server(on_media=after(600, Server.drop)) as new:
+        with Server(connections=2, on_media=sends_on(new.url)) as old:
+            with Publisher(old.url, "reconnect=1") as publisher:
+                publisher.send_until(has_frames(old, 1))
+    assert publisher.result == "Success" and old.sessions[1].received[-1] == publisher.sent[-1]
+
+
+@each({"not_asked": ("", 1), "no_retries": ("reconnect=1 reconnect_max_retries=0", 1),
+       "two_retries": ("reconnect=1 reconnect_max_retries=2", 3),
+       "no_delay": ("reconnect=1 reconnect_delay_max=0", 2)})
+def test_the_options_bound_the_attempts(case):
+    with Server(connections=9, on_media=after(REQUEST_AT, Server.hang_up),
+                on_connect=lambda s: s.session.number and s.drop()) as server:
+        with Publisher(server.url, case[0]) as publisher:
+            publisher.send_until(publisher.has_ended)
+    assert len(server.sessions) == case[1] and publisher.result not in ("Success", "End of file")
+    assert case[1] > 1 or publisher.result == "Broken pipe"
+
+
+@each({"at_connect": dict(on_connect=lambda s: setattr(s, "password", s.session.number)),
+       "at_publish": dict(on_start=lambda s: s.session.number and s.refuse("NetStream.Publish.Denied"))})
+def test_refused_credentials_are_not_tried_again(refusal):
+    with Server(connections=9, on_media=after(REQUEST_AT, Server.drop), **refusal) as server:
+        with Publisher(server.url, "reconnect=1") as publisher:
+            publisher.send_until(publisher.has_ended)
+    assert len(server.sessions) == 2 and publisher.result != "Success"
+
+
+def test_an_interrupt_ends_the_wait():
+    with Server(on_media=after(REQUEST_AT, Server.drop)) as server:
+        with Publisher(server.url, "reconnect=1") as publisher:
+            publisher.send_until(lambda: "again in 1 s" in publisher.read_log())
+            publisher.interrupt()
+    assert publisher.result == "Immediate exit requested" and "again in 3 s" not in publisher.log
+
+
+def test_what_is_kept_for_resuming_is_bounded():
+    if host.variant not in ("plain", "coverage"):
+        raise Skip("a sanitizer holds on to freed memory")
+    frame = Tag(VIDEO, 0, b"\x27\1" + bytes(2**20))
+    with Server() as server:
+        with Publisher(server.url, "reconnect=1", live.HEADERS + [frame] * 150) as publisher:
+            publisher.send(153)
+            with open(f"/proc/{publisher.process.pid}/status") as status:
+                peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    assert len(server.received) == 153 and peak < 125 * 1024
+
+
+@each("tcp", "tls")
+def test_a_slow_server_gets_the_last_data(transport):
+    def slow_and_talkative(server):
+        if len(server.received) % 100 == 1:
+            time.sleep(0.05)
+            server.send(Tag(3, 0, bytes(4)))
+    tls = certificate("good") if transport == "tls" else None
+    with Server(tls=tls, on_media=slow_and_talkative) as server:
+        with Publisher(server.url, "tls_verify=0" * bool(tls), programme(size=500)) as publisher:
+            publisher.send(650)
+    assert publisher.result == "Success" and server.received[1:] == publisher.sent[1:]
+
+
+@each({"unset": ("", 1), "10": ("rtmp_flush_interval=10", 10), "25": ("rtmp_flush_interval=25", 25)})
+def test_messages_are_answered_as_the_flush_interval_says(case):
+    def ping(server):
+        server.send(Tag(4, 0, b"\0\6ping"))
+    with Server(on_media=after(1, ping)) as server:
+        with Publisher(server.url, case[0]) as publisher:
+            while not (server.sessions and any(m.type == 4 for m in server.sessions[0].controls)):
+                publisher.send()
+                wait_until(lambda: len(server.received) == len(publisher.sent))
+                time.sleep(0.01)
+    assert case[1] <= len(publisher.sent) < case[1] + 8
+
+
+@each({"leaves": "Success", "is_killed": "Input/output error"})
+def test_a_listener_tells_how_its_publisher_ended(expected):
+    url = f"rtmp://127.0.0.1:{free_port()}/app"
+    with Player(url, "listen=1") as listener:
+        for _ in range(200):
+            with Publisher(url) as publisher:
+                publisher.send_until(lambda: len(listener.data) > 2000)
+                if expected != "Success" and listener.data:
+                    publisher.interrupt()
+                    publisher.send_until(publisher.has_ended)
+            if listener.data:
+                break
+    assert listener.result == expected and listener.played == publisher.sent[:len(listener.played)]
+    assert expected != "Success" or listener.played == publisher.sent
