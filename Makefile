@@ -13,8 +13,8 @@ export PYTHONDONTWRITEBYTECODE = 1
 # $(call variant,NAME,GOALS): our modules and tests with other compiler flags.
 variant = $(MAKE) -s -f tools/variant.mk -j$$(getconf _NPROCESSORS_ONLN) OUT=$(OUT) TREE=$(TREE) VARIANT=$(1) $(2)
 
-.PHONY: all demo test sanitize coverage fuzz fate interop bench lint format install uninstall deb \
-        apply unapply clean distclean help
+.PHONY: all demo test sanitize threads coverage fuzz fate interop bench lint format install \
+        uninstall deb apply unapply clean distclean help
 MAKEFLAGS += --no-print-directory
 .NOTPARALLEL:
 .SILENT:
@@ -34,6 +34,11 @@ sanitize: all ## run the tests under AddressSanitizer and UndefinedBehaviorSanit
 	tools/packages.sh test
 	$(call variant,sanitize,tests)
 	tests/run.py $(OUT) sanitize $(if $(ONLY),'$(ONLY)')
+
+threads: all ## run the tests of live streams under ThreadSanitizer
+	tools/packages.sh test
+	$(call variant,threads,$(OUT)/variants/threads/stream)
+	tests/run.py $(OUT) threads 'live_*$(ONLY)'
 
 coverage: all ## run the tests and require 95% of the modules' lines
 	tools/packages.sh test

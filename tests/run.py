@@ -42,7 +42,7 @@ def main():
         wrap_programs(variant)
 
     tests = {}
-    for program in (variant / "api", variant / "unit"):
+    for program in (variant / "api", variant / "unit") if variant.name != "threads" else ():
         for name in host.run([program], env=host.library_env()).stdout.decode().split():
             tests[f"{program.name}.{name}"] = functools.partial(run_c_test, program, name)
     for path in sorted((Path(__file__).parent / "cli").glob("test_*.py")):
