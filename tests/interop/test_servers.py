@@ -1,4 +1,5 @@
 """We publish to a server, and play from it after the stream has begun."""
+import contextlib
 import json
 import shutil
 import time
@@ -6,6 +7,7 @@ from pathlib import Path
 
 from support import host, media
 from support.host import Report, decode
+from support.live import wait_until
 from support.rtmp import free_port
 from support.runner import each
 
@@ -65,6 +67,30 @@ def test_node_media_server(names):
 
 def test_node_media_server_relays_all_tracks_to_a_player_that_waits():
     check_relayed(node_media_server, MULTITRACK, late=False)
+
+
+@each({"nginx": nginx, "node_media_server": node_media_server})
+def test_a_publisher_and_a_player_go_on_when_the_server_is_killed_and_restarted(server):
+    port = free_port()
+    url = f"rtmp://127.0.0.1:{port}/app/key"
+    media.save(media.recording(600))
+    publish = host.command("ffmpeg", f"-readrate 3 -i in.flv -map 0 -c copy -reconnect 1 -f flv {url}")
+    play = host.command("ffmpeg", f"-reconnect 1 -i {url} -map 0 -t 30 -c copy -flush_packets 1 played.flv")
+    with contextlib.ExitStack() as clients:
+        with server(port):
+            publisher = clients.enter_context(running(publish))
+            time.sleep(1)
+            player = clients.enter_context(running(play))
+            wait_until(lambda: Path("played.flv").exists() and Path("played.flv").stat().st_size > 70000)
+        before = Path("played.flv").stat().st_size
+        with server(port):
+            assert player.wait(60) == 0 and publisher.poll() is None, Path("peer.log").read_text()[-1500:]
+    report = Report("played.flv")
+    assert Path("played.flv").stat().st_size > 1.5 * before and decode("played.flv", "v")
+    for index in range(2):
+        times = report.column("dts", index)
+        assert times == sorted(set(times)) and times[-1] > 29000
+    return f"{len(report.column('dts', report.codecs.index('h264')))} of 300 pictures were played"
 
 
 @each({"nginx": nginx, "node_media_server": node_media_server})
