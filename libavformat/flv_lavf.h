@@ -18,6 +18,7 @@
 #include "config_components.h"
 
 #include "libavcodec/avcodec.h"
+#include "libavcodec/internal.h"
 #include "libavutil/opt.h"
 #include "avio_internal.h"
 #include "flv_compat.h"
@@ -268,6 +269,41 @@ static inline void flv_lavf_set_missing_streams(av_unused AVFormatContext *s, in
 static inline AVCodecContext *flv_lavf_codec_context(AVStream *st)
 {
     return ffstream(st)->avctx;
+}
+
+/** Whether probing would count a video stream's frames, for not trusting its codec's rate. */
+static inline int flv_lavf_measures_frame_rate(AVStream *st)
+{
+    const AVCodecContext *avctx = ffstream(st)->avctx;
+    AVRational rate             = avctx->framerate;
+
+    if (avctx->codec_id == AV_CODEC_ID_H264 || avctx->codec_id == AV_CODEC_ID_HEVC)
+        return 1;
+    return rate.num <= 0 || rate.num < INT64_C(5) * rate.den || rate.num >= INT64_C(101) * rate.den;
+}
+
+/**
+ * Whether probing is going on, and has learned all that it will of a video stream's reorder delay
+ * once it has decoded the packet in hand. Only H.264 need not state that delay.
+ * @param is_reordered the stream has had composition offsets
+ */
+static inline int flv_lavf_knows_reorder_delay(AVStream *st, int is_reordered)
+{
+    const FFStream *sti   = ffstream(st);
+    AVCodecContext *avctx = sti->avctx;
+    int decoded           = sti->nb_decoded_frames + !is_reordered;
+
+    if (!sti->info || avctx->codec_id != AV_CODEC_ID_H264 || sti->info->found_decoder < 0)
+        return !!sti->info;
+    if (!avcodec_is_open(avctx) || avctx->pix_fmt == AV_PIX_FMT_NONE)
+        return 0;
+    if ((avctx->profile & 0xff) == 66) /* the Baseline profile has no B-frames */
+        return 1;
+#if CONFIG_H264_DECODER
+    if (avpriv_h264_has_num_reorder_frames(avctx) == avctx->has_b_frames)
+        return 1;
+#endif
+    return decoded >= (avctx->has_b_frames < 3 ? 7 : 20);
 }
 
 /** Have that context take up codecpar anew. */

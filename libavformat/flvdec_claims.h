@@ -14,6 +14,8 @@ typedef struct FLVPoint {
     int64_t time; ///< in milliseconds
 } FLVPoint;
 
+#define FLV_KIND_OF_DATA 0x100 ///< beside the file header's flags: subtitles or cue points
+
 /** None of this is believed until the file bears it out. */
 typedef struct FLVClaims {
     int64_t duration; ///< in AV_TIME_BASE units, or 0
@@ -22,6 +24,10 @@ typedef struct FLVClaims {
     int nb_index;
     uint8_t announced[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< by a script
     int announced_ids;                               ///< one more than the highest
+
+    /* As file header flags, from the onMetaData before the first frame. */
+    int kinds_with_codec; ///< it names a codec for them
+    int described_kinds;  ///< it says anything of them; or FLV_KIND_OF_DATA
 } FLVClaims;
 
 /** Whether a script or the file header announces a track that has had no frame yet. */

@@ -321,10 +321,31 @@ static int read_index(FLVClaims *claims, const FLVAmfValue *keyframes)
     return 0;
 }
 
+static void read_kinds(FLVClaims *claims, const FLVAmfValue *object)
+{
+    static const char *const keys[FLV_NB_KINDS][5] = {
+        [FLV_AUDIO] = { "audiocodecid", "audiosamplerate", "audiodatarate", "audiochannels",
+                        "hasAudio" },
+        [FLV_VIDEO] = { "videocodecid", "width", "videodatarate", "framerate", "hasVideo" },
+    };
+
+    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
+        if (ff_flv_amf_get(object, keys[kind][0]))
+            claims->kinds_with_codec |= FLV_HEADER_FLAG(kind);
+        for (size_t i = 0; i < FF_ARRAY_ELEMS(keys[kind]); i++)
+            if (ff_flv_amf_get_string(object, keys[kind][i]) ||
+                ff_flv_amf_get_number(object, keys[kind][i], 0))
+                claims->described_kinds |= FLV_HEADER_FLAG(kind);
+    }
+    if (ff_flv_amf_get(object, "datastream") || ff_flv_amf_get_number(object, "hasCuePoints", 0))
+        claims->described_kinds |= FLV_KIND_OF_DATA;
+}
+
 static int read_claims(FLVMetadata *md, const FLVAmfValue *object)
 {
     FLVClaims *claims = &md->claims;
 
+    read_kinds(claims, object);
     if (!claims->duration) {
         claims->duration =
             (int64_t)(positive(object, "duration", FLV_MAX_TIME / 1000.0, 0) * AV_TIME_BASE);

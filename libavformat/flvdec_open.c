@@ -7,6 +7,7 @@
 #include "libavutil/time.h"
 #include "flv_lavf.h"
 #include "flvdec_duration.h"
+#include "flvdec_live.h"
 #include "flvdec_open.h"
 
 /* FFmpeg's defaults. */
@@ -21,6 +22,8 @@
 #define MAX_WAIT_USEC 5000000
 /* Input is live if reading has waited this long, and a twentieth of the media's own time. */
 #define LIVE_WAIT_USEC 250000
+/* It is paced if reading has waited for half of the media's time, counting at least this much. */
+#define MIN_PACED_MS 100
 /* Hints in a further onMetaData are still applied, and announcements heeded, for this long. */
 #define OPENING_MS 15000
 
@@ -159,6 +162,19 @@ static int awaits_announced_track(const FLVOpening *o, const FLVCursor *c)
     return !c->state.timeline.started || av_gettime_relative() - o->began <= MAX_WAIT_USEC;
 }
 
+/* Whether the next packet would have to be waited for. A sender's writes need not end with tags. */
+static int is_at_live_edge(const FLVCursor *c)
+{
+    const FLVInput *in = c->reader.window.input;
+
+    if (in->seekable || c->parser.more)
+        return 0;
+    if (flv_reader_is_drained(&c->reader))
+        return 1;
+    return in->waited >= FFMAX(c->state.timeline.elapsed, MIN_PACED_MS) * (1000 / 2) &&
+           !flv_reader_has_whole_tag(&c->reader);
+}
+
 /* Whether the search for streams that nothing announces has gone far enough. */
 static int has_searched(const FLVOpening *o, const FLVCursor *c)
 {
@@ -174,7 +190,18 @@ static int has_searched(const FLVOpening *o, const FLVCursor *c)
     /* On a live stream, what has not arrived yet is not searched: that would be waiting. */
     if (raised && in->waited < LIVE_WAIT_USEC + c->state.timeline.elapsed * (1000 / 20))
         return 0;
-    return read_enough || flv_reader_is_drained(&c->reader);
+    return read_enough || is_at_live_edge(c);
+}
+
+/* Returns whether no stream of another kind is to be waited for. */
+static int shorten_live_probing(const FLVOpening *o, const FLVCursor *c)
+{
+    FLVStreams *streams = o->packets->streams;
+    int has_one_kind    = !limits_are_raised(streams->s) && ff_flv_live_has_one_kind(streams, c);
+
+    if (streams->kinds != BOTH_KINDS && !has_one_kind)
+        return 0;
+    return ff_flv_live_give_frame_rates(streams, c) && has_one_kind;
 }
 
 int ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
@@ -187,6 +214,8 @@ int ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
     int complete              = !missing && streams->kinds == BOTH_KINDS;
     int searched              = has_searched(o, c);
 
+    if (!missing && searched && is_at_live_edge(c))
+        complete |= shorten_live_probing(o, c);
     if (o->survey->done &&
         (complete || (!missing && elapsed > FLV_MAX_GAP) || probing_may_end(streams, c)))
         o->packets->may_make_data_stream = 1;

@@ -13,6 +13,11 @@
 
 #define ENOUGH_STEPS 16 /* fewer than probing reads anyway */
 #define LEAST_STEPS  4
+/* These tell rates apart that differ by 1%, and hold the first reordered picture. */
+#define EARLY_STEPS 4
+#define EARLY_MS    120
+/* 23.98 for 24000/1001 is within this, and 24 is not. */
+#define MAX_ROUNDING 0.0003
 /* Writers state 1000 when they do not know. No stream at a usual pace is really this fast. */
 #define ABSURD_FRAME_RATE 200
 
@@ -109,6 +114,40 @@ enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVR
         return FLV_AS_LABELLED;
     *rate = usual_frame_rate(pace, error);
     return FLV_GUESSED;
+}
+
+/* Metadata often has the NTSC rates with two or three decimals. */
+static AVRational exact_frame_rate(AVRational stated)
+{
+    AVRational usual = usual_frame_rate(av_q2d(stated), MAX_ROUNDING);
+
+    return is_near(av_q2d(usual), av_q2d(stated), MAX_ROUNDING) ? usual : stated;
+}
+
+static int is_plausible(AVRational rate)
+{
+    return rate.num > 0 && rate.den > 0 && av_q2d(rate) < ABSURD_FRAME_RATE;
+}
+
+AVRational ff_flv_early_frame_rate(const FLVTrack *track, AVRational coded, AVRational stated)
+{
+    const AVRational unknown = { 0, 1 };
+    const FLVClock *clock    = &track->clock;
+    int64_t steps            = clock->frames - 1;
+    AVRational rate          = coded;
+
+    if (steps < EARLY_STEPS || span_ms(clock) < EARLY_MS || clock->doubted || !is_even(clock))
+        return unknown;
+    if (stated.num && !is_plausible(stated))
+        return unknown;
+    if (!is_plausible(coded) && !stated.num)
+        return unknown;
+    if (!is_plausible(coded))
+        rate = exact_frame_rate(stated);
+    else if (stated.num && !is_near(av_q2d(stated), av_q2d(coded), MAX_ROUNDING))
+        return unknown;
+    /* Each end of the span is rounded to a millisecond. */
+    return fabs(span_ms(clock) - 1000 * (double)steps / av_q2d(rate)) <= 1 ? rate : unknown;
 }
 
 static int usual_sample_rate(double pace)

@@ -42,4 +42,10 @@ enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVR
 enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FLVTrackInfo *info,
                                    FLVSound *sound);
 
+/**
+ * The frame rate, if the first few frames bear out all that the bitstream and the metadata state.
+ * @return it, or 0 if more frames are needed
+ */
+AVRational ff_flv_early_frame_rate(const FLVTrack *track, AVRational coded, AVRational stated);
+
 #endif /* AVFORMAT_FLVDEC_RATE_H */

@@ -76,4 +76,11 @@ static inline int flv_reader_is_drained(const FLVReader *r)
     return r->window.end <= r->pos;
 }
 
+/** Whether the next tag has arrived, going by its size field. */
+static inline int flv_reader_has_whole_tag(const FLVReader *r)
+{
+    return r->pos + FLV_TAG_HEADER_SIZE <= r->window.end &&
+           flv_body_end(&r->window, r->pos) <= r->window.end;
+}
+
 #endif /* AVFORMAT_FLVDEC_READER_H */

@@ -124,3 +124,16 @@ def encoded(encoder, source=PICTURE):
     """A header and frames in the layout of legacy AVC."""
     host.ffmpeg(f"{source} {encoder} -flvflags no_metadata+no_sequence_end+legacy_hevc seed.flv")
     return flv.unpack(Path("seed.flv").read_bytes())
+
+
+def without_vui(header):
+    """A legacy sequence header of x264's High profile, with its SPS ended before the VUI."""
+    size = int.from_bytes(header[11:13], "big")
+    bits, at = "".join(f"{byte:08b}" for byte in header[13:13 + size]), 32
+
+    # From seq_parameter_set_id to frame_cropping_flag: g is an Exp-Golomb code, and f a flag.
+    for field in "ggggffggggfggfff":
+        at += 1 if field == "f" else 2 * (bits.index("1", at) - at) + 1
+    kept = bits[:at] + "01"
+    sps = int(kept.ljust(-(-len(kept) // 8) * 8, "0"), 2).to_bytes(-(-len(kept) // 8), "big")
+    return header[:11] + len(sps).to_bytes(2, "big") + sps + header[13 + size:]

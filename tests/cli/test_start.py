@@ -1,0 +1,99 @@
+"""How much of a live stream opening takes, and that it learns what it would from the whole."""
+from support import flv, host, media
+from support.feed import open_live
+from support.flv import AUDIO, SCRIPT, VIDEO
+from support.host import FIRST_PACKET, Report, ffmpeg
+from support.runner import each
+
+AT_ONCE_MS = 250
+X264 = "-c:v libx264 -preset veryfast"
+UNLIKE_A_FILE = ("duration", "duration_ts", "nb_read_packets")
+
+
+def stream(video=X264, audio="-c:a aac", rate=25, seconds=2.5):
+    inputs = (f"-f lavfi -i testsrc2=s=128x96:r={rate}:d={seconds} " * bool(video)
+              + f"-f lavfi -i sine=r=44100:d={seconds} " * bool(audio))
+    return flv.unpack(ffmpeg(f"{inputs} {video} {audio} -f flv -").stdout)
+
+
+def restated(tags, **changes):
+    """With other members of onMetaData. None takes one out."""
+    fields = dict(flv.parse_amf(tags[0].body)[1], **changes)
+    return [flv.metadata(**{key: value for key, value in fields.items() if value is not None})] + tags[1:]
+
+
+def consumed(tags, flags=None, options=""):
+    streams, ms = open_live(host.bin / "ffprobe", tags, flags, options.split())
+    whole = Report(flv.pack(tags, flags=flags), FIRST_PACKET).streams
+    for found in streams + whole:
+        for field in UNLIKE_A_FILE:
+            found.pop(field, None)
+    assert streams == whole
+    return ms
+
+
+@each({"h264": X264, "h264_no_b_frames": f"{X264} -tune zerolatency", "h264_pyramid": f"{X264} -bf 8",
+       "hevc": media.X265, "av1": "-c:v libaom-av1 -cpu-used 8 -usage realtime", "vp8": "-c:v libvpx",
+       "vp9": "-c:v libvpx-vp9 -deadline realtime", "sorenson": "-c:v flv", "screen": "-c:v flashsv",
+       "mpeg4": "-c:v mpeg4 -strict unofficial",
+       "multitrack": f"-map 0 -map 0 -map 1 -map 1 {media.X265} -c:v:0 libx264"})
+def test_video_and_audio_open_at_once(video):
+    assert consumed(stream(video)) <= AT_ONCE_MS
+
+
+@each("24000/1001", "24", "30000/1001", "30", "50", "60")
+def test_the_frame_rate_is_that_of_the_whole(rate):
+    tags = stream(rate=rate)
+    assert consumed(tags) <= AT_ONCE_MS and consumed(restated(tags, framerate=None)) <= AT_ONCE_MS
+
+
+def test_a_rounded_rate_in_the_metadata_means_the_ntsc_one():
+    assert consumed(restated(stream("-c:v flv", rate="30000/1001"), framerate=29.97)) <= AT_ONCE_MS
+
+
+@each("aac", "libmp3lame", "libopus -ar 48000", "flac", "ac3", "eac3", "pcm_s16le", "nellymoser")
+def test_audio_alone_opens_at_once(encoder):
+    assert consumed(stream("", f"-c:a {encoder}", seconds=6)) <= AT_ONCE_MS
+
+
+def test_video_alone_opens_at_once():
+    assert consumed(stream(audio="", seconds=6)) <= AT_ONCE_MS
+
+
+@each({"metadata_has_audio": (dict(audiosamplerate=44100), 1), "header_has_audio": ({}, 5),
+       "metadata_has_no_codec": (dict(videocodecid=None), 1), "metadata_has_data": (dict(datastream=0), 1)})
+def test_a_second_kind_is_waited_for_unless_all_agree(case):
+    tags = restated(stream(seconds=6), audiocodecid=None, audiodatarate=None, audiosamplerate=None)
+    audio = flv.shift([tag for tag in tags if tag.type == AUDIO], 2000)
+    late = flv.merge([tag for tag in tags if tag.type != AUDIO], audio)
+    assert consumed(restated(late, **case[0]), case[1]) >= 2000
+
+
+def test_raised_limits_are_kept_for_one_kind():
+    assert consumed(stream(audio="", seconds=7), options="-analyzeduration 6M") >= 5500
+
+
+@each("metadata_disagrees", "pace_disagrees", "pace_is_uneven", "nothing_is_stated", "fields", "option")
+def test_frames_are_counted_where_the_evidence_is_lacking(case):
+    tags = stream({"nothing_is_stated": "-c:v flv", "fields": f"{X264} -flags +ildct"}.get(case, X264))
+    if case == "metadata_disagrees":
+        tags = restated(tags, framerate=30)
+    elif case == "nothing_is_stated":
+        tags = [tag for tag in tags if tag.type != SCRIPT]
+    elif case == "pace_disagrees":
+        tags = [tag._replace(time=tag.time * 5 // 4) for tag in tags]
+    elif case == "pace_is_uneven":
+        tags = [tag for tag in tags if (tag.type, tag.time) != (VIDEO, 120)]
+    options = ["-fpsprobesize", "40"] if case == "option" else []
+    assert open_live(host.bin / "ffprobe", tags, options=options)[1] >= 1600
+
+
+def test_an_unstated_reorder_delay_is_still_found():
+    """The SPS is cut off before its VUI, and the first B-frame is the sixth picture."""
+    with open("types", "w") as types:
+        types.write("0 I -1\n" + "".join(f"{n} {'b' if n % 5 == 0 else 'P'} -1\n" for n in range(1, 62)))
+    tags = stream(f"{X264} -x264-params qpfile=types:b-pyramid=none")
+    for tag in tags:
+        if tag.body[:2] == b"\x17\0":
+            tags[tags.index(tag)] = tag._replace(body=media.without_vui(tag.body))
+    assert consumed(tags) < 500 and Report(flv.pack(tags)).streams[0]["has_b_frames"] == 1
