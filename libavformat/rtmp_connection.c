@@ -101,11 +101,7 @@ static int complete_target(RTMPConnection *c)
 {
     int ret = copy_option(c->target.tc_url, sizeof(c->target.tc_url), c->url, "rtmp_tcurl");
 
-    if (ret >= 0)
-        ret = copy_option(c->target.app, sizeof(c->target.app), c->url, "rtmp_app");
-    if (ret >= 0)
-        ret = copy_option(c->playpath, sizeof(c->playpath), c->url, "rtmp_playpath");
-    return ret;
+    return ret < 0 ? ret : copy_option(c->target.app, sizeof(c->target.app), c->url, "rtmp_app");
 }
 
 /* ffurl_write() and ffurl_read() are passed by: an interrupt must not fall inside a tag. */

@@ -26,7 +26,7 @@ typedef struct RTMPOrigin {
     const RTMPEnhanced *options;
     enum RTMPPart part;
     AVDictionary *protocol_options, *transport_options;
-    char playpath[1024]; ///< as the first connection worked it out
+    char *playpath; ///< as the first connection worked it out
 } RTMPOrigin;
 
 struct RTMPConnection {
@@ -41,7 +41,6 @@ struct RTMPConnection {
 
     URLContext *url;       ///< the protocol's
     URLContext *transport; ///< the protocol's too
-    char playpath[1024];
     int has_sent_connect;
     int is_open;
     int64_t opened_at;

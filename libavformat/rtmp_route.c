@@ -4,7 +4,6 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
 #include "rtmp_route.h"
@@ -364,6 +363,7 @@ static int note_options(RTMPOrigin *origin, const AVDictionary *transport_option
 
 int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options)
 {
+    uint8_t *playpath;
     int ret;
 
     route->origin.url     = s;
@@ -373,7 +373,11 @@ int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options)
     if (!(route->next = prepare(route, &original_url)))
         return AVERROR(ENOMEM);
     ret = ff_rtmp_connection_open_first(route->next, options);
-    av_strlcpy(route->origin.playpath, route->next->playpath, sizeof(route->origin.playpath));
+    if (!route->next->url)
+        return ret;
+    if (av_opt_get(route->next->url->priv_data, "rtmp_playpath", 0, &playpath) < 0)
+        return AVERROR(ENOMEM);
+    route->origin.playpath = (char *)playpath;
 
     /* A server may send a client on at once, and hang up. */
     if (ret < 0) {
@@ -399,6 +403,7 @@ int ff_rtmp_route_close(RTMPRoute *route)
             rtmp_task_cancel(route->closing);
         av_usleep(RTMP_TICK_USEC);
     }
+    av_freep(&route->origin.playpath);
     av_dict_free(&route->origin.protocol_options);
     av_dict_free(&route->origin.transport_options);
     return ret;

@@ -238,9 +238,9 @@ def test_the_password_stays_with_its_host(case):
 
 def test_a_query_after_the_stream_name_stays_with_its_host():
     with Server() as new, Server(on_media=sends_on(f"//localhost:{new.port}/app")) as old:
-        with Publisher(old.url, "rtmp_playpath=key?pass=word") as publisher:
+        with Publisher(old.url, f"rtmp_playpath={'k' * 1500}?pass=word") as publisher:
             publisher.send_until(lambda: new.names)
-    assert (old.names, new.names) == (["key?pass=word"], ["key"])
+    assert (old.names, new.names) == (["k" * 1500 + "?pass=word"], ["k" * 1500])
 
 
 @each("va", "a", "vwac")
