@@ -184,12 +184,15 @@ int ff_rtmp_connection_open(RTMPConnection *c)
 
 int ff_rtmp_connection_close(RTMPConnection *c)
 {
+    int ret;
+
     /* Of a connection that has failed, the farewell would only be waited for. */
     if (c->error)
         c->deadline = 1;
     else if (c->in_background)
         c->deadline = av_gettime_relative() + CLOSE_USEC;
-    return ffurl_closep(&c->url);
+    ret = ffurl_closep(&c->url);
+    return c->error ? 0 : ret; /* the failure has been reported */
 }
 
 void ff_rtmp_connection_free(RTMPConnection **c)

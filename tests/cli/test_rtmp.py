@@ -126,7 +126,7 @@ def test_a_server_s_error_ends_publishing():
             server.command("onStatus", 0, None, dict(level="error", description="over quota"))
     with Server(on_media=refuse) as server:
         done = publish(server.url, fails=True)
-    assert "over quota" in done.log and "LeakSanitizer" not in done.log, done.log
+    assert "over quota" in done.log and "LeakSanitizer" not in done.log and "exit" not in done.log, done.log
 
 
 @each({"zero": bytes(4), "negative": b"\xff" * 4})
