@@ -11,7 +11,8 @@
 
 #define OPEN_USEC  10000000
 #define CLOSE_USEC 5000000
-#define MAX_READS  16 /* in one go, so that a peer that floods us cannot hold us */
+#define LEAVE_USEC 2000000 /* between Stream EOF and a close that belongs to it */
+#define MAX_READS  16      /* in one go, so that a peer that floods us cannot hold us */
 
 #define FILE_HEADER_SIZE (FLV_FILE_HEADER_SIZE + FLV_BACK_POINTER_SIZE)
 
@@ -249,6 +250,13 @@ static int read_tag(RTMPConnection *c, RTMPTag *tag)
     return read_rest_of_tag(c, tag);
 }
 
+/* After Stream EOF, a live server keeps its players for a publisher that may come back. */
+static int has_taken_leave(const RTMPPeer *peer)
+{
+    return peer->has_stopped ||
+           (peer->stream_eof_at && av_gettime_relative() - peer->stream_eof_at < LEAVE_USEC);
+}
+
 int ff_rtmp_connection_read(RTMPConnection *c, RTMPTag **out, int wait)
 {
     RTMPTag *tag;
@@ -272,7 +280,7 @@ int ff_rtmp_connection_read(RTMPConnection *c, RTMPTag **out, int wait)
     if (ret == AVERROR(EAGAIN) || ret == AVERROR_EXIT || ret == AVERROR(ETIMEDOUT) ||
         ret == AVERROR_EOF)
         return ret;
-    c->error = c->transport_error && c->peer.has_stopped ? AVERROR_EOF : ret;
+    c->error = c->transport_error && has_taken_leave(&c->peer) ? AVERROR_EOF : ret;
     return c->error;
 }
 

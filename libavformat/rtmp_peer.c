@@ -6,10 +6,14 @@
 
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
+#include "libavutil/time.h"
 #include "rtmp_peer.h"
 
-#define MAX_COMMAND_SIZE   (1 << 20) /* with AMF3's references expanded */
-#define STREAM_IS_RECORDED 4         /* a user control event */
+#define MAX_COMMAND_SIZE (1 << 20) /* with AMF3's references expanded */
+
+/* User control events */
+#define STREAM_EOF         1
+#define STREAM_IS_RECORDED 4
 
 void ff_rtmp_peer_reset(RTMPPeer *peer)
 {
@@ -134,11 +138,14 @@ int ff_rtmp_peer_hear(void *log, RTMPPeer *peer, RTMPPacket *message)
     switch (message->type) {
     case RTMP_PT_AUDIO:
     case RTMP_PT_VIDEO:
-        peer->has_stopped = 0;
+        peer->has_stopped   = 0;
+        peer->stream_eof_at = 0;
         return 0;
     case RTMP_PT_USER_CONTROL:
         if (message->size >= 2 && AV_RB16(message->data) == STREAM_IS_RECORDED)
             peer->is_recorded = 1;
+        if (message->size >= 2 && AV_RB16(message->data) == STREAM_EOF)
+            peer->stream_eof_at = av_gettime_relative();
         return 0;
     case RTMP_PT_NOTIFY:
         if (!ff_amf_match_string(message->data, message->size, "onPlayStatus"))

@@ -21,6 +21,7 @@ typedef struct RTMPPeer {
     int has_answered;         ///< our connect, whether with yes or no
     int has_started;          ///< the stream that we play or publish
     int has_stopped;          ///< it has said that the stream is over, and sent no media since
+    int64_t stream_eof_at;    ///< when it sent Stream EOF, if it has sent no media since; or 0
     int is_recorded;          ///< the stream is not live
     enum RTMPRefusal refusal; ///< of its latest error
     char *request;            ///< the tcUrl of a ReconnectRequest, empty if it had none; or NULL

@@ -170,7 +170,7 @@ COMPLETE = Tag(18, 0, flv.amf("onPlayStatus", {"code": "NetStream.Play.Complete"
 
 @each({"stop": lambda s: s.status("NetStream.Play.Stop"),
        "unpublished": lambda s: s.status("NetStream.Play.UnpublishNotify"),
-       "complete": COMPLETE})
+       "complete": COMPLETE, "stream_eof": Tag(4, 0, b"\0\1\0\0\0\1")})
 def test_a_clean_end_is_not_tried_again(end):
     with Server(connections=2, play=first_seconds(1) + [end] + BREAK) as server:
         assert play(server.url, "reconnect=1").result == "Success"
