@@ -5,10 +5,12 @@
  */
 
 #include "libavutil/time.h"
+#include "flv_script.h"
 #include "rtmp_play.h"
 #include "rtmp_transport.h"
 
 #define PATIENCE_USEC 5000000 /* with a silent old server, or with a new one after the end */
+#define SEEK_USEC     3000000 /* for a server to answer a seek */
 #define SETTLE_USEC   300000  /* for a new server to send its cache */
 #define PROGRESS_MS   1000    /* a connection that gives as much was worth having */
 
@@ -18,7 +20,10 @@ static void greet_next(RTMPPlayer *p)
     uint8_t unused[sizeof(p->file_header)];
     int64_t ret = ff_rtmp_connection_read_file_header(next, unused);
 
-    if (ret >= 0 && p->is_recorded && p->splice.history.nb_frames)
+    /* Some live servers call every stream recorded, and ignore a seek. */
+    p->has_sought =
+        p->is_recorded && p->has_duration && !p->seek_has_failed && p->splice.history.nb_frames;
+    if (ret >= 0 && p->has_sought)
         ret = ff_rtmp_connection_seek(next, -1, p->splice.last_keyframe, AVSEEK_FLAG_BACKWARD);
     p->next_error = (int)FFMIN(ret, 0);
     ff_rtmp_splice_begin(&p->splice);
@@ -124,7 +129,10 @@ static int go_on_after_a_drop(RTMPPlayer *p, int error)
         return ret;
     if (!is_greeted)
         greet_next(p);
+    if (p->has_sought)
+        timeout = SEEK_USEC;
     ret = wait_for_frames(p, timeout > 0 ? av_gettime_relative() + timeout : INT64_MAX);
+    p->seek_has_failed |= p->has_sought && ret == AVERROR(ETIMEDOUT);
     if (ret == AVERROR_EXIT)
         return ret;
     /* If it has failed too, that is found out like any other drop. */
@@ -148,6 +156,7 @@ static int see_to_move(RTMPPlayer *p, const RTMPTag *upcoming)
     }
     verdict = ff_rtmp_splice_judge(&p->splice, upcoming);
     if (verdict == RTMP_SPLICE_FAILED) {
+        p->seek_has_failed |= p->has_sought;
         ff_rtmp_route_stay(p->route, AVERROR(ETIMEDOUT));
         return 0;
     }
@@ -173,6 +182,16 @@ static int wait_for_current(RTMPPlayer *p)
         return go_on_after_a_drop(p, AVERROR(ETIMEDOUT));
     ff_rtmp_transport_wait(p->route->current->transport);
     return 0;
+}
+
+static int states_duration(const RTMPTag *metadata)
+{
+    FLVScript script = { 0 };
+    int has_duration = ff_flv_script_parse(&script, metadata->body, metadata->header.size) >= 0 &&
+                       ff_flv_amf_get_number(script.argument, "duration", 0) > 0;
+
+    ff_flv_amf_free(&script.amf);
+    return has_duration;
 }
 
 /* One round of reading, which may or may not make a tag ready. */
@@ -202,6 +221,8 @@ static int advance(RTMPPlayer *p)
     }
     if (!tag)
         return ret < 0 ? ret : wait_for_current(p);
+    if (tag->role == RTMP_ROLE_METADATA && !p->splice.history.nb_frames)
+        p->has_duration = states_duration(tag);
     if (!p->splice.history.nb_frames)
         p->joined_at = tag->header.time;
     p->heard_at = 0;

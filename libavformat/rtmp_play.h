@@ -19,9 +19,12 @@
 typedef struct RTMPPlayer {
     RTMPRoute *route;
     RTMPSplice splice;
-    int next_error;     ///< by which the new server has ended
-    int64_t heard_at;   ///< when the old one last sent a tag, or failed; 0 until it matters
-    int is_recorded;    ///< the stream, so that a new server must be told where we are
+    int next_error;   ///< by which the new server has ended
+    int64_t heard_at; ///< when the old one last sent a tag, or failed; 0 until it matters
+    int has_duration; ///< in the stream's metadata
+    int is_recorded;  ///< so that a new server must be told where we are
+    int has_sought;   ///< the new server has been
+    int seek_has_failed;
     uint32_t joined_at; ///< our time when the present server took over
     int has_warned;
 

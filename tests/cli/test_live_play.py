@@ -156,13 +156,27 @@ def test_a_publisher_that_starts_anew_is_played_whole():
     assert played == frames(first + flv.shift(second, 3000))
 
 
+def called_recorded(tags, duration):
+    """Up to a drop."""
+    frames_before = [tag for tag in tags[1:] if tag.time < 2300]
+    return [Tag(4, 0, b"\0\4\0\0\0\1"), flv.metadata(duration=duration)] + frames_before + BREAK
+
+
 def test_a_recording_is_resumed_by_a_seek():
-    tags, is_recorded = first_seconds(5), Tag(4, 0, b"\0\4\0\0\0\1")
-    before = [tag for tag in tags if tag.time < 2300]
-    scripts = in_turn([is_recorded] + before + BREAK, tags[:9])
-    with Server(connections=2, seeks=tags, play=scripts) as server:
+    tags = first_seconds(5)
+    with Server(connections=2, seeks=tags, play=in_turn(called_recorded(tags, 5), tags[:9])) as server:
         player = play(server.url, "reconnect=1")
     assert server.names == ["key", "key", 2000] and frames(player.played) == frames(tags)
+
+
+@each({"no_duration": (0, 2), "seek_is_ignored": (5, 3)})
+def test_a_live_stream_that_is_called_recorded_is_resumed(case):
+    tags = first_seconds(5)
+    ignored = [from_time(tags, 2000) + [Server.hang]] * bool(case[0])
+    scripts = in_turn(called_recorded(tags, case[0]), *ignored, from_time(tags, 2000))
+    with Server(connections=3, play=scripts) as server:
+        player = play(server.url, "reconnect=1")
+    assert len(server.sessions) == case[1] and frames(player.played) == frames(tags)
 
 
 COMPLETE = Tag(18, 0, flv.amf("onPlayStatus", {"code": "NetStream.Play.Complete"}))
