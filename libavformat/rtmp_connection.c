@@ -74,6 +74,7 @@ static int make_url_context(RTMPConnection *c)
     if (c->url->prot->url_write != session->prot->url_write)
         return AVERROR_PROTOCOL_NOT_FOUND;
     ff_rtmp_enhanced(c->url)->connection = c;
+    c->is_tunnel                         = !!strchr(c->url->prot->name + strlen("rtmp"), 't');
 
     ret = av_dict_copy(&options, c->origin->protocol_options, 0);
     if (ret >= 0 && *c->target.url)

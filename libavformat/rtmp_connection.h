@@ -7,7 +7,7 @@
 /**
  * @file
  * A connection is used by one thread at a time; only `cancelled` may be set from another.
- * A deadline breaks TLS for good, so there is one only while opening and closing.
+ * A deadline breaks TLS for good, so one that runs out ends the connection.
  */
 
 #ifndef AVFORMAT_RTMP_CONNECTION_H
@@ -43,6 +43,7 @@ struct RTMPConnection {
     URLContext *transport; ///< the protocol's too
     int has_sent_connect;
     int is_open;
+    int is_tunnel; ///< through HTTP, where each look for input costs a request
     int64_t opened_at;
     int64_t time_to_open; ///< some round trips
     RTMPPeer peer;
@@ -50,6 +51,7 @@ struct RTMPConnection {
     int transport_error; ///< of the latest read
     int error;           ///< the connection is of no more use
     int reads_left;      ///< before giving up for now; negative to wait for input
+    int64_t idle_until;  ///< a tunnel that had nothing is not asked again before
     int64_t reported;    ///< bytes that the protocol has been told of
     uint32_t last_time;
     RTMPPacket media; ///< taken from the protocol

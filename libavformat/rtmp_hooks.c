@@ -9,6 +9,8 @@
 #include "rtmp_connection.h"
 #include "rtmp_transport.h"
 
+#define TUNNEL_IDLE_USEC 150000 /* FFmpeg sleeps a third of this in each idle request */
+
 int ff_rtmp_connection_begin(RTMPConnection *c, URLContext *transport)
 {
     c->transport       = transport;
@@ -68,10 +70,14 @@ static int fill_buffer(RTMPConnection *c)
         return 0;
     if (c->reads_left < 0) {
         ret = ffurl_read(c->transport, chunks->buffer + chunks->end, size);
+    } else if (c->idle_until && av_gettime_relative() < c->idle_until) {
+        return 0;
     } else {
         ret = ff_rtmp_transport_read_now(c->transport, chunks->buffer + chunks->end, size);
         c->reads_left--;
     }
+    if (ret == AVERROR(EAGAIN) && c->is_tunnel && c->origin->part == RTMP_PLAYER)
+        c->idle_until = av_gettime_relative() + TUNNEL_IDLE_USEC;
     if (ret == AVERROR(EAGAIN))
         return 0;
     if (ret < 0)

@@ -12,6 +12,7 @@
 #define MIN_GRACE_USEC    250000
 #define MAX_GRACE_USEC    2000000
 #define PROGRESS_USEC     1000000 /* a connection that lasts as long was worth having */
+#define STALL_USEC        2000000 /* for which a new server may hold up one tag */
 #define LOOK_USEC         5000
 #define TUNNEL_LOOK_EVERY 10 /* tags, as in stock FFmpeg: there, a look costs a request */
 
@@ -21,13 +22,16 @@ static int64_t grace_of(const RTMPConnection *c)
     return av_clip64(c->time_to_open, MIN_GRACE_USEC, MAX_GRACE_USEC);
 }
 
-static int is_look_due(RTMPPublisher *p, int64_t now)
+/* Counts a tag, and returns whether it is time to look at a server's messages. */
+static int is_look_due(const RTMPPublisher *p, const RTMPConnection *c, RTMPLooks *looks)
 {
-    int is_tunnel = !!strchr(p->route->current->url->prot->name + strlen("rtmp"), 't');
+    int interval = p->flush_interval < 0 && c->is_tunnel ? TUNNEL_LOOK_EVERY : p->flush_interval;
 
-    if (p->flush_interval >= 0)
-        return p->nb_unheeded >= p->flush_interval;
-    return is_tunnel ? p->nb_unheeded >= TUNNEL_LOOK_EVERY : now - p->looked_at >= LOOK_USEC;
+    looks->nb_tags++;
+    if (interval >= 0 ? looks->nb_tags < interval : p->tag.sent_at - looks->last < LOOK_USEC)
+        return 0;
+    *looks = (RTMPLooks){ .last = p->tag.sent_at };
+    return 1;
 }
 
 static int write_without(RTMPConnection *c, const RTMPTag *tag, const RTMPTrackSet *unwanted)
@@ -65,16 +69,13 @@ static int send_to_current(RTMPPublisher *p, const RTMPTag *tag)
     RTMPConnection *c = p->route->current;
     int ret           = write_to_current(p, tag);
 
-    p->nb_unheeded++;
-    if (ret < 0 || !is_look_due(p, p->tag.sent_at))
+    if (ret < 0 || !is_look_due(p, c, &p->looks))
         return ret;
-    p->nb_unheeded = 0;
-    p->looked_at   = p->tag.sent_at;
     if ((ret = ff_rtmp_connection_look(c)) < 0)
         return ret;
     /* What is older than the connection was sent again when that opened. */
-    if (p->looked_at - grace_of(c) >= c->opened_at)
-        ff_rtmp_replay_confirm(&p->replay, p->looked_at - grace_of(c));
+    if (p->looks.last - grace_of(c) >= c->opened_at)
+        ff_rtmp_replay_confirm(&p->replay, p->looks.last - grace_of(c));
     return 0;
 }
 
@@ -113,6 +114,12 @@ static int is_boundary(const RTMPPublisher *p, const RTMPTag *tag)
     return tag->is_key && (rtmp_is_video_frame(tag) || rtmp_tracks_are_empty(&p->video));
 }
 
+/* Whether the new server was still there a while after the latest step of the handover. */
+static int has_stayed_up(const RTMPPublisher *p)
+{
+    return p->handover.looks.last - p->handover.changed_at >= grace_of(p->route->next);
+}
+
 static void move_tracks(RTMPPublisher *p, const RTMPTag *tag)
 {
     RTMPHandover *h = &p->handover;
@@ -120,7 +127,7 @@ static void move_tracks(RTMPPublisher *p, const RTMPTag *tag)
                      h->diverted.size > RTMP_MAX_QUEUE_SIZE;
     RTMPTrackSet staying = { 0 }, moved;
 
-    if (rtmp_tracks_are_empty(&h->moved) && tag->sent_at - h->changed_at < grace_of(p->route->next))
+    if (rtmp_tracks_are_empty(&h->moved) && !has_stayed_up(p))
         return;
     if (!is_overdue && !is_boundary(p, tag))
         return;
@@ -136,14 +143,13 @@ static void move_tracks(RTMPPublisher *p, const RTMPTag *tag)
     h->moved = moved;
 }
 
-static int is_handed_over(const RTMPPublisher *p, int64_t now)
+static int is_handed_over(const RTMPPublisher *p)
 {
     const RTMPHandover *h = &p->handover;
 
     if (rtmp_tracks_are_empty(&h->moved) || !rtmp_tracks_contain(&h->moved, p->video))
         return 0;
-    return now - h->changed_at >= grace_of(p->route->next) ||
-           h->diverted.size > RTMP_MAX_QUEUE_SIZE;
+    return has_stayed_up(p) || h->diverted.size > RTMP_MAX_QUEUE_SIZE;
 }
 
 static int divert(RTMPPublisher *p, const RTMPTag *tag)
@@ -163,16 +169,17 @@ static int divert(RTMPPublisher *p, const RTMPTag *tag)
 static int send_to_next(RTMPPublisher *p, const RTMPTag *tag)
 {
     RTMPTrackSet unwanted = { 0 };
-    int ret               = ff_rtmp_connection_look(p->route->next);
+    RTMPConnection *next  = p->route->next;
+    int ret;
 
-    if (ret < 0)
+    if (is_look_due(p, next, &p->handover.looks) && (ret = ff_rtmp_connection_look(next)) < 0)
         return ret;
     move_tracks(p, tag);
     if (!rtmp_is_configuration(tag)) {
         unwanted = tag->tracks;
         rtmp_tracks_remove(&unwanted, &p->handover.moved);
     }
-    ret = write_without(p->route->next, tag, &unwanted);
+    ret = write_without(next, tag, &unwanted);
     if (ret >= 0 && rtmp_tracks_overlap(&p->handover.moved, &tag->tracks))
         ret = divert(p, tag);
     return ret;
@@ -180,13 +187,20 @@ static int send_to_next(RTMPPublisher *p, const RTMPTag *tag)
 
 static int send_during_handover(RTMPPublisher *p, const RTMPTag *tag)
 {
-    int ret = send_to_next(p, tag);
+    RTMPConnection *next = p->route->next;
+    int ret;
 
+    /* If this runs out, the connection is given up. */
+    next->deadline = tag->sent_at + STALL_USEC;
+    ret            = send_to_next(p, tag);
+    if (ret == AVERROR_EXIT && av_gettime_relative() > next->deadline)
+        ret = AVERROR(ETIMEDOUT);
+    next->deadline = 0;
     if (ret < 0 && (ret = go_back(p, ret)) < 0)
         return ret;
     if (!rtmp_tracks_contain(&p->handover.moved, tag->tracks))
         return send_to_current(p, tag);
-    if (is_handed_over(p, tag->sent_at)) {
+    if (is_handed_over(p)) {
         ff_rtmp_route_switch(p->route);
         end_handover(p);
         p->waiting = (RTMPTrackSet){ 0 };

@@ -22,12 +22,19 @@
 #include "rtmp_replay.h"
 #include "rtmp_route.h"
 
+/** When a server's messages were last looked at. */
+typedef struct RTMPLooks {
+    int64_t last;
+    int nb_tags; ///< since then
+} RTMPLooks;
+
 /** What is under way while there is a route->next. */
 typedef struct RTMPHandover {
     int64_t changed_at;    ///< when the configuration was sent, or a track last went over
     uint32_t began;        ///< the stream's time at that first step
     RTMPTrackSet moved;    ///< the tracks that have gone over
     RTMPTagQueue diverted; ///< what the new server alone was sent
+    RTMPLooks looks;
 } RTMPHandover;
 
 typedef struct RTMPPublisher {
@@ -40,8 +47,7 @@ typedef struct RTMPPublisher {
     uint32_t waiting_since; ///< in the stream's time
 
     int flush_interval;
-    int nb_unheeded; ///< tags since the last look at the server's messages
-    int64_t looked_at;
+    RTMPLooks looks;
 
     /* The tag that is being put together from the muxer's bytes */
     RTMPTag tag;

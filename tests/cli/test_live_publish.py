@@ -152,6 +152,18 @@ def test_a_failed_move_loses_nothing_and_is_tried_again(failure):
     check_moved(publisher, old.sessions[0], new.sessions[1])
 
 
+def test_a_new_server_that_takes_no_data_is_left_again():
+    def stall(server):
+        if len(server.received) == 3:
+            wait_until(lambda: "Staying" in publisher.read_log())
+    large = (tag._replace(body=tag.body + bytes(2**23)) if new.received and is_key(tag) and tag.type == VIDEO
+             else tag for tag in programme())
+    with Server(on_media=stall) as new, Server(on_media=sends_on(new.url)) as old:
+        with Publisher(old.url, tags=large) as publisher:
+            publisher.send_until(lambda: "Staying" in publisher.read_log())
+    assert "timed out" in publisher.log and frames(old.received) == frames(publisher.sent)
+
+
 def test_the_old_connection_goes_first_if_it_holds_the_name():
     def one_at_a_time(server):
         if server.session.number and not server.sessions[0].closed:
