@@ -8,6 +8,7 @@
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
 #include "rtmp_connection.h"
+#include "rtmp_transport.h"
 
 #define OPEN_USEC  10000000
 #define CLOSE_USEC 5000000
@@ -317,6 +318,7 @@ int ff_rtmp_connection_write(RTMPConnection *c, const RTMPTag *tag)
     /* The protocol skips PreviousTagSize unread, so the padding stands in for it. */
     if ((ret = write_to_protocol(c, header, sizeof(header))) >= 0)
         ret = write_to_protocol(c, tag->body, tag->header.size + FLV_BACK_POINTER_SIZE);
+    c->written_since += tag->header.size;
     if (ret >= 0)
         return 0;
 
@@ -328,6 +330,18 @@ int ff_rtmp_connection_write(RTMPConnection *c, const RTMPTag *tag)
     if (ret == AVERROR(EPIPE) || ret == AVERROR(ECONNRESET))
         receive_waiting_messages(c);
     return c->error = ret;
+}
+
+int64_t ff_rtmp_connection_delivered_at(RTMPConnection *c, int64_t now)
+{
+    int under_way = ff_rtmp_transport_bytes_under_way(c->transport);
+
+    if (under_way <= c->written_since) {
+        c->delivered_at  = under_way ? c->sampled_at : now;
+        c->sampled_at    = now;
+        c->written_since = 0;
+    }
+    return c->delivered_at;
 }
 
 int64_t ff_rtmp_connection_seek(RTMPConnection *c, int stream_index, int64_t timestamp, int flags)

@@ -56,6 +56,11 @@ struct RTMPConnection {
     uint32_t last_time;
     RTMPPacket media; ///< taken from the protocol
     int warned_of_aggregate;
+
+    int64_t sampled_at;    ///< a moment whose writes may still be in the socket
+    int64_t written_since; ///< bytes
+    int64_t delivered_at;  ///< the latest such moment whose writes have left it
+
     RTMPChunkReader chunks;
 };
 
@@ -86,6 +91,9 @@ int ff_rtmp_connection_read(RTMPConnection *c, RTMPTag **out, int wait);
 int ff_rtmp_connection_write(RTMPConnection *c, const RTMPTag *tag);
 /** Deal with the messages that have come for a publisher, with no waiting. */
 int ff_rtmp_connection_look(RTMPConnection *c);
+
+/** The time up to which all that was written has reached the peer's system, as far as is known. */
+int64_t ff_rtmp_connection_delivered_at(RTMPConnection *c, int64_t now);
 
 int64_t ff_rtmp_connection_seek(RTMPConnection *c, int stream_index, int64_t timestamp, int flags);
 int ff_rtmp_connection_pause(RTMPConnection *c, int pause);

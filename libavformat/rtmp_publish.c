@@ -64,6 +64,18 @@ static int write_to_current(RTMPPublisher *p, const RTMPTag *tag)
     return write_without(p->route->current, tag, &unwanted);
 }
 
+/* A tag has arrived once it has left the socket, and the server was still there a while later. */
+static void confirm_arrival(RTMPPublisher *p, RTMPConnection *c)
+{
+    int64_t now     = p->looks.last;
+    int64_t arrived = ff_rtmp_connection_delivered_at(c, now);
+
+    arrived = FFMIN(arrived, now - grace_of(c));
+    /* What is older than the connection was sent again when that opened. */
+    if (arrived >= c->opened_at)
+        ff_rtmp_replay_confirm(&p->replay, arrived);
+}
+
 static int send_to_current(RTMPPublisher *p, const RTMPTag *tag)
 {
     RTMPConnection *c = p->route->current;
@@ -71,12 +83,9 @@ static int send_to_current(RTMPPublisher *p, const RTMPTag *tag)
 
     if (ret < 0 || !is_look_due(p, c, &p->looks))
         return ret;
-    if ((ret = ff_rtmp_connection_look(c)) < 0)
-        return ret;
-    /* What is older than the connection was sent again when that opened. */
-    if (p->looks.last - grace_of(c) >= c->opened_at)
-        ff_rtmp_replay_confirm(&p->replay, p->looks.last - grace_of(c));
-    return 0;
+    if ((ret = ff_rtmp_connection_look(c)) >= 0 && p->replay.recent.first)
+        confirm_arrival(p, c);
+    return ret;
 }
 
 static int send_configuration(RTMPPublisher *p, RTMPConnection *c, uint32_t time)

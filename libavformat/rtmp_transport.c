@@ -5,6 +5,9 @@
  */
 
 #include <fcntl.h>
+#ifdef __linux__
+#include <sys/ioctl.h>
+#endif
 
 #include "libavutil/time.h"
 #include "network.h"
@@ -38,6 +41,17 @@ void ff_rtmp_transport_wait(URLContext *transport)
         wait_for_input(fd);
     else
         av_usleep(RTMP_TICK_USEC);
+}
+
+int ff_rtmp_transport_bytes_under_way(av_unused URLContext *transport)
+{
+#ifdef __linux__
+    int fd = ffurl_get_file_handle(transport), size;
+
+    if (fd >= 0 && !ioctl(fd, TIOCOUTQ, &size))
+        return size;
+#endif
+    return 0;
 }
 
 /* Closing a socket with unread input resets it, and the peer loses what it has not yet read. */

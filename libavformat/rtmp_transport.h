@@ -18,6 +18,9 @@ int ff_rtmp_transport_read_now(URLContext *transport, uint8_t *buf, int size);
 /** Wait one tick, or less if input arrives. */
 void ff_rtmp_transport_wait(URLContext *transport);
 
+/** How many of the bytes written the peer's system has yet to acknowledge; 0 if that is unknown. */
+int ff_rtmp_transport_bytes_under_way(URLContext *transport);
+
 /**
  * Close a transport so that the peer gets all that was written. It waits for the peer to
  * close its side, for a short time and until it is interrupted.

@@ -263,6 +263,17 @@ def test_resuming_loses_nothing(kinds):
     check_resumed(publisher, *server.sessions)
 
 
+def test_resuming_sends_again_what_was_stuck_in_the_socket():
+    def stall_and_drop(server):
+        wait_until(lambda: len(publisher.sent) > REQUEST_AT + 700)
+        server.drop()
+    with Server(connections=2, on_media=after(REQUEST_AT, stall_and_drop)) as server:
+        server.listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8192)
+        with Publisher(server.url, "reconnect=1", programme(size=1000)) as publisher:
+            publisher.send_until(has_frames(server, 1))
+    check_resumed(publisher, *server.sessions)
+
+
 def test_resuming_outlasts_a_server_that_is_not_ready():
     with Server(connections=3, on_media=after(REQUEST_AT, Server.drop),
                 on_start=lambda s: s.session.number == 1 and s.refuse("NetStream.Publish.BadName")) as server:
