@@ -6,6 +6,7 @@ from support.flv import Tag
 from support.live import Broadcast, Player, frames, is_frame, is_key, programme, wait_until
 from support.rtmp import Server, certificate
 from support.runner import each
+from support.tunnel import tunnel
 
 REQUEST_AT = 4300
 BREAK = [Server.hang_up, Server.hang]  # with no reset, which would take some of what was sent
@@ -62,6 +63,14 @@ def test_a_move_loses_and_doubles_nothing(case):
     show = Broadcast(**case[0])
     with Server(play=lambda _: show.joined(**case[1])) as new:
         with Server(play=asking(show.relay(), new.url)) as old:
+            player = play_until_moved(show, old)
+    assert frames(player.played) == show.whole()
+
+
+def test_a_move_into_a_tunnel_loses_nothing():
+    show = Broadcast()
+    with Server(play=lambda _: show.joined()) as new, tunnel(new) as front:
+        with Server(play=asking(show.relay(), front.url)) as old:
             player = play_until_moved(show, old)
     assert frames(player.played) == show.whole()
 

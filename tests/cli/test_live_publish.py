@@ -11,6 +11,7 @@ from support.host import Report
 from support.live import Player, Publisher, frames, is_frame, is_key, programme, track_of, wait_until
 from support.rtmp import Server, certificate, free_port
 from support.runner import Skip, each
+from support.tunnel import tunnel
 
 REQUEST_AT = 110  # tags: some way into the second group of pictures
 
@@ -156,10 +157,13 @@ def test_a_new_server_that_takes_no_data_is_left_again():
     def stall(server):
         if len(server.received) == 3:
             wait_until(lambda: "Staying" in publisher.read_log())
-    large = (tag._replace(body=tag.body + bytes(2**23)) if new.received and is_key(tag) and tag.type == VIDEO
-             else tag for tag in programme())
+
+    def large():
+        for tag in programme():
+            is_large = new.received and tag.type == VIDEO and is_key(tag)
+            yield tag._replace(body=tag.body + bytes(2**23)) if is_large else tag
     with Server(on_media=stall) as new, Server(on_media=sends_on(new.url)) as old:
-        with Publisher(old.url, tags=large) as publisher:
+        with Publisher(old.url, tags=large()) as publisher:
             publisher.send_until(lambda: "Staying" in publisher.read_log())
     assert "timed out" in publisher.log and frames(old.received) == frames(publisher.sent)
 
@@ -215,6 +219,16 @@ def test_a_move_is_made_in_the_foreground_if_no_thread_is_to_be_had():
             publisher.send_until(has_left(old))
     assert len(threads) == 1
     check_moved(publisher, old.sessions[0], new.sessions[0])
+
+
+def test_a_move_into_a_tunnel_costs_a_request_for_ten_tags():
+    with Server() as new, tunnel(new) as front, Server(on_media=sends_on(front.url)) as old:
+        with Publisher(old.url) as publisher:
+            publisher.send_until(lambda: new.received)
+            requests, tags = len(front.commands), len(old.received)
+            publisher.send_until(has_left(old))
+    check_moved(publisher, old.sessions[0], new.sessions[0])
+    assert len(front.commands) - requests <= (len(publisher.sent) - tags) / 10 + 10
 
 
 def test_the_rate_of_reconnects_is_bounded():
