@@ -1,5 +1,5 @@
 /*
- * RTMP chunk streams: bytes to messages
+ * RTMP chunk streams: between bytes and messages
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -305,4 +305,24 @@ int ff_rtmp_chunk_next(RTMPChunkReader *r, RTMPPacket *message)
         ret = obey(r, message);
     }
     return ret;
+}
+
+size_t ff_rtmp_chunks_write(uint8_t *out, const RTMPPacket *message, const uint8_t *header,
+                            int header_size, int chunk_size)
+{
+    /* An extended timestamp ends the first header, and each further chunk repeats it. */
+    int time_size     = message->ts_field == EXTENDED_TIME ? 4 : 0;
+    size_t nb_further = message->size ? (message->size - 1) / chunk_size : 0;
+
+    if (out)
+        bytestream_put_buffer(&out, header, header_size);
+    for (int done = 0, size; out && done < message->size; done += size) {
+        size = FFMIN(chunk_size, message->size - done);
+        if (done) {
+            bytestream_put_byte(&out, NO_FIELDS << 6 | message->channel_id);
+            bytestream_put_buffer(&out, header + header_size - time_size, time_size);
+        }
+        bytestream_put_buffer(&out, message->data + done, size);
+    }
+    return header_size + message->size + nb_further * (1 + time_size);
 }

@@ -1,5 +1,5 @@
 /*
- * RTMP chunk streams: bytes to messages
+ * RTMP chunk streams: between bytes and messages
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -64,6 +64,15 @@ int ff_rtmp_chunk_make_room(RTMPChunkReader *r);
  * @return 1, or 0 if more input is needed, or an error; AVERROR_INVALIDDATA sets r->error
  */
 int ff_rtmp_chunk_next(RTMPChunkReader *r, RTMPPacket *message);
+
+/**
+ * Write a message as chunks.
+ * @param out    NULL to measure
+ * @param header that of the first chunk, with a basic header of one byte
+ * @return the size
+ */
+size_t ff_rtmp_chunks_write(uint8_t *out, const RTMPPacket *message, const uint8_t *header,
+                            int header_size, int chunk_size);
 
 /** How many bytes of the input have been used. */
 static inline int64_t rtmp_chunk_position(const RTMPChunkReader *r)

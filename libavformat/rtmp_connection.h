@@ -41,6 +41,7 @@ struct RTMPConnection {
 
     URLContext *url;       ///< the protocol's
     URLContext *transport; ///< the protocol's too
+    int out_chunk_size;    ///< that we have announced, or 0
     int has_sent_connect;
     int is_open;
     int is_tunnel; ///< through HTTP, where each look for input costs a request

@@ -59,8 +59,11 @@ int64_t ff_rtmp_session_seek(RTMPSession *session, int stream_index, int64_t tim
 int ff_rtmp_session_pause(RTMPSession *session, int pause);
 int ff_rtmp_session_close(URLContext *s);
 
-/** The handshake is done, and chunks follow. Authentication comes here up to three times. */
-int ff_rtmp_connection_begin(RTMPConnection *c, URLContext *transport);
+/**
+ * The handshake is done, and chunks follow. Authentication comes here up to three times.
+ * @param out_chunk_size is raised, once the peer has been told
+ */
+int ff_rtmp_connection_begin(RTMPConnection *c, URLContext *transport, int *out_chunk_size);
 /**
  * Add our members to the object of connect, or of the reply to it.
  * @param pkt is enlarged by as much, or destroyed on failure
@@ -78,5 +81,13 @@ int ff_rtmp_connection_receive(RTMPConnection *c, RTMPPacket *pkt);
 int ff_rtmp_connection_take_media(RTMPConnection *c, RTMPPacket *pkt);
 /** Let the peer take all that was sent. It may close the transport. */
 void ff_rtmp_connection_linger(RTMPConnection *c, URLContext **transport);
+
+/**
+ * Write a message's chunks with one call.
+ * @param header that of the first chunk, with a basic header of one byte
+ * @return the number of bytes, or an error
+ */
+int ff_rtmp_write_chunks(URLContext *transport, const RTMPPacket *pkt, const uint8_t *header,
+                         int header_size, int chunk_size);
 
 #endif /* AVFORMAT_RTMP_ENHANCED_H */

@@ -9,16 +9,48 @@
 #include "rtmp_connection.h"
 #include "rtmp_transport.h"
 
-#define TUNNEL_IDLE_USEC 150000 /* FFmpeg sleeps a third of this in each idle request */
+#define OUT_CHUNK_SIZE     4096 /* that of OBS, so every server takes it */
+#define SMALL_MESSAGE_SIZE 8192
+#define TUNNEL_IDLE_USEC   150000 /* FFmpeg sleeps a third of this in each idle request */
 
-int ff_rtmp_connection_begin(RTMPConnection *c, URLContext *transport)
+static int announce_chunk_size(URLContext *transport, int size)
+{
+    uint8_t chunk[16] = { RTMP_NETWORK_CHANNEL, [6] = 4, [7] = RTMP_PT_CHUNK_SIZE };
+
+    AV_WB32(chunk + 12, size);
+    return ffurl_write(transport, chunk, sizeof(chunk));
+}
+
+/* A player sends little, but FFmpeg in listen mode answers in chunks of the player's size. */
+int ff_rtmp_connection_begin(RTMPConnection *c, URLContext *transport, int *out_chunk_size)
 {
     c->transport       = transport;
     c->transport_error = 0;
     c->reported        = 0;
+    c->out_chunk_size  = 0;
     ff_rtmp_chunk_reset(&c->chunks);
     ff_rtmp_peer_reset(&c->peer);
-    return 0;
+    if (c->is_plain || !c->origin->options->enabled)
+        return 0;
+    *out_chunk_size = c->out_chunk_size = OUT_CHUNK_SIZE;
+    return announce_chunk_size(transport, OUT_CHUNK_SIZE);
+}
+
+int ff_rtmp_write_chunks(URLContext *transport, const RTMPPacket *pkt, const uint8_t *header,
+                         int header_size, int chunk_size)
+{
+    size_t size = ff_rtmp_chunks_write(NULL, pkt, header, header_size, chunk_size);
+    uint8_t small[SMALL_MESSAGE_SIZE];
+    uint8_t *chunks = size <= sizeof(small) ? small : av_malloc(size);
+    int ret;
+
+    if (!chunks)
+        return AVERROR(ENOMEM);
+    ff_rtmp_chunks_write(chunks, pkt, header, header_size, chunk_size);
+    ret = ffurl_write(transport, chunks, (int)size);
+    if (chunks != small)
+        av_free(chunks);
+    return ret;
 }
 
 static int append_to_packet(RTMPPacket *pkt, uint8_t **p, const AVBPrint *bytes)
@@ -110,6 +142,19 @@ static int make_progress_message(const RTMPConnection *c, RTMPPacket *pkt)
     return 1;
 }
 
+static int is_for_protocol(RTMPConnection *c, const RTMPPacket *pkt)
+{
+    /* A sender would take up the peer's chunk size, even a smaller one. */
+    if (pkt->type == RTMP_PT_CHUNK_SIZE)
+        return c->chunks.chunk_size > c->out_chunk_size;
+    /* It would stop receiving, though no stream that we read is meant. */
+    if (c->peer.has_stopped && c->is_open && c->url->flags & AVIO_FLAG_WRITE) {
+        c->peer.has_stopped = 0;
+        return 0;
+    }
+    return 1;
+}
+
 static int hear(RTMPConnection *c, RTMPPacket *pkt)
 {
     int had_started = c->peer.has_started;
@@ -125,13 +170,10 @@ static int hear(RTMPConnection *c, RTMPPacket *pkt)
     /* Now a player waits for media: for a keyframe, or for a publisher to come back. */
     if (c->peer.has_started && !had_started && c->deadline && c->origin->part == RTMP_PLAYER)
         c->deadline = c->in_background ? av_gettime_relative() + RTMP_KEYFRAME_WAIT_MS * 1000 : 0;
-    /* The protocol would stop receiving, though no stream that we read is meant. */
-    if (c->peer.has_stopped && c->is_open && c->url->flags & AVIO_FLAG_WRITE) {
-        c->peer.has_stopped = 0;
-        ff_rtmp_packet_destroy(pkt);
-        return make_progress_message(c, pkt);
-    }
-    return 1;
+    if (is_for_protocol(c, pkt))
+        return 1;
+    ff_rtmp_packet_destroy(pkt);
+    return make_progress_message(c, pkt);
 }
 
 int ff_rtmp_connection_receive(RTMPConnection *c, RTMPPacket *pkt)

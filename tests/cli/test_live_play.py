@@ -125,6 +125,17 @@ def test_a_server_that_stalls_inside_a_chunk_during_a_move_is_kept(transport):
     assert (player.result, player.played) == ("Success", tags)
 
 
+def test_no_tag_waits_for_the_next():
+    def script(_):
+        for count, tag in enumerate(tags, 1):
+            yield tag
+            wait_until(lambda: players and len(players[0].data) == len(flv.pack(tags[:count])))
+    tags, players = first_seconds(0.2, size=40000), []
+    with Server(play=script) as server, Player(server.url) as player:
+        players.append(player)
+    assert player.played == tags
+
+
 def test_the_timeout_holds_during_a_move():
     with Server(connections=0) as new:
         with Server(play=first_seconds(1) + [lambda s: s.redirect(new.url), Server.hang]) as old:

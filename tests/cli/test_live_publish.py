@@ -345,6 +345,15 @@ def test_what_is_kept_for_resuming_is_bounded():
     assert len(server.received) == 153 and peak < 125 * 1024
 
 
+def test_no_tag_waits_for_the_next():
+    with Server() as server:
+        with Publisher(server.url, tags=programme(size=40000)) as publisher:
+            for _ in range(12):
+                publisher.send()
+                wait_until(lambda: len(server.received) == len(publisher.sent))
+    assert server.received[1:] == publisher.sent[1:]
+
+
 @each("tcp", "tls")
 def test_a_slow_server_gets_the_last_data(transport):
     def slow_and_talkative(server):

@@ -59,6 +59,18 @@ def test_a_player_falls_back_on_the_connect_of_stock():
     assert len(server.connects) == 3 and server.connects[2] == server.connects[0]
 
 
+@each({"unset": (None, "", 4096), "smaller": (128, "", 4096), "larger": (60000, "", 60000),
+       "as_stock": (256, "-rtmp_enhanced 0", 256)})
+def test_the_outgoing_chunk_size_is_raised(case):
+    def set_chunk_size(server):
+        server.chunk_size = case[0]
+        server.send(Tag(1, 0, case[0].to_bytes(4, "big")))
+    with Server(on_connect=case[0] and set_chunk_size) as server:
+        publish(server.url, options=f"-t 0.3 {case[1]}")
+    sizes = [int.from_bytes(m.body, "big") for m in server.sessions[0].controls if m.type == 1]
+    assert sizes[-1] == case[2] and len(server.received) > 10
+
+
 def test_connect_can_be_plain_or_chosen():
     with Server(connections=4) as server:
         publish(server.url, options="-t 0.1 -rtmp_conn S:extra", stock=True)

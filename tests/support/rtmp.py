@@ -55,7 +55,7 @@ class Server(threading.Thread):
         self.port = self.listener.getsockname()[1]
         self.url = f"{'rtmps://localhost' if tls else 'rtmp://127.0.0.1'}:{self.port}/app"
         self.connects, self.names, self.received, self.errors, self.workers = [], [], [], [], []
-        self.stopping, self.local = False, threading.local()
+        self.stopping, self.local, self.chunk_size = False, threading.local(), 128
 
     def __enter__(self):
         self.start()
@@ -141,7 +141,7 @@ class Server(threading.Thread):
         extended = struct.pack(">I", tag.time) if tag.time >= 0xffffff else b""
         head = (b"\5" + min(tag.time, 0xffffff).to_bytes(3, "big")
                 + len(tag.body).to_bytes(3, "big") + bytes([tag.type, 1, 0, 0, 0]) + extended)
-        chunks = [tag.body[at:at + 128] for at in range(0, len(tag.body), 128)]
+        chunks = [tag.body[at:at + self.chunk_size] for at in range(0, len(tag.body), self.chunk_size)]
         return head + (b"\xc5" + extended * self.repeats_time).join(chunks)
 
     def send(self, tag):
