@@ -13,8 +13,8 @@ export PYTHONDONTWRITEBYTECODE = 1
 # $(call variant,NAME,GOALS): our modules and tests with other compiler flags.
 variant = $(MAKE) -s -f tools/variant.mk -j$$(getconf _NPROCESSORS_ONLN) OUT=$(OUT) TREE=$(TREE) VARIANT=$(1) $(2)
 
-.PHONY: all demo test sanitize threads coverage fuzz fate interop bench lint format install \
-        uninstall deb apply unapply clean distclean help
+.PHONY: all demo test sanitize threads coverage fuzz fate interop bench bench-build lint format \
+        install uninstall deb apply unapply clean distclean help
 MAKEFLAGS += --no-print-directory
 .NOTPARALLEL:
 .SILENT:
@@ -62,11 +62,19 @@ interop: all ## test against real servers, players and analysers, on loopback
 	tools/packages.sh interop
 	tests/interop/run.py $(OUT) $(if $(ONLY),'$(ONLY)')
 
-bench: all ## compare speed and memory with the stock library; needs 4 GB of disk
+# Unless a series is named, the drop-in and FFmpeg 9.0 take turns in one run.
+BENCHED := $(OUT) $(if $(SERIES),,build/9.0)
+
+bench: bench-build ## compare speed and memory with stock, here and in FFmpeg 9.0; needs 4 GB of disk
+	$(if $(SERIES),,$(MAKE) bench-build FFMPEG=9.0)
+	tools/packages.sh bench
+	tests/bench/run.py $(BENCHED)
+	tests/bench/live.py $(BENCHED)
+	tests/bench/landing.py $(OUT)
+
+bench-build: all
 	tools/packages.sh test
 	$(call variant,plain,bench)
-	tests/bench/run.py $(OUT)
-	tests/bench/landing.py $(OUT)
 
 lint: all ## check format, warnings and types
 	tools/packages.sh lint

@@ -33,6 +33,7 @@ series)  wanted="$base nasm zlib1g-dev libgnutls28-dev libx264-dev libx265-dev l
 test)    wanted="python3:python3 git:git openssl:openssl binutils:nm" ;;
 lint)    wanted="clang-format:clang-format clang-tidy:clang-tidy shellcheck:shellcheck flake8:flake8 mypy:mypy" ;;
 fuzz)    wanted="clang:clang libclang-rt-dev" ;;
+bench)   wanted="nginx-light libnginx-mod-rtmp" ;;
 interop) wanted="nginx-light libnginx-mod-rtmp gstreamer1.0-tools:gst-launch-1.0 gstreamer1.0-plugins-good
                  gstreamer1.0-plugins-bad flvmeta:flvmeta mediainfo:mediainfo chromium:chromium nodejs:node npm:npm" ;;
 *)       die "unknown package group $1" ;;

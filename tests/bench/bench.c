@@ -15,8 +15,9 @@
 #include "libavformat/avformat.h"
 #include "libavutil/time.h"
 
-#define LOOP_MS      4000
-#define LOOP_PACKETS 8192
+#define MAX_GOP_MS   4000
+#define HELD_PACKETS 20000
+#define MUX_ROUNDS   20
 
 static void require(int ok, const char *what)
 {
@@ -47,13 +48,16 @@ static void report(int64_t start, int64_t bytes, long growth)
     printf("%.6f %" PRId64 " %ld %ld\n", seconds, bytes, growth, memory_kib("VmHWM:"));
 }
 
-static AVFormatContext *open_input(const char *path)
+static AVFormatContext *open_input(const char *path, const char *seek_mode)
 {
-    AVFormatContext *in = NULL;
+    AVDictionary *options = NULL;
+    AVFormatContext *in   = NULL;
 
-    require(avformat_open_input(&in, path, NULL, NULL) >= 0 &&
+    av_dict_set(&options, "flv_seek", seek_mode, 0); /* stock leaves it unused */
+    require(avformat_open_input(&in, path, NULL, &options) >= 0 &&
                 avformat_find_stream_info(in, NULL) >= 0,
             "opening");
+    av_dict_free(&options);
     return in;
 }
 
@@ -72,7 +76,7 @@ static void plain_read(const char *path)
 static void demux(const char *path, AVPacket *pkt)
 {
     int64_t start       = av_gettime_relative();
-    AVFormatContext *in = open_input(path);
+    AVFormatContext *in = open_input(path, NULL);
     long before         = memory_kib("RssAnon:");
     int ret;
 
@@ -82,32 +86,33 @@ static void demux(const char *path, AVPacket *pkt)
     report(start, in->pb->bytes_read, memory_kib("RssAnon:") - before);
 }
 
-/* From the call until the first packet is in hand. */
-static void seek(const char *path, AVPacket *pkt, double fraction)
+/* To 90%, from the call until the first packet is in hand. */
+static void seek(const char *path, AVPacket *pkt, const char *mode)
 {
-    AVFormatContext *in = open_input(path);
-    int64_t target = (int64_t)((double)in->duration * fraction), before = in->pb->bytes_read;
+    AVFormatContext *in = open_input(path, mode);
+    int64_t target = in->duration / 10 * 9, before = in->pb->bytes_read;
     int64_t start = av_gettime_relative(), landed;
 
     require(av_seek_frame(in, -1, target, AVSEEK_FLAG_BACKWARD) >= 0 && av_read_frame(in, pkt) >= 0,
             "seeking");
     report(start, in->pb->bytes_read - before, 0);
     landed = av_rescale_q(pkt->dts, in->streams[pkt->stream_index]->time_base, AV_TIME_BASE_Q);
-    require(landed <= target + 1000 && landed > target - LOOP_MS * INT64_C(1000), "landing");
+    require(landed <= target + 1000 && landed > target - MAX_GOP_MS * INT64_C(1000), "landing");
 }
 
-/* The input's first seconds are held in memory and written over and over, to its full length. */
+/* The packets that are held are too many for the CPU's cache. */
 static void mux(const char *path, AVPacket *pkt, const char *output)
 {
-    static AVPacket *loop[LOOP_PACKETS];
-    AVFormatContext *in = open_input(path), *out;
-    int64_t start;
+    static AVPacket *held[HELD_PACKETS];
+    AVFormatContext *in = open_input(path, NULL), *out;
+    int64_t start, span = 0;
     int count = 0;
     long before;
 
-    while (count < LOOP_PACKETS && av_read_frame(in, pkt) >= 0 && pkt->dts < LOOP_MS) {
-        require(!!(loop[count++] = av_packet_clone(pkt)), "allocating");
-        av_packet_unref(pkt);
+    while (count < HELD_PACKETS && av_read_frame(in, pkt) >= 0) {
+        span = pkt->dts + 100;
+        require(!!(held[count] = av_packet_alloc()), "allocating");
+        av_packet_move_ref(held[count++], pkt);
     }
     require(avformat_alloc_output_context2(&out, NULL, "flv", output) >= 0, "allocating");
     for (unsigned i = 0; i < in->nb_streams; i++) {
@@ -122,11 +127,11 @@ static void mux(const char *path, AVPacket *pkt, const char *output)
     require(avio_open(&out->pb, output, AVIO_FLAG_WRITE) >= 0 &&
                 avformat_write_header(out, NULL) >= 0,
             "starting");
-    for (int64_t time = 0; time < in->duration / 1000; time += LOOP_MS)
+    for (int round = 0; round < MUX_ROUNDS; round++)
         for (int i = 0; i < count; i++) {
-            require(av_write_frame(out, loop[i]) >= 0, "writing");
-            loop[i]->dts += LOOP_MS;
-            loop[i]->pts += LOOP_MS;
+            require(av_write_frame(out, held[i]) >= 0, "writing");
+            held[i]->dts += span;
+            held[i]->pts += span;
         }
     require(av_write_trailer(out) >= 0 && avio_closep(&out->pb) >= 0, "closing");
     report(start, 0, memory_kib("RssAnon:") - before);
@@ -143,7 +148,7 @@ int main(int argc, char **argv)
     else if (!strcmp(argv[1], "demux"))
         demux(argv[2], pkt);
     else if (!strcmp(argv[1], "seek") && argc == 4)
-        seek(argv[2], pkt, strtod(argv[3], NULL));
+        seek(argv[2], pkt, argv[3]);
     else if (!strcmp(argv[1], "mux") && argc == 4)
         mux(argv[2], pkt, argv[3]);
     else

@@ -1,15 +1,17 @@
 #!/usr/bin/env python3
-"""run.py OUT: times eflv, the same version's stock library and a plain read, turn by turn."""
+"""run.py OUT...: times each build's eflv and stock library on files, turn by turn."""
 import os
 import statistics
 import subprocess
 import sys
+import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import awkward
 
-OUT = Path(sys.argv[1]).resolve()
+BUILDS = [Path(name).resolve() for name in sys.argv[1:]]
+OUT = BUILDS[0]
 WORK = Path("build/bench").resolve()
 ROUNDS = 7
 MIB = 1 << 20
@@ -48,41 +50,76 @@ def make_load(name: str, divisor: int) -> Path:
     return path
 
 
-def run(library: Path, job: list[str]) -> Result:
-    (WORK / "out.flv").unlink(missing_ok=True)
-    env = dict(os.environ, LD_LIBRARY_PATH=f"{library}:{OUT / 'lib'}")
-    output = subprocess.check_output([str(OUT / "variants/plain/bench"), *job], env=env)
-    return Result(*map(float, output.split()))
+Job = Callable[[], Result]
 
 
-def medians(*contestants: tuple[Path, list[str]]) -> list[Result]:
+def library_job(build: Path, library: str, *words: str) -> Job:
+    def run() -> Result:
+        env = dict(os.environ, LD_LIBRARY_PATH=f"{build / library}:{build / 'lib'}")
+        output = subprocess.check_output([str(build / "variants/plain/bench"), *words], env=env)
+        return Result(*map(float, output.split()))
+    return run
+
+
+def copy_job(program: Path, path: str) -> Job:
+    def run() -> Result:
+        began = time.monotonic()
+        subprocess.run([str(program), "-nostdin", "-v", "error", "-y", "-i", path, "-map", "0", "-c", "copy",
+                        "-f", "flv", os.devnull], check=True)
+        return Result(time.monotonic() - began, 0, 0, 0)
+    return run
+
+
+def medians(*jobs: Job) -> list[Result]:
     """The first round only warms the cache."""
-    rounds = [[run(*contestant) for contestant in contestants] for _ in range(ROUNDS + 1)]
+    rounds = [[job() for job in jobs] for _ in range(ROUNDS + 1)]
     return [Result(*(statistics.median(column) for column in zip(*results)))
             for results in zip(*rounds[1:])]
 
 
-def measure(name: str, divisor: int) -> None:
-    path = str(make_load(name, divisor))
+def major_version(build: Path) -> int:
+    return max(int(path.suffix[1:]) for path in (build / "stock/lib").iterdir())
+
+
+def compare(title: str, builds: list[Path], *words: str) -> None:
+    """One row, with eflv and stock of each build."""
+    jobs = [copy_job(build / side / "bin/ffmpeg", words[1]) if words[0] == "copy"
+            else library_job(build, f"{side}/lib", *words) for build in builds for side in (".", "stock")]
+    results = medians(*jobs)
+    pairs = dict(zip(builds, zip(results[::2], results[1::2])))
+    cells = []
+    for build in BUILDS:
+        if build not in pairs:
+            cells.append("its stock cannot read this")
+            continue
+        ours, stock = pairs[build]
+        cell = f"{stock.seconds / ours.seconds:.2f}× "
+        cell += f"({ours.seconds * 1000:.1f}, {stock.seconds * 1000:.1f} ms)"
+        if words[0] == "demux":
+            cell += f"; grows {ours.growth_kib / 1024:.1f}, {stock.growth_kib / 1024:.1f} MiB"
+        elif words[0] == "seek":
+            cell += f"; reads {ours.bytes_read / MIB:.1f}, {stock.bytes_read / MIB:.0f} MiB"
+        cells.append(cell)
+    print(f"| {title} | {' | '.join(cells)} |", flush=True)
+
+
+def measure(name: str) -> None:
+    builds = [build for build in BUILDS if name != "8 tracks" or major_version(build) >= 62]
+    if not builds:
+        print(f"| Skipped: {name}, which no stock FFmpeg here can read | |")
+        return
+    path = str(make_load(name, 1))
     label = f"{name}, {os.path.getsize(path) / 1e6:.0f} MB"
-
-    def compare(title: str, *job: str) -> None:
-        ours, stock, plain = medians((OUT / "lib", list(job)), (OUT / "stock/lib", list(job)),
-                                     (OUT / "lib", ["read", path]))
-        note = ""
-        if job[0] == "demux":
-            note = (f"{ours.seconds / plain.seconds:.2f} plain reads (stock "
-                    f"{stock.seconds / plain.seconds:.2f}); memory grows "
-                    f"{ours.growth_kib / 1024:.1f} MiB (stock {stock.growth_kib / 1024:.1f})")
-        elif job[0] == "seek":
-            note = f"reads {ours.bytes_read / MIB:.2f} MiB (stock {stock.bytes_read / MIB:.0f})"
-        print(f"| {label} | {title} | {ours.seconds * 1000:.2f} | {stock.seconds * 1000:.2f} | "
-              f"{stock.seconds / ours.seconds:.2f} | {note} |", flush=True)
-
-    compare("demux", "demux", path)
-    compare("seek to 90%", "seek", path, "0.9")
-    compare("mux to a file", "mux", path, str(WORK / "out.flv"))
-    compare("mux to /dev/null", "mux", path, os.devnull)
+    compare(f"Demux {label}", builds, "demux", path)
+    compare(f"Mux {name}, 20 times 20,000 packets", builds, "mux", path, os.devnull)
+    if name == "8 tracks":
+        return
+    small = str(make_load(name, 10))
+    compare(f"`ffmpeg -c copy` of {name}, {os.path.getsize(small) / 1e6:.0f} MB", builds, "copy", small)
+    if name == "video":
+        compare(f"Seek to 90% of {label}", builds, "seek", path, "auto")
+        compare("The same with `flv_seek fast`", builds, "seek", path, "fast")
+        compare(f"Seek to 90% of {os.path.getsize(small) / 1e6:.0f} MB", builds, "seek", small, "auto")
 
 
 def measure_growth() -> None:
@@ -92,7 +129,7 @@ def measure_growth() -> None:
     for name, (count, make) in awkward.INPUTS.items():
         for path, factor in zip(paths, (1, 10)):
             path.write_bytes(awkward.recording(make(count * factor)))
-        small, large = medians(*((OUT / "lib", ["demux", str(path)]) for path in paths))
+        small, large = medians(*(library_job(OUT, "lib", "demux", str(path)) for path in paths))
         print(f"| {name} | {count} | {small.seconds * 1000:.2f} | {small.peak_kib / 1024:.0f} | "
               f"{large.seconds / small.seconds:.1f}× | {large.peak_kib / small.peak_kib:.1f}× |", flush=True)
     for path in paths:
@@ -101,16 +138,11 @@ def measure_growth() -> None:
 
 def main() -> None:
     WORK.mkdir(parents=True, exist_ok=True)
-    stock_has_multitrack = max(int(p.suffix[1:]) for p in (OUT / "stock/lib").iterdir()) >= 62
-    print(f"Medians of {ROUNDS} runs, warm cache.\n")
-    print("| Load | Job | eflv, ms | Stock, ms | Times faster | |\n|---|---|--:|--:|--:|---|")
+    print(f"Times faster than stock (eflv, stock). Medians of {ROUNDS} runs, warm cache.\n")
+    print(f"| Job | {' | '.join(f'libavformat {major_version(build)}' for build in BUILDS)} |")
+    print("|---|" + "---|" * len(BUILDS))
     for name in LOADS:
-        if name == "8 tracks" and not stock_has_multitrack:
-            print("\nSkipped the 8 tracks, which this stock FFmpeg cannot read. "
-                  "Run: make bench FFMPEG=9.0")
-            continue
-        for divisor in (1, 10):
-            measure(name, divisor)
+        measure(name)
     measure_growth()
 
 
