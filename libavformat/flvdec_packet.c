@@ -12,32 +12,11 @@
 #include "flvdec_packet.h"
 #include "flvdec_slices.h"
 
-#define SMALLEST_POOL       128
 #define AUDIO_INDEX_SPACING 10000
-
-/* Pools come in four sizes per octave, so a kept packet pins at most a quarter more. */
-static int allocate(FLVPackets *p, AVPacket *pkt, int size)
-{
-    unsigned last = FFMAX(size + AV_INPUT_BUFFER_PADDING_SIZE, SMALLEST_POOL) - 1;
-    int shift = av_log2(last) - 2, quarters = (int)(last >> shift) + 1;
-    int index = 4 * (shift - 4) + quarters - 8;
-
-    if (index >= FLV_NB_POOLS)
-        return av_new_packet(pkt, size);
-    if (!p->pools[index] &&
-        !(p->pools[index] = av_buffer_pool_init((size_t)quarters << shift, NULL)))
-        return AVERROR(ENOMEM);
-    if (!(pkt->buf = av_buffer_pool_get(p->pools[index])))
-        return AVERROR(ENOMEM);
-    pkt->data = pkt->buf->data;
-    pkt->size = size;
-    memset(pkt->data + size, 0, AV_INPUT_BUFFER_PADDING_SIZE);
-    return 0;
-}
 
 static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
 {
-    int ret = allocate(p, pkt, size);
+    int ret = ff_flv_buffers_fill(&p->buffers, pkt, size);
 
     if (ret >= 0)
         memcpy(pkt->data, data, size);
@@ -83,7 +62,8 @@ static int copy_nal_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, c
     if (add_headers)
         ff_flv_read_parameter_sets(&sets, track->codec->record, track->record->data,
                                    (int)track->record->size);
-    if ((ret = allocate(p, pkt, (int)write_units(NULL, track, reader, &sets))) >= 0)
+    if ((ret = ff_flv_buffers_fill(&p->buffers, pkt,
+                                   (int)write_units(NULL, track, reader, &sets))) >= 0)
         write_units(pkt->data, track, reader, &sets);
     return ret;
 }
@@ -99,7 +79,7 @@ static int copy_av1_keyframe(FLVPackets *p, AVPacket *pkt, const FLVTrack *track
 
     if (!header.size || ff_flv_find_obu(m->data, m->size, AV1_OBU_SEQUENCE_HEADER).size)
         return copy(p, pkt, m->data, m->size);
-    if ((ret = allocate(p, pkt, m->size + header.size)) < 0)
+    if ((ret = ff_flv_buffers_fill(&p->buffers, pkt, m->size + header.size)) < 0)
         return ret;
     memcpy(pkt->data, m->data, front);
     memcpy(pkt->data + front, header.data, header.size);
@@ -110,7 +90,8 @@ static int copy_av1_keyframe(FLVPackets *p, AVPacket *pkt, const FLVTrack *track
 static int copy_delimited(FLVPackets *p, AVPacket *pkt, const FLVMessage *m)
 {
     FLVUnitReader reader = flv_units(m->data, m->size, 4);
-    int ret              = allocate(p, pkt, (int)ff_flv_units_write(NULL, reader, FLV_DELIMITERS));
+    int ret              = ff_flv_buffers_fill(&p->buffers, pkt,
+                                               (int)ff_flv_units_write(NULL, reader, FLV_DELIMITERS));
 
     if (ret >= 0)
         ff_flv_units_write(pkt->data, reader, FLV_DELIMITERS);
@@ -352,6 +333,5 @@ void ff_flv_packets_drop_held(FLVPackets *p)
 void ff_flv_packets_free(FLVPackets *p)
 {
     ff_flv_packets_drop_held(p);
-    for (int i = 0; i < FLV_NB_POOLS; i++)
-        av_buffer_pool_uninit(&p->pools[i]);
+    ff_flv_buffers_free(&p->buffers);
 }

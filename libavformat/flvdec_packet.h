@@ -13,16 +13,16 @@
  * To keep their indexes, such cue points are held back until they have their streams.
  */
 
+#include "flvdec_buffers.h"
 #include "flvdec_stream.h"
 
-#define FLV_NB_POOLS 37
 #define FLV_MAX_HELD 64
 
 typedef struct FLVPackets {
     int inband_headers; ///< the flv_inband_headers option
     FLVStreams *streams;
     const FLVText *text;
-    AVBufferPool *pools[FLV_NB_POOLS];
+    FLVBuffers buffers;
 
     AVPacket *held[FLV_MAX_HELD]; ///< of the data stream, oldest first
     int nb_held;
