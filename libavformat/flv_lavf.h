@@ -326,10 +326,16 @@ static inline void flv_lavf_rewind_dts(AVStream *st, int64_t dts)
     ffstream(st)->cur_dts                  = dts;
 }
 
+/** Whether avformat_find_stream_info() has ended, with this stream among those it knew. */
+static inline int flv_lavf_probing_is_over(AVStream *st)
+{
+    return !ffstream(st)->info;
+}
+
 /** Whether the stream has a parser, and probing no longer learns from it. */
 static inline int flv_lavf_parser_has_settled(AVStream *st)
 {
-    return ffstream(st)->parser && !ffstream(st)->info;
+    return ffstream(st)->parser && flv_lavf_probing_is_over(st);
 }
 
 /**

@@ -218,6 +218,8 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
         return ff_flv_slices_take(p->streams->s, stream, pkt, 0);
     if (m->codec->id == AV_CODEC_ID_H264 && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
         ff_flv_choose_parsing(&stream->parsing, stream->st, c->track, pkt);
+    if (m->codec->id == AV_CODEC_ID_AAC && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
+        ff_flv_fill_aac_duration(stream->st, pkt);
     return 1;
 }
 

@@ -75,6 +75,15 @@ void ff_flv_choose_parsing(FLVParsing *parsing, AVStream *st, const FLVTrack *tr
     pkt->duration = rate.den * (int64_t)st->time_base.den / rate.num;
 }
 
+/* With a duration in whole ticks, FFmpeg is also spared three rescalings for the next time. */
+void ff_flv_fill_aac_duration(AVStream *st, AVPacket *pkt)
+{
+    const AVCodecParameters *par = st->codecpar;
+
+    if (flv_lavf_probing_is_over(st) && par->frame_size > 1 && par->sample_rate > 0)
+        pkt->duration = par->frame_size * (int64_t)st->time_base.den / par->sample_rate;
+}
+
 void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pkt)
 {
     if (track->codec->parsing != AVSTREAM_PARSE_HEADERS ||

@@ -18,6 +18,8 @@ typedef struct FLVParsing {
 
 /** Let an H.264 packet bypass FFmpeg's parser, if that changes nothing. */
 void ff_flv_choose_parsing(FLVParsing *parsing, AVStream *st, const FLVTrack *track, AVPacket *pkt);
+/** Give an AAC packet the duration that FFmpeg would work out for it at greater cost. */
+void ff_flv_fill_aac_duration(AVStream *st, AVPacket *pkt);
 /** Have the parser take up a track's new extradata, which pkt is the first to need. */
 void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pkt);
 
