@@ -14,7 +14,7 @@
 #define MAX_PINNED (8 << 20)
 #define MIN_READ   2048
 /* Large enough to make system calls rare, small enough to stay in the CPU's cache. */
-#define MAX_READ (128 << 10)
+#define MAX_READ (256 << 10)
 
 void ff_flv_window_init(FLVWindow *w, FLVInput *input)
 {
