@@ -10,8 +10,8 @@
 
 /* A live tag that claims more than this is searched for other tags while it arrives. */
 #define SUSPECT_SIZE (1 << 20)
-/* A jump over less would cost more than reading on. */
-#define MIN_SKIM_JUMP 2048
+/* A jump takes two system calls, which can cost as much as reading this much. */
+#define MIN_SKIM_JUMP 32768
 
 static const uint8_t *at(const FLVReader *r, int64_t pos)
 {
