@@ -100,21 +100,6 @@ static inline void flv_io_restore_size(AVIOContext *pb, int64_t size)
     if (url && av_opt_get_int(url, "end_offset", AV_OPT_SEARCH_CHILDREN, &end) >= 0 && !end)
         av_opt_set_int(url, "end_offset", size, AV_OPT_SEARCH_CHILDREN);
 }
-
-/**
- * Room for size bytes in the output buffer, or NULL. For a small frame, three calls into
- * avio would cost more than all the rest of muxing.
- */
-static inline uint8_t *flv_io_reserve(AVIOContext *pb, int size)
-{
-    return !pb->direct && pb->buf_end - pb->buf_ptr > size ? pb->buf_ptr : NULL;
-}
-
-/** Count the reserved room up to end as written. */
-static inline void flv_io_commit(AVIOContext *pb, uint8_t *end)
-{
-    pb->buf_ptr = end;
-}
 /** @} */
 
 /**

@@ -6,7 +6,6 @@
 
 #include <inttypes.h>
 
-#include "flv_lavf.h"
 #include "flvenc.h"
 
 int ff_flv_check_tag_size(FLVMuxer *m, int64_t size, const char *what)
@@ -48,16 +47,11 @@ static void put_rest_of_batch(AVIOContext *pb, const FLVMessage *messages, int c
 static int write_tag(FLVMuxer *m, const FLVMessage *messages, int count, int64_t time)
 {
     AVIOContext *pb = m->s->pb;
-    uint8_t spare[FLV_TAG_HEADER_SIZE + FLV_MAX_PREFIX_SIZE], scratch[FLV_MAX_PREFIX_SIZE];
-    uint8_t *in_place = NULL;
-    uint8_t *head, *p;
+    uint8_t head[FLV_TAG_HEADER_SIZE + FLV_MAX_PREFIX_SIZE], scratch[FLV_MAX_PREFIX_SIZE];
+    uint8_t *p = head + FLV_TAG_HEADER_SIZE;
     int64_t size;
     int ret;
 
-    if (count == 1 && messages->size)
-        in_place = flv_io_reserve(pb, messages->size + FLV_TAG_OVERHEAD + FLV_MAX_PREFIX_SIZE);
-    head = in_place ? in_place : spare;
-    p    = head + FLV_TAG_HEADER_SIZE;
     p += ff_flv_write_tag_prefix(p, messages);
     p += ff_flv_write_track_prefix(p, messages);
     size = p - head - FLV_TAG_HEADER_SIZE + messages->size;
@@ -71,12 +65,6 @@ static int write_tag(FLVMuxer *m, const FLVMessage *messages, int count, int64_t
     flv_write_tag_header(head, messages->kind == FLV_AUDIO ? FLV_TAG_AUDIO : FLV_TAG_VIDEO,
                          (int)size, stamp(time));
 
-    if (in_place) {
-        bytestream_put_buffer(&p, messages->data, messages->size);
-        bytestream_put_be32(&p, FLV_TAG_HEADER_SIZE + size);
-        flv_io_commit(pb, p);
-        return 0;
-    }
     avio_write(pb, head, (int)(p - head));
     if (messages->size)
         avio_write(pb, messages->data, messages->size);
