@@ -187,6 +187,17 @@ static void read_data(RTMPChunkReader *r, RTMPChunkStream *stream)
     r->left -= size;
 }
 
+/* Takes a header of one byte that goes on with the same message, as nearly all small chunks do. */
+static int continues_plainly(RTMPChunkReader *r, const RTMPChunkStream *stream)
+{
+    if (stream->received == stream->size || stream->is_extended || r->id >= 64 ||
+        r->start == r->end || r->buffer[r->start] != (NO_FIELDS << 6 | r->id))
+        return 0;
+    r->start++;
+    r->left = FFMIN(r->chunk_size, stream->size - stream->received);
+    return 1;
+}
+
 static uint8_t *take_body(RTMPChunkReader *r, RTMPChunkStream *stream)
 {
     uint8_t *body = stream->body;
@@ -208,7 +219,9 @@ static int read_message(RTMPChunkReader *r, RTMPPacket *message)
             return ret;
         id     = r->id;
         stream = &r->streams[id];
-        read_data(r, stream);
+        do {
+            read_data(r, stream);
+        } while (!r->left && continues_plainly(r, stream));
         if (r->left)
             return 0;
         r->id = 0;
