@@ -10,19 +10,20 @@
 /**
  * @file
  * A buffer of its own costs a packet three allocations, and a further reference to one costs one.
- * So small packets share a block, and a large one takes over the buffer of an earlier packet of
- * about its size, if the program has let go of that. A packet that is kept pins at most 16 KiB, or
- * twice its size. An AVBufferPool is as fast, but scatters kept packets and so slows their muxing.
+ * So a packet takes over the buffer of an earlier one, if the program has let go of that. There
+ * are four sizes per octave, so a packet that is kept pins at most a quarter more than it holds.
+ *
+ * A program that keeps packets gets plain ones for a while. Spare room and further references, as
+ * an AVBufferPool has too, scatter them in memory, and muxing them takes up to 1.6 times as long.
  */
 
 #include "libavcodec/packet.h"
 
-#define FLV_NB_OCTAVES 20 ///< so no buffer of a MiB or more is kept for reuse
+#define FLV_NB_BUFFER_SIZES 45 ///< from 128 bytes to 256 KiB
 
 typedef struct FLVBuffers {
-    AVBufferRef *block;
-    int block_used;
-    AVBufferRef *latest[FLV_NB_OCTAVES]; ///< by the logarithm of the size
+    AVBufferRef *latest[FLV_NB_BUFFER_SIZES];
+    int pause; ///< packets until buffers are reused again
 } FLVBuffers;
 
 /** Give a blank packet room for size bytes, and zeroed padding. */

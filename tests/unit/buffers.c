@@ -35,7 +35,7 @@ TEST(buffers_of_kept_packets_are_left_alone_and_may_grow)
         }
         av_packet_unref(pkt);
         CHECK_EQUAL(ff_flv_buffers_fill(&buffers, pkt, size), 0);
-        CHECK(pkt->buf->size <= 2 * ((size_t)size + AV_INPUT_BUFFER_PADDING_SIZE));
+        CHECK(pkt->buf->size <= (size_t)FFMAX(128, (size + AV_INPUT_BUFFER_PADDING_SIZE) * 5 / 4));
         memset(pkt->data, slot + 1, size);
         if (!below(4)) {
             CHECK_EQUAL(av_grow_packet(pkt, below(200)), 0);
