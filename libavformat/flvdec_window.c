@@ -14,7 +14,8 @@
 #define MAX_PINNED (8 << 20)
 #define MIN_READ   2048
 /* Large enough to make system calls rare, small enough to stay in the CPU's cache. */
-#define MAX_READ (256 << 10)
+#define MAX_READ       (256 << 10)
+#define READ_ALIGNMENT 4096 /* the kernel copies whole pages fastest */
 
 void ff_flv_window_init(FLVWindow *w, FLVInput *input)
 {
@@ -77,9 +78,11 @@ int ff_flv_window_read(FLVWindow *w, int64_t wanted_end)
     int64_t wanted =
         w->input->local ? FFMAX(wanted_end - w->end, w->run / 4) : w->input->pb->buffer_size;
     int size = (int)av_clip64(wanted, MIN_READ, MAX_READ);
-    int ret  = make_room(w, size);
+    int ret;
 
-    if (ret < 0)
+    if (size == MAX_READ && w->input->local)
+        size -= (int)(w->end % READ_ALIGNMENT);
+    if ((ret = make_room(w, size)) < 0)
         return ret;
     ret = ff_flv_input_read(w->input, w->end, w->data + (w->end - w->start), size);
     if (ret <= 0)
