@@ -10,8 +10,13 @@
 
 /* A live tag that claims more than this is searched for other tags while it arrives. */
 #define SUSPECT_SIZE (1 << 20)
-/* A jump takes two system calls, which can cost as much as reading this much. */
-#define MIN_SKIM_JUMP 32768
+/*
+ * A jump over less would cost more than reading on. Where system calls are slow, its two cost as
+ * much as reading the larger size, which tells in a long walk.
+ */
+#define MIN_SKIM_JUMP              2048
+#define MIN_SKIM_JUMP_IN_LONG_WALK 32768
+#define LONG_WALK_JUMPS            512
 
 static const uint8_t *at(const FLVReader *r, int64_t pos)
 {
@@ -336,6 +341,7 @@ int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
 {
     FLVWindow *w = &r->window;
     int64_t pos  = r->pos, end;
+    int min_jump = r->skim_jumps < LONG_WALK_JUMPS ? MIN_SKIM_JUMP : MIN_SKIM_JUMP_IN_LONG_WALK;
     int ret;
 
     if (!w->input->local || r->lost || r->joined || pos < r->no_skim_before)
@@ -344,7 +350,7 @@ int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
     if ((ret = flv_window_fill(w, pos + FLV_TAG_HEADER_SIZE + FLV_SKIM_SIZE)) < 0)
         return ret;
     if (!ret || r->resync.wrong_previous_sizes || !flv_is_tag_header(&r->resync, pos) ||
-        (end = flv_body_end(w, pos)) < w->end + MIN_SKIM_JUMP)
+        (end = flv_body_end(w, pos)) < w->end + min_jump)
         return ff_flv_reader_next(r, tag);
 
     *tag = (FLVTag){ .pos     = pos,
@@ -354,6 +360,7 @@ int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
                      .skimmed = 1 };
     memcpy(r->skim, at(r, pos + FLV_TAG_HEADER_SIZE), FLV_SKIM_SIZE);
     ff_flv_window_jump(w, end);
+    r->skim_jumps++;
     ret = flv_window_fill(w, end + FLV_BACK_POINTER_SIZE);
     if (ret > 0 && flv_points_back(&r->window, end + FLV_BACK_POINTER_SIZE, pos)) {
         r->pos = end + FLV_BACK_POINTER_SIZE;
@@ -378,6 +385,8 @@ int ff_flv_reader_hop(FLVReader *r, int64_t *pos, FLVTagHeader *header)
 
 void ff_flv_reader_seek(FLVReader *r, int64_t pos, int is_tag)
 {
+    if (!is_tag)
+        r->skim_jumps = 0;
     if (pos < r->window.start || pos > r->window.end)
         ff_flv_window_jump(&r->window, pos);
     r->window.pin  = INT64_MAX;

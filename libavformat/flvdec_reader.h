@@ -37,6 +37,7 @@ typedef struct FLVReader {
     int header_flags;          ///< of all file headers so far
     int joined;
     int64_t no_skim_before; ///< a size has proved false, and all up to its end is read anyway
+    int64_t skim_jumps;     ///< since the latest jump to an unknown place
 
     int lost;            ///< pos is not known to be a tag's
     int64_t lost_from;   ///< where the damage began; -1 after a jump, which is none
