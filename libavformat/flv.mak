@@ -12,8 +12,8 @@ FLV_DEMUXER_OBJS = flvdec_buffers.o flvdec_check.o flvdec_checkpoint.o flvdec_cl
                    flvdec_metadata.o flvdec_open.o flvdec_pace.o flvdec_packet.o flvdec_parsing.o \
                    flvdec_probe.o flvdec_rate.o flvdec_reader.o flvdec_repeat.o flvdec_resync.o \
                    flvdec_search.o flvdec_seek.o flvdec_slices.o flvdec_stream.o flvdec_stretch.o \
-                   flvdec_survey.o flvdec_text.o flvdec_time.o flvdec_track.o flvdec_trial.o \
-                   flvdec_vendor.o flvdec_window.o
+                   flvdec_survey.o flvdec_text.o flvdec_time.o flvdec_trace.o flvdec_track.o \
+                   flvdec_trial.o flvdec_vendor.o flvdec_window.o
 FLV_MUXER_OBJS   = flvenc_index.o flvenc_metadata.o flvenc_output.o flvenc_track.o
 
 RTMP_OBJS        = rtmp_capabilities.o rtmp_chunk.o rtmp_connection.o rtmp_history.o rtmp_hooks.o \

@@ -8,6 +8,7 @@
 #include "libavutil/mem.h"
 #include "flvdec_cursor.h"
 #include "flvdec_repeat.h"
+#include "flvdec_trace.h"
 #include "flvdec_vendor.h"
 
 #define NO_ITEM FFERROR_REDO
@@ -169,6 +170,8 @@ static int open_tag(FLVCursor *c)
         return ret;
     c->state.pos   = c->tag.pos;
     c->extra_audio = 0;
+    if (c->log.context && av_log_get_level() >= AV_LOG_TRACE)
+        ff_flv_trace_tag(c->log.context, &c->tag);
     if (c->tag.joined)
         begin_file(c);
     if (c->log.checking)
