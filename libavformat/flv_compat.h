@@ -1,5 +1,5 @@
 /*
- * Differences between the FFmpeg versions that host the FLV modules
+ * Differences between the FFmpeg versions that the FLV modules are built into
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -7,7 +7,6 @@
 #ifndef AVFORMAT_FLV_COMPAT_H
 #define AVFORMAT_FLV_COMPAT_H
 
-#include "libavcodec/version.h"
 #include "avc.h"
 #include "avformat.h"
 #include "demux.h"
@@ -17,15 +16,11 @@
 #include "version.h"
 #include "vpcc.h"
 
-#define FLV_HOST_6_0 (LIBAVFORMAT_VERSION_MAJOR >= 60)
-#define FLV_HOST_6_1 (LIBAVFORMAT_VERSION_INT >= AV_VERSION_INT(60, 16, 100))
-#define FLV_HOST_7_0 (LIBAVFORMAT_VERSION_MAJOR >= 61)
-#define FLV_HOST_7_1 (LIBAVFORMAT_VERSION_INT >= AV_VERSION_INT(61, 7, 100))
-#define FLV_HOST_8_0 (LIBAVFORMAT_VERSION_MAJOR >= 62)
-#define FLV_HOST_8_1 (LIBAVFORMAT_VERSION_INT >= AV_VERSION_INT(62, 12, 100))
+/* The FLV_HAVE_ macros, which tools/features.sh works out from FFmpeg's headers. */
+#include "flv_features.h"
 
 /* FLV_DEMUXER_PUBLIC() and FLV_MUXER_PUBLIC() wrap the initializers of public fields. */
-#if FLV_HOST_7_0
+#if FLV_HAVE_FF_INPUT_FORMAT
 #define FLV_DEMUXER_TYPE        FFInputFormat
 #define FLV_DEMUXER_PUBLIC(...) .p = { __VA_ARGS__ }, .flags_internal = FF_INFMT_FLAG_INIT_CLEANUP
 #else
@@ -33,16 +28,16 @@
 #define FLV_DEMUXER_PUBLIC(...) __VA_ARGS__, .flags_internal = FF_FMT_INIT_CLEANUP
 #endif
 
-#if FLV_HOST_7_0
+#if FLV_HAVE_OFMT_FLUSH_FLAG
 #define FLV_MUXER_TYPE FFOutputFormat
 #define FLV_MUXER_PUBLIC(format_flags, ...) \
     .p = { __VA_ARGS__, .flags = (format_flags) }, .flags_internal = FF_OFMT_FLAG_ALLOW_FLUSH
-#elif FLV_HOST_6_1
+#elif FLV_HAVE_FMT_FLUSH_FLAG
 #define FLV_MUXER_TYPE FFOutputFormat
 #define FLV_MUXER_PUBLIC(format_flags, ...)                                         \
     .p              = { __VA_ARGS__, .flags = (format_flags) | AVFMT_ALLOW_FLUSH }, \
     .flags_internal = FF_FMT_ALLOW_FLUSH
-#elif FLV_HOST_6_0
+#elif FLV_HAVE_FF_OUTPUT_FORMAT
 #define FLV_MUXER_TYPE FFOutputFormat
 #define FLV_MUXER_PUBLIC(format_flags, ...) \
     .p = { __VA_ARGS__, .flags = (format_flags) | AVFMT_ALLOW_FLUSH }
@@ -51,14 +46,14 @@
 #define FLV_MUXER_PUBLIC(format_flags, ...) __VA_ARGS__, .flags = (format_flags) | AVFMT_ALLOW_FLUSH
 #endif
 
-#if FLV_HOST_7_0
+#if FLV_HAVE_VVC
 #include "vvc.h"
 #define FLV_IF_VVC(...) __VA_ARGS__
 #else
 #define FLV_IF_VVC(...)
 #endif
 
-#if FLV_HOST_7_1
+#if FLV_HAVE_NAL_H
 #include "nal.h"
 #else
 #define ff_nal_find_startcode ff_avc_find_startcode
@@ -66,7 +61,7 @@
 
 static inline int flv_write_hvcc(AVIOContext *pb, const uint8_t *units, int size)
 {
-#if FLV_HOST_8_0
+#if FLV_HAVE_HVCC_LOG_CONTEXT
     return ff_isom_write_hvcc(pb, units, size, 0, NULL);
 #else
     return ff_isom_write_hvcc(pb, units, size, 0);
@@ -76,7 +71,7 @@ static inline int flv_write_hvcc(AVIOContext *pb, const uint8_t *units, int size
 static inline int flv_get_vpcc(AVFormatContext *s, AVCodecParameters *par, AVRational rate,
                                VPCC *vpcc)
 {
-#if FLV_HOST_6_0
+#if FLV_HAVE_VPCC_FROM_FRAME
     return ff_isom_get_vpcc_features(s, par, NULL, 0, &rate, vpcc);
 #else
     return ff_isom_get_vpcc_features(s, par, &rate, vpcc);
@@ -87,7 +82,7 @@ static inline int flv_get_vpcc(AVFormatContext *s, AVCodecParameters *par, AVRat
 static inline const void *flv_get_stream_side_data(const AVStream *st,
                                                    enum AVPacketSideDataType type, size_t min_size)
 {
-#if FLV_HOST_6_1
+#if FLV_HAVE_CODED_SIDE_DATA
     const AVPacketSideData *sd = av_packet_side_data_get(st->codecpar->coded_side_data,
                                                          st->codecpar->nb_coded_side_data, type);
     return sd && sd->size >= min_size ? sd->data : NULL;
@@ -102,7 +97,7 @@ static inline const void *flv_get_stream_side_data(const AVStream *st,
 static inline int flv_add_stream_side_data(AVStream *st, enum AVPacketSideDataType type, void *data,
                                            size_t size)
 {
-#if FLV_HOST_6_1
+#if FLV_HAVE_CODED_SIDE_DATA
     AVCodecParameters *par = st->codecpar;
     return av_packet_side_data_add(&par->coded_side_data, &par->nb_coded_side_data, type, data,
                                    size, 0)
@@ -113,8 +108,8 @@ static inline int flv_add_stream_side_data(AVStream *st, enum AVPacketSideDataTy
 #endif
 }
 
-/* Before 8.1, avformat_find_stream_info() reads an option of the demuxer. */
-#if FLV_HOST_8_1
+/* Without that field, avformat_find_stream_info() reads an option of the demuxer. */
+#if FLV_HAVE_MISSING_STREAMS
 #define FLV_IF_MISSING_STREAMS_OPTION(...)
 #else
 #define FLV_IF_MISSING_STREAMS_OPTION(...) __VA_ARGS__,

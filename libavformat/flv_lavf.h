@@ -242,7 +242,7 @@ static inline void flv_lavf_set_missing_streams(av_unused AVFormatContext *s, in
                                                 int missing)
 {
     *option = missing;
-#if FLV_HOST_8_1
+#if FLV_HAVE_MISSING_STREAMS
     ffformatcontext(s)->missing_streams = missing;
 #endif
 }

@@ -54,6 +54,8 @@ if [ -z "$undo" ]; then
     run_patch <"$stage/state/patch" >&2 ||
         die "The patches for FFmpeg $series do not fit $tree. Nothing was changed. Use an unmodified $series release, or adapt patches/."
     for file in libavformat/*; do lay "$file" "$file"; done
+    tools/features.sh "$tree" >"$stage/flv_features.h"
+    lay "$stage/flv_features.h" libavformat/flv_features.h
     for file in fate/eflv.*; do lay "$file" "tests/$file"; done
     for file in fate/ref/*; do lay "$file" "tests/ref/fate/${file##*/}"; done
 fi

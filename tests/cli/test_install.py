@@ -110,6 +110,14 @@ def test_apply_twice_and_undo():
     assert files_in(tree) == before
 
 
+def test_interfaces_are_detected_and_not_taken_from_the_version():
+    Path("tree/libavformat").mkdir(parents=True)
+    for declaration, found in ("int missing_streams;", 1), ("int streams;", 0):
+        Path("tree/libavformat/internal.h").write_text(f"struct FFFormatContext {{\n{declaration}\n}};\n")
+        features = tool("tools/features.sh", Path("tree").resolve()).stdout.decode()
+        assert f"FLV_HAVE_MISSING_STREAMS {found}" in features and "FLV_HAVE_VVC 0" in features
+
+
 def test_apply_changes_nothing_where_it_does_not_fit():
     tree = stock_tree()
     (tree / "libavformat/rtmppkt.c").write_text("rewritten\n")
