@@ -53,7 +53,7 @@ fuzz: all ## run each fuzzer for FUZZ_SECONDS, or for FUZZ_RUNS inputs from a fi
 	$(call variant,fuzz,fuzzers)
 	tests/fuzz/run.py $(OUT) $(if $(FUZZ_RUNS),--runs $(FUZZ_RUNS),--seconds $(FUZZ_SECONDS)) $(ONLY)
 
-fate: ## run our FATE tests and the host's own for FLV, in a whole FFmpeg
+fate: ## run our FATE tests and FFmpeg's own for FLV, in a whole FFmpeg
 	$(if $(SERIES),$(MAKE) all && tools/fate.sh $(TREE) $(if $(GEN),GEN=1),\
 	    $(MAKE) all && $(MAKE) fate FFMPEG=$$(cat build/dropin/series) LEAN=1)
 

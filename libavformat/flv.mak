@@ -1,11 +1,11 @@
 # The objects of the FLV modules; libavformat/Makefile includes this.
-# Of the host's, only those are named that this version has.
-FLV_HOST_OBJS = $(patsubst $(SRC_PATH)/libavformat/%.c,%.o,$(wildcard $(1:%=$(SRC_PATH)/libavformat/%.c)))
+# Of FFmpeg's own, only those are named that this version has.
+FLV_FFMPEG_OBJS = $(patsubst $(SRC_PATH)/libavformat/%.c,%.o,$(wildcard $(1:%=$(SRC_PATH)/libavformat/%.c)))
 
 FLV_SYNTAX_OBJS := flv_amf.o flv_amf0.o flv_amf3.o flv_bitstream.o flv_channels.o flv_codec.o \
                    flv_color.o flv_hdr.o flv_nal.o flv_picture.o flv_record.o flv_script.o \
                    flv_side_data.o flv_tag.o \
-                   $(call FLV_HOST_OBJS,av1 avc hevc nal vpcc vvc)
+                   $(call FLV_FFMPEG_OBJS,av1 avc hevc nal vpcc vvc)
 FLV_DEMUXER_OBJS = flvdec_buffers.o flvdec_check.o flvdec_checkpoint.o flvdec_claims.o \
                    flvdec_cursor.o flvdec_dts.o flvdec_duration.o flvdec_frame.o flvdec_input.o \
                    flvdec_landing.o flvdec_late.o flvdec_live.o flvdec_log.o flvdec_lookahead.o \

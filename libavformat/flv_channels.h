@@ -22,7 +22,7 @@ typedef struct FLVChannels {
 } FLVChannels;
 
 /**
- * Parse the body of a MultichannelConfig, keeping what is sound in it.
+ * Parse the body of a MultichannelConfig, keeping what is valid in it.
  * @return NULL, or what is wrong with it
  */
 const char *ff_flv_channels_read(FLVChannels *channels, const uint8_t *data, int size);

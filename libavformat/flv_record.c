@@ -41,7 +41,7 @@ static int build(AVBufferRef **record, const FLVCodec *codec, const uint8_t *dat
     uint8_t *bytes;
     int ret;
 
-    /* The host's parser never returns from such a header. */
+    /* FFmpeg's parser never returns from such a header. */
     if (codec->record == FLV_RECORD_AV1 && ff_flv_av1_timing_is_cut(data, size))
         return 0;
     if ((ret = avio_open_dyn_buf(&pb)) < 0)
@@ -222,7 +222,7 @@ static int from_nal_frame(AVBufferRef **record, const FLVCodec *codec, const AVB
             total += ff_flv_unit_write(NULL, unit, FLV_START_CODES);
         }
     }
-    /* The host's writers always declare 4-byte lengths. */
+    /* FFmpeg's writers always declare 4-byte lengths. */
     if (!is_new || !(roles >> FLV_UNIT_SPS & 1) || !(roles >> FLV_UNIT_PPS & 1) ||
         known.length_size != 4)
         return 0;

@@ -13,14 +13,14 @@
 #include "libavutil/intreadwrite.h"
 #include "flv_codec.h"
 
-#define FLV_FILE_HEADER_SIZE  9
-#define FLV_TAG_HEADER_SIZE   11
-#define FLV_BACK_POINTER_SIZE 4
-#define FLV_TAG_OVERHEAD      (FLV_TAG_HEADER_SIZE + FLV_BACK_POINTER_SIZE)
-#define FLV_MAX_TAG_SIZE      0xffffff
-#define FLV_MAX_TRACKS        256 ///< of each kind
-#define FLV_MAX_PREFIX_SIZE   24  ///< of a tag's prefix and a track's prefix together
-#define FLV_NANOS_PER_MS      1000000
+#define FLV_FILE_HEADER_SIZE    9
+#define FLV_TAG_HEADER_SIZE     11
+#define FLV_PREVIOUS_SIZE_BYTES 4 ///< of PreviousTagSize, which follows each tag
+#define FLV_TAG_OVERHEAD        (FLV_TAG_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES)
+#define FLV_MAX_TAG_SIZE        0xffffff
+#define FLV_MAX_TRACKS          256 ///< of each kind
+#define FLV_MAX_PREFIX_SIZE     24  ///< of a tag's prefix and a track's prefix together
+#define FLV_NANOS_PER_MS        1000000
 
 /** The field holds more, but readers take a composition offset beyond 15 minutes for damage. */
 #define FLV_MAX_COMPOSITION 900000

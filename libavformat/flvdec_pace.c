@@ -69,7 +69,7 @@ static int settle_audio(FLVStreams *set, FLVStream *stream, const FLVTrack *evid
 {
     const FLVTrack *track        = c->track;
     const AVCodecParameters *par = stream->st->codecpar;
-    int is_assumed               = track->codec->id == AV_CODEC_ID_AAC && track->made_up;
+    int is_assumed               = track->codec->id == AV_CODEC_ID_AAC && track->synthesized;
     FLVSound label               = { par->sample_rate, par->ch_layout.nb_channels };
     FLVSound sound               = label;
     enum FLVVerdict verdict;

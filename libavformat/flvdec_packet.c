@@ -164,7 +164,7 @@ static void update_index(FLVPackets *p, FLVStream *stream, const FLVCursor *c)
  */
 static int is_unusable(const FLVStreams *streams, const FLVCursor *c)
 {
-    if (!c->track->made_up || !c->track->id || !(c->track->codec->flags & FLV_CODEC_NAL) ||
+    if (!c->track->synthesized || !c->track->id || !(c->track->codec->flags & FLV_CODEC_NAL) ||
         streams->s->pb->seekable & AVIO_SEEKABLE_NORMAL)
         return 0;
     ff_flv_report(streams->log, FLV_PROBLEM_NO_RECORD, c->tag.pos,

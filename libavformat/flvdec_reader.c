@@ -58,11 +58,11 @@ static void judge_previous_size(FLVReader *r, int64_t next, int64_t pos)
 {
     r->resync.wrong_previous_sizes = !flv_points_back(&r->window, next, pos);
     if (r->resync.wrong_previous_sizes && !r->ignore_previous_sizes)
-        ff_flv_report(r->log, FLV_PROBLEM_BACK_POINTER, next - FLV_BACK_POINTER_SIZE,
+        ff_flv_report(r->log, FLV_PROBLEM_PREVIOUS_SIZE, next - FLV_PREVIOUS_SIZE_BYTES,
                       "the back pointer is %" PRIu32 " and should be %" PRId64
                       "; going by the tag sizes",
-                      (uint32_t)AV_RB32(at(r, next - FLV_BACK_POINTER_SIZE)),
-                      next - FLV_BACK_POINTER_SIZE - pos);
+                      (uint32_t)AV_RB32(at(r, next - FLV_PREVIOUS_SIZE_BYTES)),
+                      next - FLV_PREVIOUS_SIZE_BYTES - pos);
 }
 
 static int deliver(FLVReader *r, FLVTag *tag, int64_t end, int corrupt)
@@ -74,7 +74,7 @@ static int deliver(FLVReader *r, FLVTag *tag, int64_t end, int corrupt)
     tag->joined         = r->joined;
     r->resync.last_time = tag->header.time;
     r->joined           = 0;
-    r->pos              = end + FLV_BACK_POINTER_SIZE;
+    r->pos              = end + FLV_PREVIOUS_SIZE_BYTES;
     return 1;
 }
 
@@ -89,10 +89,10 @@ static int deliver_front(FLVReader *r, FLVTag *tag, int64_t inner)
 {
     int64_t body = tag->pos + FLV_TAG_HEADER_SIZE;
 
-    if (inner >= body + FLV_BACK_POINTER_SIZE && flv_points_back(&r->window, inner, tag->pos)) {
+    if (inner >= body + FLV_PREVIOUS_SIZE_BYTES && flv_points_back(&r->window, inner, tag->pos)) {
         ff_flv_report(r->log, FLV_PROBLEM_TAG_SIZE, tag->pos,
                       "the tag's size of %d is wrong; going by its back pointer", tag->header.size);
-        return deliver(r, tag, inner - FLV_BACK_POINTER_SIZE, 0);
+        return deliver(r, tag, inner - FLV_PREVIOUS_SIZE_BYTES, 0);
     }
     if (is_hollow(r, tag->pos, inner)) {
         start_resync(r, tag->pos, inner);
@@ -118,7 +118,7 @@ static int deliver_cut_end(FLVReader *r, FLVTag *tag)
 /* No header follows where the size field says. */
 static int deliver_before_damage(FLVReader *r, FLVTag *tag, int64_t end)
 {
-    int64_t next  = end + FLV_BACK_POINTER_SIZE;
+    int64_t next  = end + FLV_PREVIOUS_SIZE_BYTES;
     int64_t early = end;
     int found     = ff_flv_resync_find(&r->resync, &early, next);
     int corrupt;
@@ -130,7 +130,7 @@ static int deliver_before_damage(FLVReader *r, FLVTag *tag, int64_t end)
         /* Many recorders leave out the last one, which nothing needs. */
         int harmless = !found || r->ignore_previous_sizes;
 
-        ff_flv_report(r->log, harmless ? FLV_DEPARTURE_FILE_BODY : FLV_PROBLEM_BACK_POINTER, end,
+        ff_flv_report(r->log, harmless ? FLV_DEPARTURE_FILE_BODY : FLV_PROBLEM_PREVIOUS_SIZE, end,
                       "the back pointer is missing or cut");
         deliver(r, tag, end, 0);
         r->pos = found ? early : r->window.end;
@@ -158,7 +158,7 @@ static int deliver_before_damage(FLVReader *r, FLVTag *tag, int64_t end)
 static int settle(FLVReader *r, FLVTag *tag, int overtaken)
 {
     int64_t end   = flv_body_end(&r->window, tag->pos);
-    int64_t next  = end + FLV_BACK_POINTER_SIZE;
+    int64_t next  = end + FLV_PREVIOUS_SIZE_BYTES;
     int64_t inner = tag->pos + 1;
     int followed, ret;
 
@@ -187,7 +187,7 @@ static int settle(FLVReader *r, FLVTag *tag, int overtaken)
 static int sender_may_pause(FLVReader *r, const FLVTag *tag, int64_t end)
 {
     int at_body_end = r->window.end == end;
-    int at_tag_end  = r->window.end == end + FLV_BACK_POINTER_SIZE;
+    int at_tag_end  = r->window.end == end + FLV_PREVIOUS_SIZE_BYTES;
 
     if (!at_body_end && !(at_tag_end && !previous_sizes_are_reliable(r)))
         return 0;
@@ -197,7 +197,7 @@ static int sender_may_pause(FLVReader *r, const FLVTag *tag, int64_t end)
 static int read_tag(FLVReader *r, FLVTag *tag)
 {
     int64_t end  = tag->pos + FLV_TAG_HEADER_SIZE + tag->header.size;
-    int64_t next = end + FLV_BACK_POINTER_SIZE;
+    int64_t next = end + FLV_PREVIOUS_SIZE_BYTES;
     int live     = !r->window.input->seekable;
     int ret;
 
@@ -251,7 +251,7 @@ static int is_vouched_for(FLVReader *r, const FLVTag *tag, int64_t next)
 static int read_odd_tag(FLVReader *r, FLVTag *tag)
 {
     int64_t end = tag->pos + FLV_TAG_HEADER_SIZE + tag->header.size;
-    int ret     = is_vouched_for(r, tag, end + FLV_BACK_POINTER_SIZE);
+    int ret     = is_vouched_for(r, tag, end + FLV_PREVIOUS_SIZE_BYTES);
 
     if (!ret)
         start_resync(r, tag->pos, tag->pos + 1);
@@ -265,12 +265,13 @@ static int read_odd_tag(FLVReader *r, FLVTag *tag)
 static int read_file_header(FLVReader *r)
 {
     const uint8_t *header = at(r, r->pos);
-    int64_t pos = r->pos, first = pos + AV_RB32(header + 5) + FLV_BACK_POINTER_SIZE;
+    int64_t pos = r->pos, first = pos + AV_RB32(header + 5) + FLV_PREVIOUS_SIZE_BYTES;
     int version = header[3], flags = header[4];
     int ret;
 
     r->header_flags |= flags;
-    if (first - pos > SUSPECT_SIZE || first - pos < FLV_FILE_HEADER_SIZE + FLV_BACK_POINTER_SIZE) {
+    if (first - pos > SUSPECT_SIZE ||
+        first - pos < FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES) {
         ff_flv_report(r->log, FLV_PROBLEM_NO_HEADER, pos, "the file header's size is impossible");
         start_resync(r, -1, pos + FLV_FILE_HEADER_SIZE);
         return 0;
@@ -281,11 +282,11 @@ static int read_file_header(FLVReader *r)
         ff_flv_report(r->log, FLV_DEPARTURE_FILE_HEADER, pos,
                       "version %d with flags 0x%02x is not defined", version, flags);
     r->pos = first;
-    if (ret && AV_RB32(at(r, first - FLV_BACK_POINTER_SIZE))) {
-        ff_flv_report(r->log, FLV_DEPARTURE_FILE_BODY, first - FLV_BACK_POINTER_SIZE,
+    if (ret && AV_RB32(at(r, first - FLV_PREVIOUS_SIZE_BYTES))) {
+        ff_flv_report(r->log, FLV_DEPARTURE_FILE_BODY, first - FLV_PREVIOUS_SIZE_BYTES,
                       "the first back pointer is not 0");
         /* It may be missing altogether. */
-        start_resync(r, first, first - FLV_BACK_POINTER_SIZE);
+        start_resync(r, first, first - FLV_PREVIOUS_SIZE_BYTES);
     }
     return 0;
 }
@@ -311,7 +312,7 @@ static int step(FLVReader *r, FLVTag *tag)
         r->unconfirmed = -1;
         if (!flv_is_header(&r->resync, r->pos) &&
             !flv_points_back(&r->window, r->pos, unconfirmed)) {
-            start_resync(r, r->pos - FLV_BACK_POINTER_SIZE, unconfirmed + 1);
+            start_resync(r, r->pos - FLV_PREVIOUS_SIZE_BYTES, unconfirmed + 1);
             return 0;
         }
         judge_previous_size(r, r->pos, unconfirmed);
@@ -361,9 +362,9 @@ int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
     memcpy(r->skim, at(r, pos + FLV_TAG_HEADER_SIZE), FLV_SKIM_SIZE);
     ff_flv_window_jump(w, end);
     r->skim_jumps++;
-    ret = flv_window_fill(w, end + FLV_BACK_POINTER_SIZE);
-    if (ret > 0 && flv_points_back(&r->window, end + FLV_BACK_POINTER_SIZE, pos)) {
-        r->pos = end + FLV_BACK_POINTER_SIZE;
+    ret = flv_window_fill(w, end + FLV_PREVIOUS_SIZE_BYTES);
+    if (ret > 0 && flv_points_back(&r->window, end + FLV_PREVIOUS_SIZE_BYTES, pos)) {
+        r->pos = end + FLV_PREVIOUS_SIZE_BYTES;
         return 0;
     }
     ff_flv_reader_seek(r, pos, 1);

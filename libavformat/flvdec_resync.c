@@ -22,7 +22,7 @@ int ff_flv_resync_is_overtaken(FLVResync *rs, int64_t pos)
     int64_t p          = FFMAX(rs->watched, pos + FLV_TAG_HEADER_SIZE);
 
     for (; rs->last_link <= pos && p + FLV_TAG_HEADER_SIZE <= w->end; p++) {
-        int64_t field = p - FLV_BACK_POINTER_SIZE;
+        int64_t field = p - FLV_PREVIOUS_SIZE_BYTES;
         int64_t previous;
 
         if (!flv_is_header(rs, p))
@@ -81,10 +81,10 @@ static int confirm(FLVResync *rs, int64_t pos)
         return arrival;
     /* The last tag has no successor, and counts if its body is whole. */
     if (arrival == FLV_CUT_OFF && w->end <= next)
-        return w->end >= next - FLV_BACK_POINTER_SIZE;
+        return w->end >= next - FLV_PREVIOUS_SIZE_BYTES;
 
     if (!flv_is_header(rs, next))
-        next -= FLV_BACK_POINTER_SIZE; /* it may be missing */
+        next -= FLV_PREVIOUS_SIZE_BYTES; /* it may be missing */
     if (!flv_is_header(rs, next))
         return 0;
     if (!header.time || flv_is_file_header(w, next))
@@ -113,8 +113,8 @@ int ff_flv_resync_find(FLVResync *rs, int64_t *pos, int64_t limit)
 static int64_t successor(const FLVWindow *w, int64_t pos)
 {
     if (flv_is_file_header(w, pos))
-        return pos + AV_RB32(flv_window_at(w, pos) + 5) + FLV_BACK_POINTER_SIZE;
-    return flv_body_end(w, pos) + FLV_BACK_POINTER_SIZE;
+        return pos + AV_RB32(flv_window_at(w, pos) + 5) + FLV_PREVIOUS_SIZE_BYTES;
+    return flv_body_end(w, pos) + FLV_PREVIOUS_SIZE_BYTES;
 }
 
 static int begins_chain(const FLVResync *rs, int64_t pos, int64_t limit)

@@ -44,7 +44,7 @@ static inline int64_t flv_body_end(const FLVWindow *w, int64_t pos)
 /** Whether the PreviousTagSize that ends at next has arrived, and belongs to the tag at pos. */
 static inline int flv_points_back(const FLVWindow *w, int64_t next, int64_t pos)
 {
-    int64_t field = next - FLV_BACK_POINTER_SIZE;
+    int64_t field = next - FLV_PREVIOUS_SIZE_BYTES;
 
     return next <= w->end && AV_RB32(flv_window_at(w, field)) == field - pos;
 }

@@ -324,7 +324,7 @@ static int is_as_assumed(const FLVStream *stream, const FLVTrack *track)
 
     if (stream->published.source && track->source)
         return 0;
-    if (track->made_up && track->codec->id == AV_CODEC_ID_AAC && par->extradata)
+    if (track->synthesized && track->codec->id == AV_CODEC_ID_AAC && par->extradata)
         return 1;
     return ff_flv_record_means(track->codec, track->record, par->extradata, par->extradata_size);
 }
@@ -344,7 +344,8 @@ static int attach_record(const FLVStreams *set, FLVStream *stream, const FLVTrac
     if (changed && !stream->varied_record && is_as_assumed(stream, track))
         return track->source && flv_lavf_is_probing(set->s) ? publish_record(stream, track) : 0;
     /* A header that comes late is still the stream's first. */
-    if (!stream->varied_record && (!published->record || (published->made_up && !track->made_up)) &&
+    if (!stream->varied_record &&
+        (!published->record || (published->synthesized && !track->synthesized)) &&
         ((ret = publish_record(stream, track)) < 0 || flv_lavf_is_probing(set->s)))
         return ret;
     stream->varied_record = 1;

@@ -150,8 +150,8 @@ static int set_record(FLVTrack *track, AVBufferRef *record, int provisional)
 
     if (!record)
         return 0;
-    changed        = !ff_flv_record_equals(track->record, record->data, record->size);
-    track->made_up = provisional;
+    changed            = !ff_flv_record_equals(track->record, record->data, record->size);
+    track->synthesized = provisional;
     if (changed)
         FFSWAP(AVBufferRef *, track->record, record);
     track->length_size = ff_flv_record_length_size(track->codec, track->record);
@@ -168,7 +168,7 @@ int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size)
     if (!size && type == FLV_RECORD_OPUS && track->source) {
         /* An empty Opus header is a statement: go by MultichannelConfig. */
         av_buffer_unref(&track->source);
-        track->made_up = track->inspect = 1;
+        track->synthesized = track->inspect = 1;
     }
     if (!size || type <= FLV_RECORD_EMPTY || ff_flv_record_equals(track->source, data, size))
         return 0;
@@ -184,7 +184,7 @@ int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size)
     }
     ret = set_record(track, record, !ff_flv_record_is_complete(track->codec, record));
     /* These records may be placeholders, or leave the codec open. */
-    track->inspect = track->made_up || type == FLV_RECORD_AV1 || type == FLV_RECORD_VPX;
+    track->inspect = track->synthesized || type == FLV_RECORD_AV1 || type == FLV_RECORD_VPX;
     return ret;
 }
 
@@ -193,7 +193,7 @@ int ff_flv_track_set_channels(FLVTrack *track, const FLVChannels *channels)
     if (!memcmp(&track->channels, channels, sizeof(*channels)))
         return 0;
     track->channels = *channels;
-    track->inspect |= track->made_up;
+    track->inspect |= track->synthesized;
     return 1;
 }
 
@@ -237,7 +237,7 @@ static int make_up_record(FLVTrack *track, const FLVMessage *m, const FLVTrackIn
     int sample_rate = 44100, channels = 2, ret;
     AVBufferRef *record;
 
-    if (is_adts || (track->record && !track->made_up))
+    if (is_adts || (track->record && !track->synthesized))
         return 0;
     if (m->form == FLV_FORM_LEGACY)
         ff_flv_read_sound_byte(m->first_byte, &sample_rate, &channels);
@@ -264,12 +264,12 @@ static int inspect(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *inf
     if ((ret = ff_flv_record_from_frame(&record, track->codec, track->record, m->data, m->size)) <
         0)
         return ret;
-    /* With no extradata the host would expect start codes, and fail to probe the stream. */
+    /* With no extradata FFmpeg would expect start codes, and fail to probe the stream. */
     if (!record && !track->record && is_nal &&
         (ret = ff_flv_record_make_blank(&record, track->codec)) < 0)
         return ret;
     ret            = set_record(track, record, !ff_flv_record_is_complete(track->codec, record));
-    track->inspect = is_nal ? track->made_up : !flv_is_key(m);
+    track->inspect = is_nal ? track->synthesized : !flv_is_key(m);
     return ret;
 }
 

@@ -68,7 +68,7 @@ typedef struct FLVTrack {
     const FLVCodec *codec;
     AVBufferRef *source; ///< the SequenceStart as it came
     AVBufferRef *record; ///< its normal form
-    int made_up;         ///< the record is a guess, or lacks its parameter sets
+    int synthesized;     ///< the record is a guess, or lacks its parameter sets
     int inspect;         ///< the next keyframe may complete or correct the above
     int length_size;
     int64_t samples,

@@ -52,7 +52,7 @@ static int announce_tracks(FLVMuxer *m)
 {
     int ret;
 
-    for (int step = 0; step < FLV_NB_SETUP_STEPS; step++)
+    for (int step = 0; step < FLV_NB_CONFIG_STEPS; step++)
         for (FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++)
             if (track->message.codec && ff_flv_mux_track_is_ready(track) &&
                 (ret = ff_flv_mux_track_announce(m, track, step, (FLVTime){ 0 })) < 0)
@@ -64,8 +64,8 @@ static int announce_tracks(FLVMuxer *m)
 
 static int flv_write_header(AVFormatContext *s)
 {
-    FLVMuxer *m                                                  = s->priv_data;
-    uint8_t header[FLV_FILE_HEADER_SIZE + FLV_BACK_POINTER_SIZE] = {
+    FLVMuxer *m                                                    = s->priv_data;
+    uint8_t header[FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES] = {
         'F', 'L', 'V', 1, [8] = FLV_FILE_HEADER_SIZE
     };
     int ret;
@@ -213,7 +213,7 @@ static int write_frame(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, FLV
     if ((ret = set_payload(m, track, &message, pkt)) < 0)
         return ret;
 
-    for (int step = 0; step < FLV_NB_SETUP_STEPS; step++)
+    for (int step = 0; step < FLV_NB_CONFIG_STEPS; step++)
         if (track->due[step] && (ret = ff_flv_mux_track_announce(m, track, step, time)) < 0)
             return ret;
     if ((ret = ff_flv_write_message(m, &message, time.ms)) < 0)

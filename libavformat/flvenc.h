@@ -41,10 +41,10 @@ enum FLVWhen {
 };
 
 /** The messages that come before a track's frames, in order. */
-enum FLVSetupStep {
-    FLV_SETUP_START,
-    FLV_SETUP_DETAIL, ///< MultichannelConfig or colorInfo
-    FLV_NB_SETUP_STEPS,
+enum FLVConfigStep {
+    FLV_CONFIG_HEADER,
+    FLV_CONFIG_DETAIL, ///< MultichannelConfig or colorInfo
+    FLV_NB_CONFIG_STEPS,
 };
 
 typedef struct FLVTime {
@@ -63,8 +63,8 @@ typedef struct FLVMuxTrack {
     FLVColor color;
     FLVChannels channels;
 
-    int due[FLV_NB_SETUP_STEPS];
-    int sent[FLV_NB_SETUP_STEPS];
+    int due[FLV_NB_CONFIG_STEPS];
+    int sent[FLV_NB_CONFIG_STEPS];
     int has_frames;
     int warned, warned_of_pts;
     FLVTime last;
@@ -127,8 +127,8 @@ int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track);
 int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt);
 /** Whether the record is complete enough to be written before any frame has come. */
 int ff_flv_mux_track_is_ready(const FLVMuxTrack *track);
-/** Write one of the track's set-up messages, if it is due. */
-int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVSetupStep step,
+/** Write one of the track's configuration messages, if it is due. */
+int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVConfigStep step,
                               FLVTime time);
 /** @} */
 

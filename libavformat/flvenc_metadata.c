@@ -311,7 +311,7 @@ static int make_room(FLVMuxer *m, int64_t end, int *shift)
         return FFMIN(ret, 0);
     ret = ff_format_shift_data(m->s, m->metadata_pos + FLV_TAG_OVERHEAD + m->metadata_size, *shift);
     if (ret >= 0 && avio_tell(pb) != end + *shift)
-        ret = AVERROR(EIO); /* the host does not report a failed read */
+        ret = AVERROR(EIO); /* FFmpeg does not report a failed read */
     if (ret < 0 && avio_tell(pb) == end)
         *shift = m->index.count = 0;
     return FFMIN(ret, 0);

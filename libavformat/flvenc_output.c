@@ -25,9 +25,9 @@ static uint32_t stamp(int64_t time)
     return time < 0 ? (uint32_t)time : time & INT32_MAX;
 }
 
-static void put_back_pointer(AVIOContext *pb, int size)
+static void put_previous_tag_size(AVIOContext *pb, int size)
 {
-    uint8_t bytes[FLV_BACK_POINTER_SIZE];
+    uint8_t bytes[FLV_PREVIOUS_SIZE_BYTES];
 
     AV_WB32(bytes, FLV_TAG_HEADER_SIZE + size);
     avio_write(pb, bytes, sizeof(bytes));
@@ -69,7 +69,7 @@ static int write_tag(FLVMuxer *m, const FLVMessage *messages, int count, int64_t
     if (messages->size)
         avio_write(pb, messages->data, messages->size);
     put_rest_of_batch(pb, messages, count);
-    put_back_pointer(pb, (int)size);
+    put_previous_tag_size(pb, (int)size);
     return 0;
 }
 
@@ -162,7 +162,7 @@ int ff_flv_write_script(FLVMuxer *m, const void *data, int64_t size, int64_t tim
     flv_write_tag_header(head, FLV_TAG_SCRIPT, (int)size, stamp(time));
     avio_write(m->s->pb, head, sizeof(head));
     avio_write(m->s->pb, data, (int)size);
-    put_back_pointer(m->s->pb, (int)size);
+    put_previous_tag_size(m->s->pb, (int)size);
     return 0;
 }
 

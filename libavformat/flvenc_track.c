@@ -1,5 +1,5 @@
 /*
- * FLV muxer: the form and the set-up of each track
+ * FLV muxer: the form and the configuration of each track
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -115,7 +115,7 @@ static void set_record(FLVMuxTrack *track, AVBufferRef *record)
     if (record && !ff_flv_record_equals(track->record, record->data, record->size)) {
         FFSWAP(AVBufferRef *, track->record, record);
         track->length_size = ff_flv_record_length_size(track->message.codec, track->record);
-        track->due[FLV_SETUP_START] = track->message.codec->record != FLV_RECORD_CROP;
+        track->due[FLV_CONFIG_HEADER] = track->message.codec->record != FLV_RECORD_CROP;
     }
     av_buffer_unref(&record);
 }
@@ -220,8 +220,8 @@ int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track)
         ff_flv_color_from_stream(&track->color, st);
         ff_flv_hdr_from_record(&track->color, codec, par->extradata, par->extradata_size);
     }
-    track->due[FLV_SETUP_START] |= codec->record == FLV_RECORD_EMPTY;
-    track->due[FLV_SETUP_DETAIL] = 1;
+    track->due[FLV_CONFIG_HEADER] |= codec->record == FLV_RECORD_EMPTY;
+    track->due[FLV_CONFIG_DETAIL] = 1;
     if (!track->record &&
         (codec->record == FLV_RECORD_VPX ||
          (codec->record == FLV_RECORD_AAC && m->flags & FLV_FLAG_AAC_SEQ_HEADER_DETECT)))
@@ -269,7 +269,7 @@ static int take_side_data(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
     if (data && size) {
         if ((ret = take_extradata(m, track, data, size)) < 0)
             return ret;
-        if (track->due[FLV_SETUP_START] &&
+        if (track->due[FLV_CONFIG_HEADER] &&
             (ret = update_stream(track->st->codecpar, data, size)) < 0)
             return ret;
         follow_record(track);
@@ -278,7 +278,7 @@ static int take_side_data(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
     if (track->message.kind == FLV_AUDIO
             ? memcmp(&channels, &track->channels, sizeof(channels)) != 0
             : ff_flv_color_diff(&color, &track->color) != 0)
-        track->due[FLV_SETUP_DETAIL] = 1;
+        track->due[FLV_CONFIG_DETAIL] = 1;
     return ret;
 }
 
@@ -289,24 +289,24 @@ static int take_side_data(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
 static int follow_frame(FLVMuxTrack *track, const AVPacket *pkt)
 {
     const FLVCodec *codec = track->message.codec;
-    int header_has_gone   = track->sent[FLV_SETUP_START] && !track->due[FLV_SETUP_START];
+    int header_has_gone   = track->sent[FLV_CONFIG_HEADER] && !track->due[FLV_CONFIG_HEADER];
     AVBufferRef *record;
     int ret;
 
     if (track->sent_other_record) {
         if ((ret = ff_flv_record_from_frame(&record, codec, NULL, pkt->data, pkt->size)) < 0)
             return ret;
-        track->due[FLV_SETUP_START] |= !record;
+        track->due[FLV_CONFIG_HEADER] |= !record;
         av_buffer_unref(&record);
     }
     if ((ret = ff_flv_record_from_frame(&record, codec, track->record, pkt->data, pkt->size)) < 0)
         return ret;
     set_record(track, record);
 
-    if (!track->due[FLV_SETUP_START])
+    if (!track->due[FLV_CONFIG_HEADER])
         return 0;
-    track->sent_other_record    = header_has_gone && !track->has_frames;
-    track->due[FLV_SETUP_START] = !track->sent_other_record;
+    track->sent_other_record      = header_has_gone && !track->has_frames;
+    track->due[FLV_CONFIG_HEADER] = !track->sent_other_record;
     return 0;
 }
 
@@ -330,7 +330,7 @@ int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt
         unsigned known = track->color.present;
 
         ff_flv_hdr_from_frame(&track->color, codec, pkt->data, pkt->size, track->length_size);
-        track->due[FLV_SETUP_DETAIL] |= track->color.present != known;
+        track->due[FLV_CONFIG_DETAIL] |= track->color.present != known;
     }
     if (codec->id == AV_CODEC_ID_AAC && flv_is_adts(pkt->data, pkt->size))
         return REFUSE(EINVAL, "%s", "its frames have ADTS headers; use -bsf:a aac_adtstoasc");
@@ -400,23 +400,24 @@ static int wants_detail(const FLVMuxer *m, const FLVMuxTrack *track)
     if (when == FLV_WHEN_NEVER || !track->message.codec->fourcc ||
         (is_audio && !track->channels.count))
         return 0;
-    if (when == FLV_WHEN_ALWAYS || track->sent[FLV_SETUP_DETAIL])
+    if (when == FLV_WHEN_ALWAYS || track->sent[FLV_CONFIG_DETAIL])
         return 1;
     return track->message.form != FLV_FORM_LEGACY &&
            (is_audio ? !ff_flv_channels_are_plain(&track->channels)
                      : ff_flv_color_is_notable(&track->color));
 }
 
-int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVSetupStep step, FLVTime time)
+int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVConfigStep step,
+                              FLVTime time)
 {
     FLVMessage message = track->message;
     int due            = track->due[step];
 
     track->due[step] = 0;
-    if (!due || (step == FLV_SETUP_DETAIL && !wants_detail(m, track)))
+    if (!due || (step == FLV_CONFIG_DETAIL && !wants_detail(m, track)))
         return 0;
     track->sent[step] = 1;
-    if (step == FLV_SETUP_START)
+    if (step == FLV_CONFIG_HEADER)
         return write_start(m, track, message, time.ms);
     if (message.form == FLV_FORM_LEGACY)
         message.form = FLV_FORM_FOURCC;

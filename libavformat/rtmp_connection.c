@@ -15,7 +15,7 @@
 #define LEAVE_USEC 2000000 /* between Stream EOF and a close that belongs to it */
 #define MAX_READS  16      /* in one go, so that a peer that floods us cannot hold us */
 
-#define FILE_HEADER_SIZE (FLV_FILE_HEADER_SIZE + FLV_BACK_POINTER_SIZE)
+#define FILE_HEADER_SIZE (FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES)
 
 static int is_past_deadline(const RTMPConnection *c)
 {
@@ -230,8 +230,8 @@ static int read_rest_of_tag(RTMPConnection *c, RTMPTag *tag)
 
     if (!(tag->body = av_mallocz(size + AV_INPUT_BUFFER_PADDING_SIZE)))
         return AVERROR(ENOMEM);
-    ret = read_from_protocol(c, tag->body, size + FLV_BACK_POINTER_SIZE);
-    memset(tag->body + size, 0, FLV_BACK_POINTER_SIZE);
+    ret = read_from_protocol(c, tag->body, size + FLV_PREVIOUS_SIZE_BYTES);
+    memset(tag->body + size, 0, FLV_PREVIOUS_SIZE_BYTES);
     return ret;
 }
 
@@ -317,7 +317,7 @@ int ff_rtmp_connection_write(RTMPConnection *c, const RTMPTag *tag)
     flv_write_tag_header(header, tag->header.type, tag->header.size, tag->header.time);
     /* The protocol skips PreviousTagSize unread, so the padding stands in for it. */
     if ((ret = write_to_protocol(c, header, sizeof(header))) >= 0)
-        ret = write_to_protocol(c, tag->body, tag->header.size + FLV_BACK_POINTER_SIZE);
+        ret = write_to_protocol(c, tag->body, tag->header.size + FLV_PREVIOUS_SIZE_BYTES);
     c->written_since += tag->header.size;
     if (ret >= 0)
         return 0;

@@ -248,14 +248,14 @@ static int copy_tag(RTMPPlayer *p, uint8_t *buf, int room)
 {
     const RTMPTag *tag = p->splice.ready.first;
     int end            = FLV_TAG_HEADER_SIZE + tag->header.size, done;
-    uint8_t header[FLV_TAG_HEADER_SIZE], previous_tag_size[FLV_BACK_POINTER_SIZE];
+    uint8_t header[FLV_TAG_HEADER_SIZE], previous_tag_size[FLV_PREVIOUS_SIZE_BYTES];
 
     flv_write_tag_header(header, tag->header.type, tag->header.size, tag->header.time);
     AV_WB32(previous_tag_size, end);
     done = copy_part(p, buf, room, header, 0, FLV_TAG_HEADER_SIZE);
     done += copy_part(p, buf + done, room - done, tag->body, FLV_TAG_HEADER_SIZE, tag->header.size);
-    done += copy_part(p, buf + done, room - done, previous_tag_size, end, FLV_BACK_POINTER_SIZE);
-    if (p->position == end + FLV_BACK_POINTER_SIZE) {
+    done += copy_part(p, buf + done, room - done, previous_tag_size, end, FLV_PREVIOUS_SIZE_BYTES);
+    if (p->position == end + FLV_PREVIOUS_SIZE_BYTES) {
         ff_rtmp_tag_free(ff_rtmp_queue_pop(&p->splice.ready));
         p->position = 0;
     }

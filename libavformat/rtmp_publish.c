@@ -359,7 +359,7 @@ int ff_rtmp_publish_write(RTMPPublisher *p, const uint8_t *buf, int size, int fl
 
         if (p->position < FLV_TAG_HEADER_SIZE + p->tag.header.size)
             continue;
-        p->position = -FLV_BACK_POINTER_SIZE;
+        p->position = -FLV_PREVIOUS_SIZE_BYTES;
         if ((ret = publish_tag(p, &p->tag)) < 0)
             return ret;
     }
@@ -369,7 +369,7 @@ int ff_rtmp_publish_write(RTMPPublisher *p, const uint8_t *buf, int size, int fl
 void ff_rtmp_publish_init(RTMPPublisher *p, RTMPRoute *route)
 {
     p->route    = route;
-    p->position = -(FLV_FILE_HEADER_SIZE + FLV_BACK_POINTER_SIZE);
+    p->position = -(FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES);
 }
 
 void ff_rtmp_publish_free(RTMPPublisher *p)

@@ -47,8 +47,8 @@ fi
 
 if [ -z "$undo" ]; then
     require_supported "$series"
-    while read -r name hosts; do
-        [[ $name == \#* || " $hosts " != *" $series "* ]] || cat "patches/$name"
+    while read -r name fits; do
+        [[ $name == \#* || " $fits " != *" $series "* ]] || cat "patches/$name"
     done <patches/series >"$stage/state/patch"
     for file in $(patched_files "$stage/state/patch"); do fetch "$file"; done
     run_patch <"$stage/state/patch" >&2 ||

@@ -31,8 +31,8 @@ fi
 if [ ! -e $work/configured ]; then
     # shellcheck disable=SC2046 # flags are words
     logged $work/info.log "A program could not be linked with the installed FFmpeg. Reinstall its development files" \
-        cc tools/host_info.c -o $work/host_info $(pkg-config --cflags --libs libavformat libavutil)
-    LD_LIBRARY_PATH=$libdir $work/host_info >$work/info
+        cc tools/ffmpeg_info.c -o $work/ffmpeg_info $(pkg-config --cflags --libs libavformat libavutil)
+    LD_LIBRARY_PATH=$libdir $work/ffmpeg_info >$work/info
     debian_version=
     if on_debian && package=$(dpkg-query -S "$(readlink -f "$stock")" 2>/dev/null); then
         debian_version=$(dpkg-query -Wf '${source:Version}' "${package%: *}")
@@ -60,7 +60,7 @@ done
 # A killed compiler or linker leaves an empty file that looks up to date.
 find $tree/libavformat \( -name '*.o' -o -name "$soname" \) -empty -delete
 logged $work/make.log "libavformat did not compile. Mend the error above and run make again" \
-    host_make $tree "${installed[@]}" "libavformat/$soname"
+    ffmpeg_make $tree "${installed[@]}" "libavformat/$soname"
 
 replace_file "$tree/libavformat/$soname" "build/lib/$soname"
 ln -sf "$soname" build/lib/libavformat.so

@@ -28,7 +28,7 @@ compile() {
     find "$tree" -name '*.o' -empty -delete
     # shellcheck disable=SC2016 # the loader expands $ORIGIN
     LD_RUN_PATH='$ORIGIN/../lib' logged "$out/make.log" \
-        "FFmpeg $series did not compile. Mend the error above and run make again" host_make "$tree" all
+        "FFmpeg $series did not compile. Mend the error above and run make again" ffmpeg_make "$tree" all
 }
 
 if [ "$(cat "$out/configured" 2>/dev/null)" != "${options[*]}" ]; then

@@ -24,7 +24,7 @@ logged() {
 }
 
 # FFmpeg's make must not inherit our variables: it has an FFMPEG of its own.
-host_make() {
+ffmpeg_make() {
     local tree=$1
     shift
     env -u MAKEFLAGS -u MAKELEVEL -u MFLAGS -u FFMPEG -u PREFIX -u DESTDIR \

@@ -1,4 +1,4 @@
-# Builds the tests, and our modules again with a VARIANT's flags, against the host in TREE.
+# Builds the tests, and our modules again with a VARIANT's flags, against the FFmpeg in TREE.
 # The plain variant tests the library that `make` has built.
 include $(TREE)/ffbuild/config.mak
 
@@ -16,7 +16,7 @@ COMPILE  := $(COMPILER) $(FLAGS) -std=gnu17 -MD -MP -isystem $(TREE) -isystem $(
             -isystem $(TREE)/compat/stdbit
 INTERNAL := -DHAVE_AV_CONFIG_H -Ilibavformat
 WARNINGS := -Wall -Wextra -Werror
-HOST_LIBRARIES := -L$(TREE)/libavcodec -L$(TREE)/libavutil -Wl,-rpath-link,$(OUT)/lib -lavcodec -lavutil -lm
+FFMPEG_LIBRARIES := -L$(TREE)/libavcodec -L$(TREE)/libavutil -Wl,-rpath-link,$(OUT)/lib -lavcodec -lavutil -lm
 
 NAMES   := $(notdir $(basename $(wildcard libavformat/*.c)))
 MODULES := $(NAMES:%=$(DIR)/libavformat/%.o)
@@ -56,21 +56,21 @@ $(DIR)/all.a: $(MODULES) $(PATCHED) $(HOST)
 $(DIR)/lib/$(SONAME): $(MODULES) $(PATCHED) $(HOST)
 	mkdir -p $(@D)
 	$(COMPILER) $(FLAGS) -shared -Wl,-soname,$(SONAME) -Wl,-Bsymbolic \
-	    -Wl,--version-script,$(TREE)/libavformat/libavformat.ver -o $@ $^ $(HOST_LIBRARIES) $(EXTRALIBS-avformat)
+	    -Wl,--version-script,$(TREE)/libavformat/libavformat.ver -o $@ $^ $(FFMPEG_LIBRARIES) $(EXTRALIBS-avformat)
 
 $(DIR)/unit: $(call objects,tests/unit/*.c tests/check.c) $(DIR)/all.a
-	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES) $(EXTRALIBS-avformat)
+	$(COMPILER) $(FLAGS) -o $@ $^ $(FFMPEG_LIBRARIES) $(EXTRALIBS-avformat)
 
 $(DIR)/api: $(call objects,tests/api/*.c tests/check.c tests/memory_io.c) $(LIBRARY)
-	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES) -ldl
+	$(COMPILER) $(FLAGS) -o $@ $^ $(FFMPEG_LIBRARIES) -ldl
 
 $(DIR)/packets $(DIR)/stream: $(DIR)/%: $(DIR)/tests/tools/%.o $(LIBRARY)
-	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES)
+	$(COMPILER) $(FLAGS) -o $@ $^ $(FFMPEG_LIBRARIES)
 
 $(DIR)/bench: $(call objects,tests/bench/*.c) $(LIBRARY)
-	$(COMPILER) $(FLAGS) -o $@ $^ $(HOST_LIBRARIES)
+	$(COMPILER) $(FLAGS) -o $@ $^ $(FFMPEG_LIBRARIES)
 
 $(DIR)/fuzz_%: $(DIR)/tests/fuzz/fuzz_%.o $(call objects,tests/memory_io.c) $(DIR)/all.a
-	$(COMPILER) $(FLAGS) -fsanitize=fuzzer -o $@ $^ $(HOST_LIBRARIES) $(EXTRALIBS-avformat)
+	$(COMPILER) $(FLAGS) -fsanitize=fuzzer -o $@ $^ $(FFMPEG_LIBRARIES) $(EXTRALIBS-avformat)
 
 -include $(shell find $(DIR) -name '*.d' 2>/dev/null)

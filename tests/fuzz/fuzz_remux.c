@@ -38,12 +38,12 @@ static AVFormatContext *make_muxer(const AVFormatContext *in, int choice)
 
 static void check_tags(const Memory *written)
 {
-    for (int64_t pos = FLV_FILE_HEADER_SIZE + FLV_BACK_POINTER_SIZE; pos < written->size;) {
+    for (int64_t pos = FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES; pos < written->size;) {
         int size = flv_read_tag_header(written->data + pos).size;
 
         pos += size + FLV_TAG_OVERHEAD;
-        if (pos > written->size ||
-            (int)AV_RB32(written->data + pos - FLV_BACK_POINTER_SIZE) != size + FLV_TAG_HEADER_SIZE)
+        if (pos > written->size || (int)AV_RB32(written->data + pos - FLV_PREVIOUS_SIZE_BYTES) !=
+                                       size + FLV_TAG_HEADER_SIZE)
             abort();
     }
 }

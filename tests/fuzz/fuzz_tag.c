@@ -37,7 +37,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     av_log_set_level(AV_LOG_QUIET);
     if (!size || ff_flv_record_copy(&padded, data, (int)size) < 0)
         return 0;
-    /* The syntax itself must do without padding; the host's bit readers need it. */
+    /* The syntax itself must do without padding; FFmpeg's bit readers need it. */
     for (ff_flv_tag_open(&parser, data[0] & 1, data + 1, (int)size - 1);
          ff_flv_tag_next(&parser);) {
         FLVMessage m = parser.message;
