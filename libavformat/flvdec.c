@@ -255,7 +255,7 @@ static int flv_read_close(AVFormatContext *s)
 static const AVOption options[] = {
     { "flv_metadata", "take stream parameters from onMetaData", OFFSET(streams.trust_metadata), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_full_metadata", "export every member of onMetaData as a tag", OFFSET(metadata.full), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
-    { "flv_ignore_prevtag", "draw no conclusion from a wrong back pointer", OFFSET(cursor_options.ignore_previous_sizes), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_ignore_prevtag", "draw no conclusion from a wrong PreviousTagSize", OFFSET(cursor_options.ignore_previous_sizes), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_nano_timestamps", "use a time base fine enough for TimestampOffsetNano", OFFSET(streams.nano_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_fix_timestamps", "close jumps and restarts of the time, keeping tracks in step", OFFSET(cursor_options.fix_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_inband_headers", "put the current parameter sets before each keyframe", OFFSET(packets.inband_headers), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },

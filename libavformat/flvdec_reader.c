@@ -59,7 +59,7 @@ static void judge_previous_size(FLVReader *r, int64_t next, int64_t pos)
     r->resync.wrong_previous_sizes = !flv_points_back(&r->window, next, pos);
     if (r->resync.wrong_previous_sizes && !r->ignore_previous_sizes)
         ff_flv_report(r->log, FLV_PROBLEM_PREVIOUS_SIZE, next - FLV_PREVIOUS_SIZE_BYTES,
-                      "the back pointer is %" PRIu32 " and should be %" PRId64
+                      "the PreviousTagSize is %" PRIu32 " and should be %" PRId64
                       "; going by the tag sizes",
                       (uint32_t)AV_RB32(at(r, next - FLV_PREVIOUS_SIZE_BYTES)),
                       next - FLV_PREVIOUS_SIZE_BYTES - pos);
@@ -91,7 +91,8 @@ static int deliver_front(FLVReader *r, FLVTag *tag, int64_t inner)
 
     if (inner >= body + FLV_PREVIOUS_SIZE_BYTES && flv_points_back(&r->window, inner, tag->pos)) {
         ff_flv_report(r->log, FLV_PROBLEM_TAG_SIZE, tag->pos,
-                      "the tag's size of %d is wrong; going by its back pointer", tag->header.size);
+                      "the tag's size of %d is wrong; going by its PreviousTagSize",
+                      tag->header.size);
         return deliver(r, tag, inner - FLV_PREVIOUS_SIZE_BYTES, 0);
     }
     if (is_hollow(r, tag->pos, inner)) {
@@ -131,7 +132,7 @@ static int deliver_before_damage(FLVReader *r, FLVTag *tag, int64_t end)
         int harmless = !found || r->ignore_previous_sizes;
 
         ff_flv_report(r->log, harmless ? FLV_DEPARTURE_FILE_BODY : FLV_PROBLEM_PREVIOUS_SIZE, end,
-                      "the back pointer is missing or cut");
+                      "the PreviousTagSize is missing or cut");
         deliver(r, tag, end, 0);
         r->pos = found ? early : r->window.end;
         return 1;
@@ -284,7 +285,7 @@ static int read_file_header(FLVReader *r)
     r->pos = first;
     if (ret && AV_RB32(at(r, first - FLV_PREVIOUS_SIZE_BYTES))) {
         ff_flv_report(r->log, FLV_DEPARTURE_FILE_BODY, first - FLV_PREVIOUS_SIZE_BYTES,
-                      "the first back pointer is not 0");
+                      "the first PreviousTagSize is not 0");
         /* It may be missing altogether. */
         start_resync(r, first, first - FLV_PREVIOUS_SIZE_BYTES);
     }

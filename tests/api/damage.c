@@ -58,7 +58,7 @@ enum Damage {
     NB_DAMAGES
 };
 
-/* Marks the frames whose tag or back pointer it touches. */
+/* Marks the frames whose tag or PreviousTagSize it touches. */
 static void damage(Memory *memory, const Memory *original, int64_t pos, uint8_t *touched)
 {
     enum Damage kind = below(NB_DAMAGES);

@@ -17,7 +17,7 @@ def altered(tag, at, value):
 SILENCE = Tag(AUDIO, 3000, b"")
 DEPARTURES = {
     "not a tag": b"garbage!" * 3,
-    "back pointer": altered(SILENCE, -1, 0),
+    "PreviousTagSize": altered(SILENCE, -1, 0),
     "stream id": altered(SILENCE, 10, 1),
     "reserved bits": altered(SILENCE, 0, 0x48),
     "another file": pack([], flags=5),
@@ -54,14 +54,14 @@ DEPARTURES = {
 def test_departure(words):
     sound = pack(av())
     data = pack(av(), [DEPARTURES[words], SILENCE], flags=5)
-    offset = len(sound) + 11 * (words == "back pointer")
+    offset = len(sound) + 11 * (words == "PreviousTagSize")
     assert any(f"At offset {offset}: " in line and words in line and "[rule: " in line
                for line in Report(data, CHECK).log.splitlines())
     assert Report(data, f"{CHECK}+explode", fails=True).log.count("[rule: ") == 1
 
 
 @each({"missing_flag": ("not announce audio", 4, 1), "version": ("version 2", 3, 2),
-       "first_pointer": ("first back pointer", 12, 1), "first_time": ("first tag's time", 19, 1)})
+       "first_pointer": ("first PreviousTagSize", 12, 1), "first_time": ("first tag's time", 19, 1)})
 def test_departure_at_the_start(case):
     data = bytearray(pack(av()))
     data[case[1]] = case[2]
@@ -76,7 +76,7 @@ def test_a_promise_that_is_not_kept():
 def test_every_occurrence_is_listed():
     wrong = [altered(tag, -1, 0) for tag in tags("vp9")]
     assert Report(pack(wrong, flags=1), CHECK).log.count("[rule: ") == len(wrong)
-    assert Report(pack(wrong, flags=1)).log.count("back pointer") == 1
+    assert Report(pack(wrong, flags=1)).log.count("PreviousTagSize") == 1
 
 
 def test_on_a_pipe_reading_ends_at_the_first():
