@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds libavformat, with our modules, for the FFmpeg that pkg-config finds.
 . tools/common.sh
+. tools/light.sh
 
 work=build/dropin
 tree=$work/src
@@ -38,10 +39,16 @@ if [ ! -e $work/configured ]; then
         debian_version=$(dpkg-query -Wf '${source:Version}' "${package%: *}")
     fi
     tools/source.sh $tree $series "$debian_version"
-    [ ! -f $tree/debian/control ] || ! on_debian || tools/packages.sh build-dep $tree
-    say "configuring FFmpeg $(head -n 1 $work/info) as the installed one was"
+    configuration=$(tail -n 1 $work/info)
+    sort_options $tree "$configuration"
+    if [ -f $tree/debian/control ] && on_debian; then
+        mapfile -t packages < <(light_packages $tree)
+        tools/packages.sh these "${packages[@]}"
+    fi
+    say "configuring FFmpeg $(head -n 1 $work/info) as the installed one was, for libavformat alone"
     logged $work/configure.log "FFmpeg's configure failed. Install the development files that it names and run make again" \
-        env -C $tree sh -c "./configure $(tail -n 1 $work/info)"
+        env -C $tree ./configure "${kept_options[@]}"
+    restore_configuration $tree "$configuration"
     touch $work/configured
     say "compiling libavformat; the first time takes a few minutes"
 fi

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # packages.sh GROUP: installs the Debian packages that a group of targets needs.
-# packages.sh build-dep TREE: the same for an unpacked Debian source package.
+# packages.sh these PACKAGE...: installs those.
 . tools/common.sh
 
 apt_as_root() {
@@ -16,14 +16,6 @@ apt_as_root() {
         apt-get -y -o DPkg::Lock::Timeout=300 --no-install-recommends "$@"
 }
 
-if [ "$1" = build-dep ]; then
-    if ! unmet=$(dpkg-checkbuilddeps -B "$2/debian/control" 2>&1); then
-        say "installing FFmpeg's build dependencies:${unmet##*dependencies:}"
-        apt_as_root build-dep --arch-only "$PWD/$2"
-    fi
-    exit
-fi
-
 # Each entry is PACKAGE or PACKAGE:TOOL. Any TOOL on the path will do, on any system.
 base="build-essential:cc pkg-config:pkg-config patch:patch xz-utils:xz dpkg-dev"
 case $1 in
@@ -36,6 +28,7 @@ fuzz)    wanted="clang:clang libclang-rt-dev" ;;
 bench)   wanted="nginx-light libnginx-mod-rtmp" ;;
 interop) wanted="nginx-light libnginx-mod-rtmp gstreamer1.0-tools:gst-launch-1.0 gstreamer1.0-plugins-good
                  gstreamer1.0-plugins-bad flvmeta:flvmeta mediainfo:mediainfo chromium:chromium nodejs:node npm:npm" ;;
+these)   wanted="${*:2}" ;;
 *)       die "unknown package group $1" ;;
 esac
 

@@ -1,4 +1,5 @@
 """make install, make deb and make apply."""
+import ctypes
 import os
 import shutil
 from pathlib import Path
@@ -7,6 +8,11 @@ from support import flv, host, media
 from support.runner import Skip
 
 from .test_tracks import HDR, color
+
+
+class OutputFormat(ctypes.Structure):
+    """How AVOutputFormat begins."""
+    _fields_ = [("names", ctypes.c_char_p * 4), ("codecs", ctypes.c_int * 3)]
 
 
 def tool(*words, env=None, **options):
@@ -35,6 +41,27 @@ def check_launcher(prefix):
                      "stream=codec_name out.flv".split()])
     assert (done.stdout.split(), done.log) == ([b"h264", b"hevc", b"opus"], "")
     assert not [path for path, data in files_in(prefix).items() if bytes(host.ROOT) + b"/" in data]
+
+
+def test_the_drop_in_offers_all_that_the_installed_library_does():
+    require_dropin()
+
+    def symbols(library):
+        listing = host.run(["nm", "-D", "--defined-only", next(library.glob("libavformat.so.*"))]).stdout
+        return {line.split()[-1] for line in listing.splitlines()}
+
+    def default_codecs(library):
+        lavf = ctypes.CDLL(str(next(library.glob("libavformat.so.*"))))
+        lavf.av_muxer_iterate.restype, state = ctypes.POINTER(OutputFormat), ctypes.c_void_p()
+        muxers = iter(lambda: lavf.av_muxer_iterate(ctypes.byref(state)) or None, None)
+        return {muxer.contents.names[0]: list(muxer.contents.codecs) for muxer in muxers}
+
+    ours, stock = host.out / "lib", host.out / "stock/lib"
+    assert symbols(ours) == symbols(stock)
+    assert default_codecs(ours) == default_codecs(stock) and len(default_codecs(ours)) > 100
+    for listing in "-formats", "-protocols", "-version":
+        assert host.ffmpeg(listing).stdout == host.ffmpeg(listing, stock=True).stdout, listing
+    assert "mismatch" not in host.run([host.bin / "ffmpeg", "-i", media.clip("aac")], fails=True).log
 
 
 def test_the_launcher_works_away_from_the_checkout_and_uninstalls():
