@@ -13,8 +13,8 @@ export PYTHONDONTWRITEBYTECODE = 1
 # $(call variant,NAME,GOALS): our modules and tests with other compiler flags.
 variant = $(MAKE) -s -f tools/variant.mk -j$$(getconf _NPROCESSORS_ONLN) OUT=$(OUT) TREE=$(TREE) VARIANT=$(1) $(2)
 
-.PHONY: all demo test sanitize threads coverage fuzz fate interop bench bench-build lint format \
-        install uninstall deb apply unapply clean distclean help
+.PHONY: all demo test sanitize threads coverage fuzz fate interop upgrade-test bench bench-build \
+        lint format install uninstall deb apply unapply clean distclean help
 MAKEFLAGS += --no-print-directory
 .NOTPARALLEL:
 .SILENT:
@@ -61,6 +61,10 @@ interop: all ## test against real servers, players and analysers, on loopback
 	tools/packages.sh test
 	tools/packages.sh interop
 	tests/interop/run.py $(OUT) $(if $(ONLY),'$(ONLY)')
+
+upgrade-test: deb ## as root: install, upgrade FFmpeg, rebuild and remove, in a throwaway Debian root
+	tools/packages.sh these debootstrap:debootstrap
+	tests/upgrade.sh
 
 # Unless a series is named, the drop-in and FFmpeg 9.0 take turns in one run.
 BENCHED := $(OUT) $(if $(SERIES),,build/9.0)

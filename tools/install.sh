@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # install.sh install|uninstall: the drop-in, under $DESTDIR$PREFIX.
+# install.sh library: replaces only the library there, as eflv --rebuild does.
 . tools/common.sh
 
 to=${DESTDIR:-}${PREFIX:-/usr/local}
@@ -12,7 +13,7 @@ put() { # MODE FROM TO
 
 if [ "$1" = uninstall ]; then
     [ ! -x "$to/bin/eflv" ] || EFLV_ROOT=${DESTDIR:-} "$to/bin/eflv" --undo-default
-    rm -rf "$to/lib/eflv" "$to/share/doc/eflv"
+    rm -rf "$to/lib/eflv" "$to/share/eflv" "$to/share/doc/eflv"
     rm -f "$to/bin/eflv" "$to/lib/pkgconfig/eflv.pc" "$to/share/man/man1/eflv.1"
     say "removed eflv from $to"
     exit
@@ -25,7 +26,6 @@ soname=${stock##*/}
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 strip --strip-unneeded -o "$scratch/library" "build/lib/$soname"
-sed "s/@VERSION@/$VERSION/" packaging/eflv.pc.in >"$scratch/eflv.pc"
 printf '%s\n' "version=$VERSION" "ffmpeg=$(head -n 1 build/dropin/info)" "stock=$stock" \
     "checksum=$(cat build/dropin/identity)" >"$scratch/built-for"
 
@@ -33,8 +33,19 @@ put 644 "$scratch/library" "lib/eflv/$soname"
 ln -sf "$soname" "$to/lib/eflv/libavformat.so"
 find "$to/lib/eflv" -name 'libavformat.so.*' ! -name "$soname" -delete
 put 644 "$scratch/built-for" lib/eflv/built-for
+[ "$1" != library ] || exit 0
+
+sed "s/@VERSION@/$VERSION/" packaging/eflv.pc.in >"$scratch/eflv.pc"
 put 644 "$scratch/eflv.pc" lib/pkgconfig/eflv.pc
 put 755 packaging/eflv bin/eflv
 put 644 packaging/eflv.1 share/man/man1/eflv.1
 for file in README.md LICENSE docs/*.md examples/*.c; do put 644 "$file" "share/doc/eflv/$file"; done
+
+# All that eflv --rebuild needs.
+rm -rf "$to/share/eflv"
+for file in libavformat/* patches/* fate/eflv.* fate/ref/* tools/ffmpeg_info.c; do put 644 "$file" "share/eflv/$file"; done
+for name in apply build-dropin common features install light packages self-test source; do
+    put 755 "tools/$name.sh" "share/eflv/tools/$name.sh"
+done
+EFLV_ROOT=${DESTDIR:-} "$to/bin/eflv" --after-upgrade
 say "installed in $to; try: eflv ffprobe file.flv"

@@ -5,6 +5,7 @@
 
 apt_as_root() {
     local sudo=()
+    [ -z "${EFLV_UNDER_APT:-}" ] || die "Packages cannot be installed while apt is running. They are: ${*:2}"
     if [ "$(id -u)" != 0 ]; then
         have sudo || die "sudo is missing. As root, run: apt-get $*"
         sudo=(sudo)

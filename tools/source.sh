@@ -69,6 +69,8 @@ elif [ -n "$exact" ]; then
     # With the distribution's patches, which hold its security fixes.
     use_private_apt system < <(system_archives | sed 's/^/deb-src /')
     choose_version
+    ! dpkg --compare-versions "$version" lt "$exact" ||
+        die "The archive has only the source of $version, which may lack fixes of the installed $exact. Try again later, or $own_source."
     [ "$version" = "$exact" ] ||
         say "the archive has $version in place of the installed $exact; consider upgrading ffmpeg"
     download

@@ -124,7 +124,7 @@ TEST(a_cut_frame_is_flagged_and_a_wrong_size_is_mended)
     memory_free(&memory);
 }
 
-TEST(wrong_or_missing_back_pointers_lose_nothing)
+TEST(wrong_or_missing_previous_tag_sizes_lose_nothing)
 {
     for (int form = 0; form < 8 * 4; form++) {
         Memory memory = { 0 };
@@ -201,7 +201,7 @@ TEST(a_live_packet_comes_as_soon_as_its_tag_is_whole)
     memory_free(&memory);
 }
 
-TEST(a_live_stream_with_wrong_back_pointers_is_not_held_up)
+TEST(a_live_stream_with_wrong_previous_tag_sizes_is_not_held_up)
 {
     Memory memory = { 0 };
     int64_t arrived[200];

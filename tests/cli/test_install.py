@@ -74,7 +74,7 @@ def test_a_changed_ffmpeg_is_told():
     prefix = install()
     facts = prefix / "lib/eflv/built-for"
     facts.write_text(facts.read_text().replace("checksum=", "checksum=1"))
-    assert "make install" in host.run([prefix / "bin/eflv", "true"]).log
+    assert "eflv --rebuild" in host.run([prefix / "bin/eflv", "true"]).log
     host.run([prefix / "bin/eflv", "--status"], fails=True)
 
 
@@ -85,6 +85,31 @@ def test_the_default_is_set_and_undone_in_another_root():
     for option, listed in (("--make-default", True), ("--undo-default", False)):
         host.run([prefix / "bin/eflv", option], env=dict(os.environ, EFLV_ROOT=f"{Path.cwd()}/root"))
         assert (b"/opt/e/lib/eflv/libavformat.so" in Path("root/etc/ld.so.cache").read_bytes()) == listed
+
+
+def test_a_stale_default_leaves_the_loader_s_path_until_it_is_current_again():
+    prefix = install()
+    for directory in "ld.so.conf.d", "apt/apt.conf.d":
+        Path("root/etc", directory).mkdir(parents=True)
+    Path("root/etc/ld.so.conf").write_text("include /etc/ld.so.conf.d/*.conf\n")
+    facts, hook = prefix / "lib/eflv/built-for", Path("root/etc/apt/apt.conf.d/99eflv")
+    current, environment = facts.read_text(), dict(os.environ, EFLV_ROOT=f"{Path.cwd()}/root")
+    host.run([prefix / "bin/eflv", "--make-default"], env=environment)
+    hook.write_text("""DPkg::Post-Invoke { "'/opt/e/bin/eflv' --check || true"; };""")  # of version 1.0
+    for text, listed in (current.replace("checksum=", "checksum=1"), False), (current, True):
+        facts.write_text(text)
+        done = host.run([prefix / "bin/eflv", "--after-upgrade"], env=environment)
+        assert (b"/opt/e/lib/eflv/libavformat.so" in Path("root/etc/ld.so.cache").read_bytes()) == listed
+        assert ("eflv --rebuild" in done.log) != listed and "--after-upgrade" in hook.read_text()
+
+
+def test_the_self_test_passes_the_drop_in_and_fails_stock():
+    require_dropin()
+    tool("tools/self-test.sh", "build")
+    Path("fake/stock").mkdir(parents=True)
+    for link in "fake/bin", "fake/stock/bin":
+        Path(link).symlink_to(host.out / "stock/bin")
+    assert "does not load" in tool("tools/self-test.sh", Path("fake").resolve(), fails=True).log
 
 
 def test_the_example_builds_by_pkg_config():
@@ -98,14 +123,13 @@ def test_the_example_builds_by_pkg_config():
     assert host.decode("again.flv", "v") == host.decode("in.flv", "v")
 
 
-def test_the_package_depends_on_its_ffmpeg_and_owns_nothing_of_it():
+def test_the_package_holds_no_upgrade_back_and_owns_nothing_of_ffmpeg():
     require_dropin()
     if not shutil.which("dpkg-deb"):
         raise Skip("this is not a Debian system")
     tool("tools/deb.sh")
     package = next(host.out.glob("eflv_*.deb"))
-    assert f"libavformat{host.major} (= ".encode() in host.run(
-        ["dpkg-deb", "-f", package, "Depends"]).stdout.replace(b"-extra", b"")
+    assert not host.run(["dpkg-deb", "-f", package, "Depends", "Pre-Depends", "Breaks", "Conflicts"]).stdout
     host.run(["dpkg-deb", "-x", package, "root"])
     assert all("eflv" in str(path) for path in files_in("root"))
     check_launcher(Path("root/usr").resolve())

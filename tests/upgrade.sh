@@ -1,0 +1,103 @@
+#!/usr/bin/env bash
+# Installs the package in a throwaway Debian root, upgrades libavformat under it, rebuilds and removes it.
+. tools/common.sh
+
+[ "$(id -u)" = 0 ] || die "This needs root, for chroot: sudo make upgrade-test"
+# Mounts in a namespace of our own end with this script.
+[ -n "${IN_NAMESPACE:-}" ] || IN_NAMESPACE=1 exec unshare --mount --propagation private "$0"
+
+root=$PWD/build/upgrade-root log=$PWD/build/log/upgrade.log output=$PWD/build/log/upgrade-step.log
+owner=libavformat$(sed 's/.*\.//' build/dropin/stock)
+passed=0 failed=0
+
+inside() { chroot "$root" env -i PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive "$@"; }
+
+# A command inside the root, whose output is kept for says.
+step() {
+    local status=0
+    inside "$@" >"$output" 2>&1 || status=$?
+    { echo "+ $*"; cat "$output"; } >>"$log"
+    return $status
+}
+says() { grep -qF -- "$1" "$output"; }
+fails() { ! "$@"; }
+
+check() { # TITLE COMMAND...
+    if "${@:2}"; then
+        passed=$((passed + 1))
+    else
+        failed=$((failed + 1))
+        echo "failed: $1"
+    fi
+}
+
+has_eflv() { [[ $(inside ffmpeg -hide_banner -h demuxer=flv) == *flv_seek* ]]; }
+has_stock() { [[ $(inside ffmpeg -hide_banner -h demuxer=flv) == *flv_metadata* ]] && ! has_eflv; }
+
+make_root() {
+    local codename archives
+    codename=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+    # shellcheck disable=SC2016 # apt expands these
+    archives=$(apt-get indextargets --no-release-info --format 'deb $(REPO_URI) $(RELEASE) main' 'Created-By: Packages' |
+        grep -E " $codename(-updates|-security)? " | sort -u)
+    rm -rf --one-file-system "$root"
+    logged "$log" "debootstrap failed" debootstrap --variant=minbase "$codename" "$root" \
+        "$(awk -v suite="$codename" '$3 == suite { print $2; exit }' <<<"$archives")"
+    echo "$archives" >"$root/etc/apt/sources.list"
+    cp /etc/hosts "$root/etc"
+    mount -t proc proc "$root/proc"
+    ln -sfn /proc/self/fd "$root/dev/fd"
+    cp build/eflv_*.deb "$root/eflv.deb"
+    step apt-get update && step apt-get install -y --no-install-recommends ffmpeg &&
+        step sh -c "cd / && apt-get download $owner && dpkg-deb -R ${owner}_*.deb /repack"
+}
+
+# The library changes by one byte at its end. Like a rebuild by Debian, it names the source that it is from.
+make_upgrade() { # NUMBER [SOURCE_VERSION]
+    local installed
+    installed=$(inside dpkg-query -Wf "\${source:Version}" ffmpeg)
+    printf x >>"$(find "$root/repack" -type f -name 'libavformat.so.*')"
+    sed -i -e "s/^Version: .*/Version: $installed+b$1/" -e "s/^Source: .*/Source: ffmpeg (${2:-$installed})/" \
+        "$root/repack/DEBIAN/control"
+    step dpkg-deb -Znone -b /repack /upgrade.deb
+    # FFmpeg's own packages are upgraded together, and so may depend on one exact version.
+    sed -i -E "s/$owner \\(= [^)]*\\)/$owner/" "$root/var/lib/dpkg/status"
+}
+
+make_root || die "The root could not be set up (see $log)."
+check "the package installs" step apt-get install -y --no-install-recommends /eflv.deb
+check "programs have stock" has_stock
+step eflv --make-default
+check "programs have eflv once it is the default" has_eflv
+step apt-get install -y --no-install-recommends "${owner%%[0-9]*}-dev"
+
+make_upgrade 1
+check "apt upgrades libavformat" step apt-get install -y /upgrade.deb
+check "it names the command" says "sudo eflv --rebuild"
+check "the package is still installed" step test -x /usr/bin/eflv
+check "the stale library is not loaded" has_stock
+check "the status says that a rebuild is due" fails step eflv --status
+check "the rebuild needs no checkout" step eflv --rebuild
+check "programs have eflv again" has_eflv
+check "no rebuild is due" step eflv --status
+
+step eflv --make-default --auto-rebuild
+make_upgrade 2 99:99
+check "a rebuild that fails does not fail apt" step apt-get install -y /upgrade.deb
+check "it refuses an older source" says "may lack fixes"
+check "stock works after it" has_stock
+make_upgrade 3
+check "apt upgrades and rebuilds" step apt-get install -y /upgrade.deb
+check "programs have eflv at once" has_eflv
+
+make_upgrade 4
+check "dpkg alone upgrades libavformat" step dpkg -i /upgrade.deb
+check "the stale library is not loaded then either" has_stock
+check "the package is removed" step apt-get remove -y eflv
+check "stock works without it" has_stock
+check "nothing of it is left" test -z "$(find "$root/etc" "$root/usr" -name '*eflv*')"
+
+umount "$root/proc"
+[ $failed != 0 ] || rm -rf --one-file-system "$root"
+echo "$passed passed, $failed failed"
+[ $failed = 0 ]
