@@ -1,7 +1,6 @@
 #!/usr/bin/env python3
 """run.py OUT...: times each build's eflv and stock library on files, turn by turn."""
 import os
-import statistics
 import subprocess
 import sys
 import time
@@ -13,7 +12,8 @@ import awkward
 BUILDS = [Path(name).resolve() for name in sys.argv[1:]]
 OUT = BUILDS[0]
 WORK = Path("build/bench").resolve()
-ROUNDS = 7
+ROUNDS = 9
+CORE = max(os.sched_getaffinity(0))  # the cores of a virtual machine can differ in speed
 MIB = 1 << 20
 
 VIDEO = "-f lavfi -i testsrc2=s=1280x720:r=60,noise=alls=12:allf=t"
@@ -56,7 +56,8 @@ Job = Callable[[], Result]
 def library_job(build: Path, library: str, *words: str) -> Job:
     def run() -> Result:
         env = dict(os.environ, LD_LIBRARY_PATH=f"{build / library}:{build / 'lib'}")
-        output = subprocess.check_output([str(build / "variants/plain/bench"), *words], env=env)
+        output = subprocess.check_output([str(build / "variants/plain/bench"), *words], env=env,
+                                         preexec_fn=lambda: os.sched_setaffinity(0, [CORE]))
         return Result(*map(float, output.split()))
     return run
 
@@ -70,11 +71,10 @@ def copy_job(program: Path, path: str) -> Job:
     return run
 
 
-def medians(*jobs: Job) -> list[Result]:
-    """The first round only warms the cache."""
-    rounds = [[job() for job in jobs] for _ in range(ROUNDS + 1)]
-    return [Result(*(statistics.median(column) for column in zip(*results)))
-            for results in zip(*rounds[1:])]
+def fastest(*jobs: Job) -> list[Result]:
+    """Other work on the machine only ever adds time, and on a shared one it can double it."""
+    rounds = [[job() for job in jobs] for _ in range(ROUNDS)]
+    return [min(results) for results in zip(*rounds)]
 
 
 def major_version(build: Path) -> int:
@@ -85,7 +85,7 @@ def compare(title: str, builds: list[Path], *words: str) -> None:
     """One row, with eflv and stock of each build."""
     jobs = [copy_job(build / side / "bin/ffmpeg", words[1]) if words[0] == "copy"
             else library_job(build, f"{side}/lib", *words) for build in builds for side in (".", "stock")]
-    results = medians(*jobs)
+    results = fastest(*jobs)
     pairs = dict(zip(builds, zip(results[::2], results[1::2])))
     cells = []
     for build in BUILDS:
@@ -129,7 +129,7 @@ def measure_growth() -> None:
     for name, (count, make) in awkward.INPUTS.items():
         for path, factor in zip(paths, (1, 10)):
             path.write_bytes(awkward.recording(make(count * factor)))
-        small, large = medians(*(library_job(OUT, "lib", "demux", str(path)) for path in paths))
+        small, large = fastest(*(library_job(OUT, "lib", "demux", str(path)) for path in paths))
         print(f"| {name} | {count} | {small.seconds * 1000:.2f} | {small.peak_kib / 1024:.0f} | "
               f"{large.seconds / small.seconds:.1f}× | {large.peak_kib / small.peak_kib:.1f}× |", flush=True)
     for path in paths:
@@ -138,7 +138,7 @@ def measure_growth() -> None:
 
 def main() -> None:
     WORK.mkdir(parents=True, exist_ok=True)
-    print(f"Times faster than stock (eflv, stock). Medians of {ROUNDS} runs, warm cache.\n")
+    print(f"Times faster than stock (eflv, stock). The fastest of {ROUNDS} runs, warm cache.\n")
     print(f"| Job | {' | '.join(f'libavformat {major_version(build)}' for build in BUILDS)} |")
     print("|---|" + "---|" * len(BUILDS))
     for name in LOADS:
