@@ -17,5 +17,5 @@ inputs=(-f lavfi -i testsrc2=s=64x48:d=1 -f lavfi -i sine=d=1 -map 0 -map 1 -map
 "$ours" -nostdin -v error -y "${inputs[@]}" -c:v flashsv -c:a flac -f flv "$file" ||
     die "Self-test: a multitrack file could not be written."
 hashes() { "$ours" -nostdin -v error "$@" -pix_fmt bgr24 -fps_mode passthrough -f streamhash -; }
-[ "$(hashes -i "$file" -map 0)" = "$(hashes "${inputs[@]}")" ] ||
+[ "$(hashes -i "$file" -map 0:v -map 0:a)" = "$(hashes "${inputs[@]}")" ] ||
     die "Self-test: a multitrack file does not read back as it was written."
