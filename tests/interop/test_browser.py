@@ -21,15 +21,16 @@ const report = () => fetch("/", {method: "POST", body: JSON.stringify({...result
     sound: video.webkitAudioDecodedByteCount})});
 player.on(mpegts.Events.MEDIA_INFO, info => result.codecs = [info.videoCodec, info.audioCodec]);
 player.on(mpegts.Events.ERROR, (...error) => result.errors.push(error));
-video.onended = report;
-setTimeout(report, 7000);
+const isDone = () => CONDITION, deadline = Date.now() + 45000;
+const poll = () => isDone() || Date.now() > deadline ? report() : setTimeout(poll, 50);
+poll();
 player.attachMediaElement(video);
 player.load();
 player.play();
 </script>"""
 
 
-def play():
+def play(condition):
     results = queue.Queue()
 
     class Handler(http.server.SimpleHTTPRequestHandler):
@@ -39,7 +40,7 @@ def play():
         def log_message(self, *_):
             pass
 
-    Path("index.html").write_text(PAGE)
+    Path("index.html").write_text(PAGE.replace("CONDITION", condition))
     shutil.copy(NODE_MODULES / "mpegts.js/dist/mpegts.js", ".")
     flags = ("--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
              "--disable-component-update --disable-sync --user-data-dir=profile "
@@ -49,7 +50,7 @@ def play():
         try:
             with running(["chromium", *flags, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
                           f"http://127.0.0.1:{server.server_port}/"]):
-                return results.get(timeout=60)
+                return results.get(timeout=90)
         finally:
             server.shutdown()
 
@@ -61,9 +62,10 @@ def test_plays(case):
     # shows 17 frames of this one. It does both with stock FFmpeg's files too.
     ffmpeg(f"{PICTURE} -c:v libaom-av1 -usage realtime -cpu-used 8 -lag-in-frames 0 av1.mp4")
     mux(*case)
-    result = play()
-    assert result["time"] > 1.8 and result["sound"], result
-    assert result["frames"] >= (17 if "av1" in case[0] else 20), result
+    frames = 17 if "av1" in case[0] else 20
+    result = play("video.currentTime > 1.8 && video.webkitAudioDecodedByteCount && "
+                  f"video.getVideoPlaybackQuality().totalVideoFrames >= {frames}")
+    assert result["time"] > 1.8 and result["sound"] and result["frames"] >= frames, result
     assert not result["errors"] or case[0] == MULTITRACK  # it reports each tag that it does not know
 
 
@@ -71,5 +73,5 @@ def test_plays(case):
 def test_hevc_is_parsed(options):
     """This Chromium has no HEVC decoder, so the test ends where mpegts.js hands over."""
     mux("hevc aac", options)
-    result = play()
+    result = play("result.codecs && String(result.errors).includes('MediaError')")
     assert result["codecs"][0].startswith("hvc1.1.") and "MediaError" in str(result["errors"]), result
