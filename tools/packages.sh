@@ -28,7 +28,8 @@ lint)    wanted="clang-format:clang-format clang-tidy:clang-tidy shellcheck:shel
 fuzz)    wanted="clang:clang libclang-rt-dev" ;;
 bench)   wanted="nginx-light libnginx-mod-rtmp" ;;
 interop) wanted="nginx-light libnginx-mod-rtmp gstreamer1.0-tools:gst-launch-1.0 gstreamer1.0-plugins-good
-                 gstreamer1.0-plugins-bad flvmeta:flvmeta mediainfo:mediainfo chromium:chromium nodejs:node npm:npm" ;;
+                 gstreamer1.0-plugins-bad flvmeta:flvmeta mediainfo:mediainfo chromium:chromium nodejs:node npm:npm
+                 mpv:mpv vlc-bin vlc-plugin-base python3-av python3-opencv" ;;
 these)   wanted="${*:2}" ;;
 *)       die "unknown package group $1" ;;
 esac

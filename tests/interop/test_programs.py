@@ -1,0 +1,82 @@
+"""Programs that link libavformat open, seek and pick tracks in an enhanced file, through the launcher."""
+import json
+import os
+import pwd
+import re
+import shutil
+from pathlib import Path
+
+from support import host, media
+from support.host import ffmpeg
+from support.runner import Skip
+
+DEBIAN_PYTHON = "/usr/bin/python3"  # which has Debian's modules
+
+
+def launch(*words, **options):
+    """Video track 0 is H.264 of 96x64, and track 1 HEVC of 64x48; audio is stereo AAC and 5.1 Opus."""
+    if host.out != host.ROOT / "build":
+        raise Skip("the distribution's programs run on the drop-in only")
+    if not Path("prefix").exists():
+        host.run(["tools/install.sh", "install"], cwd=host.ROOT,
+                 env=dict(os.environ, DESTDIR="", PREFIX=f"{Path.cwd()}/prefix"))
+        media.mux("h264 hevc_small aac opus_surround", "-avoid_negative_ts make_zero")
+    return host.run(["prefix/bin/eflv", *words], **options)
+
+
+def pictures(track):
+    """Each as its bytes in YUV."""
+    data = ffmpeg(f"-i out.flv -map 0:v:{track} -fps_mode passthrough -f rawvideo -").stdout
+    size = (96 * 64, 64 * 48)[track] * 3 // 2
+    return [data[at:at + size] for at in range(0, len(data), size)]
+
+
+def test_mpv():
+    log = launch(*"mpv --no-config --vid=2 --aid=2 --start=1.45 --ao=null --ao-null-untimed --untimed "
+                 "--vo=null out.flv".split()).stdout.decode()
+    assert re.search(r"\(\+\) Video --vid=2.*hevc 64x48", log) and re.search(r"AO: .* 6ch", log), log
+    launch(*"mpv --no-config --vid=2 --no-audio --start=1.45 --o=shown.yuv --of=rawvideo --ovc=rawvideo "
+           "out.flv".split())
+    shown = Path("shown.yuv").read_bytes()
+    assert shown in (b"".join(pictures(1)[first:]) for first in range(12, 16))
+
+
+def test_vlc():
+    """It refuses to run as root."""
+    launch("true")
+    user = dict(user=pwd.getpwnam("nobody").pw_uid) if os.geteuid() == 0 else {}
+    Path.cwd().chmod(0o777)
+    done = launch(shutil.which("vlc"), *"-I dummy --no-dbus --ignore-config --play-and-exit --demux avformat "
+                  "--start-time 1.25 --no-sout-all --audio-track 1 --no-sout-video "
+                  "--sout #transcode{acodec=s16l}:std{access=file,mux=wav,dst=heard.wav} out.flv".split(),
+                  env=dict(os.environ, HOME=str(Path.cwd())), **user)
+    heard = host.Report("heard.wav")
+    assert heard.streams[0]["channels"] == 6 and 0.5 < heard.duration < 1.6, done.log
+
+
+def test_pyav():
+    script = """if True:
+        import av, json
+        with av.open("out.flv") as file:
+            video = file.streams.video[1]
+            file.seek(1450, stream=video)
+            frame = next(file.decode(video))
+            print(json.dumps([[s.codec_context.name for s in file.streams], file.streams.audio[1].channels,
+                              frame.key_frame, frame.to_ndarray().tobytes().hex()]))"""
+    codecs, channels, is_key, picture = json.loads(launch(DEBIAN_PYTHON, "-c", script).stdout)
+    assert (codecs, channels, is_key) == (["h264", "hevc", "aac", "opus"], 6, 1)
+    assert bytes.fromhex(picture) == pictures(1)[10]
+
+
+def test_opencv():
+    """It has no way to pick a track but the first, so HEVC is made that."""
+    script = """if True:
+        import cv2, json
+        video, frames = cv2.VideoCapture("hevc.flv", cv2.CAP_FFMPEG), []
+        while (frame := video.read()[1]) is not None:
+            frames.append(frame.tobytes())
+        video.set(cv2.CAP_PROP_POS_FRAMES, 13)
+        print(json.dumps([len(frames), len(frames[0]), frames.index(video.read()[1].tobytes())]))"""
+    launch("true")
+    ffmpeg("-i out.flv -map 0:v:1 -map 0:v:0 -map 0:a -c copy hevc.flv")
+    assert json.loads(launch(DEBIAN_PYTHON, "-c", script).stdout) == [20, 64 * 48 * 3, 13]
