@@ -67,9 +67,11 @@ make_upgrade() { # NUMBER [SOURCE_VERSION]
 make_root || die "The root could not be set up (see $log)."
 check "the package installs" step apt-get install -y --no-install-recommends /eflv.deb
 check "programs have stock" has_stock
-step eflv --make-default
+check "it is made the default" step eflv --make-default
 check "programs have eflv once it is the default" has_eflv
-step apt-get install -y --no-install-recommends "${owner%%[0-9]*}-dev"
+# The archive has no development packages for our upgrades, and would undo them to install its own.
+step apt-get install -y --no-install-recommends lib{avformat,avcodec,avutil,swresample}-dev
+printf 'Package: src:ffmpeg\nPin: release o=Debian\nPin-Priority: -1\n' >"$root/etc/apt/preferences"
 
 make_upgrade 1
 check "apt upgrades libavformat" step apt-get install -y /upgrade.deb
@@ -81,7 +83,7 @@ check "the rebuild needs no checkout" step eflv --rebuild
 check "programs have eflv again" has_eflv
 check "no rebuild is due" step eflv --status
 
-step eflv --make-default --auto-rebuild
+check "the automatic rebuild is turned on" step eflv --make-default --auto-rebuild
 make_upgrade 2 99:99
 check "a rebuild that fails does not fail apt" step apt-get install -y /upgrade.deb
 check "it refuses an older source" says "may lack fixes"
