@@ -34,7 +34,8 @@ sort_options() {
 
 # light_packages TREE: those of Debian's build dependencies that are needed and not installed.
 light_packages() {
-    local names=(bz2 zlib "${kept_libraries[@]#lib}") IFS='|'
+    # configure finds the first three by itself, with no option.
+    local names=(bz2 zlib sctp "${kept_libraries[@]#lib}") IFS='|'
     { dpkg-checkbuilddeps -B "$1/debian/control" 2>&1 || true; } | tr ' ' '\n' |
         { grep -E "^(nasm|(lib)?(${names[*]})[a-z0-9.-]*-dev)$" || true; }
 }
