@@ -96,6 +96,7 @@ make_upgrade 4
 check "dpkg alone upgrades libavformat" step dpkg -i /upgrade.deb
 check "the stale library is not loaded then either" has_stock
 check "the package is removed" step apt-get remove -y eflv
+check "its hook is quiet then" fails says "not found"
 check "stock works without it" has_stock
 check "nothing of it is left" test -z "$(find "$root/etc" "$root/usr" -name '*eflv*')"
 
