@@ -8,7 +8,8 @@ from support.runner import each
 
 
 def trace(data, pipe=False):
-    return re.findall(r"\] Tag at (\d+), time (\d+), size (\d+), (.*)", Report(data, "-v trace", pipe=pipe).log)
+    log = Report(data, "-v trace", pipe=pipe).log
+    return re.findall(r"\] Tag at (\d+), time (\d+), size (\d+), (.*)", log)
 
 
 @each("file", "pipe")
