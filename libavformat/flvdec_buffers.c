@@ -13,16 +13,24 @@
 #define SMALLEST_SIZE 128
 #define PAUSE_PACKETS 256
 
-int ff_flv_buffers_fill(FLVBuffers *b, AVPacket *pkt, int size)
+static AVBufferRef *new_buffer(size_t size)
 {
-    unsigned last_byte = FFMAX(size + AV_INPUT_BUFFER_PADDING_SIZE, SMALLEST_SIZE) - 1;
+    AVBufferRef *buffer = NULL;
+
+    av_buffer_realloc(&buffer, size);
+    return buffer;
+}
+
+static AVBufferRef *get_buffer(FLVBuffers *b, int size)
+{
+    unsigned last_byte = FFMAX(size, SMALLEST_SIZE) - 1;
     int shift          = av_log2(last_byte) - 2;
     int quarters       = (int)(last_byte >> shift) + 1; /* of an octave: 5 to 8 */
     int index          = 4 * (shift - 4) + quarters - 8;
     AVBufferRef **latest;
 
     if (index >= FLV_NB_BUFFER_SIZES)
-        return av_new_packet(pkt, size);
+        return new_buffer(size);
     latest = &b->latest[index];
     if (*latest && !av_buffer_is_writable(*latest)) {
         ff_flv_buffers_free(b);
@@ -30,11 +38,16 @@ int ff_flv_buffers_fill(FLVBuffers *b, AVPacket *pkt, int size)
     }
     if (b->pause) {
         b->pause--;
-        return av_new_packet(pkt, size);
+        return new_buffer(size);
     }
-    if (!*latest && av_buffer_realloc(latest, (size_t)quarters << shift) < 0)
-        return AVERROR(ENOMEM);
-    if (!(pkt->buf = av_buffer_ref(*latest)))
+    if (!*latest)
+        *latest = new_buffer((size_t)quarters << shift);
+    return *latest ? av_buffer_ref(*latest) : NULL;
+}
+
+int ff_flv_buffers_fill(FLVBuffers *b, AVPacket *pkt, int size)
+{
+    if (!(pkt->buf = get_buffer(b, size + AV_INPUT_BUFFER_PADDING_SIZE)))
         return AVERROR(ENOMEM);
     pkt->data = pkt->buf->data;
     pkt->size = size;

@@ -26,7 +26,8 @@ typedef struct FLVBuffers {
     int pause; ///< packets until buffers are reused again
 } FLVBuffers;
 
-/** Give a blank packet room for size bytes, and zeroed padding. */
+/** Give a packet that has no data room for size bytes, and zeroed padding. Its other fields stay.
+ */
 int ff_flv_buffers_fill(FLVBuffers *b, AVPacket *pkt, int size);
 void ff_flv_buffers_free(FLVBuffers *b);
 

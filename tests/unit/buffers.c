@@ -34,7 +34,9 @@ TEST(buffers_of_kept_packets_are_left_alone_and_may_grow)
             check_bytes(pkt->data + pkt->size, AV_INPUT_BUFFER_PADDING_SIZE, 0);
         }
         av_packet_unref(pkt);
+        pkt->stream_index = slot;
         CHECK_EQUAL(ff_flv_buffers_fill(&buffers, pkt, size), 0);
+        CHECK_EQUAL(pkt->stream_index, slot);
         CHECK(pkt->buf->size <= (size_t)FFMAX(128, (size + AV_INPUT_BUFFER_PADDING_SIZE) * 5 / 4));
         memset(pkt->data, slot + 1, size);
         if (!below(4)) {
