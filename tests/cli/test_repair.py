@@ -102,9 +102,14 @@ def test_symptom(words):
 
 def test_the_checker_s_command_and_example():
     media.save(flv.with_legacy_id(tags("hevc"), 12))
-    assert re.search(r"At offset \d+(: .*)", MANUAL)[1] in ffmpeg(COMMANDS[-1]).log
+    assert re.search(r"At offset \d+(: .*)", MANUAL)[1] in ffmpeg(COMMANDS[-2]).log
+
+
+def test_the_trace_s_command_and_example():
+    media.save([flv.metadata(duration=2)], media.av())
+    assert re.search(r"Tag at 13, .*", MANUAL)[0] in ffmpeg(COMMANDS[-1]).log
 
 
 def test_every_row_and_command_has_a_case():
     assert set(map(row_of, CASES)) == set(ROWS)
-    assert set(COMMANDS) == {PLAIN, COMMANDS[-1], *ROWS.values()}
+    assert set(COMMANDS) == {PLAIN, *COMMANDS[-2:], *ROWS.values()}
