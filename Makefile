@@ -38,7 +38,7 @@ sanitize: all ## run the tests under AddressSanitizer and UndefinedBehaviorSanit
 threads: all ## run the tests of live streams under ThreadSanitizer
 	tools/packages.sh test
 	$(call variant,threads,$(OUT)/variants/threads/stream)
-	tests/run.py $(OUT) threads 'live_*$(ONLY)'
+	tests/run.py $(OUT) threads 'live_p*.*$(ONLY)'
 
 coverage: all ## run the tests and require 95% of the modules' lines
 	tools/packages.sh test

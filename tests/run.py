@@ -39,6 +39,8 @@ def main():
     host.variant = variant.name
     if variant.name != "plain":
         host.library_path = f"{variant / 'lib'}:{host.library_path}"
+    # ThreadSanitizer's library cannot be loaded into the ffmpeg program, which has threads of its own.
+    if variant.name not in ("plain", "threads"):
         wrap_programs(variant)
 
     tests = {}
