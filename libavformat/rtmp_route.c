@@ -265,19 +265,23 @@ static const RTMPTarget *target_to_retry(const RTMPRoute *route)
     return route->is_requested ? &route->target : &route->place;
 }
 
-/* The delays are those of FFmpeg's http: 0, 1, 3, 7 seconds and so on. */
+/* In seconds, as in FFmpeg's http: 0, 1, 3, 7 and so on. reconnect_delay_max ends it early. */
+static int next_delay(const RTMPRoute *route)
+{
+    return (1 << route->nb_retries) - 1;
+}
+
 static int retry(RTMPRoute *route)
 {
     const RTMPEnhanced *options = route->origin.options;
     int ret                     = 0;
 
-    while (!ret && route->delay <= options->reconnect_delay_max &&
+    while (!ret && next_delay(route) <= options->reconnect_delay_max &&
            route->nb_retries != options->reconnect_max_retries) {
         av_log(route->origin.url, AV_LOG_WARNING,
-               "The connection has failed: %s. Connecting again in %" PRId64 " s\n",
-               av_err2str(route->error), route->delay);
-        ret          = attempt(route, target_to_retry(route), route->delay * AV_TIME_BASE);
-        route->delay = 1 + 2 * route->delay;
+               "The connection has failed: %s. Connecting again in %d s\n",
+               av_err2str(route->error), next_delay(route));
+        ret = attempt(route, target_to_retry(route), next_delay(route) * (int64_t)AV_TIME_BASE);
         route->nb_retries++;
     }
     if (!ret)
@@ -321,8 +325,6 @@ int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress)
     }
     if (made_progress)
         route->nb_hops = route->nb_retries = 0;
-    if (!route->nb_retries)
-        route->delay = 0;
 
     if (!(ret = wait_for_background(route)))
         ret = follow_request(route);

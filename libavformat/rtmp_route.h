@@ -43,7 +43,6 @@ typedef struct RTMPRoute {
     int final_error; ///< we have given up
     int nb_hops;
     int nb_retries;
-    int64_t delay; ///< before the next retry, in seconds
 } RTMPRoute;
 
 /** Open the first connection. Call ff_rtmp_route_close() after a failure too. */
