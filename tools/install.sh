@@ -44,7 +44,7 @@ for file in README.md LICENSE docs/*.md examples/*.c; do put 644 "$file" "share/
 # All that eflv --rebuild needs.
 rm -rf "$to/share/eflv"
 for file in libavformat/* patches/* fate/eflv.* fate/ref/* tools/ffmpeg_info.c; do put 644 "$file" "share/eflv/$file"; done
-for name in apply build-dropin common features install light packages self-test source; do
+for name in apply apt build-dropin common features install light packages self-test source; do
     put 755 "tools/$name.sh" "share/eflv/tools/$name.sh"
 done
 EFLV_ROOT=${DESTDIR:-} "$to/bin/eflv" --after-upgrade

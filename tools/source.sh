@@ -3,33 +3,19 @@
 # It comes from FFMPEG_SRC or FFMPEG_TARBALL if set, else from the Debian archive
 # that apt already uses. Exits with 3 if the archive does not have the series.
 . tools/common.sh
+. tools/apt.sh
 
 tree=$1 series=$2 exact=${3:-}
 downloads=build/downloads
 own_source="pass FFmpeg $series's source as FFMPEG_TARBALL=file or FFMPEG_SRC=dir"
 
-# apt with a source list and state of our own, so the system's stay as they are.
-use_private_apt() {
-    local state=$PWD/build/apt/$1
-    mkdir -p "$state"/{lists/partial,cache/archives/partial,parts} $downloads
-    sort -u >"$state/sources.list"
-    apt_options=(-o "Dir::Etc::sourcelist=$state/sources.list" -o "Dir::Etc::sourceparts=$state/parts"
-        -o "Dir::State::lists=$state/lists" -o "Dir::Cache=$state/cache"
-        -o "APT::Sandbox::User=$(id -un)" -o Acquire::Retries=2)
-    # One suite may be gone or signed by a newer key; the others can still serve.
-    apt-get "${apt_options[@]}" update >"$state/update.log" 2>&1 || true
+# list_versions NAME <SOURCES
+list_versions() {
+    use_private_apt "$1"
     versions=$(apt-cache "${apt_options[@]}" showsrc --only-source ffmpeg 2>/dev/null |
         sed -n 's/^Version: //p' | sort -Vu) || true
     [ -n "$versions" ] ||
-        die "The list of source packages could not be fetched (see $state/update.log). Check the network, or $own_source."
-}
-
-# The distribution's own archives, as "URI SUITE COMPONENT" lines.
-system_archives() {
-    # shellcheck disable=SC2016 # apt expands these
-    apt-get indextargets --no-release-info --format '$(REPO_URI) $(RELEASE) $(COMPONENT)' 'Created-By: Packages' |
-        awk -v codename="$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" \
-            '$2 ~ "^(" codename "|(old)*stable|testing|unstable|sid)(-(updates|security|backports))?$"'
+        die "The list of source packages could not be fetched (see build/apt/$1/update.log). Check the network, or $own_source."
 }
 
 choose_version() {
@@ -41,6 +27,7 @@ choose_version() {
 
 download() {
     say "downloading the source of FFmpeg $version"
+    mkdir -p $downloads
     logged build/log/download.log "The download failed. Check the network and run make again, or $own_source" \
         env -C $downloads apt-get "${apt_options[@]}" source --download-only "$@" "ffmpeg=$version"
 }
@@ -67,7 +54,7 @@ elif ! on_debian; then
     die "There is no apt here to fetch the source with. Please $own_source."
 elif [ -n "$exact" ]; then
     # With the distribution's patches, which hold its security fixes.
-    use_private_apt system < <(system_archives | sed 's/^/deb-src /')
+    list_versions system < <(system_archives | sed 's/^/deb-src /')
     choose_version
     ! dpkg --compare-versions "$version" lt "$exact" ||
         die "The archive has only the source of $version, which may lack fixes of the installed $exact. Try again later, or $own_source."
@@ -77,7 +64,7 @@ elif [ -n "$exact" ]; then
     logged build/log/unpack.log "The source could not be unpacked. Remove $downloads and run make again" \
         dpkg-source --no-copy -x "$downloads/ffmpeg_${version#*:}.dsc" "$tree.new"
 else
-    use_private_apt suites < <(system_archives | awk '$2 !~ /-/ && $3 == "main" {
+    list_versions suites < <(system_archives | awk '$2 !~ /-/ && $3 == "main" {
         split("oldoldstable oldstable stable testing unstable", suites)
         for (i in suites) print "deb-src", $1, suites[i], "main" }')
     choose_version
