@@ -3,7 +3,7 @@
 FLV_FFMPEG_OBJS = $(patsubst $(SRC_PATH)/libavformat/%.c,%.o,$(wildcard $(1:%=$(SRC_PATH)/libavformat/%.c)))
 
 FLV_SYNTAX_OBJS := flv_amf.o flv_amf0.o flv_amf3.o flv_bitstream.o flv_channels.o flv_codec.o \
-                   flv_color.o flv_hdr.o flv_nal.o flv_picture.o flv_record.o flv_script.o \
+                   flv_color.o flv_extradata.o flv_hdr.o flv_nal.o flv_picture.o flv_script.o \
                    flv_side_data.o flv_tag.o \
                    $(call FLV_FFMPEG_OBJS,av1 avc hevc nal vpcc vvc)
 FLV_DEMUXER_OBJS = flvdec_buffers.o flvdec_check.o flvdec_checkpoint.o flvdec_claims.o \

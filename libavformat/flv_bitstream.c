@@ -79,13 +79,14 @@ static int vp9_is_key(const uint8_t *data, int size)
     return bits >> 62 == 0 && (bits >> 36 & 0xffffff) == VP9_SYNC_CODE;
 }
 
-static int nal_is_key(enum FLVRecord record, const uint8_t *data, int size, int length_size)
+static int nal_is_key(enum FLVRecordType record_type, const uint8_t *data, int size,
+                      int length_size)
 {
     FLVUnitReader reader = flv_units(data, size, ff_flv_framing(data, size, length_size));
     FLVUnit unit;
 
     while (ff_flv_unit_next(&reader, &unit)) {
-        enum FLVUnitRole role = ff_flv_unit_role(record, unit);
+        enum FLVUnitRole role = ff_flv_unit_role(record_type, unit);
 
         if (role >= FLV_UNIT_KEY_SLICE)
             return role == FLV_UNIT_KEY_SLICE;
@@ -96,7 +97,7 @@ static int nal_is_key(enum FLVRecord record, const uint8_t *data, int size, int 
 int ff_flv_frame_is_key(const FLVCodec *codec, const uint8_t *data, int size, int length_size)
 {
     if (codec->flags & FLV_CODEC_NAL)
-        return nal_is_key(codec->record, data, size, length_size);
+        return nal_is_key(codec->record_type, data, size, length_size);
     if (codec->id == AV_CODEC_ID_AV1)
         return av1_is_key(data, size);
     if (codec->id == AV_CODEC_ID_VP8)
@@ -125,7 +126,7 @@ static enum AVCodecID guess_from_units(const uint8_t *data, int size)
     return AV_CODEC_ID_NONE;
 }
 
-enum AVCodecID ff_flv_guess_from_record(const uint8_t *data, int size)
+enum AVCodecID ff_flv_guess_from_config_record(const uint8_t *data, int size)
 {
     FLVParameterSets sets;
 

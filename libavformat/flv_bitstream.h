@@ -23,7 +23,7 @@ FLVUnit ff_flv_find_obu_payload(const uint8_t *data, int size, int type, FLVUnit
 int ff_flv_av1_timing_is_cut(const uint8_t *data, int size);
 
 /** The codec whose configuration record this is, or AV_CODEC_ID_NONE. VP8 and VP9 give VP9. */
-enum AVCodecID ff_flv_guess_from_record(const uint8_t *data, int size);
+enum AVCodecID ff_flv_guess_from_config_record(const uint8_t *data, int size);
 /** The codec whose keyframe this is, or AV_CODEC_ID_NONE. */
 enum AVCodecID ff_flv_guess_from_frame(const uint8_t *data, int size);
 

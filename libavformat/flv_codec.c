@@ -21,8 +21,8 @@ enum {
 #define SOUND_STEREO 1
 #define SOUND_16_BIT 2
 
-#define CODEC_ROW(name, kind, legacy_id, fourcc, record, parsing, flags)            \
-    { AV_CODEC_ID_##name,       FLV_##kind, legacy_id, fourcc, FLV_RECORD_##record, \
+#define CODEC_ROW(name, kind, legacy_id, fourcc, record_type, parsing, flags)            \
+    { AV_CODEC_ID_##name,       FLV_##kind, legacy_id, fourcc, FLV_RECORD_##record_type, \
       AVSTREAM_PARSE_##parsing, flags },
 
 static const FLVCodec codecs[] = { FLV_CODECS(CODEC_ROW) };

@@ -20,7 +20,7 @@ enum FLVKind {
 };
 
 /** What SequenceStart holds. */
-enum FLVRecord {
+enum FLVRecordType {
     FLV_RECORD_NONE,  ///< there is no SequenceStart
     FLV_RECORD_EMPTY, ///< it is empty; some servers wait for it
     FLV_RECORD_PLAIN, ///< the extradata as it is
@@ -47,7 +47,7 @@ enum FLVRecord {
 #define FLV_NO_LEGACY_ID       (-1)
 #define FLV_FOURCC(a, b, c, d) MKBETAG(a, b, c, d)
 
-/* ROW(codec, kind, legacy id, FourCC, record, parsing, flags). Where codecs share a
+/* ROW(codec, kind, legacy id, FourCC, record type, parsing, flags). Where codecs share a
  * legacy id, the first is the one that is read unless the payload says otherwise. */
 // clang-format off
 #define FLV_CODECS(ROW) \
@@ -88,7 +88,7 @@ typedef struct FLVCodec {
     enum FLVKind kind;
     int legacy_id;
     uint32_t fourcc; ///< big-endian, or 0
-    enum FLVRecord record;
+    enum FLVRecordType record_type;
     enum AVStreamParseType parsing;
     unsigned flags;
 } FLVCodec;

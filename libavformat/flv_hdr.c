@@ -45,14 +45,15 @@ static void take_light(FLVColor *color, const uint8_t *p)
     ff_flv_color_set(color, FLV_COLOR_MAX_FALL, AV_RB16(p + 2));
 }
 
-static void from_unit(FLVColor *color, enum FLVRecord record, FLVUnit unit)
+static void from_unit(FLVColor *color, enum FLVRecordType record_type, FLVUnit unit)
 {
     uint8_t payload[DISPLAY_SIZE];
 
-    if (ff_flv_unit_find_sei(record, unit, SEI_TYPE_MASTERING_DISPLAY_COLOUR_VOLUME, payload,
+    if (ff_flv_unit_find_sei(record_type, unit, SEI_TYPE_MASTERING_DISPLAY_COLOUR_VOLUME, payload,
                              DISPLAY_SIZE))
         take_display(color, &sei_form, payload);
-    if (ff_flv_unit_find_sei(record, unit, SEI_TYPE_CONTENT_LIGHT_LEVEL_INFO, payload, LIGHT_SIZE))
+    if (ff_flv_unit_find_sei(record_type, unit, SEI_TYPE_CONTENT_LIGHT_LEVEL_INFO, payload,
+                             LIGHT_SIZE))
         take_light(color, payload);
 }
 
@@ -76,28 +77,29 @@ void ff_flv_hdr_from_frame(FLVColor *color, const FLVCodec *codec, const uint8_t
     FLVUnitReader reader;
     FLVUnit unit;
 
-    if (codec->record == FLV_RECORD_AV1)
+    if (codec->record_type == FLV_RECORD_AV1)
         from_obus(color, data, size);
     if (!(codec->flags & FLV_CODEC_NAL))
         return;
     reader = flv_units(data, size, ff_flv_framing(data, size, length_size));
     while (ff_flv_unit_next(&reader, &unit))
-        from_unit(color, codec->record, unit);
+        from_unit(color, codec->record_type, unit);
 }
 
-void ff_flv_hdr_from_record(FLVColor *color, const FLVCodec *codec, const uint8_t *data, int size)
+void ff_flv_hdr_from_extradata(FLVColor *color, const FLVCodec *codec, const uint8_t *data,
+                               int size)
 {
     FLVParameterSets sets;
 
     if (size <= FLV_AV1C_HEADER_SIZE)
         return;
-    if (codec->record == FLV_RECORD_AV1 && data[0] & 0x80) {
+    if (codec->record_type == FLV_RECORD_AV1 && data[0] & 0x80) {
         from_obus(color, data + FLV_AV1C_HEADER_SIZE, size - FLV_AV1C_HEADER_SIZE);
     } else if (!(codec->flags & FLV_CODEC_NAL) || ff_flv_has_start_code(data, size)) {
         ff_flv_hdr_from_frame(color, codec, data, size, 4);
     } else {
-        ff_flv_read_parameter_sets(&sets, codec->record, data, size);
+        ff_flv_read_parameter_sets(&sets, codec->record_type, data, size);
         for (int i = 0; i < sets.count; i++)
-            from_unit(color, codec->record, sets.unit[i]);
+            from_unit(color, codec->record_type, sets.unit[i]);
     }
 }

@@ -12,7 +12,8 @@
 
 /* These fill in the mastering display and the light levels, each only if color lacks it. */
 
-void ff_flv_hdr_from_record(FLVColor *color, const FLVCodec *codec, const uint8_t *data, int size);
+void ff_flv_hdr_from_extradata(FLVColor *color, const FLVCodec *codec, const uint8_t *data,
+                               int size);
 void ff_flv_hdr_from_frame(FLVColor *color, const FLVCodec *codec, const uint8_t *data, int size,
                            int length_size);
 

@@ -42,21 +42,21 @@ static const struct UnitTypes {
     { 7, 9, 11, 14, 15, 16, 20, 23 },
 };
 
-int ff_flv_unit_type(enum FLVRecord record, FLVUnit unit)
+int ff_flv_unit_type(enum FLVRecordType record_type, FLVUnit unit)
 {
-    if (record == FLV_RECORD_AVC)
+    if (record_type == FLV_RECORD_AVC)
         return unit.data[0] & 31;
-    return record == FLV_RECORD_HEVC ? unit.data[0] >> 1 & 63 : unit.data[1] >> 3;
+    return record_type == FLV_RECORD_HEVC ? unit.data[0] >> 1 & 63 : unit.data[1] >> 3;
 }
 
-enum FLVUnitRole ff_flv_unit_role(enum FLVRecord record, FLVUnit unit)
+enum FLVUnitRole ff_flv_unit_role(enum FLVRecordType record_type, FLVUnit unit)
 {
-    const struct UnitTypes *types = &unit_types[record - FLV_RECORD_AVC];
+    const struct UnitTypes *types = &unit_types[record_type - FLV_RECORD_AVC];
     int type;
 
     if (unit.size < 2)
         return FLV_UNIT_OTHER;
-    type = ff_flv_unit_type(record, unit);
+    type = ff_flv_unit_type(record_type, unit);
     if (type >= types->first_key && type <= types->last_key)
         return FLV_UNIT_KEY_SLICE;
     if (type <= types->last_slice)
@@ -101,13 +101,15 @@ static int64_t read_sei_number(PayloadReader *r)
     return byte < 0 ? -1 : number + byte;
 }
 
-int ff_flv_unit_find_sei(enum FLVRecord record, FLVUnit unit, int type, uint8_t *payload, int size)
+int ff_flv_unit_find_sei(enum FLVRecordType record_type, FLVUnit unit, int type, uint8_t *payload,
+                         int size)
 {
     PayloadReader r;
 
-    if (ff_flv_unit_role(record, unit) != FLV_UNIT_SEI)
+    if (ff_flv_unit_role(record_type, unit) != FLV_UNIT_SEI)
         return 0;
-    r = (PayloadReader){ unit.data + (record == FLV_RECORD_AVC ? 1 : 2), unit.data + unit.size, 0 };
+    r = (PayloadReader){ unit.data + (record_type == FLV_RECORD_AVC ? 1 : 2), unit.data + unit.size,
+                         0 };
     for (;;) {
         int64_t found  = read_sei_number(&r);
         int64_t length = read_sei_number(&r);
@@ -267,8 +269,8 @@ static int read_vvcc(FLVParameterSets *sets, GetByteContext *in)
     return ok;
 }
 
-int ff_flv_read_parameter_sets(FLVParameterSets *sets, enum FLVRecord record, const uint8_t *data,
-                               int size)
+int ff_flv_read_parameter_sets(FLVParameterSets *sets, enum FLVRecordType record_type,
+                               const uint8_t *data, int size)
 {
     GetByteContext in;
 
@@ -277,7 +279,7 @@ int ff_flv_read_parameter_sets(FLVParameterSets *sets, enum FLVRecord record, co
     if (!size)
         return 0;
     bytestream2_init(&in, data, size);
-    return record == FLV_RECORD_AVC    ? read_avcc(sets, &in)
-           : record == FLV_RECORD_HEVC ? read_hvcc(sets, &in)
-                                       : read_vvcc(sets, &in);
+    return record_type == FLV_RECORD_AVC    ? read_avcc(sets, &in)
+           : record_type == FLV_RECORD_HEVC ? read_hvcc(sets, &in)
+                                            : read_vvcc(sets, &in);
 }

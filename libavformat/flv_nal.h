@@ -52,15 +52,16 @@ static inline FLVUnitReader flv_units(const uint8_t *data, int size, int length_
 /** @return 1, or 0 at the end and at a length that overruns it */
 int ff_flv_unit_next(FLVUnitReader *reader, FLVUnit *unit);
 /** nal_unit_type. The unit must hold its whole header. */
-int ff_flv_unit_type(enum FLVRecord record, FLVUnit unit);
-enum FLVUnitRole ff_flv_unit_role(enum FLVRecord record, FLVUnit unit);
+int ff_flv_unit_type(enum FLVRecordType record_type, FLVUnit unit);
+enum FLVUnitRole ff_flv_unit_role(enum FLVRecordType record_type, FLVUnit unit);
 
 /**
  * Find a message in a unit, if that is an SEI.
  * @param payload room for size bytes of it, or NULL with a size of 0
  * @return whether it is there, and at least that long
  */
-int ff_flv_unit_find_sei(enum FLVRecord record, FLVUnit unit, int type, uint8_t *payload, int size);
+int ff_flv_unit_find_sei(enum FLVRecordType record_type, FLVUnit unit, int type, uint8_t *payload,
+                         int size);
 
 /** Whether lengths of that size cover the frame exactly. */
 int ff_flv_lengths_tile(const uint8_t *data, int size, int length_size);
@@ -82,7 +83,7 @@ int ff_flv_unit_write(uint8_t *out, FLVUnit unit, int length_size);
 int64_t ff_flv_units_write(uint8_t *out, FLVUnitReader reader, int length_size);
 
 /** @return whether data is a well-formed record of that type; sets holds what was readable */
-int ff_flv_read_parameter_sets(FLVParameterSets *sets, enum FLVRecord record, const uint8_t *data,
-                               int size);
+int ff_flv_read_parameter_sets(FLVParameterSets *sets, enum FLVRecordType record_type,
+                               const uint8_t *data, int size);
 
 #endif /* AVFORMAT_FLV_NAL_H */

@@ -74,26 +74,27 @@ static FLVPicture examine_vvc(GetBitContext *gb, FLVUnit slice, int type, int is
     return first((slice.data[1] & 7) > 1 ? FLV_PICTURE_B : FLV_PICTURE_P);
 }
 
-static FLVPicture examine_slice(enum FLVRecord record, FLVUnit slice, int has_header)
+static FLVPicture examine_slice(enum FLVRecordType record_type, FLVUnit slice, int has_header)
 {
-    int header_size = record == FLV_RECORD_AVC ? 1 : 2;
-    int type        = ff_flv_unit_type(record, slice);
-    int is_key      = ff_flv_unit_role(record, slice) == FLV_UNIT_KEY_SLICE;
+    int header_size = record_type == FLV_RECORD_AVC ? 1 : 2;
+    int type        = ff_flv_unit_type(record_type, slice);
+    int is_key      = ff_flv_unit_role(record_type, slice) == FLV_UNIT_KEY_SLICE;
     GetBitContext gb;
 
     if (slice.size <= header_size ||
         init_get_bits8(&gb, slice.data + header_size,
                        FFMIN(slice.size - header_size, SLICE_START_SIZE)) < 0)
         return unknown;
-    if (record == FLV_RECORD_AVC)
+    if (record_type == FLV_RECORD_AVC)
         return examine_h264(&gb, type, is_key);
-    if (record == FLV_RECORD_HEVC)
+    if (record_type == FLV_RECORD_HEVC)
         return examine_hevc(&gb, type, is_key);
     return examine_vvc(&gb, slice, type, is_key, has_header);
 }
 
 /* The next unit; or of a frame that is not whole, as much of a slice as is there. */
-static int next_unit(FLVUnitReader *reader, enum FLVRecord record, int is_whole, FLVUnit *unit)
+static int next_unit(FLVUnitReader *reader, enum FLVRecordType record_type, int is_whole,
+                     FLVUnit *unit)
 {
     if (ff_flv_unit_next(reader, unit))
         return 1;
@@ -101,10 +102,10 @@ static int next_unit(FLVUnitReader *reader, enum FLVRecord record, int is_whole,
         return 0;
     unit->data = reader->next + reader->length_size;
     unit->size = (int)(reader->end - unit->data);
-    return ff_flv_unit_role(record, *unit) >= FLV_UNIT_KEY_SLICE;
+    return ff_flv_unit_role(record_type, *unit) >= FLV_UNIT_KEY_SLICE;
 }
 
-static FLVPicture examine_units(enum FLVRecord record, const uint8_t *data, int size,
+static FLVPicture examine_units(enum FLVRecordType record_type, const uint8_t *data, int size,
                                 int length_size, int is_whole)
 {
     int framing          = ff_flv_framing(data, size, length_size);
@@ -114,22 +115,22 @@ static FLVPicture examine_units(enum FLVRecord record, const uint8_t *data, int 
 
     if (!is_whole && ff_flv_has_start_code(data, size))
         return unknown;
-    while (next_unit(&reader, record, is_whole, &unit)) {
+    while (next_unit(&reader, record_type, is_whole, &unit)) {
         int type;
 
-        if (unit.size < (record == FLV_RECORD_AVC ? 1 : 2))
+        if (unit.size < (record_type == FLV_RECORD_AVC ? 1 : 2))
             continue;
-        if (ff_flv_unit_role(record, unit) >= FLV_UNIT_KEY_SLICE) {
-            FLVPicture picture = examine_slice(record, unit, has_header);
+        if (ff_flv_unit_role(record_type, unit) >= FLV_UNIT_KEY_SLICE) {
+            FLVPicture picture = examine_slice(record_type, unit, has_header);
 
             if (recovers && picture.type > FLV_PICTURE_RECOVERY)
                 picture.type = FLV_PICTURE_RECOVERY;
             return picture;
         }
-        type = ff_flv_unit_type(record, unit);
-        has_prefix |= !(suffix_types[record - FLV_RECORD_AVC] & BIT(type));
-        has_header |= record == FLV_RECORD_VVC && type == VVC_PICTURE_HEADER;
-        recovers |= ff_flv_unit_find_sei(record, unit, SEI_TYPE_RECOVERY_POINT, NULL, 0);
+        type = ff_flv_unit_type(record_type, unit);
+        has_prefix |= !(suffix_types[record_type - FLV_RECORD_AVC] & BIT(type));
+        has_header |= record_type == FLV_RECORD_VVC && type == VVC_PICTURE_HEADER;
+        recovers |= ff_flv_unit_find_sei(record_type, unit, SEI_TYPE_RECOVERY_POINT, NULL, 0);
     }
     if (!is_whole || (framing != FLV_START_CODES && !ff_flv_lengths_fit(data, size, framing)))
         return unknown;
@@ -173,10 +174,10 @@ FLVPicture ff_flv_picture_examine(const FLVCodec *codec, const uint8_t *data, in
                                   int length_size, int is_whole)
 {
     if (codec->flags & FLV_CODEC_NAL)
-        return examine_units(codec->record, data, size, length_size, is_whole);
-    if (codec->record == FLV_RECORD_AV1)
+        return examine_units(codec->record_type, data, size, length_size, is_whole);
+    if (codec->record_type == FLV_RECORD_AV1)
         return is_whole ? examine_obus(codec, data, size) : examine_start_of_obus(data, size);
-    if (codec->record == FLV_RECORD_VPX)
+    if (codec->record_type == FLV_RECORD_VPX)
         return first(ff_flv_frame_is_key(codec, data, size, 0) ? FLV_PICTURE_KEY : FLV_PICTURE_P);
     return unknown;
 }

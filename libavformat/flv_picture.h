@@ -33,8 +33,8 @@ typedef struct FLVPicture {
 
 static inline int flv_can_examine(const FLVCodec *codec)
 {
-    return codec->flags & FLV_CODEC_NAL || codec->record == FLV_RECORD_AV1 ||
-           codec->record == FLV_RECORD_VPX;
+    return codec->flags & FLV_CODEC_NAL || codec->record_type == FLV_RECORD_AV1 ||
+           codec->record_type == FLV_RECORD_VPX;
 }
 
 /** @param is_whole 0 if data, which is padded, is only the start of the frame */

@@ -7,7 +7,7 @@
 #include <inttypes.h>
 
 #include "flv_nal.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 #include "flvdec_check.h"
 #include "flvdec_text.h"
 
@@ -81,8 +81,8 @@ static int is_specified_record(const FLVMessage *m)
     FLVParameterSets sets;
 
     if (m->codec->flags & FLV_CODEC_NAL)
-        return ff_flv_read_parameter_sets(&sets, m->codec->record, m->data, m->size);
-    switch (m->codec->record) {
+        return ff_flv_read_parameter_sets(&sets, m->codec->record_type, m->data, m->size);
+    switch (m->codec->record_type) {
     case FLV_RECORD_AV1:
         return m->size >= 4 && m->data[0] == 0x81;
     case FLV_RECORD_VPX:
@@ -104,9 +104,10 @@ static void check_frame(FLVChecker *c, const FLVTag *tag, const FLVMessage *m,
     FLVTimeline timeline = *before;
     FLVClock clock       = track->clock;
     /* Opus may have an empty header, which leaves no trace. */
-    int needs_header = m->codec->record >= FLV_RECORD_AVC && m->codec->record != FLV_RECORD_OPUS;
+    int needs_header =
+        m->codec->record_type >= FLV_RECORD_AVC && m->codec->record_type != FLV_RECORD_OPUS;
 
-    if (needs_header && !track->source && !track->record)
+    if (needs_header && !track->source && !track->extradata)
         DEPART(SEQUENCE, "%s track %d begins without a sequence header", flv_kind_name(m->kind),
                m->track);
     if (m->codec->flags & FLV_CODEC_NAL &&

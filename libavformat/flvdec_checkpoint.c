@@ -26,7 +26,7 @@ static int64_t pinned_bytes(const FLVState *state, const FLVState *before)
         const FLVTrack *known = i < before->nb_tracks ? &before->tracks[i] : &(FLVTrack){ 0 };
 
         bytes += new_bytes(state->tracks[i].source, known->source);
-        bytes += new_bytes(state->tracks[i].record, known->record);
+        bytes += new_bytes(state->tracks[i].extradata, known->extradata);
         bytes += new_bytes(state->tracks[i].frame.prefix, known->frame.prefix);
     }
     return bytes;

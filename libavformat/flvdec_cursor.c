@@ -211,19 +211,19 @@ static void report_codec(FLVCursor *c, const FLVMessage *m)
 
 static int read_start(FLVCursor *c, const FLVMessage *m)
 {
-    /* An AV1 video descriptor is a tag and a length, then the record. */
+    /* An AV1 video descriptor is a tag and a length, then the av1C. */
     int skip = m->type == FLV_MSG_TS_START && m->size >= 2 && m->data[0] == 0x80 ? 2 : 0;
     int size = m->size - skip;
     int ret;
 
     c->track->had_header = 1;
-    if (m->codec->id == AV_CODEC_ID_AAC && c->options->info[FLV_AUDIO][m->track].short_aac_record)
+    if (m->codec->id == AV_CODEC_ID_AAC && c->options->info[FLV_AUDIO][m->track].short_aac_header)
         size = FFMIN(size, 2);
     ret = ff_flv_track_start(c->track, m->data + skip, size);
     if (ret != AVERROR_INVALIDDATA)
         return ret;
     ff_flv_report(
-        &c->log, FLV_PROBLEM_RECORD, c->tag.pos,
+        &c->log, FLV_PROBLEM_SEQUENCE_HEADER, c->tag.pos,
         "the %d-byte sequence header of %s track %d is not valid for %s; going on without it",
         m->size, flv_kind_name(m->kind), m->track, avcodec_get_name(m->codec->id));
     return 0;

@@ -6,12 +6,12 @@
 
 #include "libavcodec/avcodec.h"
 #include "libavutil/mem.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 #include "flvdec_frame.h"
 
 /* If no picture has come after this much, what was kept goes out as a frame. */
 #define MAX_PREFIX_TAGS 64
-#define MAX_PREFIX_SIZE FLV_MAX_RECORD_SIZE
+#define MAX_PREFIX_SIZE FLV_MAX_EXTRADATA_SIZE
 
 static int has_waiting_prefix(const FLVFrameState *state)
 {
@@ -81,7 +81,7 @@ static int rewrite(FLVFrameMender *mender, const FLVTrack *track, FLVMessage *m,
 static int keep_as_prefix(FLVFrameState *state, FLVMessage *m, int64_t pos)
 {
     AVBufferRef *prefix;
-    int ret = ff_flv_record_copy(&prefix, m->data, m->size);
+    int ret = ff_flv_extradata_copy(&prefix, m->data, m->size);
 
     if (ret < 0)
         return ret;

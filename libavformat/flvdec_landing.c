@@ -5,7 +5,7 @@
  */
 
 #include "libavutil/adler32.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 #include "flvdec_landing.h"
 
 /* Over this many steps, rounding to milliseconds changes the mean by less than 1%. */
@@ -16,18 +16,18 @@
 /* Whether a frame brings parameter sets. Notes them if they are not the sequence header's. */
 static int examine_parameter_sets(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m)
 {
-    AVBufferRef *record;
-    int ret = ff_flv_record_from_frame(&record, track->codec, NULL, m->data, m->size);
+    AVBufferRef *extradata;
+    int ret = ff_flv_extradata_from_frame(&extradata, track->codec, NULL, m->data, m->size);
 
-    if (ret < 0 || !record)
+    if (ret < 0 || !extradata)
         return ret;
-    av_buffer_unref(&record);
-    if ((ret = ff_flv_record_from_frame(&record, track->codec, track->record, m->data, m->size)) <
-        0)
+    av_buffer_unref(&extradata);
+    if ((ret = ff_flv_extradata_from_frame(&extradata, track->codec, track->extradata, m->data,
+                                           m->size)) < 0)
         return ret;
-    if (record)
-        traits->other_parameter_sets = av_adler32_update(1, record->data, record->size);
-    av_buffer_unref(&record);
+    if (extradata)
+        traits->other_parameter_sets = av_adler32_update(1, extradata->data, extradata->size);
+    av_buffer_unref(&extradata);
     return 1;
 }
 
@@ -79,7 +79,7 @@ static void note_step(FLVTraits *traits, int64_t time)
 /* The frames of other codecs describe themselves. */
 static int depends_on_header(const FLVTrack *track)
 {
-    return flv_has_extradata(track) && track->codec->record != FLV_RECORD_CROP;
+    return flv_has_extradata(track) && track->codec->record_type != FLV_RECORD_CROP;
 }
 
 /* Every running track shows within the first second. Only a keyframe is waited for longer. */

@@ -282,7 +282,7 @@ static int read_tracks(FLVMetadata *md, Budget *budget, enum FLVKind kind,
     read_info(first, kind, object);
     /* That encoder appends bytes which decoders take for more of the configuration. */
     if (kind == FLV_AUDIO && flv_amf_is(ff_flv_amf_get(object, "Encoder"), "Omnia A/XE"))
-        first->short_aac_record = 1;
+        first->short_aac_header = 1;
     if ((ret = read_label(md, budget, first, &first->language, object, keys.language)) < 0 ||
         (ret = read_label(md, budget, first, &first->title, object, keys.title)) < 0)
         return ret;

@@ -5,7 +5,7 @@
  */
 
 #include "flv_lavf.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 #include "flvdec_pace.h"
 #include "flvdec_rate.h"
 
@@ -39,11 +39,11 @@ static int apply_sound(FLVStreams *set, FLVStream *stream, FLVSound label, FLVSo
 {
     AVCodecParameters *par = stream->st->codecpar;
     FLVTrack assumed       = { .codec = stream->published.codec };
-    int ret = ff_flv_record_make_audio(&assumed.record, assumed.codec, sound.sample_rate,
-                                       sound.channels, -1);
+    int ret = ff_flv_extradata_make_audio(&assumed.extradata, assumed.codec, sound.sample_rate,
+                                          sound.channels, -1);
 
     if (ret >= 0)
-        ret = ff_flv_track_describe_record(&assumed, par);
+        ret = ff_flv_track_describe_extradata(&assumed, par);
     ff_flv_track_free(&assumed);
     par->sample_rate = sound.sample_rate;
     if (sound.channels != label.channels) {
@@ -83,7 +83,7 @@ static int settle_audio(FLVStreams *set, FLVStream *stream, const FLVTrack *evid
         return ret;
 
     if (verdict != FLV_UNDECIDED && is_assumed)
-        ff_flv_report(set->log, FLV_PROBLEM_ASSUMED_RECORD, c->tag.pos,
+        ff_flv_report(set->log, FLV_PROBLEM_ASSUMED_HEADER, c->tag.pos,
                       "audio track %d begins without a sequence header; AAC-LC at %d Hz with %d "
                       "channels is a guess",
                       track->id, sound.sample_rate, sound.channels);

@@ -33,13 +33,13 @@ static int64_t write_units(uint8_t *out, const FLVTrack *track, FLVUnitReader re
     FLVUnit unit;
 
     while (count && ff_flv_unit_next(&scan, &unit))
-        roles |= 1 << ff_flv_unit_role(track->codec->record, unit);
+        roles |= 1 << ff_flv_unit_role(track->codec->record_type, unit);
     if (roles >> FLV_UNIT_SPS & 1 && roles >> FLV_UNIT_PPS & 1)
         count = 0;
 
     scan = reader;
     if (ff_flv_unit_next(&scan, &unit) &&
-        ff_flv_unit_role(track->codec->record, unit) == FLV_UNIT_DELIMITER) {
+        ff_flv_unit_role(track->codec->record_type, unit) == FLV_UNIT_DELIMITER) {
         size   = ff_flv_unit_write(out, unit, track->length_size);
         reader = scan;
     }
@@ -60,8 +60,8 @@ static int copy_nal_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, c
         return copy(p, pkt, m->data, m->size);
     sets.count = 0;
     if (add_headers)
-        ff_flv_read_parameter_sets(&sets, track->codec->record, track->record->data,
-                                   (int)track->record->size);
+        ff_flv_read_parameter_sets(&sets, track->codec->record_type, track->extradata->data,
+                                   (int)track->extradata->size);
     if ((ret = ff_flv_buffers_fill(&p->buffers, pkt,
                                    (int)write_units(NULL, track, reader, &sets))) >= 0)
         write_units(pkt->data, track, reader, &sets);
@@ -71,9 +71,9 @@ static int copy_nal_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, c
 static int copy_av1_keyframe(FLVPackets *p, AVPacket *pkt, const FLVTrack *track,
                              const FLVMessage *m)
 {
-    const AVBufferRef *record = track->record;
+    const AVBufferRef *extradata = track->extradata;
     FLVUnit header =
-        ff_flv_find_obu(record->data + 4, (int)record->size - 4, AV1_OBU_SEQUENCE_HEADER);
+        ff_flv_find_obu(extradata->data + 4, (int)extradata->size - 4, AV1_OBU_SEQUENCE_HEADER);
     FLVUnit delimiter = ff_flv_find_obu(m->data, m->size, AV1_OBU_TEMPORAL_DELIMITER);
     int front         = delimiter.data == m->data ? delimiter.size : 0, ret;
 
@@ -102,7 +102,7 @@ static int copy_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const
                       int corrupt)
 {
     if (m->kind == FLV_VIDEO && !corrupt) {
-        int add_headers = p->inband_headers && flv_is_key(m) && track->record;
+        int add_headers = p->inband_headers && flv_is_key(m) && track->extradata;
 
         if (m->codec->flags & FLV_CODEC_NAL)
             return copy_nal_frame(p, pkt, track, m, add_headers);
@@ -167,7 +167,7 @@ static int is_unusable(const FLVStreams *streams, const FLVCursor *c)
     if (!c->track->synthesized || !c->track->id || !(c->track->codec->flags & FLV_CODEC_NAL) ||
         streams->s->pb->seekable & AVIO_SEEKABLE_NORMAL)
         return 0;
-    ff_flv_report(streams->log, FLV_PROBLEM_NO_RECORD, c->tag.pos,
+    ff_flv_report(streams->log, FLV_PROBLEM_NO_SEQUENCE_HEADER, c->tag.pos,
                   "video track %d has no sequence header; it is skipped until one comes",
                   c->track->id);
     return 1;

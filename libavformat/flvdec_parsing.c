@@ -16,11 +16,12 @@ static int is_progressive_sps(FLVUnit unit)
     return ff_avc_decode_sps(&sps, unit.data + 1, unit.size - 1) >= 0 && sps.frame_mbs_only_flag;
 }
 
-static int is_progressive_record(const AVBufferRef *record)
+static int is_progressive_record(const AVBufferRef *extradata)
 {
     FLVParameterSets sets;
-    int progressive = record && ff_flv_read_parameter_sets(&sets, FLV_RECORD_AVC, record->data,
-                                                           (int)record->size);
+    int progressive =
+        extradata &&
+        ff_flv_read_parameter_sets(&sets, FLV_RECORD_AVC, extradata->data, (int)extradata->size);
 
     for (int i = 0; progressive && i < sets.count; i++)
         progressive = ff_flv_unit_role(FLV_RECORD_AVC, sets.unit[i]) != FLV_UNIT_SPS ||
@@ -65,7 +66,7 @@ void ff_flv_choose_parsing(FLVParsing *parsing, AVStream *st, const FLVTrack *tr
 
     if (parsing->revision != track->revision) {
         parsing->revision    = track->revision;
-        parsing->progressive = is_progressive_record(track->record);
+        parsing->progressive = is_progressive_record(track->extradata);
     }
     flv_lavf_set_parsing(st, track->codec->parsing);
     if (!is_plain_picture(parsing, track, pkt) || !parsing->progressive ||
@@ -93,5 +94,5 @@ void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pk
     if (track->kind == FLV_AUDIO)
         flv_lavf_set_parsing(st, AVSTREAM_PARSE_NONE);
     else
-        flv_lavf_renew_parser(st, track->record, pkt);
+        flv_lavf_renew_parser(st, track->extradata, pkt);
 }

@@ -9,7 +9,7 @@
 #include "libavutil/mem.h"
 #include "libavutil/pixdesc.h"
 #include "flv_lavf.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 #include "flv_side_data.h"
 #include "flvdec_stream.h"
 
@@ -88,10 +88,10 @@ static int apply_info(FLVStreams *set, FLVStream *stream)
     return info->title ? av_dict_set(&st->metadata, "title", info->title, 0) : 0;
 }
 
-static int publish_record(FLVStream *stream, const FLVTrack *track)
+static int publish_extradata(FLVStream *stream, const FLVTrack *track)
 {
     flv_lavf_update_codec_context(stream->st);
-    return ff_flv_track_describe_record(track, stream->st->codecpar);
+    return ff_flv_track_describe_extradata(track, stream->st->codecpar);
 }
 
 /* A layout that contradicts the codec's own channel count is left out. */
@@ -99,7 +99,7 @@ static int publish_channels(FLVStream *stream, const FLVChannels *channels, int 
 {
     AVChannelLayout *layout = &stream->st->codecpar->ch_layout;
 
-    if (!channels->count || (!is_change && stream->published.record && layout->nb_channels &&
+    if (!channels->count || (!is_change && stream->published.extradata && layout->nb_channels &&
                              layout->nb_channels != channels->count))
         return 0;
     stream->channels = *channels;
@@ -129,7 +129,7 @@ static int publish(FLVStreams *set, FLVStream *stream, const FLVTrack *track)
     if ((ret = ff_flv_track_copy(&stream->published, track)) < 0)
         return ret;
     ff_flv_track_describe_sound(track, par);
-    if ((ret = publish_record(stream, track)) < 0 ||
+    if ((ret = publish_extradata(stream, track)) < 0 ||
         (ret = publish_channels(stream, &track->channels, 0)) < 0)
         return ret;
     return apply_info(set, stream);
@@ -326,11 +326,12 @@ static int is_as_assumed(const FLVStream *stream, const FLVTrack *track)
         return 0;
     if (track->synthesized && track->codec->id == AV_CODEC_ID_AAC && par->extradata)
         return 1;
-    return ff_flv_record_means(track->codec, track->record, par->extradata, par->extradata_size);
+    return ff_flv_extradata_means(track->codec, track->extradata, par->extradata,
+                                  par->extradata_size);
 }
 
-static int attach_record(const FLVStreams *set, FLVStream *stream, const FLVTrack *track,
-                         AVPacket *pkt)
+static int attach_extradata(const FLVStreams *set, FLVStream *stream, const FLVTrack *track,
+                            AVPacket *pkt)
 {
     const FLVTrack *published = &stream->published;
     int changed, ret;
@@ -338,20 +339,21 @@ static int attach_record(const FLVStreams *set, FLVStream *stream, const FLVTrac
 
     if (!flv_has_extradata(track))
         return 0;
-    changed = !ff_flv_record_equals(published->record, track->record->data, track->record->size);
-    if (!changed && !(stream->resend && stream->varied_record))
+    changed = !ff_flv_extradata_equals(published->extradata, track->extradata->data,
+                                       track->extradata->size);
+    if (!changed && !(stream->resend && stream->varied_extradata))
         return 0;
-    if (changed && !stream->varied_record && is_as_assumed(stream, track))
-        return track->source && flv_lavf_is_probing(set->s) ? publish_record(stream, track) : 0;
+    if (changed && !stream->varied_extradata && is_as_assumed(stream, track))
+        return track->source && flv_lavf_is_probing(set->s) ? publish_extradata(stream, track) : 0;
     /* A header that comes late is still the stream's first. */
-    if (!stream->varied_record &&
-        (!published->record || (published->synthesized && !track->synthesized)) &&
-        ((ret = publish_record(stream, track)) < 0 || flv_lavf_is_probing(set->s)))
+    if (!stream->varied_extradata &&
+        (!published->extradata || (published->synthesized && !track->synthesized)) &&
+        ((ret = publish_extradata(stream, track)) < 0 || flv_lavf_is_probing(set->s)))
         return ret;
-    stream->varied_record = 1;
-    if (!(data = av_packet_new_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, track->record->size)))
+    stream->varied_extradata = 1;
+    if (!(data = av_packet_new_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, track->extradata->size)))
         return AVERROR(ENOMEM);
-    memcpy(data, track->record->data, track->record->size);
+    memcpy(data, track->extradata->data, track->extradata->size);
     ff_flv_renew_parser(stream->st, track, pkt);
     return 0;
 }
@@ -399,7 +401,7 @@ int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVT
 {
     int ret;
 
-    if ((ret = attach_record(set, stream, track, pkt)) < 0 ||
+    if ((ret = attach_extradata(set, stream, track, pkt)) < 0 ||
         (ret = attach_sound(stream, track, pkt)) < 0 ||
         (ret = attach_channels(set, stream, track, pkt)) < 0 ||
         (ret = attach_color(stream, track, pkt)) < 0 ||

@@ -25,7 +25,7 @@ typedef struct FLVStream {
     FLVTrack published; ///< the configuration that the caller has been given
     int started;        ///< it has had a frame
     int resend;         ///< a seek may have dropped packets with changes
-    int varied_record, varied_sound, varied_channels;
+    int varied_extradata, varied_sound, varied_channels;
     unsigned varied_color;
     FLVChannels channels; ///< the layout that belongs in the codec parameters
     FLVColor color;       ///< the first

@@ -6,20 +6,20 @@
 
 #include "libavcodec/get_bits.h"
 #include "libavutil/mem.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 #include "flvdec_track.h"
 
 int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src)
 {
-    AVBufferRef *source = dst->source, *record = dst->record, *prefix = dst->frame.prefix;
+    AVBufferRef *source = dst->source, *extradata = dst->extradata, *prefix = dst->frame.prefix;
     int ret;
 
     *dst              = *src;
     dst->source       = source;
-    dst->record       = record;
+    dst->extradata    = extradata;
     dst->frame.prefix = prefix;
     if ((ret = av_buffer_replace(&dst->source, src->source)) < 0 ||
-        (ret = av_buffer_replace(&dst->record, src->record)) < 0 ||
+        (ret = av_buffer_replace(&dst->extradata, src->extradata)) < 0 ||
         (ret = av_buffer_replace(&dst->frame.prefix, src->frame.prefix)) < 0)
         ff_flv_track_free(dst);
     return ret;
@@ -28,7 +28,7 @@ int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src)
 void ff_flv_track_free(FLVTrack *track)
 {
     av_buffer_unref(&track->source);
-    av_buffer_unref(&track->record);
+    av_buffer_unref(&track->extradata);
     av_buffer_unref(&track->frame.prefix);
 }
 
@@ -44,17 +44,17 @@ void ff_flv_track_describe_sound(const FLVTrack *track, AVCodecParameters *par)
     par->bits_per_coded_sample = track->sound_byte & 2 ? 16 : 8;
 }
 
-int ff_flv_track_describe_record(const FLVTrack *track, AVCodecParameters *par)
+int ff_flv_track_describe_extradata(const FLVTrack *track, AVCodecParameters *par)
 {
     if (flv_has_extradata(track)) {
-        int ret = ff_alloc_extradata(par, (int)track->record->size);
+        int ret = ff_alloc_extradata(par, (int)track->extradata->size);
 
         if (ret < 0)
             return ret;
-        memcpy(par->extradata, track->record->data, track->record->size);
+        memcpy(par->extradata, track->extradata->data, track->extradata->size);
     }
-    if (track->record)
-        ff_flv_record_describe(par, track->codec, track->record);
+    if (track->extradata)
+        ff_flv_extradata_describe(par, track->codec, track->extradata);
     return 0;
 }
 
@@ -143,26 +143,26 @@ int ff_flv_state_broke(const FLVState *before, const FLVState *after)
            before->timeline.fell_at != after->timeline.fell_at;
 }
 
-/* Takes over record, which may be NULL. */
-static int set_record(FLVTrack *track, AVBufferRef *record, int provisional)
+/* Takes over extradata, which may be NULL. */
+static int set_extradata(FLVTrack *track, AVBufferRef *extradata, int provisional)
 {
     int changed;
 
-    if (!record)
+    if (!extradata)
         return 0;
-    changed            = !ff_flv_record_equals(track->record, record->data, record->size);
+    changed = !ff_flv_extradata_equals(track->extradata, extradata->data, extradata->size);
     track->synthesized = provisional;
     if (changed)
-        FFSWAP(AVBufferRef *, track->record, record);
-    track->length_size = ff_flv_record_length_size(track->codec, track->record);
-    av_buffer_unref(&record);
+        FFSWAP(AVBufferRef *, track->extradata, extradata);
+    track->length_size = ff_flv_extradata_length_size(track->codec, track->extradata);
+    av_buffer_unref(&extradata);
     return changed;
 }
 
 int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size)
 {
-    enum FLVRecord type = track->codec->record;
-    AVBufferRef *record;
+    enum FLVRecordType type = track->codec->record_type;
+    AVBufferRef *extradata;
     int ret;
 
     if (!size && type == FLV_RECORD_OPUS && track->source) {
@@ -170,20 +170,20 @@ int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size)
         av_buffer_unref(&track->source);
         track->synthesized = track->inspect = 1;
     }
-    if (!size || type <= FLV_RECORD_EMPTY || ff_flv_record_equals(track->source, data, size))
+    if (!size || type <= FLV_RECORD_EMPTY || ff_flv_extradata_equals(track->source, data, size))
         return 0;
 
-    if ((ret = ff_flv_record_normalize(&record, track->codec, data, size)) < 0)
+    if ((ret = ff_flv_extradata_normalize(&extradata, track->codec, data, size)) < 0)
         return ret;
-    if (!record)
+    if (!extradata)
         return AVERROR_INVALIDDATA;
     av_buffer_unref(&track->source);
-    if ((ret = ff_flv_record_copy(&track->source, data, size)) < 0) {
-        av_buffer_unref(&record);
+    if ((ret = ff_flv_extradata_copy(&track->source, data, size)) < 0) {
+        av_buffer_unref(&extradata);
         return ret;
     }
-    ret = set_record(track, record, !ff_flv_record_is_complete(track->codec, record));
-    /* These records may be placeholders, or leave the codec open. */
+    ret = set_extradata(track, extradata, !ff_flv_extradata_is_complete(track->codec, extradata));
+    /* These sequence headers may be placeholders, or leave the codec open. */
     track->inspect = track->synthesized || type == FLV_RECORD_AV1 || type == FLV_RECORD_VPX;
     return ret;
 }
@@ -231,13 +231,13 @@ static int first_element_channels(const FLVMessage *m)
     return element <= CHANNEL_PAIR ? 1 + (element == CHANNEL_PAIR) : 0;
 }
 
-static int make_up_record(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *info)
+static int synthesize_extradata(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *info)
 {
     int is_adts     = track->codec->id == AV_CODEC_ID_AAC && flv_is_adts(m->data, m->size);
     int sample_rate = 44100, channels = 2, ret;
-    AVBufferRef *record;
+    AVBufferRef *extradata;
 
-    if (is_adts || (track->record && !track->synthesized))
+    if (is_adts || (track->extradata && !track->synthesized))
         return 0;
     if (m->form == FLV_FORM_LEGACY)
         ff_flv_read_sound_byte(m->first_byte, &sample_rate, &channels);
@@ -247,28 +247,28 @@ static int make_up_record(FLVTrack *track, const FLVMessage *m, const FLVTrackIn
         channels = track->channels.count ? track->channels.count : info->channels;
     if (track->codec->id == AV_CODEC_ID_AAC && channels <= 2 && first_element_channels(m))
         channels = first_element_channels(m);
-    ret = ff_flv_record_make_audio(&record, track->codec, sample_rate, channels, -1);
-    return ret < 0 ? ret : set_record(track, record, 1);
+    ret = ff_flv_extradata_make_audio(&extradata, track->codec, sample_rate, channels, -1);
+    return ret < 0 ? ret : set_extradata(track, extradata, 1);
 }
 
 static int inspect(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *info)
 {
     int is_nal = track->codec->flags & FLV_CODEC_NAL, ret;
-    AVBufferRef *record;
+    AVBufferRef *extradata;
 
     if (m->kind == FLV_AUDIO) {
-        ret            = make_up_record(track, m, info);
+        ret            = synthesize_extradata(track, m, info);
         track->inspect = ret < 0;
         return ret;
     }
-    if ((ret = ff_flv_record_from_frame(&record, track->codec, track->record, m->data, m->size)) <
-        0)
+    if ((ret = ff_flv_extradata_from_frame(&extradata, track->codec, track->extradata, m->data,
+                                           m->size)) < 0)
         return ret;
     /* With no extradata FFmpeg would expect start codes, and fail to probe the stream. */
-    if (!record && !track->record && is_nal &&
-        (ret = ff_flv_record_make_blank(&record, track->codec)) < 0)
+    if (!extradata && !track->extradata && is_nal &&
+        (ret = ff_flv_extradata_make_blank(&extradata, track->codec)) < 0)
         return ret;
-    ret            = set_record(track, record, !ff_flv_record_is_complete(track->codec, record));
+    ret = set_extradata(track, extradata, !ff_flv_extradata_is_complete(track->codec, extradata));
     track->inspect = is_nal ? track->synthesized : !flv_is_key(m);
     return ret;
 }
@@ -276,14 +276,14 @@ static int inspect(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *inf
 static int take_crop_byte(FLVTrack *track, FLVMessage *m)
 {
     const uint8_t *byte = m->data++;
-    AVBufferRef *record;
+    AVBufferRef *extradata;
     int ret;
 
     m->size--;
-    if (ff_flv_record_equals(track->record, byte, 1))
+    if (ff_flv_extradata_equals(track->extradata, byte, 1))
         return 0;
-    ret = ff_flv_record_copy(&record, byte, 1);
-    return ret < 0 ? ret : set_record(track, record, 0);
+    ret = ff_flv_extradata_copy(&extradata, byte, 1);
+    return ret < 0 ? ret : set_extradata(track, extradata, 0);
 }
 
 int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info)
@@ -291,7 +291,7 @@ int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info)
     int changed = 0, ret;
 
     if (m->kind == FLV_VIDEO) {
-        if (track->codec->record == FLV_RECORD_CROP)
+        if (track->codec->record_type == FLV_RECORD_CROP)
             return take_crop_byte(track, m);
     } else if (m->form == FLV_FORM_LEGACY && m->first_byte != track->sound_byte) {
         changed           = track->sound_byte < 0 || track->codec->flags & FLV_CODEC_SOUND;

@@ -19,7 +19,7 @@ typedef struct FLVTrackInfo {
     uint32_t codec_id;
     int width, height, sample_rate, channels;
     double kbit_rate, frame_rate;
-    int short_aac_record; ///< only the first two bytes of the sequence header are right
+    int short_aac_header; ///< only the first two bytes of the sequence header are right
     char *language, *title;
     unsigned labels_revision; ///< changes with those two
 } FLVTrackInfo;
@@ -55,7 +55,7 @@ typedef struct FLVFrameState {
 typedef struct FLVTrack {
     enum FLVKind kind;
     int id;
-    int64_t revision; ///< changes with the codec, record, sound byte, channels or colour
+    int64_t revision; ///< changes with the codec, extradata, sound byte, channels or colour
     int has_frames;
     FLVClock clock;
     FLVFrameState frame;
@@ -66,10 +66,10 @@ typedef struct FLVTrack {
     int repeating;                       ///< its latest frame was a repeat
 
     const FLVCodec *codec;
-    AVBufferRef *source; ///< the SequenceStart as it came
-    AVBufferRef *record; ///< its normal form
-    int synthesized;     ///< the record is a guess, or lacks its parameter sets
-    int inspect;         ///< the next keyframe may complete or correct the above
+    AVBufferRef *source;    ///< the SequenceStart as it came
+    AVBufferRef *extradata; ///< its normal form
+    int synthesized;        ///< the extradata is a guess, or lacks its parameter sets
+    int inspect;            ///< the next keyframe may complete or correct the above
     int length_size;
     int64_t samples,
         latest_samples; ///< of all channels: in the frames before the latest, and in it
@@ -94,15 +94,16 @@ typedef struct FLVState {
 int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src);
 void ff_flv_track_free(FLVTrack *track);
 
+/** Whether there is extradata to give to FFmpeg, which expects none for VP8 and VP9. */
 static inline int flv_has_extradata(const FLVTrack *track)
 {
-    return track->record && track->codec->record != FLV_RECORD_VPX;
+    return track->extradata && track->codec->record_type != FLV_RECORD_VPX;
 }
 
 /** Set what the header of a legacy audio tag states. */
 void ff_flv_track_describe_sound(const FLVTrack *track, AVCodecParameters *par);
 /** Set the extradata, and what the configuration record states. */
-int ff_flv_track_describe_record(const FLVTrack *track, AVCodecParameters *par);
+int ff_flv_track_describe_extradata(const FLVTrack *track, AVCodecParameters *par);
 
 static inline FLVTrack *flv_current_track(const FLVState *state, enum FLVKind kind, int id)
 {

@@ -82,7 +82,7 @@ static FLVUnit last_slice(const FLVTrack *track, const AVPacket *pkt)
     FLVUnit unit, slice = { 0 };
 
     while (ff_flv_unit_next(&reader, &unit))
-        if (ff_flv_unit_role(track->codec->record, unit) >= FLV_UNIT_KEY_SLICE)
+        if (ff_flv_unit_role(track->codec->record_type, unit) >= FLV_UNIT_KEY_SLICE)
             slice = unit;
     return slice;
 }
@@ -140,7 +140,7 @@ int ff_flv_trial_decode(const FLVTrack *track, const FLVMessage *m, const char *
     par->codec_type = track->kind == FLV_AUDIO ? AVMEDIA_TYPE_AUDIO : AVMEDIA_TYPE_VIDEO;
     par->codec_id   = track->codec->id;
     ff_flv_track_describe_sound(track, par);
-    if ((ret = ff_flv_track_describe_record(track, par)) < 0)
+    if ((ret = ff_flv_track_describe_extradata(track, par)) < 0)
         return ret;
     if (!codec)
         return FLV_TRIAL_IMPOSSIBLE;

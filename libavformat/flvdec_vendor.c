@@ -33,10 +33,10 @@ static enum AVCodecID guess_video(const FLVTrack *known, const FLVMessage *m, in
     int is_avc_or_hevc;
 
     if (m->type == FLV_MSG_START) {
-        guess = ff_flv_guess_from_record(m->data, m->size);
-        /* VP8 and VP9 share a record: the id decides until the first keyframe does. */
+        guess = ff_flv_guess_from_config_record(m->data, m->size);
+        /* VP8 and VP9 both have a vpcC: the id decides until the first keyframe does. */
         if (guess == AV_CODEC_ID_VP9 && known && known->codec &&
-            known->codec->record == FLV_RECORD_VPX)
+            known->codec->record_type == FLV_RECORD_VPX)
             guess = known->codec->id;
         else if (guess == AV_CODEC_ID_VP9 && id == VIDEO_VP8_OR_MORE)
             guess = AV_CODEC_ID_VP8;
@@ -56,7 +56,7 @@ static void resolve_video(const FLVTrack *known, FLVMessage *m, int id)
     else if (known)
         m->codec = known->codec;
     /* Before the first keyframe nothing tells VP8 from VP9, nor can anything be decoded. */
-    if (m->type == FLV_MSG_FRAME && m->codec && m->codec->record == FLV_RECORD_VPX &&
+    if (m->type == FLV_MSG_FRAME && m->codec && m->codec->record_type == FLV_RECORD_VPX &&
         guess == AV_CODEC_ID_NONE && !flv_is_key(m) && (!known || !known->has_frames))
         m->size = 0;
 }

@@ -11,7 +11,7 @@
 #include "libavutil/opt.h"
 #include "flv_lavf.h"
 #include "flv_nal.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 #include "flvenc.h"
 
 static int init_batches(FLVMuxer *m)
@@ -173,7 +173,7 @@ static int has_start_codes(const FLVMuxTrack *track, const AVPacket *pkt)
 static int set_payload(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage *message,
                        const AVPacket *pkt)
 {
-    int has_crop = message->codec->record == FLV_RECORD_CROP;
+    int has_crop = message->codec->record_type == FLV_RECORD_CROP;
 
     message->data = pkt->data;
     message->size = pkt->size;
@@ -187,7 +187,7 @@ static int set_payload(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage *messag
     if (!(message->data = m->frame))
         return AVERROR(ENOMEM);
     if (has_crop) {
-        m->frame[0] = track->record->data[0];
+        m->frame[0] = track->extradata->data[0];
         memcpy(m->frame + 1, pkt->data, message->size++);
     } else {
         message->size = (int)ff_flv_units_write(
@@ -299,7 +299,7 @@ static void flv_deinit(AVFormatContext *s)
     FLVMuxer *m = s->priv_data;
 
     for (unsigned i = 0; m->tracks && i < s->nb_streams; i++)
-        av_buffer_unref(&m->tracks[i].record);
+        av_buffer_unref(&m->tracks[i].extradata);
     for (int kind = 0; m->batches && kind < FLV_NB_KINDS; kind++)
         av_bprint_finalize(&m->batches[kind].data, NULL);
     if (m->metadata.str)
@@ -371,10 +371,10 @@ static const AVClass flv_muxer_class = {
 };
 
 /* A stream may be tagged with its codec's legacy id, which is the usual one, or its FourCC. */
-#define LEGACY_TAG(name, kind, legacy_id, fourcc, record, parsing, flags)                         \
+#define LEGACY_TAG(name, kind, legacy_id, fourcc, record_type, parsing, flags)                    \
     { AV_CODEC_ID_##name, (legacy_id) >= 0 && !((flags)&FLV_CODEC_VENDOR) ? (unsigned)(legacy_id) \
                                                                           : AV_BSWAP32C(fourcc) },
-#define FOURCC_TAG(name, kind, legacy_id, fourcc, record, parsing, flags) \
+#define FOURCC_TAG(name, kind, legacy_id, fourcc, record_type, parsing, flags) \
     { AV_CODEC_ID_##name, (fourcc) ? AV_BSWAP32C(fourcc) : (unsigned)(legacy_id) },
 
 static const AVCodecTag codec_tags[] = { FLV_CODECS(LEGACY_TAG)

@@ -55,11 +55,11 @@ typedef struct FLVTime {
 typedef struct FLVMuxTrack {
     AVStream *st;
     FLVMessage message; ///< what all its messages share; codec is NULL for text and data
-    AVBufferRef *record;
+    AVBufferRef *extradata;
     int length_size;
-    int annex_b;           ///< the extradata had start codes
-    int follow_frames;     ///< keyframes may bring a new record
-    int sent_other_record; ///< the first keyframe had its own, after the header had gone
+    int annex_b;              ///< the extradata had start codes
+    int follow_frames;        ///< keyframes may bring new extradata
+    int sent_other_extradata; ///< the first keyframe had its own, after the header had gone
     FLVColor color;
     FLVChannels channels;
 
@@ -125,7 +125,7 @@ int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st);
 int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track);
 /** Take the changes that a packet brings. */
 int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt);
-/** Whether the record is complete enough to be written before any frame has come. */
+/** Whether the extradata is complete enough to be written before any frame has come. */
 int ff_flv_mux_track_is_ready(const FLVMuxTrack *track);
 /** Write one of the track's configuration messages, if it is due. */
 int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVConfigStep step,

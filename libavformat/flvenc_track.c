@@ -7,7 +7,7 @@
 #include "libavcodec/avcodec.h"
 #include "flv_hdr.h"
 #include "flv_nal.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 #include "flv_side_data.h"
 #include "flvenc.h"
 
@@ -109,63 +109,63 @@ static int choose_form(FLVMuxer *m, const AVStream *st, FLVMessage *message)
     return 0;
 }
 
-/* Takes over record, which may be NULL. */
-static void set_record(FLVMuxTrack *track, AVBufferRef *record)
+/* Takes over extradata, which may be NULL. */
+static void set_extradata(FLVMuxTrack *track, AVBufferRef *extradata)
 {
-    if (record && !ff_flv_record_equals(track->record, record->data, record->size)) {
-        FFSWAP(AVBufferRef *, track->record, record);
-        track->length_size = ff_flv_record_length_size(track->message.codec, track->record);
-        track->due[FLV_CONFIG_HEADER] = track->message.codec->record != FLV_RECORD_CROP;
+    if (extradata && !ff_flv_extradata_equals(track->extradata, extradata->data, extradata->size)) {
+        FFSWAP(AVBufferRef *, track->extradata, extradata);
+        track->length_size = ff_flv_extradata_length_size(track->message.codec, track->extradata);
+        track->due[FLV_CONFIG_HEADER] = track->message.codec->record_type != FLV_RECORD_CROP;
     }
-    av_buffer_unref(&record);
+    av_buffer_unref(&extradata);
 }
 
 static int take_extradata(FLVMuxer *m, FLVMuxTrack *track, const uint8_t *data, size_t size)
 {
     const FLVCodec *codec = track->message.codec;
     const AVStream *st    = track->st;
-    AVBufferRef *record;
+    AVBufferRef *extradata;
     int ret;
 
-    if (codec->record == FLV_RECORD_VPX)
+    if (codec->record_type == FLV_RECORD_VPX)
         return 0;
-    if (size > FLV_MAX_RECORD_SIZE)
-        return REFUSE(EINVAL, "its extradata is larger than %d bytes", FLV_MAX_RECORD_SIZE);
-    if ((ret = ff_flv_record_normalize(&record, codec, data, (int)size)) < 0)
+    if (size > FLV_MAX_EXTRADATA_SIZE)
+        return REFUSE(EINVAL, "its extradata is larger than %d bytes", FLV_MAX_EXTRADATA_SIZE);
+    if ((ret = ff_flv_extradata_normalize(&extradata, codec, data, (int)size)) < 0)
         return ret;
     if (codec->flags & FLV_CODEC_NAL)
         track->annex_b = ff_flv_has_start_code(data, (int)size);
-    track->follow_frames = codec->record == FLV_RECORD_AV1 ||
+    track->follow_frames = codec->record_type == FLV_RECORD_AV1 ||
                            (codec->flags & FLV_CODEC_NAL &&
-                            (track->annex_b || !ff_flv_record_is_complete(codec, record)));
-    set_record(track, record);
+                            (track->annex_b || !ff_flv_extradata_is_complete(codec, extradata)));
+    set_extradata(track, extradata);
     return 0;
 }
 
-/* The record for a stream that has no extradata, from its parameters. */
-static int make_record(FLVMuxer *m, FLVMuxTrack *track)
+/* For a stream that has no extradata, from its parameters. */
+static int make_extradata(FLVMuxer *m, FLVMuxTrack *track)
 {
-    AVCodecParameters par = *track->st->codecpar;
-    const FLVCodec *codec = track->message.codec;
-    AVBufferRef *record   = NULL;
-    int ret               = 0;
+    AVCodecParameters par  = *track->st->codecpar;
+    const FLVCodec *codec  = track->message.codec;
+    AVBufferRef *extradata = NULL;
+    int ret                = 0;
 
-    if (codec->record == FLV_RECORD_CROP) {
+    if (codec->record_type == FLV_RECORD_CROP) {
         uint8_t crop = (-par.width & 15) << 4 | (-par.height & 15);
 
-        ret = ff_flv_record_copy(&record, &crop, 1);
-    } else if (codec->record == FLV_RECORD_VPX) {
+        ret = ff_flv_extradata_copy(&extradata, &crop, 1);
+    } else if (codec->record_type == FLV_RECORD_VPX) {
         VPCC vpcc;
 
         if (par.format == AV_PIX_FMT_NONE)
             par.format = AV_PIX_FMT_YUV420P;
         if ((ret = flv_get_vpcc(m->s, &par, track->st->avg_frame_rate, &vpcc)) >= 0)
-            ret = ff_flv_record_make_vpx(&record, &vpcc, &par);
+            ret = ff_flv_extradata_make_vpx(&extradata, &vpcc, &par);
     } else if (codec->kind == FLV_AUDIO) {
-        ret = ff_flv_record_make_audio(&record, codec, par.sample_rate, par.ch_layout.nb_channels,
-                                       par.profile);
+        ret = ff_flv_extradata_make_audio(&extradata, codec, par.sample_rate,
+                                          par.ch_layout.nb_channels, par.profile);
     }
-    set_record(track, record);
+    set_extradata(track, extradata);
     return ret;
 }
 
@@ -218,14 +218,14 @@ int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track)
         ff_flv_channels_from_layout(&track->channels, &par->ch_layout);
     } else {
         ff_flv_color_from_stream(&track->color, st);
-        ff_flv_hdr_from_record(&track->color, codec, par->extradata, par->extradata_size);
+        ff_flv_hdr_from_extradata(&track->color, codec, par->extradata, par->extradata_size);
     }
-    track->due[FLV_CONFIG_HEADER] |= codec->record == FLV_RECORD_EMPTY;
+    track->due[FLV_CONFIG_HEADER] |= codec->record_type == FLV_RECORD_EMPTY;
     track->due[FLV_CONFIG_DETAIL] = 1;
-    if (!track->record &&
-        (codec->record == FLV_RECORD_VPX ||
-         (codec->record == FLV_RECORD_AAC && m->flags & FLV_FLAG_AAC_SEQ_HEADER_DETECT)))
-        return make_record(m, track);
+    if (!track->extradata &&
+        (codec->record_type == FLV_RECORD_VPX ||
+         (codec->record_type == FLV_RECORD_AAC && m->flags & FLV_FLAG_AAC_SEQ_HEADER_DETECT)))
+        return make_extradata(m, track);
     return 0;
 }
 
@@ -233,17 +233,18 @@ int ff_flv_mux_track_is_ready(const FLVMuxTrack *track)
 {
     const FLVCodec *codec = track->message.codec;
 
-    return codec->record <= FLV_RECORD_EMPTY || ff_flv_record_is_complete(codec, track->record);
+    return codec->record_type <= FLV_RECORD_EMPTY ||
+           ff_flv_extradata_is_complete(codec, track->extradata);
 }
 
-/* A new record with another channel count outdates the layout that was sent. */
-static void follow_record(FLVMuxTrack *track)
+/* New extradata with another channel count outdates the layout that was sent. */
+static void follow_extradata(FLVMuxTrack *track)
 {
     AVCodecParameters par = { 0 };
 
-    if (track->message.kind != FLV_AUDIO || !track->record || !track->has_frames)
+    if (track->message.kind != FLV_AUDIO || !track->extradata || !track->has_frames)
         return;
-    ff_flv_record_describe(&par, track->message.codec, track->record);
+    ff_flv_extradata_describe(&par, track->message.codec, track->extradata);
     if (par.ch_layout.nb_channels && par.ch_layout.nb_channels != track->channels.count)
         ff_flv_channels_from_layout(&track->channels, &par.ch_layout);
 }
@@ -272,7 +273,7 @@ static int take_side_data(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
         if (track->due[FLV_CONFIG_HEADER] &&
             (ret = update_stream(track->st->codecpar, data, size)) < 0)
             return ret;
-        follow_record(track);
+        follow_extradata(track);
     }
     ret = ff_flv_changes_from_packet(&track->color, &track->channels, pkt);
     if (track->message.kind == FLV_AUDIO
@@ -290,23 +291,24 @@ static int follow_frame(FLVMuxTrack *track, const AVPacket *pkt)
 {
     const FLVCodec *codec = track->message.codec;
     int header_has_gone   = track->sent[FLV_CONFIG_HEADER] && !track->due[FLV_CONFIG_HEADER];
-    AVBufferRef *record;
+    AVBufferRef *extradata;
     int ret;
 
-    if (track->sent_other_record) {
-        if ((ret = ff_flv_record_from_frame(&record, codec, NULL, pkt->data, pkt->size)) < 0)
+    if (track->sent_other_extradata) {
+        if ((ret = ff_flv_extradata_from_frame(&extradata, codec, NULL, pkt->data, pkt->size)) < 0)
             return ret;
-        track->due[FLV_CONFIG_HEADER] |= !record;
-        av_buffer_unref(&record);
+        track->due[FLV_CONFIG_HEADER] |= !extradata;
+        av_buffer_unref(&extradata);
     }
-    if ((ret = ff_flv_record_from_frame(&record, codec, track->record, pkt->data, pkt->size)) < 0)
+    if ((ret = ff_flv_extradata_from_frame(&extradata, codec, track->extradata, pkt->data,
+                                           pkt->size)) < 0)
         return ret;
-    set_record(track, record);
+    set_extradata(track, extradata);
 
     if (!track->due[FLV_CONFIG_HEADER])
         return 0;
-    track->sent_other_record      = header_has_gone && !track->has_frames;
-    track->due[FLV_CONFIG_HEADER] = !track->sent_other_record;
+    track->sent_other_extradata   = header_has_gone && !track->has_frames;
+    track->due[FLV_CONFIG_HEADER] = !track->sent_other_extradata;
     return 0;
 }
 
@@ -334,9 +336,9 @@ int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt
     }
     if (codec->id == AV_CODEC_ID_AAC && flv_is_adts(pkt->data, pkt->size))
         return REFUSE(EINVAL, "%s", "its frames have ADTS headers; use -bsf:a aac_adtstoasc");
-    if (!track->record && (ret = make_record(m, track)) < 0)
+    if (!track->extradata && (ret = make_extradata(m, track)) < 0)
         return ret;
-    if (!track->record && codec->record > FLV_RECORD_CROP)
+    if (!track->extradata && codec->record_type > FLV_RECORD_CROP)
         av_log(m->s, AV_LOG_WARNING,
                "Stream %d: frames begin before its %s configuration is known\n", st->index,
                avcodec_get_name(codec->id));
@@ -348,13 +350,13 @@ static int write_start(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage message
     uint8_t flac[FLV_FLAC_SPEC];
 
     message.type = FLV_MSG_START;
-    if (message.codec->record == FLV_RECORD_FLAC) {
-        ff_flv_record_wrap_flac(flac, track->record, m->flac_header);
+    if (message.codec->record_type == FLV_RECORD_FLAC) {
+        ff_flv_extradata_wrap_flac(flac, track->extradata, m->flac_header);
         message.data = flac;
         message.size = m->flac_header;
-    } else if (track->record) {
-        message.data = track->record->data;
-        message.size = (int)track->record->size;
+    } else if (track->extradata) {
+        message.data = track->extradata->data;
+        message.size = (int)track->extradata->size;
     }
     return ff_flv_write_message(m, &message, time);
 }

@@ -6,26 +6,27 @@
 
 #include "flv_bitstream.h"
 #include "flv_channels.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 #include "flv_tag.h"
 #include "fuzz.h"
 
 static void parse_data(const FLVMessage *m)
 {
     AVCodecParameters par = { 0 };
-    AVBufferRef *record, *from_frame;
+    AVBufferRef *extradata, *from_frame;
     FLVChannels channels;
 
     ff_flv_channels_read(&channels, m->data, m->size);
-    ff_flv_guess_from_record(m->data, m->size);
+    ff_flv_guess_from_config_record(m->data, m->size);
     ff_flv_guess_from_frame(m->data, m->size);
-    if (!m->codec || ff_flv_record_normalize(&record, m->codec, m->data, m->size) < 0)
+    if (!m->codec || ff_flv_extradata_normalize(&extradata, m->codec, m->data, m->size) < 0)
         return;
-    if (record)
-        ff_flv_record_describe(&par, m->codec, record);
-    ff_flv_frame_is_key(m->codec, m->data, m->size, ff_flv_record_length_size(m->codec, record));
-    ff_flv_record_from_frame(&from_frame, m->codec, record, m->data, m->size);
-    av_buffer_unref(&record);
+    if (extradata)
+        ff_flv_extradata_describe(&par, m->codec, extradata);
+    ff_flv_frame_is_key(m->codec, m->data, m->size,
+                        ff_flv_extradata_length_size(m->codec, extradata));
+    ff_flv_extradata_from_frame(&from_frame, m->codec, extradata, m->data, m->size);
+    av_buffer_unref(&extradata);
     av_buffer_unref(&from_frame);
 }
 
@@ -35,7 +36,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     AVBufferRef *padded;
 
     av_log_set_level(AV_LOG_QUIET);
-    if (!size || ff_flv_record_copy(&padded, data, (int)size) < 0)
+    if (!size || ff_flv_extradata_copy(&padded, data, (int)size) < 0)
         return 0;
     /* The syntax itself must do without padding; FFmpeg's bit readers need it. */
     for (ff_flv_tag_open(&parser, data[0] & 1, data + 1, (int)size - 1);

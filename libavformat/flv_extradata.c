@@ -13,44 +13,44 @@
 #include "avio_internal.h"
 #include "flv_bitstream.h"
 #include "flv_lavf.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 
 #define OPUS_HEAD_SIZE  19
 #define OPUS_MAGIC_SIZE 8
 #define OPUS_RATE       48000
 
-int ff_flv_record_copy(AVBufferRef **record, const uint8_t *data, int size)
+int ff_flv_extradata_copy(AVBufferRef **extradata, const uint8_t *data, int size)
 {
-    *record = av_buffer_allocz(size + AV_INPUT_BUFFER_PADDING_SIZE);
-    if (!*record)
+    *extradata = av_buffer_allocz(size + AV_INPUT_BUFFER_PADDING_SIZE);
+    if (!*extradata)
         return AVERROR(ENOMEM);
-    memcpy((*record)->data, data, size);
-    (*record)->size = size;
+    memcpy((*extradata)->data, data, size);
+    (*extradata)->size = size;
     return 0;
 }
 
-int ff_flv_record_equals(const AVBufferRef *record, const uint8_t *data, size_t size)
+int ff_flv_extradata_equals(const AVBufferRef *extradata, const uint8_t *data, size_t size)
 {
-    return record && record->size == size && !memcmp(record->data, data, size);
+    return extradata && extradata->size == size && !memcmp(extradata->data, data, size);
 }
 
-/* Builds a record from Annex B units or AV1 OBUs. */
-static int build(AVBufferRef **record, const FLVCodec *codec, const uint8_t *data, int size)
+/* Builds a configuration record from Annex B units or AV1 OBUs. */
+static int build(AVBufferRef **extradata, const FLVCodec *codec, const uint8_t *data, int size)
 {
     AVIOContext *pb;
     uint8_t *bytes;
     int ret;
 
     /* FFmpeg's parser never returns from such a header. */
-    if (codec->record == FLV_RECORD_AV1 && ff_flv_av1_timing_is_cut(data, size))
+    if (codec->record_type == FLV_RECORD_AV1 && ff_flv_av1_timing_is_cut(data, size))
         return 0;
     if ((ret = avio_open_dyn_buf(&pb)) < 0)
         return ret;
-    if (codec->record == FLV_RECORD_AVC)
+    if (codec->record_type == FLV_RECORD_AVC)
         ret = ff_isom_write_avcc(pb, data, size);
-    else if (codec->record == FLV_RECORD_HEVC)
+    else if (codec->record_type == FLV_RECORD_HEVC)
         ret = flv_write_hvcc(pb, data, size);
-    else if (codec->record == FLV_RECORD_AV1)
+    else if (codec->record_type == FLV_RECORD_AV1)
         ret = ff_isom_write_av1c(pb, data, size, 1);
     FLV_IF_VVC(else ret = ff_isom_write_vvcc(pb, data, size, 1);)
 
@@ -58,28 +58,29 @@ static int build(AVBufferRef **record, const FLVCodec *codec, const uint8_t *dat
     if (flv_io_error(pb) || ret == AVERROR(ENOMEM))
         ret = AVERROR(ENOMEM);
     else
-        ret = ret >= 0 && size > 0 ? ff_flv_record_copy(record, bytes, size) : 0;
+        ret = ret >= 0 && size > 0 ? ff_flv_extradata_copy(extradata, bytes, size) : 0;
     ffio_free_dyn_buf(&pb);
     return ret;
 }
 
-static int normalize_flac(AVBufferRef **record, const uint8_t *data, int size)
+static int normalize_flac(AVBufferRef **extradata, const uint8_t *data, int size)
 {
     int skip = size > 4 && !memcmp(data, "fLaC", 4) ? 4 : 0;
 
     if (size - skip >= FLV_FLAC_SHORT && (AV_RB32(data + skip) & 0x7fffffff) == FLV_FLAC_BARE)
         skip += 4;
-    return size - skip >= FLV_FLAC_BARE ? ff_flv_record_copy(record, data + skip, FLV_FLAC_BARE)
-                                        : 0;
+    return size - skip >= FLV_FLAC_BARE
+               ? ff_flv_extradata_copy(extradata, data + skip, FLV_FLAC_BARE)
+               : 0;
 }
 
-static int normalize_opus(AVBufferRef **record, const uint8_t *data, int size)
+static int normalize_opus(AVBufferRef **extradata, const uint8_t *data, int size)
 {
     uint8_t head[OPUS_HEAD_SIZE + 2 + 255] = "OpusHead";
     uint8_t *body                          = head + OPUS_MAGIC_SIZE;
 
     if (size >= OPUS_HEAD_SIZE && !memcmp(data, head, OPUS_MAGIC_SIZE))
-        return ff_flv_record_copy(record, data, size);
+        return ff_flv_extradata_copy(extradata, data, size);
     if (size < OPUS_HEAD_SIZE - OPUS_MAGIC_SIZE || size > (int)sizeof(head) - OPUS_MAGIC_SIZE ||
         data[0] > 1)
         return 0;
@@ -92,28 +93,28 @@ static int normalize_opus(AVBufferRef **record, const uint8_t *data, int size)
         AV_WL32(body + 4, AV_RB32(data + 4));
         AV_WL16(body + 8, AV_RB16(data + 8));
     }
-    return ff_flv_record_copy(record, head, OPUS_MAGIC_SIZE + size);
+    return ff_flv_extradata_copy(extradata, head, OPUS_MAGIC_SIZE + size);
 }
 
-static int normalize_vpx(AVBufferRef **record, const uint8_t *data, int size)
+static int normalize_vpx(AVBufferRef **extradata, const uint8_t *data, int size)
 {
     uint8_t vpcc[FLV_VPCC_SIZE] = { 1 };
 
     if (size < 8)
         return 0;
     memcpy(vpcc + 4, size >= FLV_VPCC_SIZE ? data + 4 : data, 6);
-    return ff_flv_record_copy(record, vpcc, sizeof(vpcc));
+    return ff_flv_extradata_copy(extradata, vpcc, sizeof(vpcc));
 }
 
-int ff_flv_record_normalize(AVBufferRef **record, const FLVCodec *codec, const uint8_t *data,
-                            int size)
+int ff_flv_extradata_normalize(AVBufferRef **extradata, const FLVCodec *codec, const uint8_t *data,
+                               int size)
 {
     FLVParameterSets sets;
 
-    *record = NULL;
-    if (size <= 0 || size > FLV_MAX_RECORD_SIZE)
+    *extradata = NULL;
+    if (size <= 0 || size > FLV_MAX_EXTRADATA_SIZE)
         return 0;
-    switch (codec->record) {
+    switch (codec->record_type) {
     case FLV_RECORD_NONE:
     case FLV_RECORD_EMPTY:
         return 0;
@@ -121,27 +122,28 @@ int ff_flv_record_normalize(AVBufferRef **record, const FLVCodec *codec, const u
     case FLV_RECORD_HEVC:
     case FLV_RECORD_VVC:
         if (ff_flv_has_start_code(data, size))
-            return build(record, codec, data, size);
-        /* A record with a flawed end is passed on: decoders make do with it. */
-        if (!ff_flv_read_parameter_sets(&sets, codec->record, data, size) && !sets.count)
+            return build(extradata, codec, data, size);
+        /* Extradata with a flawed end is passed on: decoders make do with it. */
+        if (!ff_flv_read_parameter_sets(&sets, codec->record_type, data, size) && !sets.count)
             return 0;
         break;
     case FLV_RECORD_AV1:
-        return build(record, codec, data, size);
+        return build(extradata, codec, data, size);
     case FLV_RECORD_VPX:
-        return normalize_vpx(record, data, size);
+        return normalize_vpx(extradata, data, size);
     case FLV_RECORD_AVS3:
         if (size > 3 && data[0] == 1) /* version, length, sequence header */
-            return ff_flv_record_copy(record, data + 3, FFMIN(size - 3, (int)AV_RB16(data + 1)));
+            return ff_flv_extradata_copy(extradata, data + 3,
+                                         FFMIN(size - 3, (int)AV_RB16(data + 1)));
         break;
     case FLV_RECORD_OPUS:
-        return normalize_opus(record, data, size);
+        return normalize_opus(extradata, data, size);
     case FLV_RECORD_FLAC:
-        return normalize_flac(record, data, size);
+        return normalize_flac(extradata, data, size);
     default:
         break;
     }
-    return ff_flv_record_copy(record, data, size);
+    return ff_flv_extradata_copy(extradata, data, size);
 }
 
 static int same_unit(FLVUnit a, FLVUnit b)
@@ -165,21 +167,22 @@ static int contains(const FLVParameterSets *sets, FLVUnit unit)
     return 0;
 }
 
-static int has_all_sets(enum FLVRecord type, const AVBufferRef *record, const uint8_t *data,
+static int has_all_sets(enum FLVRecordType type, const AVBufferRef *extradata, const uint8_t *data,
                         int size)
 {
     FLVParameterSets wanted, known;
-    int has_all = ff_flv_read_parameter_sets(&wanted, type, record->data, (int)record->size) &&
-                  ff_flv_read_parameter_sets(&known, type, data, size) &&
-                  wanted.length_size == known.length_size;
+    int has_all =
+        ff_flv_read_parameter_sets(&wanted, type, extradata->data, (int)extradata->size) &&
+        ff_flv_read_parameter_sets(&known, type, data, size) &&
+        wanted.length_size == known.length_size;
 
     for (int i = 0; has_all && i < wanted.count; i++)
         has_all = contains(&known, wanted.unit[i]);
     return has_all;
 }
 
-int ff_flv_record_means(const FLVCodec *codec, const AVBufferRef *record, const uint8_t *data,
-                        int size)
+int ff_flv_extradata_means(const FLVCodec *codec, const AVBufferRef *extradata, const uint8_t *data,
+                           int size)
 {
     enum {
         CHANNELS = 9,
@@ -187,18 +190,18 @@ int ff_flv_record_means(const FLVCodec *codec, const AVBufferRef *record, const 
     }; /* of an OpusHead; the delay between them is past */
 
     if (codec->flags & FLV_CODEC_NAL)
-        return has_all_sets(codec->record, record, data, size);
+        return has_all_sets(codec->record_type, extradata, data, size);
     /* What may follow these two bytes announces SBR, which decoders also find by themselves. */
-    if (codec->record == FLV_RECORD_AAC)
-        return size >= 2 && record->size >= 2 && !memcmp(record->data, data, 2);
-    if (codec->record == FLV_RECORD_OPUS)
-        return (int)record->size == size && record->data[CHANNELS] == data[CHANNELS] &&
-               !memcmp(record->data + GAIN, data + GAIN, size - GAIN);
-    return ff_flv_record_equals(record, data, size);
+    if (codec->record_type == FLV_RECORD_AAC)
+        return size >= 2 && extradata->size >= 2 && !memcmp(extradata->data, data, 2);
+    if (codec->record_type == FLV_RECORD_OPUS)
+        return (int)extradata->size == size && extradata->data[CHANNELS] == data[CHANNELS] &&
+               !memcmp(extradata->data + GAIN, data + GAIN, size - GAIN);
+    return ff_flv_extradata_equals(extradata, data, size);
 }
 
-static int from_nal_frame(AVBufferRef **record, const FLVCodec *codec, const AVBufferRef *current,
-                          const uint8_t *data, int size)
+static int from_nal_frame(AVBufferRef **extradata, const FLVCodec *codec,
+                          const AVBufferRef *current, const uint8_t *data, int size)
 {
     FLVParameterSets known, found;
     int roles = 0, is_new = 0, total = 0, ret;
@@ -206,12 +209,12 @@ static int from_nal_frame(AVBufferRef **record, const FLVCodec *codec, const AVB
     uint8_t *units;
     FLVUnit unit;
 
-    ff_flv_read_parameter_sets(&known, codec->record, current ? current->data : NULL,
+    ff_flv_read_parameter_sets(&known, codec->record_type, current ? current->data : NULL,
                                current ? (int)current->size : 0);
     reader      = flv_units(data, size, ff_flv_framing(data, size, known.length_size));
     found.count = 0;
     while (found.count < FLV_MAX_PARAMETER_SETS && ff_flv_unit_next(&reader, &unit)) {
-        enum FLVUnitRole role = ff_flv_unit_role(codec->record, unit);
+        enum FLVUnitRole role = ff_flv_unit_role(codec->record_type, unit);
 
         if (role >= FLV_UNIT_KEY_SLICE)
             break;
@@ -231,33 +234,33 @@ static int from_nal_frame(AVBufferRef **record, const FLVCodec *codec, const AVB
         return AVERROR(ENOMEM);
     for (int i = 0, at = 0; i < found.count; i++)
         at += ff_flv_unit_write(units + at, found.unit[i], FLV_START_CODES);
-    ret = build(record, codec, units, total);
+    ret = build(extradata, codec, units, total);
     av_free(units);
     return ret;
 }
 
-int ff_flv_record_from_frame(AVBufferRef **record, const FLVCodec *codec,
-                             const AVBufferRef *current, const uint8_t *data, int size)
+int ff_flv_extradata_from_frame(AVBufferRef **extradata, const FLVCodec *codec,
+                                const AVBufferRef *current, const uint8_t *data, int size)
 {
     FLVUnit header;
 
-    *record = NULL;
+    *extradata = NULL;
     if (codec->flags & FLV_CODEC_NAL)
-        return from_nal_frame(record, codec, current, data, size);
-    if (codec->record != FLV_RECORD_AV1)
+        return from_nal_frame(extradata, codec, current, data, size);
+    if (codec->record_type != FLV_RECORD_AV1)
         return 0;
 
     header = ff_flv_find_obu(data, size, AV1_OBU_SEQUENCE_HEADER);
-    if (!header.size || header.size > FLV_MAX_RECORD_SIZE)
+    if (!header.size || header.size > FLV_MAX_EXTRADATA_SIZE)
         return 0;
     if (current && same_unit(header, ff_flv_find_obu(current->data + FLV_AV1C_HEADER_SIZE,
                                                      (int)current->size - FLV_AV1C_HEADER_SIZE,
                                                      AV1_OBU_SEQUENCE_HEADER)))
         return 0;
-    return build(record, codec, header.data, header.size);
+    return build(extradata, codec, header.data, header.size);
 }
 
-static int make_opus(AVBufferRef **record, int channels)
+static int make_opus(AVBufferRef **extradata, int channels)
 {
     /* RFC 7845 family 1 for 3 to 8 channels, coupled as libopus does: streams, pairs, mapping */
     static const uint8_t surround[6][10] = {
@@ -270,7 +273,7 @@ static int make_opus(AVBufferRef **record, int channels)
     head[9] = channels;
     AV_WL32(head + 12, OPUS_RATE);
     if (channels <= 2)
-        return ff_flv_record_copy(record, head, OPUS_HEAD_SIZE);
+        return ff_flv_extradata_copy(extradata, head, OPUS_HEAD_SIZE);
 
     head[18] = channels <= 8 ? 1 : 255;
     table[0] = channels;
@@ -278,10 +281,10 @@ static int make_opus(AVBufferRef **record, int channels)
         table[2 + i] = i;
     if (channels <= 8)
         memcpy(table, surround[channels - 3], 2 + channels);
-    return ff_flv_record_copy(record, head, OPUS_HEAD_SIZE + 2 + channels);
+    return ff_flv_extradata_copy(extradata, head, OPUS_HEAD_SIZE + 2 + channels);
 }
 
-static int make_aac(AVBufferRef **record, int sample_rate, int channels, int profile)
+static int make_aac(AVBufferRef **extradata, int sample_rate, int channels, int profile)
 {
     /* HE-AAC is signalled implicitly, as its low-complexity core. */
     int object_type = profile >= 0 && profile < 4 ? profile + 1 : AOT_AAC_LC;
@@ -297,35 +300,38 @@ static int make_aac(AVBufferRef **record, int sample_rate, int channels, int pro
         if (ff_mpeg4audio_sample_rates[index] != sample_rate)
             continue;
         AV_WB16(config, object_type << 11 | index << 7 | FFMIN(channels, 7) << 3);
-        return ff_flv_record_copy(record, config, sizeof(config));
+        return ff_flv_extradata_copy(extradata, config, sizeof(config));
     }
     return 0;
 }
 
-int ff_flv_record_make_audio(AVBufferRef **record, const FLVCodec *codec, int sample_rate,
-                             int channels, int profile)
+int ff_flv_extradata_make_audio(AVBufferRef **extradata, const FLVCodec *codec, int sample_rate,
+                                int channels, int profile)
 {
-    *record = NULL;
+    *extradata = NULL;
     if (channels < 1 || channels > 255)
         return 0;
-    if (codec->record == FLV_RECORD_OPUS)
-        return make_opus(record, channels);
-    return codec->record == FLV_RECORD_AAC ? make_aac(record, sample_rate, channels, profile) : 0;
+    if (codec->record_type == FLV_RECORD_OPUS)
+        return make_opus(extradata, channels);
+    return codec->record_type == FLV_RECORD_AAC
+               ? make_aac(extradata, sample_rate, channels, profile)
+               : 0;
 }
 
-int ff_flv_record_make_blank(AVBufferRef **record, const FLVCodec *codec)
+int ff_flv_extradata_make_blank(AVBufferRef **extradata, const FLVCodec *codec)
 {
     static const uint8_t avcc[7] = { 1, 0, 0, 0, 0xff, 0xe0 }, hvcc[23] = { 1, [21] = 3 },
                          vvcc[2] = { 0xfe };
 
-    if (codec->record == FLV_RECORD_AVC)
-        return ff_flv_record_copy(record, avcc, sizeof(avcc));
-    if (codec->record == FLV_RECORD_HEVC)
-        return ff_flv_record_copy(record, hvcc, sizeof(hvcc));
-    return ff_flv_record_copy(record, vvcc, sizeof(vvcc));
+    if (codec->record_type == FLV_RECORD_AVC)
+        return ff_flv_extradata_copy(extradata, avcc, sizeof(avcc));
+    if (codec->record_type == FLV_RECORD_HEVC)
+        return ff_flv_extradata_copy(extradata, hvcc, sizeof(hvcc));
+    return ff_flv_extradata_copy(extradata, vvcc, sizeof(vvcc));
 }
 
-int ff_flv_record_make_vpx(AVBufferRef **record, const VPCC *vpcc, const AVCodecParameters *par)
+int ff_flv_extradata_make_vpx(AVBufferRef **extradata, const VPCC *vpcc,
+                              const AVCodecParameters *par)
 {
     const uint8_t bytes[FLV_VPCC_SIZE] = {
         1,
@@ -340,26 +346,27 @@ int ff_flv_record_make_vpx(AVBufferRef **record, const VPCC *vpcc, const AVCodec
         par->color_space,
     };
 
-    return ff_flv_record_copy(record, bytes, sizeof(bytes));
+    return ff_flv_extradata_copy(extradata, bytes, sizeof(bytes));
 }
 
-int ff_flv_record_is_complete(const FLVCodec *codec, const AVBufferRef *record)
+int ff_flv_extradata_is_complete(const FLVCodec *codec, const AVBufferRef *extradata)
 {
     FLVParameterSets sets;
 
-    if (!record || !(codec->flags & FLV_CODEC_NAL))
-        return record && (codec->record != FLV_RECORD_AV1 || record->size > FLV_AV1C_HEADER_SIZE);
-    ff_flv_read_parameter_sets(&sets, codec->record, record->data, (int)record->size);
+    if (!extradata || !(codec->flags & FLV_CODEC_NAL))
+        return extradata &&
+               (codec->record_type != FLV_RECORD_AV1 || extradata->size > FLV_AV1C_HEADER_SIZE);
+    ff_flv_read_parameter_sets(&sets, codec->record_type, extradata->data, (int)extradata->size);
     return sets.count > 0;
 }
 
-int ff_flv_record_length_size(const FLVCodec *codec, const AVBufferRef *record)
+int ff_flv_extradata_length_size(const FLVCodec *codec, const AVBufferRef *extradata)
 {
     FLVParameterSets sets;
 
-    if (!record || !(codec->flags & FLV_CODEC_NAL))
+    if (!extradata || !(codec->flags & FLV_CODEC_NAL))
         return 4;
-    ff_flv_read_parameter_sets(&sets, codec->record, record->data, (int)record->size);
+    ff_flv_read_parameter_sets(&sets, codec->record_type, extradata->data, (int)extradata->size);
     return sets.length_size;
 }
 
@@ -378,15 +385,15 @@ static void describe_sound(AVCodecParameters *par, int sample_rate, int channels
     }
 }
 
-void ff_flv_record_describe(AVCodecParameters *par, const FLVCodec *codec,
-                            const AVBufferRef *record)
+void ff_flv_extradata_describe(AVCodecParameters *par, const FLVCodec *codec,
+                               const AVBufferRef *extradata)
 {
-    const uint8_t *data = record->data;
+    const uint8_t *data = extradata->data;
     MPEG4AudioConfig aac;
 
-    switch (codec->record) {
+    switch (codec->record_type) {
     case FLV_RECORD_AAC:
-        if (avpriv_mpeg4audio_get_config2(&aac, data, (int)record->size, 1, NULL) >= 0)
+        if (avpriv_mpeg4audio_get_config2(&aac, data, (int)extradata->size, 1, NULL) >= 0)
             describe_sound(par, aac.ext_sample_rate ? aac.ext_sample_rate : aac.sample_rate,
                            aac.channels);
         break;
@@ -401,7 +408,7 @@ void ff_flv_record_describe(AVCodecParameters *par, const FLVCodec *codec,
         break;
     case FLV_RECORD_VPX:
         par->color_range = data[6] & 1 ? AVCOL_RANGE_JPEG : AVCOL_RANGE_MPEG;
-        /* Placeholder records leave these 0, which is reserved. */
+        /* Placeholders leave these 0, which is reserved. */
         if (data[7] && data[8] && av_color_primaries_name(data[7]) &&
             av_color_transfer_name(data[8]) && av_color_space_name(data[9])) {
             par->color_primaries = data[7];
@@ -414,12 +421,12 @@ void ff_flv_record_describe(AVCodecParameters *par, const FLVCodec *codec,
     }
 }
 
-void ff_flv_record_wrap_flac(uint8_t out[FLV_FLAC_SPEC], const AVBufferRef *record,
-                             enum FLVFlacHeader form)
+void ff_flv_extradata_wrap_flac(uint8_t out[FLV_FLAC_SPEC], const AVBufferRef *extradata,
+                                enum FLVFlacHeader form)
 {
     if (form == FLV_FLAC_SPEC)
         bytestream_put_be32(&out, MKBETAG('f', 'L', 'a', 'C'));
     if (form != FLV_FLAC_BARE)
         bytestream_put_be32(&out, 1U << 31 | FLV_FLAC_BARE); /* the last block: STREAMINFO */
-    memcpy(out, record->data, FLV_FLAC_BARE);
+    memcpy(out, extradata->data, FLV_FLAC_BARE);
 }

@@ -6,28 +6,28 @@
 
 #include "check.h"
 #include "flv_bitstream.h"
-#include "flv_record.h"
+#include "flv_extradata.h"
 
 #define BYTES(literal) (const uint8_t *)(literal), (int)sizeof(literal) - 1
 
 static void check_normal_form(enum AVCodecID id, const uint8_t *data, int size,
                               const uint8_t *normal, int normal_size)
 {
-    AVBufferRef *record;
+    AVBufferRef *extradata;
 
-    CHECK_EQUAL(ff_flv_record_normalize(&record, ff_flv_codec_by_id(id), data, size), 0);
-    CHECK(normal_size ? ff_flv_record_equals(record, normal, normal_size) : !record);
-    av_buffer_unref(&record);
+    CHECK_EQUAL(ff_flv_extradata_normalize(&extradata, ff_flv_codec_by_id(id), data, size), 0);
+    CHECK(normal_size ? ff_flv_extradata_equals(extradata, normal, normal_size) : !extradata);
+    av_buffer_unref(&extradata);
 }
 
-TEST(record_flac_in_every_form)
+TEST(extradata_flac_in_every_form)
 {
     uint8_t info[FLV_FLAC_BARE], header[FLV_FLAC_SPEC + 8] = { 0 };
-    AVBufferRef record = { .data = info, .size = sizeof(info) };
+    AVBufferRef extradata = { .data = info, .size = sizeof(info) };
 
     fill_random(info, sizeof(info));
     for (int form = FLV_FLAC_BARE; form <= FLV_FLAC_SPEC; form += 4) {
-        ff_flv_record_wrap_flac(header, &record, form);
+        ff_flv_extradata_wrap_flac(header, &extradata, form);
         check_normal_form(AV_CODEC_ID_FLAC, header, form, info, sizeof(info));
     }
     header[4] = 0; /* more blocks follow */
@@ -37,7 +37,7 @@ TEST(record_flac_in_every_form)
     check_normal_form(AV_CODEC_ID_FLAC, header, 20, NULL, 0);
 }
 
-TEST(record_opus_vpx_and_avs3_in_every_form)
+TEST(extradata_opus_vpx_and_avs3_in_every_form)
 {
 #define OPUS_BODY "\1\2\x38\1\x80\xbb\0\0\0\0\0"
 #define VPCC_BODY "\0\x0a\x82\1\1\1\0\0"
@@ -50,7 +50,7 @@ TEST(record_opus_vpx_and_avs3_in_every_form)
 }
 
 /* Found by fuzzing. */
-TEST(record_av1_cut_in_its_timing_is_refused)
+TEST(extradata_av1_cut_in_its_timing_is_refused)
 {
     static const uint8_t obu[12 + AV_INPUT_BUFFER_PADDING_SIZE] = { 0x0a, 0x0a, 0x97, 0xa2,
                                                                     0x4d, 0xc4, 0x3d, 0x01,
@@ -64,23 +64,23 @@ TEST(record_av1_cut_in_its_timing_is_refused)
     "\0\0\1\x40\1\x0c\1\xff\xff" HEVC_PROFILE "\0\0\1\x44\1\xc1\xff\xff" \
     "\0\0\1\x42\1\1" HEVC_PROFILE
 
-TEST(record_hevc_cut_in_a_picture_set_is_refused)
+TEST(extradata_hevc_cut_in_a_picture_set_is_refused)
 {
     static const uint8_t whole[64 + AV_INPUT_BUFFER_PADDING_SIZE] =
         HEVC_UP_TO_SPS_BODY "\xad\xff\xf0\x58\x40";
     static const uint8_t cut[64 + AV_INPUT_BUFFER_PADDING_SIZE] =
         HEVC_UP_TO_SPS_BODY "\xad\xff\xf0\x40";
     const int start = sizeof(HEVC_UP_TO_SPS_BODY) - 1;
-    AVBufferRef *record;
+    AVBufferRef *extradata;
 
-    CHECK(
-        !ff_flv_record_normalize(&record, ff_flv_codec_by_id(AV_CODEC_ID_HEVC), whole, start + 5) &&
-        record);
-    av_buffer_unref(&record);
+    CHECK(!ff_flv_extradata_normalize(&extradata, ff_flv_codec_by_id(AV_CODEC_ID_HEVC), whole,
+                                      start + 5) &&
+          extradata);
+    av_buffer_unref(&extradata);
     check_normal_form(AV_CODEC_ID_HEVC, cut, start + 4, NULL, 0);
 }
 
-TEST(record_vvc_is_walked)
+TEST(extradata_vvc_is_walked)
 {
     /* Three sublayers with one level, a sub-profile; then a DCI and an SPS. */
     static const char vvcc[] = "\xff\0\x31\x1f\1\2\x33\0\x80\x33\1abcd\0\x10\0\x10\0\0"
@@ -90,7 +90,7 @@ TEST(record_vvc_is_walked)
     CHECK(ff_flv_read_parameter_sets(&sets, FLV_RECORD_VVC, BYTES(vvcc)));
     CHECK(sets.count == 2 && sets.length_size == 4);
     CHECK_EQUAL(ff_flv_unit_role(FLV_RECORD_VVC, sets.unit[1]), FLV_UNIT_SPS);
-    CHECK_EQUAL(ff_flv_guess_from_record(BYTES(vvcc)), AV_CODEC_ID_VVC);
+    CHECK_EQUAL(ff_flv_guess_from_config_record(BYTES(vvcc)), AV_CODEC_ID_VVC);
     CHECK_EQUAL(ff_flv_guess_from_frame(BYTES("\0\0\0\3\0\x79\0")), AV_CODEC_ID_VVC);
     CHECK_EQUAL(ff_flv_guess_from_frame(BYTES("\0\0\1\xb0\x20\x22")), AV_CODEC_ID_AVS3);
 }
