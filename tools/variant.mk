@@ -20,8 +20,8 @@ FFMPEG_LIBRARIES := -L$(TREE)/libavcodec -L$(TREE)/libavutil -Wl,-rpath-link,$(O
 
 NAMES   := $(notdir $(basename $(wildcard libavformat/*.c)))
 MODULES := $(NAMES:%=$(DIR)/libavformat/%.o)
-PATCHED := $(DIR)/host/rtmppkt.o $(DIR)/host/rtmpproto.o
-HOST    := $(filter-out $(foreach o,$(MODULES) $(PATCHED),%/$(notdir $(o))),$(wildcard $(TREE)/libavformat/*.o))
+PATCHED := $(DIR)/patched/rtmppkt.o $(DIR)/patched/rtmpproto.o
+STOCK   := $(filter-out $(foreach o,$(MODULES) $(PATCHED),%/$(notdir $(o))),$(wildcard $(TREE)/libavformat/*.o))
 SONAME  := libavformat.so.$(shell sed -n 's/^libavformat_VERSION_MAJOR=//p' $(TREE)/libavformat/libavformat.version)
 LIBRARY := $(if $(filter plain,$(VARIANT)),$(OUT),$(DIR))/lib/$(SONAME)
 
@@ -45,15 +45,15 @@ $(DIR)/tests/%.o: tests/%.c
 	mkdir -p $(@D)
 	$(COMPILE) $(WARNINGS) -Itests -c $< -o $@
 
-$(DIR)/host/%.o: $(TREE)/libavformat/%.c
+$(DIR)/patched/%.o: $(TREE)/libavformat/%.c
 	mkdir -p $(@D)
 	$(COMPILE) -DHAVE_AV_CONFIG_H -w -fno-sanitize=undefined -c $< -o $@
 
-$(DIR)/all.a: $(MODULES) $(PATCHED) $(HOST)
+$(DIR)/all.a: $(MODULES) $(PATCHED) $(STOCK)
 	rm -f $@
 	ar rcT $@ $^
 
-$(DIR)/lib/$(SONAME): $(MODULES) $(PATCHED) $(HOST)
+$(DIR)/lib/$(SONAME): $(MODULES) $(PATCHED) $(STOCK)
 	mkdir -p $(@D)
 	$(COMPILER) $(FLAGS) -shared -Wl,-soname,$(SONAME) -Wl,-Bsymbolic \
 	    -Wl,--version-script,$(TREE)/libavformat/libavformat.ver -o $@ $^ $(FFMPEG_LIBRARIES) $(EXTRALIBS-avformat)

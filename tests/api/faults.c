@@ -93,7 +93,7 @@ TEST(each_allocation_of_the_demuxer_fails_in_turn)
         ret              = play(&memory, &got);
         unreached        = allocations_left;
         allocations_left = 0;
-        /* The host does without some, and turns a failed seek's code into -1. */
+        /* FFmpeg does without some, and turns a failed seek's code into -1. */
         if (ret >= 0)
             check_same_frames(&got, &whole);
         else
@@ -129,13 +129,13 @@ TEST(each_allocation_of_the_muxer_fails_in_turn)
         ret              = record_again(&memory, NULL);
         unreached        = allocations_left;
         allocations_left = 0;
-        /* The host ignores it if it cannot set the encoder tag, so the frames are compared. */
+        /* FFmpeg ignores it if it cannot set the encoder tag, so the frames are compared. */
         if (ret >= 0) {
             CHECK(read_all(&memory, NULL, &got) == AVERROR_EOF &&
                   read_all(&expected, NULL, &whole) == AVERROR_EOF);
             check_same_frames(&got, &whole);
             for (int i = 0; i < got.count; i++)
-                CHECK_EQUAL(got.packets[i].setup, whole.packets[i].setup);
+                CHECK_EQUAL(got.packets[i].config, whole.packets[i].config);
         } else {
             CHECK(ret == AVERROR(ENOMEM) || ret == AVERROR(EINVAL)); /* from its option parser */
         }

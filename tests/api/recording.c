@@ -42,7 +42,7 @@ AVFormatContext *plan_muxer(const Plan *plan)
 
 int start_muxer(AVFormatContext *out, Memory *memory, const char *options)
 {
-    /* Not as a dictionary, whose entries the host drops silently if memory runs out. */
+    /* Not as a dictionary, whose entries FFmpeg drops silently if memory runs out. */
     int ret = av_set_options_string(out->priv_data, options, "=", ":");
 
     if (ret >= 0 && !(out->pb = memory_open(memory, 1)))
@@ -80,7 +80,7 @@ static int attach_change(AVPacket *pkt, int is_video, int number)
     return ret < 0 ? ret : attach(pkt, AV_PKT_DATA_STRINGS_METADATA, layouts[number & 1], 21);
 }
 
-static void note(Reading *reading, const AVPacket *pkt, int is_video, int track, uint32_t setup)
+static void note(Reading *reading, const AVPacket *pkt, int is_video, int track, uint32_t config)
 {
     CHECK(reading->count < MAX_PACKETS);
     reading->packets[reading->count++] = (Seen){ is_video,
@@ -90,7 +90,7 @@ static void note(Reading *reading, const AVPacket *pkt, int is_video, int track,
                                                  pkt->dts,
                                                  pkt->pos,
                                                  av_adler32_update(1, pkt->data, pkt->size),
-                                                 setup };
+                                                 config };
 }
 
 static int write_frame(AVFormatContext *out, const Plan *plan, AVPacket *pkt, int index, int time,
@@ -150,8 +150,8 @@ int record(Memory *memory, const Plan *plan, Reading *written)
     return FFMIN(ret, 0);
 }
 
-static uint32_t follow_setup(Reading *reading, const AVStream *st, const AVPacket *pkt,
-                             int is_video)
+static uint32_t follow_config(Reading *reading, const AVStream *st, const AVPacket *pkt,
+                              int is_video)
 {
     uint32_t *header = &reading->header[is_video][st->id];
     size_t size;
@@ -181,7 +181,7 @@ int read_packets(AVFormatContext *in, Reading *reading, int count)
         for (int i = 0; i < AV_INPUT_BUFFER_PADDING_SIZE; i++)
             CHECK_EQUAL(pkt->data[pkt->size + i], 0);
         CHECK(pkt->buf->size <= (size_t)(pkt->size + AV_INPUT_BUFFER_PADDING_SIZE) * 5 / 4 + 64);
-        note(reading, pkt, is_video, st->id, follow_setup(reading, st, pkt, is_video));
+        note(reading, pkt, is_video, st->id, follow_config(reading, st, pkt, is_video));
         av_packet_unref(pkt);
     }
     av_packet_free(&pkt);

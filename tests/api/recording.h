@@ -26,7 +26,7 @@ typedef struct Seen {
     int is_video, track, size, flags;
     int64_t dts, pos;
     uint32_t checksum;
-    uint32_t setup; ///< stands for the header and light level in force
+    uint32_t config; ///< stands for the header and light level in force
 } Seen;
 
 typedef struct Reading {

@@ -45,7 +45,7 @@ static void check_continues_from(AVFormatContext *in, int index)
     for (int i = 0; i < got.count; i++) {
         CHECK_EQUAL(got.packets[i].dts, whole.packets[index + i].dts);
         CHECK(same_frame(&got.packets[i], &whole.packets[index + i]));
-        CHECK_EQUAL(got.packets[i].setup, whole.packets[index + i].setup);
+        CHECK_EQUAL(got.packets[i].config, whole.packets[index + i].config);
     }
 }
 

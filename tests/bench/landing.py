@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from support import flv, host, media, web  # noqa: E402
+from support import fftools, flv, media, web  # noqa: E402
 from support.session import BACKWARD, Session  # noqa: E402
 
 # Usual sizes, upright ones, and three that differ in height alone.
@@ -20,8 +20,8 @@ PART_SIZE = 6 << 20
 
 def encode(size, encoder):
     """A sequence header and one second of frames, without parameter sets."""
-    host.ffmpeg(f"-f lavfi -i testsrc2=s={size}:r=2:d=1,noise=alls=12 {encoder} -bf 0 "
-                "-flvflags no_metadata+no_sequence_end clip.flv")
+    fftools.ffmpeg(f"-f lavfi -i testsrc2=s={size}:r=2:d=1,noise=alls=12 {encoder} -bf 0 "
+                   "-flvflags no_metadata+no_sequence_end clip.flv")
     return flv.unpack(Path("clip.flv").read_bytes())
 
 
@@ -42,7 +42,7 @@ def seek_into(outer, inner):
 
 
 def main():
-    host.locate(sys.argv[1])
+    fftools.locate(sys.argv[1])
     print("\n| Codec | Pairs of sizes | Missed | Which | False alarms |\n|---|--:|--:|---|--:|")
     with tempfile.TemporaryDirectory() as directory:
         os.chdir(directory)

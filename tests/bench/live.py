@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from interop.peers import running  # noqa: E402
 from interop.test_servers import nginx  # noqa: E402
-from support import flv, host  # noqa: E402
+from support import fftools, flv  # noqa: E402
 from support.feed import open_live  # noqa: E402
 from support.rtmp import Server, certificate, free_port  # noqa: E402
 
@@ -49,10 +49,10 @@ def medians(measure):
 
 
 def measure_start():
-    host.ffmpeg("-f lavfi -i testsrc2=s=640x360:r=25:d=8 -f lavfi -i anoisesrc=d=8 "
-                "-c:v libx264 -preset veryfast -g 25 -c:a aac clip.flv")
+    fftools.ffmpeg("-f lavfi -i testsrc2=s=640x360:r=25:d=8 -f lavfi -i anoisesrc=d=8 "
+                   "-c:v libx264 -preset veryfast -g 25 -c:a aac clip.flv")
     for title, option in ("H.264 + AAC", ""), ("video only", "-an"), ("audio only", "-vn"):
-        tags = flv.unpack(host.ffmpeg(f"-i clip.flv {option} -c copy -f flv -").stdout)
+        tags = flv.unpack(fftools.ffmpeg(f"-i clip.flv {option} -c copy -f flv -").stdout)
         row(f"Media that opening takes: {title}", [open_live(p / "ffprobe", tags)[1] for p in PROGRAMS],
             "{:.0f} ms")
 
@@ -140,7 +140,7 @@ def measure_cpu():
                 return cpu_seconds(ffmpeg(programs, f"{trust} -i {url} -c copy -f null -"))
             return cpu_seconds(ffmpeg(programs, f"-i load.flv -c copy {trust} -f flv {url}"))
 
-    host.ffmpeg(f"-i {LOAD} -c copy -fs 95M load.flv")
+    fftools.ffmpeg(f"-i {LOAD} -c copy -fs 95M load.flv")
     data, secure = Path("load.flv").read_bytes(), certificate("good")
     with Server(connections=0) as model:
         chunks = {}
@@ -190,14 +190,14 @@ def relay(programs, tags):
 
 def measure_relay():
     """Video alone, since with audio each packet waits in FFmpeg's interleaving for the next."""
-    tags = flv.unpack(host.ffmpeg(f"-i load.flv -t {RELAY_SECONDS} -an -c copy -f flv -").stdout)[:-1]
+    tags = flv.unpack(fftools.ffmpeg(f"-i load.flv -t {RELAY_SECONDS} -an -c copy -f flv -").stdout)[:-1]
     delays, shares = zip(*(relay(programs, tags) for programs in PROGRAMS))
     row("Delay of a picture through a relay", delays, "{:.2f} ms")
     row("Relays of 6 Mbit/s that one core carries", [1 / share for share in shares], "{:.0f}")
 
 
 def main():
-    host.locate(BUILDS[0])
+    fftools.locate(BUILDS[0])
     print(f"\n| Live job (eflv, stock) | {' | '.join(os.path.relpath(build) for build in BUILDS)} |")
     print("|---|" + "---|" * len(BUILDS))
     with tempfile.TemporaryDirectory() as directory, contextlib.chdir(directory):

@@ -1,7 +1,7 @@
 """-err_detect compliant names each departure, with its offset and its rule."""
 from support import flv
 from support.flv import AUDIO, SCRIPT, VIDEO, Tag, amf, pack
-from support.host import Report, ffmpeg
+from support.fftools import Report, ffmpeg
 from support.media import av, save, tags
 from support.runner import each
 
@@ -52,9 +52,9 @@ DEPARTURES = {
 
 @each({words.replace(" ", "_"): words for words in DEPARTURES})
 def test_departure(words):
-    sound = pack(av())
+    valid = pack(av())
     data = pack(av(), [DEPARTURES[words], SILENCE], flags=5)
-    offset = len(sound) + 11 * (words == "PreviousTagSize")
+    offset = len(valid) + 11 * (words == "PreviousTagSize")
     assert any(f"At offset {offset}: " in line and words in line and "[rule: " in line
                for line in Report(data, CHECK).log.splitlines())
     assert Report(data, f"{CHECK}+explode", fails=True).log.count("[rule: ") == 1

@@ -1,7 +1,7 @@
 """Clocks and rates whose labels are wrong: the bitstream and the tags' pace decide."""
 from support import flv, media
 from support.flv import AUDIO, Tag, merge, metadata, pack
-from support.host import Report, decode, ffmpeg, side_data
+from support.fftools import Report, decode, ffmpeg, side_data
 from support.media import X265, encoded, save
 from support.runner import each
 

@@ -2,7 +2,7 @@
 from pathlib import Path
 
 from support import flv, media
-from support.host import Report, decode, ffmpeg
+from support.fftools import Report, decode, ffmpeg
 from support.media import AUDIO_CODECS, VIDEO_CODECS, clip, mux
 from support.runner import each
 

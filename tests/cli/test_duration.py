@@ -3,7 +3,7 @@ import os
 from pathlib import Path
 
 from support.flv import AUDIO, VIDEO, Tag, metadata, pack, shift
-from support.host import FIRST_PACKET, Report, bytes_read, ffmpeg
+from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg
 from support.media import av, finished, looped, recording, save
 from support.runner import each
 from support.web import serve

@@ -1,7 +1,7 @@
 """Frames whose tags are cut, padded or labelled wrongly: the bitstream decides."""
 from support import media
 from support.flv import VIDEO, Tag, nal_units, pack, rewrite, with_legacy_id
-from support.host import Report, decode, ffmpeg
+from support.fftools import Report, decode, ffmpeg
 from support.media import X265, encoded, save, tags
 from support.runner import each
 

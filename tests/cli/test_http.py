@@ -3,7 +3,7 @@ import re
 from pathlib import Path
 
 from support import flv, media
-from support.host import FIRST_PACKET, Report, ffmpeg
+from support.fftools import FIRST_PACKET, Report, ffmpeg
 from support.runner import each
 from support.web import serve
 

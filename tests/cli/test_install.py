@@ -4,7 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
-from support import flv, host, media
+from support import fftools, flv, media
 from support.runner import Skip
 
 from .test_tracks import HDR, color
@@ -16,11 +16,11 @@ class OutputFormat(ctypes.Structure):
 
 
 def tool(*words, env=None, **options):
-    return host.run(words, cwd=host.ROOT, env=dict(os.environ, **(env or {})), **options)
+    return fftools.run(words, cwd=fftools.ROOT, env=dict(os.environ, **(env or {})), **options)
 
 
 def require_dropin():
-    if host.out != host.ROOT / "build" or host.variant != "plain":
+    if fftools.out != fftools.ROOT / "build" or fftools.variant != "plain":
         raise Skip("only the plain drop-in is installed")
 
 
@@ -37,17 +37,17 @@ def files_in(directory):
 
 def check_launcher(prefix):
     media.mux("h264 hevc opus_surround")
-    done = host.run([prefix / "bin/eflv", *"ffprobe -v error -of csv=p=0 -show_entries "
-                     "stream=codec_name out.flv".split()])
+    done = fftools.run([prefix / "bin/eflv", *"ffprobe -v error -of csv=p=0 -show_entries "
+                        "stream=codec_name out.flv".split()])
     assert (done.stdout.split(), done.log) == ([b"h264", b"hevc", b"opus"], "")
-    assert not [path for path, data in files_in(prefix).items() if bytes(host.ROOT) + b"/" in data]
+    assert not [path for path, data in files_in(prefix).items() if bytes(fftools.ROOT) + b"/" in data]
 
 
 def test_the_drop_in_offers_all_that_the_installed_library_does():
     require_dropin()
 
     def symbols(library):
-        listing = host.run(["nm", "-D", "--defined-only", next(library.glob("libavformat.so.*"))]).stdout
+        listing = fftools.run(["nm", "-D", "--defined-only", next(library.glob("libavformat.so.*"))]).stdout
         return {line.split()[-1] for line in listing.splitlines()}
 
     def default_codecs(library):
@@ -56,12 +56,12 @@ def test_the_drop_in_offers_all_that_the_installed_library_does():
         muxers = iter(lambda: lavf.av_muxer_iterate(ctypes.byref(state)) or None, None)
         return {muxer.contents.names[0]: list(muxer.contents.codecs) for muxer in muxers}
 
-    ours, stock = host.out / "lib", host.out / "stock/lib"
+    ours, stock = fftools.out / "lib", fftools.out / "stock/lib"
     assert symbols(ours) == symbols(stock)
     assert default_codecs(ours) == default_codecs(stock) and len(default_codecs(ours)) > 100
     for listing in "-formats", "-protocols", "-version":
-        assert host.ffmpeg(listing).stdout == host.ffmpeg(listing, stock=True).stdout, listing
-    assert "mismatch" not in host.run([host.bin / "ffmpeg", "-i", media.clip("aac")], fails=True).log
+        assert fftools.ffmpeg(listing).stdout == fftools.ffmpeg(listing, stock=True).stdout, listing
+    assert "mismatch" not in fftools.run([fftools.bin / "ffmpeg", "-i", media.clip("aac")], fails=True).log
 
 
 def test_the_launcher_works_away_from_the_checkout_and_uninstalls():
@@ -70,12 +70,12 @@ def test_the_launcher_works_away_from_the_checkout_and_uninstalls():
     assert not files_in("root")
 
 
-def test_a_changed_ffmpeg_is_told():
+def test_a_changed_ffmpeg_is_reported():
     prefix = install()
     facts = prefix / "lib/eflv/built-for"
     facts.write_text(facts.read_text().replace("checksum=", "checksum=1"))
-    assert "eflv --rebuild" in host.run([prefix / "bin/eflv", "true"]).log
-    host.run([prefix / "bin/eflv", "--status"], fails=True)
+    assert "eflv --rebuild" in fftools.run([prefix / "bin/eflv", "true"]).log
+    fftools.run([prefix / "bin/eflv", "--status"], fails=True)
 
 
 def test_the_default_is_set_and_undone_in_another_root():
@@ -83,7 +83,7 @@ def test_the_default_is_set_and_undone_in_another_root():
     Path("root/etc/ld.so.conf.d").mkdir(parents=True)
     Path("root/etc/ld.so.conf").write_text("include /etc/ld.so.conf.d/*.conf\n")
     for option, listed in (("--make-default", True), ("--undo-default", False)):
-        host.run([prefix / "bin/eflv", option], env=dict(os.environ, EFLV_ROOT=f"{Path.cwd()}/root"))
+        fftools.run([prefix / "bin/eflv", option], env=dict(os.environ, EFLV_ROOT=f"{Path.cwd()}/root"))
         assert (b"/opt/e/lib/eflv/libavformat.so" in Path("root/etc/ld.so.cache").read_bytes()) == listed
 
 
@@ -94,11 +94,11 @@ def test_a_stale_default_leaves_the_loader_s_path_until_it_is_current_again():
     Path("root/etc/ld.so.conf").write_text("include /etc/ld.so.conf.d/*.conf\n")
     facts, hook = prefix / "lib/eflv/built-for", Path("root/etc/apt/apt.conf.d/99eflv")
     current, environment = facts.read_text(), dict(os.environ, EFLV_ROOT=f"{Path.cwd()}/root")
-    host.run([prefix / "bin/eflv", "--make-default"], env=environment)
+    fftools.run([prefix / "bin/eflv", "--make-default"], env=environment)
     hook.write_text("""DPkg::Post-Invoke { "'/opt/e/bin/eflv' --check || true"; };""")  # of version 1.0
     for text, listed in (current.replace("checksum=", "checksum=1"), False), (current, True):
         facts.write_text(text)
-        done = host.run([prefix / "bin/eflv", "--after-upgrade"], env=environment)
+        done = fftools.run([prefix / "bin/eflv", "--after-upgrade"], env=environment)
         assert (b"/opt/e/lib/eflv/libavformat.so" in Path("root/etc/ld.so.cache").read_bytes()) == listed
         assert ("eflv --rebuild" in done.log) != listed and "--after-upgrade" in hook.read_text()
 
@@ -108,19 +108,19 @@ def test_the_self_test_passes_the_drop_in_and_fails_stock():
     tool("tools/self-test.sh", "build")
     Path("fake/stock").mkdir(parents=True)
     for link in "fake/bin", "fake/stock/bin":
-        Path(link).symlink_to(host.out / "stock/bin")
+        Path(link).symlink_to(fftools.out / "stock/bin")
     assert "does not load" in tool("tools/self-test.sh", Path("fake").resolve(), fails=True).log
 
 
 def test_the_example_builds_by_pkg_config():
     search = os.pathsep.join([str(install() / "lib/pkgconfig"), os.environ.get("PKG_CONFIG_PATH", "")])
-    host.run(["sh", "-c", f"cc -Wall -Werror '{host.ROOT}/examples/tracks.c' "
-              "$(pkg-config --cflags --libs eflv)"], env=dict(os.environ, PKG_CONFIG_PATH=search))
+    fftools.run(["sh", "-c", f"cc -Wall -Werror '{fftools.ROOT}/examples/tracks.c' "
+                 "$(pkg-config --cflags --libs eflv)"], env=dict(os.environ, PKG_CONFIG_PATH=search))
     media.save(color(HDR), flv.merge(media.tags("hevc"), flv.on_track(media.tags("eac3"), 1)))
-    assert host.run(["./a.out", "in.flv", "copy.flv"]).stdout.decode().splitlines() == [
+    assert fftools.run(["./a.out", "in.flv", "copy.flv"]).stdout.decode().splitlines() == [
         "video track 0: hevc, 96x64, transfer smpte2084, MaxCLL 1200", "audio track 1: eac3, 5.1(side)"]
-    assert b"MaxCLL 1200" in host.run(["./a.out", "copy.flv", "again.flv"]).stdout
-    assert host.decode("again.flv", "v") == host.decode("in.flv", "v")
+    assert b"MaxCLL 1200" in fftools.run(["./a.out", "copy.flv", "again.flv"]).stdout
+    assert fftools.decode("again.flv", "v") == fftools.decode("in.flv", "v")
 
 
 def test_the_package_holds_no_upgrade_back_and_owns_nothing_of_ffmpeg():
@@ -128,16 +128,17 @@ def test_the_package_holds_no_upgrade_back_and_owns_nothing_of_ffmpeg():
     if not shutil.which("dpkg-deb"):
         raise Skip("this is not a Debian system")
     tool("tools/deb.sh")
-    package = next(host.out.glob("eflv_*.deb"))
-    assert not host.run(["dpkg-deb", "-f", package, "Depends", "Pre-Depends", "Breaks", "Conflicts"]).stdout
-    host.run(["dpkg-deb", "-x", package, "root"])
+    package = next(fftools.out.glob("eflv_*.deb"))
+    relations = ["Depends", "Pre-Depends", "Breaks", "Conflicts"]
+    assert not fftools.run(["dpkg-deb", "-f", package, *relations]).stdout
+    fftools.run(["dpkg-deb", "-x", package, "root"])
     assert all("eflv" in str(path) for path in files_in("root"))
     check_launcher(Path("root/usr").resolve())
 
 
 def stock_tree():
-    """The files of the host's source that the modules touch, as they were."""
-    source = host.out / ("dropin/src" if host.out.name == "build" else "src")
+    """The files of FFmpeg's source that the modules touch, as they were."""
+    source = fftools.out / ("dropin/src" if fftools.out.name == "build" else "src")
     names = ["RELEASE", "libavformat/flv.h", *(source / ".eflv/laid").read_text().split(),
              *(line[6:] for line in (source / ".eflv/patch").read_text().splitlines()
                if line.startswith("+++ b/"))]

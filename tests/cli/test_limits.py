@@ -4,7 +4,7 @@ import resource
 import struct
 from pathlib import Path
 
-from support import flv, host
+from support import fftools, flv
 from support.flv import AUDIO, SCRIPT, Tag, amf, pack
 from support.media import save, tags
 from support.runner import each
@@ -87,9 +87,9 @@ def test_within_512_mib_and_10_s(case):
     aac = tags("aac")
     save(aac[:5], case[0](), aac[5:])
     # Instrumented builds reserve terabytes and are many times slower; they run uncapped.
-    done = host.run(host.command("ffprobe", "-nofind_stream_info -count_packets -show_entries "
-                                 "packet=stream_index -of csv in.flv"),
-                    preexec_fn=cap if host.variant == "plain" else None)
+    done = fftools.run(fftools.command("ffprobe", "-nofind_stream_info -count_packets -show_entries "
+                                       "packet=stream_index -of csv in.flv"),
+                       preexec_fn=cap if fftools.variant == "plain" else None)
     kinds = re.findall(r"At offset \d+: (.*)", re.sub(r"(?<!offset )\b\d+", "", done.log))
     assert case[1] in done.log and len(kinds) == len(set(kinds)), done.log[:1000]
 
@@ -98,15 +98,15 @@ def test_false_sizes_are_not_read_again_and_again():
     cut = struct.pack(">II3x", 9 << 24 | 0xffffff, 0) + b"\x23cut"
     save(*([Tag(9, 40 * n, b"\x13" + bytes(3000)), cut, Tag(AUDIO, 40 * n, b"\x3f1234")]
            for n in range(2000)))
-    log = host.Report("in.flv", "-v verbose -nofind_stream_info -flv_fix_timestamps 1", fails=None).log
+    log = fftools.Report("in.flv", "-v verbose -nofind_stream_info -flv_fix_timestamps 1", fails=None).log
     assert int(re.search(r"(\d+) bytes read", log)[1]) < 5 * Path("in.flv").stat().st_size
 
 
 def test_near_misses_from_a_pipe_lose_nothing():
     aac = tags("aac")
-    report = host.Report(pack(aac[:5], near_misses(), aac[5:]), pipe=True,
-                         preexec_fn=cap if host.variant == "plain" else None)
-    assert report.frames() == host.Report(pack(aac)).frames()
+    report = fftools.Report(pack(aac[:5], near_misses(), aac[5:]), pipe=True,
+                            preexec_fn=cap if fftools.variant == "plain" else None)
+    assert report.frames() == fftools.Report(pack(aac)).frames()
 
 
 def test_checkpoints_pin_bounded_memory():
@@ -117,6 +117,6 @@ def test_checkpoints_pin_bounded_memory():
         for n in range(400):
             file.write(Tag(AUDIO, 20 * n, header + b"%04d" % n * 250000).pack()
                        + Tag(AUDIO, 20 * n, b"\xaf\1x").pack())
-    done = host.run(host.command("ffprobe", "-show_entries packet=dts -of csv in.flv"),
-                    preexec_fn=cap if host.variant == "plain" else None)
+    done = fftools.run(fftools.command("ffprobe", "-show_entries packet=dts -of csv in.flv"),
+                       preexec_fn=cap if fftools.variant == "plain" else None)
     assert done.stdout.count(b"packet,") == 400

@@ -5,9 +5,9 @@ import resource
 import socket
 import time
 
-from support import flv, host, live, media
+from support import fftools, flv, live, media
 from support.flv import VIDEO, Tag
-from support.host import Report
+from support.fftools import Report
 from support.live import Player, Publisher, frames, is_frame, is_key, programme, track_of, wait_until
 from support.rtmp import Server, certificate, free_port
 from support.runner import Skip, each
@@ -202,7 +202,7 @@ def test_a_server_that_asks_and_hangs_up_is_followed():
 
 
 def test_a_move_is_made_in_the_foreground_if_no_thread_is_to_be_had():
-    if host.variant not in ("plain", "coverage"):
+    if fftools.variant not in ("plain", "coverage"):
         raise Skip("a sanitizer cannot run with the stack limit that makes threads fail")
     threads, limits = [], resource.getrlimit(resource.RLIMIT_STACK)
     if limits[1] != resource.RLIM_INFINITY:
@@ -258,8 +258,8 @@ def test_the_password_stays_with_its_host(case):
             with Publisher(f"rtmp://me:secret@127.0.0.1:{old.port}/app",
                            f"rtmp_conn=S:token {case[1]}".strip()) as publisher:
                 publisher.send_until(lambda: new.names or "Staying" in publisher.read_log())
-    told = str(new.connects + new.names)
-    assert new.connects and ["user=me" in told, "token" in told] == [case[2]] * 2
+    stated = str(new.connects + new.names)
+    assert new.connects and ["user=me" in stated, "token" in stated] == [case[2]] * 2
 
 
 def test_a_query_after_the_stream_name_stays_with_its_host():
@@ -334,7 +334,7 @@ def test_an_interrupt_ends_the_wait():
 
 
 def test_what_is_kept_for_resuming_is_bounded():
-    if host.variant not in ("plain", "coverage"):
+    if fftools.variant not in ("plain", "coverage"):
         raise Skip("a sanitizer holds on to freed memory")
     frame = Tag(VIDEO, 0, b"\x27\1" + bytes(2**20))
     with Server() as server:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from support import flv
 from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
-from support.host import FIRST_PACKET, Report, bytes_read, ffmpeg
+from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg
 from support.media import av, finished, looped, recording, save, tags
 from support.runner import each
 from support.web import serve

@@ -4,7 +4,7 @@ import struct
 from pathlib import Path
 
 from support import flv, media
-from support.host import Report, ffmpeg
+from support.fftools import Report, ffmpeg
 from support.media import clip
 from support.runner import each
 

@@ -2,13 +2,13 @@
 import re
 from pathlib import Path
 
-from support import flv, host, media
+from support import fftools, flv, media
 from support.flv import merge, metadata, nal_units, pack, rewrite, shift
-from support.host import Report, decode, ffmpeg
+from support.fftools import Report, decode, ffmpeg
 from support.media import av, clip, looped, tags
 from support.runner import each
 
-MANUAL = (host.ROOT / "docs/repair.md").read_text()
+MANUAL = (fftools.ROOT / "docs/repair.md").read_text()
 COMMANDS = re.findall(r"eflv ffmpeg ([^`\n]+)", MANUAL)
 PLAIN = COMMANDS[0]
 # Each row's symptom, and its command.

@@ -3,9 +3,9 @@ import subprocess
 import time
 from pathlib import Path
 
-from support import flv, host, media
+from support import fftools, flv, media
 from support.flv import AUDIO, SCRIPT, VIDEO, Tag
-from support.host import Report, ffmpeg
+from support.fftools import Report, ffmpeg
 from support.rtmp import Server, free_port
 from support.runner import each
 
@@ -38,7 +38,7 @@ def test_a_player_states_what_this_build_can_do():
         play(server.url)
     stated = server.connects[0][0]
     assert {"hvc1", "av01", "vp08", "Opus", "ec-3"} < set(stated["fourCcList"])
-    assert ("vvc1" in stated["fourCcList"]) == (host.major >= 61)
+    assert ("vvc1" in stated["fourCcList"]) == (fftools.major >= 61)
     assert set(stated["fourCcList"]) == {*stated["videoFourCcInfoMap"], *stated["audioFourCcInfoMap"]}
     assert (stated["audioFourCcInfoMap"]["fLaC"], stated["capsEx"], stated["videoFunction"]) == (7, 15, 7)
 
@@ -183,7 +183,7 @@ def test_every_tag_is_published_unchanged():
 def test_listening_states_capabilities_and_takes_every_tag():
     tags, url = odd_tags(), f"rtmp://127.0.0.1:{free_port()}/app"
     arguments = f"-listen 1 -rtmp_enhanced_codecs hvc1 -f data -i {url}/key -map 0 -c copy -f data got.flv"
-    with subprocess.Popen(host.command("ffmpeg", arguments), stderr=subprocess.PIPE) as listener:
+    with subprocess.Popen(fftools.command("ffmpeg", arguments), stderr=subprocess.PIPE) as listener:
         try:
             for _ in range(200):
                 done = ffmpeg(f"-f data -i {media.save(tags)} -map 0 -c copy -f data {url}/key",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from support import flv, media
 from support.flv import SCRIPT, Encoded, Tag, amf, metadata
-from support.host import Report, decode, ffmpeg
+from support.fftools import Report, decode, ffmpeg
 from support.media import av, mux, save, tags
 from support.runner import each
 
@@ -54,7 +54,7 @@ def test_other_encodings_are_converted_on_request(case):
     assert Report("in.flv").log.count("flv_charset") == 1
 
 
-def test_a_wrong_charset_is_told():
+def test_a_wrong_charset_is_reported():
     save([metadata(title=b"a\xffb")], av())
     assert "NONSUCH" in Report("in.flv", "-flv_charset NONSUCH", fails=True).log
     report = Report("in.flv", "-flv_charset GBK")

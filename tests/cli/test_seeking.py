@@ -6,7 +6,7 @@ from pathlib import Path
 
 from support import media
 from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
-from support.host import Report, ffmpeg
+from support.fftools import Report, ffmpeg
 from support.media import finished, looped, recording
 from support.runner import each
 from support.session import BACKWARD, COMPARED, FORWARD, Session

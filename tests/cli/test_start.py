@@ -1,8 +1,8 @@
 """How much of a live stream opening takes, and that it learns what it would from the whole."""
-from support import flv, host, media
+from support import fftools, flv, media
 from support.feed import open_live
 from support.flv import AUDIO, SCRIPT, VIDEO
-from support.host import FIRST_PACKET, Report, ffmpeg
+from support.fftools import FIRST_PACKET, Report, ffmpeg
 from support.runner import each
 
 AT_ONCE_MS = 250
@@ -23,7 +23,7 @@ def restated(tags, **changes):
 
 
 def consumed(tags, flags=None, options=""):
-    streams, ms = open_live(host.bin / "ffprobe", tags, flags, options.split())
+    streams, ms = open_live(fftools.bin / "ffprobe", tags, flags, options.split())
     whole = Report(flv.pack(tags, flags=flags), FIRST_PACKET).streams
     for found in streams + whole:
         for field in UNLIKE_A_FILE:
@@ -85,7 +85,7 @@ def test_frames_are_counted_where_the_evidence_is_lacking(case):
     elif case == "pace_is_uneven":
         tags = [tag for tag in tags if (tag.type, tag.time) != (VIDEO, 120)]
     options = ["-fpsprobesize", "40"] if case == "option" else []
-    assert open_live(host.bin / "ffprobe", tags, options=options)[1] >= 1600
+    assert open_live(fftools.bin / "ffprobe", tags, options=options)[1] >= 1600
 
 
 def test_an_unstated_reorder_delay_is_still_found():

@@ -3,8 +3,8 @@ import re
 import struct
 from pathlib import Path
 
-from support import flv, host, media
-from support.host import Report, decode, ffmpeg
+from support import fftools, flv, media
+from support.fftools import Report, decode, ffmpeg
 from support.media import AUDIO_CODECS, SMALL, SOUND, VIDEO_CODECS, clip, copy_arguments
 from support.runner import Skip, each
 
@@ -112,9 +112,9 @@ def test_formats_protocols_and_symbols_are_stock_s():
         assert (ours.stdout, ours.log) == (stock.stdout, stock.log)
 
     def symbols(directory):
-        library = host.out / directory / f"libavformat.so.{host.major}"
+        library = fftools.out / directory / f"libavformat.so.{fftools.major}"
         return [line.split()[-1] for line in
-                host.run(["nm", "-D", "--defined-only", library]).stdout.splitlines()]
+                fftools.run(["nm", "-D", "--defined-only", library]).stdout.splitlines()]
     assert symbols("lib") == symbols("stock/lib") != []
 
 
@@ -126,7 +126,7 @@ def test_all_of_stock_s_options_are_there_once(topic):
 
 
 def require_enhanced_stock(codec=None):
-    if host.major < (63 if codec == "vvc" else 62):
+    if fftools.major < (63 if codec == "vvc" else 62):
         raise Skip("this version's stock FFmpeg lacks the feature; run with FFMPEG=9.0")
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from support import flv
 from support.flv import VIDEO, metadata, pack, shift
-from support.host import Report, ffmpeg
+from support.fftools import Report, ffmpeg
 from support.media import av, save
 from support.runner import each
 
@@ -81,10 +81,10 @@ def test_repair_smooths_steps_back_and_lone_errors_without_drift():
     written = av()
     for n, error in ((30, -40), (31, -60), (60, 5000000)):
         written[n] = written[n]._replace(time=written[n].time + error)
-    report, sound = Report(pack(written), "-flv_fix_timestamps 1"), Report(pack(av()))
+    report, undamaged = Report(pack(written), "-flv_fix_timestamps 1"), Report(pack(av()))
     for index in (0, 1):
         assert min(steps(report, index)) > 0
-        assert report.column("dts", index)[-1] == sound.column("dts", index)[-1]
+        assert report.column("dts", index)[-1] == undamaged.column("dts", index)[-1]
 
 
 def test_repair_keeps_a_pause_of_one_track():
@@ -93,7 +93,7 @@ def test_repair_keeps_a_pause_of_one_track():
     assert Report(data, "-flv_fix_timestamps 1").frames(1) == Report(data).frames(1)
 
 
-def test_damage_is_told_once_with_offset_and_size():
+def test_damage_is_reported_once_with_offset_and_size():
     written = av()
     report = Report(pack(written[:30], [b"?" * 77], written[30:60], [b"!" * 23], written[60:]))
     assert re.findall(r"(?i)(?:offset (\d+): )?skipped (\d+) bytes", report.log) == \

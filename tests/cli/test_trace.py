@@ -3,7 +3,7 @@ import re
 
 from support import flv, media
 from support.flv import AUDIO, SCRIPT, VIDEO, Tag
-from support.host import Report
+from support.fftools import Report
 from support.runner import each
 
 

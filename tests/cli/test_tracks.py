@@ -2,7 +2,7 @@
 from fractions import Fraction
 
 from support import flv, media
-from support.host import Report, decode, ffmpeg, side_data
+from support.fftools import Report, decode, ffmpeg, side_data
 from support.media import clip, mux, save, tags
 from support.runner import each
 

@@ -1,9 +1,9 @@
 """Forms outside the specification, and changes in mid-stream."""
 import re
 
-from support import flv, host, media
+from support import fftools, flv, media
 from support.flv import AUDIO, VIDEO, Tag, rewrite, shift, with_legacy_id
-from support.host import Report, decode, ffmpeg, side_data
+from support.fftools import Report, decode, ffmpeg, side_data
 from support.media import clip, save, tags
 from support.runner import Skip, each
 
@@ -43,7 +43,7 @@ def test_the_first_keyframe_decides_without_a_record(case):
 
 
 def test_vvc_on_a_host_without_it_is_no_other_codec():
-    if host.major >= 61:
+    if fftools.major >= 61:
         raise Skip("this FFmpeg has VVC")
     written = [Tag(VIDEO, 0, b"\x1e\0\0\0\0\xfe\1\x8f\0\1\0\3\0\x79\0"),
                Tag(VIDEO, 0, b"\x1e\1\0\0\0\0\0\0\3\0\x41\0")]
@@ -103,7 +103,7 @@ def test_a_late_header_is_the_stream_s(name):
     assert decode("out.mkv") == decode(save(written))
 
 
-def test_a_missing_aac_header_is_made_up_from_the_metadata():
+def test_a_missing_aac_header_is_synthesized_from_the_metadata():
     aac = tags("aac_mono", legacy=True)
     ffmpeg(f"-i {save([flv.metadata(audiosamplerate=22050, stereo=False)], aac[1:])} -c copy out.mkv")
     assert decode("out.mkv") == decode(save(aac))

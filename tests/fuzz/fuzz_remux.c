@@ -1,5 +1,5 @@
 /*
- * Fuzzer: the demuxer into the muxer, whose output must be sound tags
+ * Fuzzer: the demuxer into the muxer, whose output must be valid tags
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */

@@ -10,7 +10,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from cli import test_checker, test_tracks  # noqa: E402
-from support import flv, host, media, rtmp, runner  # noqa: E402
+from support import fftools, flv, media, rtmp, runner  # noqa: E402
 
 
 def recordings():
@@ -18,7 +18,7 @@ def recordings():
     def short(tags):
         return flv.rewrite(tags[:7], lambda body: body[:200])
 
-    def sound(tag):
+    def is_valid(tag):
         return isinstance(tag, flv.Tag)
 
     for name in media.RECIPES:
@@ -29,7 +29,7 @@ def recordings():
         tags = media.mux("h264 vp8 vp9 aac opus_surround", f"{options} -metadata:s:1 title=x")
         yield [tag for tag in tags if tag.time < 600 and len(tag.body) < 1500][:40]
     yield test_tracks.color(test_tracks.HDR) + short(media.tags("hevc"))
-    yield list(filter(sound, test_checker.DEPARTURES.values()))
+    yield list(filter(is_valid, test_checker.DEPARTURES.values()))
     yield [flv.call("onTextData", {"text": "x"}),
            flv.Tag(15, 0, b"\0" + flv.amf("onMetaData") + b"\x11\x0a\x1b\1\3a\6\0\3b\x09\3\1\x0a\0\1")]
 
@@ -68,17 +68,17 @@ def seeds(fuzzer):
 
 def fuzz(fuzzer, arguments):
     """A timed run adds to a corpus that is kept; a counted one starts from the seeds alone."""
-    work = host.out / "variants/fuzz"
+    work = fftools.out / "variants/fuzz"
     corpus = Path("corpus") if arguments.runs else work / f"corpus_{fuzzer}"
     corpus.mkdir(exist_ok=True)
     for number, seed in enumerate(seeds(fuzzer)):
         (corpus / f"seed{number}").write_bytes(seed)
     limit = [f"-runs={arguments.runs}", "-seed=1"] if arguments.runs else \
         [f"-max_total_time={arguments.seconds}", "-entropic_scale_per_exec_time=1"]
-    done = host.run([work / f"fuzz_{fuzzer}", corpus, *limit, "-max_len=16384", "-timeout=10",
-                     "-rss_limit_mb=2048", "-malloc_limit_mb=512", f"-artifact_prefix={work}/{fuzzer}-"],
-                    env=dict(host.library_env(), ASAN_OPTIONS="quarantine_size_mb=16"),
-                    timeout=None, fails=None)
+    done = fftools.run([work / f"fuzz_{fuzzer}", corpus, *limit, "-max_len=16384", "-timeout=10",
+                        "-rss_limit_mb=2048", "-malloc_limit_mb=512", f"-artifact_prefix={work}/{fuzzer}-"],
+                       env=dict(fftools.library_env(), ASAN_OPTIONS="quarantine_size_mb=16"),
+                       timeout=None, fails=None)
     assert not done.returncode, done.log[max(0, done.log.find("ERROR") - 300):][:3000] + done.log[-300:]
     return re.search(r"Done (\d+ runs in \d+) second", done.log)[1] + " s"
 
@@ -90,7 +90,7 @@ def main():
     parser.add_argument("--seconds", type=int)
     parser.add_argument("pattern", nargs="?", default="*")
     arguments = parser.parse_intermixed_args()
-    host.locate(arguments.out)
+    fftools.locate(arguments.out)
     names = sorted(path.stem[5:] for path in Path(__file__).parent.glob("fuzz_*.c"))
     runner.main({name: functools.partial(fuzz, name, arguments) for name in names}, arguments.pattern)
 

@@ -6,9 +6,9 @@ import socket
 import subprocess
 import time
 
-from support import host
+from support import fftools
 
-NODE_MODULES = host.ROOT / "build/interop/node_modules"
+NODE_MODULES = fftools.ROOT / "build/interop/node_modules"
 MULTITRACK = "h264 hevc aac opus_surround"
 
 

@@ -6,22 +6,22 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from support import host, runner  # noqa: E402
+from support import fftools, runner  # noqa: E402
 
 
 def install_npm_packages():
-    wanted, directory = Path(__file__).with_name("package.json"), host.ROOT / "build/interop"
+    wanted, directory = Path(__file__).with_name("package.json"), fftools.ROOT / "build/interop"
     stamp = directory / "installed.json"
     if not stamp.exists() or stamp.read_bytes() != wanted.read_bytes():
         print("eflv: installing the npm packages of tests/interop/package.json", flush=True)
         directory.mkdir(exist_ok=True)
         shutil.copy(wanted, directory)
-        host.run("npm install --no-audit --no-fund --ignore-scripts".split(), cwd=directory, timeout=600)
+        fftools.run("npm install --no-audit --no-fund --ignore-scripts".split(), cwd=directory, timeout=600)
         shutil.copy(wanted, stamp)
 
 
 def main():
-    host.locate(sys.argv[1])
+    fftools.locate(sys.argv[1])
     install_npm_packages()
     tests = {}
     for path in sorted(Path(__file__).parent.glob("test_*.py")):

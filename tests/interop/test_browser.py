@@ -7,7 +7,7 @@ import shutil
 import threading
 from pathlib import Path
 
-from support.host import ffmpeg
+from support.fftools import ffmpeg
 from support.media import PICTURE, mux
 from support.runner import each
 

@@ -6,8 +6,8 @@ import re
 import shutil
 from pathlib import Path
 
-from support import host, media
-from support.host import ffmpeg
+from support import fftools, media
+from support.fftools import ffmpeg
 from support.runner import Skip
 
 DEBIAN_PYTHON = "/usr/bin/python3"  # which has Debian's modules
@@ -15,13 +15,13 @@ DEBIAN_PYTHON = "/usr/bin/python3"  # which has Debian's modules
 
 def launch(*words, **options):
     """Video track 0 is H.264 of 96x64, and track 1 HEVC of 64x48; audio is stereo AAC and 5.1 Opus."""
-    if host.out != host.ROOT / "build":
+    if fftools.out != fftools.ROOT / "build":
         raise Skip("the distribution's programs run on the drop-in only")
     if not Path("prefix").exists():
-        host.run(["tools/install.sh", "install"], cwd=host.ROOT,
-                 env=dict(os.environ, DESTDIR="", PREFIX=f"{Path.cwd()}/prefix"))
+        fftools.run(["tools/install.sh", "install"], cwd=fftools.ROOT,
+                    env=dict(os.environ, DESTDIR="", PREFIX=f"{Path.cwd()}/prefix"))
         media.mux("h264 hevc_small aac opus_surround", "-avoid_negative_ts make_zero")
-    return host.run(["prefix/bin/eflv", *words], **options)
+    return fftools.run(["prefix/bin/eflv", *words], **options)
 
 
 def pictures(track):
@@ -50,7 +50,7 @@ def test_vlc():
                   "--start-time 1.25 --no-sout-all --audio-track 1 --no-sout-video "
                   "--sout #transcode{acodec=s16l}:std{access=file,mux=wav,dst=heard.wav} out.flv".split(),
                   env=dict(os.environ, HOME=str(Path.cwd())), **user)
-    heard = host.Report("heard.wav")
+    heard = fftools.Report("heard.wav")
     assert heard.streams[0]["channels"] == 6 and 0.5 < heard.duration < 1.6, done.log
 
 

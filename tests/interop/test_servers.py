@@ -5,8 +5,8 @@ import shutil
 import time
 from pathlib import Path
 
-from support import host, media
-from support.host import Report, decode
+from support import fftools, media
+from support.fftools import Report, decode
 from support.live import wait_until
 from support.rtmp import free_port
 from support.runner import each
@@ -35,10 +35,10 @@ def relay(server, names, options, late, track_0_only):
     port = free_port()
     url = f"rtmp://127.0.0.1:{port}/app/key"
     media.mux(names)
-    publisher = host.command("ffmpeg", f"-readrate 3 -stream_loop 30 -i out.flv -map 0 -c copy {options} "
-                             f"-f flv {url}")
+    publisher = fftools.command("ffmpeg", f"-readrate 3 -stream_loop 30 -i out.flv -map 0 -c copy {options} "
+                                f"-f flv {url}")
     chosen = "-map 0:v:i:0 -map 0:a:i:0" if track_0_only else "-map 0"
-    player = host.command("ffmpeg", f"-i {url} {chosen} -t 4 -c copy -f flv played.flv")
+    player = fftools.command("ffmpeg", f"-i {url} {chosen} -t 4 -c copy -f flv played.flv")
     with server(port), running(publisher if late else player) as first:
         time.sleep(1)
         with running(player if late else publisher) as second:
@@ -74,8 +74,9 @@ def test_a_publisher_and_a_player_go_on_when_the_server_is_killed_and_restarted(
     port = free_port()
     url = f"rtmp://127.0.0.1:{port}/app/key"
     media.save(media.recording(600))
-    publish = host.command("ffmpeg", f"-readrate 3 -i in.flv -map 0 -c copy -reconnect 1 -f flv {url}")
-    play = host.command("ffmpeg", f"-reconnect 1 -i {url} -map 0 -t 30 -c copy -flush_packets 1 played.flv")
+    publish = fftools.command("ffmpeg", f"-readrate 3 -i in.flv -map 0 -c copy -reconnect 1 -f flv {url}")
+    play = fftools.command("ffmpeg", f"-reconnect 1 -i {url} -map 0 -t 30 -c copy -flush_packets 1 "
+                           "played.flv")
     with contextlib.ExitStack() as clients:
         with server(port):
             publisher = clients.enter_context(running(publish))

@@ -4,8 +4,8 @@ import os
 import re
 import shlex
 
-from support import host, media
-from support.host import Report, decode, ffmpeg
+from support import fftools, media
+from support.fftools import Report, decode, ffmpeg
 from support.media import clip, mux
 from support.runner import Skip, each
 
@@ -13,7 +13,7 @@ from .peers import MULTITRACK
 
 
 def gstreamer(pipeline):
-    host.run(["gst-launch-1.0", "-q", *shlex.split(pipeline)], timeout=30)
+    fftools.run(["gst-launch-1.0", "-q", *shlex.split(pipeline)], timeout=30)
 
 
 def test_stock_ffmpeg_plays_track_0_of_a_multitrack_file():
@@ -25,8 +25,8 @@ def test_stock_ffmpeg_plays_track_0_of_a_multitrack_file():
 
 def test_gstreamer_plays_track_0_of_a_multitrack_file():
     mux(MULTITRACK)
-    done = host.run("gst-launch-1.0 -q filesrc location=out.flv ! flvdemux ! fakesink".split(), fails=None,
-                    env=dict(os.environ, GST_DEBUG="flvdemux:2"))
+    done = fftools.run("gst-launch-1.0 -q filesrc location=out.flv ! flvdemux ! fakesink".split(), fails=None,
+                       env=dict(os.environ, GST_DEBUG="flvdemux:2"))
     if re.search("unsupported (video|audio) codec tag", done.log):
         raise Skip("this GStreamer stops at any tag that it does not know")
     check_gstreamer_demuxes()
@@ -58,25 +58,25 @@ def test_we_read_gstreamer_s_flvmux(streamable):
 @each({"plain": "", "index": "-flvflags add_keyframe_index", "reserved": "-flv_reserve_index 900"})
 def test_flvmeta_reads_our_metadata_and_we_read_its(options):
     mux("h264 aac", options)
-    told = json.loads(host.run("flvmeta --dump --json out.flv".split()).stdout)
-    assert told["width"] == 96 and ("keyframes" in told) == bool(options)
-    assert b"\n0 error(s)" in b"\n" + host.run("flvmeta --check out.flv".split(), fails=None).stdout
-    host.run("flvmeta --update out.flv in.flv".split())
+    stated = json.loads(fftools.run("flvmeta --dump --json out.flv".split()).stdout)
+    assert stated["width"] == 96 and ("keyframes" in stated) == bool(options)
+    assert b"\n0 error(s)" in b"\n" + fftools.run("flvmeta --check out.flv".split(), fails=None).stdout
+    fftools.run("flvmeta --update out.flv in.flv".split())
     assert Report("in.flv").frames() == Report("out.flv").frames()
     assert Report("in.flv", "-flv_seek fast -read_intervals 1.2%+#1").column("dts") == [1000]
 
 
 def test_flvmeta_reads_the_track_maps():
     mux(MULTITRACK, "-metadata:s:a:1 language=fra")
-    told = json.loads(host.run("flvmeta --dump --json out.flv".split()).stdout)
-    assert (told["videocodecid"], told["audioTrackIdInfoMap"]["1"]["language"]) == (7, "fra")
+    stated = json.loads(fftools.run("flvmeta --dump --json out.flv".split()).stdout)
+    assert (stated["videocodecid"], stated["audioTrackIdInfoMap"]["1"]["language"]) == (7, "fra")
 
 
 @each({"h264_aac": ("h264 aac", "", "AVC AAC"), "multitrack": (MULTITRACK, "", "AVC AAC"),
        "hevc_12": ("hevc aac", "-flvflags legacy_hevc", "HEVC AAC")})
 def test_mediainfo(case):
     mux(case[0], case[1])
-    tracks = json.loads(host.run("mediainfo --Output=JSON out.flv".split()).stdout)["media"]["track"]
+    tracks = json.loads(fftools.run("mediainfo --Output=JSON out.flv".split()).stdout)["media"]["track"]
     assert [track.get("Format") for track in tracks] == ["Flash Video", *case[2].split()]
     # Version 23 takes a Multitrack tag for Screen Video, and the size from that.
     assert tracks[1]["Width"] == "96" or case[0] == MULTITRACK

@@ -10,7 +10,7 @@ import subprocess
 import threading
 import time
 
-from . import flv, host
+from . import fftools, flv
 from .flv import AUDIO, SCRIPT, VIDEO, Tag
 
 SPEED = 10  # times the real pace
@@ -76,8 +76,8 @@ class Client:
     def __init__(self, mode, url, options, **how):
         self.errors = open(f"client{id(self)}.log", "w+")
         self.process = subprocess.Popen(
-            [host.out / "variants" / host.variant / "stream", mode, f"{url}/key", options], bufsize=0,
-            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self.errors, env=host.library_env(),
+            [fftools.out / "variants" / fftools.variant / "stream", mode, f"{url}/key", options], bufsize=0,
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self.errors, env=fftools.library_env(),
             **how)
 
     def __enter__(self):

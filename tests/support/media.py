@@ -3,7 +3,7 @@ import functools
 import os
 from pathlib import Path
 
-from . import flv, host, vvc
+from . import fftools, flv, vvc
 from .runner import Skip
 
 PICTURE = "-f lavfi -i testsrc2=s=96x64:r=10:d=2 -g 5"
@@ -35,7 +35,7 @@ AUDIO_CODECS = ("aac", "mp3", "opus", "flac", "ac3", "eac3")
 
 
 def cached(name, make):
-    path = host.out / "variants/media" / name
+    path = fftools.out / "variants/media" / name
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         make(f"{path}.{os.getpid()}")
@@ -45,13 +45,13 @@ def cached(name, make):
 
 def make_vvc(path):
     Path("clip.vvc").write_bytes(vvc.stream(20))
-    host.ffmpeg(f"-r 10 -i clip.vvc -c copy -bsf:v setts=ts=N/10/TB -f mp4 {path}", stock=True)
+    fftools.ffmpeg(f"-r 10 -i clip.vvc -c copy -bsf:v setts=ts=N/10/TB -f mp4 {path}", stock=True)
 
 
 def clip(name):
     if name != "vvc":
-        return cached(name, lambda path: host.ffmpeg(f"{RECIPES[name]} {path}", stock=True))
-    if host.major < 61:
+        return cached(name, lambda path: fftools.ffmpeg(f"{RECIPES[name]} {path}", stock=True))
+    if fftools.major < 61:
         raise Skip("this FFmpeg has no VVC")
     return cached(name, make_vvc)
 
@@ -64,15 +64,15 @@ def copy_arguments(*names):
 
 def mux(names, options=""):
     """Copies clips or files into out.flv, and returns its tags."""
-    host.ffmpeg(f"{copy_arguments(*names.split())} {options} out.flv")
+    fftools.ffmpeg(f"{copy_arguments(*names.split())} {options} out.flv")
     return flv.unpack(Path("out.flv").read_bytes())
 
 
 def tags(name, legacy=False):
     """A clip as a sequence header and frames, beginning at time 0."""
     flags = "no_metadata+no_sequence_end" + ("" if legacy else "+force_fourcc")
-    return flv.unpack(host.ffmpeg(f"-i {clip(name)} -c copy -avoid_negative_ts make_zero -flvflags "
-                                  f"{flags} -flv_channel_config never -f flv -").stdout)
+    return flv.unpack(fftools.ffmpeg(f"-i {clip(name)} -c copy -avoid_negative_ts make_zero -flvflags "
+                                     f"{flags} -flv_channel_config never -f flv -").stdout)
 
 
 def av():
@@ -122,7 +122,7 @@ def finished(written, duration, size_error=0, index=False):
 
 def encoded(encoder, source=PICTURE):
     """A header and frames in the layout of legacy AVC."""
-    host.ffmpeg(f"{source} {encoder} -flvflags no_metadata+no_sequence_end+legacy_hevc seed.flv")
+    fftools.ffmpeg(f"{source} {encoder} -flvflags no_metadata+no_sequence_end+legacy_hevc seed.flv")
     return flv.unpack(Path("seed.flv").read_bytes())
 
 

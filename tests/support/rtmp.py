@@ -5,7 +5,7 @@ import ssl
 import struct
 import threading
 
-from . import flv, host
+from . import fftools, flv
 
 COMMAND = 20
 TIMEOUT = 30
@@ -18,8 +18,9 @@ def free_port():
 
 def certificate(name):
     """A server's TLS context. A client that is to trust it is given NAME.pem."""
-    host.run(f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=localhost "
-             f"-addext subjectAltName=DNS:localhost -keyout {name}.key -out {name}.pem".split())
+    fftools.run("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes "
+                "-subj /CN=localhost -addext subjectAltName=DNS:localhost "
+                f"-keyout {name}.key -out {name}.pem".split())
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(f"{name}.pem", f"{name}.key")
     return context
