@@ -1,16 +1,13 @@
 #!/usr/bin/env bash
 # Installs the package in a throwaway Debian root, upgrades libavformat under it, rebuilds and removes it.
 . tools/common.sh
+. tests/support/root.sh
 
-[ "$(id -u)" = 0 ] || die "This needs root, for chroot: sudo make upgrade-test"
-# Mounts in a namespace of our own end with this script.
-[ -n "${IN_NAMESPACE:-}" ] || IN_NAMESPACE=1 exec unshare --mount --propagation private "$0"
+require_root_and_namespace "sudo make upgrade-test"
 
 root=$PWD/build/upgrade-root log=$PWD/build/log/upgrade.log output=$PWD/build/log/upgrade-step.log
 owner=libavformat$(sed 's/.*\.//' build/dropin/stock)
 passed=0 failed=0
-
-inside() { chroot "$root" env -i PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive "$@"; }
 
 # A command inside the root, whose output is kept for says.
 step() {
@@ -34,19 +31,8 @@ check() { # TITLE COMMAND...
 has_eflv() { [[ $(inside ffmpeg -hide_banner -h demuxer=flv) == *flv_seek* ]]; }
 has_stock() { [[ $(inside ffmpeg -hide_banner -h demuxer=flv) == *flv_metadata* ]] && ! has_eflv; }
 
-make_root() {
-    local codename archives
-    codename=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
-    # shellcheck disable=SC2016 # apt expands these
-    archives=$(apt-get indextargets --no-release-info --format 'deb $(REPO_URI) $(RELEASE) main' 'Created-By: Packages' |
-        grep -E " $codename(-updates|-security)? " | sort -u)
-    rm -rf --one-file-system "$root"
-    logged "$log" "debootstrap failed" debootstrap --variant=minbase "$codename" "$root" \
-        "$(awk -v suite="$codename" '$3 == suite { print $2; exit }' <<<"$archives")"
-    echo "$archives" >"$root/etc/apt/sources.list"
-    cp /etc/hosts "$root/etc"
-    mount -t proc proc "$root/proc"
-    ln -sfn /proc/self/fd "$root/dev/fd"
+prepare_root() {
+    make_root "$root" "$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" "$log"
     cp build/eflv_*.deb "$root/eflv.deb"
     step apt-get update && step apt-get install -y --no-install-recommends ffmpeg &&
         step sh -c "cd / && apt-get download $owner && dpkg-deb -R ${owner}_*.deb /repack"
@@ -64,7 +50,7 @@ make_upgrade() { # NUMBER [SOURCE_VERSION]
     sed -i -E "s/$owner \\(= [^)]*\\)/$owner/" "$root/var/lib/dpkg/status"
 }
 
-make_root || die "The root could not be set up (see $log)."
+prepare_root || die "The root could not be set up (see $log)."
 check "the package installs" step apt-get install -y --no-install-recommends /eflv.deb
 check "programs have stock" has_stock
 check "it is made the default" step eflv --make-default
@@ -100,7 +86,6 @@ check "its hook is quiet then" fails says "not found"
 check "stock works without it" has_stock
 check "nothing of it is left" test -z "$(find "$root/etc" "$root/usr" -name '*eflv*')"
 
-umount "$root/proc"
-[ $failed != 0 ] || rm -rf --one-file-system "$root"
+[ $failed != 0 ] || remove_root
 echo "$passed passed, $failed failed"
 [ $failed = 0 ]

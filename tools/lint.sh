@@ -10,7 +10,7 @@ flags=(-std=gnu17 -Wall -Wextra -Werror -Ilibavformat -Itests -isystem "$1" -isy
     -isystem "$1/compat/stdbit" -DHAVE_AV_CONFIG_H)
 
 clang-format --dry-run -Werror "${c_files[@]}"
-shellcheck -x tools/*.sh tests/*.sh fate/*.sh packaging/eflv .ci/run
+shellcheck -x tools/*.sh tests/*.sh tests/support/*.sh fate/*.sh packaging/eflv .ci/run
 flake8 tests tools
 mypy --strict --cache-dir build/mypy tools/*.py
 mypy --strict --cache-dir build/mypy tests/bench/run.py
