@@ -42,7 +42,7 @@ def test_the_first_keyframe_decides_without_a_record(case):
     check_plays_as(name, with_record(with_legacy_id(tags(name), int(codec_id)), b""))
 
 
-def test_vvc_on_a_host_without_it_is_no_other_codec():
+def test_vvc_on_an_ffmpeg_without_it_is_no_other_codec():
     if fftools.major >= 61:
         raise Skip("this FFmpeg has VVC")
     written = [Tag(VIDEO, 0, b"\x1e\0\0\0\0\xfe\1\x8f\0\1\0\3\0\x79\0"),
