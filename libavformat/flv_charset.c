@@ -10,9 +10,14 @@
 #if CONFIG_ICONV
 #include <errno.h>
 #include <iconv.h>
+#elif defined(_WIN32)
+#include <stdlib.h>
+#include <windows.h>
 #endif
 
 #include "libavutil/attributes.h"
+#include "libavutil/avstring.h"
+#include "libavutil/macros.h"
 #include "libavutil/mem.h"
 #include "flv_charset.h"
 
@@ -43,6 +48,96 @@ char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *misfit
         *out = 0;
     }
     iconv_close(converter);
+    return result;
+}
+#elif defined(_WIN32)
+#define MAX_CHARACTER_SIZE 4 /* in GB18030 */
+
+const char ff_flv_charset_advice[] = "name a code page of Windows, as in CP936 or GBK";
+
+/* Those of iconv's names that do not hold the number of their code page. */
+static const struct {
+    const char *names;
+    unsigned code_page;
+} aliases[] = {
+    { "GBK,GB2312,EUC-CN", 936 }, { "GB18030", 54936 },
+    { "BIG5,BIG-5", 950 },        { "SHIFT_JIS,SHIFT-JIS,SJIS", 932 },
+    { "EUC-JP", 20932 },          { "EUC-KR,UHC", 949 },
+    { "TIS-620", 874 },           { "KOI8-R", 20866 },
+    { "KOI8-U", 21866 },          { "LATIN1", 28591 },
+    { "LATIN2", 28592 },          { "LATIN9,LATIN-9", 28605 },
+    { "MACINTOSH", 10000 },       { "UTF-8,UTF8", CP_UTF8 },
+};
+
+/* The number after prefix, or 0 if name is not of that form. */
+static unsigned number_after(const char *name, const char *prefix)
+{
+    const char *digits;
+
+    if (!av_stristart(name, prefix, &digits) || strlen(digits) > 5 ||
+        digits[strspn(digits, "0123456789")])
+        return 0;
+    return strtoul(digits, NULL, 10);
+}
+
+/* Returns 0 if the name is unknown. */
+static unsigned find_code_page(const char *charset)
+{
+    unsigned number;
+
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(aliases); i++)
+        if (av_match_name(charset, aliases[i].names))
+            return aliases[i].code_page;
+    if ((number = number_after(charset, "ISO-8859-")))
+        return number <= 16 ? 28590 + number : 0;
+    if ((number = number_after(charset, "WINDOWS-")))
+        return number;
+    return number_after(charset, "CP");
+}
+
+static int decode(unsigned code_page, const char *in, int size, wchar_t *out)
+{
+    return MultiByteToWideChar(code_page, MB_ERR_INVALID_CHARS, in, size, out, size);
+}
+
+/* Windows can refuse a whole text, but does not say where it is wrong. out has room for text.size.
+ */
+static int decode_by_character(unsigned code_page, FLVAmfString text, wchar_t *out, int *misfits)
+{
+    int length = 0;
+
+    for (int at = 0; at < text.size;) {
+        int size = 0, added = 0;
+
+        while (!added && size < FFMIN(MAX_CHARACTER_SIZE, text.size - at))
+            added = decode(code_page, text.data + at, ++size, out + length);
+        if (!added) {
+            out[length] = 0xfffd;
+            size = added = 1;
+            ++*misfits;
+        }
+        at += size;
+        length += added;
+    }
+    return length;
+}
+
+char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *misfits)
+{
+    unsigned code_page = find_code_page(charset);
+    wchar_t letter, *wide;
+    char *result;
+    int length;
+
+    /* This also fails for code pages with shift states, whose errors Windows cannot report. */
+    if (!code_page || !decode(code_page, "a", 1, &letter))
+        return NULL;
+    if (!(wide = av_malloc_array(text.size + 1, sizeof(*wide))))
+        return NULL;
+    length = decode_by_character(code_page, text, wide, misfits);
+    if ((result = av_mallocz(3 * length + 1)))
+        WideCharToMultiByte(CP_UTF8, 0, wide, length, result, 3 * length, NULL, NULL);
+    av_free(wide);
     return result;
 }
 #else

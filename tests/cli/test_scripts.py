@@ -43,7 +43,9 @@ def test_metadata_makes_no_stream_and_names_no_codec(codec_id):
     assert Report(save([claims], tags("vp9")), "-flv_metadata 1").codecs == ["vp9"]
 
 
-@each({"gbk": ("GBK", "直播回放"), "latin1": ("LATIN1", "Müßig"), "cp1251": ("CP1251", "Эфир")})
+@each({"gbk": ("GBK", "直播回放"), "latin1": ("LATIN1", "Müßig"), "cp1251": ("CP1251", "Эфир"),
+       "gb18030": ("gb18030", "直播\U00020000"), "big5": ("BIG5", "實況"), "sjis": ("SHIFT_JIS", "生放送です"),
+       "euc_kr": ("EUC-KR", "생방송"), "iso": ("ISO-8859-7", "Ζωντανά"), "windows": ("windows-1250", "Żywo")})
 def test_other_encodings_are_converted_on_request(case):
     raw = case[1].encode(case[0])
     save([flv.call("onMetaData", {"title": raw, raw: "é"}), flv.call("onTextData", {"text": raw})],
