@@ -110,12 +110,12 @@ static int complete_target(RTMPConnection *c)
 /* ffurl_write() and ffurl_read() are passed by: an interrupt must not fall inside a tag. */
 static int write_to_protocol(RTMPConnection *c, const uint8_t *data, int size)
 {
-    return c->url->prot->url_write(c->url, data, size);
+    return ff_rtmp_transport_result(c->url->prot->url_write(c->url, data, size));
 }
 
 static int read_from_protocol(RTMPConnection *c, uint8_t *data, int size)
 {
-    return c->url->prot->url_read(c->url, data, size);
+    return ff_rtmp_transport_result(c->url->prot->url_read(c->url, data, size));
 }
 
 static int open_once(RTMPConnection *c, AVDictionary **options)
@@ -127,7 +127,7 @@ static int open_once(RTMPConnection *c, AVDictionary **options)
     c->reads_left = -1;
     if ((ret = make_url_context(c)) < 0)
         return ret;
-    ret   = ffurl_connect(c->url, options);
+    ret   = ff_rtmp_transport_result(ffurl_connect(c->url, options));
     noted = complete_target(c);
     if (ret >= 0 && c->url->flags & AVIO_FLAG_WRITE)
         ret = write_to_protocol(c, unread_file_header, FILE_HEADER_SIZE);
@@ -326,8 +326,8 @@ int ff_rtmp_connection_write(RTMPConnection *c, const RTMPTag *tag)
         ret = AVERROR_EXIT;
     else if (ret == AVERROR_EOF)
         ret = AVERROR(EPIPE);
-    /* Before it closed, the server may have said why, or where to go. */
-    if (ret == AVERROR(EPIPE) || ret == AVERROR(ECONNRESET))
+    /* Before it closed, the server may have said why, or where to go. Schannel reports EIO. */
+    if (ret == AVERROR(EPIPE) || ret == AVERROR(ECONNRESET) || ret == AVERROR(EIO))
         receive_waiting_messages(c);
     return c->error = ret;
 }

@@ -128,7 +128,7 @@ static void note_failed_move(RTMPRoute *route, const RTMPConnection *c, int erro
         return;
     av_log(route->origin.url, route->nb_failures ? AV_LOG_VERBOSE : AV_LOG_WARNING,
            "Staying with the old server%s, since %s failed: %s%s\n", is_final ? "" : " for now",
-           c->target.tc_url, av_err2str(error),
+           c->target.tc_url, rtmp_err2str(error),
            c->target.untrusted ? ". If it needs the password, set rtmp_reconnect_credentials" : "");
     route->nb_failures++;
     route->not_before = av_gettime_relative() + AFTER_FAILURE_USEC;
@@ -280,7 +280,7 @@ static int retry(RTMPRoute *route)
            route->nb_retries != options->reconnect_max_retries) {
         av_log(route->origin.url, AV_LOG_WARNING,
                "The connection has failed: %s. Connecting again in %d s\n",
-               av_err2str(route->error), next_delay(route));
+               rtmp_err2str(route->error), next_delay(route));
         ret = attempt(route, target_to_retry(route), next_delay(route) * (int64_t)AV_TIME_BASE);
         route->nb_retries++;
     }

@@ -16,6 +16,28 @@
 
 #define LINGER_USEC 2000000
 
+int ff_rtmp_transport_result(int result)
+{
+#if HAVE_WINSOCK2_H
+    if (result == -WSAECONNRESET)
+        return AVERROR(ECONNRESET);
+    if (result == -WSAECONNABORTED || result == -WSAESHUTDOWN)
+        return AVERROR(EPIPE);
+#endif
+    return result;
+}
+
+const char *ff_rtmp_transport_error_string(char buf[AV_ERROR_MAX_STRING_SIZE], int error)
+{
+    if (error == AVERROR(ETIMEDOUT))
+        return "Connection timed out";
+    if (error == AVERROR(ECONNREFUSED))
+        return "Connection refused";
+    if (error == AVERROR(ECONNRESET))
+        return "Connection reset by peer";
+    return av_make_error_string(buf, AV_ERROR_MAX_STRING_SIZE, error);
+}
+
 int ff_rtmp_transport_read_now(URLContext *transport, uint8_t *buf, int size)
 {
     int ret;

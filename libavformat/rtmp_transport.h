@@ -7,10 +7,19 @@
 #ifndef AVFORMAT_RTMP_TRANSPORT_H
 #define AVFORMAT_RTMP_TRANSPORT_H
 
+#include "libavutil/error.h"
 #include "url.h"
 
 /** How long one waits before looking again at something that cannot wake one. */
 #define RTMP_TICK_USEC 10000
+
+/** A transport's result, in which Winsock's codes for a closed connection have become POSIX's. */
+int ff_rtmp_transport_result(int result);
+
+/** Like av_make_error_string(), which on Windows has no words for the network's errors. */
+const char *ff_rtmp_transport_error_string(char buf[AV_ERROR_MAX_STRING_SIZE], int error);
+#define rtmp_err2str(error) \
+    ff_rtmp_transport_error_string((char[AV_ERROR_MAX_STRING_SIZE]){ 0 }, error)
 
 /** Like ffurl_read(), but AVERROR(EAGAIN) if nothing has arrived. */
 int ff_rtmp_transport_read_now(URLContext *transport, uint8_t *buf, int size);
