@@ -102,7 +102,14 @@ static void drain_tunnel(URLContext *transport)
 
 static int duplicate_socket(av_unused int fd)
 {
-#if defined(F_DUPFD_CLOEXEC) && !HAVE_WINSOCK2_H
+#if HAVE_WINSOCK2_H
+    WSAPROTOCOL_INFOW info;
+
+    if (WSADuplicateSocketW(fd, GetCurrentProcessId(), &info))
+        return -1;
+    return (int)WSASocketW(FROM_PROTOCOL_INFO, FROM_PROTOCOL_INFO, FROM_PROTOCOL_INFO, &info, 0,
+                           WSA_FLAG_OVERLAPPED);
+#elif defined(F_DUPFD_CLOEXEC)
     return fcntl(fd, F_DUPFD_CLOEXEC, 0);
 #else
     return -1;
