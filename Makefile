@@ -4,6 +4,7 @@
 SERIES := $(if $(findstring /,$(FFMPEG)),,$(filter-out ffmpeg,$(FFMPEG)))
 OUT    := build$(if $(SERIES),/$(SERIES)$(if $(LEAN),-lean))
 TREE   := $(if $(SERIES),$(OUT),build/dropin)/src
+STATIC := $(or $(SERIES),9.0)
 PREFIX ?= /usr/local
 FUZZ_SECONDS ?= 600
 
@@ -14,7 +15,7 @@ export PYTHONDONTWRITEBYTECODE = 1
 variant = $(MAKE) -s -f tools/variant.mk -j$$(getconf _NPROCESSORS_ONLN) OUT=$(OUT) TREE=$(TREE) VARIANT=$(1) $(2)
 
 .PHONY: all demo test sanitize threads coverage fuzz fate interop upgrade-test bench bench-build \
-        lint format install uninstall deb apply unapply clean distclean help
+        windows portable portability lint format install uninstall deb apply unapply clean distclean help
 MAKEFLAGS += --no-print-directory
 .NOTPARALLEL:
 .SILENT:
@@ -66,6 +67,11 @@ upgrade-test: deb ## as root: install, upgrade FFmpeg, rebuild and remove, in a 
 	tools/packages.sh these debootstrap:debootstrap
 	tests/upgrade.sh
 
+portability: ## as root: run the tests under Wine and qemu-user, and on Debian 13; PLATFORMS picks some
+	$(MAKE) all FFMPEG=$(STATIC) LEAN=1
+	tools/packages.sh test
+	ONLY='$(ONLY)' tests/portability.sh build/$(STATIC)-lean $(STATIC) $(PLATFORMS)
+
 # Unless a series is named, the drop-in and FFmpeg 9.0 take turns in one run.
 BENCHED := $(OUT) $(if $(SERIES),,build/9.0)
 
@@ -98,6 +104,12 @@ uninstall: ## remove them
 deb: all ## make a Debian package in build/
 	tools/deb.sh $(SERIES)
 
+windows: ## cross-build self-contained ffmpeg.exe and ffprobe.exe, and a zip, in build/windows
+portable: ## build an ffmpeg and ffprobe that need only the C library, and an archive, in build/portable
+windows portable:
+	tools/build-static.sh $@ $(STATIC)
+	tools/bundle.sh $@
+
 apply: ## lay the modules over your own tree: make apply FFMPEG_SRC=dir
 	tools/apply.sh "$$FFMPEG_SRC"
 
@@ -111,7 +123,7 @@ distclean: ## remove build/ altogether
 	rm -rf build
 
 help: ## list the targets
-	sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
+	sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
 	echo
 	echo 'FFMPEG=5.1, 7.1, 8.1 or 9.0 makes a target use that FFmpeg; LEAN=1 builds only what the tests need.'
 	echo 'FFMPEG_TARBALL=file or FFMPEG_SRC=dir supplies its source.'

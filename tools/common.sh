@@ -43,6 +43,11 @@ require_supported() {
         die "FFmpeg $1 is not supported. Use one of $SUPPORTED_SERIES, as in: make FFMPEG=${SUPPORTED_SERIES##* }"
 }
 
+# What the portable programs have linked in: OpenSSL, zlib, and what those need beyond the C library.
+linked_in_libraries() {
+    pkg-config --static --libs-only-l openssl zlib | tr ' ' '\n' | sed -n 's/^-l//p' | grep -vxE 'dl|m|pthread' | sort -u
+}
+
 # write_wrapper FILE PROGRAM [COMMAND]: FILE runs COMMAND, then PROGRAM on the libraries in ../lib.
 write_wrapper() {
     mkdir -p "$(dirname "$1")"
