@@ -13,12 +13,26 @@ from support.runner import each
 
 from .peers import MULTITRACK, NODE_MODULES, running
 
+# mpegts.js never passes on a frame that is alone in the last piece of a download, and where the
+# network cuts is chance. So the page fetches the file first, and hands it over in one piece.
 PAGE = """<video muted></video><script src="mpegts.js"></script><script>
 const video = document.querySelector("video"), result = {errors: []};
+const download = window.fetch;
+window.fetch = async url => {
+    const whole = new Uint8Array(await (await download(url)).arrayBuffer());
+    return new Response(new ReadableStream({start(body) { body.enqueue(whole); body.close(); }}));
+};
 const player = mpegts.createPlayer({type: "flv", url: "out.flv"});
-const report = () => fetch("/", {method: "POST", body: JSON.stringify({...result,
-    time: video.currentTime, frames: video.getVideoPlaybackQuality().totalVideoFrames,
-    sound: video.webkitAudioDecodedByteCount})});
+const report = () => download("/", {method: "POST", body: JSON.stringify({...result,
+    time: video.currentTime, audio: video.webkitAudioDecodedByteCount})});
+// mpegts.js seeks as it starts, and some frames are then decoded twice. So a second pass is counted.
+const decoded = () => video.getVideoPlaybackQuality().totalVideoFrames;
+video.onended = () => {
+    const before = decoded();
+    video.onended = () => result.frames = decoded() - before;
+    video.currentTime = video.buffered.start(0);
+    video.play();
+};
 player.on(mpegts.Events.MEDIA_INFO, info => result.codecs = [info.videoCodec, info.audioCodec]);
 player.on(mpegts.Events.ERROR, (...error) => result.errors.push(error));
 const isDone = () => CONDITION, deadline = Date.now() + 45000;
@@ -62,10 +76,9 @@ def test_plays(case):
     # shows 17 frames of this one. It does both with stock FFmpeg's files too.
     ffmpeg(f"{PICTURE} -c:v libaom-av1 -usage realtime -cpu-used 8 -lag-in-frames 0 av1.mp4")
     mux(*case)
-    frames = 17 if "av1" in case[0] else 20
-    result = play("video.currentTime > 1.8 && video.webkitAudioDecodedByteCount && "
-                  f"video.getVideoPlaybackQuality().totalVideoFrames >= {frames}")
-    assert result["time"] > 1.8 and result["sound"] and result["frames"] >= frames, result
+    result = play("'frames' in result")
+    assert result["time"] > 1.8 and result["audio"], result
+    assert result["frames"] == (17 if "av1" in case[0] else 20), result
     assert not result["errors"] or case[0] == MULTITRACK  # it reports each tag that it does not know
 
 
