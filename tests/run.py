@@ -37,10 +37,12 @@ def main():
     fftools.locate(sys.argv[1])
     variant = fftools.out / "variants" / sys.argv[2]
     fftools.variant = variant.name
-    if variant.name != "plain":
+    if variant.name in fftools.PLATFORMS:
+        fftools.bin = variant / "bin"
+    elif variant.name != "plain":
         fftools.library_path = f"{variant / 'lib'}:{fftools.library_path}"
     # ThreadSanitizer's library cannot be loaded into the ffmpeg program, which has threads of its own.
-    if variant.name not in ("plain", "threads"):
+    if variant.name not in ("plain", "threads", *fftools.PLATFORMS):
         wrap_programs(variant)
 
     tests = {}

@@ -5,7 +5,11 @@
  */
 
 #define _GNU_SOURCE // NOLINT(bugprone-reserved-identifier): for RTLD_NEXT
+#ifdef _WIN32
+#include <malloc.h>
+#else
 #include <dlfcn.h>
+#endif
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -22,14 +26,34 @@ static const Plan plan = { .videos       = 2,
 static Reading whole, got;
 static int allocations_left; ///< the one that brings this to 0 fails
 
+static int allocation_fails(void)
+{
+    return allocations_left && !--allocations_left;
+}
+
 /* These two are what av_malloc() and av_realloc() call. */
+#ifdef _WIN32
+static void *failing_malloc(size_t size, size_t alignment)
+{
+    return allocation_fails() ? NULL : _aligned_offset_malloc(size, alignment, 0);
+}
+
+static void *failing_realloc(void *ptr, size_t size, size_t alignment)
+{
+    return allocation_fails() ? NULL : _aligned_offset_realloc(ptr, size, alignment, 0);
+}
+
+/* Calls into the C library go through these pointers, which the linker would otherwise import. */
+void *(*__imp__aligned_malloc)(size_t, size_t)          = failing_malloc;
+void *(*__imp__aligned_realloc)(void *, size_t, size_t) = failing_realloc;
+#else
 int posix_memalign(void **memptr, size_t alignment, size_t size)
 {
     static int (*real)(void **, size_t, size_t);
 
     if (!real)
         real = dlsym(RTLD_NEXT, "posix_memalign");
-    return allocations_left && !--allocations_left ? ENOMEM : real(memptr, alignment, size);
+    return allocation_fails() ? ENOMEM : real(memptr, alignment, size);
 }
 
 void *realloc(void *ptr, size_t size)
@@ -38,8 +62,9 @@ void *realloc(void *ptr, size_t size)
 
     if (!real)
         real = dlsym(RTLD_NEXT, "realloc");
-    return allocations_left && !--allocations_left ? NULL : real(ptr, size);
+    return allocation_fails() ? NULL : real(ptr, size);
 }
+#endif
 
 static void add_script(Memory *memory, const char *body, int size)
 {

@@ -36,7 +36,7 @@ def test_annex_b_and_adts_input(codec):
     ffmpeg(f"-i {clip(codec)} -c copy in.ts", stock=True)
     mux("in.ts")
     assert not Report("out.flv", "-err_detect compliant+explode").log
-    assert decode("out.flv") == decode("in.ts", stock=True)
+    assert decode("out.flv") == decode("in.ts")
 
 
 @each({"long_codes": b"\0", "leading_zeros": b"\0\0\0"})

@@ -202,8 +202,8 @@ def test_a_server_that_asks_and_hangs_up_is_followed():
 
 
 def test_a_move_is_made_in_the_foreground_if_no_thread_is_to_be_had():
-    if fftools.variant not in ("plain", "coverage"):
-        raise Skip("a sanitizer cannot run with the stack limit that makes threads fail")
+    if fftools.variant not in ("plain", "coverage", "portable"):
+        raise Skip("a sanitizer or an emulator cannot run with the stack limit that makes threads fail")
     threads, limits = [], resource.getrlimit(resource.RLIMIT_STACK)
     if limits[1] != resource.RLIM_INFINITY:
         raise Skip("the stack limit cannot be raised here, which is what makes threads fail")
@@ -242,6 +242,8 @@ def test_the_rate_of_reconnects_is_bounded():
 
 @each({"plain": (None, False), "untrusted": ("other", False), "trusted": ("good", True)})
 def test_tls_is_kept_and_still_verified(case):
+    if case[0] == "other":
+        fftools.skip_on(["windows"], "Wine's Schannel verifies no certificate")
     contexts = {name: certificate(name) for name in ("good", "other")}
     with Server(tls=contexts.get(case[0])) as new:
         with Server(tls=contexts["good"], on_media=sends_on(new.url)) as old:
@@ -278,6 +280,8 @@ def test_resuming_loses_nothing(kinds):
 
 
 def test_resuming_sends_again_what_was_stuck_in_the_socket():
+    fftools.skip_on(["windows"], "only Linux tells how much is still in a socket")
+
     def stall_and_drop(server):
         wait_until(lambda: len(publisher.sent) > REQUEST_AT + 700)
         server.drop()
@@ -328,14 +332,15 @@ def test_refused_credentials_are_not_tried_again(refusal):
 def test_an_interrupt_ends_the_wait():
     with Server(on_media=after(REQUEST_AT, Server.drop)) as server:
         with Publisher(server.url, "reconnect=1") as publisher:
-            publisher.send_until(lambda: "again in 1 s" in publisher.read_log())
+            publisher.send_until(lambda: "again in 0 s" in publisher.read_log())
+            wait_until(lambda: "again in 1 s" in publisher.read_log())
             publisher.interrupt()
     assert publisher.result == "Immediate exit requested" and "again in 3 s" not in publisher.log
 
 
 def test_what_is_kept_for_resuming_is_bounded():
-    if fftools.variant not in ("plain", "coverage"):
-        raise Skip("a sanitizer holds on to freed memory")
+    if fftools.variant not in ("plain", "coverage", "portable"):
+        raise Skip("a sanitizer or an emulator adds memory of its own")
     frame = Tag(VIDEO, 0, b"\x27\1" + bytes(2**20))
     with Server() as server:
         with Publisher(server.url, "reconnect=1", live.HEADERS + [frame] * 150) as publisher:
@@ -364,7 +369,7 @@ def test_a_slow_server_gets_the_last_data(transport):
     with Server(tls=tls, on_media=slow_and_talkative) as server:
         with Publisher(server.url, "tls_verify=0" * bool(tls), programme(size=500)) as publisher:
             publisher.send(650)
-    assert publisher.result == "Success" and server.received[1:] == publisher.sent[1:]
+    assert publisher.log == "Success\n" and server.received[1:] == publisher.sent[1:]
 
 
 @each({"unset": ("", 1), "10": ("rtmp_flush_interval=10", 10), "25": ("rtmp_flush_interval=25", 25)})

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from support import flv
 from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
-from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg
+from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg, make_input, skip_on
 from support.media import av, finished, looped, recording, save, tags
 from support.runner import each
 from support.web import serve
@@ -111,6 +111,7 @@ def test_raised_limits_find_late_subtitles(way):
 
 def test_raised_limits_do_not_hold_up_a_live_stream():
     """The sender never ends, so opening ends only if it does not wait for 300 s of media."""
+    skip_on(["windows"], "Windows has no FIFOs")
     os.mkfifo("live")
     done = threading.Event()
 
@@ -129,7 +130,7 @@ def test_raised_limits_do_not_hold_up_a_live_stream():
 
 @each("pipe", "http")
 def test_searching_on_costs_no_packet_its_duration(way):
-    ffmpeg("-f lavfi -i testsrc2=s=64x48:r=25:d=4 -f lavfi -i sine=d=4 -c:v flv -c:a libmp3lame seed.flv")
+    make_input("-f lavfi -i testsrc2=s=64x48:r=25:d=4 -f lavfi -i sine=d=4 -c:v flv -c:a libmp3lame seed.flv")
     data = Path("seed.flv").read_bytes()
     with offered(data, way) as (source, piped):
         assert Report(piped or source, pipe=bool(piped)).packets == Report(data, stock=True).packets

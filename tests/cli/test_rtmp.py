@@ -87,8 +87,8 @@ def test_connect_can_be_plain_or_chosen():
        "some": (dict(fourCcList=["hvc1", "Opus", "ec-3"], capsEx=4), ["multitrack", "av01"])})
 def test_publishing_what_the_server_did_not_list_warns_once(case):
     with Server(capabilities=case[0]) as server:
-        log = publish(server.url, SIX, "-t 0.5").log
-    assert [line.split("did not list ")[1].split()[0] for line in log.splitlines()] == case[1]
+        log = ffmpeg(f"{media.copy_arguments(*SIX.split())} -t 0.5 -f flv {server.url}/key").log
+    assert [line.split("did not list ")[-1].split()[0] for line in log.splitlines()] == case[1], log
 
 
 @each({"cached": (500, 0), "same_place": (1000, 0), "next_keyframe": (1500, 0),
@@ -160,8 +160,9 @@ def test_a_player_survives_a_failing_server(case):
 
 def odd_tags():
     """Batches, ModEx, silence and a long string, across the 24-bit limit."""
-    tags = media.mux(SIX, "-flvflags batch_tracks+nano_timestamps -output_ts_offset 16776.3 "
-                     f"-metadata comment={'c' * 70000}")
+    fftools.make_input(f"{media.copy_arguments(*SIX.split())} -flvflags batch_tracks+nano_timestamps "
+                       f"-output_ts_offset 16776.3 -metadata comment={'c' * 70000} out.flv")
+    tags = flv.unpack(Path("out.flv").read_bytes())
     odd = [Tag(VIDEO, 2**24, b"\x97\1ab\x91new1" + bytes(size)) for size in range(118, 126)]
     return flv.merge(tags, odd, [Tag(AUDIO, 2**24, b"")])
 

@@ -2,7 +2,7 @@
 from support import fftools, flv, media
 from support.feed import open_live
 from support.flv import AUDIO, SCRIPT, VIDEO
-from support.fftools import FIRST_PACKET, Report, ffmpeg
+from support.fftools import FIRST_PACKET, Report
 from support.runner import each
 
 AT_ONCE_MS = 250
@@ -13,7 +13,7 @@ UNLIKE_A_FILE = ("duration", "duration_ts", "nb_read_packets")
 def stream(video=X264, audio="-c:a aac", rate=25, seconds=2.5):
     inputs = (f"-f lavfi -i testsrc2=s=128x96:r={rate}:d={seconds} " * bool(video)
               + f"-f lavfi -i sine=r=44100:d={seconds} " * bool(audio))
-    return flv.unpack(ffmpeg(f"{inputs} {video} {audio} -f flv -").stdout)
+    return flv.unpack(fftools.make_input(f"{inputs} {video} {audio} -f flv -").stdout)
 
 
 def restated(tags, **changes):

@@ -6,9 +6,14 @@ import shlex
 import subprocess
 from pathlib import Path
 
+from .runner import Skip
+
 ROOT = Path(__file__).resolve().parents[2]
 out = bin = library_path = major = None
 variant = "plain"
+# As a variant, each is a static build that tests/portability.sh has wrapped. Stock is still this machine's.
+PLATFORMS = ("windows", "portable", "armhf", "arm64", "s390x")
+NO_DECODER_MESSAGE = r"Unsupported codec with id [1-9]\d* for input stream \d+\n"  # ffprobe's, for AV1
 FIRST_PACKET = "-read_intervals %+#1"
 
 
@@ -19,13 +24,22 @@ def locate(directory):
     major = int(next((out / "stock/lib").iterdir()).suffix[1:])
 
 
+def skip_on(platforms, reason):
+    if variant in platforms:
+        raise Skip(reason)
+
+
 def library_env():
     return dict(os.environ, LD_LIBRARY_PATH=library_path)
 
 
 def checked(done, fails=False):
     """A crash or a sanitizer's report is never the failure that a test expects."""
-    done.log = done.stderr.decode(errors="replace")
+    done.log = done.stderr.decode(errors="replace").replace("\r\n", "\n")
+    if variant in PLATFORMS:
+        if "no decoder found for: av1" in done.log:
+            raise Skip("decoding AV1 needs an external library")
+        done.log = re.sub(NO_DECODER_MESSAGE, "", done.log)
     crashed = done.returncode < 0 or done.returncode == 99
     assert not crashed and fails in (None, bool(done.returncode)), \
         f"{shlex.join(map(str, done.args))[:300]} gave {done.returncode}:\n{done.log[-2500:]}"
@@ -44,7 +58,15 @@ def command(program, arguments, stock=False):
 
 
 def ffmpeg(arguments, stock=False, **options):
+    if variant in PLATFORMS and not stock and (encoder := re.search(r"-c:\S+ (lib\S+)", arguments)):
+        raise Skip(f"{encoder[1]} is an external encoder")
     return run(command("ffmpeg", arguments, stock), **options)
+
+
+def make_input(arguments):
+    """Runs an ffmpeg with eflv that has the external encoders: for another platform, this machine's."""
+    words = command("ffmpeg", arguments)
+    return run([out / "bin/ffmpeg", *words[1:]] if variant in PLATFORMS else words)
 
 
 class Report:

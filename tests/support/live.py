@@ -94,7 +94,7 @@ class Client:
                 self.process.kill()
             self.log = self.read_log()
         assert failure or (self.process.returncode in (0, 1) and "Sanitizer" not in self.log), self.log
-        self.result = self.log.rstrip().split("\n")[-1]
+        self.result = self.log.rstrip().split("\n")[-1].replace("I/O", "Input/output")  # as on Windows
 
     def read_log(self):
         with open(self.errors.name) as log:

@@ -122,7 +122,7 @@ def finished(written, duration, size_error=0, index=False):
 
 def encoded(encoder, source=PICTURE):
     """A header and frames in the layout of legacy AVC."""
-    fftools.ffmpeg(f"{source} {encoder} -flvflags no_metadata+no_sequence_end+legacy_hevc seed.flv")
+    fftools.make_input(f"{source} {encoder} -flvflags no_metadata+no_sequence_end+legacy_hevc seed.flv")
     return flv.unpack(Path("seed.flv").read_bytes())
 
 

@@ -6,10 +6,10 @@ import threading
 
 
 @contextlib.contextmanager
-def serve(data, requests=None, answer=lambda number: "range", headers=None):
+def serve(data, requests=None, answer=lambda number: "range", headers=None, tls=None):
     """answer() says what request 1, 2, ... gets: its "range", the "whole" file, a "refusal",
     "silence", its headers and then a "stall", or a "chunked" page that says the link has expired.
-    The requests' offsets are noted in a list."""
+    The requests' offsets are noted in a list. With a TLS context, it serves HTTPS."""
     requests = [] if requests is None else requests
     headers = [] if headers is None else headers
     closing = threading.Event()
@@ -44,9 +44,11 @@ def serve(data, requests=None, answer=lambda number: "range", headers=None):
             pass
 
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_port}/in.flv"
+            yield f"{'https://localhost' if tls else 'http://127.0.0.1'}:{server.server_port}/in.flv"
         finally:
             closing.set()
             server.shutdown()

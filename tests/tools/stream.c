@@ -9,6 +9,7 @@
  * SIGINT is the interrupt. The last line of the log is the error, or "Success".
  */
 
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -67,6 +68,11 @@ int main(int argc, char **argv)
     writes         = !strcmp(argv[1], "write");
     is_main_thread = 1;
     signal(SIGINT, interrupt);
+#ifdef _WIN32
+    setvbuf(stderr, NULL, _IONBF, 0);
+    setmode(STDIN_FILENO, O_BINARY);
+    setmode(STDOUT_FILENO, O_BINARY);
+#endif
 
     ret = avio_open2(&io, argv[2], writes ? AVIO_FLAG_WRITE : AVIO_FLAG_READ, &callback, &options);
     if (ret >= 0 && av_dict_count(options))

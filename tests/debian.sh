@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Follows the README in a bare Debian 13 root: make demo and make test, on a copy of this checkout.
+# ONLY picks tests.
+. tools/common.sh
+. tests/support/root.sh
+
+require_root_and_namespace "sudo make portability"
+tools/packages.sh these debootstrap:debootstrap
+
+log=$PWD/build/log/debian13-root.log
+installed_megabytes() { inside dpkg-query -Wf "\${Installed-Size}\n" | awk '{ sum += $1 } END { print int(sum * 1024 / 1e6) }'; }
+
+make_root "$PWD/build/debian13-root" trixie "$log"
+mkdir "$root/eflv"
+tar --exclude=./build --exclude=./.git -cf - . | tar -C "$root/eflv" -xf -
+logged "$log" "FFmpeg could not be installed in the root" \
+    inside sh -c 'apt-get update && apt-get install -y --no-install-recommends ffmpeg make'
+before=$(installed_megabytes)
+inside make -C /eflv --no-print-directory demo
+say "make demo installed $(($(installed_megabytes) - before)) MB beyond FFmpeg"
+inside make -C /eflv --no-print-directory test ONLY="${ONLY:-}"
+remove_root

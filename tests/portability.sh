@@ -1,0 +1,73 @@
+#!/usr/bin/env bash
+# portability.sh OUT SERIES [PLATFORM...]: runs the tests on other platforms; ONLY picks some.
+# OUT is a native build of that series. Its stock FFmpeg encodes the clips, and is the peer in comparisons.
+. tools/common.sh
+
+out=$1 series=$2
+shift 2
+[ $# != 0 ] || set -- windows portable armhf arm64 s390x debian13
+
+# wrap PLATFORM SUFFIX COMMAND...: gives the tests scripts that run the platform's programs through COMMAND.
+wrap() {
+    local platform=$1 suffix=$2 program script
+    for program in bin/{ffmpeg,ffprobe} tests/{unit,api,packets,stream}; do
+        script=$out/variants/$platform/${program#tests/}
+        mkdir -p "$(dirname "$script")"
+        printf '#!/bin/sh\nexec %s"$@"\n' "$(printf '%q ' env -u LD_LIBRARY_PATH "${@:3}" "$PWD/build/$platform/$program$suffix")" >"$script"
+        chmod +x "$script"
+    done
+}
+
+under_wine() {
+    tools/packages.sh these wine:wine wine64
+    # Wine would offer to download .NET and a browser engine.
+    export WINEPREFIX=$PWD/build/wine WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml,winedbg.exe,winemenubuilder.exe='
+    # A server that outlasts each program spares the next one Wine's start.
+    mkdir -p "$WINEPREFIX"
+    wineserver --persistent >/dev/null 2>&1 || true
+    trap 'wineserver --kill' EXIT
+    logged build/log/wine.log "Wine could not be set up" wine wineboot --init
+    wrap windows .exe wine
+}
+
+under_qemu() { # PLATFORM PROGRAM TRIPLET
+    tools/packages.sh these "qemu-user:$2"
+    wrap "$1" "" "$2" -L "/usr/$3" -E "GCONV_PATH=$PWD/build/$1/root/usr/lib/$3/gconv"
+}
+
+test_on() {
+    [ "$1" != debian13 ] || exec tests/debian.sh
+    tools/build-static.sh "$1" "$series"
+    [[ $1 != windows && $1 != portable ]] || tools/bundle.sh "$1"
+    make -s -f tools/platform.mk -j"$JOBS" PLATFORM="$1"
+    case $1 in
+    windows)  under_wine ;;
+    portable) wrap portable "" ;;
+    armhf)    under_qemu armhf qemu-arm arm-linux-gnueabihf ;;
+    arm64)    under_qemu arm64 qemu-aarch64 aarch64-linux-gnu ;;
+    s390x)    under_qemu s390x qemu-s390x s390x-linux-gnu ;;
+    esac
+    tests/run.py "$out" "$1" ${ONLY:+"$ONLY"}
+}
+
+mkdir -p build/log
+passed=0 failed=0 skipped=0
+for platform; do
+    log=build/log/portability-$platform.log
+    say "testing on $platform (see $log)"
+    # In the background, because a condition would turn off set -e within it.
+    (test_on "$platform") >"$log" 2>&1 &
+    wait $! && status=0 || status=$?
+    if [[ $(grep -E '^[0-9]+ passed, ' "$log" || true) =~ ([0-9]+)\ passed,\ ([0-9]+)\ failed(,\ ([0-9]+))? ]]; then
+        grep '^failed ' "$log" | cut -d: -f1 || true
+        say "$platform: $(grep -E '^[0-9]+ passed, ' "$log")"
+        passed=$((passed + BASH_REMATCH[1])) failed=$((failed + BASH_REMATCH[2])) skipped=$((skipped + ${BASH_REMATCH[4]:-0}))
+        [ "$status" = 0 ] || [ "${BASH_REMATCH[2]}" != 0 ] || failed=$((failed + 1))
+    else
+        tail -n 20 "$log"
+        say "$platform: no test ran, which counts as a failure"
+        failed=$((failed + 1))
+    fi
+done
+echo "$passed passed, $failed failed, $skipped skipped"
+[ $failed = 0 ]
