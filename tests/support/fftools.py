@@ -11,8 +11,10 @@ from .runner import Skip
 ROOT = Path(__file__).resolve().parents[2]
 out = bin = library_path = major = None
 variant = "plain"
+input_options, stock_s_message = [], ""
 # As a variant, each is a static build that tests/portability.sh has wrapped. Stock is still this machine's.
 PLATFORMS = ("windows", "portable", "armhf", "arm64", "s390x")
+OPUS_PARSER_MESSAGE = r"\[opus @ \w+\] Error parsing Opus packet header\.\n( +Last message repeated.*\n)?"
 NO_DECODER_MESSAGE = r"Unsupported codec with id [1-9]\d* for input stream \d+\n"  # ffprobe's, for AV1
 FIRST_PACKET = "-read_intervals %+#1"
 
@@ -22,6 +24,17 @@ def locate(directory):
     out = Path(directory).resolve()
     bin, library_path = out / "bin", str(out / "lib")
     major = int(next((out / "stock/lib").iterdir()).suffix[1:])
+    allow_for_stock()
+
+
+def allow_for_stock():
+    """Two habits of FFmpeg's own, of 7.0 and of 8.0. Each is allowed for only where stock shows it."""
+    global input_options, stock_s_message
+    if re.search(rb"^ V..X.. vvc ", ffmpeg("-decoders", stock=True).stdout, re.M):
+        input_options = ["-strict", "experimental"]
+    ogg = ffmpeg("-f lavfi -i sine=r=48000:d=0.1 -c:a libopus -f ogg -", stock=True, fails=None).stdout
+    if re.search(OPUS_PARSER_MESSAGE, ffmpeg("-i - -f null -", stock=True, input=ogg, fails=None).log):
+        stock_s_message = OPUS_PARSER_MESSAGE
 
 
 def skip_on(platforms, reason):
@@ -36,6 +49,7 @@ def library_env():
 def checked(done, fails=False):
     """A crash or a sanitizer's report is never the failure that a test expects."""
     done.log = done.stderr.decode(errors="replace").replace("\r\n", "\n")
+    done.log = re.sub(stock_s_message, "", done.log)
     if variant in PLATFORMS:
         if "no decoder found for: av1" in done.log:
             raise Skip("decoding AV1 needs an external library")
@@ -52,9 +66,11 @@ def run(words, fails=False, input=b"", timeout=120, **options):
 
 
 def command(program, arguments, stock=False):
-    quiet = ["-nostdin", "-nostats", "-y"] if program == "ffmpeg" else []
-    return [(out / "stock/bin" if stock else bin) / program, "-hide_banner", "-v", "warning",
-            *quiet, *shlex.split(arguments)]
+    words = [(out / "stock/bin" if stock else bin) / program, "-hide_banner", "-v", "warning",
+             *(["-nostdin", "-nostats", "-y"] if program == "ffmpeg" else input_options)]
+    for word in shlex.split(arguments):
+        words += [*input_options, word] if word == "-i" else [word]
+    return words
 
 
 def ffmpeg(arguments, stock=False, **options):
