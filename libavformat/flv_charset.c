@@ -26,7 +26,7 @@
 
 const char ff_flv_charset_advice[] = "`iconv -l` lists those that can";
 
-char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *misfits)
+char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *nb_invalid)
 {
     iconv_t converter = iconv_open("UTF-8", charset);
     size_t in_left = text.size, out_left = 4 * in_left + 4;
@@ -41,7 +41,7 @@ char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *misfit
         out_left -= 3;
         in++;
         in_left--;
-        ++*misfits;
+        ++*nb_invalid;
     }
     if (result) {
         iconv(converter, NULL, NULL, &out, &out_left); /* some hold a letter back for its accent */
@@ -100,9 +100,8 @@ static int decode(unsigned code_page, const char *in, int size, wchar_t *out)
     return MultiByteToWideChar(code_page, MB_ERR_INVALID_CHARS, in, size, out, size);
 }
 
-/* Windows can refuse a whole text, but does not say where it is wrong. out has room for text.size.
- */
-static int decode_by_character(unsigned code_page, FLVAmfString text, wchar_t *out, int *misfits)
+/* Windows does not say where a text is invalid. out has room for text.size characters. */
+static int decode_by_character(unsigned code_page, FLVAmfString text, wchar_t *out, int *nb_invalid)
 {
     int length = 0;
 
@@ -114,7 +113,7 @@ static int decode_by_character(unsigned code_page, FLVAmfString text, wchar_t *o
         if (!added) {
             out[length] = 0xfffd;
             size = added = 1;
-            ++*misfits;
+            ++*nb_invalid;
         }
         at += size;
         length += added;
@@ -122,7 +121,7 @@ static int decode_by_character(unsigned code_page, FLVAmfString text, wchar_t *o
     return length;
 }
 
-char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *misfits)
+char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *nb_invalid)
 {
     unsigned code_page = find_code_page(charset);
     wchar_t letter, *wide;
@@ -134,7 +133,7 @@ char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *misfit
         return NULL;
     if (!(wide = av_malloc_array(text.size + 1, sizeof(*wide))))
         return NULL;
-    length = decode_by_character(code_page, text, wide, misfits);
+    length = decode_by_character(code_page, text, wide, nb_invalid);
     if ((result = av_mallocz(3 * length + 1)))
         WideCharToMultiByte(CP_UTF8, 0, wide, length, result, 3 * length, NULL, NULL);
     av_free(wide);
@@ -144,7 +143,7 @@ char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *misfit
 const char ff_flv_charset_advice[] = "this FFmpeg was built without iconv";
 
 char *ff_flv_charset_to_utf8(av_unused const char *charset, av_unused FLVAmfString text,
-                             av_unused int *misfits)
+                             av_unused int *nb_invalid)
 {
     return NULL;
 }

@@ -13,9 +13,9 @@
 extern const char ff_flv_charset_advice[];
 
 /**
- * @param misfits is raised for each byte that is not valid in charset, and became U+FFFD
+ * @param nb_invalid is raised for each byte that is not valid in charset, and became U+FFFD
  * @return a new string, or NULL if out of memory or if the charset is unknown
  */
-char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *misfits);
+char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *nb_invalid);
 
 #endif /* AVFORMAT_FLV_CHARSET_H */

@@ -19,7 +19,7 @@ enum FLVKind {
     FLV_NB_KINDS,
 };
 
-/** What SequenceStart holds. */
+/** The kind of configuration record that SequenceStart holds. */
 enum FLVRecordType {
     FLV_RECORD_NONE,  ///< there is no SequenceStart
     FLV_RECORD_EMPTY, ///< it is empty; some servers wait for it

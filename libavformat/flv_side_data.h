@@ -24,7 +24,7 @@ void ff_flv_color_from_stream(FLVColor *color, const AVStream *st);
 /** Attach each object that has one of fields. An absent one is attached empty, as a reset. */
 int ff_flv_color_to_packet(AVPacket *pkt, const FLVColor *color, unsigned fields);
 int ff_flv_channels_to_packet(AVPacket *pkt, const FLVChannels *channels);
-/** Update whatever the packet has news of. */
+/** Update each value that the packet's side data carries. */
 int ff_flv_changes_from_packet(FLVColor *color, FLVChannels *channels, const AVPacket *pkt);
 
 #endif /* AVFORMAT_FLV_SIDE_DATA_H */

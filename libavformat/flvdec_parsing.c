@@ -16,7 +16,7 @@ static int is_progressive_sps(FLVUnit unit)
     return ff_avc_decode_sps(&sps, unit.data + 1, unit.size - 1) >= 0 && sps.frame_mbs_only_flag;
 }
 
-static int is_progressive_record(const AVBufferRef *extradata)
+static int is_progressive_extradata(const AVBufferRef *extradata)
 {
     FLVParameterSets sets;
     int progressive =
@@ -66,7 +66,7 @@ void ff_flv_choose_parsing(FLVParsing *parsing, AVStream *st, const FLVTrack *tr
 
     if (parsing->revision != track->revision) {
         parsing->revision    = track->revision;
-        parsing->progressive = is_progressive_record(track->extradata);
+        parsing->progressive = is_progressive_extradata(track->extradata);
     }
     flv_lavf_set_parsing(st, track->codec->parsing);
     if (!is_plain_picture(parsing, track, pkt) || !parsing->progressive ||

@@ -25,12 +25,12 @@ int ff_flv_is_utf8(FLVAmfString text)
 
 int ff_flv_check_charset(const FLVText *t)
 {
-    int misfits = 0;
+    int nb_invalid = 0;
     char *trial;
 
     if (!t->charset)
         return 0;
-    if ((trial = ff_flv_charset_to_utf8(t->charset, (FLVAmfString){ "", 0 }, &misfits))) {
+    if ((trial = ff_flv_charset_to_utf8(t->charset, (FLVAmfString){ "", 0 }, &nb_invalid))) {
         av_free(trial);
         return 0;
     }
@@ -41,7 +41,7 @@ int ff_flv_check_charset(const FLVText *t)
 
 char *ff_flv_decode_text(const FLVText *t, FLVAmfString text, int64_t pos)
 {
-    int misfits = 0;
+    int nb_invalid = 0;
     char *result;
 
     if (!text.size)
@@ -54,8 +54,8 @@ char *ff_flv_decode_text(const FLVText *t, FLVAmfString text, int64_t pos)
             "text is not UTF-8; name its encoding with flv_charset, such as GBK or LATIN1");
         return av_strndup(text.data, text.size);
     }
-    result = ff_flv_charset_to_utf8(t->charset, text, &misfits);
-    if (misfits)
+    result = ff_flv_charset_to_utf8(t->charset, text, &nb_invalid);
+    if (nb_invalid)
         ff_flv_report(t->log, FLV_PROBLEM_CHARSET, pos,
                       "text is neither UTF-8 nor in the flv_charset %s; some of it is replaced",
                       t->charset);

@@ -122,7 +122,7 @@ void ff_rtmp_transport_close(URLContext **transport)
     int fd                    = ffurl_get_file_handle(*transport);
     int duplicate             = fd >= 0 ? duplicate_socket(fd) : -1;
 
-    /* TLS says goodbye only while it closes, so the socket is best kept beyond that. */
+    /* TLS sends close_notify only while it closes, so the socket is best kept beyond that. */
     if (duplicate >= 0) {
         ffurl_closep(transport);
         drain_socket(duplicate, interrupt);
