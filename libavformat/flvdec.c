@@ -257,13 +257,13 @@ static const AVOption options[] = {
     { "flv_full_metadata", "export every member of onMetaData as a tag", OFFSET(metadata.full), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_ignore_prevtag", "draw no conclusion from a wrong PreviousTagSize", OFFSET(cursor_options.ignore_previous_sizes), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_nano_timestamps", "use a time base fine enough for TimestampOffsetNano", OFFSET(streams.nano_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
-    { "flv_fix_timestamps", "close jumps and restarts of the time, keeping tracks in step", OFFSET(cursor_options.fix_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_fix_timestamps", "remove jumps and restarts from the timestamps, shifting all tracks alike", OFFSET(cursor_options.fix_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_inband_headers", "put the current parameter sets before each keyframe", OFFSET(packets.inband_headers), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_charset", "the encoding of script text that is not UTF-8", OFFSET(text.charset), AV_OPT_TYPE_STRING, .flags = VD },
     { "flv_seek", "how to find a place in the file", OFFSET(seeker.mode), AV_OPT_TYPE_INT, .max = FLV_SEEK_FAST, .flags = VD, .unit = "flv_seek" },
-        { "auto", "walk if that is cheap, else bisect and check the landing", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_AUTO }, .flags = VD, .unit = "flv_seek" },
-        { "exact", "walk, meeting every sequence header", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_EXACT }, .flags = VD, .unit = "flv_seek" },
-        { "fast", "bisect wherever times rise", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_FAST }, .flags = VD, .unit = "flv_seek" },
+        { "auto", "as exact if that is cheap, else a binary search with a check for missed sequence headers", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_AUTO }, .flags = VD, .unit = "flv_seek" },
+        { "exact", "read every tag header up to the target", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_EXACT }, .flags = VD, .unit = "flv_seek" },
+        { "fast", "a binary search with no check", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_FAST }, .flags = VD, .unit = "flv_seek" },
     FLV_IF_MISSING_STREAMS_OPTION(
     { "missing_streams", "whether announced tracks have yet to come", OFFSET(opening.missing_streams), AV_OPT_TYPE_INT, .max = 255, .flags = VD | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY })
     { 0 },

@@ -349,7 +349,7 @@ static const AVOption options[] = {
            .unit = "when"),
     OPTION("flv_channel_config", channel_config, INT, "when to write MultichannelConfig",
            .max = FLV_WHEN_NEVER, .unit = "when"),
-    VALUE("when", "auto", FLV_WHEN_AUTO, "on FourCC tracks, when it says something"),
+    VALUE("when", "auto", FLV_WHEN_AUTO, "on FourCC tracks, unless players assume as much"),
     VALUE("when", "always", FLV_WHEN_ALWAYS, "for every codec that has a FourCC"),
     VALUE("when", "never", FLV_WHEN_NEVER, "not at all"),
     OPTION("flv_flac_header", flac_header, INT, "the form of FLAC's sequence header",
