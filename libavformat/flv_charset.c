@@ -39,8 +39,10 @@ char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *nb_inv
            errno != E2BIG && out_left >= 3) {
         out = (char *)memcpy(out, REPLACEMENT, 3) + 3;
         out_left -= 3;
-        in++;
-        in_left--;
+        if (in_left) { /* some of glibc's converters have already passed the invalid bytes */
+            in++;
+            in_left--;
+        }
         ++*nb_invalid;
     }
     if (result) {

@@ -63,6 +63,13 @@ def test_a_wrong_charset_is_reported():
     assert report.tags == {"title": "a\ufffdb"} and "replaced" in report.log
 
 
+def test_an_invalid_last_character_ends_the_text():
+    """glibc's CP949 consumes this pair before it reports it."""
+    save([metadata(title=b"ab\xa2\xe8", comment="next")], av())
+    report = Report("in.flv", "-flv_charset CP949")
+    assert report.tags["title"].rstrip("\ufffd") == "ab" and "replaced" in report.log
+
+
 def test_awkward_text_and_xmp_round_trip():
     values = {"title": "a\tb \"q\" %s \U0001f3ac", "long": "é" * 40000, "xmp": "<x/>" * 20000}
     Path("tags.txt").write_text(";FFMETADATA1\n" + "".join(f"{k}={v}\n" for k, v in values.items()))
