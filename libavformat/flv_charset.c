@@ -57,18 +57,19 @@ char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *nb_inv
 
 const char ff_flv_charset_advice[] = "name a code page of Windows, as in CP936 or GBK";
 
-/* Those of iconv's names that do not hold the number of their code page. */
+/* Those of iconv's names that do not hold the number of their code page. EUC-JP is left out,
+ * because code page 20932 encodes JIS X 0212 differently. */
 static const struct {
     const char *names;
     unsigned code_page;
 } aliases[] = {
     { "GBK,GB2312,EUC-CN", 936 }, { "GB18030", 54936 },
     { "BIG5,BIG-5", 950 },        { "SHIFT_JIS,SHIFT-JIS,SJIS", 932 },
-    { "EUC-JP", 20932 },          { "EUC-KR,UHC", 949 },
-    { "TIS-620", 874 },           { "KOI8-R", 20866 },
-    { "KOI8-U", 21866 },          { "LATIN1", 28591 },
-    { "LATIN2", 28592 },          { "LATIN9,LATIN-9", 28605 },
-    { "MACINTOSH", 10000 },       { "UTF-8,UTF8", CP_UTF8 },
+    { "EUC-KR,UHC", 949 },        { "TIS-620", 874 },
+    { "KOI8-R", 20866 },          { "KOI8-U", 21866 },
+    { "LATIN1", 28591 },          { "LATIN2", 28592 },
+    { "LATIN9,LATIN-9", 28605 },  { "MACINTOSH", 10000 },
+    { "UTF-8,UTF8", CP_UTF8 },
 };
 
 /* The number after prefix, or 0 if name is not of that form. */
