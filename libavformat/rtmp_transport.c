@@ -108,7 +108,7 @@ static int duplicate_socket(av_unused int fd)
     if (WSADuplicateSocketW(fd, GetCurrentProcessId(), &info))
         return -1;
     return (int)WSASocketW(FROM_PROTOCOL_INFO, FROM_PROTOCOL_INFO, FROM_PROTOCOL_INFO, &info, 0,
-                           WSA_FLAG_OVERLAPPED);
+                           WSA_FLAG_OVERLAPPED | WSA_FLAG_NO_HANDLE_INHERIT);
 #elif defined(F_DUPFD_CLOEXEC)
     return fcntl(fd, F_DUPFD_CLOEXEC, 0);
 #else
