@@ -85,6 +85,7 @@ if [ "$(cat "$out/configured" 2>/dev/null)" != "${options[*]}" ]; then
 fi
 find "$tree" -name '*.o' -empty -delete
 rm -f "$tree/.version" # so that a new version of eflv reaches ffmpeg -version
+rm -f "$tree"/ff{mpeg,probe}_g$suffix # and an upgrade of OpenSSL or zlib reaches the programs
 logged "$out/make.log" "FFmpeg $series did not compile for $platform. Mend the error above and run make again" \
     ffmpeg_make "$tree" EXTRA_VERSION="eflv$VERSION" all
 for program in ffmpeg ffprobe; do
