@@ -6,6 +6,8 @@
 out=$1 series=$2
 shift 2
 [ $# != 0 ] || set -- windows portable armhf arm64 s390x debian13
+[[ " $* " != *" debian13 "* || $(id -u) = 0 ]] ||
+    die "Debian 13 is tested in a chroot, which needs root. Use sudo, or leave it out of PLATFORMS."
 
 # wrap PLATFORM SUFFIX COMMAND...: gives the tests scripts that run the platform's programs through COMMAND.
 wrap() {

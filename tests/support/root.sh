@@ -10,10 +10,10 @@ require_root_and_namespace() {
 
 # make_root DIRECTORY CODENAME LOG
 make_root() {
-    local own archives
+    local archives
     root=$1
-    own=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
-    archives=$(system_archives | sed -nE "s/^(\\S+) $own(-updates|-security)? main$/deb \\1 $2\\2 main/p" | sort -u)
+    archives=$(system_archives | sed -nE "s/^(\\S+) [a-z]+(-updates|-security)? main$/deb \\1 $2\\2 main/p" | sort -u)
+    [ -n "$archives" ] || die "apt knows of no Debian archive. Run apt-get update, and try again."
     rm -rf --one-file-system "$root"
     logged "$3" "debootstrap failed" debootstrap --variant=minbase "$2" "$root" \
         "$(awk -v suite="$2" '$3 == suite { print $2; exit }' <<<"$archives")"
