@@ -38,7 +38,12 @@ unpack() {
         die "$1 is not a readable source tarball. Download it again."
 }
 
-[ ! -d "$tree" ] || exit 0
+supplied=${FFMPEG_SRC:-${FFMPEG_TARBALL:-}}
+if [ -d "$tree" ]; then
+    [[ -z $supplied || $supplied == "$(cat "$tree.origin" 2>/dev/null)" ]] ||
+        say "$supplied is not used, because $tree already holds a source. To change it, run make clean first." >&2
+    exit
+fi
 require_supported "$series"
 rm -rf "$tree.new"
 mkdir -p "$(dirname "$tree")"
@@ -75,4 +80,5 @@ fi
 
 found=$(series_of "$tree.new")
 [ "$found" = "$series" ] || die "That is the source of FFmpeg $found. Please $own_source."
+echo "$supplied" >"$tree.origin"
 mv "$tree.new" "$tree"

@@ -180,6 +180,15 @@ def test_apply_changes_nothing_where_it_does_not_fit():
     assert "4.4 is not supported" in tool("tools/apply.sh", tree, fails=True).log
 
 
+def test_a_source_that_comes_too_late_is_reported():
+    Path("src").mkdir()
+    Path("src.origin").write_text("old.tar.xz\n")
+    logs = [tool("tools/source.sh", f"{Path.cwd()}/src", "7.1",
+                 env=dict(FFMPEG_SRC="", FFMPEG_TARBALL=name)).log
+            for name in ("", "old.tar.xz", "new.tar.xz")]
+    assert logs[:2] == ["", ""] and "new.tar.xz is not used" in logs[2]
+
+
 def test_a_bad_source_gets_one_message():
     Path("bad.tar.xz").write_text("not a tarball")
     done = tool("tools/source.sh", f"{Path.cwd()}/src", "7.1", fails=True,
