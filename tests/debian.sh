@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Follows the README in a bare Debian 13 root: make demo and make test, on a copy of this checkout.
+# Follows the README in a bare Debian 13 root: make demo, make install and make test, on a copy of this checkout.
 # ONLY picks tests.
 . tools/common.sh
 . tests/support/root.sh
@@ -18,5 +18,10 @@ logged "$log" "FFmpeg could not be installed in the root" \
 before=$(installed_megabytes)
 inside make -C /eflv --no-print-directory demo
 say "make demo installed $(($(installed_megabytes) - before)) MB beyond FFmpeg"
+inside make -C /eflv --no-print-directory install
+inside /usr/local/bin/eflv ffmpeg -nostdin -v error -i /eflv/build/demo.flv -map 0 -c copy /tmp/copy.flv
+streams=$(inside /usr/local/bin/eflv ffprobe -v error -show_entries format=nb_streams -of csv=p=0 /tmp/copy.flv)
+[ "$streams" = 4 ] || die "The installed eflv copied $streams of the demo's 4 streams."
+inside make -C /eflv --no-print-directory uninstall
 inside make -C /eflv --no-print-directory test ONLY="${ONLY:-}"
 remove_root
