@@ -99,12 +99,16 @@ static int copy_option(char *to, size_t size, const URLContext *url, const char 
     return 0;
 }
 
-/* The protocol fills these in while it opens. A ReconnectRequest is relative to them. */
-static int complete_target(RTMPConnection *c)
+int ff_rtmp_connection_note_names(RTMPConnection *c)
 {
-    int ret = copy_option(c->target.tc_url, sizeof(c->target.tc_url), c->url, "rtmp_tcurl");
+    RTMPTarget *target = &c->target;
+    int ret;
 
-    return ret < 0 ? ret : copy_option(c->target.app, sizeof(c->target.app), c->url, "rtmp_app");
+    if ((ret = copy_option(target->tc_url, sizeof(target->tc_url), c->url, "rtmp_tcurl")) < 0 ||
+        (ret = copy_option(target->app, sizeof(target->app), c->url, "rtmp_app")) < 0)
+        return ret;
+    av_freep(&c->playpath);
+    return av_opt_get(c->url->priv_data, "rtmp_playpath", 0, &c->playpath);
 }
 
 /* ffurl_write() and ffurl_read() are passed by: an interrupt must not fall inside a tag. */
@@ -121,17 +125,16 @@ static int read_from_protocol(RTMPConnection *c, uint8_t *data, int size)
 static int open_once(RTMPConnection *c, AVDictionary **options)
 {
     static const uint8_t unread_file_header[FILE_HEADER_SIZE];
-    int ret, noted;
+    int ret;
 
     ffurl_closep(&c->url);
     c->reads_left = -1;
     if ((ret = make_url_context(c)) < 0)
         return ret;
-    ret   = ff_rtmp_transport_result(ffurl_connect(c->url, options));
-    noted = complete_target(c);
+    ret = ff_rtmp_transport_result(ffurl_connect(c->url, options));
     if (ret >= 0 && c->url->flags & AVIO_FLAG_WRITE)
         ret = write_to_protocol(c, unread_file_header, FILE_HEADER_SIZE);
-    return ret < 0 ? ret : noted;
+    return ret;
 }
 
 static int open_with_saved_options(RTMPConnection *c)
@@ -205,6 +208,7 @@ void ff_rtmp_connection_free(RTMPConnection **c)
     ff_rtmp_connection_close(*c);
     ff_rtmp_chunk_reset(&(*c)->chunks);
     ff_rtmp_peer_reset(&(*c)->peer);
+    av_free((*c)->playpath);
     av_freep(c);
 }
 

@@ -32,8 +32,9 @@ typedef struct RTMPOrigin {
 struct RTMPConnection {
     const RTMPOrigin *origin;
     RTMPTarget target;
-    int is_plain;     ///< its connect is that of stock FFmpeg
-    int may_go_plain; ///< if the server hangs up on ours
+    uint8_t *playpath; ///< NULL until connect is sent
+    int is_plain;      ///< its connect is that of stock FFmpeg
+    int may_go_plain;  ///< if the server hangs up on ours
 
     int in_background; ///< so the program's interrupt callback is not for it to call
     atomic_int cancelled;
@@ -74,6 +75,11 @@ RTMPConnection *ff_rtmp_connection_alloc(const RTMPOrigin *origin, const RTMPTar
 int ff_rtmp_connection_open_first(RTMPConnection *c, AVDictionary **options);
 /** Open a later one, within a time limit. After a failure, c->peer tells what the server said. */
 int ff_rtmp_connection_open(RTMPConnection *c);
+/**
+ * Keep the tcUrl, app and playpath that the protocol has made of its URL, for a ReconnectRequest.
+ * This cannot wait until opening ends, because older FFmpeg frees them if that fails.
+ */
+int ff_rtmp_connection_note_names(RTMPConnection *c);
 /** Take leave of the peer, if the connection is open. */
 int ff_rtmp_connection_close(RTMPConnection *c);
 /** Close, and free. */

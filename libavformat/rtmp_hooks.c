@@ -72,12 +72,12 @@ int ff_rtmp_connection_put_capabilities(RTMPConnection *c, RTMPPacket *pkt, uint
     int ret;
 
     c->has_sent_connect = 1;
-    if (c->is_plain)
-        return 0;
     av_bprint_init(&members, 0, AV_BPRINT_SIZE_UNLIMITED);
-    ret = ff_rtmp_capabilities_put(origin->url, &members, origin->part, origin->options->enabled,
-                                   origin->options->codecs);
-    if (ret >= 0)
+    ret = ff_rtmp_connection_note_names(c);
+    if (ret >= 0 && !c->is_plain)
+        ret = ff_rtmp_capabilities_put(origin->url, &members, origin->part,
+                                       origin->options->enabled, origin->options->codecs);
+    if (ret >= 0 && !c->is_plain)
         ret = append_to_packet(pkt, p, &members);
     av_bprint_finalize(&members, NULL);
     if (ret < 0)

@@ -365,7 +365,6 @@ static int note_options(RTMPOrigin *origin, const AVDictionary *transport_option
 
 int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options)
 {
-    uint8_t *playpath;
     int ret;
 
     route->origin.url     = s;
@@ -375,11 +374,10 @@ int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options)
     if (!(route->next = prepare(route, &original_url)))
         return AVERROR(ENOMEM);
     ret = ff_rtmp_connection_open_first(route->next, options);
-    if (!route->next->url)
+    if (!route->next->playpath && ret < 0)
         return ret;
-    if (av_opt_get(route->next->url->priv_data, "rtmp_playpath", 0, &playpath) < 0)
+    if (!(route->origin.playpath = av_strdup((const char *)route->next->playpath)))
         return AVERROR(ENOMEM);
-    route->origin.playpath = (char *)playpath;
 
     /* A server may send a client on at once, and hang up. */
     if (ret < 0) {

@@ -116,9 +116,11 @@ def test_a_player_keeps_audio_that_is_sent_late():
 
 
 def test_a_request_before_any_media_is_followed():
+    """Opening fails, and older FFmpeg then frees the stream name and the tcUrl."""
     with Server(play=media.av()) as new:
         with Server(play=[lambda s: s.redirect(new.url), Server.hang_up]) as old:
             assert play(old.url) == media.av()
+    assert new.names == old.names == ["key"]
 
 
 def test_the_fifo_muxer_recovers_from_a_closed_connection():
