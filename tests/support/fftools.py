@@ -11,10 +11,13 @@ from .runner import Skip
 ROOT = Path(__file__).resolve().parents[2]
 out = bin = library_path = major = None
 variant = "plain"
-input_options, stock_s_message = [], ""
+input_options, stock_s_messages = [], []
 # As a variant, each is a static build that tests/portability.sh has wrapped. Stock is still this machine's.
 PLATFORMS = ("windows", "portable", "armhf", "arm64", "s390x")
-OPUS_PARSER_MESSAGE = r"\[opus @ \w+\] Error parsing Opus packet header\.\n( +Last message repeated.*\n)?"
+OPUS_PARSER_MESSAGE = r"\[opus @ \w+\] Error parsing Opus packet header\.\n"
+# Options do not reach the probing of a stream that is made after the header, as all of FLV's are.
+VVC_PROBING_MESSAGE = (r"\[vvc @ \w+\] The decoder 'vvc' is experimental.*\n|"
+                       r"\[flv @ \w+\] Failed to open codec in avformat_find_stream_info\n")
 NO_DECODER_MESSAGE = r"Unsupported codec with id [1-9]\d* for input stream \d+\n"  # ffprobe's, for AV1
 FIRST_PACKET = "-read_intervals %+#1"
 
@@ -29,12 +32,14 @@ def locate(directory):
 
 def allow_for_stock():
     """Two habits of FFmpeg's own, of 7.0 and of 8.0. Each is allowed for only where stock shows it."""
-    global input_options, stock_s_message
     if re.search(rb"^ V..X.. vvc ", ffmpeg("-decoders", stock=True).stdout, re.M):
-        input_options = ["-strict", "experimental"]
-    ogg = ffmpeg("-f lavfi -i sine=r=48000:d=0.1 -c:a libopus -f ogg -", stock=True, fails=None).stdout
-    if re.search(OPUS_PARSER_MESSAGE, ffmpeg("-i - -f null -", stock=True, input=ogg, fails=None).log):
-        stock_s_message = OPUS_PARSER_MESSAGE
+        input_options.extend(["-strict", "experimental"])
+        stock_s_messages.append(VVC_PROBING_MESSAGE)
+    for container in ("ogg", "matroska"):
+        clip = ffmpeg(f"-f lavfi -i sine=r=48000:d=0.1 -c:a libopus -f {container} -", stock=True, fails=None)
+        log = ffmpeg("-i - -f null -", stock=True, input=clip.stdout, fails=None).log
+        if re.search(OPUS_PARSER_MESSAGE, log):
+            stock_s_messages.append(OPUS_PARSER_MESSAGE)
 
 
 def skip_on(platforms, reason):
@@ -49,7 +54,8 @@ def library_env():
 def checked(done, fails=False):
     """A crash or a sanitizer's report is never the failure that a test expects."""
     done.log = done.stderr.decode(errors="replace").replace("\r\n", "\n")
-    done.log = re.sub(stock_s_message, "", done.log)
+    for message in stock_s_messages:
+        done.log = re.sub(rf"({message})( +Last message repeated.*\n)?", "", done.log)
     if variant in PLATFORMS:
         if "no decoder found for: av1" in done.log:
             raise Skip("decoding AV1 needs an external library")
