@@ -81,3 +81,6 @@ for program in ffmpeg ffprobe; do
         "[ \"\$(cksum <'$stock')\" = '$identity' ] || echo 'eflv: FFmpeg has changed since this build; run make again' >&2"
     write_wrapper build/stock/bin/$program "$path"
 done
+[ ! -e $tree.older ] ||
+    say "WARNING: the archive had only the older source $(cat $tree.older), so this library may lack security fixes" \
+        "of the installed one. To try again: make clean && make" >&2

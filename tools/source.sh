@@ -2,11 +2,12 @@
 # source.sh TREE SERIES [DEBIAN_VERSION]: puts FFmpeg's source in TREE.
 # It comes from FFMPEG_SRC or FFMPEG_TARBALL if set, else from the Debian archive
 # that apt already uses. Exits with 3 if the archive does not have the series.
+# A source older than DEBIAN_VERSION is named in TREE.older, or refused if EFLV_NO_OLDER_SOURCE is set.
 . tools/common.sh
 . tools/apt.sh
 
 tree=$1 series=$2 exact=${3:-}
-downloads=build/downloads
+downloads=build/downloads log=build/log/download.log
 own_source="pass FFmpeg $series's source as FFMPEG_TARBALL=file or FFMPEG_SRC=dir"
 
 # list_versions NAME <SOURCES
@@ -18,8 +19,12 @@ list_versions() {
         die "The list of source packages could not be fetched (see build/apt/$1/update.log). Check the network, or $own_source."
 }
 
+best_version() {
+    grep -Fx "$exact" <<<"$versions" || grep -E "^([0-9]+:)?${series/./\\.}[.-]" <<<"$versions" | tail -n 1
+}
+
 choose_version() {
-    version=$(grep -Fx "$exact" <<<"$versions" || grep -E "^([0-9]+:)?${series/./\\.}[.-]" <<<"$versions" | tail -n 1) || {
+    version=$(best_version) || {
         say "The archive no longer has FFmpeg $series. To build it, $own_source." >&2
         exit 3
     }
@@ -27,9 +32,29 @@ choose_version() {
 
 download() {
     say "downloading the source of FFmpeg $version"
-    mkdir -p $downloads
-    logged build/log/download.log "The download failed. Check the network and run make again, or $own_source" \
-        env -C $downloads apt-get "${apt_options[@]}" source --download-only "$@" "ffmpeg=$version"
+    mkdir -p $downloads "${log%/*}"
+    env -C $downloads apt-get "${apt_options[@]}" source --download-only "$@" "ffmpeg=$version" >$log 2>&1
+}
+
+download_failed() {
+    tail -n 20 $log >&2
+    die "The download failed. Check the network and run make again, or $own_source (full output: $log)"
+}
+
+is_older() { dpkg --compare-versions "$version" lt "$exact"; }
+
+# A mirror can list a version whose files it does not have, so the next best is tried then.
+download_for_installed() {
+    choose_version
+    while true; do
+        [ -z "${EFLV_NO_OLDER_SOURCE:-}" ] || ! is_older ||
+            die "The archive has only the source of $version, which may lack fixes of the installed $exact. Try again later, or $own_source."
+        ! download || return 0
+        grep -q ' 404 ' $log || download_failed
+        say "the archive lists $version, but does not have its files"
+        versions=$(grep -vFx "$version" <<<"$versions") || download_failed
+        version=$(best_version) || download_failed
+    done
 }
 
 unpack() {
@@ -45,7 +70,7 @@ if [ -d "$tree" ]; then
     exit
 fi
 require_supported "$series"
-rm -rf "$tree.new"
+rm -rf "$tree.new" "$tree.older"
 mkdir -p "$(dirname "$tree")"
 
 if [ -n "${FFMPEG_SRC:-}" ]; then
@@ -60,12 +85,12 @@ elif ! on_debian; then
 elif [ -n "$exact" ]; then
     # With the distribution's patches, which hold its security fixes.
     list_versions system < <(system_archives | sed 's/^/deb-src /')
-    choose_version
-    ! dpkg --compare-versions "$version" lt "$exact" ||
-        die "The archive has only the source of $version, which may lack fixes of the installed $exact. Try again later, or $own_source."
-    [ "$version" = "$exact" ] ||
+    download_for_installed
+    if is_older; then
+        echo "$version" >"$tree.older"
+    elif [ "$version" != "$exact" ]; then
         say "the archive has $version in place of the installed $exact; consider upgrading ffmpeg"
-    download
+    fi
     logged build/log/unpack.log "The source could not be unpacked. Remove $downloads and run make again" \
         dpkg-source --no-copy -x "$downloads/ffmpeg_${version#*:}.dsc" "$tree.new"
 else
@@ -73,7 +98,7 @@ else
         split("oldoldstable oldstable stable testing unstable", suites)
         for (i in suites) print "deb-src", $1, suites[i], "main" }')
     choose_version
-    download --tar-only
+    download --tar-only || download_failed
     upstream=${version#*:}
     unpack "$downloads/ffmpeg_${upstream%-*}.orig.tar.xz"
 fi

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from support import fftools, flv, media
-from support.runner import Skip
+from support.runner import Skip, each
 
 from .test_tracks import HDR, color
 
@@ -77,6 +77,15 @@ def test_a_changed_ffmpeg_is_reported():
     facts.write_text(facts.read_text().replace("checksum=", "checksum=1"))
     assert "eflv --rebuild" in fftools.run([prefix / "bin/eflv", "true"]).log
     fftools.run([prefix / "bin/eflv", "--status"], fails=True)
+
+
+def test_an_older_source_is_reported():
+    prefix = install()
+    facts = prefix / "lib/eflv/built-for"
+    for older in "", "7:1.0-1":
+        facts.write_text(re.sub("older=.*", f"older={older}", facts.read_text()))
+        log = fftools.run([prefix / "bin/eflv", "--status"]).log
+        assert (f"older source {older}" in log) == bool(older)
 
 
 def test_the_default_is_set_and_undone_in_another_root():
@@ -197,6 +206,31 @@ def test_a_source_that_comes_too_late_is_reported():
                  env=dict(FFMPEG_SRC="", FFMPEG_TARBALL=name)).log
             for name in ("", "old.tar.xz", "new.tar.xz")]
     assert logs[:2] == ["", ""] and "new.tar.xz is not used" in logs[2]
+
+
+@each({"all_is_there": ("6", "", "", "6"), "not_listed": ("7", "", "", "6"), "404": ("6", "404", "", "5"),
+       "no_network": ("6", "Could not resolve", "", None), "rebuild": ("6", "404", "1", None)})
+def test_the_source_is_the_installed_version_s_or_the_next_best(case):
+    """The archive lists 7.1.5 and 7.1.6, and may fail to deliver the latter."""
+    installed, error, is_rebuild, expected = case
+    if not shutil.which("dpkg"):
+        raise Skip("this is not a Debian system")
+    mocks = {"apt-cache": r"printf 'Version: 7:7.1.%s-1\n' 5 6",
+             "apt-get": f'case "{error}$*" in {"?*" if error else "never"}=7:7.1.6-1) '
+                        f'echo "E: {error} ."; exit 100;; esac',
+             "dpkg-source": 'mkdir -p "$4/libavformat"; touch "$4/libavformat/flv.h"; '
+                            'echo "${3##*_}" >"$4/RELEASE"'}
+    Path("tools").symlink_to(fftools.ROOT / "tools")
+    for name, script in mocks.items():
+        Path(name).write_text(f"#!/bin/sh\n{script}\n")
+        Path(name).chmod(0o755)
+    env = dict(PATH=f"{Path.cwd()}:{os.environ['PATH']}", EFLV_NO_OLDER_SOURCE=is_rebuild)
+    done = fftools.run(["tools/source.sh", "src", "7.1", f"7:7.1.{installed}-1"], env=env, fails=not expected)
+    if expected:
+        assert Path("src/RELEASE").read_text().startswith(f"7.1.{expected}")
+        assert Path("src.older").exists() == (expected != installed)
+    else:
+        assert ("may lack fixes" if is_rebuild else error) in done.log and not Path("src").exists()
 
 
 def test_a_bad_source_gets_one_message():
