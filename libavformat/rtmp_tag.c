@@ -85,15 +85,18 @@ void ff_rtmp_tag_examine(RTMPTag *tag)
 
 RTMPTag *ff_rtmp_tag_clone(const RTMPTag *tag)
 {
+    size_t size   = tag->header.size + AV_INPUT_BUFFER_PADDING_SIZE;
     RTMPTag *copy = av_memdup(tag, sizeof(*tag));
-    uint8_t *body = av_memdup(tag->body, tag->header.size + AV_INPUT_BUFFER_PADDING_SIZE);
+    /* Not av_malloc(): newer glibc reuses freed blocks badly for aligned ones, which doubles a
+     * queue's memory. */
+    uint8_t *body = av_realloc(NULL, size);
 
     if (!copy || !body) {
         av_free(copy);
         av_free(body);
         return NULL;
     }
-    copy->body = body;
+    copy->body = memcpy(body, tag->body, size);
     return copy;
 }
 

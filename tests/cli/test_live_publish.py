@@ -342,12 +342,18 @@ def test_what_is_kept_for_resuming_is_bounded():
     if fftools.variant not in ("plain", "coverage", "portable"):
         raise Skip("a sanitizer or an emulator adds memory of its own")
     frame = Tag(VIDEO, 0, b"\x27\1" + bytes(2**20))
+
+    def peak_mib():
+        with open(f"/proc/{publisher.process.pid}/status") as status:
+            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) // 1024
     with Server() as server:
         with Publisher(server.url, "reconnect=1", live.HEADERS + [frame] * 150) as publisher:
-            publisher.send(153)
-            with open(f"/proc/{publisher.process.pid}/status") as status:
-                peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
-    assert len(server.received) == 153 and peak < 125 * 1024
+            publisher.send(3)
+            wait_until(lambda: len(server.received) == 3)
+            before = peak_mib()
+            publisher.send(150)
+            growth = peak_mib() - before
+    assert len(server.received) == 153 and growth < 80, growth
 
 
 def test_no_tag_waits_for_the_next():
