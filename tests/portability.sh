@@ -24,12 +24,13 @@ under_wine() {
     tools/packages.sh these wine:wine wine64
     # Wine would offer to download .NET and a browser engine.
     export WINEPREFIX=$PWD/build/wine WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml,winedbg.exe,winemenubuilder.exe='
-    # A server that outlasts each program spares the next one Wine's start.
-    mkdir -p "$WINEPREFIX"
-    wineserver --persistent >/dev/null 2>&1 || true
     trap 'wineserver --kill' EXIT
-    logged build/log/wine.log "Wine could not be set up" wine wineboot --init
-    wrap windows .exe wine
+    # The first program starts Wine's desktop, which inherits its pipes and outlives it. A test would
+    # wait for ever for those to close, so this program goes first, and stays until the end.
+    coproc wine build/windows/bin/ffprobe.exe - 2>&1
+    grep -q '^ffprobe version' <&"${COPROC[0]}" || die "ffprobe.exe does not start under Wine."
+    # Wine reads a program's arguments in the locale's encoding.
+    wrap windows .exe LC_ALL=C.UTF-8 wine
 }
 
 under_qemu() { # PLATFORM PROGRAM TRIPLET
