@@ -5,7 +5,7 @@ from pathlib import Path
 
 from support import flv, media
 from support.flv import SCRIPT, Encoded, Tag, amf, metadata
-from support.fftools import Report, decode, ffmpeg
+from support.fftools import Report, decode, ffmpeg, skip_on
 from support.media import av, mux, save, tags
 from support.runner import each
 
@@ -47,6 +47,8 @@ def test_metadata_makes_no_stream_and_names_no_codec(codec_id):
        "gb18030": ("gb18030", "直播\U00020000"), "big5": ("BIG5", "實況"), "sjis": ("SHIFT_JIS", "生放送です"),
        "euc_kr": ("EUC-KR", "생방송"), "iso": ("ISO-8859-7", "Ζωντανά"), "windows": ("windows-1250", "Żywo")})
 def test_other_encodings_are_converted_on_request(case):
+    if case[0] == "gb18030":
+        skip_on(["windows"], "Wine 8 lacks code page 54936, which Windows has")
     raw = case[1].encode(case[0])
     save([flv.call("onMetaData", {"title": raw, raw: "é"}), flv.call("onTextData", {"text": raw})],
          av())

@@ -23,7 +23,7 @@ class Session:
     def __init__(self, source, seeks=(), options="", count=COMPARED):
         done = fftools.run([fftools.out / "variants" / fftools.variant / "packets", source, options,
                             str(count), *(str(n) for seek in seeks for n in seek)], env=fftools.library_env())
-        text, _, summary = done.stdout.decode().partition("index")
+        text, _, summary = done.stdout.decode().replace("\r\n", "\n").partition("index")
         self.landings = [[Packet(*map(int, line.split())) for line in part.splitlines()]
                          for part in text.split("seek\n")[bool(seeks):]]
         self.index = list(map(int, summary.splitlines()[0].split()))
