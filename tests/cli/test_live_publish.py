@@ -164,6 +164,7 @@ def test_a_new_server_that_takes_no_data_is_left_again():
             yield tag._replace(body=tag.body + bytes(2**23)) if is_large else tag
     with Server(on_media=stall) as new, Server(on_media=sends_on(new.url)) as old:
         with Publisher(old.url, tags=large()) as publisher:
+            wait_until(lambda: old.sessions)  # or a backlog of small tags could last through the move
             publisher.send_until(lambda: "Staying" in publisher.read_log())
     assert "timed out" in publisher.log and frames(old.received) == frames(publisher.sent)
 
