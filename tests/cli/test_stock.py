@@ -93,11 +93,12 @@ def test_long_h264_has_stock_s_flags_and_durations(options):
 
 
 def test_hds_writes_the_same():
+    """FFmpeg's HDS muxer reads any min_frag_duration as 0 on a big-endian machine, so 0 is asked for."""
     arguments = encoded_alike(f"{copy_arguments('h264', 'aac')} -c:a aac", "in.mp4")
     for stock in (False, True):
-        ffmpeg(f"{arguments} -fflags +bitexact -f hds {stock}", stock)
+        ffmpeg(f"{arguments} -fflags +bitexact -f hds -min_frag_duration 0 {stock}", stock)
     fragments = [{p.name: p.read_bytes() for p in Path(d).glob("*Frag*")} for d in ("False", "True")]
-    assert fragments[0] and fragments[0] == fragments[1]
+    assert len(fragments[0]) > 1 and fragments[0] == fragments[1]
 
 
 def test_live_flv_and_kux_are_recognised():
