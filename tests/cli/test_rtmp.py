@@ -191,7 +191,7 @@ def test_listening_states_capabilities_and_takes_every_tag():
             for _ in range(200):
                 done = ffmpeg(f"-f data -i {media.save(tags)} -map 0 -c copy -f data {url}/key",
                               fails=None)
-                if "refused" not in done.log:
+                if "Cannot open connection" not in done.log:  # Windows does not say "refused"
                     break
                 time.sleep(0.05)
             listener.communicate(timeout=30)
