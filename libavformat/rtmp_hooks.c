@@ -65,21 +65,27 @@ static int append_to_packet(RTMPPacket *pkt, uint8_t **p, const AVBPrint *bytes)
     return 0;
 }
 
-int ff_rtmp_connection_put_capabilities(RTMPConnection *c, RTMPPacket *pkt, uint8_t **p)
+static int append_capabilities(const RTMPOrigin *origin, RTMPPacket *pkt, uint8_t **p)
 {
-    const RTMPOrigin *origin = c->origin;
     AVBPrint members;
     int ret;
 
-    c->has_sent_connect = 1;
     av_bprint_init(&members, 0, AV_BPRINT_SIZE_UNLIMITED);
-    ret = ff_rtmp_connection_note_names(c);
-    if (ret >= 0 && !c->is_plain)
-        ret = ff_rtmp_capabilities_put(origin->url, &members, origin->part,
-                                       origin->options->enabled, origin->options->codecs);
-    if (ret >= 0 && !c->is_plain)
+    ret = ff_rtmp_capabilities_put(origin->url, &members, origin->part, origin->options->enabled,
+                                   origin->options->codecs);
+    if (ret >= 0)
         ret = append_to_packet(pkt, p, &members);
     av_bprint_finalize(&members, NULL);
+    return ret;
+}
+
+int ff_rtmp_connection_put_capabilities(RTMPConnection *c, RTMPPacket *pkt, uint8_t **p)
+{
+    int ret = ff_rtmp_connection_note_names(c);
+
+    c->has_sent_connect = 1;
+    if (ret >= 0 && !c->is_plain)
+        ret = append_capabilities(c->origin, pkt, p);
     if (ret < 0)
         ff_rtmp_packet_destroy(pkt);
     return ret;
