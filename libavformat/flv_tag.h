@@ -17,6 +17,7 @@
 #define FLV_TAG_HEADER_SIZE     11
 #define FLV_PREVIOUS_SIZE_BYTES 4 ///< of PreviousTagSize, which follows each tag
 #define FLV_TAG_OVERHEAD        (FLV_TAG_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES)
+#define FLV_FIRST_TAG_OFFSET    (FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES) ///< at least
 #define FLV_MAX_TAG_SIZE        0xffffff
 #define FLV_MAX_TRACKS          256 ///< of each kind
 #define FLV_MAX_PREFIX_SIZE     24  ///< of a tag's prefix and a track's prefix together

@@ -271,8 +271,7 @@ static int read_file_header(FLVReader *r)
     int ret;
 
     r->header_flags |= flags;
-    if (first - pos > SUSPECT_SIZE ||
-        first - pos < FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES) {
+    if (first - pos > SUSPECT_SIZE || first - pos < FLV_FIRST_TAG_OFFSET) {
         ff_flv_report(r->log, FLV_PROBLEM_NO_HEADER, pos, "the file header's size is impossible");
         start_resync(r, -1, pos + FLV_FILE_HEADER_SIZE);
         return 0;

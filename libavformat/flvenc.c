@@ -64,10 +64,8 @@ static int announce_tracks(FLVMuxer *m)
 
 static int flv_write_header(AVFormatContext *s)
 {
-    FLVMuxer *m                                                    = s->priv_data;
-    uint8_t header[FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES] = {
-        'F', 'L', 'V', 1, [8] = FLV_FILE_HEADER_SIZE
-    };
+    FLVMuxer *m                          = s->priv_data;
+    uint8_t header[FLV_FIRST_TAG_OFFSET] = { 'F', 'L', 'V', 1, [8] = FLV_FILE_HEADER_SIZE };
     int ret;
 
     for (unsigned i = 0; i < s->nb_streams; i++)

@@ -15,8 +15,6 @@
 #define LEAVE_USEC 2000000 /* between Stream EOF and a close that belongs to it */
 #define MAX_READS  16      /* in one go, so that a peer that floods us cannot hold us */
 
-#define FILE_HEADER_SIZE (FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES)
-
 static int is_past_deadline(const RTMPConnection *c)
 {
     return c->deadline && av_gettime_relative() > c->deadline;
@@ -124,7 +122,7 @@ static int read_from_protocol(RTMPConnection *c, uint8_t *data, int size)
 
 static int open_once(RTMPConnection *c, AVDictionary **options)
 {
-    static const uint8_t unread_file_header[FILE_HEADER_SIZE];
+    static const uint8_t unread_file_header[FLV_FIRST_TAG_OFFSET];
     int ret;
 
     ffurl_closep(&c->url);
@@ -133,7 +131,7 @@ static int open_once(RTMPConnection *c, AVDictionary **options)
         return ret;
     ret = ff_rtmp_transport_result(ffurl_connect(c->url, options));
     if (ret >= 0 && c->url->flags & AVIO_FLAG_WRITE)
-        ret = write_to_protocol(c, unread_file_header, FILE_HEADER_SIZE);
+        ret = write_to_protocol(c, unread_file_header, FLV_FIRST_TAG_OFFSET);
     return ret;
 }
 
@@ -224,7 +222,7 @@ static int cause_of(RTMPConnection *c, int error)
 
 int ff_rtmp_connection_read_file_header(RTMPConnection *c, uint8_t *header)
 {
-    return read_from_protocol(c, header, FILE_HEADER_SIZE);
+    return read_from_protocol(c, header, FLV_FIRST_TAG_OFFSET);
 }
 
 /* The protocol's buffer holds whole tags only. */

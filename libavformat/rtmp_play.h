@@ -28,7 +28,7 @@ typedef struct RTMPPlayer {
     uint32_t joined_at; ///< our time when the present server took over
     int has_warned;
 
-    uint8_t file_header[FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES];
+    uint8_t file_header[FLV_FIRST_TAG_OFFSET];
     int position; ///< of the caller in the first tag that is ready; negative in the file header
 } RTMPPlayer;
 

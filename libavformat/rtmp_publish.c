@@ -369,7 +369,7 @@ int ff_rtmp_publish_write(RTMPPublisher *p, const uint8_t *buf, int size, int fl
 void ff_rtmp_publish_init(RTMPPublisher *p, RTMPRoute *route)
 {
     p->route    = route;
-    p->position = -(FLV_FILE_HEADER_SIZE + FLV_PREVIOUS_SIZE_BYTES);
+    p->position = -FLV_FIRST_TAG_OFFSET;
 }
 
 void ff_rtmp_publish_free(RTMPPublisher *p)
