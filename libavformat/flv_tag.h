@@ -105,6 +105,12 @@ typedef struct FLVTagParser {
     int legacy_byte[FLV_NB_KINDS];
 } FLVTagParser;
 
+/** @param type FLV_TAG_AUDIO or FLV_TAG_VIDEO */
+static inline enum FLVKind flv_tag_kind(int type)
+{
+    return type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO;
+}
+
 static inline FLVTagHeader flv_read_tag_header(const uint8_t *p)
 {
     return (FLVTagHeader){ p[0], AV_RB24(p + 1), AV_RB24(p + 4) | (uint32_t)p[7] << 24,

@@ -19,7 +19,7 @@ void ff_flv_check_tag(FLVChecker *c, const FLVTag *tag, int header_flags)
 {
     const FLVTagHeader *header = &tag->header;
     int type                   = header->type & FLV_TAG_TYPE_MASK;
-    enum FLVKind kind          = type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO;
+    enum FLVKind kind          = flv_tag_kind(type);
 
     if (header->type & ~(FLV_TAG_TYPE_MASK | FLV_TAG_ENCRYPTED))
         DEPART(TAG_HEADER, "the reserved bits are not 0");

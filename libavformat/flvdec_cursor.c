@@ -140,8 +140,7 @@ static int is_plain_frame(const FLVCursor *c)
 
     if (type != FLV_TAG_AUDIO && type != FLV_TAG_VIDEO)
         return 0;
-    ff_flv_tag_open(&parser, type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO, c->tag.body,
-                    c->tag.size);
+    ff_flv_tag_open(&parser, flv_tag_kind(type), c->tag.body, c->tag.size);
     if (!ff_flv_tag_next(&parser) || m->type != FLV_MSG_FRAME || m->size < 2 ||
         flv_is_batch(m->form))
         return 0;
@@ -181,8 +180,7 @@ static int open_tag(FLVCursor *c)
         ff_flv_report(&c->log, FLV_PROBLEM_ENCRYPTED, c->tag.pos,
                       "the tag is encrypted; all such tags are skipped");
     else if (type == FLV_TAG_AUDIO || type == FLV_TAG_VIDEO)
-        ff_flv_tag_open(&c->parser, type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO, c->tag.body,
-                        c->tag.size);
+        ff_flv_tag_open(&c->parser, flv_tag_kind(type), c->tag.body, c->tag.size);
     else if (type == FLV_TAG_SCRIPT || type == FLV_TAG_SCRIPT_AMF3)
         return read_script(c);
     else

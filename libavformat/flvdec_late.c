@@ -77,7 +77,7 @@ static int hop_to_kind(FLVLookahead *la, const FLVState *head, double pace, int 
         ret = ff_flv_reader_hop(&la->cursor.reader, &pos, &header);
         if (ret <= 0 || (header.type != FLV_TAG_AUDIO && header.type != FLV_TAG_VIDEO))
             continue;
-        if (!(kinds & FLV_HEADER_FLAG(header.type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO)))
+        if (!(kinds & FLV_HEADER_FLAG(flv_tag_kind(header.type))))
             continue;
         ret   = glance(la, head, tag_pos, GLANCE_MS);
         kinds = unseen_kinds(la, header_flags);

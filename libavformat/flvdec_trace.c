@@ -156,7 +156,7 @@ void ff_flv_trace_tag(void *log, const FLVTag *tag)
 
     av_bprint_init(&line, 0, MAX_LINE_SIZE);
     if (type == FLV_TAG_AUDIO || type == FLV_TAG_VIDEO) {
-        put_media(&line, type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO, tag);
+        put_media(&line, flv_tag_kind(type), tag);
     } else if (type == FLV_TAG_SCRIPT || type == FLV_TAG_SCRIPT_AMF3) {
         av_bprintf(&line, "script%s:", type == FLV_TAG_SCRIPT_AMF3 ? ", AMF3" : "");
         put_amf(&line, tag->body + selector, tag->size - selector);

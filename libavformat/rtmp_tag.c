@@ -19,8 +19,7 @@ int ff_rtmp_tag_parse(FLVTagParser *parser, const RTMPTag *tag)
     *parser = (FLVTagParser){ 0 };
     if (type != FLV_TAG_AUDIO && type != FLV_TAG_VIDEO)
         return 0;
-    ff_flv_tag_open(parser, type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO, tag->body,
-                    tag->header.size);
+    ff_flv_tag_open(parser, flv_tag_kind(type), tag->body, tag->header.size);
     return ff_flv_tag_next(parser);
 }
 
@@ -109,8 +108,7 @@ RTMPTag *ff_rtmp_tag_clone_without(const RTMPTag *tag, const RTMPTrackSet *unwan
 
     if (!copy || !rtmp_tracks_overlap(&tag->tracks, unwanted))
         return copy;
-    ff_flv_tag_open(&parser, tag->header.type == FLV_TAG_AUDIO ? FLV_AUDIO : FLV_VIDEO, tag->body,
-                    tag->header.size);
+    ff_flv_tag_open(&parser, flv_tag_kind(tag->header.type), tag->body, tag->header.size);
     size = start = bytestream2_tell(&parser.in);
     while (ff_flv_tag_next(&parser)) {
         int end = bytestream2_tell(&parser.in);
