@@ -73,7 +73,8 @@ static int copy_av1_keyframe(FLVPackets *p, AVPacket *pkt, const FLVTrack *track
 {
     const AVBufferRef *extradata = track->extradata;
     FLVUnit header =
-        ff_flv_find_obu(extradata->data + 4, (int)extradata->size - 4, AV1_OBU_SEQUENCE_HEADER);
+        ff_flv_find_obu(extradata->data + FLV_AV1C_HEADER_SIZE,
+                        (int)extradata->size - FLV_AV1C_HEADER_SIZE, AV1_OBU_SEQUENCE_HEADER);
     FLVUnit delimiter = ff_flv_find_obu(m->data, m->size, AV1_OBU_TEMPORAL_DELIMITER);
     int front         = delimiter.data == m->data ? delimiter.size : 0, ret;
 
