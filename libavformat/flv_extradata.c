@@ -12,8 +12,8 @@
 #include "av1.h"
 #include "avio_internal.h"
 #include "flv_bitstream.h"
-#include "flv_lavf.h"
 #include "flv_extradata.h"
+#include "flv_lavf.h"
 
 #define OPUS_HEAD_SIZE  19
 #define OPUS_MAGIC_SIZE 8

@@ -6,8 +6,8 @@
 
 #include <inttypes.h>
 
-#include "flv_nal.h"
 #include "flv_extradata.h"
+#include "flv_nal.h"
 #include "flvdec_check.h"
 #include "flvdec_text.h"
 

@@ -4,8 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "flv_lavf.h"
 #include "flv_extradata.h"
+#include "flv_lavf.h"
 #include "flvdec_pace.h"
 #include "flvdec_rate.h"
 

@@ -8,8 +8,8 @@
 #include "libavutil/avassert.h"
 #include "libavutil/mem.h"
 #include "libavutil/pixdesc.h"
-#include "flv_lavf.h"
 #include "flv_extradata.h"
+#include "flv_lavf.h"
 #include "flv_side_data.h"
 #include "flvdec_stream.h"
 

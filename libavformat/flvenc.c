@@ -9,9 +9,9 @@
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/opt.h"
+#include "flv_extradata.h"
 #include "flv_lavf.h"
 #include "flv_nal.h"
-#include "flv_extradata.h"
 #include "flvenc.h"
 
 static int init_batches(FLVMuxer *m)

@@ -5,9 +5,9 @@
  */
 
 #include "libavcodec/avcodec.h"
+#include "flv_extradata.h"
 #include "flv_hdr.h"
 #include "flv_nal.h"
-#include "flv_extradata.h"
 #include "flv_side_data.h"
 #include "flvenc.h"
 
