@@ -21,16 +21,18 @@ wrap() {
 }
 
 under_wine() {
+    # Once in some thousand starts, a heap at a random place covers an address that Wine needs, and it exits.
+    local wine=(setarch --addr-no-randomize wine)
     tools/packages.sh these wine:wine wine64
     # Wine would offer to download .NET and a browser engine.
     export WINEPREFIX=$PWD/build/wine WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml,winedbg.exe,winemenubuilder.exe='
     trap 'wineserver --kill' EXIT
     # The first program starts Wine's desktop, which inherits its pipes and outlives it. A test would
     # wait for ever for those to close, so this program goes first, and stays until the end.
-    coproc wine build/windows/bin/ffprobe.exe - 2>&1
+    coproc "${wine[@]}" build/windows/bin/ffprobe.exe - 2>&1
     grep -q '^ffprobe version' <&"${COPROC[0]}" || die "ffprobe.exe does not start under Wine."
     # Wine reads a program's arguments in the locale's encoding.
-    wrap windows .exe LC_ALL=C.UTF-8 wine
+    wrap windows .exe LC_ALL=C.UTF-8 "${wine[@]}"
 }
 
 under_qemu() { # PLATFORM PROGRAM TRIPLET
