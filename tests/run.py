@@ -1,7 +1,6 @@
 #!/usr/bin/env python3
 """run.py OUT VARIANT [PATTERN]: runs the C test programs and tests/cli/test_*.py."""
 import functools
-import re
 import shlex
 import subprocess
 import sys
@@ -18,9 +17,7 @@ def wrap_programs(variant):
     (variant / "bin").mkdir(exist_ok=True)
     (variant / "leaks").write_text("leak:libx265\n")  # the encoder's own
     for name in ("ffmpeg", "ffprobe"):
-        program = fftools.out / "bin" / name
-        if wrapped := re.search(rb'\A#!/bin/sh.*\nexec "(.*?)"', program.read_bytes(), re.S):
-            program = wrapped[1].decode()
+        program = fftools.unwrapped(name)
         words = ["exec", "env", f"LD_LIBRARY_PATH={fftools.library_path}", f"LD_PRELOAD={preload}",
                  "ASAN_OPTIONS=exitcode=99", "UBSAN_OPTIONS=exitcode=99",
                  f"LSAN_OPTIONS=suppressions={variant / 'leaks'}:print_suppressions=0", str(program)]

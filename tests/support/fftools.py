@@ -42,6 +42,12 @@ def allow_for_stock():
             stock_s_messages.append(OPUS_PARSER_MESSAGE)
 
 
+def unwrapped(name):
+    """The program itself, which the drop-in starts through a script."""
+    wrapped = re.search(rb'\A#!/bin/sh.*\nexec "(.*?)"', (out / "bin" / name).read_bytes(), re.S)
+    return wrapped[1].decode() if wrapped else out / "bin" / name
+
+
 def skip_on(platforms, reason):
     if variant in platforms:
         raise Skip(reason)
