@@ -7,6 +7,7 @@ TREE   := $(if $(SERIES),$(OUT),build/dropin)/src
 STATIC := $(or $(SERIES),9.0)
 PREFIX ?= /usr/local
 FUZZ_SECONDS ?= 600
+TRIALS ?= 1000
 
 export FFMPEG_SRC FFMPEG_TARBALL PREFIX DESTDIR
 export PYTHONDONTWRITEBYTECODE = 1
@@ -14,7 +15,7 @@ export PYTHONDONTWRITEBYTECODE = 1
 # $(call variant,NAME,GOALS): our modules and tests with other compiler flags.
 variant = $(MAKE) -s -f tools/variant.mk -j$$(getconf _NPROCESSORS_ONLN) OUT=$(OUT) TREE=$(TREE) VARIANT=$(1) $(2)
 
-.PHONY: all demo test sanitize threads coverage fuzz fate interop upgrade-test bench bench-build \
+.PHONY: all demo test compare sanitize threads coverage fuzz fate interop upgrade-test bench bench-build \
         windows portable portability lint format install uninstall deb apply unapply clean distclean help
 MAKEFLAGS += --no-print-directory
 .NOTPARALLEL:
@@ -30,6 +31,11 @@ test: all ## run the tests; ONLY='pattern' picks some
 	tools/packages.sh test
 	$(call variant,plain,tests)
 	tests/run.py $(OUT) plain $(if $(ONLY),'$(ONLY)')
+
+compare: all ## run TRIALS random jobs beside stock, and fail on an unlisted difference; TRIAL=N repeats one
+	tools/packages.sh test
+	$(call variant,plain,$(OUT)/variants/plain/calls)
+	tests/run_compare.py $(OUT) $(if $(TRIAL),--trial $(TRIAL),--trials $(TRIALS)) $(if $(OTHER_LIB),--library '$(OTHER_LIB)')
 
 sanitize: all ## run the tests under AddressSanitizer and UndefinedBehaviorSanitizer
 	tools/packages.sh test

@@ -31,7 +31,7 @@ FUZZERS := $(patsubst tests/fuzz/%.c,$(DIR)/%,$(wildcard tests/fuzz/fuzz_*.c))
 .PHONY: tests fuzzers bench
 .SECONDARY:
 .DELETE_ON_ERROR:
-tests: $(DIR)/unit $(DIR)/api $(DIR)/packets $(DIR)/stream
+tests: $(DIR)/unit $(DIR)/api $(DIR)/calls $(DIR)/packets $(DIR)/stream
 fuzzers: $(FUZZERS)
 bench: $(DIR)/bench $(DIR)/packets
 
@@ -64,7 +64,7 @@ $(DIR)/unit: $(call objects,tests/unit/*.c tests/check.c) $(DIR)/all.a
 $(DIR)/api: $(call objects,tests/api/*.c tests/check.c tests/memory_io.c) $(LIBRARY)
 	$(COMPILER) $(FLAGS) -o $@ $^ $(FFMPEG_LIBRARIES) -ldl
 
-$(DIR)/packets $(DIR)/stream: $(DIR)/%: $(DIR)/tests/tools/%.o $(LIBRARY)
+$(DIR)/calls $(DIR)/packets $(DIR)/stream: $(DIR)/%: $(DIR)/tests/tools/%.o $(LIBRARY)
 	$(COMPILER) $(FLAGS) -o $@ $^ $(FFMPEG_LIBRARIES)
 
 $(DIR)/bench: $(call objects,tests/bench/*.c) $(LIBRARY)
