@@ -172,6 +172,8 @@ static void read_referable(FLVAmfParser *p, FLVAmfValue value, enum AMF3Marker m
     } else if (marker >= AMF3_VECTOR_INT) {
         read_collection(p, value, marker, head >> 1);
     } else {
+        int position;
+
         if (marker == AMF3_DATE) {
             value.type   = FLV_AMF_DATE;
             value.number = av_int2double(ff_flv_amf_read_uint(p, 8));
@@ -179,7 +181,8 @@ static void read_referable(FLVAmfParser *p, FLVAmfValue value, enum AMF3Marker m
             value.type = marker == AMF3_BYTE_ARRAY ? FLV_AMF_BYTES : FLV_AMF_XML;
             value.text = ff_flv_amf_read_bytes(p, head >> 1);
         }
-        ff_flv_amf_close(p, ff_flv_amf_open(p, value, &p->objects));
+        position = ff_flv_amf_add(p, value);
+        ff_flv_amf_table_add(p, &p->objects, &position, sizeof(position));
     }
 }
 

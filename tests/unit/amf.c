@@ -208,3 +208,19 @@ TEST(script_calls_are_told_apart)
     }
     ff_flv_amf_free(&script.amf);
 }
+
+TEST(amf_a_byte_array_is_no_level_of_nesting)
+{
+    FLVAmf amf = { 0 };
+    AVBPrint in;
+
+    av_bprint_init(&in, 0, AV_BPRINT_SIZE_UNLIMITED);
+    for (int i = 0; i < FLV_AMF_MAX_DEPTH; i++)
+        ff_flv_amf_put_array(&in, NULL, FLV_AMF_ARRAY, 1);
+    av_bprint_append_data(&in, "\x11\x0c\x03x", 4);
+    CHECK_EQUAL(ff_flv_amf_parse(&amf, (const uint8_t *)in.str, (int)in.len), 0);
+    CHECK(!amf.error);
+    CHECK_EQUAL(amf.values[amf.count - 1].type, FLV_AMF_BYTES);
+    av_bprint_finalize(&in, NULL);
+    ff_flv_amf_free(&amf);
+}
