@@ -15,14 +15,19 @@
 
 static const char *const code_keys[NB_CODES] = { "color_primaries", "color_trc", "colorspace" };
 
-/* The name of a code, from FLV_COLOR_PRIMARIES on; NULL if FFmpeg does not know it. */
+/* The name of a code, from FLV_COLOR_PRIMARIES on; NULL if it is unknown or reserved. */
 static const char *code_name(const FLVColor *color, int index)
 {
-    int code = ff_flv_color_get_code(color, FLV_COLOR_PRIMARIES + index);
+    static const int reserved = 3; /* and 0, which is RGB only as a matrix */
+    int code                  = ff_flv_color_get_code(color, FLV_COLOR_PRIMARIES + index);
 
-    return index == 0   ? av_color_primaries_name(code)
-           : index == 1 ? av_color_transfer_name(code)
-                        : av_color_space_name(code);
+    if (code == reserved)
+        return NULL;
+    if (index == 2)
+        return av_color_space_name(code);
+    if (!code)
+        return NULL;
+    return index ? av_color_transfer_name(code) : av_color_primaries_name(code);
 }
 
 /* Adds to a stream, or else to a packet. */

@@ -127,6 +127,13 @@ def test_hdr_reaches_the_stream_though_the_bitstream_lacks_it():
     assert side_data(Report("out.mkv").streams[0])["max_content"] == 1200
 
 
+@each({"0": (0, [None, None, "gbr"]), "3": (3, [None] * 3)})
+def test_reserved_color_codes_are_unspecified(case):
+    config = dict.fromkeys(("colorPrimaries", "transferCharacteristics", "matrixCoefficients"), case[0])
+    stream = Report(save(color(dict(colorConfig=config)), tags("hevc"))).streams[0]
+    assert [stream.get(key) for key in ("color_primaries", "color_transfer", "color_space")] == case[1]
+
+
 def test_color_is_replaced_and_reset():
     hlg = dict(colorConfig=dict(bitDepth=8, transferCharacteristics=18))
     save(flv.merge(color(HDR), color(hlg, 500), color(HDR, 1000),
