@@ -212,7 +212,8 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
         ff_flv_dts_correct(&stream->dts, p->streams->s, c->track, pkt, p->streams->log);
     if (!m->track && c->reader.window.input->seekable)
         update_index(p, stream, c);
-    if ((stream->published.revision != c->track->revision || stream->resend) &&
+    if ((stream->published.revision != c->track->revision || stream->resend ||
+         stream->varied_color) &&
         (ret = ff_flv_streams_attach_changes(p->streams, stream, c->track, pkt)) < 0)
         return ret;
     if (stream->picture)

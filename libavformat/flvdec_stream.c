@@ -388,8 +388,9 @@ static int attach_color(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
     unsigned changed = ff_flv_color_diff(&stream->published.color, &track->color);
     int ret;
 
+    /* A decoder gives the stream's levels to each packet that has none of its own. */
     if (!changed && !(stream->resend && stream->varied_color))
-        return 0;
+        return ff_flv_color_to_packet(pkt, &track->color, stream->varied_color & ~FLV_COLOR_CONFIG);
     if (!stream->color.present && (ret = publish_color(stream, &track->color)) < 0)
         return ret;
     stream->varied_color |= changed;

@@ -140,8 +140,8 @@ def test_color_is_replaced_and_reset():
                    color(flv.Encoded(b"\6"), 1500), tags("hevc")))
     report = Report("in.flv")
     assert side_data(report.streams[0])["max_content"] == 1200
-    assert [side_data(report.packets[n]).get("max_content") for n in (5, 6, 10, 15)] == \
-        [0, None, 1200, 0]
+    assert [side_data(packet).get("max_content") for packet in report.packets] == \
+        [None] * 5 + [0] * 5 + [1200] * 5 + [0] * 5
     assert [flv.parse_amf(t.body[5:])[1] for t in mux("in.flv") if t.body[0] == 0xd4] == \
         [HDR, hlg, HDR, None]
 
