@@ -6,6 +6,7 @@
 
 #include "libavutil/avutil.h"
 #include "libavutil/mem.h"
+#include "flvdec_color.h"
 #include "flvdec_cursor.h"
 #include "flvdec_repeat.h"
 #include "flvdec_trace.h"
@@ -83,6 +84,7 @@ static void note_change(FLVCursor *c, FLVTrack *track)
 static void begin_file(FLVCursor *c)
 {
     c->state.timeline.join = FLV_JOIN_FILE;
+    c->state.unnamed_color = (FLVUnnamedColor){ 0 };
     for (int i = 0; i < c->state.nb_tracks; i++) {
         FLVTrack *track = &c->state.tracks[i];
 
@@ -290,23 +292,15 @@ static int is_idle(FLVCursor *c, const FLVMessage *m)
            (m->type == FLV_MSG_FRAME && !m->size);
 }
 
-/* FFmpeg writes every track's colorInfo without a track id; its FourCC tells whose it is. */
-static int track_of_color(const FLVState *state, const FLVMessage *m)
-{
-    for (int id = 0; id < FLV_MAX_TRACKS; id++)
-        if (state->slot[FLV_VIDEO][id] &&
-            flv_current_track(state, FLV_VIDEO, id)->codec == m->codec)
-            return state->slot[FLV_VIDEO][0] ? id : 0;
-    return 0;
-}
-
 /* Sets c->track. Returns 1 if the message is to be applied to it, 0 if not, or an error. */
 static int choose_track(FLVCursor *c, FLVMessage *m)
 {
     const FLVTrack *current;
+    FLVTrack *changed;
 
-    if (m->type == FLV_MSG_METADATA && m->form == FLV_FORM_FOURCC)
-        m->track = track_of_color(&c->state, m);
+    if (m->type == FLV_MSG_METADATA && m->form == FLV_FORM_FOURCC &&
+        (changed = ff_flv_color_choose_track(&c->state, m, c->tag.pos)))
+        note_change(c, changed);
     /* Damage must not replace a good configuration. */
     if (c->tag.corrupt && m->type != FLV_MSG_FRAME && c->state.slot[m->kind][m->track])
         return 0;
@@ -354,6 +348,7 @@ static int drop_repeat(FLVCursor *c, const FLVMessage *m)
 static int read_message(FLVCursor *c)
 {
     FLVMessage *m = &c->parser.message;
+    FLVTrack *changed;
     int ret;
 
     m->track += c->extra_audio && m->form == FLV_FORM_LEGACY;
@@ -377,6 +372,10 @@ static int read_message(FLVCursor *c)
         return c->track == flv_current_track(&c->state, m->kind, m->track) ? FLV_ITEM_CONFIG
                                                                            : NO_ITEM;
 
+    if (m->kind == FLV_VIDEO && (changed = ff_flv_color_note_frame(&c->state, c->track))) {
+        note_change(c, changed);
+        note_change(c, c->track);
+    }
     c->track->has_frames = 1;
     if (m->codec->flags & FLV_CODEC_SOUND && c->track->clock.tag_pos != c->tag.pos)
         ff_flv_track_count_samples(

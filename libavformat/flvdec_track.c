@@ -115,9 +115,10 @@ int ff_flv_state_copy(FLVState *dst, const FLVState *src)
 
     if (ret < 0 || (ret = av_buffer_replace(&dst->history, src->history)) < 0)
         return ret;
-    dst->pos        = src->pos;
-    dst->changed_at = src->changed_at;
-    dst->timeline   = src->timeline;
+    dst->pos           = src->pos;
+    dst->changed_at    = src->changed_at;
+    dst->timeline      = src->timeline;
+    dst->unnamed_color = src->unnamed_color;
     memcpy(dst->slot, src->slot, sizeof(dst->slot));
     for (int i = 0; i < src->nb_tracks && ret >= 0; i++)
         ret = ff_flv_track_copy(&dst->tracks[i], &src->tracks[i]);

@@ -80,11 +80,21 @@ typedef struct FLVTrack {
     FLVColor color;
 } FLVTrack;
 
+/** The latest colorInfo without a track id; see flvdec_color.h. */
+typedef struct FLVUnnamedColor {
+    int64_t pos;
+    int holder;        ///< the id of the video track that has it
+    FLVColor replaced; ///< what that track had before
+    int awaits_frame;  ///< no video frame has come since
+    int follower;      ///< the id of another track whose first frame came next, or 0
+} FLVUnnamedColor;
+
 /** All that reading has to know at one place in the file, so a copy is a place to resume. */
 typedef struct FLVState {
     int64_t pos;        ///< of the tag to resume at; it may have been read already
     int64_t changed_at; ///< the latest tag that reconfigured a track with frames, or 0
     FLVTimeline timeline;
+    FLVUnnamedColor unnamed_color;
     AVBufferRef *history; ///< of recent frames, with flv_fix_timestamps; see flvdec_repeat.h
     FLVTrack *tracks;
     int nb_tracks;

@@ -1,4 +1,5 @@
 """Multitrack, channel layouts and colorInfo."""
+import itertools
 from fractions import Fraction
 
 from support import flv, media
@@ -161,6 +162,22 @@ def test_color_without_a_track_id_goes_by_its_fourcc(when):
     report = Report(save(h264[:at], hevc[:1], color(HDR), flv.merge(h264[at:], hevc[1:])))
     assert report.codecs == ["h264", "hevc"] and decode("in.flv") == decode(clip("h264"))
     assert [side_data(s).get("max_content") for s in report.streams] == [None, 1200]
+
+
+@each({"".join(map(str, order)): order for order in itertools.permutations(range(3))})
+def test_color_without_a_track_id_before_each_track_s_first_frame(order):
+    """As FFmpeg writes a ladder."""
+    tracks = [tags("hevc"), flv.on_track(tags("hevc"), 1), flv.on_track(tags("hevc"), 2)]
+    starts = [color(dict(hdrCll=dict(maxCLL=1000 + n))) + tracks[n][1:2] for n in order]
+    report = Report(save([track[0] for track in tracks], *starts, flv.merge(*(t[2:] for t in tracks))))
+    assert [side_data(s).get("max_content") for s in report.streams] == [1000, 1001, 1002]
+    assert all(side_data(p).get("max_content") in (None, 1000 + p["stream_index"]) for p in report.packets)
+
+
+def test_color_without_a_track_id_stays_with_track_0_if_that_has_no_other():
+    first, second = tags("hevc"), flv.on_track(tags("hevc"), 1)
+    report = Report(save(first[:1], second[:1], color(HDR), flv.merge(second[1:], first[1:])))
+    assert [side_data(s).get("max_content") for s in report.streams] == [1200, None]
 
 
 def test_color_before_a_new_codec_waits_for_it():
