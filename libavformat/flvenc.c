@@ -137,16 +137,14 @@ static int write_script_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *
     return 0;
 }
 
-/* In milliseconds. A relay must outlive one bad packet, so a pts that cannot be is taken as dts. */
-static int composition_offset(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
+/* A relay must outlive one bad packet, so a pts that cannot be is taken as dts. */
+static int64_t usable_pts(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
 {
-    int64_t offset = av_sat_sub64(pkt->pts, pkt->dts);
+    int64_t offset = av_sat_sub64(split_time(m, pkt->pts).ms, split_time(m, pkt->dts).ms);
 
-    if (m->flags & FLV_FLAG_NANO_TIMESTAMPS)
-        offset = av_rescale(offset, 1, FLV_NANOS_PER_MS);
     if (pkt->pts != AV_NOPTS_VALUE && offset >= -FLV_MAX_COMPOSITION &&
         offset <= FLV_MAX_COMPOSITION)
-        return (int)offset;
+        return pkt->pts;
 
     if (!track->warned_of_pts)
         av_log(m->s, AV_LOG_WARNING,
@@ -155,7 +153,7 @@ static int composition_offset(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *p
                pkt->stream_index, split_time(m, pkt->dts).ms,
                pkt->pts == AV_NOPTS_VALUE ? "no" : "an impossible");
     track->warned_of_pts = 1;
-    return 0;
+    return pkt->dts;
 }
 
 static int has_start_codes(const FLVMuxTrack *track, const AVPacket *pkt)
@@ -197,7 +195,7 @@ static int set_payload(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage *messag
 static int write_frame(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, FLVTime time)
 {
     FLVMessage message = track->message;
-    int offset         = pkt->pts == pkt->dts ? 0 : composition_offset(m, track, pkt);
+    int64_t pts        = pkt->pts == pkt->dts ? pkt->dts : usable_pts(m, track, pkt);
     int ret;
 
     message.type  = FLV_MSG_FRAME;
@@ -205,8 +203,12 @@ static int write_frame(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, FLV
     if (message.kind == FLV_VIDEO && !(pkt->flags & AV_PKT_FLAG_KEY))
         message.frame_type = FLV_FRAME_TYPE_INTER;
     if (message.codec->flags & (FLV_CODEC_NAL | FLV_CODEC_DELIMITED)) {
-        message.offset    = offset;
-        message.no_offset = !offset && message.form != FLV_FORM_LEGACY;
+        FLVTime shown = split_time(m, pts);
+
+        /* TimestampOffsetNano refines the presentation time. */
+        message.nanos     = message.form == FLV_FORM_LEGACY ? 0 : shown.nanos;
+        message.offset    = (int)(shown.ms - time.ms);
+        message.no_offset = !message.offset && message.form != FLV_FORM_LEGACY;
     }
     if ((ret = set_payload(m, track, &message, pkt)) < 0)
         return ret;
@@ -218,7 +220,7 @@ static int write_frame(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, FLV
         return ret;
     track->has_frames = 1;
     track->last       = time;
-    m->end_pts = FFMAX(m->end_pts, av_sat_add64(offset ? pkt->pts : pkt->dts, pkt->duration));
+    m->end_pts        = FFMAX(m->end_pts, av_sat_add64(pts, pkt->duration));
     return 0;
 }
 

@@ -120,6 +120,13 @@ def test_nanoseconds_survive():
     assert seek.column("dts") == [times[2]]
 
 
+def test_nanoseconds_are_those_of_the_presentation_time():
+    ffmpeg("-f lavfi -i testsrc2=s=64x48:r=30000/1001:d=2 -c:v libx264 -bf 2 in.mp4", stock=True)
+    mux("in.mp4", "-flvflags nano_timestamps")
+    times = sorted(Report("out.flv", "-flv_nano_timestamps 1").column("pts"))
+    assert max(abs(time - times[0] - n * 1001e9 / 30000) for n, time in enumerate(times)) <= 2
+
+
 @each({"codec": (f"{media.SMALL} -c:v ffv1", "ffv1"),
        "unofficial": (f"{media.SMALL} -c:v mpeg4", "-strict unofficial"),
        "rate": (f"{media.SOUND} -ar 32000 -c:a pcm_s16le", "32000 Hz"),
