@@ -142,6 +142,23 @@ static int take_extradata(FLVMuxer *m, FLVMuxTrack *track, const uint8_t *data, 
     return 0;
 }
 
+/* vpcC cannot state 4:4:0, which shares its profiles with 4:4:4. Decoders go by the frames. */
+static enum AVPixelFormat vpcc_format(enum AVPixelFormat format)
+{
+    switch (format) {
+    case AV_PIX_FMT_NONE:
+        return AV_PIX_FMT_YUV420P;
+    case AV_PIX_FMT_YUV440P:
+        return AV_PIX_FMT_YUV444P;
+    case AV_PIX_FMT_YUV440P10:
+        return AV_PIX_FMT_YUV444P10;
+    case AV_PIX_FMT_YUV440P12:
+        return AV_PIX_FMT_YUV444P12;
+    default:
+        return format;
+    }
+}
+
 /* For a stream that has no extradata, from its parameters. */
 static int make_extradata(FLVMuxer *m, FLVMuxTrack *track)
 {
@@ -157,8 +174,7 @@ static int make_extradata(FLVMuxer *m, FLVMuxTrack *track)
     } else if (codec->record_type == FLV_RECORD_VPX) {
         VPCC vpcc;
 
-        if (par.format == AV_PIX_FMT_NONE)
-            par.format = AV_PIX_FMT_YUV420P;
+        par.format = vpcc_format(par.format);
         if ((ret = flv_get_vpcc(m->s, &par, track->st->avg_frame_rate, &vpcc)) >= 0)
             ret = ff_flv_extradata_make_vpx(&extradata, &vpcc, &par);
     } else if (codec->kind == FLV_AUDIO) {

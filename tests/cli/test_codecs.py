@@ -110,6 +110,14 @@ def test_stereo_g711_is_flagged_as_stereo():
     assert Report("out.flv").streams[0]["channels"] == 2
 
 
+@each("yuv440p", "yuv440p10le")
+def test_vp9_with_a_subsampling_that_vpcc_cannot_state(pixel_format):
+    ffmpeg(f"{media.SMALL} -t 0.3 -pix_fmt {pixel_format} -c:v libvpx-vp9 in.webm", stock=True)
+    mux("in.webm")
+    assert decode("out.flv") == decode("in.webm")
+    assert Report("out.flv").streams[0]["pix_fmt"] == Report("in.webm").streams[0]["pix_fmt"]
+
+
 def test_nanoseconds_survive():
     ffmpeg("-f lavfi -i sine=r=44100:d=1 -c:a aac in.mp4")
     mux("in.mp4", "-flvflags nano_timestamps")
