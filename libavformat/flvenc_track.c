@@ -221,6 +221,22 @@ int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
     return choose_form(m, st, &track->message);
 }
 
+static void warn_of_orientation(FLVMuxer *m, const AVStream *st)
+{
+    const int32_t *matrix =
+        flv_get_stream_side_data(st, AV_PKT_DATA_DISPLAYMATRIX, 9 * sizeof(*matrix));
+
+    if (matrix && (matrix[0] < 0 || matrix[1] || matrix[3] || matrix[4] < 0))
+        av_log(m->s, AV_LOG_WARNING,
+               "Stream %d: FLV cannot state its rotation or mirroring, so players will show it as "
+               "it is coded; encode it again to apply that\n",
+               st->index);
+    if (st->codecpar->codec_id == AV_CODEC_ID_VP6)
+        av_log(m->s, AV_LOG_WARNING,
+               "Stream %d: players show this kind of VP6 flipped upside down when it is in FLV\n",
+               st->index);
+}
+
 int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track)
 {
     const AVStream *st           = track->st;
@@ -233,6 +249,7 @@ int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track)
     if (codec->kind == FLV_AUDIO) {
         ff_flv_channels_from_layout(&track->channels, &par->ch_layout);
     } else {
+        warn_of_orientation(m, st);
         ff_flv_color_from_stream(&track->color, st);
         ff_flv_hdr_from_extradata(&track->color, codec, par->extradata, par->extradata_size);
     }

@@ -1,4 +1,5 @@
 """Each codec goes into FLV and out again, and decodes to the same frames."""
+import struct
 from pathlib import Path
 
 from support import flv, media
@@ -116,6 +117,23 @@ def test_vp9_with_a_subsampling_that_vpcc_cannot_state(pixel_format):
     mux("in.webm")
     assert decode("out.flv") == decode("in.webm")
     assert Report("out.flv").streams[0]["pix_fmt"] == Report("in.webm").streams[0]["pix_fmt"]
+
+
+@each({"upright": ((1, 0, 0, 1), False), "turned": ((0, 1, -1, 0), True), "mirrored": ((-1, 0, 0, 1), True),
+       "scaled": ((2, 0, 0, 2), False)})
+def test_a_rotation_is_not_lost_in_silence(case):
+    a, b, c, d = (n << 16 for n in case[0])
+    mp4 = bytearray(Path(clip("h264")).read_bytes())
+    struct.pack_into(">5i", mp4, mp4.index(b"tkhd") + 44, a, b, 0, c, d)
+    Path("in.mp4").write_bytes(mp4)
+    assert ("rotation" in ffmpeg("-i in.mp4 -c copy out.flv").log) == case[1]
+
+
+@each({"flash": (b"VP6F", False), "avi": (b"VP62", True)})
+def test_vp6_that_would_play_upside_down_is_warned_of(case):
+    ivf = struct.pack("<4sHH4sHHIIQ", b"DKIF", 0, 32, case[0], 64, 48, 25, 1, 1)
+    Path("in.ivf").write_bytes(ivf + struct.pack("<IQ", 16, 0) + bytes(16))
+    assert ("flipped" in ffmpeg("-i in.ivf -c copy out.flv").log) == case[1]
 
 
 def test_nanoseconds_survive():
