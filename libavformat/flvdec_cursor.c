@@ -355,6 +355,9 @@ static int read_message(FLVCursor *c)
     if (c->parser.cut && !c->tag.corrupt)
         ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
                       "%s track %d runs past the end of its tag", flv_kind_name(m->kind), m->track);
+    if (!m->codec && ff_flv_resolve_unnamed_header(m))
+        ff_flv_report(&c->log, FLV_DEPARTURE_VIDEO_HEADER, c->tag.pos,
+                      "the sequence header of H.264 has codec id 0");
     if (is_idle(c, m))
         return NO_ITEM;
     if ((ret = choose_track(c, m)) <= 0)

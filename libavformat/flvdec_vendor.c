@@ -61,6 +61,22 @@ static void resolve_video(const FLVTrack *known, FLVMessage *m, int id)
         m->size = 0;
 }
 
+int ff_flv_resolve_unnamed_header(FLVMessage *m)
+{
+    const int skip = 4; /* the packet type and the composition offset, both 0 */
+
+    if (m->form != FLV_FORM_LEGACY || m->kind != FLV_VIDEO || flv_legacy_id(m) || m->size <= skip ||
+        AV_RB32(m->data) ||
+        ff_flv_guess_from_config_record(m->data + skip, m->size - skip) != AV_CODEC_ID_H264)
+        return 0;
+    m->codec = ff_flv_codec_by_id(AV_CODEC_ID_H264);
+    m->type  = FLV_MSG_START;
+    m->first_byte |= VIDEO_AVC_OR_HEVC;
+    m->data += skip;
+    m->size -= skip;
+    return 1;
+}
+
 static int is_opus_head(const uint8_t *data, int size)
 {
     return size >= 8 && !memcmp(data, "OpusHead", 8);

@@ -15,4 +15,7 @@
  */
 FLVTrack *ff_flv_resolve_vendor(FLVState *state, FLVMessage *m);
 
+/** Make a video tag with codec id 0 an H.264 sequence header. @return whether it holds one */
+int ff_flv_resolve_unnamed_header(FLVMessage *m);
+
 #endif /* AVFORMAT_FLVDEC_VENDOR_H */

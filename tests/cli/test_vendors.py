@@ -175,3 +175,11 @@ def test_omnia_s_aac_header_is_cut_as_in_stock():
     save([flv.metadata(Encoder="Omnia A/XE")], header, aac[1:])
     ours, stock = (Report("in.flv", stock=stock).streams[0] for stock in (False, True))
     assert (ours["extradata_size"], ours["extradata_hash"]) == (2, stock["extradata_hash"])
+
+
+def test_a_sequence_header_with_codec_id_0():
+    header, *frames = tags("h264", legacy=True)
+    check_plays_as("h264", rewrite([header], lambda body: b"\x10" + body[1:]) + frames)
+    assert "codec id 0" in Report("in.flv", "-err_detect compliant").log
+    other = Report(save(rewrite([header], lambda body: b"\x10" + bytes(30)), tags("aac")))
+    assert other.codecs == ["aac"] and "codec id 0 holds no codec" in other.log
