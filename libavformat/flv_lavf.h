@@ -317,12 +317,6 @@ static inline int flv_lavf_probing_is_over(AVStream *st)
     return !ffstream(st)->info;
 }
 
-/** Whether the stream has a parser, and probing no longer learns from it. */
-static inline int flv_lavf_parser_has_settled(AVStream *st)
-{
-    return ffstream(st)->parser && flv_lavf_probing_is_over(st);
-}
-
 /**
  * Replace the parser with one that has seen new extradata and the first packet for it.
  * A parser reads the extradata once, with its first frame; older versions leave it at that.

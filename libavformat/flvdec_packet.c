@@ -203,10 +203,8 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     pkt->dts          = in_time_base(p, c->time, m->nanos);
     pkt->pts          = in_time_base(p, c->time + m->offset, m->nanos);
     pkt->flags        = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (corrupt ? AV_PKT_FLAG_CORRUPT : 0);
-    if (c->track->frame.continues) {
-        flv_lavf_set_parsing(stream->st, m->codec->parsing);
+    if (c->track->frame.continues)
         return ff_flv_slices_take(p->streams->s, stream, pkt, 1);
-    }
 
     if (m->kind == FLV_VIDEO)
         ff_flv_dts_correct(&stream->dts, p->streams->s, c->track, pkt, p->streams->log);
@@ -218,8 +216,6 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
         return ret;
     if (stream->picture)
         return ff_flv_slices_take(p->streams->s, stream, pkt, 0);
-    if (m->codec->id == AV_CODEC_ID_H264 && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
-        ff_flv_choose_parsing(&stream->parsing, stream->st, c->track, pkt);
     if (m->codec->id == AV_CODEC_ID_AAC && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
         ff_flv_fill_aac_duration(stream->st, pkt);
     return 1;

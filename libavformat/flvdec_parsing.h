@@ -10,14 +10,6 @@
 #include "avformat.h"
 #include "flvdec_track.h"
 
-/** One stream's. */
-typedef struct FLVParsing {
-    int progressive;  ///< H.264 with no field pictures
-    int64_t revision; ///< the track's, when that was worked out
-} FLVParsing;
-
-/** Let an H.264 packet bypass FFmpeg's parser, if that changes nothing. */
-void ff_flv_choose_parsing(FLVParsing *parsing, AVStream *st, const FLVTrack *track, AVPacket *pkt);
 /** Give an AAC packet the duration that FFmpeg would work out for it at greater cost. */
 void ff_flv_fill_aac_duration(AVStream *st, AVPacket *pkt);
 /** Have the parser take up a track's new extradata, which pkt is the first to need. */

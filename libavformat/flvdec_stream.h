@@ -33,7 +33,6 @@ typedef struct FLVStream {
     unsigned labels_revision;
     int64_t next_index_time;
     FLVPoint unindexed; ///< a keyframe whose time is still doubted, if pos is not 0
-    FLVParsing parsing;
     FLVDts dts;
     int rate_settled;
     int discards_picture;

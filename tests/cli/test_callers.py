@@ -1,0 +1,23 @@
+"""What programs do through the API, by way of tests/tools/calls.c."""
+from pathlib import Path
+
+from compare.jobs import Job
+from support import fftools
+from support.flv import pack
+from support.media import recording
+
+
+def call(data, *calls, transport="file", stock=False, **options):
+    """One step for each call."""
+    fftools.skip_on(fftools.PLATFORMS, "the calls are made with this machine's libraries")
+    Path("in.flv").write_bytes(data)
+    libraries = [fftools.out / "stock/lib"] * stock + [fftools.library_path]
+    result = Job("calls", transport, options, calls=calls).run("in.flv", libraries)
+    assert result.status == 0 and not result.warnings, result.warnings or result.status
+    return result.steps
+
+
+def test_the_parser_knows_each_picture_s_type():
+    calls = (pack(recording(20)), "probe", "seek:0:10000:1", "read:-1")
+    ours, stock = ([p.picture_type for p in call(*calls, stock=stock)[2].packets] for stock in (False, True))
+    assert ours == stock and set(ours) == set("IPB-")
