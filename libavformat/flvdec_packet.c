@@ -216,8 +216,8 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
         return ret;
     if (stream->picture)
         return ff_flv_slices_take(p->streams->s, stream, pkt, 0);
-    if (m->codec->id == AV_CODEC_ID_AAC && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
-        ff_flv_fill_aac_duration(stream->st, pkt);
+    if (m->kind == FLV_AUDIO && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
+        ff_flv_fill_duration(stream->st, pkt);
     return 1;
 }
 

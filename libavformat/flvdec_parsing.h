@@ -10,8 +10,10 @@
 #include "avformat.h"
 #include "flvdec_track.h"
 
-/** Give an AAC packet the duration that FFmpeg would work out for it at greater cost. */
-void ff_flv_fill_aac_duration(AVStream *st, AVPacket *pkt);
+/** How a codec's packets are parsed in this version of FFmpeg. */
+enum AVStreamParseType ff_flv_parsing_of(const FLVCodec *codec);
+/** Give an audio packet its duration, where FFmpeg cannot work that out, or not as cheaply. */
+void ff_flv_fill_duration(AVStream *st, AVPacket *pkt);
 /** Have the parser take up a track's new extradata, which pkt is the first to need. */
 void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pkt);
 

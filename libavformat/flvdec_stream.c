@@ -124,7 +124,7 @@ static int publish(FLVStreams *set, FLVStream *stream, const FLVTrack *track)
         av_channel_layout_uninit(&par->ch_layout);
         par->extradata_size = par->sample_rate = 0;
         par->codec_id                          = track->codec->id;
-        flv_lavf_set_parsing(stream->st, track->codec->parsing);
+        flv_lavf_set_parsing(stream->st, ff_flv_parsing_of(track->codec));
     }
     if ((ret = ff_flv_track_copy(&stream->published, track)) < 0)
         return ret;

@@ -99,6 +99,17 @@ def test_layout_changes_survive_a_copy():
     assert [list(t.body[5:]) for t in mux("in.flv") if t.body[0] == 0x94] == layouts
 
 
+@each({"ac3": ("-c:a ac3", 32), "eac3": ("-c:a eac3", 32), "eac3_32k": ("-c:a eac3 -ar 32000", 48),
+       "eac3_three_blocks": ("-c:a eac3 -b:a 1500k", 16)})
+def test_an_ac3_layout_change_is_on_its_own_packet(case):
+    ffmpeg(f"{media.SOUND} -ac 2 {case[0]} in.mka", stock=True)
+    frames = [tag for tag in mux("in.mka") if tag.body[0] == 0x91]
+    change = channels([2, 2, 1, 0], frames[30].time, frames[0].body[1:5])
+    packets = Report(save(frames[:30], change, frames[30:])).packets
+    assert [n for n, packet in enumerate(packets) if side_data(packet)] == [30]
+    assert {packet.get("duration") for packet in packets} == {case[1]}
+
+
 def test_a_new_header_with_fewer_channels_gets_its_layout():
     save(tags("opus_surround"), flv.shift(tags("opus"), 2100))
     assert [t.body[6] for t in mux("in.flv") if t.body[0] == 0x94] == [6, 2]
