@@ -105,12 +105,28 @@ static int next_unit(FLVUnitReader *reader, enum FLVRecordType record_type, int 
     return ff_flv_unit_role(record_type, *unit) >= FLV_UNIT_KEY_SLICE;
 }
 
+/*
+ * Some writers put an encoder's whole buffer behind one length. No unit contains a start code, so
+ * if this one does, the reader goes on there.
+ */
+static int enter_lump(FLVUnitReader *reader, FLVUnit unit)
+{
+    const uint8_t *end = unit.data + unit.size;
+    const uint8_t *inner;
+
+    if (reader->length_size == FLV_START_CODES ||
+        (inner = ff_nal_find_startcode(unit.data, end)) >= end)
+        return 0;
+    *reader = flv_units(inner, (int)(end - inner), FLV_START_CODES);
+    return 1;
+}
+
 static FLVPicture examine_units(enum FLVRecordType record_type, const uint8_t *data, int size,
                                 int length_size, int is_whole)
 {
     int framing          = ff_flv_framing(data, size, length_size);
     FLVUnitReader reader = flv_units(data, size, framing);
-    int has_prefix = 0, has_header = 0, recovers = 0;
+    int has_prefix = 0, has_header = 0, recovers = 0, is_lumped = 0;
     FLVUnit unit;
 
     if (!is_whole && ff_flv_has_start_code(data, size))
@@ -131,8 +147,10 @@ static FLVPicture examine_units(enum FLVRecordType record_type, const uint8_t *d
         has_prefix |= !(suffix_types[record_type - FLV_RECORD_AVC] & BIT(type));
         has_header |= record_type == FLV_RECORD_VVC && type == VVC_PICTURE_HEADER;
         recovers |= ff_flv_unit_find_sei(record_type, unit, SEI_TYPE_RECOVERY_POINT, NULL, 0);
+        is_lumped |= enter_lump(&reader, unit);
     }
-    if (!is_whole || (framing != FLV_START_CODES && !ff_flv_lengths_fit(data, size, framing)))
+    if (!is_whole || is_lumped ||
+        (framing != FLV_START_CODES && !ff_flv_lengths_fit(data, size, framing)))
         return unknown;
     return (FLVPicture){ has_prefix ? FLV_PART_PREFIX : FLV_PART_SUFFIX, FLV_PICTURE_UNKNOWN };
 }

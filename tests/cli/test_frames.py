@@ -73,6 +73,18 @@ def test_empty_units_and_padding_are_dropped(change):
     check_mended([header] + rewrite(frames, lambda b: b[:5] + change(b[5:])), [header] + frames, "empty NAL")
 
 
+@each("repeat-headers=1", "aud=1", "aud=1:repeat-headers=1:slices=2")
+def test_start_codes_inside_one_length_keep_their_frame(options):
+    header, *frames = encoded(f"-c:v libx264 -bf 0 -x264-params {options}")
+
+    def lump(body):
+        joined = b"\0\0\0\1".join(unit[4:] for unit in nal_units(body[5:]))
+        return body[:5] + len(joined).to_bytes(4, "big") + joined
+    save([header], rewrite(frames, lump))
+    assert Report("in.flv").packets == Report("in.flv", stock=True).packets
+    assert "several tags" not in Report("in.flv").log
+
+
 def test_the_muxer_does_not_take_padding_for_annex_b():
     sei = b"\0\0\1\x04\x06\x05\xff\1" + b"x" * 256
     header, *frames = tags("h264_small", legacy=True)
