@@ -65,8 +65,17 @@ static void judge_previous_size(FLVReader *r, int64_t next, int64_t pos)
                       next - FLV_PREVIOUS_SIZE_BYTES - pos);
 }
 
+/* Some servers write a clock there. A tag with the proper 0 ends the doubt. */
+static void note_stream_id(FLVResync *rs, int id)
+{
+    rs->stream_ids_vary = id && (rs->stream_ids_vary || (rs->stream_id && id != rs->stream_id));
+    if (id)
+        rs->stream_id = id;
+}
+
 static int deliver(FLVReader *r, FLVTag *tag, int64_t end, int corrupt)
 {
+    note_stream_id(&r->resync, tag->header.stream_id);
     tag->body           = at(r, tag->pos + FLV_TAG_HEADER_SIZE);
     tag->size           = (int)(end - tag->pos - FLV_TAG_HEADER_SIZE);
     tag->corrupt        = corrupt;
@@ -258,8 +267,6 @@ static int read_odd_tag(FLVReader *r, FLVTag *tag)
         start_resync(r, tag->pos, tag->pos + 1);
     if (ret <= 0)
         return ret;
-    if (tag->header.stream_id)
-        r->resync.stream_id = tag->header.stream_id;
     return deliver(r, tag, end, 0);
 }
 

@@ -29,6 +29,7 @@ enum FLVArrival {
 typedef struct FLVResync {
     FLVWindow *window;
     int stream_id;            ///< the one that this file uses in place of 0
+    int stream_ids_vary;      ///< it uses several, so any may come
     int wrong_previous_sizes; ///< the latest PreviousTagSize between valid tags was wrong
     int64_t last_time;        ///< of the latest tag, or -1 after a jump
     int64_t watched;          ///< how far the search for linked tags has got
@@ -63,7 +64,8 @@ static inline int flv_is_tag_header(const FLVResync *rs, int64_t pos)
     const uint8_t *p = flv_window_at(rs->window, pos);
     int stream_id    = AV_RB24(p + 8);
 
-    return flv_is_known_tag_type(p[0]) && (!stream_id || stream_id == rs->stream_id);
+    return flv_is_known_tag_type(p[0]) &&
+           (!stream_id || stream_id == rs->stream_id || rs->stream_ids_vary);
 }
 
 static inline int flv_is_file_header(const FLVWindow *w, int64_t pos)

@@ -85,6 +85,16 @@ def test_start_codes_inside_one_length_keep_their_frame(options):
     assert "several tags" not in Report("in.flv").log
 
 
+@each("file", "pipe")
+def test_stream_ids_that_vary_do_not_stop_recovery_or_seeking(way):
+    written = media.recording(20, 3000)
+    packed = [tag.pack() for tag in written]
+    data = pack([p[:8] + (n + 70000).to_bytes(3, "big") + p[11:] for n, p in enumerate(packed)], flags=5)
+    damaged = data[:len(data) // 2] + data[len(data) // 2 + 100:]
+    assert len(Report(damaged, pipe=way == "pipe").packets) >= len(written) - 4
+    assert Report(data, "-flv_seek fast -read_intervals 15.35%+#1").column("dts") == [15000]
+
+
 def test_the_muxer_does_not_take_padding_for_annex_b():
     sei = b"\0\0\1\x04\x06\x05\xff\1" + b"x" * 256
     header, *frames = tags("h264_small", legacy=True)
