@@ -27,8 +27,22 @@ int ff_flv_frame_may_skim(const FLVTrack *track, const FLVMessage *m)
                FLV_PART_UNKNOWN;
 }
 
+static void note_framing(FLVTrack *track, const FLVMessage *m, const FLVTag *tag)
+{
+    FLVFrameState *state = &track->frame;
+
+    if (tag->corrupt || tag->pos == state->framing_pos)
+        return;
+    state->framing_pos = tag->pos;
+    if (!ff_flv_has_start_code(m->data, m->size))
+        state->start_code_frames = 0;
+    else if (!tag->skimmed && !ff_flv_lengths_fit(m->data, m->size, track->length_size) &&
+             !ff_flv_padding_size(m->data, m->size, track->length_size))
+        state->start_code_frames = FFMIN(state->start_code_frames + 1, 2);
+}
+
 /* Takes padding off a frame. Returns whether it had any, or has empty units. */
-static int needs_cleaning(FLVTrack *track, FLVMessage *m)
+static int needs_cleaning(const FLVTrack *track, FLVMessage *m)
 {
     FLVUnitReader reader = flv_units(m->data, m->size, track->length_size);
     int has_empty        = 0;
@@ -43,10 +57,9 @@ static int needs_cleaning(FLVTrack *track, FLVMessage *m)
         return 1;
 
     /* Now and then an Annex B frame is as long as its start code seems to say, give or take. */
-    padding = track->frame.has_start_codes
+    padding = track->frame.start_code_frames
                   ? 0
                   : ff_flv_padding_size(m->data, m->size, track->length_size);
-    track->frame.has_start_codes |= !padding && ff_flv_has_start_code(m->data, m->size);
     m->size -= padding;
     return padding > 0;
 }
@@ -56,7 +69,9 @@ static int rewrite(FLVFrameMender *mender, const FLVTrack *track, FLVMessage *m,
                    const AVBufferRef *prefix)
 {
     int is_nal  = track->codec->flags & FLV_CODEC_NAL;
-    int framing = ff_flv_framing(m->data, m->size, track->length_size);
+    int framing = flv_frame_has_start_codes(track, m)
+                      ? FLV_START_CODES
+                      : ff_flv_framing(m->data, m->size, track->length_size);
     int by_unit =
         is_nal && (framing == FLV_START_CODES || ff_flv_lengths_fit(m->data, m->size, framing));
     FLVUnitReader reader = flv_units(m->data, m->size, framing);
@@ -173,9 +188,12 @@ int ff_flv_frame_mend(FLVFrameMender *mender, FLVTrack *track, FLVMessage *m, co
     int again            = tag->pos == state->pos;
     int joins            = again ? !!state->prefix : has_waiting_prefix(state);
     int is_whole         = !tag->skimmed && !tag->corrupt;
-    int cleans, ret;
+    int is_nal           = track->codec->flags & FLV_CODEC_NAL;
+    int reframes, cleans, ret;
 
     mender->picture = (FLVPicture){ 0 };
+    if (track->codec->flags & (FLV_CODEC_NAL | FLV_CODEC_DELIMITED))
+        note_framing(track, m, tag);
     if (!flv_can_examine(track->codec))
         return 0;
     if (joins && tag->pos == state->prefix_pos) {
@@ -183,11 +201,13 @@ int ff_flv_frame_mend(FLVFrameMender *mender, FLVTrack *track, FLVMessage *m, co
         return 0;
     }
 
-    cleans = is_whole && track->codec->flags & FLV_CODEC_NAL && needs_cleaning(track, m);
+    reframes = is_whole && is_nal && flv_frame_has_start_codes(track, m);
+    cleans   = is_whole && is_nal && !reframes && needs_cleaning(track, m);
     if (cleans)
         ff_flv_report(mender->log, FLV_PROBLEM_EMPTY_UNIT, tag->pos,
                       "video track %d has empty NAL units or padding; they are dropped", m->track);
-    if ((joins || cleans) && (ret = rewrite(mender, track, m, joins ? state->prefix : NULL)) < 0)
+    if ((joins || reframes || cleans) &&
+        (ret = rewrite(mender, track, m, joins ? state->prefix : NULL)) < 0)
         return ret;
     if (!m->size)
         return 0;

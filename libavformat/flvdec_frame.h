@@ -26,6 +26,15 @@ typedef struct FLVFrameMender {
     unsigned capacity;
 } FLVFrameMender;
 
+/**
+ * Whether a frame has start codes even if they could be lengths, as 00 00 01 B6 could be 438.
+ * One such frame before it is not enough, because some streams have them in keyframes alone.
+ */
+static inline int flv_frame_has_start_codes(const FLVTrack *track, const FLVMessage *m)
+{
+    return track->frame.start_code_frames > 1 && ff_flv_has_start_code(m->data, m->size);
+}
+
 /** Whether the start of a frame is all that ff_flv_frame_mend() needs. */
 int ff_flv_frame_may_skim(const FLVTrack *track, const FLVMessage *m);
 /**

@@ -109,7 +109,8 @@ static int copy_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const
             return copy_nal_frame(p, pkt, track, m, add_headers);
         if (m->codec->id == AV_CODEC_ID_AV1 && add_headers)
             return copy_av1_keyframe(p, pkt, track, m);
-        if (m->codec->flags & FLV_CODEC_DELIMITED && ff_flv_lengths_tile(m->data, m->size, 4))
+        if (m->codec->flags & FLV_CODEC_DELIMITED && !flv_frame_has_start_codes(track, m) &&
+            ff_flv_lengths_tile(m->data, m->size, 4))
             return copy_delimited(p, pkt, m);
     }
     return copy(p, pkt, m->data, m->size);

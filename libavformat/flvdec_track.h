@@ -44,7 +44,9 @@ typedef struct FLVFrameState {
     int flagged;         ///< the latest picture was flagged as a keyframe
     int wrongly_flagged; ///< and is none
     int ever_flagged;
-    int has_start_codes; ///< a frame has been Annex B
+
+    int start_code_frames; ///< how many of the latest frames, up to 2, cannot have had lengths
+    int64_t framing_pos;   ///< of the latest frame that was counted for that
 
     int has_offsets;        ///< a composition offset has been other than 0
     int stamps_are_pts;     ///< the tags' times are presentation times

@@ -95,6 +95,25 @@ def test_stream_ids_that_vary_do_not_stop_recovery_or_seeking(way):
     assert Report(data, "-flv_seek fast -read_intervals 15.35%+#1").column("dts") == [15000]
 
 
+def test_an_mpeg4_frame_whose_start_code_equals_its_length():
+    header, *frames = encoded("-c:v mpeg4 -q:v 31 -strict unofficial", media.SMALL)
+    frames[7] = frames[7]._replace(body=frames[7].body.ljust(5 + 4 + 0x1b6, b"\xff"))
+    assert frames[7].body[5:9] == b"\0\0\1\xb6" and len(frames[7].body) == 447
+    assert Report(pack([header], frames)).column("size")[7] == "442"
+
+
+@each({"annex_b": (range(20), 1), "keyframes_alone": (range(0, 20, 5), 0)})
+def test_a_start_code_that_equals_the_length_is_judged_by_the_track(case):
+    """00 00 01 41 begins a P slice, and is also the length 321."""
+    header, *frames = tags("h264_small", legacy=True)
+    written = [tag._replace(body=tag.body[:5] + b"".join(b"\0\0\1" + u[4:] for u in nal_units(tag.body[5:])))
+               if n in case[0] else tag for n, tag in enumerate(frames)]
+    unit = frames[6].body[9:].ljust(321 + case[1], b"\xff")[:321 + case[1]]
+    written[6] = frames[6]._replace(body=frames[6].body[:5] + b"\0\0\1\x41" + unit[case[1]:])
+    frames[6] = frames[6]._replace(body=frames[6].body[:5] + len(unit).to_bytes(4, "big") + unit)
+    assert Report(pack([header], written)).frames() == Report(pack([header], frames)).frames()
+
+
 def test_the_muxer_does_not_take_padding_for_annex_b():
     sei = b"\0\0\1\x04\x06\x05\xff\1" + b"x" * 256
     header, *frames = tags("h264_small", legacy=True)
