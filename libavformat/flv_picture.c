@@ -23,11 +23,17 @@
 
 #define BIT(type) (UINT64_C(1) << (type))
 
-/* Ends of sequence and stream, filler, suffix SEI and APS, and the slices of further layers. */
+/* Ends of sequence and stream, and filler. */
+static const uint64_t filler_types[] = {
+    BIT(10) | BIT(11) | BIT(12),
+    BIT(36) | BIT(37) | BIT(38),
+    BIT(21) | BIT(22) | BIT(25),
+};
+/* Suffix SEI and APS, and the slices of further layers. */
 static const uint64_t suffix_types[] = {
-    BIT(10) | BIT(11) | BIT(12) | BIT(19) | BIT(20) | BIT(21),
-    BIT(36) | BIT(37) | BIT(38) | BIT(40) | BIT(62) | BIT(63),
-    BIT(18) | BIT(21) | BIT(22) | BIT(24) | BIT(25),
+    BIT(19) | BIT(20) | BIT(21),
+    BIT(40) | BIT(62) | BIT(63),
+    BIT(18) | BIT(24),
 };
 
 static const FLVPicture unknown = { FLV_PART_UNKNOWN, FLV_PICTURE_UNKNOWN };
@@ -105,6 +111,14 @@ static int next_unit(FLVUnitReader *reader, enum FLVRecordType record_type, int 
     return ff_flv_unit_role(record_type, *unit) >= FLV_UNIT_KEY_SLICE;
 }
 
+static enum FLVPicturePart part_without_slice(enum FLVRecordType record_type, int type)
+{
+    if (filler_types[record_type - FLV_RECORD_AVC] & BIT(type))
+        return FLV_PART_FILLER;
+    return suffix_types[record_type - FLV_RECORD_AVC] & BIT(type) ? FLV_PART_SUFFIX
+                                                                  : FLV_PART_PREFIX;
+}
+
 /*
  * Some writers put an encoder's whole buffer behind one length. No unit contains a start code, so
  * if this one does, the reader goes on there.
@@ -124,9 +138,10 @@ static int enter_lump(FLVUnitReader *reader, FLVUnit unit)
 static FLVPicture examine_units(enum FLVRecordType record_type, const uint8_t *data, int size,
                                 int length_size, int is_whole)
 {
-    int framing          = ff_flv_framing(data, size, length_size);
-    FLVUnitReader reader = flv_units(data, size, framing);
-    int has_prefix = 0, has_header = 0, recovers = 0, is_lumped = 0;
+    int framing              = ff_flv_framing(data, size, length_size);
+    FLVUnitReader reader     = flv_units(data, size, framing);
+    enum FLVPicturePart part = FLV_PART_FILLER;
+    int has_header = 0, recovers = 0, is_lumped = 0;
     FLVUnit unit;
 
     if (!is_whole && ff_flv_has_start_code(data, size))
@@ -144,7 +159,7 @@ static FLVPicture examine_units(enum FLVRecordType record_type, const uint8_t *d
             return picture;
         }
         type = ff_flv_unit_type(record_type, unit);
-        has_prefix |= !(suffix_types[record_type - FLV_RECORD_AVC] & BIT(type));
+        part = FFMIN(part, part_without_slice(record_type, type));
         has_header |= record_type == FLV_RECORD_VVC && type == VVC_PICTURE_HEADER;
         recovers |= ff_flv_unit_find_sei(record_type, unit, SEI_TYPE_RECOVERY_POINT, NULL, 0);
         is_lumped |= enter_lump(&reader, unit);
@@ -152,7 +167,7 @@ static FLVPicture examine_units(enum FLVRecordType record_type, const uint8_t *d
     if (!is_whole || is_lumped ||
         (framing != FLV_START_CODES && !ff_flv_lengths_fit(data, size, framing)))
         return unknown;
-    return (FLVPicture){ has_prefix ? FLV_PART_PREFIX : FLV_PART_SUFFIX, FLV_PICTURE_UNKNOWN };
+    return (FLVPicture){ part, FLV_PICTURE_UNKNOWN };
 }
 
 /* Only a frame that begins with its own header, and is no keyframe, can be told by its start. */

@@ -14,7 +14,9 @@ enum FLVPicturePart {
     FLV_PART_PREFIX, ///< parameter sets, SEI and the like, for a picture that has yet to come
     FLV_PART_FIRST,  ///< the first slice, and as a rule all others
     FLV_PART_SLICE,  ///< further slices
-    FLV_PART_SUFFIX, ///< filler and the like, for the picture before
+    FLV_PART_SUFFIX, ///< SEI, further layers and the like, for the picture before
+    FLV_PART_FILLER, ///< filler or an end of sequence, which may as well go ahead of the next
+                     ///< picture
 };
 
 enum FLVPictureType {

@@ -162,10 +162,12 @@ static int begin_frame(FLVFrameMender *mender, FLVFrameState *state, FLVMessage 
 {
     enum FLVPicturePart part = mender->picture.part;
     int waiting              = has_waiting_prefix(state);
-    int continues = part >= FLV_PART_SLICE && state->pos && state->stamp == tag->header.time;
+    int follows = part >= FLV_PART_SLICE && state->pos && state->stamp == tag->header.time;
+    /* Filler is no reason to begin holding pictures back. */
+    int continues = follows && (part != FLV_PART_FILLER || state->had_pieces);
     int has_room  = !waiting || (state->prefix_tags < MAX_PREFIX_TAGS && m->size < MAX_PREFIX_SIZE);
 
-    if (!continues && (part == FLV_PART_PREFIX || part == FLV_PART_SUFFIX) && has_room) {
+    if (!continues && (part == FLV_PART_PREFIX || part >= FLV_PART_SUFFIX) && has_room) {
         report_pieces(mender, m, tag->pos);
         return keep_as_prefix(state, m, tag->pos);
     }
@@ -175,6 +177,7 @@ static int begin_frame(FLVFrameMender *mender, FLVFrameState *state, FLVMessage 
     state->stamp     = tag->header.time;
     state->continues = continues;
     state->is_key    = 0;
+    state->had_pieces |= continues;
     if (continues)
         report_pieces(mender, m, tag->pos);
     else

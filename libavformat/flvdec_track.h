@@ -40,6 +40,7 @@ typedef struct FLVFrameState {
     uint32_t stamp;
     int continues; ///< it belongs to the picture before it
     int is_key;
+    int had_pieces; ///< some frame has done so, and pictures have been held back since
 
     int flagged;         ///< the latest picture was flagged as a keyframe
     int wrongly_flagged; ///< and is none

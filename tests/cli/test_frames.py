@@ -57,6 +57,15 @@ def test_an_av1_sequence_header_in_a_tag_of_its_own():
     check_mended([header, *pieces, *rest], tags("av1"), "several tags")
 
 
+@each({"filler": media.filler(100), "end_of_sequence": b"\0\0\0\1\x0a"})
+def test_one_tag_of_filler_delays_no_picture(unit):
+    written = media.recording(8)
+    at = next(n for n, tag in enumerate(written) if (tag.type, tag.time) == (VIDEO, 900))
+    written.insert(at + 1, Tag(VIDEO, 900, b"\x27\1\0\0\0" + unit))
+    positions = [int(packet["pos"]) for packet in Report(pack(written), pipe=True).packets]
+    assert positions == sorted(positions) and len(positions) == len(written) - 3
+
+
 def test_tags_with_no_picture_are_not_kept_for_ever():
     delimiter = Tag(VIDEO, 0, b"\x27\1\0\0\0\0\0\0\2\x09\xf0")
     report = Report(pack(tags("h264", legacy=True)[:1], [delimiter] * 130), "-fflags +noparse+nofillin")
