@@ -12,6 +12,7 @@
 
 #include "libavutil/opt.h"
 #include "flv_lavf.h"
+#include "flvdec_hooks.h"
 #include "flvdec_open.h"
 #include "flvdec_packet.h"
 #include "flvdec_probe.h"
@@ -276,6 +277,23 @@ static const AVClass flv_demuxer_class = {
     .option     = options,
     .version    = LIBAVUTIL_VERSION_INT,
 };
+
+void ff_flv_probing_begins(AVFormatContext *s)
+{
+    FLVDemuxer *d = s->priv_data;
+
+    if (s->iformat->priv_class == &flv_demuxer_class)
+        d->opening.probing = 1;
+}
+
+int ff_flv_probing_ends(AVFormatContext *s, av_unused int *result)
+{
+    FLVDemuxer *d = s->priv_data;
+
+    if (s->iformat->priv_class == &flv_demuxer_class)
+        d->opening.probing = 0;
+    return 0;
+}
 
 #define DEMUXER(short_name, description, extension, extra_flags, probe, header)                   \
     {                                                                                             \

@@ -21,6 +21,7 @@ typedef struct FLVOpening {
     const FLVSurvey *survey;
     int missing_streams; ///< exported as an option, which avformat_find_stream_info() reads
     int active;          ///< the search may still be going on
+    int probing;         ///< avformat_find_stream_info() is reading
     int late_tracks_added;
     int64_t began; ///< by av_gettime_relative()
 } FLVOpening;

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Iterator
 
 SOURCES = Path("libavformat")
-TOP_FILES = ("flvdec.c", "rtmp_enhanced.h")  # what FFmpeg itself sees
+TOP_FILES = ("flvdec.c", "flvdec_hooks.h", "rtmp_enhanced.h")  # what FFmpeg itself sees
 PRIVATE_STATE = re.compile(r"ffstream\(|ffformatcontext\(|URLContext|io_repositioned|"
                            r"pb->(direct|buf_ptr|buf_end|error|eof_reached)\b")
 
