@@ -184,6 +184,8 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
     if (ret > 0 && d->opening.active)
         ret = ff_flv_open_update(&d->opening, &d->cursor);
     d->io_pos = avio_tell(s->pb);
+    if (ret == AVERROR(EAGAIN) && d->opening.probing)
+        return ff_flv_open_starve(&d->opening, d->io_pos);
     return FFMIN(ret, 0);
 }
 

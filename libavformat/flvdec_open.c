@@ -20,6 +20,9 @@
 #define MAX_SEARCH_SIZE (512 << 10)
 /* A live stream's announced track is given up after this long. */
 #define MAX_WAIT_USEC 5000000
+/* An input that does not block is given up after this long without a byte. */
+#define MAX_STARVED_USEC 500000
+#define RETRY_USEC       1000
 /* Input is live if reading has waited this long, and a twentieth of the media's own time. */
 #define LIVE_WAIT_USEC 250000
 /* It is paced if reading has waited for half of the media's time, counting at least this much. */
@@ -84,6 +87,18 @@ void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c)
 {
     if (c->exact && c->reader.window.input->seekable && c->state.timeline.offset)
         s->duration = ff_flv_duration_measure(&c->state) * (AV_TIME_BASE / 1000);
+}
+
+int ff_flv_open_starve(FLVOpening *o, int64_t pos)
+{
+    if (pos != o->starved_pos) {
+        o->starved_pos   = pos;
+        o->starved_since = av_gettime_relative();
+        return AVERROR(EAGAIN);
+    }
+    av_usleep(RETRY_USEC);
+    return av_gettime_relative() - o->starved_since > MAX_STARVED_USEC ? AVERROR_EOF
+                                                                       : AVERROR(EAGAIN);
 }
 
 /* FFmpeg takes a stream's first stamp for its start, and the ffmpeg program counts from there. */

@@ -23,7 +23,8 @@ typedef struct FLVOpening {
     int active;          ///< the search may still be going on
     int probing;         ///< avformat_find_stream_info() is reading
     int late_tracks_added;
-    int64_t began; ///< by av_gettime_relative()
+    int64_t began;                      ///< by av_gettime_relative()
+    int64_t starved_pos, starved_since; ///< where and when the input began to give EAGAIN
 } FLVOpening;
 
 void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, const FLVSurvey *survey);
@@ -34,6 +35,12 @@ void ff_flv_open_set_duration(AVFormatContext *s, const FLVSurvey *survey);
 /** Correct it at the end of the file, if reading has met joins. The concat demuxer asks again then.
  */
 void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c);
+/**
+ * Call when the input gives EAGAIN while it is probed. Probing tries again at once, and so never
+ * returns to a program that fills the input between its own calls.
+ * @return EAGAIN, or AVERROR_EOF to end probing if nothing has come for a while
+ */
+int ff_flv_open_starve(FLVOpening *o, int64_t pos);
 /** Call after each packet, while o->active. */
 int ff_flv_open_update(FLVOpening *o, const FLVCursor *c);
 

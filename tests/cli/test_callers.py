@@ -21,3 +21,9 @@ def test_the_parser_knows_each_picture_s_type():
     calls = (pack(recording(20)), "probe", "seek:0:10000:1", "read:-1")
     ours, stock = ([p.picture_type for p in call(*calls, stock=stock)[2].packets] for stock in (False, True))
     assert ours == stock and set(ours) == set("IPB-")
+
+
+def test_probing_returns_to_a_program_whose_input_has_nothing_more_yet():
+    data = pack(recording(6, 6000))
+    starved, fed = (call(data, "probe", "read:-1", transport=way)[1].packets for way in ("eagain", "stream"))
+    assert [(p.stream, p.dts, p.data) for p in starved] == [(p.stream, p.dts, p.data) for p in fed] != []
