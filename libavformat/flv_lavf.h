@@ -15,7 +15,12 @@
 
 #include <string.h>
 
+#include "config.h"
 #include "config_components.h"
+
+#if HAVE_POLL_H
+#include <poll.h>
+#endif
 
 #include "libavcodec/avcodec.h"
 #include "libavcodec/internal.h"
@@ -54,6 +59,26 @@ static inline void flv_io_clear_status(AVIOContext *pb)
 {
     pb->eof_reached = 0;
     pb->error       = 0;
+}
+
+/**
+ * Wait until a read would return at once, but for no more than usec.
+ * @return whether it would, or AVERROR(ENOSYS) if nothing tells
+ */
+static inline int flv_io_poll(AVIOContext *pb, av_unused int64_t usec)
+{
+    av_unused URLContext *url = ffio_geturlcontext(pb);
+
+    if (pb->buf_ptr < pb->buf_end)
+        return 1;
+#if HAVE_POLL_H
+    if (url && ffurl_get_file_handle(url) >= 0) {
+        struct pollfd input = { .fd = ffurl_get_file_handle(url), .events = POLLIN };
+
+        return poll(&input, 1, (int)av_clip64(usec / 1000, 0, INT_MAX)) > 0;
+    }
+#endif
+    return AVERROR(ENOSYS);
 }
 
 /** avio_seek() that always asks the protocol, and neither reads nor fills the buffer. */
@@ -208,33 +233,6 @@ static inline AVPacket *flv_lavf_next_probed(AVFormatContext *s, const AVStream 
     while (entry && entry->pkt.stream_index != st->index)
         entry = entry->next;
     return entry ? &entry->pkt : NULL;
-}
-
-/**
- * Have probing work out the frame rates now, if it has the frames that it would have stopped at.
- * Until then, the packets of a codec that states no rate get no duration.
- */
-static inline void flv_lavf_settle_frame_rates(AVFormatContext *s)
-{
-    int needed = FFMAX(s->fps_probe_size, 40);
-    int due    = 0;
-
-    for (unsigned i = 0; i < s->nb_streams; i++) {
-        const FFStream *sti = ffstream(s->streams[i]);
-
-        if (s->streams[i]->codecpar->codec_type != AVMEDIA_TYPE_VIDEO)
-            continue;
-        if (!sti->info || sti->info->duration_count < needed)
-            return;
-        due |= !s->streams[i]->r_frame_rate.num && !sti->info->codec_info_duration;
-    }
-    if (!due)
-        return;
-    ff_rfps_calculate(s);
-    /* The first packet would by now have left, out of reach of a duration. */
-    for (unsigned i = 0; i < s->nb_streams; i++)
-        if (s->streams[i]->codecpar->codec_type == AVMEDIA_TYPE_VIDEO)
-            ffstream(s->streams[i])->update_initial_durations_done = 1;
 }
 
 /** Tell avformat_find_stream_info() whether to wait. Older versions read the demuxer's option. */

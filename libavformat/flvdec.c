@@ -84,7 +84,8 @@ static int flv_read_header(AVFormatContext *s)
     flv_lavf_set_data_offset(s, d->cursor.state.pos);
     d->io_pos = avio_tell(s->pb);
     ff_flv_open_begin(&d->opening, &d->packets, &d->survey);
-    return ff_flv_open_update(&d->opening, &d->cursor);
+    ff_flv_open_update(&d->opening, &d->cursor);
+    return 0;
 }
 
 static int kux_read_header(AVFormatContext *s)
@@ -94,18 +95,13 @@ static int kux_read_header(AVFormatContext *s)
     return ret < 0 ? (int)ret : flv_read_header(s);
 }
 
-/* The first frame is the moment: the metadata has been read, and no stream has begun. */
-static int survey_file(AVFormatContext *s)
+/*
+ * At the first frame, the metadata has been read and no stream has begun. But other input than a
+ * local file is surveyed once probing has fetched its start, and a stream only then.
+ */
+static int is_survey_due(const FLVDemuxer *d)
 {
-    FLVDemuxer *d            = s->priv_data;
-    FLVSurveyRequest request = ff_flv_open_request(s, &d->cursor);
-    int ret;
-
-    d->metadata.frames_began = 1;
-    ret                      = ff_flv_survey_run(&d->survey, &request);
-    if (ret >= 0)
-        ff_flv_open_set_duration(s, &d->survey);
-    return ret;
+    return !d->survey.done && (d->input.local || (d->input.seekable && !d->opening.probing));
 }
 
 static int take_script(FLVDemuxer *d, AVPacket *pkt)
@@ -143,7 +139,10 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
     case FLV_ITEM_CONFIG:
         return ff_flv_streams_get(&d->streams, c->track, c->tag.pos, &stream);
     default:
-        ret = d->survey.done ? ff_flv_packet_before_frame(&d->packets, c, pkt) : survey_file(s);
+        d->metadata.frames_began = 1;
+        ret                      = is_survey_due(d) ? ff_flv_open_survey(&d->opening, c) : 0;
+        if (!ret)
+            ret = ff_flv_packet_before_frame(&d->packets, c, pkt);
         d->frame_pending = ret != 0;
         if (ret)
             return ret;
@@ -182,7 +181,7 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
         ff_flv_open_correct_duration(s, &d->cursor);
     }
     if (ret > 0 && d->opening.active)
-        ret = ff_flv_open_update(&d->opening, &d->cursor);
+        ff_flv_open_update(&d->opening, &d->cursor);
     d->io_pos = avio_tell(s->pb);
     if (ret == AVERROR(EAGAIN) && d->opening.probing)
         return ff_flv_open_starve(&d->opening, d->io_pos);
@@ -285,16 +284,22 @@ void ff_flv_probing_begins(AVFormatContext *s)
     FLVDemuxer *d = s->priv_data;
 
     if (s->iformat->priv_class == &flv_demuxer_class)
-        d->opening.probing = 1;
+        ff_flv_open_begin_probing(&d->opening, &d->cursor);
 }
 
-int ff_flv_probing_ends(AVFormatContext *s, av_unused int *result)
+int ff_flv_probing_ends(AVFormatContext *s, int *result)
 {
     FLVDemuxer *d = s->priv_data;
+    int ret;
 
-    if (s->iformat->priv_class == &flv_demuxer_class)
-        d->opening.probing = 0;
-    return 0;
+    if (s->iformat->priv_class != &flv_demuxer_class)
+        return 0;
+    if ((ret = follow_caller(s)) >= 0)
+        ret = ff_flv_open_end_probing(&d->opening, &d->cursor);
+    d->io_pos = avio_tell(s->pb);
+    if (ret < 0)
+        *result = ret;
+    return ret;
 }
 
 #define DEMUXER(short_name, description, extension, extra_flags, probe, header)                   \

@@ -9,7 +9,10 @@
 #include "flvdec_input.h"
 
 /* More than the start of the file that opening walks. */
-#define MAX_HEAD_SIZE (8 << 20)
+#define WIDE_HEAD_SIZE (8 << 20)
+#define MAX_HEAD_SIZE  (1 << 30)
+/* As much as FFmpeg's own buffer holds at most, once it has found the format. */
+#define NARROW_HEAD_SIZE (1 << 20)
 /* Reading this much costs less than a request. */
 #define READ_THROUGH_SIZE (256 << 10)
 #define READ_THROUGH_STEP 16384
@@ -26,12 +29,32 @@ void ff_flv_input_init(FLVInput *in, AVIOContext *pb)
                                  .size     = INT64_MAX,
                                  .limit    = INT64_MAX };
     in->head_start = in->head_end = avio_tell(pb);
-    in->keeps_head                = in->seekable && !in->local;
+    if (!in->local)
+        in->max_head_size = in->seekable ? WIDE_HEAD_SIZE : NARROW_HEAD_SIZE;
 }
 
 void ff_flv_input_free(FLVInput *in)
 {
     av_freep(&in->head);
+}
+
+void ff_flv_input_widen_head(FLVInput *in, int64_t size)
+{
+    if (in->max_head_size)
+        in->max_head_size = FFMIN(size, MAX_HEAD_SIZE) + WIDE_HEAD_SIZE;
+}
+
+void ff_flv_input_narrow_head(FLVInput *in)
+{
+    in->max_head_size = in->seekable ? 0 : FFMIN(in->max_head_size, NARROW_HEAD_SIZE);
+}
+
+static void drop_head(FLVInput *in)
+{
+    av_freep(&in->head);
+    in->head_capacity = 0;
+    in->head_start = in->head_end = -1;
+    in->max_head_size             = 0;
 }
 
 static void update_size(FLVInput *in)
@@ -58,7 +81,8 @@ static int is_at_end(FLVInput *in, int64_t pos)
 
 void ff_flv_input_begin_lookahead(FLVInput *in, FLVBudget *budget)
 {
-    update_size(in);
+    if (in->seekable)
+        update_size(in);
     in->limit  = in->size;
     in->budget = budget;
 }
@@ -67,9 +91,8 @@ void ff_flv_input_end_lookahead(FLVInput *in)
 {
     /* First, since closing TLS consults the budget. */
     flv_connection_close(&in->second);
-    in->limit      = INT64_MAX;
-    in->budget     = NULL;
-    in->keeps_head = 0;
+    in->limit  = INT64_MAX;
+    in->budget = NULL;
     flv_io_clear_status(in->pb);
 }
 
@@ -80,7 +103,7 @@ static int is_over_budget(const FLVInput *in)
 
 static int head_has_room(const FLVInput *in, int64_t end)
 {
-    return in->keeps_head && end - in->head_start <= MAX_HEAD_SIZE;
+    return end - in->head_start <= in->max_head_size;
 }
 
 /* A full read saves a copy, but with -follow it would wait for the recorder to fill it. */
@@ -93,7 +116,16 @@ static int read_local(FLVInput *in, int64_t pos, uint8_t *out, int size)
     return flv_io_read_direct(in->pb, out, (int)FFMIN(size, in->size - pos));
 }
 
-static int read_live(FLVInput *in, uint8_t *out, int size)
+static int has_arrived(FLVInput *in)
+{
+    int64_t began = av_gettime_relative();
+    int ready     = flv_io_poll(in->pb, in->budget->patience - in->waited);
+
+    in->waited += av_gettime_relative() - began;
+    return ready >= 0 ? ready : in->budget->may_block && in->waited < in->budget->patience;
+}
+
+static int read_and_time(FLVInput *in, uint8_t *out, int size)
 {
     int64_t began = av_gettime_relative();
     int ret       = avio_read_partial(in->pb, out, size);
@@ -108,16 +140,18 @@ static int read_remote(FLVInput *in, int64_t pos, uint8_t *out, int size)
     int keep = pos == in->head_end && head_has_room(in, pos + size);
     int ret;
 
+    if (in->budget && ((!keep && !in->seek_worked) || (in->budget->patience && !has_arrived(in))))
+        return FLV_OVER_BUDGET;
     if (keep) {
         uint8_t *head = av_fast_realloc(in->head, &in->head_capacity, pos + size - in->head_start);
 
         if (!head)
             return AVERROR(ENOMEM);
         in->head = head;
-    } else if (in->budget && !in->seek_worked) {
-        return FLV_OVER_BUDGET;
+    } else if (!in->seekable && in->head) {
+        drop_head(in);
     }
-    ret = avio_read_partial(in->pb, out, size);
+    ret = read_and_time(in, out, size);
     if (keep && ret > 0) {
         memcpy(in->head + (pos - in->head_start), out, ret);
         in->head_end += ret;
@@ -133,13 +167,7 @@ static int read_here(FLVInput *in, int64_t pos, uint8_t *out, int size)
     if (is_over_budget(in))
         return FLV_OVER_BUDGET;
     flv_io_clear_status(in->pb);
-    if (in->local)
-        ret = read_local(in, pos, out, size);
-    else if (in->seekable)
-        ret = read_remote(in, pos, out, size);
-    else
-        ret = read_live(in, out, size);
-
+    ret = in->local ? read_local(in, pos, out, size) : read_remote(in, pos, out, size);
     if (ret == AVERROR_EOF || !ret)
         return flv_io_error(in->pb);
     if (ret > 0 && in->budget)
@@ -179,9 +207,9 @@ static int request(FLVInput *in, int64_t pos)
     } while (ret < 0 && !flv_is_fatal((int)ret) && --attempts);
 
     if (ret >= 0) {
-        in->seek_worked = 1;
-        in->keeps_head  = 0;
-        in->borrowed    = !!in->budget;
+        in->seek_worked   = 1;
+        in->max_head_size = 0;
+        in->borrowed      = !!in->budget;
         return 0;
     }
     in->seek_failed = 1;
@@ -288,6 +316,23 @@ static int extends_head(FLVInput *in, int64_t pos, int size)
            head_has_room(in, pos + size + READ_THROUGH_STEP);
 }
 
+/* A connection may report an error only once, and it is reading that has to pass it on. */
+static int read_stream(FLVInput *in, int64_t pos, uint8_t *out, int size)
+{
+    int ret = in->deferred_error;
+
+    if (!in->budget) {
+        in->deferred_error = 0;
+        return ret ? ret : move_and_read(in, pos, out, size);
+    }
+    if (ret || !extends_head(in, pos, size))
+        return FLV_OVER_BUDGET;
+    ret = move_and_read(in, pos, out, size);
+    if (ret < 0 && ret != FLV_OVER_BUDGET && ret != AVERROR(EAGAIN) && !flv_is_fatal(ret))
+        in->deferred_error = ret;
+    return ret;
+}
+
 int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
 {
     if (is_at_end(in, pos))
@@ -298,6 +343,8 @@ int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
         memcpy(out, in->head + (pos - in->head_start), size);
         return size;
     }
+    if (!in->seekable)
+        return read_stream(in, pos, out, size);
     if (!in->budget || in->local || extends_head(in, pos, size))
         return move_and_read(in, pos, out, size);
     if (in->is_http)

@@ -30,6 +30,8 @@ typedef struct FLVBudget {
     int64_t bytes;
     int requests;     ///< seeks, unless the input is local
     int64_t deadline; ///< by av_gettime_relative()
+    int64_t patience; ///< if not 0, the input is not waited for once FLVInput.waited exceeds this
+    int may_block;    ///< with patience: read even if nothing tells how long that will wait
 } FLVBudget;
 
 typedef struct FLVInput {
@@ -37,15 +39,16 @@ typedef struct FLVInput {
     int seekable;
     int local;      ///< a plain file: jumps are cheap
     int64_t size;   ///< as last seen; INT64_MAX if unknown
-    int64_t waited; ///< microseconds spent in reads, if not seekable
+    int64_t waited; ///< microseconds spent in waiting for pb, unless it is local
 
     int64_t limit;     ///< reads end here
     FLVBudget *budget; ///< or NULL
 
-    uint8_t *head; ///< the first bytes of a remote file, so that they are requested only once
+    uint8_t *head; ///< the first bytes of input that is not local, for both cursors to read
     unsigned head_capacity;
     int64_t head_start, head_end;
-    int keeps_head; ///< the head still grows
+    int64_t max_head_size; ///< it grows no further than this
+    int deferred_error;    ///< looking ahead has met it at head_end, where reading will too
 
     int is_http;
     FLVConnection second; ///< for looking ahead
@@ -58,6 +61,11 @@ typedef struct FLVInput {
 /** Start at the current position of pb. */
 void ff_flv_input_init(FLVInput *in, AVIOContext *pb);
 void ff_flv_input_free(FLVInput *in);
+
+/** Keep the first size bytes at least, so that they can be searched after probing. */
+void ff_flv_input_widen_head(FLVInput *in, int64_t size);
+/** Keep little more than what has been read so far. */
+void ff_flv_input_narrow_head(FLVInput *in);
 
 /** The reads that follow look ahead. This sets in->size. @param budget NULL for a seek */
 void ff_flv_input_begin_lookahead(FLVInput *in, FLVBudget *budget);

@@ -159,7 +159,7 @@ static int go_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id)
 
     while (index && flv_has_frames(cp->list[index], id))
         index--;
-    if (la->input->size > la->costs->whole_walk)
+    if (la->input->size > la->costs->whole_walk && !flv_has_frames(head, id))
         end = FFMIN(end, cp->list[index]->pos + la->costs->cheap_walk);
     if ((ret = ff_flv_lookahead_resume(la, cp->list[index])) < 0)
         return ret;
@@ -181,7 +181,7 @@ static int measure_frame_rate(FLVLateTrack *late, FLVLookahead *la, FLVTrackId i
         if (FFABS(c->time - first) >= RATE_MS)
             break;
     }
-    return FFMIN(ret, 0);
+    return flv_is_fatal(ret) ? ret : 0;
 }
 
 /* From the track's first frame. Returns 1, 0 if no keyframe follows, or an error. */
@@ -249,17 +249,18 @@ static int locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head, F
         ret = insert(late, &track);
     if (ret <= 0)
         free_track(&track);
-    return FFMIN(ret, 0);
+    /* Another track may still be within reach. */
+    return flv_is_fatal(ret) ? ret : 0;
 }
 
 int ff_flv_late_locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head,
-                       const char *whitelist)
+                       const FLVState *probed, const char *whitelist)
 {
     int ret = 0;
 
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
         for (FLVTrackId id = { kind, 0 }; id.id < FLV_MAX_TRACKS && ret >= 0; id.id++)
-            if (la->seen_at[kind][id.id] && !flv_has_frames(head, id))
+            if (la->seen_at[kind][id.id] && !flv_has_frames(probed, id))
                 ret = locate(late, la, head, id, whitelist);
     return ret;
 }

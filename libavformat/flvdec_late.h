@@ -14,12 +14,10 @@
  */
 
 #include "flvdec_claims.h"
-#include "flvdec_lookahead.h"
+#include "flvdec_head.h"
 
 /** While a track is missing, FFmpeg analyses the format "flv", and no other, for this long. */
 #define FLV_ANALYSIS_MS 90000
-/** The most that is walked for streams by default: well within FFmpeg's probesize of 5 MB. */
-#define FLV_HEAD_SIZE (3 << 20)
 
 typedef struct FLVLateTrack {
     FLVTrack track;         ///< at its first keyframe
@@ -42,9 +40,12 @@ typedef struct FLVLateTracks {
 int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double pace, const FLVClaims *claims,
                        int header_flags);
 
-/** Find the start of each track that the look-ahead cursor has seen, and the head lacks. */
+/**
+ * Find the start of each track that the look-ahead cursor has seen, and probing has not.
+ * @param probed the state of the reading cursor
+ */
 int ff_flv_late_locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head,
-                       const char *whitelist);
+                       const FLVState *probed, const char *whitelist);
 void ff_flv_late_free(FLVLateTracks *late);
 
 #endif /* AVFORMAT_FLVDEC_LATE_H */

@@ -63,6 +63,12 @@ int ff_flv_lookahead_next(FLVLookahead *la)
         if (!*seen_at || c->tag.pos < *seen_at)
             *seen_at = c->tag.pos;
     }
+    if (item == FLV_ITEM_SCRIPT && la->notes_scripts) {
+        int which = flv_script_stream(&c->script);
+
+        if (which >= 0 && !la->script_seen_at[which])
+            la->script_seen_at[which] = c->tag.pos;
+    }
     ret = flv_lookahead_note(la, c);
     return ret < 0 ? ret : item;
 }

@@ -41,6 +41,9 @@ typedef struct FLVLookahead {
     FLVCheckpoints checkpoints;
     int64_t changed_at;                            ///< the furthest FLVState.changed_at
     int64_t seen_at[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< the earliest frame that was seen, or 0
+
+    int notes_scripts;                             ///< the cursor is where scripts make streams
+    int64_t script_seen_at[FLV_NB_SCRIPT_STREAMS]; ///< the first that was noted, or 0
 } FLVLookahead;
 
 /** @param reading a cursor that has just been opened */

@@ -10,39 +10,31 @@
 #include "flvdec_live.h"
 #include "flvdec_open.h"
 
-/* FFmpeg's defaults. */
-#define DEFAULT_PROBE_SIZE   5000000
-#define DEFAULT_ANALYSIS_MS  5000
-#define SUBTITLE_ANALYSIS_MS 30000
+#define DEFAULT_PROBE_SIZE 5000000 /* FFmpeg's */
 
-/* How much of a file is searched for streams that nothing announces: by the survey, by reading. */
-#define MIN_HEAD_SIZE   (64 << 10)
-#define MAX_SEARCH_SIZE (512 << 10)
 /* A live stream's announced track is given up after this long. */
 #define MAX_WAIT_USEC 5000000
 /* An input that does not block is given up after this long without a byte. */
 #define MAX_STARVED_USEC 500000
 #define RETRY_USEC       1000
-/* Input is live if reading has waited this long, and a twentieth of the media's own time. */
-#define LIVE_WAIT_USEC 250000
-/* It is paced if reading has waited for half of the media's time, counting at least this much. */
+/* Input is paced if reading has waited for half of the media's time, counting at least this much.
+ */
 #define MIN_PACED_MS 100
 /* Hints in a further onMetaData are still applied, and announcements heeded, for this long. */
 #define OPENING_MS 15000
 
-#define BOTH_KINDS (FLV_HEADER_FLAG(FLV_AUDIO) | FLV_HEADER_FLAG(FLV_VIDEO))
-
-static int64_t analysis_ms(const AVFormatContext *s)
+static FLVSearchLimits search_limits(const AVFormatContext *s)
 {
-    return s->max_analyze_duration / (AV_TIME_BASE / 1000);
+    int64_t ms = s->max_analyze_duration / (AV_TIME_BASE / 1000);
+
+    return (FLVSearchLimits){
+        .bytes  = s->probesize,
+        .ms     = s->max_analyze_duration ? ms : FLV_DEFAULT_ANALYSIS_MS,
+        .raised = ms > FLV_DEFAULT_ANALYSIS_MS || s->probesize > DEFAULT_PROBE_SIZE,
+    };
 }
 
-static int limits_are_raised(const AVFormatContext *s)
-{
-    return analysis_ms(s) > DEFAULT_ANALYSIS_MS || s->probesize > DEFAULT_PROBE_SIZE;
-}
-
-void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, const FLVSurvey *survey)
+void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, FLVSurvey *survey)
 {
     o->packets = packets;
     o->survey  = survey;
@@ -50,22 +42,12 @@ void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, const FLVSurvey *surv
     o->began   = av_gettime_relative();
 }
 
-FLVSurveyRequest ff_flv_open_request(const AVFormatContext *s, const FLVCursor *c)
+static FLVSurveyRequest survey_request(const AVFormatContext *s, const FLVCursor *c)
 {
-    FLVSurveyRequest request = { .head_bytes =
-                                     av_clip64(s->probesize, MIN_HEAD_SIZE, FLV_HEAD_SIZE),
-                                 .head_ms      = DEFAULT_ANALYSIS_MS,
-                                 .header_flags = c->reader.header_flags,
-                                 .whitelist    = s->codec_whitelist };
-
-    if (c->reader.window.input->local && limits_are_raised(s)) {
-        request.head_bytes = FFMAX(s->probesize, MIN_HEAD_SIZE);
-        request.head_ms    = FFMAX(analysis_ms(s), DEFAULT_ANALYSIS_MS);
-    }
-    return request;
+    return (FLVSurveyRequest){ search_limits(s), c, s->codec_whitelist };
 }
 
-void ff_flv_open_set_duration(AVFormatContext *s, const FLVSurvey *survey)
+static void publish_duration(AVFormatContext *s, const FLVSurvey *survey)
 {
     enum FLVDurationSource source = survey->duration_source;
 
@@ -81,6 +63,20 @@ void ff_flv_open_set_duration(AVFormatContext *s, const FLVSurvey *survey)
         av_log(s, AV_LOG_VERBOSE, "Looking ahead stopped short, so the duration is unchecked: %s\n",
                survey->error == FLV_OVER_BUDGET ? "its budget is spent"
                                                 : av_err2str(survey->error));
+}
+
+int ff_flv_open_survey(FLVOpening *o, const FLVCursor *c)
+{
+    AVFormatContext *s       = o->packets->streams->s;
+    FLVSurveyRequest request = survey_request(s, c);
+    int ret                  = ff_flv_survey_run(o->survey, &request);
+
+    if (ret < 0)
+        return ret;
+    publish_duration(s, o->survey);
+    if (!o->probing)
+        ff_flv_input_narrow_head(c->reader.window.input);
+    return 0;
 }
 
 void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c)
@@ -114,52 +110,12 @@ static void correct_start_times(const FLVStreams *streams, const FLVState *head)
     }
 }
 
-/* Probing does not say when it will stop, so half of either limit is taken as the last moment. */
-static int probing_may_end(const FLVStreams *streams, const FLVCursor *c)
+static int has_surveyed_further_track(const FLVSurvey *survey, const FLVState *state)
 {
-    const AVFormatContext *s = streams->s;
-    int64_t limit            = analysis_ms(s);
-
-    if (!limit && strcmp(s->iformat->name, "flv") != 0)
-        limit = DEFAULT_ANALYSIS_MS;
-    else if (!limit)
-        limit = streams->by_script[FLV_TEXT_STREAM] ? SUBTITLE_ANALYSIS_MS : FLV_ANALYSIS_MS;
-    return c->reader.pos >= s->probesize / 2 ||
-           c->state.timeline.elapsed >= FFMIN(limit, FLV_ANALYSIS_MS) / 2;
-}
-
-/* No sooner than need be, so that streams keep the order in which they appear. */
-static int add_late_tracks(FLVOpening *o, const FLVCursor *c)
-{
-    FLVStreams *streams       = o->packets->streams;
-    const FLVLateTracks *late = &o->survey->late;
-    int ret                   = 0;
-
-    if (o->late_tracks_added || !o->survey->done || !probing_may_end(streams, c))
-        return 0;
-    for (int i = 0; i < late->count && ret >= 0; i++)
-        if (!flv_has_frames(&c->state,
-                            (FLVTrackId){ late->list[i].track.kind, late->list[i].track.id }))
-            ret = ff_flv_streams_add_late(streams, &late->list[i]);
-    o->late_tracks_added = ret >= 0;
-    return ret;
-}
-
-static int has_stream(const FLVOpening *o, const FLVTrack *track)
-{
-    return !!o->packets->streams->by_track[track->kind][track->id];
-}
-
-static int is_surveyed_track_missing(const FLVOpening *o)
-{
-    const FLVSurvey *survey = o->survey;
-
-    for (int i = 0; i < survey->head.nb_tracks; i++)
-        if (survey->head.tracks[i].has_frames && !has_stream(o, &survey->head.tracks[i]))
-            return 1;
-    for (int i = 0; i < survey->late.count; i++)
-        if (!has_stream(o, &survey->late.list[i].track))
-            return 1;
+    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
+        for (FLVTrackId id = { kind, 0 }; id.id < FLV_MAX_TRACKS; id.id++)
+            if (survey->lookahead.seen_at[kind][id.id] && !flv_has_frames(state, id))
+                return 1;
     return 0;
 }
 
@@ -170,10 +126,10 @@ static int awaits_announced_track(const FLVOpening *o, const FLVCursor *c)
 
     if (!ff_flv_claims_lack_track(survey->claims, c->reader.header_flags, &c->state))
         return 0;
-    if (analysis_ms(o->packets->streams->s) > DEFAULT_ANALYSIS_MS)
+    if (search_limits(o->packets->streams->s).ms > FLV_DEFAULT_ANALYSIS_MS)
         return 1;
     if (c->reader.window.input->seekable)
-        return !survey->searched_tracks;
+        return !survey->searched_tracks || has_surveyed_further_track(survey, &c->state);
     return !c->state.timeline.started || av_gettime_relative() - o->began <= MAX_WAIT_USEC;
 }
 
@@ -190,62 +146,100 @@ static int is_at_live_edge(const FLVCursor *c)
            !flv_reader_has_whole_tag(&c->reader);
 }
 
-/* Whether the search for streams that nothing announces has gone far enough. */
-static int has_searched(const FLVOpening *o, const FLVCursor *c)
+/* Stock FFmpeg then expects no further stream. */
+static int has_two_tracks(const AVFormatContext *s)
 {
-    const FLVInput *in = c->reader.window.input;
-    int raised         = limits_are_raised(o->packets->streams->s);
-    int read_enough =
-        c->reader.pos - o->survey->lookahead.checkpoints.list[0]->pos > MAX_SEARCH_SIZE;
+    int count = 0;
 
-    if (in->local && o->survey->head.pos)
-        return c->reader.pos > o->survey->last_new_stream_pos && !c->parser.more;
-    if (in->seekable)
-        return read_enough && !raised;
-    /* On a live stream, what has not arrived yet is not searched: that would be waiting. */
-    if (raised && in->waited < LIVE_WAIT_USEC + c->state.timeline.elapsed * (1000 / 20))
-        return 0;
-    return read_enough || is_at_live_edge(c);
+    for (unsigned i = 0; i < s->nb_streams; i++)
+        count += !!s->streams[i]->priv_data;
+    return count >= 2;
 }
 
 /* Returns whether no stream of another kind is to be waited for. */
 static int shorten_live_probing(const FLVOpening *o, const FLVCursor *c)
 {
     FLVStreams *streams = o->packets->streams;
-    int has_one_kind    = !limits_are_raised(streams->s) && ff_flv_live_has_one_kind(streams, c);
+    int has_one_kind    = !search_limits(streams->s).raised && ff_flv_live_has_one_kind(streams, c);
 
-    if (streams->kinds != BOTH_KINDS && !has_one_kind)
+    if (!has_two_tracks(streams->s) && !has_one_kind)
         return 0;
     return ff_flv_live_give_frame_rates(streams, c) && has_one_kind;
 }
 
-int ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
+void ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
 {
     const FLVStreams *streams = o->packets->streams;
     AVFormatContext *s        = streams->s;
     int64_t elapsed           = c->state.timeline.elapsed;
-    int ret                   = add_late_tracks(o, c);
-    int missing               = is_surveyed_track_missing(o) || awaits_announced_track(o, c);
-    int complete              = !missing && streams->kinds == BOTH_KINDS;
-    int searched              = has_searched(o, c);
+    int missing               = awaits_announced_track(o, c);
+    int complete              = !missing && has_two_tracks(s);
 
-    if (!missing && searched && is_at_live_edge(c))
+    if (o->probing && !missing && is_at_live_edge(c))
         complete |= shorten_live_probing(o, c);
-    if (o->survey->done &&
-        (complete || (!missing && elapsed > FLV_MAX_GAP) || probing_may_end(streams, c)))
+    o->active = o->probing || elapsed <= OPENING_MS;
+    if (complete || (!missing && elapsed > FLV_MAX_GAP) || !o->active)
         o->packets->may_make_data_stream = 1;
     correct_start_times(streams, &o->survey->head);
     flv_lavf_set_missing_streams(s, &o->missing_streams, missing);
-    if (complete && searched && !o->packets->nb_held && !ff_flv_streams_await_rate(streams))
+    if (complete && !o->packets->nb_held && !ff_flv_streams_await_rate(streams))
         s->ctx_flags &= ~AVFMTCTX_NOHEADER;
     else
         s->ctx_flags |= AVFMTCTX_NOHEADER;
-    /* Stock FFmpeg would have stopped here, and its packets would have durations. */
-    if (complete && !searched)
-        flv_lavf_settle_frame_rates(s);
+}
 
-    if (elapsed > OPENING_MS && !missing && searched &&
-        (o->late_tracks_added || !o->survey->late.count))
-        o->active = 0;
+void ff_flv_open_begin_probing(FLVOpening *o, const FLVCursor *c)
+{
+    FLVInput *in = c->reader.window.input;
+
+    o->probing = o->active = 1;
+    ff_flv_input_widen_head(in, in->seekable ? 0 : o->packets->streams->s->probesize);
+}
+
+/* Makes the streams of the scripts that were seen before a position, in their order. */
+static int add_script_streams(FLVOpening *o, int64_t before)
+{
+    const int64_t *seen_at = o->survey->lookahead.script_seen_at;
+    int data_is_first      = seen_at[FLV_DATA_STREAM] < seen_at[FLV_TEXT_STREAM];
+    int ret                = 0;
+
+    for (int i = 0; i < FLV_NB_SCRIPT_STREAMS && ret >= 0; i++) {
+        enum FLVScriptStream which = i != data_is_first ? FLV_DATA_STREAM : FLV_TEXT_STREAM;
+        /* Cue points that are held back come after all tracks. */
+        int is_held = which == FLV_DATA_STREAM && o->packets->nb_held;
+        AVStream *st;
+
+        if (seen_at[which] && (is_held ? before == INT64_MAX : seen_at[which] < before))
+            ret = ff_flv_streams_get_script(o->packets->streams, which, seen_at[which], &st);
+    }
+    return ret;
+}
+
+static int add_late_streams(FLVOpening *o, const FLVCursor *c)
+{
+    FLVStreams *streams       = o->packets->streams;
+    FLVSurveyRequest request  = survey_request(streams->s, c);
+    const FLVLateTracks *late = &o->survey->late;
+    int ret                   = ff_flv_survey_describe_late(o->survey, &request);
+
+    for (int i = 0; i < late->count && ret >= 0; i++)
+        if ((ret = add_script_streams(o, late->list[i].pos)) >= 0)
+            ret = ff_flv_streams_add_late(streams, &late->list[i]);
+    return ret < 0 ? ret : add_script_streams(o, INT64_MAX);
+}
+
+int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
+{
+    FLVStreams *streams = o->packets->streams;
+    int ret             = 0;
+
+    if (!o->survey->done && streams->metadata->frames_began)
+        ret = ff_flv_open_survey(o, c);
+    if (ret >= 0 && o->survey->done)
+        ret = add_late_streams(o, c);
+    correct_start_times(streams, &o->survey->head);
+    ff_flv_input_narrow_head(c->reader.window.input);
+    o->packets->may_make_data_stream = 1;
+    o->probing                       = 0;
     return ret;
 }

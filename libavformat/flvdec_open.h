@@ -9,8 +9,9 @@
 
 /**
  * @file
- * avformat_find_stream_info() reads packets until it knows enough. This tells it whether a
- * track is still to come, and whether other streams are worth searching for.
+ * avformat_find_stream_info() reads packets until it knows enough. This tells it whether a track is
+ * still to come, so that it holds no more packets than with stock FFmpeg. When it ends, the streams
+ * that only looking ahead has found are added.
  */
 
 #include "flvdec_packet.h"
@@ -18,21 +19,18 @@
 
 typedef struct FLVOpening {
     FLVPackets *packets;
-    const FLVSurvey *survey;
+    FLVSurvey *survey;
     int missing_streams; ///< exported as an option, which avformat_find_stream_info() reads
     int active;          ///< the search may still be going on
     int probing;         ///< avformat_find_stream_info() is reading
-    int late_tracks_added;
-    int64_t began;                      ///< by av_gettime_relative()
+    int64_t began;       ///< by av_gettime_relative()
     int64_t starved_pos, starved_since; ///< where and when the input began to give EAGAIN
 } FLVOpening;
 
-void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, const FLVSurvey *survey);
-/** What FFmpeg's options ask of the survey. */
-FLVSurveyRequest ff_flv_open_request(const AVFormatContext *s, const FLVCursor *c);
-/** Publish the survey's duration, and say so if it is an estimate. */
-void ff_flv_open_set_duration(AVFormatContext *s, const FLVSurvey *survey);
-/** Correct it at the end of the file, if reading has met joins. The concat demuxer asks again then.
+void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, FLVSurvey *survey);
+/** Survey the input, publish its duration, and say so if that is an estimate. */
+int ff_flv_open_survey(FLVOpening *o, const FLVCursor *c);
+/** Correct the duration at the end, if reading has met joins. The concat demuxer asks again then.
  */
 void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c);
 /**
@@ -42,6 +40,9 @@ void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c);
  */
 int ff_flv_open_starve(FLVOpening *o, int64_t pos);
 /** Call after each packet, while o->active. */
-int ff_flv_open_update(FLVOpening *o, const FLVCursor *c);
+void ff_flv_open_update(FLVOpening *o, const FLVCursor *c);
+
+void ff_flv_open_begin_probing(FLVOpening *o, const FLVCursor *c);
+int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c);
 
 #endif /* AVFORMAT_FLVDEC_OPEN_H */

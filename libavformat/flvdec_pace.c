@@ -107,7 +107,7 @@ static const FLVTrack *surveyed(const FLVState *head, const FLVTrack *track)
 
 int ff_flv_pace_settle(FLVStreams *set, FLVStream *stream, const FLVCursor *c)
 {
-    const FLVTrack *later    = surveyed(set->head, c->track);
+    const FLVTrack *later    = c->reader.window.input->local ? surveyed(set->head, c->track) : NULL;
     const FLVTrack *evidence = later ? later : c->track;
     int verdict;
 

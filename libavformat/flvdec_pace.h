@@ -9,7 +9,7 @@
 
 /**
  * @file
- * A file's evidence is the survey's, and is there at the first frame. Other input has to show
+ * A local file's evidence is the survey's, and is there at the first frame. Other input has to show
  * its pace first, while probing holds the packets back.
  */
 

@@ -160,21 +160,6 @@ static void update_index(FLVPackets *p, FLVStream *stream, const FLVCursor *c)
         add_to_index(p, stream, frame);
 }
 
-/*
- * A server that knows no multitrack relays the frames of further tracks, but not their
- * headers. As streams they could never be decoded, and probing would wait 90 s for them.
- */
-static int is_unusable(const FLVStreams *streams, const FLVCursor *c)
-{
-    if (!c->track->synthesized || !c->track->id || !(c->track->codec->flags & FLV_CODEC_NAL) ||
-        streams->s->pb->seekable & AVIO_SEEKABLE_NORMAL)
-        return 0;
-    ff_flv_report(streams->log, FLV_PROBLEM_NO_SEQUENCE_HEADER, c->tag.pos,
-                  "video track %d has no sequence header; it is skipped until one comes",
-                  c->track->id);
-    return 1;
-}
-
 int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
 {
     const FLVMessage *m = &c->parser.message;
@@ -182,7 +167,7 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     int corrupt = c->parser.cut || (c->tag.corrupt && !c->parser.more), ret;
     FLVStream *stream;
 
-    if (is_unusable(p->streams, c))
+    if (ff_flv_streams_leave_out(p->streams, c->track, c->tag.pos))
         return 0;
     ret = ff_flv_streams_get(p->streams, c->track, c->tag.pos, &stream);
     if (ret < 0 || !stream)

@@ -228,6 +228,17 @@ int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVS
     return publish(set, stream, track);
 }
 
+int ff_flv_streams_leave_out(const FLVStreams *set, const FLVTrack *track, int64_t pos)
+{
+    if (!track->synthesized || !track->id || !(track->codec->flags & FLV_CODEC_NAL) ||
+        set->s->pb->seekable & AVIO_SEEKABLE_NORMAL)
+        return 0;
+    ff_flv_report(set->log, FLV_PROBLEM_NO_SEQUENCE_HEADER, pos,
+                  "video track %d has no sequence header; it is skipped until one comes",
+                  track->id);
+    return 1;
+}
+
 /* What the decoder found and the tags do not state. */
 static int take_decoded(AVCodecParameters *par, const AVCodecParameters *decoded)
 {
@@ -254,14 +265,19 @@ int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late)
 {
     FLVStream *stream;
     AVStream *st;
-    int ret = ff_flv_streams_get(set, &late->track, late->pos, &stream);
+    int ret;
 
+    if (ff_flv_streams_leave_out(set, &late->track, late->pos))
+        return 0;
+    ret = ff_flv_streams_get(set, &late->track, late->pos, &stream);
     if (ret < 0 || !stream || stream->started)
         return ret;
     st             = stream->st;
     st->start_time = av_rescale_q(late->start_time, (AVRational){ 1, 1000 }, st->time_base);
     if (!st->avg_frame_rate.num && late->frame_rate.num)
         st->avg_frame_rate = late->frame_rate;
+    if (late->frame_rate.num)
+        st->r_frame_rate = late->frame_rate;
     if ((ret = take_decoded(st->codecpar, late->par)) < 0 ||
         (ret = publish_channels(stream, &late->track.channels, 0)) < 0)
         return ret;

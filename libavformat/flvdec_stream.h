@@ -60,6 +60,13 @@ int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVS
 int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64_t pos,
                               AVStream **out);
 
+/**
+ * Whether a track gets no stream for now, with a report. A server that knows no multitrack relays
+ * the frames of further tracks, but not their headers. As streams they could never be decoded,
+ * and probing would wait 90 s for them.
+ */
+int ff_flv_streams_leave_out(const FLVStreams *set, const FLVTrack *track, int64_t pos);
+
 /** Make the stream of a track that probing will not reach, unless it has begun. */
 int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late);
 

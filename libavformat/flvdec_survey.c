@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: the facts about a seekable file
+ * FLV demuxer: what looking ahead finds out about the input
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -15,6 +15,9 @@
 #define MAX_USEC        10000000
 /* Stock FFmpeg takes a stated duration at once, so checking it must not take long. */
 #define MAX_CHECK_USEC 3000000
+
+/* Nor must a look that stock FFmpeg does without, when nothing is known to be wrong. */
+#define MAX_GLANCE_USEC 500000
 
 #define MIN_TAIL_SIZE (16 << 10)
 #define TAIL_MS       1500 /* more than FLV_MAX_GAP, so that every track shows */
@@ -60,54 +63,20 @@ static int may_walk_whole(const FLVSurvey *sv)
     return sv->lookahead.input->size <= sv->lookahead.costs->whole_walk;
 }
 
-/* Over a network, the head is only as long as it must be: streams are found by reading. */
-static int is_past_head(const FLVSurvey *sv, const FLVSurveyRequest *request)
-{
-    const FLVLookahead *la = &sv->lookahead;
-    const FLVState *state  = &la->cursor.state;
-
-    if (!state->timeline.started)
-        return 0;
-    if (state->pos - la->checkpoints.list[0]->pos > request->head_bytes ||
-        state->timeline.elapsed > request->head_ms)
-        return 1;
-    return !la->input->local && state->timeline.elapsed > FLV_MAX_GAP &&
-           !ff_flv_claims_lack_track(sv->claims, request->header_flags, state);
-}
-
 /* Returns 1, 0 if the head is the whole file, or an error. */
 static int walk_head(FLVSurvey *sv, const FLVSurveyRequest *request)
 {
-    FLVLookahead *la                   = &sv->lookahead;
-    const FLVCursor *c                 = &la->cursor;
-    int scripts[FLV_NB_SCRIPT_STREAMS] = { 0 };
-    int item                           = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
-    FLVInput *in                       = la->input;
-    int limited                        = 0;
-    int whole, ret;
+    FLVLookahead *la = &sv->lookahead;
+    int is_part      = ff_flv_head_walk(la, &request->limits, request->reading->state.pos);
+    int ret;
 
-    while (item >= 0 && !is_past_head(sv, request)) {
-        int script_stream;
-
-        item          = ff_flv_lookahead_next(la);
-        script_stream = item == FLV_ITEM_SCRIPT ? flv_script_stream(&c->script) : -1;
-        if (item >= 0 && c->config_changed && c->state.changed_at != c->tag.pos)
-            sv->last_new_stream_pos = c->tag.pos;
-        /* Zeros may follow a few seconds of media. */
-        if (item == FLV_ITEM_FRAME && !limited++)
-            in->limit = FFMIN(
-                in->size, av_sat_add64(c->tag.pos + la->costs->max_sample, request->head_bytes));
-        if (script_stream >= 0 && !scripts[script_stream]++)
-            sv->last_new_stream_pos = c->tag.pos;
-    }
-    whole     = item == AVERROR_EOF && in->limit == in->size;
-    in->limit = in->size;
-    if (item < 0 && item != AVERROR_EOF)
-        return item;
-    if ((ret = ff_flv_checkpoints_add(&la->checkpoints, &c->state)) < 0 ||
-        (ret = ff_flv_state_copy(&sv->head, &c->state)) < 0)
+    if (is_part < 0)
+        return is_part;
+    if ((la->input->seekable &&
+         (ret = ff_flv_checkpoints_add(&la->checkpoints, &la->cursor.state)) < 0) ||
+        (ret = ff_flv_state_copy(&sv->head, &la->cursor.state)) < 0)
         return ret;
-    return !whole;
+    return is_part;
 }
 
 /* Of tracks that are minutes apart, only the earliest restarts at 0. Else the densest is cheapest.
@@ -351,43 +320,64 @@ static void renew_budget(FLVInput *in, int64_t usec)
                                .deadline = av_gettime_relative() + usec };
 }
 
-static int find_late_tracks(FLVSurvey *sv, const FLVSurveyRequest *request)
+/* Over a network, waiting for an announced track costs less than a request for each place. */
+static int search_for_tracks(FLVSurvey *sv, const FLVSurveyRequest *request)
 {
     FLVLookahead *la = &sv->lookahead;
     int ret;
 
-    renew_budget(la->input, MAX_USEC);
-    /* Over a network, waiting costs less than a request for each place. */
-    if (la->input->local) {
-        ret = ff_flv_late_search(la, &sv->head, head_pace(sv), sv->claims, request->header_flags);
-        if (ret < 0)
-            return ret;
+    if (!la->input->local) {
+        renew_budget(la->input, MAX_GLANCE_USEC);
+        return request->limits.raised
+                   ? ff_flv_head_sample_beyond(la, &sv->head, head_pace(sv), &request->limits)
+                   : 0;
     }
-    ret                 = ff_flv_late_locate(&sv->late, la, &sv->head, request->whitelist);
-    sv->searched_tracks = la->input->local && ret >= 0;
+    renew_budget(la->input, MAX_USEC);
+    ret                 = ff_flv_late_search(la, &sv->head, head_pace(sv), sv->claims,
+                                             request->reading->reader.header_flags);
+    sv->searched_tracks = ret >= 0;
+    return ret;
+}
+
+static int check_duration(FLVSurvey *sv, const FLVSurveyRequest *request)
+{
+    FLVInput *in = sv->lookahead.input;
+    Tail tail    = { 0 };
+    int ret;
+
+    if (is_finished_remote_file(sv, request->reading->reader.header_flags))
+        return 0;
+    renew_budget(in, sv->claims->duration && !in->local ? MAX_CHECK_USEC : MAX_USEC);
+    ret = find_duration(sv, &tail);
+    ff_flv_state_free(&tail.state);
     return ret;
 }
 
 static int survey(FLVSurvey *sv, const FLVSurveyRequest *request)
 {
     FLVInput *in = sv->lookahead.input;
-    Tail tail    = { 0 };
-    int ret      = walk_head(sv, request);
+    int ret;
 
+    renew_budget(in, MAX_USEC);
+    /* The head of other input is what probing has read and what has arrived, and ends by itself. */
+    if (!in->local)
+        *in->budget = (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX };
+    ret = walk_head(sv, request);
+    /* Without a size, nothing tells which bytes are there. */
+    if (ret < 0 || in->size == INT64_MAX)
+        return FFMIN(ret, 0);
     if (!ret) {
         take_duration(sv, &sv->head);
         sv->searched_tracks = 1;
     }
-    if (ret <= 0 || !lead_track(&sv->head) || is_finished_remote_file(sv, request->header_flags))
-        return FFMIN(ret, 0);
+    if (!ret || !lead_track(&sv->head))
+        return 0;
 
-    renew_budget(in, sv->claims->duration && !in->local ? MAX_CHECK_USEC : MAX_USEC);
-    ret = find_duration(sv, &tail);
-    ff_flv_state_free(&tail.state);
+    ret = check_duration(sv, request);
     if (ret < 0 && ret != FLV_OVER_BUDGET)
         return ret;
     sv->error = ret;
-    return find_late_tracks(sv, request);
+    return search_for_tracks(sv, request);
 }
 
 int ff_flv_survey_run(FLVSurvey *sv, const FLVSurveyRequest *request)
@@ -396,20 +386,34 @@ int ff_flv_survey_run(FLVSurvey *sv, const FLVSurveyRequest *request)
     FLVBudget budget;
     int ret = 0;
 
-    if (in->seekable) {
-        ff_flv_late_free(&sv->late);
-        memset(&sv->stretches, 0, sizeof(sv->stretches));
-        ff_flv_input_begin_lookahead(in, &budget);
-        renew_budget(in, MAX_USEC);
-        /* Without a size, nothing tells which bytes are there. */
-        if (in->size != INT64_MAX)
-            ret = survey(sv, request);
-        ff_flv_input_end_lookahead(in);
-    }
+    memset(&sv->stretches, 0, sizeof(sv->stretches));
+    ff_flv_input_begin_lookahead(in, &budget);
+    /* With -follow, a local file would be waited for. */
+    if (!in->local || in->size != INT64_MAX)
+        ret = survey(sv, request);
+    ff_flv_input_end_lookahead(in);
     if (flv_is_fatal(ret))
         return ret;
     if (ret < 0)
         sv->error = ret;
     sv->done = 1;
     return 0;
+}
+
+int ff_flv_survey_describe_late(FLVSurvey *sv, const FLVSurveyRequest *request)
+{
+    FLVLookahead *la = &sv->lookahead;
+    FLVBudget budget;
+    int ret;
+
+    ff_flv_late_free(&sv->late);
+    ff_flv_input_begin_lookahead(la->input, &budget);
+    renew_budget(la->input, MAX_USEC);
+    /* A stream is not waited for. */
+    if (la->input->size == INT64_MAX)
+        budget = (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX, .patience = 1 };
+    ret =
+        ff_flv_late_locate(&sv->late, la, &sv->head, &request->reading->state, request->whitelist);
+    ff_flv_input_end_lookahead(la->input);
+    return ret;
 }

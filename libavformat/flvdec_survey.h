@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: the facts about a seekable file
+ * FLV demuxer: what looking ahead finds out about the input
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -9,9 +9,8 @@
 
 /**
  * @file
- * The survey looks ahead once, at the first frame, within a budget. It is optional: if it
- * fails, it gives what it has found so far, and reading goes on whole. It never changes the
- * reading cursor.
+ * The survey looks ahead within a budget. It is optional: if it fails, it gives what it has found
+ * so far, and reading goes on whole. It never changes the reading cursor.
  */
 
 #include "flvdec_late.h"
@@ -25,9 +24,9 @@ enum FLVDurationSource {
 };
 
 typedef struct FLVSurveyRequest {
-    int64_t head_bytes, head_ms; ///< how much of the start of the file is searched for streams
-    int header_flags;            ///< the kinds of track that the file header announces
-    const char *whitelist;       ///< of decoders
+    FLVSearchLimits limits;
+    const FLVCursor *reading; ///< only read
+    const char *whitelist;    ///< of decoders
 } FLVSurveyRequest;
 
 typedef struct FLVSurvey {
@@ -36,7 +35,6 @@ typedef struct FLVSurvey {
     int done;
 
     FLVState head; ///< where the walk of the start ended; its pos is 0 if there was none
-    int64_t last_new_stream_pos; ///< the last tag in the head that makes or configures a stream
     FLVStretches stretches;
     FLVLateTracks late;
     int searched_tracks; ///< an announced track that has not been seen is not worth waiting for
@@ -51,7 +49,11 @@ typedef struct FLVSurvey {
 int ff_flv_survey_init(FLVSurvey *sv, const FLVCursor *reading, const FLVClaims *claims);
 void ff_flv_survey_free(FLVSurvey *sv);
 
-/** @return 0, or an interrupt or lack of memory, after which it may be called again */
+/* These return 0, or an interrupt or lack of memory, after which they may be called again. */
+
+/** Walk the head, find the duration, and look for announced tracks. */
 int ff_flv_survey_run(FLVSurvey *sv, const FLVSurveyRequest *request);
+/** Put the tracks that it has seen, and the reading cursor has not, into sv->late. */
+int ff_flv_survey_describe_late(FLVSurvey *sv, const FLVSurveyRequest *request);
 
 #endif /* AVFORMAT_FLVDEC_SURVEY_H */

@@ -102,11 +102,45 @@ def test_captions_do_not_hide_a_late_track():
     assert layout(data, "file").codecs == ["h264", "text", "aac"]
 
 
-@each("file", "http", "pipe")
+@each("file", "pipe")
 def test_raised_limits_find_late_subtitles(way):
     data = finished(merge(recording(120, 6000), [flv.call("onTextData", {"text": "x"}, 100000)]), 120)
     assert layout(data, way).codecs == ["h264", "aac"]
     assert layout(data, way, "-probesize 500M -analyzeduration 300M").codecs == ["h264", "aac", "text"]
+
+
+def test_raised_limits_sample_a_remote_file():
+    captions = [flv.call("onTextData", {"text": "x"}, time) for time in range(100000, 240000, 500)]
+    data = finished(merge(recording(240, 6000), captions), 240)
+    assert layout(data, "http").codecs == ["h264", "aac"]
+    report = layout(data, "http", "-v verbose -probesize 1G -analyzeduration 200M")
+    assert report.codecs == ["h264", "aac", "text"] and bytes_read(report.log) < 1 << 20
+
+
+@each("file", "http", "pipe")
+def test_probing_holds_no_more_packets_than_stock_s(way):
+    """nobuffer drops them. The subtitle is found all the same."""
+    data = pack(merge(looped("h264", 0, 20000), looped("aac", 0, 20000),
+                      [flv.call("onTextData", {"text": "x"}, 4800)]))
+    with offered(data, way) as (source, piped):
+        ours, stock = (Report(piped or source, "-fflags nobuffer", pipe=bool(piped), stock=stock)
+                       for stock in (False, True))
+    assert ours.frames() == stock.frames() and ours.codecs == ["h264", "aac", "text"]
+
+
+def test_opening_does_not_wait_for_a_sender_that_pauses_inside_a_tag():
+    skip_on(["windows"], "Windows has no FIFOs")
+    os.mkfifo("live")
+    done = threading.Event()
+
+    def send():
+        with open("live", "wb", 0) as pipe:
+            pipe.write(pack(recording(4, 100))[:-50])
+            done.wait(100)
+    threading.Thread(target=send, daemon=True).start()
+    report = Report("live", f"{FIRST_PACKET} -fpsprobesize 20", timeout=60)
+    done.set()
+    assert report.codecs == ["h264", "aac"]
 
 
 def test_raised_limits_do_not_hold_up_a_live_stream():
