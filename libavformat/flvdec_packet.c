@@ -172,7 +172,7 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     ret = ff_flv_streams_get(p->streams, c->track, c->tag.pos, &stream);
     if (ret < 0 || !stream)
         return ret;
-    if (!stream->started && (ret = ff_flv_stream_start(stream)) < 0)
+    if (!stream->started && (ret = ff_flv_stream_start(p->streams, stream)) < 0)
         return ret;
     if (!stream->rate_settled && (ret = ff_flv_pace_settle(p->streams, stream, c)) < 0)
         return ret;

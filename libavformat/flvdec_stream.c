@@ -284,11 +284,32 @@ int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late)
     return publish_color(stream, &late->track.color);
 }
 
-int ff_flv_stream_start(FLVStream *stream)
+/*
+ * Where streams have coded_side_data, decoders prefer its HDR levels to a packet's. Levels that are
+ * known to change are therefore left to the packets.
+ */
+static unsigned levels_known_to_change(const FLVStreams *set, const FLVTrack *track)
 {
-    /* Not sooner, since a colour that is replaced cannot be taken off a stream again. */
-    int ret = publish_color(stream, &stream->published.color);
+    const FLVTrack *later = flv_current_track(set->head, track->kind, track->id);
+    unsigned changed;
 
+    if (!later || later->codec != track->codec || !FLV_HAVE_CODED_SIDE_DATA)
+        return 0;
+    changed = ff_flv_color_diff(&track->color, &later->color) & track->color.present;
+    return (changed & FLV_COLOR_LIGHT ? FLV_COLOR_LIGHT : 0) |
+           (changed & FLV_COLOR_DISPLAY ? FLV_COLOR_DISPLAY : 0);
+}
+
+int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream)
+{
+    FLVColor color = stream->published.color;
+    int ret;
+
+    stream->varied_color = levels_known_to_change(set, &stream->published);
+    color.present &= ~stream->varied_color;
+    /* Not sooner, since a colour that is replaced cannot be taken off a stream again. */
+    ret             = publish_color(stream, &color);
+    stream->color   = stream->published.color;
     stream->started = ret >= 0;
     return ret;
 }
@@ -404,7 +425,7 @@ static int attach_color(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
     unsigned changed = ff_flv_color_diff(&stream->published.color, &track->color);
     int ret;
 
-    /* A decoder gives the stream's levels to each packet that has none of its own. */
+    /* A packet's levels hold for its own frame alone. */
     if (!changed && !(stream->resend && stream->varied_color))
         return ff_flv_color_to_packet(pkt, &track->color, stream->varied_color & ~FLV_COLOR_CONFIG);
     if (!stream->color.present && (ret = publish_color(stream, &track->color)) < 0)

@@ -71,7 +71,7 @@ int ff_flv_streams_leave_out(const FLVStreams *set, const FLVTrack *track, int64
 int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late);
 
 /** Complete the codec parameters, at the stream's first frame. */
-int ff_flv_stream_start(FLVStream *stream);
+int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream);
 /** Attach to pkt whatever has changed since the stream's last packet. */
 int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVTrack *track,
                                   AVPacket *pkt);

@@ -1,8 +1,9 @@
 """Multitrack, channel layouts and colorInfo."""
 import itertools
+import json
 from fractions import Fraction
 
-from support import flv, media
+from support import fftools, flv, media
 from support.fftools import Report, decode, ffmpeg, side_data
 from support.media import clip, mux, save, tags
 from support.runner import each
@@ -148,14 +149,23 @@ def test_reserved_color_codes_are_unspecified(case):
 
 def test_color_is_replaced_and_reset():
     hlg = dict(colorConfig=dict(bitDepth=8, transferCharacteristics=18))
-    save(flv.merge(color(HDR), color(hlg, 500), color(HDR, 1000),
-                   color(flv.Encoded(b"\6"), 1500), tags("hevc")))
+    hevc = tags("hevc")
+    save(flv.merge(color(HDR), color(hlg, 6500), color(HDR, 7000), color(flv.Encoded(b"\6"), 7500), hevc,
+                   *(flv.shift(hevc[1:], time) for time in (2000, 4000, 6000))))
     report = Report("in.flv")
     assert side_data(report.streams[0])["max_content"] == 1200
     assert [side_data(packet).get("max_content") for packet in report.packets] == \
-        [None] * 5 + [0] * 5 + [1200] * 5 + [0] * 5
+        [None] * 65 + [0] * 5 + [1200] * 5 + [0] * 5
     assert [flv.parse_amf(t.body[5:])[1] for t in mux("in.flv") if t.body[0] == 0xd4] == \
         [HDR, hlg, HDR, None]
+
+
+def test_decoded_frames_have_the_levels_of_a_later_color_info():
+    vp9 = tags("vp9")
+    levels = [color(dict(hdrCll=dict(maxCLL=cll)), time, b"vp09") for cll, time in ((1000, 0), (4000, 1000))]
+    done = fftools.run(fftools.command("ffprobe", f"-of json -show_frames {save(flv.merge(*levels, vp9))}"))
+    found = [side_data(frame).get("max_content") for frame in json.loads(done.stdout)["frames"]]
+    assert found[10:] == [4000] * 10 and set(found[:10]) <= {1000, None}
 
 
 @each({"reset": flv.Encoded(b"\6"), "replaced": dict(colorConfig=dict(transferCharacteristics=18))})
