@@ -276,6 +276,8 @@ static int move_second(FLVInput *in, int64_t pos)
     flv_connection_close(&in->second);
     if (is_over_budget(in) || in->budget->requests-- <= 0)
         return FLV_OVER_BUDGET;
+    if (!flv_io_may_ask_again(in->pb))
+        return AVERROR(EPERM);
     in->second_pos = pos;
     return flv_connection_open(&in->second, in->pb, pos,
                                &(AVIOInterruptCB){ ends_second_connection, in });

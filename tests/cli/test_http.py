@@ -2,7 +2,7 @@
 import re
 from pathlib import Path
 
-from support import flv, media
+from support import flv, media, web
 from support.fftools import FIRST_PACKET, Report, ffmpeg
 from support.runner import each
 from support.web import serve
@@ -56,3 +56,34 @@ def test_looking_ahead_sends_the_user_s_headers():
     with serve(flv.pack(media.recording(20, 40000)), headers=headers) as url:
         assert Report(url, f"{FIRST_PACKET} -user_agent ours -headers 'X-Key: 7'").duration == 20.2
     assert len(headers) > 1 and {(h["User-Agent"], h["X-Key"]) for h in headers} == {("ours", "7")}
+
+
+@each({"basic": (web.basic_auth, 3), "digest": (web.digest_auth, 3),
+       "redirect": (web.redirect_with_cookie, 3)})
+def test_looking_ahead_carries_authentication_cookies_and_redirects(case):
+    requests = []
+    with serve(flv.pack(media.recording(60, 8000)), requests, guard=case[0]) as url:
+        url = url.replace("//", f"//{web.CREDENTIALS}@")
+        report = Report(url, FIRST_PACKET)
+        assert (report.duration, report.log, len(requests)) == (60.2, "", case[1])
+
+
+def test_looking_ahead_asks_anew_for_a_redirect_that_is_good_once():
+    issued = []
+
+    def guard(request):
+        if request.path == "/in.flv":
+            issued.append(True)
+            return 302, {"Location": f"/{len(issued)}/in.flv"}
+        fresh, issued[-1] = issued[-1], False
+        return None if fresh else (403, {})
+    with serve(flv.pack(media.recording(60, 8000)), guard=guard) as url:
+        assert Report(url, FIRST_PACKET).duration == 60.2
+
+
+@each("-post_data 6869", "-method POST -post_data 6869")
+def test_a_post_is_sent_once(options):
+    requests = []
+    with serve(flv.pack(media.recording(60, 8000)), requests) as url:
+        assert Report(url, f"{FIRST_PACKET} {options}").codecs == ["h264", "aac"]
+    assert requests == [0]
