@@ -189,9 +189,9 @@ static int read_through(FLVInput *in, int64_t from, int64_t to)
     return 0;
 }
 
-static int is_read_through(int64_t from, int64_t to)
+static int is_read_through(const FLVInput *in, int64_t from, int64_t to)
 {
-    return from <= to && to - from <= READ_THROUGH_SIZE;
+    return from <= to && to - from <= (in->budget ? FLV_LOOKAHEAD_READ_THROUGH : READ_THROUGH_SIZE);
 }
 
 static int request(FLVInput *in, int64_t pos)
@@ -229,7 +229,7 @@ static int move(FLVInput *in, int64_t pos)
         return 0;
     if (in->local)
         return (int)FFMIN(flv_io_seek_direct(in->pb, pos), 0);
-    if (is_read_through(here, pos))
+    if (is_read_through(in, here, pos))
         return read_through(in, here, pos);
     return request(in, pos);
 }
@@ -268,7 +268,7 @@ static int move_second(FLVInput *in, int64_t pos)
     uint8_t passed[READ_THROUGH_STEP];
     int ret = 0;
 
-    if (in->second.url && is_read_through(in->second_pos, pos)) {
+    if (in->second.url && is_read_through(in, in->second_pos, pos)) {
         while (ret >= 0 && in->second_pos < pos)
             ret = read_second(in, passed, (int)FFMIN(pos - in->second_pos, READ_THROUGH_STEP));
         return ret;
@@ -314,7 +314,7 @@ static int read_on_borrowed_connection(FLVInput *in, int64_t pos, uint8_t *out, 
 /* Whether looking ahead only fetches what reading will need next. */
 static int extends_head(FLVInput *in, int64_t pos, int size)
 {
-    return avio_tell(in->pb) == in->head_end && is_read_through(in->head_end, pos) &&
+    return avio_tell(in->pb) == in->head_end && is_read_through(in, in->head_end, pos) &&
            head_has_room(in, pos + size + READ_THROUGH_STEP);
 }
 

@@ -26,6 +26,10 @@
 /** What a read gives once the budget is spent. */
 #define FLV_OVER_BUDGET FFERRTAG('F', 'L', 'V', 'B')
 
+/** Looking ahead reads through no more than this to save a request, since the sender may be slow.
+ */
+#define FLV_LOOKAHEAD_READ_THROUGH (64 << 10)
+
 typedef struct FLVBudget {
     int64_t bytes;
     int requests;     ///< seeks, unless the input is local

@@ -14,14 +14,21 @@
 #define REMOTE_REQUESTS 24
 #define MAX_USEC        10000000
 /* Stock FFmpeg takes a stated duration at once, so checking it must not take long. */
-#define MAX_CHECK_USEC 3000000
-
+#define MAX_CHECK_USEC 3000000 /* the stated size is wrong */
+#define MAX_DOUBT_USEC 1000000 /* the head's bit rate does not fit */
 /* Nor must a look that stock FFmpeg does without, when nothing is known to be wrong. */
 #define MAX_GLANCE_USEC 500000
 
 #define MIN_TAIL_SIZE (16 << 10)
 #define TAIL_MS       1500 /* more than FLV_MAX_GAP, so that every track shows */
 #define TAIL_FRAMES   8    /* enough to hold the picture that is shown last */
+/* Over a network, where each byte is waited for. */
+#define REMOTE_TAIL_MS       500
+#define MAX_REMOTE_TAIL_SIZE (256 << 10)
+/* A file's bit rate is commonly within this factor of its head's. Two joined parts double it. */
+#define MAX_RATE_FACTOR 1.5
+/* Against the higher of the bit rates at both ends, it takes more to suggest a further part. */
+#define JOIN_RATE_FACTOR 1.8
 /* Injectors miscount their own metadata by a few bytes. */
 #define MAX_SIZE_ERROR 1024
 
@@ -150,18 +157,27 @@ static int walk_whole(FLVSurvey *sv, Tail *tail)
     return ff_flv_checkpoints_add(&la->checkpoints, &la->cursor.state);
 }
 
+static int64_t first_tail_size(const FLVSurvey *sv)
+{
+    const FLVLookahead *la = &sv->lookahead;
+
+    if (la->input->local)
+        return (int64_t)av_clipd(TAIL_MS / head_pace(sv), MIN_TAIL_SIZE,
+                                 (double)la->costs->max_sample);
+    return (int64_t)av_clipd(REMOTE_TAIL_MS / head_pace(sv), MIN_TAIL_SIZE, MAX_REMOTE_TAIL_SIZE);
+}
+
 /* Walks ever more of the end, until enough frames are in it or there are none in max_sample. */
 static int walk_tail(FLVSurvey *sv, Tail *tail)
 {
     FLVLookahead *la = &sv->lookahead;
-    int64_t size =
-        (int64_t)av_clipd(TAIL_MS / head_pace(sv), MIN_TAIL_SIZE, (double)la->costs->max_sample);
+    int64_t near     = la->input->local ? 2 * la->costs->jump : FLV_LOOKAHEAD_READ_THROUGH;
 
-    for (;; size = FFMIN(4 * size, la->costs->max_sample)) {
+    for (int64_t size = first_tail_size(sv);; size = FFMIN(4 * size, la->costs->max_sample)) {
         int64_t from = la->input->limit - size;
         int ret;
 
-        if (from <= sv->head.pos + 2 * la->costs->jump)
+        if (from <= sv->head.pos + near)
             return walk_whole(sv, tail);
         if ((ret = ff_flv_lookahead_jump(la, &sv->head, from)) < 0 ||
             (ret = finish_tail(sv, tail, from)) < 0)
@@ -199,13 +215,18 @@ static int skip_empty_end(FLVSurvey *sv, Tail *tail)
     return walk_tail(sv, tail);
 }
 
+static double tail_pace(const Tail *tail)
+{
+    return (double)tail->state.timeline.elapsed /
+           (double)FFMAX(tail->last.pos - tail->first.pos, 1);
+}
+
 static void begin_stretches(FLVSurvey *sv, const Tail *tail)
 {
     FLVStretches *st      = &sv->stretches;
     const FLVClock *clock = &lead_track(&sv->head)->clock;
     FLVSample head        = { sv->head.pos, sv->head.pos, clock->steady, lead_id(sv) };
-    double pace =
-        (double)tail->state.timeline.elapsed / (double)FFMAX(tail->last.pos - tail->first.pos, 1);
+    double pace           = tail_pace(tail);
 
     st->origin      = clock->first;
     st->likely_join = size_is_right(sv) ? 0 : sv->claims->size;
@@ -245,6 +266,28 @@ static void estimate_duration(FLVSurvey *sv, const Tail *tail, const char *reaso
         sv->duration_source = FLV_DURATION_STATED;
 }
 
+/* Whether the two ends of a file give a reason to spend requests on its middle. */
+static int suggests_break(const FLVSurvey *sv, const Tail *tail)
+{
+    const FLVStretches *st = &sv->stretches;
+    int64_t between        = tail->first.time - st->points[0].sample.time;
+    double pace            = head_pace(sv);
+
+    if (tail_pace(tail) > 0)
+        pace = FFMIN(pace, tail_pace(tail));
+    if (st->has_break || sv->head.timeline.fix || between < 0)
+        return 1;
+    /* The first of several parts states its own length. */
+    if (sv->claims->duration && sv->duration_source != FLV_DURATION_STATED &&
+        FFABS(stated_ms(sv) - sv->duration) > FLV_MAX_GAP &&
+        (double)stated_ms(sv) < head_pace(sv) * (double)sv->lookahead.input->size)
+        return 1;
+    if (st->likely_join && st->likely_join < sv->lookahead.input->size)
+        return 1;
+    return (double)(tail->first.pos - sv->head.pos) * pace >
+           JOIN_RATE_FACTOR * (double)(between + FLV_MAX_GAP);
+}
+
 /* The two ends give the duration only if the times do not break in between. */
 static int examine_middle(FLVSurvey *sv, Tail *tail)
 {
@@ -254,6 +297,8 @@ static int examine_middle(FLVSurvey *sv, Tail *tail)
     int ret          = 0;
 
     begin_stretches(sv, tail);
+    if (!la->input->local && !suggests_break(sv, tail))
+        return 0;
     /* Only parts of one length can pass for a single one, and a few requests expose those. */
     if (!la->input->local && sv->duration_source == FLV_DURATION_STATED)
         st->resolution = la->input->size / 3;
@@ -302,14 +347,44 @@ static int find_duration(FLVSurvey *sv, Tail *tail)
     return ret;
 }
 
-/* Each look at the end costs two requests, which a finished file is not worth. */
-static int is_finished_remote_file(const FLVSurvey *sv, int header_flags)
+static int fits_bit_rate(const FLVSurvey *sv)
 {
-    const FLVTimeline *timeline = &sv->head.timeline;
+    double expected = head_pace(sv) * (double)sv->lookahead.input->size;
+    double stated   = (double)stated_ms(sv);
 
-    return !sv->lookahead.input->local && sv->claims->duration && size_is_right(sv) &&
-           !timeline->fix && lead_track(&sv->head)->clock.first < FLV_MAX_GAP &&
-           !ff_flv_claims_lack_track(sv->claims, header_flags, &sv->head);
+    /* So little has no bit rate to go by. */
+    if (sv->head.timeline.elapsed < FLV_MAX_GAP)
+        return 1;
+    return expected < MAX_RATE_FACTOR * stated && stated < MAX_RATE_FACTOR * expected;
+}
+
+/* Probing has read on for it in vain, as it does with stock FFmpeg. */
+static int has_waited_for_track(const FLVSurvey *sv, int header_flags)
+{
+    return (sv->head.timeline.elapsed > FLV_MAX_SKEW || sv->head.pos > FLV_HEAD_SIZE) &&
+           ff_flv_claims_lack_track(sv->claims, header_flags, &sv->head);
+}
+
+/* A writer that starts late may have counted from 0, which matters if the start is much of it. */
+static int may_count_from_0(const FLVSurvey *sv)
+{
+    int64_t first = lead_track(&sv->head)->clock.first;
+
+    return first < stated_ms(sv) && 3 * first > stated_ms(sv);
+}
+
+/* The microseconds that a look at the end is worth; 0 if a remote file's duration is plausible. */
+static int64_t time_for_end(const FLVSurvey *sv, int header_flags)
+{
+    int is_finished = size_is_right(sv) && !may_count_from_0(sv);
+
+    if (sv->lookahead.input->local || !sv->claims->duration)
+        return MAX_USEC;
+    if (sv->head.timeline.fix || (sv->claims->size && !size_is_right(sv)))
+        return MAX_CHECK_USEC;
+    if ((!is_finished && !fits_bit_rate(sv)) || has_waited_for_track(sv, header_flags))
+        return MAX_DOUBT_USEC;
+    return 0;
 }
 
 /* Each step has a budget of its own, so that a long search for joins does not cost a track. */
@@ -341,13 +416,13 @@ static int search_for_tracks(FLVSurvey *sv, const FLVSurveyRequest *request)
 
 static int check_duration(FLVSurvey *sv, const FLVSurveyRequest *request)
 {
-    FLVInput *in = sv->lookahead.input;
+    int64_t usec = time_for_end(sv, request->reading->reader.header_flags);
     Tail tail    = { 0 };
     int ret;
 
-    if (is_finished_remote_file(sv, request->reading->reader.header_flags))
+    if (!usec)
         return 0;
-    renew_budget(in, sv->claims->duration && !in->local ? MAX_CHECK_USEC : MAX_USEC);
+    renew_budget(sv->lookahead.input, usec);
     ret = find_duration(sv, &tail);
     ff_flv_state_free(&tail.state);
     return ret;

@@ -82,6 +82,8 @@ def test_a_join_is_found_whatever_the_bit_rates(parts):
                     for seconds, size in parts)
     total = sum(seconds for seconds, _ in parts)
     assert (opened(data).duration, opened(data).log) == (total, "")
+    # Over a network, it is the first part's filesize that puts its duration in doubt.
+    data = b"".join(finished(pcm(0, seconds * 1000, size=size), seconds) for seconds, size in parts)
     with serve(data) as url:
         report = opened(url)
     assert report.duration == total or "is an estimate" in report.log

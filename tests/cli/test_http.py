@@ -3,7 +3,7 @@ import re
 from pathlib import Path
 
 from support import flv, media, web
-from support.fftools import FIRST_PACKET, Report, ffmpeg
+from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg
 from support.runner import each
 from support.web import serve
 
@@ -87,3 +87,15 @@ def test_a_post_is_sent_once(options):
     with serve(flv.pack(media.recording(60, 8000)), requests) as url:
         assert Report(url, f"{FIRST_PACKET} {options}").codecs == ["h264", "aac"]
     assert requests == [0]
+
+
+@each({"finished": (lambda tags: media.finished(tags, 60.2), 1),
+       "plausible": (lambda tags: flv.pack([flv.metadata(duration=60.2)], tags), 1),
+       "implausible": (lambda tags: flv.pack([flv.metadata(duration=6000)], tags), 2),
+       "absent": (flv.pack, 2)})
+def test_the_end_is_looked_at_only_if_the_duration_is_absent_or_in_doubt(case):
+    requests = []
+    with serve(case[0](media.recording(60, 8000)), requests) as url:
+        report = Report(url, f"{FIRST_PACKET} -v verbose")
+    assert report.duration == 60.2 and bytes_read(report.log) < 1 << 20
+    assert len(requests) == case[1]
