@@ -27,10 +27,10 @@ static enum FLVVerdict settle_video(FLVStreams *set, FLVStream *stream, const FL
     if (c->track->clock.frames < 2)
         return FLV_UNDECIDED;
     verdict = ff_flv_judge_frame_rate(evidence, is_final, coded, interlaced, &st->avg_frame_rate);
-    if (verdict == FLV_GUESSED || (verdict == FLV_BORNE_OUT && stated.num))
+    if (verdict > FLV_AS_LABELLED && stated.num)
         ff_flv_report(set->log, FLV_PROBLEM_FRAME_RATE, c->tag.pos,
                       "the frame rate of video track %d is not %.5g but %.5g, %s", evidence->id,
-                      av_q2d(stated.num ? stated : coded), av_q2d(st->avg_frame_rate),
+                      av_q2d(stated), av_q2d(st->avg_frame_rate),
                       source_of(verdict, "as its bitstream says"));
     return verdict;
 }

@@ -18,8 +18,8 @@
 #define EARLY_MS    120
 /* 23.98 for 24000/1001 is within this, and 24 is not. */
 #define MAX_ROUNDING 0.0003
-/* Writers state 1000 when they do not know. No stream at a usual pace is really this fast. */
-#define ABSURD_FRAME_RATE 200
+/* Writers state 1000 when they do not know. Phones and screens go up to 240. */
+#define ABSURD_FRAME_RATE 241
 
 static double span_ms(const FLVClock *clock)
 {
@@ -68,22 +68,11 @@ static AVRational usual_frame_rate(double pace, double error)
     return is_near(av_q2d(ntsc), pace, error) ? ntsc : av_d2q(pace, 1000);
 }
 
-/*
- * The stated rate is an average, which the first seconds of a variable rate need not have.
- *
- *   absurd                          false, however uneven the pace
- *   the same as the bitstream's     true: cameras start slowly
- *   above an even pace              false
- *   half of an even pace or less    false, if the bitstream has that pace
+/* The stated rate is the average of the whole, so its first seconds can refute only an absurd one.
  */
-static int is_refuted(double stated, double coded, double pace, int even)
+static int is_refuted(double stated, double pace)
 {
-    if (stated >= ABSURD_FRAME_RATE && stated > 2 * pace)
-        return 1;
-    if (!even || is_near(stated, pace, MAX_ERROR) || is_near(stated, coded, MAX_ERROR))
-        return 0;
-    return stated > pace ||
-           (is_near(coded, pace, MAX_ERROR) && 2 * stated <= pace * (1 + MAX_ERROR));
+    return stated >= ABSURD_FRAME_RATE && stated > 2 * pace;
 }
 
 enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVRational coded,
@@ -103,14 +92,14 @@ enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVR
     if (interlaced && is_near(2 * coded_rate, pace, MAX_ERROR))
         pace /= 2;
 
-    if (rate->num && !is_refuted(av_q2d(*rate), coded_rate, pace, is_even(clock)))
+    if (rate->num && !is_refuted(av_q2d(*rate), pace))
         return FLV_AS_LABELLED;
     if (is_near(coded_rate, pace, 2 * error)) {
         *rate = coded;
         return FLV_BORNE_OUT;
     }
     /* With no rate to mislead it, FFmpeg measures well. */
-    if (!rate->num && (!coded_rate || !is_even(clock)))
+    if (!rate->num)
         return FLV_AS_LABELLED;
     *rate = usual_frame_rate(pace, error);
     return FLV_GUESSED;

@@ -9,7 +9,8 @@
 
 /**
  * @file
- * A label is kept unless the pace of many tags refutes it. It is then replaced by a rate that the
+ * A label is kept unless the pace of many tags refutes it, as it can a sample rate or an absurd
+ * frame rate. It is then replaced by a rate that the
  * bitstream or the metadata states and the pace bears out; failing that, by a guess from the pace.
  */
 

@@ -23,6 +23,11 @@ def test_the_parser_knows_each_picture_s_type():
     assert ours == stock and set(ours) == set("IPB-")
 
 
+def test_reading_without_probing_brings_no_warning():
+    """Until a decoder has been opened, FFmpeg 5.1's parser gives twice the frame rate."""
+    assert len(call(pack(recording(4)), "read:-1")[0].packets) == len(recording(4)) - 2
+
+
 def test_probing_returns_to_a_program_whose_input_has_nothing_more_yet():
     data = pack(recording(6, 6000))
     starved, fed = (call(data, "probe", "read:-1", transport=way)[1].packets for way in ("eagain", "stream"))

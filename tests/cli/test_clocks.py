@@ -91,20 +91,31 @@ def at_rate(rate, encoder="-c:v libx264 -bf 0"):
 
 @each({f"{name}_{way}": (*case, way == "pipe") for way in ("file", "pipe") for name, case in dict(
     unknown=(25, 1000, "25/1", "bitstream says"), absent=(60, None, "60/1", ""), right=(25, 25, "25/1", ""),
-    rounded=(60, 62.5, "60/1", "bitstream says"), ntsc=("30000/1001", None, "30000/1001", ""),
-    average=(30, 27, "27/1", ""), too_low=(30, 1, "30/1", "bitstream says")).items()})
-def test_a_frame_rate_comes_from_the_bitstream(case):
+    above=(60, 62.5, "125/2", ""), ntsc=("30000/1001", None, "30000/1001", ""),
+    average=(30, 27, "27/1", ""), mostly_still=(30, 1, "1/1", "")).items()})
+def test_an_absent_or_absurd_frame_rate_comes_from_the_bitstream(case):
     rate, stated, expected, words, pipe = case
     report = Report(pack([metadata(framerate=stated)], at_rate(rate)), pipe=pipe)
     assert report.streams[0]["avg_frame_rate"] == expected
     assert words in report.log and len(report.log.splitlines()) == bool(words)
 
 
-@each({"no_coded_rate": ("-c:v flv", 1000), "false_coded_rate": ("-c:v libx264 -bf 0", None)})
+@each({"no_coded_rate": ("-c:v flv", 1000), "false_coded_rate": ("-c:v libx264 -bf 0", 1000)})
 def test_a_frame_rate_from_the_pace_alone_is_called_a_guess(case):
     written = [tag._replace(time=tag.time * 25 // 20) for tag in at_rate(25, case[0])]
     report = Report(pack([metadata(framerate=case[1])], written))
     assert report.streams[0]["avg_frame_rate"] == "20/1" and report.log.count("a guess") == 1
+
+
+@each({f"{stated}_{way}": (stated, way == "pipe") for stated in (28.75, None) for way in ("file", "pipe")})
+def test_a_slow_start_does_not_set_the_frame_rate(case):
+    """A phone in the dark: 15 frames a second, and then 30."""
+    header, *frames = encoded("-c:v libx264 -bf 0 -x264-params force-cfr=0 -enc_time_base 1/90000",
+                              "-f lavfi -i testsrc2=s=64x48:r=30:d=8")
+    slow = [tag._replace(time=min(2 * tag.time, tag.time + 3000)) for tag in frames]
+    ours, stock = (Report(pack([metadata(framerate=case[0]), header], slow), pipe=case[1], stock=stock)
+                   for stock in (False, True))
+    assert (ours.streams[0]["avg_frame_rate"], ours.log) == (stock.streams[0]["avg_frame_rate"], "")
 
 
 def g711(rate, channels=1, jitter=0):
