@@ -102,6 +102,16 @@ static int agrees(Span span, int64_t stated, int64_t slack)
     return stated > span.least && stated <= span.most + slack;
 }
 
+/* A picture may stay for any time, but a writer that counts from 0 merely states the last stamp. */
+static int may_hold_last_picture(const FLVState *state, Span span, int64_t stated)
+{
+    int has_video = 0;
+
+    for (int i = 0; i < state->nb_tracks; i++)
+        has_video |= state->tracks[i].kind == FLV_VIDEO && state->tracks[i].has_frames;
+    return has_video && stated > span.least && FFABS(stated - state->timeline.now) > MAX_LAST_FRAME;
+}
+
 int ff_flv_duration_is_borne_out(const FLVState *state, int64_t stated_ms, int size_is_right)
 {
     int64_t slack = size_is_right ? MAX_LAST_FRAME : FLV_MAX_JITTER;
@@ -115,7 +125,8 @@ int ff_flv_duration_is_borne_out(const FLVState *state, int64_t stated_ms, int s
         /* One still picture may last any time. */
         if (!together.most && size_is_right)
             return 1;
-        if (agrees(together, stated_ms, slack))
+        if (agrees(together, stated_ms, slack) ||
+            (size_is_right && may_hold_last_picture(state, together, stated_ms)))
             return 1;
         /* Tracks that count from different zeros still last as long as each of them. */
         if (together.least > longest.least + FLV_MAX_SKEW && agrees(longest, stated_ms, slack))

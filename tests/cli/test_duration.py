@@ -51,7 +51,8 @@ def test_a_stated_one_wins_if_the_file_bears_it_out(size_error):
     assert opened(finished(pcm(0, 60000), 3600, size_error)).duration == 60
 
 
-@each({"even": ((0, 10000, 20000), 30), "uneven": ((0, 1000, 2000, 90000), 91), "still": ((0,), 30)})
+@each({"even": ((0, 10000, 20000), 30), "uneven": ((0, 1000, 2000, 90000), 91), "still": ((0,), 30),
+       "last_is_held": ((0, 1000, 2000, 3000), 600)})
 def test_a_slide_show_keeps_its_stated_one(case):
     slides = [Tag(VIDEO, time, b"\x13" + bytes(10)) for time in case[0]]
     assert opened(finished(slides, case[1])).duration == case[1]
@@ -65,6 +66,10 @@ def test_a_lone_odd_stamp_leaves_it_alone(case):
     written[case[0]] = written[case[0]]._replace(time=written[case[0]].time + case[1])
     report = opened(pack(written))
     assert 59.9 < report.duration < 60.1 and 3600 <= float(report.format["start_time"]) < 3600.1
+
+
+def test_one_that_is_counted_from_0_is_no_held_picture():
+    assert opened(finished(shift(looped("h264_small", 0, 20000), 3600000), 3620)).duration == 20
 
 
 def test_tracks_may_be_minutes_apart():
