@@ -15,7 +15,7 @@ int ff_flv_claims_lack_track(const FLVClaims *claims, int header_flags, const FL
             kinds |= FLV_HEADER_FLAG(state->tracks[i].kind);
 
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
-        if (header_flags & ~kinds & FLV_HEADER_FLAG(kind))
+        if ((header_flags | claims->announced_kinds) & ~kinds & FLV_HEADER_FLAG(kind))
             return 1;
         for (int id = 0; id < claims->announced_ids; id++)
             if (claims->announced[kind][id] && !flv_has_frames(state, (FLVTrackId){ kind, id }))

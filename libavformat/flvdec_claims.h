@@ -28,6 +28,7 @@ typedef struct FLVClaims {
     /* As file header flags, from the onMetaData before the first frame. */
     int kinds_with_codec; ///< it names a codec for them
     int described_kinds;  ///< it says anything of them; or FLV_KIND_OF_DATA
+    int announced_kinds;  ///< it says that they exist; or FLV_KIND_OF_DATA, by `datastream`
 } FLVClaims;
 
 /** Whether a script or the file header announces a track that has had no frame yet. */

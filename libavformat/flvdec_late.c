@@ -89,8 +89,10 @@ static int hop_to_kind(FLVLookahead *la, const FLVState *head, double pace, int 
 int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double pace, const FLVClaims *claims,
                        int header_flags)
 {
-    int ret = hop_to_kind(la, head, pace, header_flags);
+    int ret;
 
+    header_flags |= claims->announced_kinds;
+    ret = hop_to_kind(la, head, pace, header_flags);
     if (ret >= 0 && has_unseen_track(la, claims))
         ret = walk_first_seconds(la, head);
     for (int i = 1; i <= PLACES && ret >= 0; i++) {

@@ -321,6 +321,13 @@ static int read_index(FLVClaims *claims, const FLVAmfValue *keyframes)
     return 0;
 }
 
+static int states_codec(const FLVAmfValue *object, const char *key)
+{
+    const FLVAmfValue *name = ff_flv_amf_get_string(object, key);
+
+    return name ? name->text.size > 0 : ff_flv_amf_get_number(object, key, 0) > 0;
+}
+
 static void read_kinds(FLVClaims *claims, const FLVAmfValue *object)
 {
     static const char *const keys[FLV_NB_KINDS][5] = {
@@ -332,6 +339,9 @@ static void read_kinds(FLVClaims *claims, const FLVAmfValue *object)
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
         if (ff_flv_amf_get(object, keys[kind][0]))
             claims->kinds_with_codec |= FLV_HEADER_FLAG(kind);
+        /* Writers put a codec id of 0 for a kind that is absent. */
+        if (ff_flv_amf_get_number(object, keys[kind][4], states_codec(object, keys[kind][0])))
+            claims->announced_kinds |= FLV_HEADER_FLAG(kind);
         for (size_t i = 0; i < FF_ARRAY_ELEMS(keys[kind]); i++)
             if (ff_flv_amf_get_string(object, keys[kind][i]) ||
                 ff_flv_amf_get_number(object, keys[kind][i], 0))
@@ -339,6 +349,8 @@ static void read_kinds(FLVClaims *claims, const FLVAmfValue *object)
     }
     if (ff_flv_amf_get(object, "datastream") || ff_flv_amf_get_number(object, "hasCuePoints", 0))
         claims->described_kinds |= FLV_KIND_OF_DATA;
+    if (ff_flv_amf_get(object, "datastream"))
+        claims->announced_kinds |= FLV_KIND_OF_DATA;
 }
 
 static int read_claims(FLVMetadata *md, const FLVAmfValue *object)

@@ -12,8 +12,8 @@
 
 #define DEFAULT_PROBE_SIZE 5000000 /* FFmpeg's */
 
-/* A live stream's announced track is given up after this long. */
-#define MAX_WAIT_USEC 5000000
+/* A live stream's announced track is given up after this long: twice a usual keyframe interval. */
+#define MAX_WAIT_USEC 20000000
 /* An input that does not block is given up after this long without a byte. */
 #define MAX_STARVED_USEC 500000
 #define RETRY_USEC       1000
@@ -42,9 +42,13 @@ void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, FLVSurvey *survey)
     o->began   = av_gettime_relative();
 }
 
-static FLVSurveyRequest survey_request(const AVFormatContext *s, const FLVCursor *c)
+static FLVSurveyRequest survey_request(const FLVOpening *o, const FLVCursor *c)
 {
-    return (FLVSurveyRequest){ search_limits(s), c, s->codec_whitelist };
+    const AVFormatContext *s = o->packets->streams->s;
+    FLVSurveyRequest request = { search_limits(s), c, s->codec_whitelist };
+
+    request.limits.awaits_script = o->survey->claims->announced_kinds & FLV_KIND_OF_DATA;
+    return request;
 }
 
 static void publish_duration(AVFormatContext *s, const FLVSurvey *survey)
@@ -68,7 +72,7 @@ static void publish_duration(AVFormatContext *s, const FLVSurvey *survey)
 int ff_flv_open_survey(FLVOpening *o, const FLVCursor *c)
 {
     AVFormatContext *s       = o->packets->streams->s;
-    FLVSurveyRequest request = survey_request(s, c);
+    FLVSurveyRequest request = survey_request(o, c);
     int ret                  = ff_flv_survey_run(o->survey, &request);
 
     if (ret < 0)
@@ -218,7 +222,7 @@ static int add_script_streams(FLVOpening *o, int64_t before)
 static int add_late_streams(FLVOpening *o, const FLVCursor *c)
 {
     FLVStreams *streams       = o->packets->streams;
-    FLVSurveyRequest request  = survey_request(streams->s, c);
+    FLVSurveyRequest request  = survey_request(o, c);
     const FLVLateTracks *late = &o->survey->late;
     int ret                   = ff_flv_survey_describe_late(o->survey, &request);
 
@@ -226,6 +230,18 @@ static int add_late_streams(FLVOpening *o, const FLVCursor *c)
         if ((ret = add_script_streams(o, late->list[i].pos)) >= 0)
             ret = ff_flv_streams_add_late(streams, &late->list[i]);
     return ret < 0 ? ret : add_script_streams(o, INT64_MAX);
+}
+
+/* As in stock FFmpeg, `datastream` stands for subtitles, unless the input has shown otherwise. */
+static int add_announced_subtitles(FLVOpening *o, const FLVCursor *c)
+{
+    FLVStreams *streams = o->packets->streams;
+    AVStream *st;
+
+    if (!(o->survey->claims->announced_kinds & FLV_KIND_OF_DATA) || o->survey->head_is_whole ||
+        streams->by_script[FLV_DATA_STREAM])
+        return 0;
+    return ff_flv_streams_get_script(streams, FLV_TEXT_STREAM, c->tag.pos, &st);
 }
 
 int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
@@ -237,6 +253,8 @@ int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
         ret = ff_flv_open_survey(o, c);
     if (ret >= 0 && o->survey->done)
         ret = add_late_streams(o, c);
+    if (ret >= 0)
+        ret = add_announced_subtitles(o, c);
     correct_start_times(streams, &o->survey->head);
     ff_flv_input_narrow_head(c->reader.window.input);
     o->packets->may_make_data_stream = 1;

@@ -96,6 +96,21 @@ def test_an_announced_track_that_ends_early_is_found(span):
     assert layout(data, "http").codecs == ["h264", "aac"] or span[0] > 90000
 
 
+@each("file", "http", "pipe")
+def test_audio_that_only_the_metadata_announces(way):
+    data = pack([metadata(audiocodecid=10)], merge(looped("h264", 0, 60000), looped("aac", 12000, 15000)),
+                flags=1)
+    assert layout(data, way).codecs == ["h264", "aac"]
+
+
+@each("file", "http", "pipe")
+def test_datastream_announces_subtitles(way):
+    text, cue = flv.call("onTextData", {"text": "x"}, 110000), flv.call("onCuePoint", {}, 12000)
+    for script, codec in ((text, "text"), (cue, "data")):
+        data = pack([metadata(datastream=0)], merge(recording(120), [script]))
+        assert layout(data, way).codecs == ["h264", "aac", codec]
+
+
 def test_captions_do_not_hide_a_late_track():
     captions = [flv.call("onTextData", {"text": "x"}, time) for time in range(500, 120000, 500)]
     data = pack(merge(looped("h264", 0, 120000), captions, looped("aac", 60000, 120000)))

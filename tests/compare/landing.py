@@ -1,0 +1,70 @@
+"""Where a call must land, worked out from the packets of a straight read."""
+import itertools
+
+from .jobs import BACKWARD, BYTE, FRAME
+
+KEY = 1
+FAILS = None
+
+
+def identity(packet):
+    """Without what a parser or a flag of the format context may change."""
+    return packet.stream, packet.pos, packet.data
+
+
+def is_read_from(pos, steps, straight):
+    """Whether some reads give the file's packets from a position on. Parsers may change the streams' turns."""
+    packets = [packet for step in steps for packet in step.packets]
+    rest = [packet for packet in straight if packet.pos >= pos]
+    counts = [int(step.name.split(":")[1]) for step in steps if step.name.startswith("read")]
+    if len(packets) != (len(rest) if -1 in counts else min(sum(counts), len(rest))):
+        return False
+    for stream in {packet.stream for packet in packets}:
+        got, expected = ([identity(p) for p in part if p.stream == stream] for part in (packets, rest))
+        if got != expected[:len(got)]:
+            return False
+    return all(step.worked for step in steps)
+
+
+def is_unbroken(steps, straight):
+    return is_read_from(min((p.pos for step in steps for p in step.packets), default=2**63), steps, straight)
+
+
+def by_seek(steps):
+    """The ranges of steps that each begin with a seek."""
+    starts = [n for n, step in enumerate(steps) if step.name.startswith("seek")]
+    return [slice(*ends) for ends in itertools.pairwise(starts + [len(steps)])]
+
+
+class Seeker:
+    """Follows the seeks of one context, as docs/seeking.md describes them."""
+
+    def __init__(self, straight, counts_frames):
+        self.straight, self.counts_frames = straight, counts_frames
+
+    def positions(self, call):
+        """Where it may land."""
+        name, *numbers = call.split(":")
+        numbers = list(map(int, numbers))
+        if name == "seek_file":
+            numbers = [-1, numbers[0], BACKWARD]
+        kind, target, flags = numbers
+        if flags & BYTE:
+            return {target}
+        streams = [s for s in ("video0", "audio0")[::-1 if kind == 1 else 1] if self.frames(s)]
+        return self.on_stream(streams[0], target, flags)
+
+    def frames(self, stream):
+        return [packet for packet in self.straight if packet.stream == stream]
+
+    def on_stream(self, stream, target, flags):
+        frames = self.frames(stream)
+        self.counts_frames &= not flags & FRAME or target < len(frames)
+        by_number = flags & FRAME and self.counts_frames
+        keys = [(n if by_number else p.dts, p.pos) for n, p in enumerate(frames) if p.flags & KEY]
+        if flags & BACKWARD:
+            pos = max((key for key in keys if key[0] <= target), default=(0, 0))[1]
+        else:
+            pos = min((key for key in keys if key[0] >= target), default=(0, FAILS))[1]
+        # Audio that is stored before the first picture is kept.
+        return {pos, 0} if frames and pos == frames[0].pos else {pos}
