@@ -10,12 +10,14 @@
 
 /* A track of the other kind would have had several frames by now. */
 #define ONE_KIND_MS 160
+/* Probing counts 40 steps, and begins with the second frame. */
+#define COUNTED_FRAMES 42
 
 int ff_flv_live_has_one_kind(const FLVStreams *set, const FLVCursor *c)
 {
     const FLVClaims *claims = &set->metadata->claims;
 
-    return set->kinds && c->reader.header_flags == set->kinds &&
+    return set->s->fps_probe_size <= 0 && set->kinds && c->reader.header_flags == set->kinds &&
            claims->kinds_with_codec == set->kinds && claims->described_kinds == set->kinds &&
            c->state.timeline.elapsed >= ONE_KIND_MS;
 }
@@ -77,7 +79,22 @@ int ff_flv_live_give_frame_rates(FLVStreams *set, const FLVCursor *c)
         st->r_frame_rate = rate;
         if (!st->avg_frame_rate.num)
             st->avg_frame_rate = rate;
-        stream->rate_settled = 1;
+        stream->rate_settled = stream->has_early_rate = 1;
     }
     return 1;
+}
+
+int64_t ff_flv_live_counting_ms(const FLVStreams *set)
+{
+    int64_t ms = 0;
+
+    for (unsigned i = 0; i < set->s->nb_streams; i++) {
+        const AVStream *st      = set->s->streams[i];
+        const FLVStream *stream = st->priv_data;
+
+        if (stream && stream->has_early_rate)
+            ms = FFMAX(ms, av_rescale_q(COUNTED_FRAMES, av_inv_q(st->r_frame_rate),
+                                        (AVRational){ 1, 1000 }));
+    }
+    return ms;
 }

@@ -25,4 +25,7 @@ int ff_flv_live_has_one_kind(const FLVStreams *set, const FLVCursor *c);
  */
 int ff_flv_live_give_frame_rates(FLVStreams *set, const FLVCursor *c);
 
+/** How much media probing would take to count the frames of streams that have been given a rate. */
+int64_t ff_flv_live_counting_ms(const FLVStreams *set);
+
 #endif /* AVFORMAT_FLVDEC_LIVE_H */

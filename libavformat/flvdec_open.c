@@ -161,14 +161,30 @@ static int has_two_tracks(const AVFormatContext *s)
 }
 
 /* Returns whether no stream of another kind is to be waited for. */
-static int shorten_live_probing(const FLVOpening *o, const FLVCursor *c)
+static int shorten_live_probing(FLVOpening *o, const FLVCursor *c)
 {
-    FLVStreams *streams = o->packets->streams;
-    int has_one_kind    = !search_limits(streams->s).raised && ff_flv_live_has_one_kind(streams, c);
+    FLVStreams *streams    = o->packets->streams;
+    FLVSearchLimits limits = search_limits(streams->s);
+    int has_one_kind       = !limits.raised && ff_flv_live_has_one_kind(streams, c);
 
-    if (!has_two_tracks(streams->s) && !has_one_kind)
+    if ((!has_two_tracks(streams->s) && !has_one_kind) || !ff_flv_live_give_frame_rates(streams, c))
         return 0;
-    return ff_flv_live_give_frame_rates(streams, c) && has_one_kind;
+    o->usual_ms = ff_flv_live_counting_ms(streams);
+    if (!has_two_tracks(streams->s))
+        o->usual_ms = FFMAX(o->usual_ms, limits.ms);
+    return has_one_kind;
+}
+
+static void report_missed_stream(const FLVOpening *o, const FLVCursor *c)
+{
+    const FLVStreams *streams = o->packets->streams;
+    const AVFormatContext *s  = streams->s;
+
+    if (o->usual_ms && s->nb_streams > o->nb_probed && c->state.timeline.elapsed <= o->usual_ms)
+        ff_flv_report(streams->log, FLV_PROBLEM_AFTER_QUICK_START, c->tag.pos,
+                      "a stream of %s that was not announced begins just after opening, so it may "
+                      "be left out; -fpsprobesize 40 makes opening wait for it",
+                      av_get_media_type_string(s->streams[o->nb_probed]->codecpar->codec_type));
 }
 
 void ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
@@ -181,7 +197,9 @@ void ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
 
     if (o->probing && !missing && is_at_live_edge(c))
         complete |= shorten_live_probing(o, c);
-    o->active = o->probing || elapsed <= OPENING_MS;
+    if (!o->probing)
+        report_missed_stream(o, c);
+    o->active = o->probing || elapsed <= FFMAX(OPENING_MS, o->usual_ms);
     if (complete || (!missing && elapsed > FLV_MAX_GAP) || !o->active)
         o->packets->may_make_data_stream = 1;
     correct_start_times(streams, &o->survey->head);
@@ -259,5 +277,6 @@ int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
     ff_flv_input_narrow_head(c->reader.window.input);
     o->packets->may_make_data_stream = 1;
     o->probing                       = 0;
+    o->nb_probed                     = streams->s->nb_streams;
     return ret;
 }

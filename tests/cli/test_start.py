@@ -1,6 +1,6 @@
 """How much of a live stream opening takes, and that it learns what it would from the whole."""
 from support import fftools, flv, media
-from support.feed import open_live
+from support.feed import feed, open_live
 from support.flv import AUDIO, SCRIPT, VIDEO
 from support.fftools import FIRST_PACKET, Report
 from support.runner import each
@@ -68,6 +68,20 @@ def test_a_second_kind_is_waited_for_unless_all_agree(case):
     audio = flv.shift([tag for tag in tags if tag.type == AUDIO], 2000)
     late = flv.merge([tag for tag in tags if tag.type != AUDIO], audio)
     assert consumed(restated(late, **case[0]), case[1]) >= 2000
+
+
+@each({"soon": (500, "", True), "beyond_stock_s_probing": (5500, "", False),
+       "with_the_option": (500, "-fpsprobesize 40", False)})
+def test_a_track_that_the_quick_start_misses_is_warned_of(case):
+    audio = flv.shift([tag for tag in stream("", seconds=1) if tag.type == AUDIO], case[0])
+    words = fftools.command("ffmpeg", f"{case[1]} -f flv -i pipe:0 -map 0 -c copy out.mkv")
+    log = feed(words, flv.merge(stream(audio="", seconds=7), audio), flags=1)[1]
+    assert log.count("-fpsprobesize 40") == case[2]
+    assert ("aac" in Report("out.mkv").codecs) == bool(case[1])
+
+
+def test_the_option_also_makes_audio_wait_for_video():
+    assert consumed(stream("", seconds=6), options="-fpsprobesize 40") >= 4500
 
 
 def test_raised_limits_are_kept_for_one_kind():

@@ -16,12 +16,11 @@ def unread(pipe):
     return count[0]
 
 
-def open_live(ffprobe, tags, flags=None, options=()):
-    """The streams that opening finds, and the milliseconds of media that it takes."""
-    words = [ffprobe, "-v", "error", "-of", "json", "-show_streams", "-show_data_hash", "crc32", *options,
-             "-f", "flv", "-i", "pipe:0"]
+def feed(words, tags, flags=None):
+    """A program's output and log, and the milliseconds of media that it takes."""
     out, into = os.pipe()
-    with subprocess.Popen(words, stdin=out, stdout=subprocess.PIPE) as probe, open(into, "wb", 0) as pipe:
+    with subprocess.Popen(words, stdin=out, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as probe, \
+            open(into, "wb", 0) as pipe:
         taken, deadline = [], time.monotonic() + 100
         pipe.write(flv.pack(tags, flags=flags)[:13])
         for tag in tags:
@@ -33,7 +32,14 @@ def open_live(ffprobe, tags, flags=None, options=()):
                 break
             taken.append(tag.time)
         pipe.close()
-        report = probe.communicate()[0]
+        output, log = probe.communicate()
     os.close(out)
-    assert probe.returncode == 0
-    return json.loads(report)["streams"], max(taken)
+    assert probe.returncode == 0, log
+    return output, log.decode(), max(taken)
+
+
+def open_live(ffprobe, tags, flags=None, options=()):
+    """The streams that opening finds, and the milliseconds of media that it takes."""
+    report, _, ms = feed([ffprobe, "-v", "error", "-of", "json", "-show_streams", "-show_data_hash", "crc32",
+                          *options, "-f", "flv", "-i", "pipe:0"], tags, flags)
+    return json.loads(report)["streams"], ms
