@@ -242,15 +242,14 @@ static int is_before_start(const FLVState *state, const FLVSeekTarget *target)
     return target->time < (start - MAX_EARLY_MS) * FLV_NANOS_PER_MS;
 }
 
-/* A loop seeks to start_time, and must not lose the audio that is stored before the first picture.
- */
+/* A loop or a rewind must not lose the audio that is stored before the first picture. */
 static int is_at_start(const FLVLanding *landing, const FLVSeekTarget *target)
 {
     const FLVState *state = &landing->state;
     int64_t pictures      = 0;
 
     if (!landing->exact || target->track.kind != FLV_VIDEO || target->script_stream >= 0 ||
-        target->flags & AVSEEK_FLAG_FRAME || !(target->flags & AVSEEK_FLAG_BACKWARD))
+        target->flags & AVSEEK_FLAG_FRAME)
         return 0;
     for (int i = 0; i < state->nb_tracks; i++) {
         const FLVTrack *track = &state->tracks[i];

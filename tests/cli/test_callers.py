@@ -3,8 +3,9 @@ from pathlib import Path
 
 from compare.jobs import Job
 from support import fftools
-from support.flv import pack
-from support.media import recording
+from support.flv import merge, pack
+from support.media import finished, looped, recording
+from support.runner import each
 
 
 def call(data, *calls, transport="file", stock=False, **options):
@@ -26,6 +27,13 @@ def test_the_parser_knows_each_picture_s_type():
 def test_reading_without_probing_brings_no_warning():
     """Until a decoder has been opened, FFmpeg 5.1's parser gives twice the frame rate."""
     assert len(call(pack(recording(4)), "read:-1")[0].packets) == len(recording(4)) - 2
+
+
+@each({"forward": 0, "backward": 1})
+def test_a_rewind_keeps_the_audio_before_the_first_picture(flags):
+    data = pack(merge(looped("h264", 3000, 8000), looped("aac", 0, 8000)))
+    _, first, _, second = call(data, "probe", "read:-1", f"seek:-1:0:{flags}", "read:-1")
+    assert [p.data for p in first.packets] == [p.data for p in second.packets] != []
 
 
 def test_probing_returns_to_a_program_whose_input_has_nothing_more_yet():
