@@ -34,8 +34,9 @@ typedef struct FLVDemuxer {
     FLVPackets packets;
     FLVOpening opening;
 
-    int64_t io_pos;    ///< where pb was left; anything else means that the caller has moved it
-    int frame_pending; ///< the cursor's frame has yet to become a packet
+    int64_t io_pos;        ///< where pb was left; anything else means that the caller has moved it
+    int64_t io_bytes_read; ///< fewer mean that another pb has taken its address
+    int frame_pending;     ///< the cursor's frame has yet to become a packet
 } FLVDemuxer;
 
 static void connect_modules(AVFormatContext *s)
@@ -62,6 +63,15 @@ static void connect_modules(AVFormatContext *s)
     ff_flv_metadata_open(&d->metadata, s, &d->text);
 }
 
+/* Call before returning to the caller, who may move pb or replace it. */
+static void note_io(AVFormatContext *s)
+{
+    FLVDemuxer *d = s->priv_data;
+
+    d->io_pos        = avio_tell(s->pb);
+    d->io_bytes_read = s->pb->bytes_read;
+}
+
 static int flv_read_header(AVFormatContext *s)
 {
     FLVDemuxer *d = s->priv_data;
@@ -82,7 +92,7 @@ static int flv_read_header(AVFormatContext *s)
 
     s->start_time = 0;
     flv_lavf_set_data_offset(s, d->cursor.state.pos);
-    d->io_pos = avio_tell(s->pb);
+    note_io(s);
     ff_flv_open_begin(&d->opening, &d->packets, &d->survey);
     ff_flv_open_update(&d->opening, &d->cursor);
     return 0;
@@ -157,10 +167,27 @@ static void forget_position(FLVDemuxer *d)
     ff_flv_streams_resend(&d->streams);
 }
 
+static int is_same_file(const FLVDemuxer *d, AVIOContext *pb)
+{
+    int64_t pos = avio_tell(pb);
+
+    return pos == d->io_pos || (pos && avio_size(pb) == d->input.size - d->input.origin);
+}
+
 static int follow_caller(AVFormatContext *s)
 {
     FLVDemuxer *d = s->priv_data;
 
+    /* The old pb may have been freed. */
+    if (s->pb != d->input.pb || s->pb->bytes_read < d->io_bytes_read) {
+        int is_next_piece = !is_same_file(d, s->pb);
+
+        ff_flv_input_replace(&d->input, s->pb);
+        if (is_next_piece) {
+            ff_flv_metadata_forget_index(&d->metadata);
+            return ff_flv_seek_next_piece(&d->seeker, &d->cursor);
+        }
+    }
     if (!flv_lavf_take_repositioned(s) && avio_tell(s->pb) == d->io_pos)
         return 0;
     forget_position(d);
@@ -180,9 +207,11 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
         ff_flv_reader_report_total(&d->cursor.reader);
         ff_flv_open_correct_duration(s, &d->cursor);
     }
+    if (ret > 0)
+        pkt->pos -= d->input.origin;
     if (ret > 0 && d->opening.active)
         ff_flv_open_update(&d->opening, &d->cursor);
-    d->io_pos = avio_tell(s->pb);
+    note_io(s);
     if (ret == AVERROR(EAGAIN) && d->opening.probing)
         return ff_flv_open_starve(&d->opening, d->io_pos);
     return FFMIN(ret, 0);
@@ -232,7 +261,7 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
         ret = seek_by_protocol(s, st, timestamp, flags);
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
     forget_position(d);
-    d->io_pos = avio_tell(s->pb);
+    note_io(s);
     return ret;
 }
 
@@ -296,7 +325,7 @@ int ff_flv_probing_ends(AVFormatContext *s, int *result)
         return 0;
     if ((ret = follow_caller(s)) >= 0)
         ret = ff_flv_open_end_probing(&d->opening, &d->cursor);
-    d->io_pos = avio_tell(s->pb);
+    note_io(s);
     if (ret < 0)
         *result = ret;
     return ret;

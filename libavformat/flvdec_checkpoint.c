@@ -61,27 +61,44 @@ static int has_room(const FLVCheckpoints *cp, const FLVState *state)
            cp->bytes + pinned_bytes(state, flv_last_checkpoint(cp)) <= MAX_PINNED_BYTES;
 }
 
+static FLVState *clone_state(const FLVState *state)
+{
+    FLVState *copy = av_mallocz(sizeof(*copy));
+
+    if (copy && ff_flv_state_copy(copy, state) < 0)
+        free_state(&copy);
+    return copy;
+}
+
+int ff_flv_checkpoints_restart(FLVCheckpoints *cp, const FLVState *state)
+{
+    FLVState *copy = clone_state(state);
+
+    if (!copy)
+        return AVERROR(ENOMEM);
+    ff_flv_checkpoints_free(cp);
+    cp->list[cp->count++] = copy;
+    cp->bytes             = 0;
+    cp->spacing           = FIRST_SPACING;
+    cp->due               = state->pos + cp->spacing;
+    return 0;
+}
+
 int ff_flv_checkpoints_add(FLVCheckpoints *cp, const FLVState *state)
 {
     FLVState *copy;
 
-    if (!cp->count)
-        cp->spacing = FIRST_SPACING;
-    else if (state->pos <= flv_last_checkpoint(cp)->pos)
+    if (state->pos <= flv_last_checkpoint(cp)->pos)
         return 0;
     while (cp->count > 1 && !has_room(cp, state))
         thin(cp);
     cp->due = state->pos + cp->spacing;
-    if (cp->count && !has_room(cp, state))
+    if (!has_room(cp, state))
         return 0;
 
-    copy = av_mallocz(sizeof(*copy));
-    if (!copy || ff_flv_state_copy(copy, state) < 0) {
-        free_state(&copy);
+    if (!(copy = clone_state(state)))
         return AVERROR(ENOMEM);
-    }
-    if (cp->count)
-        cp->bytes += pinned_bytes(state, flv_last_checkpoint(cp));
+    cp->bytes += pinned_bytes(state, flv_last_checkpoint(cp));
     cp->list[cp->count++] = copy;
     return 0;
 }

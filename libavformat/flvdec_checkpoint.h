@@ -25,6 +25,9 @@ typedef struct FLVCheckpoints {
     int64_t due; ///< where the next one is wanted
 } FLVCheckpoints;
 
+/** Replace all with a copy of a state, which is then the start. After a failure the old ones
+ * remain. */
+int ff_flv_checkpoints_restart(FLVCheckpoints *cp, const FLVState *state);
 /** Add a copy of a state, if it lies beyond the last one. */
 int ff_flv_checkpoints_add(FLVCheckpoints *cp, const FLVState *state);
 /** The index of the last one at or before pos, or 0. */

@@ -20,14 +20,19 @@
 #define RETURN_ATTEMPTS 3
 #define RETRY_USEC      10000
 
+void ff_flv_input_replace(FLVInput *in, AVIOContext *pb)
+{
+    in->pb          = pb;
+    in->seekable    = pb->seekable & AVIO_SEEKABLE_NORMAL;
+    in->local       = flv_io_is_local(pb);
+    in->is_http     = flv_io_is_http(pb);
+    in->seek_worked = in->seek_failed = in->borrowed = in->deferred_error = 0;
+}
+
 void ff_flv_input_init(FLVInput *in, AVIOContext *pb)
 {
-    *in            = (FLVInput){ .pb       = pb,
-                                 .seekable = pb->seekable & AVIO_SEEKABLE_NORMAL,
-                                 .local    = flv_io_is_local(pb),
-                                 .is_http  = flv_io_is_http(pb),
-                                 .size     = INT64_MAX,
-                                 .limit    = INT64_MAX };
+    *in = (FLVInput){ .size = INT64_MAX, .limit = INT64_MAX };
+    ff_flv_input_replace(in, pb);
     in->head_start = in->head_end = avio_tell(pb);
     if (!in->local)
         in->max_head_size = in->seekable ? WIDE_HEAD_SIZE : NARROW_HEAD_SIZE;
@@ -57,10 +62,19 @@ static void drop_head(FLVInput *in)
     in->max_head_size             = 0;
 }
 
+void ff_flv_input_begin_piece(FLVInput *in, int64_t pos)
+{
+    drop_head(in);
+    in->origin = pos - avio_tell(in->pb);
+    in->size   = INT64_MAX;
+}
+
 static void update_size(FLVInput *in)
 {
     int64_t size = avio_size(in->pb);
 
+    if (size > 0)
+        size = av_sat_add64(size, in->origin);
     /* A protocol that has been refused may have forgotten it, but the file may still grow. */
     if (in->seek_failed && in->size != INT64_MAX)
         in->size = FFMAX(in->size, size);
@@ -203,7 +217,7 @@ static int request(FLVInput *in, int64_t pos)
         return FLV_OVER_BUDGET;
     do {
         flv_io_clear_status(in->pb);
-        ret = flv_io_seek_direct(in->pb, pos);
+        ret = flv_io_seek_direct(in->pb, pos - in->origin);
     } while (ret < 0 && !flv_is_fatal((int)ret) && --attempts);
 
     if (ret >= 0) {
@@ -214,21 +228,21 @@ static int request(FLVInput *in, int64_t pos)
     }
     in->seek_failed = 1;
     if (in->size != INT64_MAX)
-        flv_io_restore_size(in->pb, in->size);
+        flv_io_restore_size(in->pb, in->size - in->origin);
     /* FFmpeg's protocols give -1, and custom I/O anything; none of it may pass for the end. */
     return ret == -1 || ret == AVERROR_EOF ? AVERROR(EIO) : (int)ret;
 }
 
 static int move(FLVInput *in, int64_t pos)
 {
-    int64_t here = avio_tell(in->pb);
+    int64_t here = flv_input_tell(in);
 
     if (in->borrowed && !in->budget)
         return request(in, pos);
     if (here == pos)
         return 0;
     if (in->local)
-        return (int)FFMIN(flv_io_seek_direct(in->pb, pos), 0);
+        return (int)FFMIN(flv_io_seek_direct(in->pb, pos - in->origin), 0);
     if (is_read_through(in, here, pos))
         return read_through(in, here, pos);
     return request(in, pos);
@@ -279,7 +293,7 @@ static int move_second(FLVInput *in, int64_t pos)
     if (!flv_io_may_ask_again(in->pb))
         return AVERROR(EPERM);
     in->second_pos = pos;
-    return flv_connection_open(&in->second, in->pb, pos,
+    return flv_connection_open(&in->second, in->pb, pos - in->origin,
                                &(AVIOInterruptCB){ ends_second_connection, in });
 }
 
@@ -314,7 +328,7 @@ static int read_on_borrowed_connection(FLVInput *in, int64_t pos, uint8_t *out, 
 /* Whether looking ahead only fetches what reading will need next. */
 static int extends_head(FLVInput *in, int64_t pos, int size)
 {
-    return avio_tell(in->pb) == in->head_end && is_read_through(in, in->head_end, pos) &&
+    return flv_input_tell(in) == in->head_end && is_read_through(in, in->head_end, pos) &&
            head_has_room(in, pos + size + READ_THROUGH_STEP);
 }
 

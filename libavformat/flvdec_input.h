@@ -42,6 +42,7 @@ typedef struct FLVInput {
     AVIOContext *pb;
     int seekable;
     int local;      ///< a plain file: jumps are cheap
+    int64_t origin; ///< the position of pb's byte 0, which is not 0 in a further piece
     int64_t size;   ///< as last seen; INT64_MAX if unknown
     int64_t waited; ///< microseconds spent in waiting for pb, unless it is local
 
@@ -65,6 +66,16 @@ typedef struct FLVInput {
 /** Start at the current position of pb. */
 void ff_flv_input_init(FLVInput *in, AVIOContext *pb);
 void ff_flv_input_free(FLVInput *in);
+
+/** Go on with another AVIOContext on the same bytes. The old one is not touched. */
+void ff_flv_input_replace(FLVInput *in, AVIOContext *pb);
+/** Take the bytes from pb's position on for those from pos on, and forget all others. */
+void ff_flv_input_begin_piece(FLVInput *in, int64_t pos);
+
+static inline int64_t flv_input_tell(const FLVInput *in)
+{
+    return avio_tell(in->pb) + in->origin;
+}
 
 /** Keep the first size bytes at least, so that they can be searched after probing. */
 void ff_flv_input_widen_head(FLVInput *in, int64_t size);

@@ -17,14 +17,19 @@ static const FLVCosts remote_costs = {
 
 int ff_flv_lookahead_init(FLVLookahead *la, const FLVCursor *reading)
 {
-    int ret;
-
     la->input = reading->reader.window.input;
-    la->costs = la->input->local ? &local_costs : &remote_costs;
     ff_flv_cursor_init(&la->cursor, la->input, reading->options);
     la->cursor.skim = 1;
+    return ff_flv_lookahead_restart(la, reading);
+}
 
-    ret = ff_flv_checkpoints_add(&la->checkpoints, &reading->state);
+int ff_flv_lookahead_restart(FLVLookahead *la, const FLVCursor *reading)
+{
+    int ret = ff_flv_checkpoints_restart(&la->checkpoints, &reading->state);
+
+    la->costs      = la->input->local ? &local_costs : &remote_costs;
+    la->changed_at = reading->state.changed_at;
+    ff_flv_window_jump(&la->cursor.reader.window, reading->state.pos);
     if (!la->input->seekable)
         la->checkpoints.due = INT64_MAX;
     return ret;

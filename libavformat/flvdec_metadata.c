@@ -407,9 +407,15 @@ int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int
     return set_tags(md, &budget, script->argument);
 }
 
-void ff_flv_metadata_free(FLVMetadata *md)
+void ff_flv_metadata_forget_index(FLVMetadata *md)
 {
     av_freep(&md->claims.index);
+    md->claims.nb_index = 0;
+}
+
+void ff_flv_metadata_free(FLVMetadata *md)
+{
+    ff_flv_metadata_forget_index(md);
     for (int kind = 0; kind < FLV_NB_KINDS; kind++)
         for (int id = 0; id < FLV_MAX_TRACKS; id++) {
             av_freep(&md->info[kind][id].language);

@@ -35,6 +35,8 @@ typedef struct FLVMetadata {
 void ff_flv_metadata_open(FLVMetadata *md, AVFormatContext *s, const FLVText *text);
 /** Take whatever the script of size bytes at pos says of the file and its tracks. */
 int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int64_t pos);
+/** For input that goes on in another file, of which the index knows nothing. */
+void ff_flv_metadata_forget_index(FLVMetadata *md);
 void ff_flv_metadata_free(FLVMetadata *md);
 
 #endif /* AVFORMAT_FLVDEC_METADATA_H */

@@ -297,7 +297,7 @@ int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target)
 int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading)
 {
     const FLVLookahead *la = &sk->survey->lookahead;
-    int64_t pos            = avio_tell(la->input->pb);
+    int64_t pos            = flv_input_tell(la->input);
     int ret                = 0;
 
     if (la->input->seekable) {
@@ -314,4 +314,21 @@ int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading)
     ff_flv_cursor_jump(reading, pos);
     ff_flv_window_jump(&reading->reader.window, pos);
     return ret;
+}
+
+int ff_flv_seek_next_piece(FLVSeeker *sk, FLVCursor *reading)
+{
+    FLVLookahead *la = &sk->survey->lookahead;
+    int64_t pos      = reading->reader.pos;
+
+    /* Positions go on rising, since the state is ordered by them. */
+    ff_flv_input_begin_piece(la->input, pos);
+    ff_flv_window_jump(&reading->reader.window, pos);
+    ff_flv_reader_seek(&reading->reader, pos, 1);
+    reading->state.pos = pos;
+
+    sk->check.prepared          = 0;
+    sk->survey->stretches.count = 0;
+    sk->survey->done            = 1;
+    return ff_flv_lookahead_restart(la, reading);
 }

@@ -33,5 +33,7 @@ typedef struct FLVSeeker {
 int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target);
 /** Follow a move of the input by the caller: a byte seek, or a protocol's own. */
 int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading);
+/** Go on in a further piece of the input, which the caller has given a pb of its own. */
+int ff_flv_seek_next_piece(FLVSeeker *sk, FLVCursor *reading);
 
 #endif /* AVFORMAT_FLVDEC_SEEK_H */

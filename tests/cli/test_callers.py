@@ -40,3 +40,26 @@ def test_probing_returns_to_a_program_whose_input_has_nothing_more_yet():
     data = pack(recording(6, 6000))
     starved, fed = (call(data, "probe", "read:-1", transport=way)[1].packets for way in ("eagain", "stream"))
     assert [(p.stream, p.dts, p.data) for p in starved] == [(p.stream, p.dts, p.data) for p in fed] != []
+
+
+def sent(*steps):
+    return [(p.stream, p.dts, p.data) for step in steps for p in step.packets]
+
+
+def test_a_program_may_reopen_its_input():
+    data = pack(recording(60, 2000))
+    whole = call(data, "probe", "read:-1")
+    assert sent(*call(data, "probe", "read:50", "reopen", "read:-1", transport="seekable")) == sent(*whole)
+
+
+@each("seekable", "stream")
+def test_a_program_may_give_each_piece_its_own_pb(transport):
+    written = recording(30, 2000)
+    first, second, third = ([t for t in written if at <= t.time < at + 10000] for at in (0, 10000, 20000))
+    Path("second").write_bytes(pack(second)[13:])
+    Path("third").write_bytes(pack(third)[13:])
+    steps = call(pack(first), "probe", "read:-1", "piece:second", "read:-1", "piece:third", "read:50",
+                 "seek:0:27200:1", "read:1", transport=transport)
+    expected = sent(*call(pack(written), "probe", "read:-1"))
+    assert sent(*steps[:6]) == expected[:len(first) + len(second) - 2 + 50]
+    assert sent(steps[7])[0][:2] == ("video0", 27000)

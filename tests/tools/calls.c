@@ -19,6 +19,7 @@
  *   seek:TYPE:TIME:FLAGS     av_seek_frame() on the first stream of an AVMediaType, or with none
  *   seek_file:TIME           avformat_seek_file()
  *   reopen                   replaces the AVIOContext with another at the same position
+ *   piece:PATH               replaces it with one on a further piece of the stream
  * A TIME is in milliseconds, unless the flags say otherwise.
  */
 
@@ -90,6 +91,15 @@ static void reopen(AVFormatContext *in, const char *path, const char *kind)
     in->pb = open_custom(path, kind);
     avio_seek(in->pb, avio_tell(old), SEEK_SET);
     close_custom(&old);
+}
+
+/* Freeing the old one first lets the new one take its address. */
+static void open_piece(AVFormatContext *in, const char *path, const char *kind)
+{
+    close_custom(&in->pb);
+    fclose(file);
+    file   = NULL;
+    in->pb = open_custom(path, kind);
 }
 
 static void print_streams(const AVFormatContext *in)
@@ -194,6 +204,8 @@ int main(int argc, char **argv)
             print_streams(in);
         } else if (!strcmp(call, "reopen")) {
             reopen(in, argv[1], argv[3]);
+        } else if (!strncmp(call, "piece:", 6)) {
+            open_piece(in, call + 6, argv[3]);
         } else if (!strncmp(call, "read:", 5)) {
             ret = read_packets(in, pkt, argument(call, 1), held);
         } else if (!strncmp(call, "seek:", 5)) {
