@@ -13,6 +13,7 @@
 #include "libavutil/opt.h"
 #include "flv_lavf.h"
 #include "flvdec_hooks.h"
+#include "flvdec_onward.h"
 #include "flvdec_open.h"
 #include "flvdec_packet.h"
 #include "flvdec_probe.h"
@@ -217,7 +218,8 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
     return FFMIN(ret, 0);
 }
 
-static int seek_in_file(FLVDemuxer *d, const AVStream *st, int64_t timestamp, int flags)
+static FLVSeekTarget seek_target(const FLVDemuxer *d, const AVStream *st, int64_t timestamp,
+                                 int flags)
 {
     int nanos            = d->streams.nano_timestamps;
     int64_t unit         = flags & AVSEEK_FLAG_FRAME || nanos ? 1 : FLV_NANOS_PER_MS;
@@ -235,15 +237,26 @@ static int seek_in_file(FLVDemuxer *d, const AVStream *st, int64_t timestamp, in
     else
         target.script_stream =
             st == d->streams.by_script[FLV_TEXT_STREAM] ? FLV_TEXT_STREAM : FLV_DATA_STREAM;
+    return target;
+}
+
+static int seek_in_file(FLVDemuxer *d, const AVStream *st, int64_t timestamp, int flags)
+{
+    FLVSeekTarget target = seek_target(d, st, timestamp, flags);
+
     return ff_flv_seek(&d->seeker, &d->cursor, &target);
 }
 
-static int seek_by_protocol(AVFormatContext *s, const AVStream *st, int64_t timestamp, int flags)
+/* A protocol may ask its server, as RTMP does. Frames that have gone by cannot be counted. */
+static int seek_in_stream(AVFormatContext *s, const AVStream *st, int64_t timestamp, int flags)
 {
-    FLVDemuxer *d = s->priv_data;
-    int64_t ms    = av_rescale_q(timestamp, st->time_base, (AVRational){ 1, 1000 });
-    int64_t ret   = avio_seek_time(s->pb, st->index, ms, flags);
+    FLVDemuxer *d        = s->priv_data;
+    int64_t ms           = av_rescale_q(timestamp, st->time_base, (AVRational){ 1, 1000 });
+    int64_t ret          = avio_seek_time(s->pb, st->index, ms, flags);
+    FLVSeekTarget target = seek_target(d, st, timestamp, flags & ~AVSEEK_FLAG_FRAME);
 
+    if (ret == AVERROR(ENOSYS))
+        return ff_flv_seek_onward(&d->survey, &d->cursor, &target);
     return ret < 0 ? (int)ret : ff_flv_seek_follow(&d->seeker, &d->cursor);
 }
 
@@ -258,7 +271,7 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     if (d->input.seekable)
         ret = seek_in_file(d, st, timestamp, flags);
     else
-        ret = seek_by_protocol(s, st, timestamp, flags);
+        ret = seek_in_stream(s, st, timestamp, flags);
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
     forget_position(d);
     note_io(s);

@@ -77,6 +77,12 @@ static inline int64_t flv_input_tell(const FLVInput *in)
     return avio_tell(in->pb) + in->origin;
 }
 
+/** Whether the head holds all that has been read. */
+static inline int flv_input_has_all(const FLVInput *in)
+{
+    return in->head_end == flv_input_tell(in);
+}
+
 /** Keep the first size bytes at least, so that they can be searched after probing. */
 void ff_flv_input_widen_head(FLVInput *in, int64_t size);
 /** Keep little more than what has been read so far. */

@@ -39,11 +39,16 @@ static int64_t reach(const FLVState *state, const FLVSeekTarget *target)
     return NANOS(FFMAX(track->clock.high, track->clock.last) + 1) - 1;
 }
 
+int ff_flv_search_is_reached(const FLVState *state, const FLVSeekTarget *target)
+{
+    return reach(state, target) >= target->time;
+}
+
 int ff_flv_search_start(const FLVCheckpoints *cp, const FLVSeekTarget *target)
 {
     int i = target->flags & AVSEEK_FLAG_FRAME ? 0 : cp->count - 1;
 
-    while (i && reach(cp->list[i], target) >= target->time)
+    while (i && ff_flv_search_is_reached(cp->list[i], target))
         i--;
     return i;
 }
@@ -228,20 +233,34 @@ static int is_certain(const Search *q, const FLVState *start)
     return q->target->script_stream >= 0 || reach(start, q->target) < best->time;
 }
 
+static Search begin_search(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding *landing)
+{
+    landing->found = 0;
+    return (Search){ .survey    = sv,
+                     .cursor    = &sv->lookahead.cursor,
+                     .target    = target,
+                     .backward  = target->flags & AVSEEK_FLAG_BACKWARD,
+                     .by_number = target->flags & AVSEEK_FLAG_FRAME,
+                     .best      = landing };
+}
+
+int ff_flv_search_onward(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding *landing)
+{
+    Search q = begin_search(sv, target, landing);
+    int ret  = walk(&q, INT64_MAX);
+
+    ff_flv_state_free(&q.doubted.state);
+    return ret < 0 ? ret : is_certain(&q, NULL);
+}
+
 int ff_flv_search(FLVSurvey *sv, const FLVSeekTarget *target, const FLVState *base, int64_t pos,
                   FLVLanding *landing)
 {
     FLVLookahead *la = &sv->lookahead;
-    Search q         = { .survey    = sv,
-                         .cursor    = &la->cursor,
-                         .target    = target,
-                         .backward  = target->flags & AVSEEK_FLAG_BACKWARD,
-                         .by_number = target->flags & AVSEEK_FLAG_FRAME,
-                         .best      = landing };
+    Search q         = begin_search(sv, target, landing);
     int64_t end      = INT64_MAX;
     int ret;
 
-    landing->found = 0;
     for (int64_t step = la->costs->jump;; step *= 2) {
         int index      = ff_flv_checkpoints_before(&la->checkpoints, pos);
         int jumps      = base && pos > base->pos;
@@ -264,4 +283,27 @@ int ff_flv_search(FLVSurvey *sv, const FLVSeekTarget *target, const FLVState *ba
     }
     ff_flv_state_free(&q.doubted.state);
     return FFMIN(ret, 0);
+}
+
+static int is_at_start(const FLVLanding *landing, const FLVSeekTarget *target)
+{
+    const FLVState *state = &landing->state;
+    int64_t pictures      = 0;
+
+    if (!landing->exact || target->track.kind != FLV_VIDEO || target->script_stream >= 0 ||
+        target->flags & AVSEEK_FLAG_FRAME)
+        return 0;
+    for (int i = 0; i < state->nb_tracks; i++) {
+        const FLVTrack *track = &state->tracks[i];
+
+        if (track->clock.frames && target->time > track->clock.first_shown * FLV_NANOS_PER_MS)
+            return 0;
+        pictures += track->kind == FLV_VIDEO ? track->clock.frames : 0;
+    }
+    return pictures == 1;
+}
+
+int ff_flv_search_means_start(const FLVLanding *landing, const FLVSeekTarget *target)
+{
+    return landing->found ? is_at_start(landing, target) : target->flags & AVSEEK_FLAG_BACKWARD;
 }

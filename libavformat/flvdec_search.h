@@ -30,6 +30,8 @@ typedef struct FLVLanding {
     int64_t time;   ///< in the target's unit
 } FLVLanding;
 
+/** Whether the target's track has come as far as the target in a state. */
+int ff_flv_search_is_reached(const FLVState *state, const FLVSeekTarget *target);
 /** The last checkpoint before which the target's track is all earlier than the target. */
 int ff_flv_search_start(const FLVCheckpoints *cp, const FLVSeekTarget *target);
 
@@ -40,5 +42,17 @@ int ff_flv_search_start(const FLVCheckpoints *cp, const FLVSeekTarget *target);
  */
 int ff_flv_search(FLVSurvey *sv, const FLVSeekTarget *target, const FLVState *base, int64_t pos,
                   FLVLanding *landing);
+
+/**
+ * Walk on from where the look-ahead cursor is, and never back.
+ * @return whether the result would be certain after a jump to there, or an error
+ */
+int ff_flv_search_onward(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding *landing);
+
+/**
+ * Whether reading is to resume at the start of the input, and not at the landing: no keyframe is
+ * early enough, or audio that is stored before the first picture would be lost.
+ */
+int ff_flv_search_means_start(const FLVLanding *landing, const FLVSeekTarget *target);
 
 #endif /* AVFORMAT_FLVDEC_SEARCH_H */

@@ -242,25 +242,6 @@ static int is_before_start(const FLVState *state, const FLVSeekTarget *target)
     return target->time < (start - MAX_EARLY_MS) * FLV_NANOS_PER_MS;
 }
 
-/* A loop or a rewind must not lose the audio that is stored before the first picture. */
-static int is_at_start(const FLVLanding *landing, const FLVSeekTarget *target)
-{
-    const FLVState *state = &landing->state;
-    int64_t pictures      = 0;
-
-    if (!landing->exact || target->track.kind != FLV_VIDEO || target->script_stream >= 0 ||
-        target->flags & AVSEEK_FLAG_FRAME)
-        return 0;
-    for (int i = 0; i < state->nb_tracks; i++) {
-        const FLVTrack *track = &state->tracks[i];
-
-        if (track->clock.frames && target->time > track->clock.first_shown * FLV_NANOS_PER_MS)
-            return 0;
-        pictures += track->kind == FLV_VIDEO ? track->clock.frames : 0;
-    }
-    return pictures == 1;
-}
-
 static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *target,
                 const FLVLanding *landing)
 {
@@ -269,7 +250,7 @@ static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *targe
     if (!landing->found && !(target->flags & AVSEEK_FLAG_BACKWARD))
         return AVERROR(ERANGE);
     FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
-    if (landing->found && !is_at_start(landing, target))
+    if (!ff_flv_search_means_start(landing, target))
         return ff_flv_cursor_restore(reading, &landing->state, landing->exact);
 
     /* Before the first keyframe, the start of the file is as near as can be. */
@@ -310,6 +291,8 @@ int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading)
             ret = ff_flv_cursor_restore(reading, state, 1);
         if (pos <= state->pos)
             return ret;
+    } else {
+        ff_flv_input_begin_piece(la->input, pos);
     }
     ff_flv_cursor_jump(reading, pos);
     ff_flv_window_jump(&reading->reader.window, pos);

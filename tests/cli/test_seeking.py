@@ -189,3 +189,13 @@ def test_a_loop_keeps_the_audio_before_the_first_picture():
     media.save(audio[:20], merge(video, audio[20:]))
     done = ffmpeg("-stream_loop 2 -i in.flv -c copy -f framecrc -")
     assert len(re.findall(rb"^\d,", done.stdout, re.M)) == 3 * (len(video) + len(audio) - 2)
+
+
+@each({f"{target}_{name}": (target, pad) for target in (0.3, 3, 41.2, 100)
+       for name, pad in (("low_rate", 0), ("high_rate", 20000))})
+def test_a_cut_from_a_pipe_is_the_cut_from_the_file(case):
+    data = pack(recording(60, case[1]))
+    Path("in.flv").write_bytes(data)
+    piped, direct = (ffmpeg(f"-ss {case[0]} -i {source} -t 3 -c copy -f framecrc -", input=data)
+                     for source in ("-", "in.flv"))
+    assert (piped.stdout, piped.log) == (direct.stdout, "") and piped.stdout.count(b"0x") > 10
