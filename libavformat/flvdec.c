@@ -35,9 +35,10 @@ typedef struct FLVDemuxer {
     FLVPackets packets;
     FLVOpening opening;
 
-    int64_t io_pos;        ///< where pb was left; anything else means that the caller has moved it
-    int64_t io_bytes_read; ///< fewer mean that another pb has taken its address
-    int frame_pending;     ///< the cursor's frame has yet to become a packet
+    int64_t io_pos;         ///< where pb was left; anything else means that the caller has moved it
+    int64_t io_bytes_read;  ///< fewer mean that another pb has taken its address
+    int ignores_frame_flag; ///< the caller has been seen to pass it with a time
+    int frame_pending;      ///< the cursor's frame has yet to become a packet
 } FLVDemuxer;
 
 static void connect_modules(AVFormatContext *s)
@@ -240,10 +241,32 @@ static FLVSeekTarget seek_target(const FLVDemuxer *d, const AVStream *st, int64_
     return target;
 }
 
-static int seek_in_file(FLVDemuxer *d, const AVStream *st, int64_t timestamp, int flags)
+/* This spares walking a whole file to learn as much. The margin is for a rate that varies. */
+static int is_far_beyond_last_frame(const AVFormatContext *s, const AVStream *st, int64_t number)
 {
-    FLVSeekTarget target = seek_target(d, st, timestamp, flags);
+    double seconds = (double)s->duration / AV_TIME_BASE;
 
+    return s->duration > 0 && st->avg_frame_rate.num > 0 &&
+           (double)number > 4 * (seconds + 1) * av_q2d(st->avg_frame_rate);
+}
+
+/* Stock FFmpeg ignores AVSEEK_FLAG_FRAME, so many programs pass it with a time. */
+static int seek_in_file(AVFormatContext *s, const AVStream *st, int64_t timestamp, int flags)
+{
+    FLVDemuxer *d = s->priv_data;
+    FLVSeekTarget target;
+
+    if (flags & AVSEEK_FLAG_FRAME && !d->ignores_frame_flag) {
+        int ret = FLV_NO_SUCH_FRAME;
+
+        target = seek_target(d, st, timestamp, flags);
+        if (!is_far_beyond_last_frame(s, st, timestamp))
+            ret = ff_flv_seek(&d->seeker, &d->cursor, &target);
+        if (ret != FLV_NO_SUCH_FRAME)
+            return ret;
+        d->ignores_frame_flag = 1;
+    }
+    target = seek_target(d, st, timestamp, flags & ~AVSEEK_FLAG_FRAME);
     return ff_flv_seek(&d->seeker, &d->cursor, &target);
 }
 
@@ -269,7 +292,7 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     if (ret < 0)
         return ret;
     if (d->input.seekable)
-        ret = seek_in_file(d, st, timestamp, flags);
+        ret = seek_in_file(s, st, timestamp, flags);
     else
         ret = seek_in_stream(s, st, timestamp, flags);
     /* Even a seek that fails has dropped the packets that FFmpeg held. */

@@ -15,7 +15,6 @@ typedef struct Search {
     int backward, by_number;
     FLVLanding *best;
     FLVLanding doubted; ///< a keyframe that counts if the next frame bears it out
-    int64_t frames;
 
     /* Of the walk under way. */
     int64_t before;    ///< the latest time that was not beyond the target, or INT64_MIN
@@ -165,7 +164,7 @@ static int consider(Search *q, int item)
         settle_doubted(q, c->track->clock.bears_out);
     }
     if (q->by_number)
-        time = q->frames++;
+        time = q->best->frames++;
     q->heard = c->state.timeline.elapsed;
 
     if (is_key && is_better(q, time, c->state.pos) &&
@@ -235,7 +234,8 @@ static int is_certain(const Search *q, const FLVState *start)
 
 static Search begin_search(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding *landing)
 {
-    landing->found = 0;
+    landing->found  = 0;
+    landing->frames = 0;
     return (Search){ .survey    = sv,
                      .cursor    = &sv->lookahead.cursor,
                      .target    = target,

@@ -28,6 +28,7 @@ typedef struct FLVLanding {
     FLVState state; ///< for the reading cursor to resume at
     int exact;      ///< as in FLVCursor
     int64_t time;   ///< in the target's unit
+    int64_t frames; ///< with AVSEEK_FLAG_FRAME: how many were walked
 } FLVLanding;
 
 /** Whether the target's track has come as far as the target in a state. */

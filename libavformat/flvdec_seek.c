@@ -269,6 +269,8 @@ int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target)
     ff_flv_input_begin_lookahead(la->input, NULL);
     ret = find_landing(sk, reading, target, &landing);
     ff_flv_input_end_lookahead(la->input);
+    if (ret >= 0 && target->flags & AVSEEK_FLAG_FRAME && target->time >= landing.frames)
+        ret = FLV_NO_SUCH_FRAME;
     if (ret >= 0)
         ret = land(la, reading, target, &landing);
     ff_flv_state_free(&landing.state);

@@ -23,6 +23,9 @@ enum FLVSeekMode {
     FLV_SEEK_FAST,
 };
 
+/** What a seek to a frame number beyond the last frame gives. Nothing has moved then. */
+#define FLV_NO_SUCH_FRAME FFERRTAG('F', 'L', 'V', 'N')
+
 typedef struct FLVSeeker {
     int mode; ///< the flv_seek option
     FLVSurvey *survey;

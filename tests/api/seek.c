@@ -12,6 +12,20 @@
 
 static Reading whole, got;
 
+static int is_of_stream(const Seen *p, const AVStream *st)
+{
+    return p->is_video == (st->codecpar->codec_type == AVMEDIA_TYPE_VIDEO) && p->track == st->id;
+}
+
+static int count_frames(const AVStream *st)
+{
+    int count = 0;
+
+    for (int i = 0; i < whole.count; i++)
+        count += is_of_stream(&whole.packets[i], st);
+    return count;
+}
+
 /* The frame that a seek must land on, or -1. Of equal times the first in the file wins. */
 static int expected_frame(const AVStream *st, int64_t target, int flags)
 {
@@ -21,7 +35,7 @@ static int expected_frame(const AVStream *st, int64_t target, int flags)
         const Seen *p = &whole.packets[i];
         int64_t time;
 
-        if (p->is_video != (st->codecpar->codec_type == AVMEDIA_TYPE_VIDEO) || p->track != st->id)
+        if (!is_of_stream(p, st))
             continue;
         time = flags & AVSEEK_FLAG_FRAME ? number++ : p->dts;
         if (!(p->flags & AV_PKT_FLAG_KEY) ||
@@ -55,7 +69,7 @@ static void seek_once(AVFormatContext *in, int by_number)
                 by_number * AVSEEK_FLAG_FRAME;
     const AVStream *st = in->streams[below((int)in->nb_streams)];
     int64_t target     = by_number
-                             ? below(500)
+                             ? below(count_frames(st))
                              : whole.packets[below(whole.count)].dts + (int64_t)below(2) * below(15);
     int index          = expected_frame(st, target, flags),
         ret            = av_seek_frame(in, st->index, target, flags);

@@ -73,3 +73,11 @@ def test_a_stream_is_sought_forward_and_goes_on_after_a_seek_back_that_fails():
     assert (steps[2].packets[0].dts, steps[4].packets[0].dts) == (20000, 30500)
     rest = sent(steps[4], steps[6])
     assert rest == sent(*call(data, "probe", "read:-1"))[-len(rest):]
+
+
+@each({"just_beyond": 600, "far_beyond": 30200})
+def test_a_frame_number_beyond_the_last_is_a_time_and_so_are_all_later_ones(beyond):
+    steps = call(finished(recording(60), 60.2), "probe",
+                 *(step for target in (599, 107, beyond, 107) for step in (f"seek:0:{target}:9", "read:9")))
+    assert [next(p.dts for p in step.packets if p.stream == "video0") for step in steps[2::2]] == \
+        [59500, 10500, beyond // 500 * 500, 0]
