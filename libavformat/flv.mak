@@ -8,7 +8,7 @@ FLV_SYNTAX_OBJS := flv_amf.o flv_amf0.o flv_amf3.o flv_bitstream.o flv_channels.
                    $(call FLV_FFMPEG_OBJS,av1 avc hevc nal vpcc vvc)
 FLV_DEMUXER_OBJS = flv_charset.o \
                    flvdec_buffers.o flvdec_check.o flvdec_checkpoint.o flvdec_claims.o \
-                   flvdec_color.o flvdec_head.o flvdec_onward.o \
+                   flvdec_color.o flvdec_head.o flvdec_index.o flvdec_onward.o \
                    flvdec_cursor.o flvdec_dts.o flvdec_duration.o flvdec_frame.o flvdec_input.o \
                    flvdec_landing.o flvdec_late.o flvdec_live.o flvdec_log.o flvdec_lookahead.o \
                    flvdec_metadata.o flvdec_open.o flvdec_pace.o flvdec_packet.o flvdec_parsing.o \

@@ -4,10 +4,13 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include "flvdec_index.h"
 #include "flvdec_seek.h"
 
 /* The ffmpeg program aims 3/23 s early where frames are reordered, also when told to seek to 0. */
 #define MAX_EARLY_MS 131
+/* The check after a jump reads about this much. */
+#define MIN_INDEXED_JUMP (256 << 10)
 
 /* low.time < target <= high.time. That is INT64_MAX while it is unknown. */
 typedef struct Bracket {
@@ -126,6 +129,14 @@ static int open_bracket(const FLVSurvey *sv, const FLVState *base, Bracket *b)
     return 1;
 }
 
+/* Without an index, such a file is walked, which misses nothing. */
+static int is_small(const FLVSeeker *sk)
+{
+    const FLVLookahead *la = &sk->survey->lookahead;
+
+    return sk->mode == FLV_SEEK_AUTO && la->input->size <= la->costs->whole_walk;
+}
+
 /* Whether a jump from a checkpoint can give the same as a walk, and is worth the risk. */
 static int may_jump(const FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base)
 {
@@ -140,7 +151,20 @@ static int may_jump(const FLVSeeker *sk, const FLVSeekTarget *target, const FLVS
     if (sk->mode == FLV_SEEK_FAST)
         return 1;
     /* A change that is known to lie ahead has to be read. */
-    return la->changed_at <= base->changed_at && la->input->size > la->costs->whole_walk;
+    return la->changed_at <= base->changed_at && (!is_small(sk) || sk->survey->claims->nb_index);
+}
+
+/* How far it is better to walk than to jump, with an index that proves right or without. */
+static int64_t walk_limit(const FLVSeeker *sk, const FLVState *base, int by_index)
+{
+    const FLVLookahead *la = &sk->survey->lookahead;
+
+    if (sk->mode == FLV_SEEK_FAST)
+        return 0;
+    /* Between two checkpoints, a walk is short and needs no check. */
+    if (by_index && base->pos == flv_last_checkpoint(&la->checkpoints)->pos)
+        return FFMAX(la->costs->jump, MIN_INDEXED_JUMP);
+    return la->costs->cheap_walk;
 }
 
 /* Finds a place shortly before the target. Returns 1 with one, 0 if it is better to walk. */
@@ -149,7 +173,7 @@ static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState
 {
     FLVSurvey *sv    = sk->survey;
     FLVLookahead *la = &sv->lookahead;
-    int64_t cheap    = sk->mode == FLV_SEEK_FAST ? 0 : la->costs->cheap_walk;
+    int64_t cheap    = walk_limit(sk, base, sv->claims->nb_index);
     Bracket b        = { .track = target->track };
     double distance;
     int ret;
@@ -170,8 +194,12 @@ static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState
     /* Now, so that the bytes around the landing are still at hand afterwards. */
     if (sk->mode == FLV_SEEK_AUTO && (ret = ff_flv_landing_prepare(&sk->check, la, base)) < 0)
         return ret;
-    if (!(ret = try_index(sv, base, &b)))
+    if (!(ret = try_index(sv, base, &b))) {
+        cheap = walk_limit(sk, base, 0);
+        if (is_small(sk) || b.high.pos - base->pos <= cheap)
+            return 0;
         ret = bisect(la, base, &b);
+    }
     *pos = b.low.pos;
     return ret < 0 ? ret : !b.broken && b.low.pos - base->pos > cheap;
 }
@@ -197,6 +225,10 @@ static int jump_near(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState 
     if (sk->mode == FLV_SEEK_FAST)
         return 1;
 
+    /* In a larger file, reading a little at each keyframe could take minutes from a disk. */
+    if (la->input->local && is_small(sk) &&
+        (ret = ff_flv_index_shows_no_change(la, sk->survey->claims, base, landing->state.pos)) <= 0)
+        return ret;
     if ((ret = ff_flv_landing_check(&sk->check, la, &landing->state)) <= 0)
         return ret;
     /* On its way the check may have met a sequence header, or a track whose own is unknown. */

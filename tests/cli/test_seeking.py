@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from support import media
-from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
-from support.fftools import Report, ffmpeg
+from support.flv import AUDIO, VIDEO, amf, merge, metadata, pack, shift
+from support.fftools import Report, bytes_read, ffmpeg, side_data
 from support.media import finished, looped, recording
 from support.runner import each
 from support.session import BACKWARD, COMPARED, FORWARD, Session
@@ -199,3 +199,28 @@ def test_a_cut_from_a_pipe_is_the_cut_from_the_file(case):
     piped, direct = (ffmpeg(f"-ss {case[0]} -i {source} -t 3 -c copy -f framecrc -", input=data)
                      for source in ("-", "in.flv"))
     assert (piped.stdout, piped.log) == (direct.stdout, "") and piped.stdout.count(b"0x") > 10
+
+
+@each({"local_far": ("file", 540200), "local_near": ("file", 80200), "remote_near": ("http", 30200)})
+def test_a_right_index_is_used(case):
+    data = finished(recording(600, 6000), 600.2, index=True)
+    Path("in.flv").write_bytes(data)
+    with serve(data) as url:
+        opened, sought = (Session(url if case[0] == "http" else "in.flv", seeks, count=1)
+                          for seeks in ([], [(0, case[1], BACKWARD)]))
+    assert sought.landings[0][0].dts == case[1] - 200
+    assert sought.bytes_read - opened.bytes_read < 600000
+
+
+@each("header", "repeated_header", "color")
+def test_a_local_seek_by_the_index_sees_a_change_that_decoding_would_not_show(change):
+    written = recording(300, 6000)
+    header = written[0]
+    extra = {"header": header._replace(body=header.body + bytes(4)), "repeated_header": header,
+             "color": header._replace(body=b"\xd4avc1" + amf("colorInfo", dict(hdrCll=dict(maxCLL=900))))}
+    data = finished(merge([extra[change]._replace(time=100000)], written), 300.2, index=True)
+    ours, exact = (Report(data, f"-v verbose -flv_seek {mode} -read_intervals 250.4%+#9")
+                   for mode in ("auto", "exact"))
+    assert ours.packets == exact.packets
+    assert bool(side_data(ours.packets[0])) == (change != "repeated_header")
+    assert bytes_read(ours.log) < len(data) / 10 or change != "repeated_header"
