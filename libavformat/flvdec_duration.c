@@ -25,6 +25,7 @@ typedef struct Span {
 typedef struct Extent {
     int64_t low, low_shown;
     int64_t high, end;
+    int64_t decoded; ///< how long the longest track takes to decode
     int has_pace;
 } Extent;
 
@@ -51,6 +52,7 @@ static Extent extent_of(FLVClock clock, enum Reading reading)
         ff_flv_clock_believe_last(&clock);
     e.high     = clock.high;
     e.end      = FFMAX(clock.high, clock.high_shown) + frame_length(&clock);
+    e.decoded  = clock.high + frame_length(&clock) - e.low;
     e.has_pace = clock.step > 0;
     return e;
 }
@@ -62,13 +64,14 @@ static Span span_of(Extent e)
 
     if (!e.has_pace)
         return (Span){ 0 };
-    return (Span){ e.high - e.low, e.end - e.low_shown, e.end - zero };
+    /* Where the reorder delay shrinks, a file that follows at the end would step back in dts. */
+    return (Span){ e.high - e.low, FFMAX(e.end - e.low_shown, e.decoded), e.end - zero };
 }
 
 /* Sets the span of all tracks together, and that of the longest alone. */
 static void find_spans(const FLVState *state, enum Reading reading, Span *together, Span *longest)
 {
-    Extent all = { INT64_MAX, INT64_MAX, INT64_MIN, INT64_MIN, 0 };
+    Extent all = { INT64_MAX, INT64_MAX, INT64_MIN, INT64_MIN, 0, 0 };
 
     *longest = (Span){ 0 };
     for (int i = 0; i < state->nb_tracks; i++) {
@@ -82,6 +85,7 @@ static void find_spans(const FLVState *state, enum Reading reading, Span *togeth
         all.low_shown = FFMIN(all.low_shown, e.low_shown);
         all.high      = FFMAX(all.high, e.high);
         all.end       = FFMAX(all.end, e.end);
+        all.decoded   = FFMAX(all.decoded, e.decoded);
         all.has_pace |= e.has_pace;
         if (span_of(e).least > longest->least)
             *longest = span_of(e);

@@ -45,6 +45,13 @@ def test_concat_and_looping_repeat_no_time(claims):
     assert len(set(times("-stream_loop 1 -i in.flv"))) == 100
 
 
+def test_concat_does_not_step_back_after_a_slow_start():
+    ffmpeg("-f lavfi -i testsrc2=s=64x48:r=25:d=3 -vf 'select=gte(t\\,1)+not(mod(n\\,4))' "
+           "-fps_mode passthrough -c:v libx264 -flvflags no_metadata in.flv", stock=True)
+    Path("parts.txt").write_text("file in.flv\n" * 2)
+    assert not ffmpeg("-f concat -i parts.txt -c copy -f framecrc -").log
+
+
 @each(0, 4, -95)
 def test_a_stated_one_wins_if_the_file_bears_it_out(size_error):
     assert opened(finished(pcm(0, 60000), 63, size_error)).duration == 63
