@@ -361,7 +361,8 @@ static int read_claims(FLVMetadata *md, const FLVAmfValue *object)
     if (!claims->duration) {
         claims->duration =
             (int64_t)(positive(object, "duration", FLV_MAX_TIME / 1000.0, 0) * AV_TIME_BASE);
-        if (claims->duration)
+        /* A live stream's 0 is passed on too, or FFmpeg would guess one from the bit rates. */
+        if (claims->duration || ff_flv_amf_get_number(object, "duration", -1) == 0)
             md->s->duration = claims->duration;
     }
     if (!(md->s->pb->seekable & AVIO_SEEKABLE_NORMAL))

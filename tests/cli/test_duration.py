@@ -152,6 +152,12 @@ def test_tracks_minutes_apart_wrap_each_in_its_turn():
     assert wrapped.packets == Report(pack(true)).packets
 
 
+def test_a_stated_0_stands_where_the_end_cannot_be_read():
+    with serve(pack([metadata(duration=0)], pcm(0, 60000)), answer=lambda n: "download") as url:
+        report = opened(url)
+    assert (report.duration, report.log) == (0, "")
+
+
 def test_one_frame_alone_gives_none():
     assert "duration" not in opened(pack([Tag(VIDEO, 0, b"\x13" + bytes(10))])).format
 
