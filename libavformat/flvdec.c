@@ -291,10 +291,14 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
 
     if (ret < 0)
         return ret;
+    d->survey.lookahead.notes_scripts = 1;
     if (d->input.seekable)
         ret = seek_in_file(s, st, timestamp, flags);
     else
         ret = seek_in_stream(s, st, timestamp, flags);
+    d->survey.lookahead.notes_scripts = 0;
+    if (ret >= 0)
+        ret = ff_flv_open_after_seek(&d->opening);
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
     forget_position(d);
     note_io(s);

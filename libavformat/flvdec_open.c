@@ -280,3 +280,24 @@ int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
     o->nb_probed                     = streams->s->nb_streams;
     return ret;
 }
+
+int ff_flv_open_after_seek(FLVOpening *o)
+{
+    FLVStreams *streams    = o->packets->streams;
+    const FLVState *passed = &o->survey->lookahead.cursor.state;
+    int64_t text_pos       = o->survey->lookahead.script_seen_at[FLV_TEXT_STREAM];
+    int ret                = 0;
+    FLVStream *stream;
+    AVStream *st;
+
+    for (int i = 0; i < passed->nb_tracks && ret >= 0; i++) {
+        const FLVTrack *track = &passed->tracks[i];
+
+        if (flv_is_running(passed, track) && !streams->by_track[track->kind][track->id] &&
+            !ff_flv_streams_leave_out(streams, track, passed->pos))
+            ret = ff_flv_streams_get(streams, track, passed->pos, &stream);
+    }
+    if (ret >= 0 && text_pos)
+        ret = ff_flv_streams_get_script(streams, FLV_TEXT_STREAM, text_pos, &st);
+    return ret;
+}

@@ -111,6 +111,15 @@ def test_datastream_announces_subtitles(way):
         assert layout(data, way).codecs == ["h264", "aac", codec]
 
 
+@each("file", "pipe")
+def test_a_cut_has_the_streams_that_its_seek_has_passed(way):
+    texts = [flv.call("onTextData", {"text": "x"}, time) for time in (12000, 22000)]
+    data = pack(merge(looped("h264", 0, 60000), looped("aac", 10000, 30000), texts), flags=1)
+    with offered(data, way) as (source, piped):
+        ffmpeg(f"-ss 20 -i {source} -t 5 -map 0 -c copy out.flv", input=piped)
+    assert sorted(Report("out.flv").codecs) == ["aac", "h264", "text"]
+
+
 def test_captions_do_not_hide_a_late_track():
     captions = [flv.call("onTextData", {"text": "x"}, time) for time in range(500, 120000, 500)]
     data = pack(merge(looped("h264", 0, 120000), captions, looped("aac", 60000, 120000)))
