@@ -206,6 +206,7 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
     while (!ret)
         ret = read_item(s, pkt);
     if (ret == AVERROR_EOF) {
+        d->opening.reached_end = 1;
         ff_flv_reader_report_total(&d->cursor.reader);
         ff_flv_open_correct_duration(s, &d->cursor);
     }

@@ -26,15 +26,6 @@ static int is_within(const FLVLookahead *la, int64_t bytes, int64_t ms)
     return walked_bytes(la) <= bytes && la->cursor.state.timeline.elapsed <= ms;
 }
 
-static int64_t search_ms(const FLVLookahead *la, const FLVSearchLimits *limits)
-{
-    const int64_t *seen_at = la->script_seen_at;
-
-    if (limits->awaits_script && !seen_at[FLV_TEXT_STREAM] && !seen_at[FLV_DATA_STREAM])
-        return FFMAX(limits->ms, FLV_ANALYSIS_MS);
-    return limits->ms;
-}
-
 static int64_t local_head_size(const FLVSearchLimits *limits)
 {
     return FFMAX(limits->raised ? limits->bytes : FFMIN(limits->bytes, FLV_HEAD_SIZE),
@@ -54,11 +45,10 @@ static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, i
     /* A local file's head is also the evidence for its rates, so low limits do not shorten it. */
     if (la->input->local)
         return c->state.timeline.started &&
-               !is_within(la, local_head_size(limits),
-                          FFMAX(search_ms(la, limits), FLV_DEFAULT_ANALYSIS_MS));
+               !is_within(la, local_head_size(limits), FFMAX(limits->ms, FLV_DEFAULT_ANALYSIS_MS));
     if (c->state.pos < read_pos || c->parser.more)
         return 0;
-    if (!is_within(la, limits->bytes, search_ms(la, limits)))
+    if (!is_within(la, limits->bytes, limits->ms))
         return 1;
     if (is_read_to_limits(la->input, limits))
         return 0;
@@ -89,7 +79,7 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
     while (item >= 0 && !is_past_head(la, limits, read_pos)) {
         if (!in->local)
             set_patience(la, limits);
-        la->notes_scripts = is_within(la, limits->bytes, search_ms(la, limits));
+        la->notes_scripts = is_within(la, limits->bytes, limits->ms);
         item              = ff_flv_lookahead_next(la);
         /* Zeros may follow a few seconds of media. */
         if (item == FLV_ITEM_FRAME && in->local && !limited++)

@@ -18,8 +18,6 @@
 
 /** FFmpeg's default for analyzeduration. */
 #define FLV_DEFAULT_ANALYSIS_MS 5000
-/** While a track is missing, FFmpeg analyses the format "flv", and no other, for this long. */
-#define FLV_ANALYSIS_MS 90000
 /** The most that is walked for streams by default: well within FFmpeg's probesize of 5 MB. */
 #define FLV_HEAD_SIZE (3 << 20)
 

@@ -42,13 +42,9 @@ void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, FLVSurvey *survey)
     o->began   = av_gettime_relative();
 }
 
-static FLVSurveyRequest survey_request(const FLVOpening *o, const FLVCursor *c)
+static FLVSurveyRequest survey_request(const AVFormatContext *s, const FLVCursor *c)
 {
-    const AVFormatContext *s = o->packets->streams->s;
-    FLVSurveyRequest request = { search_limits(s), c, s->codec_whitelist };
-
-    request.limits.awaits_script = o->survey->claims->announced_kinds & FLV_KIND_OF_DATA;
-    return request;
+    return (FLVSurveyRequest){ search_limits(s), c, s->codec_whitelist };
 }
 
 static void publish_duration(AVFormatContext *s, const FLVSurvey *survey)
@@ -72,7 +68,7 @@ static void publish_duration(AVFormatContext *s, const FLVSurvey *survey)
 int ff_flv_open_survey(FLVOpening *o, const FLVCursor *c)
 {
     AVFormatContext *s       = o->packets->streams->s;
-    FLVSurveyRequest request = survey_request(o, c);
+    FLVSurveyRequest request = survey_request(s, c);
     int ret                  = ff_flv_survey_run(o->survey, &request);
 
     if (ret < 0)
@@ -123,17 +119,28 @@ static int has_surveyed_further_track(const FLVSurvey *survey, const FLVState *s
     return 0;
 }
 
+static int lacks_announced_scripts(const FLVOpening *o)
+{
+    const FLVStreams *streams = o->packets->streams;
+
+    return o->survey->claims->announced_kinds & FLV_KIND_OF_DATA && !o->packets->nb_held &&
+           !streams->by_script[FLV_TEXT_STREAM] && !streams->by_script[FLV_DATA_STREAM];
+}
+
 /* FFmpeg's own limits end the wait, if this does not. */
 static int awaits_announced_track(const FLVOpening *o, const FLVCursor *c)
 {
     const FLVSurvey *survey = o->survey;
+    int lacks_scripts       = lacks_announced_scripts(o);
 
-    if (!ff_flv_claims_lack_track(survey->claims, c->reader.header_flags, &c->state))
+    if (!lacks_scripts &&
+        !ff_flv_claims_lack_track(survey->claims, c->reader.header_flags, &c->state))
         return 0;
     if (search_limits(o->packets->streams->s).ms > FLV_DEFAULT_ANALYSIS_MS)
         return 1;
     if (c->reader.window.input->seekable)
-        return !survey->searched_tracks || has_surveyed_further_track(survey, &c->state);
+        return lacks_scripts || !survey->searched_tracks ||
+               has_surveyed_further_track(survey, &c->state);
     return !c->state.timeline.started || av_gettime_relative() - o->began <= MAX_WAIT_USEC;
 }
 
@@ -240,7 +247,7 @@ static int add_script_streams(FLVOpening *o, int64_t before)
 static int add_late_streams(FLVOpening *o, const FLVCursor *c)
 {
     FLVStreams *streams       = o->packets->streams;
-    FLVSurveyRequest request  = survey_request(o, c);
+    FLVSurveyRequest request  = survey_request(streams->s, c);
     const FLVLateTracks *late = &o->survey->late;
     int ret                   = ff_flv_survey_describe_late(o->survey, &request);
 
@@ -250,16 +257,14 @@ static int add_late_streams(FLVOpening *o, const FLVCursor *c)
     return ret < 0 ? ret : add_script_streams(o, INT64_MAX);
 }
 
-/* As in stock FFmpeg, `datastream` stands for subtitles, unless the input has shown otherwise. */
+/* As in stock FFmpeg, scripts that are announced and may yet come are taken for subtitles. */
 static int add_announced_subtitles(FLVOpening *o, const FLVCursor *c)
 {
-    FLVStreams *streams = o->packets->streams;
     AVStream *st;
 
-    if (!(o->survey->claims->announced_kinds & FLV_KIND_OF_DATA) || o->survey->head_is_whole ||
-        streams->by_script[FLV_DATA_STREAM])
+    if (!lacks_announced_scripts(o) || o->reached_end)
         return 0;
-    return ff_flv_streams_get_script(streams, FLV_TEXT_STREAM, c->tag.pos, &st);
+    return ff_flv_streams_get_script(o->packets->streams, FLV_TEXT_STREAM, c->tag.pos, &st);
 }
 
 int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)

@@ -83,7 +83,6 @@ static int walk_head(FLVSurvey *sv, const FLVSurveyRequest *request)
          (ret = ff_flv_checkpoints_add(&la->checkpoints, &la->cursor.state)) < 0) ||
         (ret = ff_flv_state_copy(&sv->head, &la->cursor.state)) < 0)
         return ret;
-    sv->head_is_whole = !is_part;
     return is_part;
 }
 

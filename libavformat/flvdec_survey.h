@@ -35,7 +35,6 @@ typedef struct FLVSurvey {
     int done;
 
     FLVState head; ///< where the walk of the start ended; its pos is 0 if there was none
-    int head_is_whole;
     FLVStretches stretches;
     FLVLateTracks late;
     int searched_tracks; ///< an announced track that has not been seen is not worth waiting for

@@ -25,7 +25,6 @@ def restated(tags, **changes):
 def consumed(tags, flags=None, options=""):
     streams, ms = open_live(fftools.bin / "ffprobe", tags, flags, options.split())
     whole = Report(flv.pack(tags, flags=flags), FIRST_PACKET).streams
-    streams = [found for found in streams if found["codec_type"] != "subtitle"]  # those may yet come
     for found in streams + whole:
         for field in UNLIKE_A_FILE:
             found.pop(field, None)
