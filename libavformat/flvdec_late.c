@@ -256,13 +256,13 @@ static int locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head, F
 }
 
 int ff_flv_late_locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head,
-                       const FLVState *probed, const char *whitelist)
+                       const char *whitelist)
 {
     int ret = 0;
 
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
         for (FLVTrackId id = { kind, 0 }; id.id < FLV_MAX_TRACKS && ret >= 0; id.id++)
-            if (la->seen_at[kind][id.id] && !flv_has_frames(probed, id))
+            if (late->wanted[kind][id.id])
                 ret = locate(late, la, head, id, whitelist);
     return ret;
 }

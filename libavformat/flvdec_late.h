@@ -27,6 +27,7 @@ typedef struct FLVLateTrack {
 } FLVLateTrack;
 
 typedef struct FLVLateTracks {
+    uint8_t wanted[FLV_NB_KINDS][FLV_MAX_TRACKS];
     FLVLateTrack *list; ///< in file order
     int count;
 } FLVLateTracks;
@@ -39,12 +40,9 @@ typedef struct FLVLateTracks {
 int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double pace, const FLVClaims *claims,
                        int header_flags);
 
-/**
- * Find the start of each track that the look-ahead cursor has seen, and probing has not.
- * @param probed the state of the reading cursor
- */
+/** Find the start of each track that is wanted, which the look-ahead cursor must have seen. */
 int ff_flv_late_locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head,
-                       const FLVState *probed, const char *whitelist);
+                       const char *whitelist);
 void ff_flv_late_free(FLVLateTracks *late);
 
 #endif /* AVFORMAT_FLVDEC_LATE_H */

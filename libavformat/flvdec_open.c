@@ -42,11 +42,6 @@ void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, FLVSurvey *survey)
     o->began   = av_gettime_relative();
 }
 
-static FLVSurveyRequest survey_request(const AVFormatContext *s, const FLVCursor *c)
-{
-    return (FLVSurveyRequest){ search_limits(s), c, s->codec_whitelist };
-}
-
 static void publish_duration(AVFormatContext *s, const FLVSurvey *survey)
 {
     enum FLVDurationSource source = survey->duration_source;
@@ -68,7 +63,7 @@ static void publish_duration(AVFormatContext *s, const FLVSurvey *survey)
 int ff_flv_open_survey(FLVOpening *o, const FLVCursor *c)
 {
     AVFormatContext *s       = o->packets->streams->s;
-    FLVSurveyRequest request = survey_request(s, c);
+    FLVSurveyRequest request = { search_limits(s), c };
     int ret                  = ff_flv_survey_run(o->survey, &request);
 
     if (ret < 0)
@@ -244,12 +239,31 @@ static int add_script_streams(FLVOpening *o, int64_t before)
     return ret;
 }
 
-static int add_late_streams(FLVOpening *o, const FLVCursor *c)
+/* Of the tracks that looking ahead has seen, those whose streams have had no frame. */
+static int describe_late_tracks(FLVOpening *o)
+{
+    const FLVStreams *streams = o->packets->streams;
+    FLVSurvey *survey         = o->survey;
+    int count                 = 0;
+
+    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
+        for (int id = 0; id < FLV_MAX_TRACKS; id++) {
+            const FLVStream *stream = streams->by_track[kind][id];
+            int is_wanted           = survey->lookahead.seen_at[kind][id] &&
+                            !(stream && (stream->started || stream->is_late));
+
+            survey->late.wanted[kind][id] = is_wanted;
+            count += is_wanted;
+        }
+    ff_flv_late_free(&survey->late);
+    return count ? ff_flv_survey_describe_late(survey, streams->s->codec_whitelist) : 0;
+}
+
+static int add_late_streams(FLVOpening *o)
 {
     FLVStreams *streams       = o->packets->streams;
-    FLVSurveyRequest request  = survey_request(streams->s, c);
     const FLVLateTracks *late = &o->survey->late;
-    int ret                   = ff_flv_survey_describe_late(o->survey, &request);
+    int ret                   = describe_late_tracks(o);
 
     for (int i = 0; i < late->count && ret >= 0; i++)
         if ((ret = add_script_streams(o, late->list[i].pos)) >= 0)
@@ -275,7 +289,7 @@ int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
     if (!o->survey->done && streams->metadata->frames_began)
         ret = ff_flv_open_survey(o, c);
     if (ret >= 0 && o->survey->done)
-        ret = add_late_streams(o, c);
+        ret = add_late_streams(o);
     if (ret >= 0)
         ret = add_announced_subtitles(o, c);
     correct_start_times(streams, &o->survey->head);
@@ -286,21 +300,40 @@ int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
     return ret;
 }
 
-int ff_flv_open_after_seek(FLVOpening *o)
+/* Their first frames are gone, so their headers are all that is known. */
+static int add_passed_tracks(FLVStreams *streams, const FLVState *passed)
 {
-    FLVStreams *streams    = o->packets->streams;
-    const FLVState *passed = &o->survey->lookahead.cursor.state;
-    int64_t text_pos       = o->survey->lookahead.script_seen_at[FLV_TEXT_STREAM];
-    int ret                = 0;
-    FLVStream *stream;
-    AVStream *st;
+    int ret = 0;
 
     for (int i = 0; i < passed->nb_tracks && ret >= 0; i++) {
         const FLVTrack *track = &passed->tracks[i];
+        FLVStream *stream;
 
         if (flv_is_running(passed, track) && !streams->by_track[track->kind][track->id] &&
             !ff_flv_streams_leave_out(streams, track, passed->pos))
             ret = ff_flv_streams_get(streams, track, passed->pos, &stream);
+    }
+    return ret;
+}
+
+int ff_flv_open_after_seek(FLVOpening *o)
+{
+    FLVStreams *streams       = o->packets->streams;
+    const FLVLookahead *la    = &o->survey->lookahead;
+    const FLVLateTracks *late = &o->survey->late;
+    int64_t text_pos          = la->script_seen_at[FLV_TEXT_STREAM];
+    int ret                   = 0;
+    AVStream *st;
+
+    /* A program that has read on takes streams as they come. */
+    if (!o->active)
+        return 0;
+    if (la->input->seekable && o->survey->done) {
+        ret = describe_late_tracks(o);
+        for (int i = 0; i < late->count && ret >= 0; i++)
+            ret = ff_flv_streams_add_late(streams, &late->list[i]);
+    } else {
+        ret = add_passed_tracks(streams, &la->cursor.state);
     }
     if (ret >= 0 && text_pos)
         ret = ff_flv_streams_get_script(streams, FLV_TEXT_STREAM, text_pos, &st);

@@ -272,8 +272,9 @@ int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late)
     ret = ff_flv_streams_get(set, &late->track, late->pos, &stream);
     if (ret < 0 || !stream || stream->started)
         return ret;
-    st             = stream->st;
-    st->start_time = av_rescale_q(late->start_time, (AVRational){ 1, 1000 }, st->time_base);
+    stream->is_late = 1;
+    st              = stream->st;
+    st->start_time  = av_rescale_q(late->start_time, (AVRational){ 1, 1000 }, st->time_base);
     if (!st->avg_frame_rate.num && late->frame_rate.num)
         st->avg_frame_rate = late->frame_rate;
     if (late->frame_rate.num)

@@ -24,6 +24,7 @@ typedef struct FLVStream {
     AVStream *st;
     FLVTrack published; ///< the configuration that the caller has been given
     int started;        ///< it has had a frame
+    int is_late;        ///< its parameters come from looking ahead
     int resend;         ///< a seek may have dropped packets with changes
     int varied_extradata, varied_sound, varied_channels;
     unsigned varied_color;

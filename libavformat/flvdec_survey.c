@@ -73,11 +73,18 @@ static int may_walk_whole(const FLVSurvey *sv)
 /* Returns 1, 0 if the head is the whole file, or an error. */
 static int walk_head(FLVSurvey *sv, const FLVSurveyRequest *request)
 {
-    FLVLookahead *la = &sv->lookahead;
-    int is_part      = ff_flv_head_walk(la, &request->limits, request->reading->state.pos);
-    int ret;
+    FLVLookahead *la         = &sv->lookahead;
+    const FLVCursor *reading = request->reading;
+    FLVSearchLimits limits   = request->limits;
+    int is_part, ret;
 
-    if (is_part < 0)
+    /* Low limits are for a quick start, which a file's bytes that have arrived do not delay. */
+    if (!la->input->local && la->input->size != INT64_MAX &&
+        ff_flv_claims_lack_track(sv->claims, reading->reader.header_flags, &reading->state)) {
+        limits.bytes = FFMAX(limits.bytes, FLV_HEAD_SIZE);
+        limits.ms    = FFMAX(limits.ms, FLV_DEFAULT_ANALYSIS_MS);
+    }
+    if ((is_part = ff_flv_head_walk(la, &limits, reading->state.pos)) < 0)
         return is_part;
     if ((la->input->seekable &&
          (ret = ff_flv_checkpoints_add(&la->checkpoints, &la->cursor.state)) < 0) ||
@@ -475,20 +482,18 @@ int ff_flv_survey_run(FLVSurvey *sv, const FLVSurveyRequest *request)
     return 0;
 }
 
-int ff_flv_survey_describe_late(FLVSurvey *sv, const FLVSurveyRequest *request)
+int ff_flv_survey_describe_late(FLVSurvey *sv, const char *whitelist)
 {
     FLVLookahead *la = &sv->lookahead;
     FLVBudget budget;
     int ret;
 
-    ff_flv_late_free(&sv->late);
     ff_flv_input_begin_lookahead(la->input, &budget);
     renew_budget(la->input, MAX_USEC);
     /* A stream is not waited for. */
     if (la->input->size == INT64_MAX)
         budget = (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX, .patience = 1 };
-    ret =
-        ff_flv_late_locate(&sv->late, la, &sv->head, &request->reading->state, request->whitelist);
+    ret = ff_flv_late_locate(&sv->late, la, &sv->head, whitelist);
     ff_flv_input_end_lookahead(la->input);
     return ret;
 }

@@ -26,7 +26,6 @@ enum FLVDurationSource {
 typedef struct FLVSurveyRequest {
     FLVSearchLimits limits;
     const FLVCursor *reading; ///< only read
-    const char *whitelist;    ///< of decoders
 } FLVSurveyRequest;
 
 typedef struct FLVSurvey {
@@ -53,7 +52,7 @@ void ff_flv_survey_free(FLVSurvey *sv);
 
 /** Walk the head, find the duration, and look for announced tracks. */
 int ff_flv_survey_run(FLVSurvey *sv, const FLVSurveyRequest *request);
-/** Put the tracks that it has seen, and the reading cursor has not, into sv->late. */
-int ff_flv_survey_describe_late(FLVSurvey *sv, const FLVSurveyRequest *request);
+/** Fill sv->late with the tracks that are wanted there. @param whitelist of decoders */
+int ff_flv_survey_describe_late(FLVSurvey *sv, const char *whitelist);
 
 #endif /* AVFORMAT_FLVDEC_SURVEY_H */
