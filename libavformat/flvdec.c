@@ -292,6 +292,7 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
 
     if (ret < 0)
         return ret;
+    ff_flv_input_verify_seekable(&d->input);
     d->survey.lookahead.notes_scripts = 1;
     if (d->input.seekable)
         ret = seek_in_file(s, st, timestamp, flags);

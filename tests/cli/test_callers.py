@@ -65,10 +65,11 @@ def test_a_program_may_give_each_piece_its_own_pb(transport):
     assert sent(steps[7])[0][:2] == ("video0", 27000)
 
 
-def test_a_stream_is_sought_forward_and_goes_on_after_a_seek_back_that_fails():
+@each("stream", "seek_fails")
+def test_a_stream_is_sought_forward_and_goes_on_after_a_seek_back_that_fails(transport):
     data = pack(recording(60, 20000))
     steps = call(data, "probe", "seek:0:20200:1", "read:40", "seek:0:30200:0", "read:40", "seek:0:1000:1",
-                 "read:-1", transport="stream")
+                 "read:-1", transport=transport)
     assert [step.worked for step in steps[1::2]] == [True, True, False]
     assert (steps[2].packets[0].dts, steps[4].packets[0].dts) == (20000, 30500)
     rest = sent(steps[4], steps[6])
