@@ -125,13 +125,15 @@ static int lacks_announced_scripts(const FLVOpening *o)
 /* FFmpeg's own limits end the wait, if this does not. */
 static int awaits_announced_track(const FLVOpening *o, const FLVCursor *c)
 {
-    const FLVSurvey *survey = o->survey;
-    int lacks_scripts       = lacks_announced_scripts(o);
+    const AVFormatContext *s = o->packets->streams->s;
+    const FLVSurvey *survey  = o->survey;
+    /* They get their stream in any case, so they are not worth the packets that nobuffer drops. */
+    int lacks_scripts = lacks_announced_scripts(o) && !(s->flags & AVFMT_FLAG_NOBUFFER);
 
     if (!lacks_scripts &&
         !ff_flv_claims_lack_track(survey->claims, c->reader.header_flags, &c->state))
         return 0;
-    if (search_limits(o->packets->streams->s).ms > FLV_DEFAULT_ANALYSIS_MS)
+    if (search_limits(s).ms > FLV_DEFAULT_ANALYSIS_MS)
         return 1;
     if (c->reader.window.input->seekable)
         return lacks_scripts || !survey->searched_tracks ||
