@@ -169,17 +169,35 @@ static int go_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id)
     return ret || end == seen_at ? ret : jump_to_start(la, head, id, end);
 }
 
+/* Keeps the shortest steps, which differ only by rounding. */
+static void note_step(FLVRun *run, int64_t step)
+{
+    if (!run->steps || step < run->shortest - 1)
+        *run = (FLVRun){ .shortest = step };
+    run->shortest = FFMIN(run->shortest, step);
+    if (step > run->shortest + 1)
+        return;
+    run->steps++;
+    run->ms += step;
+}
+
 static int measure_frame_rate(FLVLateTrack *late, FLVLookahead *la, FLVTrackId id)
 {
     const FLVCursor *c = &la->cursor;
     int64_t first      = c->time;
     int64_t end        = c->tag.pos + la->costs->max_sample;
+    FLVRun closest     = { 0 };
     int ret;
 
     for (int steps = 1; (ret = walk_to_frame(la, id, end)) > 0; steps++) {
-        if (c->time > first && !c->track->clock.doubted)
+        const FLVClock *clock = &c->track->clock;
+
+        if (c->time > first && !clock->doubted && clock->step > 0) {
             av_reduce(&late->frame_rate.num, &late->frame_rate.den, steps * INT64_C(1000),
                       c->time - first, INT_MAX);
+            note_step(&closest, clock->step);
+            late->base_rate = 1000 * (double)closest.steps / (double)closest.ms;
+        }
         if (FFABS(c->time - first) >= RATE_MS)
             break;
     }

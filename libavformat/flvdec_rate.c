@@ -113,6 +113,13 @@ static AVRational exact_frame_rate(AVRational stated)
     return is_near(av_q2d(usual), av_q2d(stated), MAX_ROUNDING) ? usual : stated;
 }
 
+AVRational ff_flv_base_frame_rate(double measured, AVRational average)
+{
+    if (average.num > 0 && average.den > 0 && is_near(av_q2d(average), measured, MAX_ERROR))
+        return exact_frame_rate(average);
+    return usual_frame_rate(measured, MAX_ERROR);
+}
+
 static int is_plausible(AVRational rate)
 {
     return rate.num > 0 && rate.den > 0 && av_q2d(rate) < ABSURD_FRAME_RATE;

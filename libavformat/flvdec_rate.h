@@ -49,4 +49,7 @@ enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FL
  */
 AVRational ff_flv_early_frame_rate(const FLVTrack *track, AVRational coded, AVRational stated);
 
+/** r_frame_rate, from the measured rate of the closest frames. @param average may be 0 */
+AVRational ff_flv_base_frame_rate(double measured, AVRational average);
+
 #endif /* AVFORMAT_FLVDEC_RATE_H */

@@ -11,6 +11,7 @@
 #include "flv_extradata.h"
 #include "flv_lavf.h"
 #include "flv_side_data.h"
+#include "flvdec_rate.h"
 #include "flvdec_stream.h"
 
 static int new_stream(FLVStreams *set, enum AVMediaType type, int64_t pos, AVStream **out)
@@ -258,6 +259,8 @@ static int take_decoded(AVCodecParameters *par, const AVCodecParameters *decoded
     par->video_delay         = decoded->video_delay;
     par->sample_rate         = decoded->sample_rate;
     par->frame_size          = decoded->frame_size;
+    if (!par->bit_rate)
+        par->bit_rate = decoded->bit_rate;
     return av_channel_layout_copy(&par->ch_layout, &decoded->ch_layout);
 }
 
@@ -277,8 +280,8 @@ int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late)
     st->start_time  = av_rescale_q(late->start_time, (AVRational){ 1, 1000 }, st->time_base);
     if (!st->avg_frame_rate.num && late->frame_rate.num)
         st->avg_frame_rate = late->frame_rate;
-    if (late->frame_rate.num)
-        st->r_frame_rate = late->frame_rate;
+    if (late->base_rate)
+        st->r_frame_rate = ff_flv_base_frame_rate(late->base_rate, st->avg_frame_rate);
     if ((ret = take_decoded(st->codecpar, late->par)) < 0 ||
         (ret = publish_channels(stream, &late->track.channels, 0)) < 0)
         return ret;
