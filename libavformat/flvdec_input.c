@@ -51,7 +51,7 @@ void ff_flv_input_widen_head(FLVInput *in, int64_t size)
 
 void ff_flv_input_narrow_head(FLVInput *in)
 {
-    in->max_head_size = in->seekable ? 0 : FFMIN(in->max_head_size, NARROW_HEAD_SIZE);
+    in->max_head_size = FFMIN(in->max_head_size, NARROW_HEAD_SIZE);
 }
 
 static void drop_head(FLVInput *in)

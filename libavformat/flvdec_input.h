@@ -89,7 +89,7 @@ void ff_flv_input_verify_seekable(FLVInput *in);
 
 /** Keep the first size bytes at least, so that they can be searched after probing. */
 void ff_flv_input_widen_head(FLVInput *in, int64_t size);
-/** Keep little more than what has been read so far. */
+/** From now on let the head grow only if it is still small. */
 void ff_flv_input_narrow_head(FLVInput *in);
 
 /** The reads that follow look ahead. This sets in->size. @param budget NULL for a seek */
