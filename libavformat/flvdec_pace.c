@@ -79,6 +79,7 @@ static int settle_audio(FLVStreams *set, FLVStream *stream, const FLVTrack *evid
         return FLV_AS_LABELLED;
     verdict =
         ff_flv_judge_sound(evidence, is_final, &set->metadata->info[FLV_AUDIO][track->id], &sound);
+    stream->rate_in_doubt = is_assumed || ff_flv_sound_is_in_doubt(evidence, label);
     if (verdict > FLV_AS_LABELLED && (ret = apply_sound(set, stream, label, sound)) < 0)
         return ret;
 

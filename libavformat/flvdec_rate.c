@@ -176,6 +176,17 @@ static int bears_out(const FLVClock *clock, double samples, FLVSound sound)
     return is_mostly_even(clock) && is_near(rate, samples * run_pace(clock), MAX_ERROR);
 }
 
+static double mean_samples(const FLVTrack *track)
+{
+    return (double)track->samples / (double)(track->clock.frames - 1);
+}
+
+int ff_flv_sound_is_in_doubt(const FLVTrack *track, FLVSound sound)
+{
+    return track->clock.frames > 1 && track->samples &&
+           !bears_out(&track->clock, mean_samples(track), sound);
+}
+
 enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FLVTrackInfo *info,
                                    FLVSound *sound)
 {
@@ -190,8 +201,7 @@ enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FL
     is_final |= clock->elapsed >= FLV_MAX_GAP;
     if (clock->frames <= (is_final ? 1 : LEAST_STEPS))
         return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
-    samples = is_aac ? (double)FLV_AAC_FRAME_SAMPLES * sound->channels
-                     : (double)track->samples / (double)(clock->frames - 1);
+    samples = is_aac ? (double)FLV_AAC_FRAME_SAMPLES * sound->channels : mean_samples(track);
     if (!samples || bears_out(clock, samples, *sound))
         return FLV_AS_LABELLED;
     if (stated.sample_rate &&

@@ -39,6 +39,8 @@ typedef struct FLVSound {
 /** @param coded the bitstream's rate, or 0 @param rate the stated one, or 0 */
 enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVRational coded,
                                         int interlaced, AVRational *rate);
+/** Whether the frames so far contradict a tag's header. One frame alone cannot. */
+int ff_flv_sound_is_in_doubt(const FLVTrack *track, FLVSound sound);
 /** @param sound from the tag's header; for AAC, from the sequence header that was assumed */
 enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FLVTrackInfo *info,
                                    FLVSound *sound);

@@ -337,8 +337,7 @@ int ff_flv_streams_await_rate(const FLVStreams *set)
     for (unsigned i = 0; i < set->s->nb_streams; i++) {
         const FLVStream *stream = set->s->streams[i]->priv_data;
 
-        if (stream && stream->started && stream->published.kind == FLV_AUDIO &&
-            !stream->rate_settled)
+        if (stream && stream->rate_in_doubt && !stream->rate_settled)
             return 1;
     }
     return 0;

@@ -36,6 +36,7 @@ typedef struct FLVStream {
     FLVPoint unindexed; ///< a keyframe whose time is still doubted, if pos is not 0
     FLVDts dts;
     int rate_settled;
+    int rate_in_doubt;  ///< of audio: until it is settled, probing has a reason to go on
     int has_early_rate; ///< probing has been given it, and so counts no frames
     int discards_picture;
     AVPacket *picture; ///< once slices have come in tags of their own: the one being joined
