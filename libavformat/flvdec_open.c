@@ -293,6 +293,8 @@ int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
     if (ret >= 0 && o->survey->done)
         ret = add_late_streams(o);
     if (ret >= 0)
+        ret = ff_flv_streams_describe_unread(streams);
+    if (ret >= 0)
         ret = add_announced_subtitles(o, c);
     correct_start_times(streams, &o->survey->head);
     ff_flv_input_narrow_head(c->reader.window.input);

@@ -13,6 +13,7 @@
 #include "flv_side_data.h"
 #include "flvdec_rate.h"
 #include "flvdec_stream.h"
+#include "flvdec_trial.h"
 
 static int new_stream(FLVStreams *set, enum AVMediaType type, int64_t pos, AVStream **out)
 {
@@ -286,6 +287,38 @@ int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late)
         (ret = publish_channels(stream, &late->track.channels, 0)) < 0)
         return ret;
     return publish_color(stream, &late->track.color);
+}
+
+/* Its decoder knows the sample format as soon as it is open. */
+static int learn_sample_format(const FLVStreams *set, FLVStream *stream)
+{
+    const FLVTrack *track      = &stream->published;
+    const FLVMessage no_frame  = { .data = track->extradata->data };
+    AVCodecParameters *decoded = avcodec_parameters_alloc();
+    int ret = decoded ? ff_flv_trial_decode(track, &no_frame, set->s->codec_whitelist, decoded)
+                      : AVERROR(ENOMEM);
+
+    if (ret >= 0) {
+        stream->st->codecpar->format                   = decoded->format;
+        flv_lavf_codec_context(stream->st)->sample_fmt = decoded->format;
+    }
+    avcodec_parameters_free(&decoded);
+    return FFMIN(ret, 0);
+}
+
+int ff_flv_streams_describe_unread(FLVStreams *set)
+{
+    int ret = 0;
+
+    for (unsigned i = 0; i < set->s->nb_streams && ret >= 0; i++) {
+        enum AVCodecID id = set->s->streams[i]->codecpar->codec_id;
+        FLVStream *stream = set->s->streams[i]->priv_data;
+
+        if (stream && (id == AV_CODEC_ID_OPUS || id == AV_CODEC_ID_FLAC) && !stream->started &&
+            !stream->is_late && stream->published.extradata)
+            ret = learn_sample_format(set, stream);
+    }
+    return ret;
 }
 
 /*

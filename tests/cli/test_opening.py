@@ -120,6 +120,14 @@ def test_a_cut_has_the_streams_that_its_seek_has_passed(way):
     assert sorted(Report("out.flv").codecs) == ["aac", "h264", "text"]
 
 
+@each({"opus": ("opus", "fltp"), "flac": ("flac", "s16")})
+def test_a_header_alone_describes_a_track_that_probing_does_not_reach(case):
+    header, *frames = tags(case[0])
+    data = pack([header], merge(looped("h264", 0, 12000), shift(frames, 9000)))
+    report = layout(data, "pipe", "-analyzeduration 2M")
+    assert (report.streams[0]["sample_fmt"], report.log) == (case[1], "")
+
+
 def test_captions_do_not_hide_a_late_track():
     captions = [flv.call("onTextData", {"text": "x"}, time) for time in range(500, 120000, 500)]
     data = pack(merge(looped("h264", 0, 120000), captions, looped("aac", 60000, 120000)))
