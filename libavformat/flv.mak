@@ -8,14 +8,14 @@ FLV_SYNTAX_OBJS := flv_amf.o flv_amf0.o flv_amf3.o flv_bitstream.o flv_channels.
                    $(call FLV_FFMPEG_OBJS,av1 avc hevc nal vpcc vvc)
 FLV_DEMUXER_OBJS = flv_charset.o \
                    flvdec_buffers.o flvdec_check.o flvdec_checkpoint.o flvdec_claims.o \
-                   flvdec_color.o flvdec_head.o flvdec_index.o flvdec_onward.o \
-                   flvdec_cursor.o flvdec_dts.o flvdec_duration.o flvdec_frame.o flvdec_input.o \
-                   flvdec_landing.o flvdec_late.o flvdec_live.o flvdec_log.o flvdec_lookahead.o \
-                   flvdec_metadata.o flvdec_open.o flvdec_pace.o flvdec_packet.o flvdec_parsing.o \
-                   flvdec_probe.o flvdec_rate.o flvdec_reader.o flvdec_repeat.o flvdec_resync.o \
-                   flvdec_search.o flvdec_seek.o flvdec_slices.o flvdec_stream.o flvdec_stretch.o \
-                   flvdec_survey.o flvdec_text.o flvdec_time.o flvdec_trace.o flvdec_track.o \
-                   flvdec_trial.o flvdec_vendor.o flvdec_window.o
+                   flvdec_color.o flvdec_cursor.o flvdec_dts.o flvdec_duration.o flvdec_frame.o \
+                   flvdec_head.o flvdec_index.o flvdec_input.o flvdec_landing.o flvdec_late.o \
+                   flvdec_live.o flvdec_log.o flvdec_lookahead.o flvdec_metadata.o flvdec_onward.o \
+                   flvdec_open.o flvdec_pace.o flvdec_packet.o flvdec_parsing.o flvdec_probe.o \
+                   flvdec_rate.o flvdec_reader.o flvdec_repeat.o flvdec_resync.o flvdec_search.o \
+                   flvdec_seek.o flvdec_slices.o flvdec_stream.o flvdec_stretch.o flvdec_survey.o \
+                   flvdec_text.o flvdec_time.o flvdec_trace.o flvdec_track.o flvdec_trial.o \
+                   flvdec_vendor.o flvdec_window.o
 FLV_MUXER_OBJS   = flvenc_index.o flvenc_metadata.o flvenc_output.o flvenc_track.o
 
 RTMP_OBJS        = rtmp_capabilities.o rtmp_chunk.o rtmp_connection.o rtmp_history.o rtmp_hooks.o \
