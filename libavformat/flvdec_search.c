@@ -288,19 +288,16 @@ int ff_flv_search(FLVSurvey *sv, const FLVSeekTarget *target, const FLVState *ba
 static int is_at_start(const FLVLanding *landing, const FLVSeekTarget *target)
 {
     const FLVState *state = &landing->state;
-    int64_t pictures      = 0;
 
-    if (!landing->exact || target->track.kind != FLV_VIDEO || target->script_stream >= 0 ||
-        target->flags & AVSEEK_FLAG_FRAME)
+    if (!landing->exact || target->script_stream >= 0 || target->flags & AVSEEK_FLAG_FRAME)
         return 0;
     for (int i = 0; i < state->nb_tracks; i++) {
-        const FLVTrack *track = &state->tracks[i];
+        const FLVClock *clock = &state->tracks[i].clock;
 
-        if (track->clock.frames && target->time > track->clock.first_shown * FLV_NANOS_PER_MS)
+        if (clock->frames && target->time > NANOS(clock->first_shown))
             return 0;
-        pictures += track->kind == FLV_VIDEO ? track->clock.frames : 0;
     }
-    return pictures == 1;
+    return flv_current_track(state, target->track.kind, target->track.id)->clock.frames == 1;
 }
 
 int ff_flv_search_means_start(const FLVLanding *landing, const FLVSeekTarget *target)

@@ -52,7 +52,7 @@ int ff_flv_search_onward(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding 
 
 /**
  * Whether reading is to resume at the start of the input, and not at the landing: no keyframe is
- * early enough, or audio that is stored before the first picture would be lost.
+ * early enough, or other tracks' frames that are stored before the target's first would be lost.
  */
 int ff_flv_search_means_start(const FLVLanding *landing, const FLVSeekTarget *target);
 

@@ -4,7 +4,7 @@ import random
 import re
 from pathlib import Path
 
-from support import media
+from support import flv, media
 from support.flv import AUDIO, VIDEO, amf, merge, metadata, pack, shift
 from support.fftools import Report, bytes_read, ffmpeg, side_data
 from support.media import finished, looped, recording
@@ -224,3 +224,11 @@ def test_a_local_seek_by_the_index_sees_a_change_that_decoding_would_not_show(ch
     assert ours.packets == exact.packets
     assert bool(side_data(ours.packets[0])) == (change != "repeated_header")
     assert bytes_read(ours.log) < len(data) / 10 or change != "repeated_header"
+
+
+@each("aac", "hevc")
+def test_a_loop_keeps_a_further_track_s_first_frame(name):
+    first, second = media.tags(name), flv.on_track(media.tags(name), 1)
+    media.save(first[:1], merge(second, first[1:]))
+    done = ffmpeg("-stream_loop 1 -i in.flv -map 0 -c copy -f framecrc -")
+    assert len(re.findall(rb"^\d,", done.stdout, re.M)) == 4 * (len(first) - 1)
