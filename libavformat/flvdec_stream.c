@@ -306,6 +306,23 @@ static int learn_sample_format(const FLVStreams *set, FLVStream *stream)
     return FFMIN(ret, 0);
 }
 
+/* An empty SequenceStart has made the stream, and no muxer would take it without these. */
+static void take_stated_parameters(const FLVStreams *set, FLVStream *stream)
+{
+    const FLVTrackInfo *info = &set->metadata->info[stream->published.kind][stream->published.id];
+    AVCodecParameters *par   = stream->st->codecpar;
+    AVCodecContext *avctx    = flv_lavf_codec_context(stream->st);
+
+    if (!par->width) {
+        avctx->width = par->width = info->width;
+        avctx->height = par->height = info->height;
+    }
+    if (!par->sample_rate)
+        avctx->sample_rate = par->sample_rate = info->sample_rate;
+    if (!par->ch_layout.nb_channels && !avctx->ch_layout.nb_channels)
+        avctx->ch_layout.nb_channels = par->ch_layout.nb_channels = info->channels;
+}
+
 int ff_flv_streams_describe_unread(FLVStreams *set)
 {
     int ret = 0;
@@ -314,8 +331,11 @@ int ff_flv_streams_describe_unread(FLVStreams *set)
         enum AVCodecID id = set->s->streams[i]->codecpar->codec_id;
         FLVStream *stream = set->s->streams[i]->priv_data;
 
-        if (stream && (id == AV_CODEC_ID_OPUS || id == AV_CODEC_ID_FLAC) && !stream->started &&
-            !stream->is_late && stream->published.extradata)
+        if (!stream || stream->started || stream->is_late)
+            continue;
+        if (!flv_has_extradata(&stream->published))
+            take_stated_parameters(set, stream);
+        else if (id == AV_CODEC_ID_OPUS || id == AV_CODEC_ID_FLAC)
             ret = learn_sample_format(set, stream);
     }
     return ret;

@@ -128,6 +128,16 @@ def test_a_header_alone_describes_a_track_that_probing_does_not_reach(case):
     assert (report.streams[0]["sample_fmt"], report.log) == (case[1], "")
 
 
+@each("vp9", "ac3")
+def test_an_empty_header_does_not_stop_a_copy_before_its_track_begins(name):
+    header, *frames = tags(name)
+    other = looped("aac" if name == "vp9" else "h264", 0, 12000)
+    data = pack([metadata(width=96, height=64, audiosamplerate=48000, stereo=True)],
+                [header._replace(body=header.body[:5])], merge(other, shift(frames, 9000)))
+    ffmpeg("-analyzeduration 2M -i - -c copy out.flv", input=data)
+    assert len(Report("out.flv").packets) == len(other) - 1 + len(frames)
+
+
 def test_captions_do_not_hide_a_late_track():
     captions = [flv.call("onTextData", {"text": "x"}, time) for time in range(500, 120000, 500)]
     data = pack(merge(looped("h264", 0, 120000), captions, looped("aac", 60000, 120000)))
