@@ -33,7 +33,7 @@ def encoders(table, newer):
                     for name, options in more.items()}
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(frozen=True)
 class Input:
     video: str
     audio: str
@@ -65,15 +65,16 @@ class Input:
         has_fourcc = video not in ("flv1", "flashsv") and audio not in ("pcm", "adpcm", "alaw")
         copied = fits_mp4 and rng.random() < 0.4
         first_subtitle = rng.choice((0, 1, 6, 15)) if rng.random() < 0.1 else seconds
+        writer = rng.choice(["plain", "index"] + list(WRITERS))
+        has_multitrack = fftools.major >= MULTITRACK_SINCE and has_fourcc and writer != "index"
         return cls(video, audio, seconds, rate, rng.choice(["even"] * 7 + list(PACES)),
                    gop=rng.choice((12, 25, 50, 50, 250)), still=rng.random() < 0.1,
                    kbit_rate=rng.choice((0, 0, 500, 2000, 6000)) * (video in ("h264", "h264_live")),
                    video_start=video_start, audio_start=audio_start,
-                   tracks=1 + (fftools.major >= MULTITRACK_SINCE and has_fourcc and rng.random() < 0.15),
+                   tracks=1 + (rng.random() < 0.2 and has_multitrack),
                    subtitles=tuple(range(first_subtitle, seconds - 1, 4)),
                    last_frame=rng.choice((0, 0, 0, 8, 20)) * copied, copied=copied,
-                   offset=rng.choice((0,) * 10 + (2, 3600)),
-                   writer=rng.choice(["plain", "index"] + list(WRITERS)))
+                   offset=rng.choice((0,) * 10 + (2, 3600)), writer=writer)
 
     def encoding(self):
         sources, options = [], []

@@ -9,13 +9,14 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
-from support import fftools
+from support import fftools, flv
 
 from . import transports
 
 BACKWARD, BYTE, ANY, FRAME = 1, 2, 4, 8
 NO_TIME = -2**63
 TIMEOUT = 30
+UNKNOWN_TAG_TYPE = 7
 OPTIONS = [{}] * 8 + [
     {"probesize": "1G", "analyzeduration": "200M"}, {"analyzeduration": "10M"}, {"probesize": "50M"},
     {"probesize": "32", "analyzeduration": "0"}, {"probesize": "32768"}, {"analyzeduration": "500000"},
@@ -33,6 +34,7 @@ class Packet(NamedTuple):
     flags: int
     data: str
     picture_type: str = "-"
+    pos: int = None
 
 
 class Step(NamedTuple):
@@ -61,6 +63,8 @@ class Job:
     options: dict
     target: float = 0  # of a cut, in seconds
     calls: tuple = ()
+    without: frozenset = frozenset()  # the parts that copy_without() takes out of the input
+    part_duration: float = None  # to tell the concat demuxer
 
     @classmethod
     def draw(cls, rng, media, size):
@@ -77,7 +81,20 @@ class Job:
 
     @property
     def seeks(self):
-        return self.kind in ("cut", "cut_decoded", "loop") or any("seek" in call for call in self.calls)
+        return (self.kind in ("cut", "cut_decoded", "loop")) + sum("seek" in call for call in self.calls)
+
+    @property
+    def has_raised_limits(self):
+        return any(self.options.get(key, "").endswith(("M", "G")) for key in ("probesize", "analyzeduration"))
+
+    @property
+    def has_lowered_limits(self):
+        return any(self.options.get(key, "").isdigit() for key in ("probesize", "analyzeduration"))
+
+    def having(self, **options):
+        """Its options, and these too."""
+        flags = "+".join(filter(None, (self.options.get("fflags"), options.get("fflags"))))
+        return self.options | options | ({"fflags": flags} if flags else {})
 
     def words(self, url):
         options = "".join(f" -{key} {value}" for key, value in self.options.items())
@@ -89,12 +106,14 @@ class Job:
             return shlex.split(f"ffprobe -v level+verbose -of json -show_format -show_streams "
                                f"-show_data_hash crc32 {source}")
         if self.kind == "concat":
-            Path("parts.txt").write_text(f"file {url}\n" * 2)
+            Path("parts.txt").write_text(
+                (f"file {url}\n" + f"duration {self.part_duration}\n" * bool(self.part_duration)) * 2)
         return shlex.split("ffmpeg -v level+verbose -nostdin -nostats -y " + {
             "copy": f"{source} {ALL_STREAMS} -c copy -f framecrc -",
             "decode": f"{source} {DECODED} -t 6 -f framecrc -",
             "cut": f"-ss {self.target} {source} -t 3 {ALL_STREAMS} -c copy -f framecrc -",
             "cut_decoded": f"-ss {self.target} {source} -t 2 {DECODED} -f framecrc -",
+            "skip": f"{source} -ss {self.target} -t 2 {DECODED} -f framecrc -",
             "loop": f"-stream_loop 1 {source} {ALL_STREAMS} -c copy -f framecrc -",
             "concat": f"-f concat -safe 0 -protocol_whitelist file,http,tcp -i parts.txt {ALL_STREAMS} "
                       "-c copy -f framecrc -",
@@ -104,6 +123,8 @@ class Job:
     def run(self, path, libraries):
         """On the libavformat in the first of some directories."""
         env = dict(os.environ, LD_LIBRARY_PATH=":".join(map(str, libraries)))
+        if self.without:
+            path = copy_without(self.without, path)
         with transports.offer(self.transport, path) as source:
             program, *words = self.words(source.url)
             try:
@@ -116,7 +137,37 @@ class Job:
         result.requests = len(source.requests)
         read_log(result, done.stderr)
         {"calls": read_calls, "probe": read_probe}.get(self.kind, read_outputs)(result, done.stdout)
+        for n, stream in enumerate(result.streams):
+            stream["ordinal"] = sum(s["codec_type"] == stream["codec_type"] for s in result.streams[:n])
         return result
+
+
+def is_sequence_end(tag):
+    first, second = tag.body[:2]
+    return tag.type == flv.VIDEO and ((first, second) == (0x17, 2) or first & 0x8f == 0x82
+                                      or (first & 0x8f, second & 15) == (0x86, 2))
+
+
+def is_empty_audio(tag):
+    """A MultichannelConfig, or CodedFrames with none."""
+    is_multitrack = tag.body[0] == 0x95
+    packet_type = tag.body[is_multitrack] & 15
+    return tag.type == flv.AUDIO and tag.body[0] >> 4 == 9 and (
+        packet_type == 4 or packet_type == 1 and len(tag.body) == 5 + 2 * is_multitrack)
+
+
+def copy_without(parts, path):
+    """They are made unrecognisable, so that all else stays in its place."""
+    data = Path(path).read_bytes()
+    tests = [test for name, test in dict(ends=is_sequence_end, empty_audio=is_empty_audio).items()
+             if name in parts]
+    tags = [tag._replace(type=UNKNOWN_TAG_TYPE) if any(test(tag) for test in tests) else tag
+            for tag in flv.unpack(data)]
+    data = flv.pack(tags, flags=data[4])
+    if "datastream" in parts:
+        data = data.replace(b"datastream", b"unheard_of", 1)
+    Path("copy.flv").write_bytes(data)
+    return "copy.flv"
 
 
 def draw_calls(rng, media, size, transport):
@@ -124,7 +175,8 @@ def draw_calls(rng, media, size, transport):
     calls += [f"read:{rng.choice((1, 30, 300))}"] * (not calls or rng.random() < 0.5)
     if transport == "seekable" and rng.random() < 0.3:
         calls += ["reopen", "read:100"]
-    for _ in range(rng.choice((0, 0, 1) if transport in transports.UNSEEKABLE else (0, 1, 2, 3))):
+    seeks = rng.choice((0, 0, 1, 2) if transport in transports.UNSEEKABLE else (0, 1, 2, 3))
+    for _ in range(seeks * (transport != "eagain")):
         time = 1000 * media.offset + rng.choice((0, *rng.sample(range(media.seconds * 1100), 4)))
         flags = rng.choice((0, BACKWARD, BACKWARD, ANY, ANY | BACKWARD, FRAME | BACKWARD, BYTE))
         if flags & BYTE and transport not in transports.UNSEEKABLE:
@@ -145,6 +197,7 @@ def find_program(name):
 
 def read_log(result, log):
     for line in re.findall(r"\[(?:warning|error|fatal)\] (.*)", log):
+        line = re.sub(r"(?<=parameters for stream).*", "", line)  # the streams are compared by themselves
         result.warnings.add(re.sub(r"\S+://\S+|-?\b(0x[\da-f]+|\d+(\.\d+)?)", "N", line).strip())
     result.bytes_read = sum(map(int, re.findall(r"Statistics: (\d+) bytes read", log)))
 
@@ -164,7 +217,8 @@ def read_calls(result, text):
         elif kind == "result":
             result.steps[-1] = result.steps[-1]._replace(worked=words == ["1"])
         elif kind == "packet" and len(words) == len(Packet._fields):
-            result.steps[-1].packets.append(Packet(words[0], *map(int, words[1:5]), *words[5:]))
+            result.steps[-1].packets.append(
+                Packet(words[0], *map(int, words[1:5]), *words[5:7], int(words[7])))
         elif kind == "format":
             result.start_time, result.duration = (None if int(n) == NO_TIME else int(n) / 1e6 for n in words)
         elif kind == "stream":

@@ -8,12 +8,12 @@ FAILS = None
 
 
 def identity(packet):
-    """Without what a parser or a flag of the format context may change."""
-    return packet.stream, packet.pos, packet.data
+    """Without what an option may change. Stock places a subtitle at the end of its tag."""
+    return packet.stream, packet.data, None if packet.stream == "subtitle0" else packet.pos
 
 
 def is_read_from(pos, steps, straight):
-    """Whether some reads give the file's packets from a position on. Parsers may change the streams' turns."""
+    """Whether some reads give each stream's packets from a position on."""
     packets = [packet for step in steps for packet in step.packets]
     rest = [packet for packet in straight if packet.pos >= pos]
     counts = [int(step.name.split(":")[1]) for step in steps if step.name.startswith("read")]
@@ -23,7 +23,7 @@ def is_read_from(pos, steps, straight):
         got, expected = ([identity(p) for p in part if p.stream == stream] for part in (packets, rest))
         if got != expected[:len(got)]:
             return False
-    return all(step.worked for step in steps)
+    return True
 
 
 def is_unbroken(steps, straight):
@@ -39,8 +39,9 @@ def by_seek(steps):
 class Seeker:
     """Follows the seeks of one context, as docs/seeking.md describes them."""
 
-    def __init__(self, straight, counts_frames):
-        self.straight, self.counts_frames = straight, counts_frames
+    def __init__(self, straight, counts_frames, knows_video):
+        """Until it knows the video, FFmpeg may take the audio for the default stream."""
+        self.straight, self.counts_frames, self.knows_video = straight, counts_frames, knows_video
 
     def positions(self, call):
         """Where it may land."""
@@ -52,7 +53,8 @@ class Seeker:
         if flags & BYTE:
             return {target}
         streams = [s for s in ("video0", "audio0")[::-1 if kind == 1 else 1] if self.frames(s)]
-        return self.on_stream(streams[0], target, flags)
+        return {pos for stream in streams[:1 if self.knows_video else 2]
+                for pos in self.on_stream(stream, target, flags)}
 
     def frames(self, stream):
         return [packet for packet in self.straight if packet.stream == stream]

@@ -1,6 +1,8 @@
 """Numbered trials: each runs one job on eflv and on stock, and compares what they give."""
+import copy
 import dataclasses
 import functools
+import itertools
 import random
 from pathlib import Path
 
@@ -22,30 +24,73 @@ class Trial:
     media: Input
     job: Job
 
+
+class Comparison:
+    """One trial's two results. The entries of the list take their own differences out of them."""
+
+    def __init__(self, trial, libraries):
+        self.media, self.job, self.libraries = trial.media, trial.job, libraries
+        self.reference = trial.job
+        self.ours, self.stock = self.on_eflv(), self.on_stock()
+        self.real = copy.deepcopy(self.stock)
+        self.size = Path(PATH).stat().st_size
+
+    def on_eflv(self, **changes):
+        return dataclasses.replace(self.job, **changes).run(PATH, self.libraries)
+
     def on_stock(self, **changes):
-        job = dataclasses.replace(self.job, **changes)
-        return job.run(PATH, [fftools.out / "stock/lib", fftools.out / "lib"])
+        return dataclasses.replace(self.reference, **changes).run(PATH, stock_libraries())
 
-    @functools.cached_property
-    def data(self):
-        return Path(PATH).read_bytes()
+    def refer(self, **changes):
+        """Where eflv differs, hold it to what stock gives for an easier job. Costs stay the real job's."""
+        self.reference = dataclasses.replace(self.reference, **changes)
+        ours, stock, easier = self.ours, self.stock, self.on_stock()
+        if stock.status and not ours.status:  # a job that fails costs nothing
+            stock.bytes_read, stock.requests = easier.bytes_read, easier.requests
+        if len(ours.steps) == len(stock.steps) == len(easier.steps):
+            easier.steps = [a if a == b else c for a, b, c in zip(ours.steps, stock.steps, easier.steps)]
+        for field in ("status", "start_time", "duration", "steps"):
+            if getattr(ours, field) != getattr(stock, field):
+                setattr(stock, field, getattr(easier, field))
+        for wanted, found in itertools.product(easier.streams, stock.streams + self.real.streams):
+            own = next((s for s in ours.streams if is_same_track(s, wanted)), {})
+            if is_same_track(wanted, found):
+                wanted.update({key: own.get(key) for key in own | wanted if own.get(key) == found.get(key)})
+        if any(stream_differences(ours.streams, stock.streams)):
+            stock.streams = easier.streams
+        stock.warnings = stock.warnings & easier.warnings | (stock.warnings | easier.warnings) & ours.warnings
+        return easier
 
-    @functools.cached_property
+    @property
     def straight(self):
-        """All packets, as stock reads them from the file."""
-        whole = self.on_stock(kind="calls", transport="file", options={}, calls=("probe", "read:-1"))
-        return whole.steps[1].packets
+        return read_straight(self.media)
 
-    def run(self, libraries):
+    def differences(self):
+        return list(differences(self.ours, self.stock))
+
+    def judge(self):
         """The listed differences that it shows, and the others."""
-        ours, stock = self.job.run(PATH, libraries), self.on_stock()
-        listed = []
-        for name, allow in LISTED.items():
-            before = list(differences(ours, stock))
-            if before:
-                allow(self, ours, stock)
-                listed += [name] * (before != list(differences(ours, stock)))
-        return listed, list(differences(ours, stock))
+        listed = set()
+        for name, allow in LISTED:
+            if before := self.differences():
+                allow(self)
+                listed |= {name} if before != self.differences() else set()
+        return listed, self.differences()
+
+
+def is_same_track(a, b):
+    return (a["codec_type"], a["ordinal"]) == (b["codec_type"], b["ordinal"])
+
+
+def stock_libraries():
+    return [fftools.out / "stock/lib", fftools.out / "lib"]
+
+
+@functools.lru_cache(1)
+def read_straight(media):
+    """All frames, as stock reads them from the file."""
+    job = Job("calls", "file", {"probesize": "1G"}, calls=("probe", "read:-1"))
+    return [packet for packet in job.run(PATH, stock_libraries()).steps[1].packets if packet.pos > 0]
 
 
 def differences(ours, stock):
@@ -93,7 +138,8 @@ def run_trials(numbers, libraries):
     outcomes = []
     for number in numbers:
         job = Job.draw(random.Random(f"job {number}"), media, Path(PATH).stat().st_size)
-        outcomes.append((Trial(number, media, job), *Trial(number, media, job).run(libraries)))
+        trial = Trial(number, media, job)
+        outcomes.append((trial, *Comparison(trial, libraries).judge()))
     return outcomes
 
 

@@ -89,6 +89,8 @@ static void reopen(AVFormatContext *in, const char *path, const char *kind)
     AVIOContext *old = in->pb;
 
     in->pb = open_custom(path, kind);
+    if (fseek(file, 0, SEEK_SET))
+        exit(2);
     avio_seek(in->pb, avio_tell(old), SEEK_SET);
     close_custom(&old);
 }
@@ -145,13 +147,14 @@ static int read_packets(AVFormatContext *in, AVPacket *pkt, int64_t count, int h
         st = in->streams[pkt->stream_index];
         /* The parser is ahead of the packets that probing has held. */
         parser = held ? NULL : av_stream_get_parser(st);
-        printf("packet %s%d %" PRId64 " %" PRId64 " %" PRId64 " %d %" PRIu32 " %c\n",
+        printf("packet %s%d %" PRId64 " %" PRId64 " %" PRId64 " %d %" PRIu32 " %c %" PRId64 "\n",
                av_get_media_type_string(st->codecpar->codec_type), ordinal(in, st), pkt->dts,
                pkt->pts, pkt->duration, pkt->flags,
                (uint32_t)av_adler32_update(1, pkt->data, pkt->size),
                parser && st->codecpar->codec_id == AV_CODEC_ID_H264
                    ? av_get_picture_type_char(parser->pict_type)
-                   : '-');
+                   : '-',
+               pkt->pos);
         av_packet_unref(pkt);
         count--;
     }

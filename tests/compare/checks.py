@@ -1,0 +1,67 @@
+"""Where stock gives nothing to compare with, these check eflv's packets and then take them as expected."""
+from . import landing
+from .results import data_of, has_all_of, packet_count, says, shows_as_much
+from .transports import UNSEEKABLE
+
+
+def check_cut_from_start(c):
+    """No keyframe is early enough, so stock goes on wherever probing has left it."""
+    whole = c.on_stock(kind="copy" if c.job.kind == "cut" else "skip", options={})
+    if c.job.kind == "cut":
+        got = {p.stream: data_of(step, p.stream) for step in c.ours.steps for p in step.packets}
+        is_right = got and all(data_of(whole.steps[0], name)[:len(got[name])] == got[name] for name in got)
+    else:
+        is_right = shows_as_much(c.ours, whole)
+    if is_right:
+        c.stock.steps = c.ours.steps
+        c.stock.warnings &= c.ours.warnings
+
+
+def check_second_pass(c):
+    """Stock has not come back to the start."""
+    passes = c.on_eflv(kind="copy").steps + c.on_stock(kind="copy", options={}).steps
+    if len(passes) == 2 and not c.ours.status and all(
+            data_of(c.ours.steps[0], name) == data_of(passes[0], name) + data_of(passes[1], name)
+            for name in {packet.stream for packet in c.ours.steps[0].packets}):
+        c.stock.steps, c.stock.status = c.ours.steps, False
+        c.stock.requests += 1
+        c.stock.bytes_read = 2 * c.size
+        if c.job.options.get("fflags") == "nobuffer":  # the second pass is longer than the program thinks
+            c.stock.warnings |= says(c.ours, "Non-monoton")
+        c.stock.warnings &= c.ours.warnings
+
+
+def check_landings(c):
+    is_stream = c.job.transport in UNSEEKABLE
+    knows_video = "probe" in c.job.calls and not c.media.video_start and not c.job.has_lowered_limits
+    seeker = landing.Seeker(c.straight, not is_stream, knows_video)
+    for part in landing.by_seek(c.ours.steps):
+        (seek, *reads), stock_s_seek = c.ours.steps[part], c.stock.steps[part][0]
+        positions = seeker.positions(seek.name)
+        if seek.worked:
+            is_right = any(landing.is_read_from(pos, reads, c.straight)
+                           for pos in positions - {landing.FAILS})
+        else:
+            may_fail = landing.FAILS in positions or is_stream and not stock_s_seek.worked
+            is_right = may_fail and landing.is_unbroken(reads, c.straight)
+        if is_right and reads_end_rightly(c, reads):
+            c.stock.steps[part] = c.ours.steps[part]
+            c.stock.warnings &= c.ours.warnings
+
+
+def reads_end_rightly(c, reads):
+    """http itself may take the end of an answer that has no length for an error."""
+    return c.job.transport == "no_length" or all(step.worked for step in reads)
+
+
+def check_same_frames(c, missing):
+    """Whatever their times, and but for a few at the start."""
+    if c.job.kind == "calls":
+        firsts = [next((p.pos for step in r.steps for p in step.packets), 0) for r in (c.ours, c.stock)]
+        between = sum(firsts[1] <= packet.pos < firsts[0] for packet in c.straight)
+        before_seek = c.ours.steps[:next((s.start for s in landing.by_seek(c.ours.steps)), None)]
+        if between <= missing and landing.is_unbroken(before_seek, c.straight):
+            c.stock.steps[:len(before_seek)] = before_seek
+    elif packet_count(c.ours) + missing >= packet_count(c.stock) and all(
+            has_all_of(a, b) or has_all_of(b, a) for a, b in zip(c.ours.steps, c.stock.steps)):
+        c.stock.steps = c.ours.steps
