@@ -184,7 +184,12 @@ int64_t ff_flv_stretches_length(const FLVStretches *st, int close_jumps)
         double usual = pace * (double)width(b);
         int jumps    = (double)rise(b) > JUMP_FACTOR * usual + FLV_MAX_SKEW;
 
-        if (is_break(b) || !on_one_track(b) || (close_jumps && jumps))
+        /* The part after a break began about at the origin, if its own pace leaves room for that.
+         */
+        if (is_break(b))
+            length += FFMAX(
+                usual, FFMIN((double)(b->sample.time - st->origin), b->pace * (double)width(b)));
+        else if (!on_one_track(b) || (close_jumps && jumps))
             length += usual;
         else if (!b->settled)
             length += FFMAX(usual, (double)rise(b));
