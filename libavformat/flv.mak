@@ -14,7 +14,7 @@ FLV_DEMUXER_OBJS = flv_charset.o \
                    flvdec_open.o flvdec_pace.o flvdec_packet.o flvdec_parsing.o flvdec_probe.o \
                    flvdec_rate.o flvdec_reader.o flvdec_repeat.o flvdec_resync.o flvdec_search.o \
                    flvdec_seek.o flvdec_slices.o flvdec_stream.o flvdec_stretch.o flvdec_survey.o \
-                   flvdec_text.o flvdec_time.o flvdec_trace.o flvdec_track.o flvdec_trial.o \
+                   flvdec_text.o flvdec_time.o flvdec_trace.o flvdec_track.o flvdec_trial.o flvdec_unread.o \
                    flvdec_vendor.o flvdec_window.o
 FLV_MUXER_OBJS   = flvenc_index.o flvenc_metadata.o flvenc_output.o flvenc_track.o
 

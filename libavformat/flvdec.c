@@ -18,6 +18,7 @@
 #include "flvdec_packet.h"
 #include "flvdec_probe.h"
 #include "flvdec_seek.h"
+#include "flvdec_unread.h"
 
 #define KUX_PREFIX_SIZE 0xe40000
 
@@ -299,8 +300,9 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     else
         ret = seek_in_stream(s, st, timestamp, flags);
     d->survey.lookahead.notes_scripts = 0;
-    if (ret >= 0)
-        ret = ff_flv_open_after_seek(&d->opening);
+    /* A program that has read on takes streams as they come. */
+    if (ret >= 0 && d->opening.active)
+        ret = ff_flv_unread_after_seek(&d->streams, &d->survey);
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
     forget_position(d);
     note_io(s);

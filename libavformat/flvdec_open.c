@@ -9,6 +9,7 @@
 #include "flvdec_duration.h"
 #include "flvdec_live.h"
 #include "flvdec_open.h"
+#include "flvdec_unread.h"
 
 #define DEFAULT_PROBE_SIZE 5000000 /* FFmpeg's */
 
@@ -222,57 +223,6 @@ void ff_flv_open_begin_probing(FLVOpening *o, const FLVCursor *c)
     ff_flv_input_widen_head(in, in->seekable ? 0 : o->packets->streams->s->probesize);
 }
 
-/* Makes the streams of the scripts that were seen before a position, in their order. */
-static int add_script_streams(FLVOpening *o, int64_t before)
-{
-    const int64_t *seen_at = o->survey->lookahead.script_seen_at;
-    int data_is_first      = seen_at[FLV_DATA_STREAM] < seen_at[FLV_TEXT_STREAM];
-    int ret                = 0;
-
-    for (int i = 0; i < FLV_NB_SCRIPT_STREAMS && ret >= 0; i++) {
-        enum FLVScriptStream which = i != data_is_first ? FLV_DATA_STREAM : FLV_TEXT_STREAM;
-        /* Cue points that are held back come after all tracks. */
-        int is_held = which == FLV_DATA_STREAM && o->packets->nb_held;
-        AVStream *st;
-
-        if (seen_at[which] && (is_held ? before == INT64_MAX : seen_at[which] < before))
-            ret = ff_flv_streams_get_script(o->packets->streams, which, seen_at[which], &st);
-    }
-    return ret;
-}
-
-/* Of the tracks that looking ahead has seen, those whose streams have had no frame. */
-static int describe_late_tracks(FLVOpening *o)
-{
-    const FLVStreams *streams = o->packets->streams;
-    FLVSurvey *survey         = o->survey;
-    int count                 = 0;
-
-    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
-        for (int id = 0; id < FLV_MAX_TRACKS; id++) {
-            const FLVStream *stream = streams->by_track[kind][id];
-            int is_wanted           = survey->lookahead.seen_at[kind][id] &&
-                            !(stream && (stream->started || stream->is_late));
-
-            survey->late.wanted[kind][id] = is_wanted;
-            count += is_wanted;
-        }
-    ff_flv_late_free(&survey->late);
-    return count ? ff_flv_survey_describe_late(survey, streams->s->codec_whitelist) : 0;
-}
-
-static int add_late_streams(FLVOpening *o)
-{
-    FLVStreams *streams       = o->packets->streams;
-    const FLVLateTracks *late = &o->survey->late;
-    int ret                   = describe_late_tracks(o);
-
-    for (int i = 0; i < late->count && ret >= 0; i++)
-        if ((ret = add_script_streams(o, late->list[i].pos)) >= 0)
-            ret = ff_flv_streams_add_late(streams, &late->list[i]);
-    return ret < 0 ? ret : add_script_streams(o, INT64_MAX);
-}
-
 /* As in stock FFmpeg, scripts that are announced and may yet come are taken for subtitles. */
 static int add_announced_subtitles(FLVOpening *o, const FLVCursor *c)
 {
@@ -290,10 +240,8 @@ int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
 
     if (!o->survey->done && streams->metadata->frames_began)
         ret = ff_flv_open_survey(o, c);
-    if (ret >= 0 && o->survey->done)
-        ret = add_late_streams(o);
     if (ret >= 0)
-        ret = ff_flv_streams_describe_unread(streams);
+        ret = ff_flv_unread_after_probing(o->packets, o->survey);
     if (ret >= 0)
         ret = add_announced_subtitles(o, c);
     correct_start_times(streams, &o->survey->head);
@@ -301,45 +249,5 @@ int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
     o->packets->may_make_data_stream = 1;
     o->probing                       = 0;
     o->nb_probed                     = streams->s->nb_streams;
-    return ret;
-}
-
-/* Their first frames are gone, so their headers are all that is known. */
-static int add_passed_tracks(FLVStreams *streams, const FLVState *passed)
-{
-    int ret = 0;
-
-    for (int i = 0; i < passed->nb_tracks && ret >= 0; i++) {
-        const FLVTrack *track = &passed->tracks[i];
-        FLVStream *stream;
-
-        if (flv_is_running(passed, track) && !streams->by_track[track->kind][track->id] &&
-            !ff_flv_streams_leave_out(streams, track, passed->pos))
-            ret = ff_flv_streams_get(streams, track, passed->pos, &stream);
-    }
-    return ret;
-}
-
-int ff_flv_open_after_seek(FLVOpening *o)
-{
-    FLVStreams *streams       = o->packets->streams;
-    const FLVLookahead *la    = &o->survey->lookahead;
-    const FLVLateTracks *late = &o->survey->late;
-    int64_t text_pos          = la->script_seen_at[FLV_TEXT_STREAM];
-    int ret                   = 0;
-    AVStream *st;
-
-    /* A program that has read on takes streams as they come. */
-    if (!o->active)
-        return 0;
-    if (la->input->seekable && o->survey->done) {
-        ret = describe_late_tracks(o);
-        for (int i = 0; i < late->count && ret >= 0; i++)
-            ret = ff_flv_streams_add_late(streams, &late->list[i]);
-    } else {
-        ret = add_passed_tracks(streams, &la->cursor.state);
-    }
-    if (ret >= 0 && text_pos)
-        ret = ff_flv_streams_get_script(streams, FLV_TEXT_STREAM, text_pos, &st);
     return ret;
 }

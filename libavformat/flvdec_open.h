@@ -47,10 +47,5 @@ void ff_flv_open_update(FLVOpening *o, const FLVCursor *c);
 
 void ff_flv_open_begin_probing(FLVOpening *o, const FLVCursor *c);
 int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c);
-/**
- * Make streams for the tracks and subtitles that a seek has passed, as stock FFmpeg does by
- * reading them. The ffmpeg program chooses its streams after -ss.
- */
-int ff_flv_open_after_seek(FLVOpening *o);
 
 #endif /* AVFORMAT_FLVDEC_OPEN_H */

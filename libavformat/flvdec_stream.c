@@ -13,7 +13,6 @@
 #include "flv_side_data.h"
 #include "flvdec_rate.h"
 #include "flvdec_stream.h"
-#include "flvdec_trial.h"
 
 static int new_stream(FLVStreams *set, enum AVMediaType type, int64_t pos, AVStream **out)
 {
@@ -287,58 +286,6 @@ int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late)
         (ret = publish_channels(stream, &late->track.channels, 0)) < 0)
         return ret;
     return publish_color(stream, &late->track.color);
-}
-
-/* Its decoder knows the sample format as soon as it is open. */
-static int learn_sample_format(const FLVStreams *set, FLVStream *stream)
-{
-    const FLVTrack *track      = &stream->published;
-    const FLVMessage no_frame  = { .data = track->extradata->data };
-    AVCodecParameters *decoded = avcodec_parameters_alloc();
-    int ret = decoded ? ff_flv_trial_decode(track, &no_frame, set->s->codec_whitelist, decoded)
-                      : AVERROR(ENOMEM);
-
-    if (ret >= 0) {
-        stream->st->codecpar->format                   = decoded->format;
-        flv_lavf_codec_context(stream->st)->sample_fmt = decoded->format;
-    }
-    avcodec_parameters_free(&decoded);
-    return FFMIN(ret, 0);
-}
-
-/* An empty SequenceStart has made the stream, and no muxer would take it without these. */
-static void take_stated_parameters(const FLVStreams *set, FLVStream *stream)
-{
-    const FLVTrackInfo *info = &set->metadata->info[stream->published.kind][stream->published.id];
-    AVCodecParameters *par   = stream->st->codecpar;
-    AVCodecContext *avctx    = flv_lavf_codec_context(stream->st);
-
-    if (!par->width) {
-        avctx->width = par->width = info->width;
-        avctx->height = par->height = info->height;
-    }
-    if (!par->sample_rate)
-        avctx->sample_rate = par->sample_rate = info->sample_rate;
-    if (!par->ch_layout.nb_channels && !avctx->ch_layout.nb_channels)
-        avctx->ch_layout.nb_channels = par->ch_layout.nb_channels = info->channels;
-}
-
-int ff_flv_streams_describe_unread(FLVStreams *set)
-{
-    int ret = 0;
-
-    for (unsigned i = 0; i < set->s->nb_streams && ret >= 0; i++) {
-        enum AVCodecID id = set->s->streams[i]->codecpar->codec_id;
-        FLVStream *stream = set->s->streams[i]->priv_data;
-
-        if (!stream || stream->started || stream->is_late)
-            continue;
-        if (!flv_has_extradata(&stream->published))
-            take_stated_parameters(set, stream);
-        else if (id == AV_CODEC_ID_OPUS || id == AV_CODEC_ID_FLAC)
-            ret = learn_sample_format(set, stream);
-    }
-    return ret;
 }
 
 /*

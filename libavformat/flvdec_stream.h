@@ -73,9 +73,6 @@ int ff_flv_streams_leave_out(const FLVStreams *set, const FLVTrack *track, int64
 /** Make the stream of a track that probing will not reach, unless it has begun. */
 int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late);
 
-/** When probing ends, describe the streams that have had no frame as far as can be. */
-int ff_flv_streams_describe_unread(FLVStreams *set);
-
 /** Complete the codec parameters, at the stream's first frame. */
 int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream);
 /** Attach to pkt whatever has changed since the stream's last packet. */
