@@ -4,6 +4,7 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include "libavutil/time.h"
 #include "flvdec_head.h"
 
 #define MIN_LOCAL_SIZE   (64 << 10)
@@ -38,6 +39,14 @@ static int is_read_to_limits(const FLVInput *in, const FLVSearchLimits *limits)
     return limits->raised && in->size == INT64_MAX;
 }
 
+/* Not by the file header: over RTMP, nginx's has both flags for any stream. */
+static int awaits_track(const FLVLookahead *la, const FLVSearchLimits *limits)
+{
+    return limits->awaited && av_gettime_relative() < limits->wait_end &&
+           is_within(la, limits->bytes, FLV_ANALYSIS_MS) &&
+           ff_flv_claims_lack_track(limits->awaited, 0, &la->cursor.state);
+}
+
 static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, int64_t read_pos)
 {
     const FLVCursor *c = &la->cursor;
@@ -46,7 +55,7 @@ static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, i
     if (la->input->local)
         return c->state.timeline.started &&
                !is_within(la, local_head_size(limits), FFMAX(limits->ms, FLV_DEFAULT_ANALYSIS_MS));
-    if (c->state.pos < read_pos || c->parser.more)
+    if (c->state.pos < read_pos || c->parser.more || awaits_track(la, limits))
         return 0;
     if (!is_within(la, limits->bytes, limits->ms))
         return 1;
@@ -66,6 +75,10 @@ static void set_patience(const FLVLookahead *la, const FLVSearchLimits *limits)
         in->budget->patience += la->cursor.state.timeline.elapsed * PATIENCE_PER_MS;
     /* A program's own callback with no size behind it may be a live feed that blocks. */
     in->budget->may_block = limits->raised || in->size != INT64_MAX || flv_io_has_protocol(in->pb);
+    if (awaits_track(la, limits)) {
+        in->budget->patience  = in->waited + FFMAX(limits->wait_end - av_gettime_relative(), 1);
+        in->budget->may_block = 1;
+    }
 }
 
 int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t read_pos)

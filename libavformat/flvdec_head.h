@@ -14,10 +14,13 @@
  * searched, and it is kept for reading.
  */
 
+#include "flvdec_claims.h"
 #include "flvdec_lookahead.h"
 
 /** FFmpeg's default for analyzeduration. */
 #define FLV_DEFAULT_ANALYSIS_MS 5000
+/** While a track is missing, FFmpeg analyses the format "flv", and no other, for this long. */
+#define FLV_ANALYSIS_MS 90000
 /** The most that is walked for streams by default: well within FFmpeg's probesize of 5 MB. */
 #define FLV_HEAD_SIZE (3 << 20)
 
@@ -25,6 +28,10 @@
 typedef struct FLVSearchLimits {
     int64_t bytes, ms; ///< probesize and analyzeduration
     int raised;        ///< either is above its default
+
+    /* FFmpeg gives a track of live_flv only 5 s, so the rest of the wait is spent in the head. */
+    const FLVClaims *awaited; ///< what a stream's onMetaData announces, or NULL
+    int64_t wait_end;         ///< by av_gettime_relative()
 } FLVSearchLimits;
 
 /**

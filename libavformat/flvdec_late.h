@@ -15,8 +15,6 @@
 
 #include "flvdec_claims.h"
 #include "flvdec_head.h"
-/** While a track is missing, FFmpeg analyses the format "flv", and no other, for this long. */
-#define FLV_ANALYSIS_MS 90000
 
 typedef struct FLVLateTrack {
     FLVTrack track;         ///< at its first keyframe

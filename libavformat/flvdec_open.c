@@ -65,9 +65,13 @@ int ff_flv_open_survey(FLVOpening *o, const FLVCursor *c)
 {
     AVFormatContext *s       = o->packets->streams->s;
     FLVSurveyRequest request = { search_limits(s), c };
-    int ret                  = ff_flv_survey_run(o->survey, &request);
+    int ret;
 
-    if (ret < 0)
+    if (!c->reader.window.input->seekable && !s->max_analyze_duration) {
+        request.limits.awaited  = o->survey->claims;
+        request.limits.wait_end = o->began + MAX_WAIT_USEC;
+    }
+    if ((ret = ff_flv_survey_run(o->survey, &request)) < 0)
         return ret;
     publish_duration(s, o->survey);
     if (!o->probing)

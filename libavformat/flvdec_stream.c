@@ -282,6 +282,8 @@ int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late)
         st->avg_frame_rate = late->frame_rate;
     if (late->base_rate)
         st->r_frame_rate = ff_flv_base_frame_rate(late->base_rate, st->avg_frame_rate);
+    else if (st->avg_frame_rate.num)
+        st->r_frame_rate = st->avg_frame_rate;
     if ((ret = take_decoded(st->codecpar, late->par)) < 0 ||
         (ret = publish_channels(stream, &late->track.channels, 0)) < 0)
         return ret;

@@ -1,4 +1,6 @@
 """How much of a live stream opening takes, and that it learns what it would from the whole."""
+import json
+
 from support import fftools, flv, media
 from support.feed import feed, open_live
 from support.flv import AUDIO, SCRIPT, VIDEO
@@ -77,6 +79,17 @@ def test_a_track_that_the_quick_start_misses_is_warned_of(case):
     log = feed(words, flv.merge(stream(audio="", seconds=7), audio), flags=1)[1]
     assert log.count("-fpsprobesize 40") == case[2]
     assert ("aac" in Report("out.mkv").codecs) == bool(case[1])
+
+
+@each({"announced": (7, ["aac", "h264"], range(8000, 8100)), "absent": (0, ["aac"], range(5000, 5500))})
+def test_a_player_that_joins_nginx_long_before_a_keyframe(case):
+    """nginx's banner makes it live_flv, of which FFmpeg analyses only 5 s."""
+    banner = flv.metadata(Server="NGINX RTMP (x)", framerate=10, videocodecid=case[0], audiocodecid=10)
+    tags = [banner] + flv.merge(media.looped("aac", 0, 12000), media.looped("h264", 8000, 12000))
+    report, _, ms = feed(fftools.command("ffprobe", "-of json -show_streams -f live_flv pipe:0"), tags, 5)
+    streams = json.loads(report)["streams"]
+    assert [found["codec_name"] for found in streams] == case[1] and ms in case[2]
+    assert all((found["pix_fmt"], found["r_frame_rate"]) == ("yuv420p", "10/1") for found in streams[1:])
 
 
 def test_the_option_also_makes_audio_wait_for_video():
