@@ -345,6 +345,19 @@ static int drop_repeat(FLVCursor *c, const FLVMessage *m)
     return NO_ITEM;
 }
 
+/* Whether all sound has come about as far as a time. That is so if there is none. */
+static int sound_reaches(const FLVState *state, int64_t time)
+{
+    for (int i = 0; i < state->nb_tracks; i++) {
+        const FLVTrack *track = &state->tracks[i];
+
+        if (track->kind == FLV_AUDIO && flv_is_running(state, track) &&
+            track->clock.last < time - FLV_MAX_SKEW)
+            return 0;
+    }
+    return 1;
+}
+
 static int read_message(FLVCursor *c)
 {
     FLVMessage *m = &c->parser.message;
@@ -388,6 +401,8 @@ static int read_message(FLVCursor *c)
     else
         c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock, c->tag.header.time,
                                           0, c->tag.pos);
+    if (c->track->clock.doubted)
+        c->track->clock.may_be_pause = m->kind == FLV_VIDEO && sound_reaches(&c->state, c->time);
     return FLV_ITEM_FRAME;
 }
 

@@ -29,10 +29,14 @@ typedef struct Extent {
     int has_pace;
 } Extent;
 
-/* The shorter of two steps, since one may be a pause. */
+/* The shorter of two steps, since one may be a pause; if both are, the track's usual step. */
 static int64_t frame_length(const FLVClock *clock)
 {
-    return clock->earlier_step ? FFMIN(clock->step, clock->earlier_step) : clock->step;
+    int64_t step = clock->earlier_step ? FFMIN(clock->step, clock->earlier_step) : clock->step;
+
+    if (step > FLV_MAX_GAP && clock->longest_run.steps > 1 && clock->longest_run.longest > 0)
+        return FFMIN(step, clock->longest_run.longest);
+    return step;
 }
 
 static Extent extent_of(FLVClock clock, enum Reading reading)

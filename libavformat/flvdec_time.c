@@ -181,8 +181,8 @@ int ff_flv_clock_may_end(const FLVClock *clock)
         return 1;
     if (clock->adrift || clock->last < clock->steady)
         return 0;
-    /* Any picture may stand still for a while, and a slide for much longer. */
-    if (!clock->step || clock->step > FLV_MAX_GAP)
+    /* Any track may pause for a while, and a slide or a screen for much longer. */
+    if (clock->may_be_pause || !clock->step || clock->step > FLV_MAX_GAP)
         return clock->last - clock->steady <= FLV_MAX_DISTANCE;
     return clock->last - clock->steady <= FLV_MAX_SKEW;
 }

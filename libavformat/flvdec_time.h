@@ -56,12 +56,13 @@ typedef struct FLVClock {
     int started; ///< there is one, since the cursor last jumped
     int epoch;   ///< the timeline's
     int64_t tag_pos;
-    int64_t last;    ///< its time
-    int composition; ///< its composition offset
-    int64_t offset;  ///< what was added to its stamp
-    int doubted;     ///< it is out of line
-    int bears_out;   ///< the frame before it was doubted, and is now believed
-    int adrift;      ///< it is the first after a jump, with nothing to be in line with
+    int64_t last;     ///< its time
+    int composition;  ///< its composition offset
+    int64_t offset;   ///< what was added to its stamp
+    int doubted;      ///< it is out of line
+    int may_be_pause; ///< it is a picture, and no sound contradicts a long pause before it
+    int bears_out;    ///< the frame before it was doubted, and is now believed
+    int adrift;       ///< it is the first after a jump, with nothing to be in line with
 
     /* The frames that are believed. */
     int64_t frames;

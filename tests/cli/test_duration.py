@@ -2,7 +2,7 @@
 import os
 from pathlib import Path
 
-from support.flv import AUDIO, VIDEO, Tag, metadata, pack, shift
+from support.flv import AUDIO, VIDEO, Tag, merge, metadata, pack, shift
 from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg
 from support.media import av, finished, looped, recording, save
 from support.runner import each
@@ -165,6 +165,14 @@ def test_one_frame_alone_gives_none():
 def test_a_slide_show_s_last_picture_may_come_late():
     slides = [Tag(VIDEO, time, b"\x13" + bytes(10)) for time in (0, 5000, 10000, 15000, 45000)]
     assert opened(pack(slides)).duration == 50
+
+
+@each({"one_pause": ((28000,), 28.04), "two_pauses": ((20000, 36000), 36.04),
+       "beyond_10_minutes": ((3600000,), 2)})
+def test_a_screen_recording_may_end_after_a_pause(case):
+    frames = [Tag(VIDEO, time, b"\x13" + bytes(10)) for time in (*range(0, 2000, 40), *case[0])]
+    assert opened(pack(frames)).duration == case[1]
+    assert opened(pack(merge(frames[:51], pcm(0, 2000)))).duration == 2
 
 
 @each({"last": ([-1], 8000), "first": ([0], -300000), "burst": ([25, 26, 27], 3600000)})
