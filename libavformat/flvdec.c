@@ -216,8 +216,9 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
     if (ret > 0 && d->opening.active)
         ff_flv_open_update(&d->opening, &d->cursor);
     note_io(s);
+    /* Probing would try for ever, and a program may fill the input only between its own calls. */
     if (ret == AVERROR(EAGAIN) && d->opening.probing)
-        return ff_flv_open_starve(&d->opening, d->io_pos);
+        return AVERROR_EOF;
     return FFMIN(ret, 0);
 }
 
@@ -294,12 +295,12 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     if (ret < 0)
         return ret;
     ff_flv_input_verify_seekable(&d->input);
-    d->survey.lookahead.notes_scripts = 1;
+    d->survey.lookahead.notes_scripts = d->input.insists = 1;
     if (d->input.seekable)
         ret = seek_in_file(s, st, timestamp, flags);
     else
         ret = seek_in_stream(s, st, timestamp, flags);
-    d->survey.lookahead.notes_scripts = 0;
+    d->survey.lookahead.notes_scripts = d->input.insists = 0;
     /* A program that has read on takes streams as they come. */
     if (ret >= 0 && d->opening.active)
         ret = ff_flv_unread_after_seek(&d->streams, &d->survey);

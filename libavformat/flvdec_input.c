@@ -17,8 +17,10 @@
 #define READ_THROUGH_SIZE (256 << 10)
 #define READ_THROUGH_STEP 16384
 /* Reading did not ask to be moved, so it is not to fail by one bad answer on the way back. */
-#define RETURN_ATTEMPTS 3
-#define RETRY_USEC      10000
+#define RETURN_ATTEMPTS  3
+#define RETRY_USEC       10000
+#define MAX_INSIST_USEC  500000
+#define INSIST_STEP_USEC 1000
 
 void ff_flv_input_replace(FLVInput *in, AVIOContext *pb)
 {
@@ -182,6 +184,21 @@ static int read_remote(FLVInput *in, int64_t pos, uint8_t *out, int size)
     return ret;
 }
 
+static int read_insistently(FLVInput *in, int64_t pos, uint8_t *out, int size)
+{
+    int64_t end = av_gettime_relative() + MAX_INSIST_USEC;
+    int ret;
+
+    for (int attempts = 0;; attempts++) {
+        flv_io_clear_status(in->pb);
+        ret = read_remote(in, pos, out, size);
+        if (ret != AVERROR(EAGAIN) || av_gettime_relative() > end)
+            return ret;
+        if (attempts)
+            av_usleep(INSIST_STEP_USEC);
+    }
+}
+
 /* Reads at pos, where pb is. */
 static int read_here(FLVInput *in, int64_t pos, uint8_t *out, int size)
 {
@@ -190,7 +207,13 @@ static int read_here(FLVInput *in, int64_t pos, uint8_t *out, int size)
     if (is_over_budget(in))
         return FLV_OVER_BUDGET;
     flv_io_clear_status(in->pb);
-    ret = in->local ? read_local(in, pos, out, size) : read_remote(in, pos, out, size);
+    if (in->local)
+        ret = read_local(in, pos, out, size);
+    else if (in->insists)
+        ret = read_insistently(in, pos, out, size);
+    else
+        ret = read_remote(in, pos, out, size);
+
     if (ret == AVERROR_EOF || !ret)
         return flv_io_error(in->pb);
     if (ret > 0 && in->budget)

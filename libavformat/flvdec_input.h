@@ -46,7 +46,8 @@ typedef struct FLVInput {
     int64_t size;   ///< as last seen; INT64_MAX if unknown
     int64_t waited; ///< microseconds spent in waiting for pb, unless it is local
 
-    int64_t limit;     ///< reads end here
+    int insists;   ///< EAGAIN is tried again for a while, as the caller cannot take up where it was
+    int64_t limit; ///< reads end here
     FLVBudget *budget; ///< or NULL
 
     uint8_t *head; ///< the first bytes of input that is not local, for both cursors to read

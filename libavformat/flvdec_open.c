@@ -15,11 +15,7 @@
 
 /* A live stream's announced track is given up after this long: twice a usual keyframe interval. */
 #define MAX_WAIT_USEC 20000000
-/* An input that does not block is given up after this long without a byte. */
-#define MAX_STARVED_USEC 500000
-#define RETRY_USEC       1000
-/* Input is paced if reading has waited for half of the media's time, counting at least this much.
- */
+/* Input is paced if reading has waited for half of the media's time, or of this if it is more. */
 #define MIN_PACED_MS 100
 /* Hints in a further onMetaData are still applied, and announcements heeded, for this long. */
 #define OPENING_MS 15000
@@ -83,18 +79,6 @@ void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c)
 {
     if (c->exact && c->reader.window.input->seekable && c->state.timeline.offset)
         s->duration = ff_flv_duration_measure(&c->state) * (AV_TIME_BASE / 1000);
-}
-
-int ff_flv_open_starve(FLVOpening *o, int64_t pos)
-{
-    if (pos != o->starved_pos) {
-        o->starved_pos   = pos;
-        o->starved_since = av_gettime_relative();
-        return AVERROR(EAGAIN);
-    }
-    av_usleep(RETRY_USEC);
-    return av_gettime_relative() - o->starved_since > MAX_STARVED_USEC ? AVERROR_EOF
-                                                                       : AVERROR(EAGAIN);
 }
 
 /* FFmpeg takes a stream's first stamp for its start, and the ffmpeg program counts from there. */
@@ -223,7 +207,7 @@ void ff_flv_open_begin_probing(FLVOpening *o, const FLVCursor *c)
 {
     FLVInput *in = c->reader.window.input;
 
-    o->probing = o->active = 1;
+    o->probing = o->active = in->insists = 1;
     ff_flv_input_widen_head(in, in->seekable ? 0 : o->packets->streams->s->probesize);
 }
 
@@ -242,6 +226,7 @@ int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
     FLVStreams *streams = o->packets->streams;
     int ret             = 0;
 
+    c->reader.window.input->insists = 0;
     if (!o->survey->done && streams->metadata->frames_began)
         ret = ff_flv_open_survey(o, c);
     if (ret >= 0)

@@ -27,7 +27,6 @@ typedef struct FLVOpening {
     int64_t usual_ms;    ///< if probing was ended early: how much media it would have taken
     unsigned nb_probed;  ///< the streams that it ended with
     int64_t began;       ///< by av_gettime_relative()
-    int64_t starved_pos, starved_since; ///< where and when the input began to give EAGAIN
 } FLVOpening;
 
 void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, FLVSurvey *survey);
@@ -36,12 +35,6 @@ int ff_flv_open_survey(FLVOpening *o, const FLVCursor *c);
 /** Correct the duration at the end, if reading has met joins. The concat demuxer asks again then.
  */
 void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c);
-/**
- * Call when the input gives EAGAIN while it is probed. Probing tries again at once, and so never
- * returns to a program that fills the input between its own calls.
- * @return EAGAIN, or AVERROR_EOF to end probing if nothing has come for a while
- */
-int ff_flv_open_starve(FLVOpening *o, int64_t pos);
 /** Call after each packet, while o->active. */
 void ff_flv_open_update(FLVOpening *o, const FLVCursor *c);
 

@@ -101,7 +101,7 @@ class Job:
         source = f"{options} -threads 1 -i {url}"
         if self.kind == "calls":
             return ["calls", url, ":".join(f"{key}={value}" for key, value in self.options.items()),
-                    self.transport if self.transport in transports.CUSTOM else "protocol", *self.calls]
+                    "protocol" if self.transport in transports.PROTOCOLS else self.transport, *self.calls]
         if self.kind == "probe":
             return shlex.split(f"ffprobe -v level+verbose -of json -show_format -show_streams "
                                f"-show_data_hash crc32 {source}")

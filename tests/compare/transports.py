@@ -17,6 +17,7 @@ PIPES = ("pipe", "paced_pipe")
 HTTP = ("http", "slow_http", "basic_auth", "digest_auth", "redirect", "no_ranges", "no_length")
 CUSTOM = ("seekable", "stream", "seek_fails", "eagain")  # as tests/tools/calls.c names them
 EAGAIN_PIECE_SIZE = 40000
+PROTOCOLS = ("file", *PIPES, *HTTP)
 UNSEEKABLE = (*PIPES, "no_ranges", "no_length", "stream", "seek_fails", "eagain")
 
 

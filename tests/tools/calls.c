@@ -11,6 +11,7 @@
  *   seekable    reads are short
  *   stream      the same, with no seek callback
  *   seek_fails  the same, with one that fails
+ *   flaky       seekable, but every third read gives EAGAIN and the first seeks fail
  *   eagain      a stream that has one more piece for each call that has returned
  *
  * CALL is one of:
@@ -34,16 +35,19 @@
 #define BUFFER_SIZE 4096
 #define SHORT_READ  1316
 #define PIECE_SIZE  40000
+/* More than opening makes. */
+#define FAILED_SEEKS 6
 
 static FILE *file;
 static int64_t available = INT64_MAX;
 static int64_t bytes_read;
+static int is_flaky, reads, seeks;
 
 static int read_some(av_unused void *opaque, uint8_t *out, int size)
 {
     int64_t left = available - ftell(file);
 
-    if (left <= 0)
+    if (left <= 0 || (is_flaky && ++reads % 3 == 0 && bytes_read > PIECE_SIZE))
         return AVERROR(EAGAIN);
     size = (int)fread(out, 1, FFMIN3(size, SHORT_READ, left), file);
     bytes_read += size;
@@ -52,7 +56,8 @@ static int read_some(av_unused void *opaque, uint8_t *out, int size)
 
 static int64_t seek_file(av_unused void *opaque, int64_t pos, int whence)
 {
-    if (whence == AVSEEK_SIZE || fseek(file, (long)pos, whence & ~AVSEEK_FORCE))
+    if (whence == AVSEEK_SIZE || (is_flaky && ++seeks <= FAILED_SEEKS) ||
+        fseek(file, (long)pos, whence & ~AVSEEK_FORCE))
         return -1;
     return ftell(file);
 }
@@ -66,7 +71,8 @@ static AVIOContext *open_custom(const char *path, const char *kind)
 {
     int64_t (*seek)(void *, int64_t, int) = NULL;
 
-    if (!strcmp(kind, "seekable"))
+    is_flaky = !strcmp(kind, "flaky");
+    if (is_flaky || !strcmp(kind, "seekable"))
         seek = seek_file;
     else if (!strcmp(kind, "seek_fails"))
         seek = fail_to_seek;
@@ -138,8 +144,8 @@ static int read_packets(AVFormatContext *in, AVPacket *pkt, int64_t count, int h
 
         ret = av_read_frame(in, pkt);
         if (ret == AVERROR(EAGAIN) || (ret == AVERROR_EOF && ftell(file) == available)) {
-            available += PIECE_SIZE;
-            ret = 0;
+            available = av_sat_add64(available, PIECE_SIZE);
+            ret       = 0;
             continue;
         }
         if (ret < 0)
