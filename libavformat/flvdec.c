@@ -291,10 +291,13 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     FLVDemuxer *d      = s->priv_data;
     const AVStream *st = s->streams[stream_index];
     int ret            = follow_caller(s);
+    int seekable       = d->input.seekable;
 
     if (ret < 0)
         return ret;
-    ff_flv_input_verify_seekable(&d->input);
+    /* For this seek alone, since the callback may work the next time. */
+    if (seekable && ff_flv_input_fails_to_seek(&d->input))
+        d->input.seekable = 0;
     d->survey.lookahead.notes_scripts = d->input.insists = 1;
     if (d->input.seekable)
         ret = seek_in_file(s, st, timestamp, flags);
@@ -304,6 +307,7 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     /* A program that has read on takes streams as they come. */
     if (ret >= 0 && d->opening.active)
         ret = ff_flv_unread_after_seek(&d->streams, &d->survey);
+    d->input.seekable = seekable;
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
     forget_position(d);
     note_io(s);

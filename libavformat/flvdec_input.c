@@ -84,13 +84,12 @@ static void update_size(FLVInput *in)
         in->size = size > 0 ? size : INT64_MAX;
 }
 
-void ff_flv_input_verify_seekable(FLVInput *in)
+int ff_flv_input_fails_to_seek(FLVInput *in)
 {
-    if (!in->seekable || in->seek_worked || flv_io_has_protocol(in->pb))
-        return;
+    if (in->seek_worked || flv_io_has_protocol(in->pb))
+        return 0;
     update_size(in);
-    if (in->size == INT64_MAX && flv_io_seek_direct(in->pb, avio_tell(in->pb)) < 0)
-        in->seekable = 0;
+    return in->size == INT64_MAX && flv_io_seek_direct(in->pb, avio_tell(in->pb)) < 0;
 }
 
 /* After a refusal, http would also take the end of the file for a broken connection. */

@@ -84,9 +84,8 @@ static inline int flv_input_has_all(const FLVInput *in)
     return in->head_end == flv_input_tell(in);
 }
 
-/** Take the input for a stream from now on, if it has no size and cannot seek even to where it is.
- */
-void ff_flv_input_verify_seekable(FLVInput *in);
+/** Whether a program's own input has no size, and cannot now seek even to where it is. */
+int ff_flv_input_fails_to_seek(FLVInput *in);
 
 /** Keep the first size bytes at least, so that they can be searched after probing. */
 void ff_flv_input_widen_head(FLVInput *in, int64_t size);

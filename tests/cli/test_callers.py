@@ -82,3 +82,9 @@ def test_a_frame_number_beyond_the_last_is_a_time_and_so_are_all_later_ones(beyo
                  *(step for target in (599, 107, beyond, 107) for step in (f"seek:0:{target}:9", "read:9")))
     assert [next(p.dts for p in step.packets if p.stream == "video0") for step in steps[2::2]] == \
         [59500, 10500, beyond // 500 * 500, 0]
+
+
+def test_seeks_work_once_a_callback_does_and_through_eagain():
+    seeks = [step for _ in range(6) for step in ("seek:0:200:1", "seek:0:50200:1", "read:9")]
+    steps = call(pack(recording(60, 6000)), "probe", "read:2000", *seeks, transport="flaky")
+    assert not steps[2].worked and steps[-3].worked and steps[-1].packets[0].dts == 50000
