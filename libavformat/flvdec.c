@@ -174,7 +174,10 @@ static int is_same_file(const FLVDemuxer *d, AVIOContext *pb)
 {
     int64_t pos = avio_tell(pb);
 
-    return pos == d->io_pos || (pos && avio_size(pb) == d->input.size - d->input.origin);
+    if (pos == d->io_pos)
+        return 1;
+    /* Further pieces may all have one size, but not that of the first, which has the headers. */
+    return (pos || !d->input.origin) && avio_size(pb) == d->input.size - d->input.origin;
 }
 
 static int follow_caller(AVFormatContext *s)

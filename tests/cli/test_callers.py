@@ -52,6 +52,12 @@ def test_a_program_may_reopen_its_input():
     assert sent(*call(data, "probe", "read:50", "reopen", "read:-1", transport="seekable")) == sent(*whole)
 
 
+def test_the_same_file_opened_anew_keeps_its_times():
+    steps = call(pack(recording(60, 2000)), "probe", "read:300", "piece:in.flv", "seek:0:10200:1", "read:1",
+                 transport="seekable")
+    assert steps[-1].packets[0].dts == 10000
+
+
 @each("seekable", "stream")
 def test_a_program_may_give_each_piece_its_own_pb(transport):
     written = recording(30, 2000)
