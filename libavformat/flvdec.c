@@ -197,6 +197,9 @@ static int follow_caller(AVFormatContext *s)
     if (!flv_lavf_take_repositioned(s) && avio_tell(s->pb) == d->io_pos)
         return 0;
     forget_position(d);
+    /* A byte seek in a stream has failed without saying so. */
+    if (!d->input.seekable && avio_tell(s->pb) == d->io_pos)
+        return 0;
     return ff_flv_seek_follow(&d->seeker, &d->cursor);
 }
 

@@ -4,6 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include <inttypes.h>
+
 #include "flvdec_onward.h"
 
 /* Whether the look-ahead cursor can still read from pos on. */
@@ -21,13 +23,17 @@ static int go_on_after(FLVCursor *c, const FLVCursor *other)
     return ret;
 }
 
-/* These return whether the landing is certain, or an error. */
+/*
+ * These return whether the landing is certain, or an error. Until they find a keyframe they keep
+ * all bytes, so that a seek that fails loses none.
+ */
 
 static int search_from_start(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding *landing)
 {
     FLVLookahead *la = &sv->lookahead;
     int ret          = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
 
+    la->cursor.reader.window.pin = la->checkpoints.list[0]->pos;
     if (ret >= 0)
         ret = ff_flv_search_onward(sv, target, landing);
     return ret < 0 ? ret : 1;
@@ -45,9 +51,8 @@ static int search_from_window(FLVSurvey *sv, const FLVCursor *reading, const FLV
         (ret = go_on_after(&la->cursor, reading)) < 0)
         return ret;
     if (!ff_flv_search_is_reached(&reading->state, target)) {
-        if (backward)
-            w->pin = w->start;
-        ret = ff_flv_search_onward(sv, target, landing);
+        w->pin = w->start;
+        ret    = ff_flv_search_onward(sv, target, landing);
         if (ret < 0 || landing->found || !backward)
             return ret < 0 ? ret : 1;
     }
@@ -68,8 +73,16 @@ static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *targe
     int at_start = ff_flv_search_means_start(landing, target) && is_at_hand(la, start->pos);
     int ret;
 
-    if (!at_start && !(landing->found && is_at_hand(la, landing->state.pos)))
+    if (!at_start && !landing->found)
         return 0;
+    if (!at_start && !is_at_hand(la, landing->state.pos)) {
+        av_log(reading->log.context, AV_LOG_WARNING,
+               "At offset %" PRId64
+               ": the keyframe is over %d MiB before the target, which is more "
+               "than is kept of a stream\n",
+               landing->state.pos, FLV_MAX_PINNED_OF_STREAM >> 20);
+        return 0;
+    }
     FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
     ret = ff_flv_cursor_restore(reading, at_start ? start : &landing->state,
                                 at_start || landing->exact);

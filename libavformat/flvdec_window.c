@@ -12,9 +12,7 @@
 #include "flvdec_window.h"
 
 #define MAX_PINNED (8 << 20)
-/* What cannot be read again is worth more: a group of pictures at a high bit rate. */
-#define MAX_PINNED_OF_STREAM (64 << 20)
-#define MIN_READ             2048
+#define MIN_READ   2048
 /* Large enough to make system calls rare, small enough to stay in the CPU's cache. */
 #define MAX_READ       (256 << 10)
 #define READ_ALIGNMENT 4096 /* the kernel copies whole pages fastest */
@@ -39,7 +37,7 @@ void ff_flv_window_jump(FLVWindow *w, int64_t pos)
 
 static int make_room(FLVWindow *w, int size)
 {
-    int max_pinned = w->input->seekable ? MAX_PINNED : MAX_PINNED_OF_STREAM;
+    int max_pinned = w->input->seekable ? MAX_PINNED : FLV_MAX_PINNED_OF_STREAM;
     int64_t keep   = FFMIN3(w->keep, w->end, w->end - w->pin < max_pinned ? w->pin : INT64_MAX);
     size_t needed;
 

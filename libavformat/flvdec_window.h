@@ -11,6 +11,9 @@
 
 #include "flvdec_input.h"
 
+/** What cannot be read again is worth much memory: a group of pictures at a high bit rate. */
+#define FLV_MAX_PINNED_OF_STREAM (64 << 20)
+
 /**
  * Holds a run of input bytes in one piece, so that the reader can look ahead and go
  * back on pipes as on files. Several windows may share one input.

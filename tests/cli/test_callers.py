@@ -94,3 +94,11 @@ def test_seeks_work_once_a_callback_does_and_through_eagain():
     seeks = [step for _ in range(6) for step in ("seek:0:200:1", "seek:0:50200:1", "read:9")]
     steps = call(pack(recording(60, 6000)), "probe", "read:2000", *seeks, transport="flaky")
     assert not steps[2].worked and steps[-3].worked and steps[-1].packets[0].dts == 50000
+
+
+@each({"within_the_head": 150, "beyond_it": 1100})
+def test_a_seek_forward_that_finds_no_keyframe_in_a_stream_loses_nothing(count):
+    data = pack(recording(60, 6000))
+    steps = call(data, "probe", f"read:{count}", "seek:0:59900:0", "read:-1", transport="stream")
+    assert not steps[2].worked
+    assert sent(*steps)[-2000:] == sent(*call(data, "probe", "read:-1"))[-2000:]
