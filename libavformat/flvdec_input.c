@@ -92,12 +92,15 @@ int ff_flv_input_fails_to_seek(FLVInput *in)
     return in->size == INT64_MAX && flv_io_seek_direct(in->pb, avio_tell(in->pb)) < 0;
 }
 
-/* After a refusal, http would also take the end of the file for a broken connection. */
+/*
+ * After a refusal, http would take the end of the file for a broken connection. After a seek to
+ * the end, it would give the bytes that it had buffered before.
+ */
 static int is_at_end(FLVInput *in, int64_t pos)
 {
     if (pos >= in->limit)
         return 1;
-    if (!in->seek_failed || pos < in->size)
+    if (pos < in->size || !(in->seek_failed || (in->is_http && pos != flv_input_tell(in))))
         return 0;
     update_size(in);
     return pos >= in->size;

@@ -102,3 +102,11 @@ def test_a_seek_forward_that_finds_no_keyframe_in_a_stream_loses_nothing(count):
     steps = call(data, "probe", f"read:{count}", "seek:0:59900:0", "read:-1", transport="stream")
     assert not steps[2].worked
     assert sent(*steps)[-2000:] == sent(*call(data, "probe", "read:-1"))[-2000:]
+
+
+def test_a_remote_file_that_is_all_in_memory_ends_cleanly_after_a_byte_seek():
+    """The seek opens a connection that reading never needs."""
+    data = pack(recording(6, 12000))
+    for _ in range(10):  # it shows only if http has got some of the body with its headers
+        steps = call(data, "probe", "read:-1", "seek:-1:100000:2", "read:-1", transport="http")
+        assert sent(steps[3]) == sent(steps[1])[-len(steps[3].packets):]

@@ -52,6 +52,8 @@ class Comparison:
         for field in ("status", "start_time", "duration", "steps"):
             if getattr(ours, field) != getattr(stock, field):
                 setattr(stock, field, getattr(easier, field))
+        easier.streams = [wanted for wanted in easier.streams
+                          if any(is_same_track(wanted, s) for s in ours.streams + self.real.streams)]
         for wanted, found in itertools.product(easier.streams, stock.streams + self.real.streams):
             own = next((s for s in ours.streams if is_same_track(s, wanted)), {})
             if is_same_track(wanted, found):
