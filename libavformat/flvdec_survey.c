@@ -23,6 +23,7 @@
 #define TAIL_MS       1500 /* more than FLV_MAX_GAP, so that every track shows */
 #define TAIL_FRAMES   8    /* enough to hold the picture that is shown last */
 /* Over a network, where each byte is waited for. */
+#define PLAIN_TAIL_FRAMES    3
 #define REMOTE_TAIL_MS       500
 #define MAX_REMOTE_TAIL_SIZE (256 << 10)
 /* A file's bit rate is commonly within this factor of its head's. Two joined parts double it. */
@@ -164,14 +165,30 @@ static int walk_whole(FLVSurvey *sv, Tail *tail)
     return ff_flv_checkpoints_add(&la->checkpoints, &la->cursor.state);
 }
 
+/* Without reordering, the last frame is the last one shown, and two steps give its length. */
+static int frames_in_tail(const FLVSurvey *sv)
+{
+    int is_reordered = sv->lookahead.input->local;
+
+    for (int i = 0; i < sv->head.nb_tracks; i++)
+        is_reordered |= sv->head.tracks[i].frame.has_offsets;
+    return is_reordered ? TAIL_FRAMES : PLAIN_TAIL_FRAMES;
+}
+
 static int64_t first_tail_size(const FLVSurvey *sv)
 {
     const FLVLookahead *la = &sv->lookahead;
+    double size            = TAIL_MS / head_pace(sv);
 
-    if (la->input->local)
-        return (int64_t)av_clipd(TAIL_MS / head_pace(sv), MIN_TAIL_SIZE,
-                                 (double)la->costs->max_sample);
-    return (int64_t)av_clipd(REMOTE_TAIL_MS / head_pace(sv), MIN_TAIL_SIZE, MAX_REMOTE_TAIL_SIZE);
+    /* Room for enough frames spares a second request. */
+    if (!la->input->local) {
+        double frame_size =
+            (double)sv->head.pos / (double)FFMAX(lead_track(&sv->head)->clock.frames, 1);
+
+        size = FFMIN(REMOTE_TAIL_MS / head_pace(sv), MAX_REMOTE_TAIL_SIZE);
+        size = FFMAX(size, frame_size * (frames_in_tail(sv) + 2));
+    }
+    return (int64_t)av_clipd(size, MIN_TAIL_SIZE, (double)la->costs->max_sample);
 }
 
 /* Walks ever more of the end, until enough frames are in it or there are none in max_sample. */
@@ -189,7 +206,7 @@ static int walk_tail(FLVSurvey *sv, Tail *tail)
         if ((ret = ff_flv_lookahead_jump(la, &sv->head, from)) < 0 ||
             (ret = finish_tail(sv, tail, from)) < 0)
             return ret;
-        if (tail->frames >= TAIL_FRAMES || size >= la->costs->max_sample)
+        if (tail->frames >= frames_in_tail(sv) || size >= la->costs->max_sample)
             return 0;
     }
 }
