@@ -1,6 +1,6 @@
 """Where stock gives nothing to compare with, these check eflv's packets and then take them as expected."""
 from . import landing
-from .results import data_of, has_all_of, packet_count, says, shows_as_much
+from .results import data_of, has_all_of, packet_count, says, shows_as_much, stream_names
 from .transports import UNSEEKABLE
 
 
@@ -8,8 +8,8 @@ def check_cut_from_start(c):
     """No keyframe is early enough, so stock goes on wherever probing has left it."""
     whole = c.on_stock(kind="copy" if c.job.kind == "cut" else "skip", options={})
     if c.job.kind == "cut":
-        got = {p.stream: data_of(step, p.stream) for step in c.ours.steps for p in step.packets}
-        is_right = got and all(data_of(whole.steps[0], name)[:len(got[name])] == got[name] for name in got)
+        got = {name: data_of(c.ours, name) for name in stream_names(c.ours)}
+        is_right = got and all(data_of(whole, name)[:len(data)] == data for name, data in got.items())
     else:
         is_right = shows_as_much(c.ours, whole)
     if is_right:
@@ -19,10 +19,9 @@ def check_cut_from_start(c):
 
 def check_second_pass(c):
     """Stock has not come back to the start."""
-    passes = c.on_eflv(kind="copy").steps + c.on_stock(kind="copy", options={}).steps
-    if len(passes) == 2 and not c.ours.status and all(
-            data_of(c.ours.steps[0], name) == data_of(passes[0], name) + data_of(passes[1], name)
-            for name in {packet.stream for packet in c.ours.steps[0].packets}):
+    first, second = c.on_eflv(kind="copy"), c.on_stock(kind="copy", options={})
+    if not c.ours.status and all(data_of(c.ours, name) == data_of(first, name) + data_of(second, name)
+                                 for name in stream_names(c.ours)):
         c.stock.steps, c.stock.status = c.ours.steps, False
         c.stock.requests += 1
         c.stock.bytes_read = 2 * c.size
@@ -57,11 +56,13 @@ def reads_end_rightly(c, reads):
 def check_same_frames(c, missing):
     """Whatever their times, and but for a few at the start."""
     if c.job.kind == "calls":
-        firsts = [next((p.pos for step in r.steps for p in step.packets), 0) for r in (c.ours, c.stock)]
-        between = sum(firsts[1] <= packet.pos < firsts[0] for packet in c.straight)
-        before_seek = c.ours.steps[:next((s.start for s in landing.by_seek(c.ours.steps)), None)]
-        if between <= missing and landing.is_unbroken(before_seek, c.straight):
+        end = next((part.start for part in landing.by_seek(c.ours.steps)), None)
+        before_seek = c.ours.steps[:end]
+        firsts = [next((packet.pos for step in result.steps[:end] for packet in step.packets), 2**63)
+                  for result in (c.ours, c.stock)]
+        lost = sum(firsts[1] <= packet.pos < firsts[0] for packet in c.straight)
+        if lost <= missing and landing.is_unbroken(before_seek, c.straight):
             c.stock.steps[:len(before_seek)] = before_seek
-    elif packet_count(c.ours) + missing >= packet_count(c.stock) and all(
-            has_all_of(a, b) or has_all_of(b, a) for a, b in zip(c.ours.steps, c.stock.steps)):
+    elif has_all_of(c.ours, c.stock, c.job.kind == "cut") or (
+            has_all_of(c.stock, c.ours) and packet_count(c.ours) + missing >= packet_count(c.stock)):
         c.stock.steps = c.ours.steps

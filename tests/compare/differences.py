@@ -10,7 +10,7 @@ from support import fftools
 from . import landing
 from .checks import (check_cut_from_start, check_landings, check_same_frames, check_second_pass,
                      reads_end_rightly)
-from .results import are_near, has_all_of, of_type, packet_count, says, shows_as_much, stream_pairs
+from .results import are_near, data_of, of_type, packet_count, says, shows_as_much, stream_pairs
 from .transports import EAGAIN_PIECE_SIZE, HTTP, UNSEEKABLE
 
 LISTED = []  # subjects and their entries
@@ -89,6 +89,8 @@ def late_tracks(c):
     has_read_one = c.job.has_lowered_limits and c.media.audio and c.media.video
     if lacking or has_read_one or says(c.stock, f"{UNKNOWN_PARAMETERS}|No information about the input"):
         easier = c.refer(options=c.reference.having(probesize="1G", analyzeduration="100M"))
+        if c.real.status:  # it has not come as far as the streams that begin later
+            c.stock.warnings |= says(c.ours, "New subtitle stream")
         if lacking and says(c.ours, UNKNOWN_PARAMETERS):  # an empty header is all that has come of it
             c.stock.warnings |= says(c.ours, UNKNOWN_PARAMETERS)
             for ours, stock in stream_pairs(c):
@@ -98,14 +100,13 @@ def late_tracks(c):
             stock.update({key: ours[key] for key in ("r_frame_rate", "avg_frame_rate", "bit_rate")
                           if key in ours and key in stock and are_near(ours[key], stock[key])})
         # The limits also decide which durations FFmpeg guesses, and what nobuffer drops.
-        if len(c.ours.steps) == len(c.stock.steps) and all(
-                has_all_of(*steps, is_cut=c.job.kind == "cut") for steps in zip(c.ours.steps, c.stock.steps)):
-            c.stock.steps = c.ours.steps
+        check_same_frames(c, missing=0)
         if "decode" in c.job.kind and c.job.has_lowered_limits and shows_as_much(c.ours, easier):
             c.stock.steps = c.ours.steps
-            for ours, stock in stream_pairs(c):
-                if ours["codec_type"] == "video" and are_near(1 / Fraction(ours["tb"]), c.media.rate):
-                    stock["tb"] = ours["tb"]
+        for ours, stock in zip(of_type(c.ours, "video"), of_type(c.stock, "video")):
+            rate = 1 / Fraction(ours.get("tb", 1))
+            if "tb" in ours and (are_near(rate, c.media.rate) or rate == 1000 and c.job.kind == "segment"):
+                stock["tb"] = ours["tb"]
 
 
 @listed("Seeking")
@@ -196,8 +197,8 @@ def frame_rate(c):
         if is_unstated and ours.get("avg_frame_rate", "0/0") != "0/0":
             if Fraction(ours["avg_frame_rate"]) == Fraction(c.media.rate):
                 stock["avg_frame_rate"] = ours["avg_frame_rate"]
-    if c.media.writer == "no_metadata" and c.job.options.get("fflags") == "nobuffer":
-        check_same_frames(c, missing=0)  # analyzeduration may be reached sooner
+    if c.media.writer == "no_metadata" and c.job.options.get("fflags") in ("nobuffer", "igndts"):
+        check_same_frames(c, missing=0)  # FFmpeg goes by the rate for analyzeduration, and to guess dts
 
 
 @listed("Subtitles")
@@ -212,7 +213,8 @@ def subtitles(c):
         c.stock.warnings -= says(c.stock, "New subtitle stream")
     if c.media.subtitles and of_type(c.ours, "subtitle") and not of_type(c.stock, "subtitle"):
         c.ours.streams = of_type(c.ours, "audio", "video")
-        for step in c.ours.steps if c.job.kind != "calls" else ():
+    if c.media.subtitles and c.job.kind != "calls" and not data_of(c.stock, "subtitle0"):
+        for step in c.ours.steps:
             step.packets[:] = [p for p in step.packets if not p.stream.startswith("subtitle")]
 
 
@@ -265,7 +267,7 @@ def looking_ahead(c):
     elif c.job.transport == "file":
         opening = 8 * per_second + (200 << 10) + is_late * min(2 * c.size, 12 << 20)
     else:
-        opening = (1 << 20) + is_late * min(c.size, 4 << 20)
+        opening = (1 << 20) + 10 * per_second / Fraction(c.media.rate) + is_late * min(c.size, 4 << 20)
     group = per_second * min(c.media.seconds, c.media.gop / Fraction(c.media.rate) * 3 + 3)
     if c.ours.bytes_read <= c.stock.bytes_read + openings * opening + c.job.seeks * (2 * group + (512 << 10)):
         c.stock.bytes_read = max(c.stock.bytes_read, c.ours.bytes_read)

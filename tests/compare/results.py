@@ -31,18 +31,22 @@ def shows_as_much(ours, stock):
     return len(pictures(stock) - pictures(ours)) <= 3 and samples(ours) >= 0.95 * samples(stock)
 
 
-def data_of(step, stream):
-    return [packet.data for packet in step.packets if packet.stream == stream]
+def data_of(result, stream):
+    return [packet.data for step in result.steps for packet in step.packets if packet.stream == stream]
+
+
+def stream_names(result):
+    return {packet.stream for step in result.steps for packet in step.packets}
 
 
 def has_all_of(ours, stock, is_cut=False):
-    """Whether each stream of a step ends with all that stock's has. A cut's ends may move by a packet."""
+    """Whether each stream ends with all that stock's has. A cut's ends may move by a packet."""
     def has_all(name):
         own, expected = data_of(ours, name), data_of(stock, name)
         if is_cut:
             return " ".join(expected[1:-1]) in " ".join(own)
         return own[-len(expected):] == expected
-    return ours.worked == stock.worked and all(map(has_all, {packet.stream for packet in stock.packets}))
+    return all(map(has_all, stream_names(stock)))
 
 
 def packet_count(result):

@@ -47,13 +47,16 @@ class Comparison:
         ours, stock, easier = self.ours, self.stock, self.on_stock()
         if stock.status and not ours.status:  # a job that fails costs nothing
             stock.bytes_read, stock.requests = easier.bytes_read, easier.requests
-        if len(ours.steps) == len(stock.steps) == len(easier.steps):
+        easier.streams = [wanted for wanted in easier.streams
+                          if any(is_same_track(wanted, s) for s in ours.streams + self.real.streams)]
+        names = {f"{stream['codec_type']}{stream['ordinal']}" for stream in easier.streams}
+        for step in easier.steps if self.job.kind != "calls" else ():
+            step.packets[:] = [packet for packet in step.packets if packet.stream in names]
+        if self.job.kind == "calls" and len(ours.steps) == len(stock.steps) == len(easier.steps):
             easier.steps = [a if a == b else c for a, b, c in zip(ours.steps, stock.steps, easier.steps)]
         for field in ("status", "start_time", "duration", "steps"):
             if getattr(ours, field) != getattr(stock, field):
                 setattr(stock, field, getattr(easier, field))
-        easier.streams = [wanted for wanted in easier.streams
-                          if any(is_same_track(wanted, s) for s in ours.streams + self.real.streams)]
         for wanted, found in itertools.product(easier.streams, stock.streams + self.real.streams):
             own = next((s for s in ours.streams if is_same_track(s, wanted)), {})
             if is_same_track(wanted, found):
