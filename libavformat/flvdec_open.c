@@ -20,6 +20,8 @@
 /* Hints in a further onMetaData are still applied, and announcements heeded, for this long. */
 #define OPENING_MS 15000
 
+#define BOTH_KINDS (FLV_HEADER_FLAG(FLV_AUDIO) | FLV_HEADER_FLAG(FLV_VIDEO))
+
 static FLVSearchLimits search_limits(const AVFormatContext *s)
 {
     int64_t ms = s->max_analyze_duration / (AV_TIME_BASE / 1000);
@@ -143,16 +145,6 @@ static int is_at_live_edge(const FLVCursor *c)
            !flv_reader_has_whole_tag(&c->reader);
 }
 
-/* Stock FFmpeg then expects no further stream. */
-static int has_two_tracks(const AVFormatContext *s)
-{
-    int count = 0;
-
-    for (unsigned i = 0; i < s->nb_streams; i++)
-        count += !!s->streams[i]->priv_data;
-    return count >= 2;
-}
-
 /* Returns whether no stream of another kind is to be waited for. */
 static int shorten_live_probing(FLVOpening *o, const FLVCursor *c)
 {
@@ -160,10 +152,11 @@ static int shorten_live_probing(FLVOpening *o, const FLVCursor *c)
     FLVSearchLimits limits = search_limits(streams->s);
     int has_one_kind       = !limits.raised && ff_flv_live_has_one_kind(streams, c);
 
-    if ((!has_two_tracks(streams->s) && !has_one_kind) || !ff_flv_live_give_frame_rates(streams, c))
+    if ((streams->kinds != BOTH_KINDS && !has_one_kind) ||
+        !ff_flv_live_give_frame_rates(streams, c))
         return 0;
     o->usual_ms = ff_flv_live_counting_ms(streams);
-    if (!has_two_tracks(streams->s))
+    if (streams->kinds != BOTH_KINDS)
         o->usual_ms = FFMAX(o->usual_ms, limits.ms);
     return has_one_kind;
 }
@@ -186,7 +179,7 @@ void ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
     AVFormatContext *s        = streams->s;
     int64_t elapsed           = c->state.timeline.elapsed;
     int missing               = awaits_announced_track(o, c);
-    int complete              = !missing && has_two_tracks(s);
+    int complete              = !missing && streams->kinds == BOTH_KINDS;
 
     if (o->probing && !missing && is_at_live_edge(c))
         complete |= shorten_live_probing(o, c);
