@@ -9,10 +9,11 @@
 #include "flvdec_trial.h"
 
 /* Tracks of a track map are looked for in all of the first seconds, and any at a few places. */
-#define WALKED_MS 15000
-#define PLACES    16
-#define GLANCE_MS 100 /* longer than an audio frame */
-#define RATE_MS   2000
+#define WALKED_MS  15000
+#define PLACES     16
+#define GLANCE_MS  100 /* longer than an audio frame */
+#define RATE_MS    2000
+#define RATE_STEPS 8
 
 /* Of the file header's flags, those whose kind has not been seen. */
 static int unseen_kinds(const FLVLookahead *la, int header_flags)
@@ -198,7 +199,7 @@ static int measure_frame_rate(FLVLateTrack *late, FLVLookahead *la, FLVTrackId i
             note_step(&closest, clock->step);
             late->base_rate = 1000 * (double)closest.steps / (double)closest.ms;
         }
-        if (FFABS(c->time - first) >= RATE_MS)
+        if (FFABS(c->time - first) >= RATE_MS && steps >= RATE_STEPS)
             break;
     }
     return flv_is_fatal(ret) ? ret : 0;
