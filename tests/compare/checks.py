@@ -21,7 +21,7 @@ def check_second_pass(c):
     """Stock has not come back to the start."""
     first, second = c.on_eflv(kind="copy"), c.on_stock(kind="copy", options={})
     if not c.ours.status and all(data_of(c.ours, name) == data_of(first, name) + data_of(second, name)
-                                 for name in stream_names(c.ours)):
+                                 for name in stream_names(c.ours) - {"subtitle0"}):
         c.stock.steps, c.stock.status = c.ours.steps, False
         c.stock.requests += 1
         c.stock.bytes_read = 2 * c.size

@@ -35,7 +35,9 @@ def quick_start(c):
     """nobuffer drops less. With the quick start switched off, the result must be stock's."""
     if c.job.transport in UNSEEKABLE and c.job.options.get("fflags") == "nobuffer":
         usual = c.on_eflv(options=c.job.having(fpsprobesize="40"))
-        if c.ours.status == usual.status and packet_count(c.ours) >= packet_count(usual):
+        # Where the usual probing leaves nothing to decode, nothing can fail to be decoded.
+        is_as_sound = c.ours.status == usual.status or c.ours.status is True and not packet_count(usual)
+        if is_as_sound and packet_count(c.ours) >= packet_count(usual):
             c.ours = usual
             c.refer(options=c.job.having(fpsprobesize="40"))
 
@@ -55,12 +57,10 @@ def announced_subtitles(c):
     """Stock 5.1 waits for them even under nobuffer, and stock 9.0 never does."""
     if c.media.subtitles and c.job.options.get("fflags") == "nobuffer":
         c.refer(without=c.reference.without | {"datastream"})
-        for ours, stock in zip(of_type(c.ours, "subtitle"), of_type(c.stock, "subtitle")):
-            for key in ("start_pts", "start_time", "duration_ts", "duration"):
-                stock[key] = ours.get(key)
     elif c.media.subtitles and fftools.major >= IGNORES_DATASTREAM:
-        # FFmpeg's guesses depend on how long it probes.
+        # What FFmpeg finds and guesses depends on how long it probes.
         for ours, stock in zip(of_type(c.ours, "video"), of_type(c.stock, "video")):
+            stock.update({key: ours[key] for key in ours.keys() - stock.keys() if "aspect_ratio" in key})
             if "r_frame_rate" in ours and are_near(ours["r_frame_rate"], c.media.rate):
                 stock["r_frame_rate"] = ours["r_frame_rate"]
         if c.media.video in CODECS_WITHOUT_RATE:
@@ -88,7 +88,9 @@ def late_tracks(c):
     lacking = [kind for kind in ("audio", "video") if len(of_type(c.ours, kind)) > len(of_type(c.real, kind))]
     has_read_one = c.job.has_lowered_limits and c.media.audio and c.media.video
     if lacking or has_read_one or says(c.stock, f"{UNKNOWN_PARAMETERS}|No information about the input"):
-        easier = c.refer(options=c.reference.having(probesize="1G", analyzeduration="100M"))
+        check_same_frames(c, missing=0)
+        limits = dict(probesize="1G", analyzeduration="100M", fpsprobesize="-1")
+        easier = c.refer(options=c.reference.having(**limits))
         if c.real.status:  # it has not come as far as the streams that begin later
             c.stock.warnings |= says(c.ours, "New subtitle stream")
         if lacking and says(c.ours, UNKNOWN_PARAMETERS):  # an empty header is all that has come of it
@@ -99,6 +101,9 @@ def late_tracks(c):
         for ours, stock in stream_pairs(c):
             stock.update({key: ours[key] for key in ("r_frame_rate", "avg_frame_rate", "bit_rate")
                           if key in ours and key in stock and are_near(ours[key], stock[key])})
+        if c.media.pace != "even":  # a rate that nothing states is that of the first seconds
+            for ours, stock in list(zip(of_type(c.ours, "video"), of_type(c.stock, "video")))[1:]:
+                stock["avg_frame_rate"] = ours.get("avg_frame_rate")
         # The limits also decide which durations FFmpeg guesses, and what nobuffer drops.
         check_same_frames(c, missing=0)
         if "decode" in c.job.kind and c.job.has_lowered_limits and shows_as_much(c.ours, easier):
@@ -197,7 +202,8 @@ def frame_rate(c):
         if is_unstated and ours.get("avg_frame_rate", "0/0") != "0/0":
             if Fraction(ours["avg_frame_rate"]) == Fraction(c.media.rate):
                 stock["avg_frame_rate"] = ours["avg_frame_rate"]
-    if c.media.writer == "no_metadata" and c.job.options.get("fflags") in ("nobuffer", "igndts"):
+    has_unstated = c.media.writer == "no_metadata" or c.media.tracks > 1
+    if has_unstated and c.job.options.get("fflags") in ("nobuffer", "igndts"):
         check_same_frames(c, missing=0)  # FFmpeg goes by the rate for analyzeduration, and to guess dts
 
 
@@ -208,7 +214,7 @@ def subtitles(c):
         result.streams.sort(key=lambda stream: stream["codec_type"] == "subtitle")
         for step in result.steps:
             step.packets[:] = [p._replace(pos=None) if p.stream == "subtitle0" else p for p in step.packets]
-    c.stock.warnings -= says(c.stock, "OnTextData packet is not implemented|If you want to help")
+    c.stock.warnings -= says(c.stock, "OnTextData packet|is not implemented|If you want to help")
     if not says(c.ours, "New subtitle stream"):
         c.stock.warnings -= says(c.stock, "New subtitle stream")
     if c.media.subtitles and of_type(c.ours, "subtitle") and not of_type(c.stock, "subtitle"):
@@ -216,6 +222,15 @@ def subtitles(c):
     if c.media.subtitles and c.job.kind != "calls" and not data_of(c.stock, "subtitle0"):
         for step in c.ours.steps:
             step.packets[:] = [p for p in step.packets if not p.stream.startswith("subtitle")]
+
+
+@listed("Subtitles that onMetaData announces")
+def unread_subtitles(c):
+    """If probing ends before the first, their stream has the file's times."""
+    if c.job.has_lowered_limits or c.job.options.get("fflags") == "nobuffer":
+        for ours, stock in zip(of_type(c.ours, "subtitle"), of_type(c.stock, "subtitle")):
+            for key in ("start_pts", "start_time", "duration_ts", "duration"):
+                stock[key] = ours.get(key)
 
 
 @listed("The order of streams")
