@@ -2,7 +2,6 @@
 import copy
 import dataclasses
 import functools
-import itertools
 import random
 from pathlib import Path
 
@@ -11,11 +10,14 @@ from support import fftools
 from .differences import LISTED
 from .inputs import Input
 from .jobs import Job
+from .results import data_of, packet_count, stream_names
 
 TRIALS_PER_INPUT = 10
 PATH = "in.flv"
 # Both read in blocks, which need not end at the same place.
 READ_SLACK = 65536
+# Stock 9.0 adds empty packets, and analyzeduration may end a packet or two apart.
+PACKET_SLACK = 4
 
 
 @dataclasses.dataclass
@@ -47,22 +49,17 @@ class Comparison:
         ours, stock, easier = self.ours, self.stock, self.on_stock()
         if stock.status and not ours.status:  # a job that fails costs nothing
             stock.bytes_read, stock.requests = easier.bytes_read, easier.requests
-        easier.streams = [wanted for wanted in easier.streams
-                          if any(is_same_track(wanted, s) for s in ours.streams + self.real.streams)]
-        names = {f"{stream['codec_type']}{stream['ordinal']}" for stream in easier.streams}
-        for step in easier.steps if self.job.kind != "calls" else ():
-            step.packets[:] = [packet for packet in step.packets if packet.stream in names]
-        if self.job.kind == "calls" and len(ours.steps) == len(stock.steps) == len(easier.steps):
+        streams = merge_streams(ours.streams, stock.streams, self.real.streams, easier.streams)
+        if any(stream_differences(ours.streams, stock.streams)):
+            stock.streams = streams
+        if self.job.kind != "calls":
+            for step in easier.steps:
+                step.packets[:] = [packet for packet in step.packets if packet.stream in by_name(streams)]
+        elif len(ours.steps) == len(stock.steps) == len(easier.steps):
             easier.steps = [a if a == b else c for a, b, c in zip(ours.steps, stock.steps, easier.steps)]
         for field in ("status", "start_time", "duration", "steps"):
             if getattr(ours, field) != getattr(stock, field):
                 setattr(stock, field, getattr(easier, field))
-        for wanted, found in itertools.product(easier.streams, stock.streams + self.real.streams):
-            own = next((s for s in ours.streams if is_same_track(s, wanted)), {})
-            if is_same_track(wanted, found):
-                wanted.update({key: own.get(key) for key in own | wanted if own.get(key) == found.get(key)})
-        if any(stream_differences(ours.streams, stock.streams)):
-            stock.streams = easier.streams
         stock.warnings = stock.warnings & easier.warnings | (stock.warnings | easier.warnings) & ours.warnings
         return easier
 
@@ -75,16 +72,41 @@ class Comparison:
 
     def judge(self):
         """The listed differences that it shows, and the others."""
-        listed = set()
+        listed, lost = set(), list(losses(self.job, self.ours, self.real))
         for name, allow in LISTED:
             if before := self.differences():
                 allow(self)
                 listed |= {name} if before != self.differences() else set()
-        return listed, self.differences()
+        return listed, lost + self.differences()
 
 
-def is_same_track(a, b):
-    return (a["codec_type"], a["ordinal"]) == (b["codec_type"], b["ordinal"])
+def by_name(streams):
+    return {f"{stream['codec_type']}{stream['ordinal']}": stream for stream in streams}
+
+
+def merge_streams(ours, expected, real, easier):
+    """The easier job's, except where stock has already given what eflv gives."""
+    ours, expected, real, easier = map(by_name, (ours, expected, real, easier))
+    merged = {name: dict(stream) for name, stream in easier.items() if name in ours or name in real}
+    merged |= {name: dict(stream) for name, stream in expected.items() if name not in merged}
+    for name, stream in merged.items():
+        own = ours.get(name, {})
+        for given in (expected.get(name), real.get(name)):
+            if given:
+                stream.update({key: own.get(key) for key in own | stream if own.get(key) == given.get(key)})
+    return list(merged.values())
+
+
+def losses(job, ours, stock):
+    """What no entry may excuse, whatever stock gives for an easier job."""
+    if ours.status and not stock.status and (packet_count(stock) or job.kind == "probe"):
+        yield "loss: the job fails"
+    for name in by_name(stock.streams).keys() - by_name(ours.streams).keys():
+        yield f"loss: the stream {name}"
+    for name in stream_names(stock) if job.kind in ("copy", "segment", "loop", "concat") else ():
+        counts = [len(data_of(result, name)) for result in (ours, stock)]
+        if counts[0] < counts[1] - PACKET_SLACK:
+            yield f"loss: {name} has {counts[0]} packets, stock {counts[1]}"
 
 
 def stock_libraries():
