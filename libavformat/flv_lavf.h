@@ -347,6 +347,25 @@ static inline int flv_lavf_knows_reorder_delay(AVStream *st, int is_reordered)
     return decoded >= (avctx->has_b_frames < 3 ? 7 : 20);
 }
 
+/** Give that context the stream's side data, which its own would replace when probing ends. */
+static inline int flv_lavf_share_side_data(av_unused AVStream *st)
+{
+#if FLV_HAVE_CODED_SIDE_DATA
+    AVCodecContext *avctx = ffstream(st)->avctx;
+
+    for (int i = 0; i < st->codecpar->nb_coded_side_data; i++) {
+        const AVPacketSideData *own = &st->codecpar->coded_side_data[i];
+        AVPacketSideData *copy      = av_packet_side_data_new(
+                 &avctx->coded_side_data, &avctx->nb_coded_side_data, own->type, own->size, 0);
+
+        if (!copy)
+            return AVERROR(ENOMEM);
+        memcpy(copy->data, own->data, own->size);
+    }
+#endif
+    return 0;
+}
+
 /** Have that context take up codecpar anew. */
 static inline void flv_lavf_update_codec_context(AVStream *st)
 {

@@ -433,7 +433,8 @@ static int attach_color(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
     /* A packet's levels hold for its own frame alone. */
     if (!changed && !(stream->resend && stream->varied_color))
         return ff_flv_color_to_packet(pkt, &track->color, stream->varied_color & ~FLV_COLOR_CONFIG);
-    if (!stream->color.present && (ret = publish_color(stream, &track->color)) < 0)
+    if (!stream->color.present && ((ret = publish_color(stream, &track->color)) < 0 ||
+                                   (ret = flv_lavf_share_side_data(stream->st)) < 0))
         return ret;
     stream->varied_color |= changed;
     return ff_flv_color_to_packet(pkt, &track->color, stream->varied_color | track->color.present);
