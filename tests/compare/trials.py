@@ -72,7 +72,7 @@ class Comparison:
 
     def judge(self):
         """The listed differences that it shows, and the others."""
-        listed, lost = set(), list(losses(self.job, self.ours, self.real))
+        listed, lost = set(), list(losses(self.job, self.ours, self.real, self.straight))
         for name, allow in LISTED:
             if before := self.differences():
                 allow(self)
@@ -88,7 +88,7 @@ def merge_streams(ours, expected, real, easier):
     """The easier job's, except where stock has already given what eflv gives."""
     ours, expected, real, easier = map(by_name, (ours, expected, real, easier))
     merged = {name: dict(stream) for name, stream in easier.items() if name in ours or name in real}
-    merged |= {name: dict(stream) for name, stream in expected.items() if name not in merged}
+    merged |= {name: dict(stream) for name, stream in expected.items() if name in ours.keys() - merged.keys()}
     for name, stream in merged.items():
         own = ours.get(name, {})
         for given in (expected.get(name), real.get(name)):
@@ -97,11 +97,12 @@ def merge_streams(ours, expected, real, easier):
     return list(merged.values())
 
 
-def losses(job, ours, stock):
+def losses(job, ours, stock, straight):
     """What no entry may excuse, whatever stock gives for an easier job."""
     if ours.status and not stock.status and (packet_count(stock) or job.kind == "probe"):
         yield "loss: the job fails"
-    for name in by_name(stock.streams).keys() - by_name(ours.streams).keys():
+    written = {packet.stream for packet in straight}  # stock makes others when it loses its place
+    for name in (by_name(stock.streams).keys() - by_name(ours.streams).keys()) & written:
         yield f"loss: the stream {name}"
     for name in stream_names(stock) if job.kind in ("copy", "segment", "loop", "concat") else ():
         counts = [len(data_of(result, name)) for result in (ours, stock)]
