@@ -264,7 +264,7 @@ static int find_landing(FLVSeeker *sk, const FLVCursor *reading, const FLVSeekTa
     return FFMIN(ret, 0);
 }
 
-/* As in stock FFmpeg, a seek to before both 0 and the first frame fails. */
+/* As in stock FFmpeg, a seek back to before both 0 and the first frame fails. */
 static int is_before_start(const FLVState *state, const FLVSeekTarget *target)
 {
     int64_t start = 0;
@@ -287,7 +287,10 @@ static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *targe
 
     /* Before the first keyframe, the start of the file is as near as can be. */
     ret = ff_flv_cursor_restore(reading, la->checkpoints.list[0], 1);
-    return ret >= 0 && is_before_start(&la->cursor.state, target) ? AVERROR(ERANGE) : ret;
+    return ret >= 0 && target->flags & AVSEEK_FLAG_BACKWARD &&
+                   is_before_start(&la->cursor.state, target)
+               ? AVERROR(ERANGE)
+               : ret;
 }
 
 int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target)

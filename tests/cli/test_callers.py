@@ -36,6 +36,11 @@ def test_a_rewind_keeps_the_audio_before_the_first_picture(flags):
     assert [p.data for p in first.packets] == [p.data for p in second.packets] != []
 
 
+def test_only_a_seek_forward_may_aim_before_the_start():
+    steps = call(pack(recording(8)), "probe", "seek:0:-1000:1", "seek:0:-1000:0", "read:1")
+    assert [step.worked for step in steps[1:3]] == [False, True] and steps[3].packets[0].dts == 0
+
+
 def test_probing_returns_to_a_program_whose_input_has_nothing_more_yet():
     data = pack(recording(6, 6000))
     starved, fed = (call(data, "probe", "read:-1", transport=way)[1].packets for way in ("eagain", "stream"))
