@@ -14,7 +14,7 @@ from .results import are_near, data_of, of_type, packet_count, says, shows_as_mu
 from .transports import EAGAIN_PIECE_SIZE, HTTP, UNSEEKABLE
 
 LISTED = []  # subjects and their entries
-CODECS_WITHOUT_RATE = ("flv1", "flashsv")
+CODECS_WITHOUT_RATE = ("flv1", "flashsv", "vp9")
 FOURCC_AUDIO = ("opus", "flac", "ac3", "eac3")
 IGNORES_DATASTREAM = 62  # the libavformat version from which stock does
 OPUS_PRE_SKIP = 312
