@@ -9,10 +9,10 @@
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/opt.h"
-#include "flv_extradata.h"
-#include "flv_lavf.h"
-#include "flv_nal.h"
-#include "flvenc.h"
+#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/lavf.h"
+#include "libavformat/flv/codec/nal.h"
+#include "libavformat/flv/mux/mux.h"
 
 static int init_batches(FLVMuxer *m)
 {

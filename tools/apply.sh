@@ -53,9 +53,9 @@ if [ -z "$undo" ]; then
     for file in $(patched_files "$stage/state/patch"); do fetch "$file"; done
     run_patch <"$stage/state/patch" >&2 ||
         die "The patches for FFmpeg $series do not fit $tree. Nothing was changed. Use an unmodified $series release, or adapt patches/."
-    for file in libavformat/*; do lay "$file" "$file"; done
-    tools/features.sh "$tree" >"$stage/flv_features.h"
-    lay "$stage/flv_features.h" libavformat/flv_features.h
+    for file in $(library_files); do lay "$file" "$file"; done
+    tools/features.sh "$tree" >"$stage/features.h"
+    lay "$stage/features.h" libavformat/flv/features.h
     for file in fate/eflv.*; do lay "$file" "tests/$file"; done
     for file in fate/ref/*; do lay "$file" "tests/ref/fate/${file##*/}"; done
 fi
@@ -76,6 +76,9 @@ while read -r file; do
     # Unchanged files keep their times, so that make rebuilds only what changed.
     cmp -s "$stage/tree/$file" "$tree/$file" || { copy "$stage/tree/$file" "$tree/$file" && touch "$tree/$file"; }
 done < <(cd "$stage/tree" && find . -type f)
+for folder in "$tree"/libavformat/{flv,rtmp}; do
+    [ ! -d "$folder" ] || find "$folder" -type d -empty -delete
+done
 rm -rf "$state"
 if [ -n "$undo" ]; then
     say "took eflv off $tree"

@@ -13,6 +13,9 @@ die() { printf 'eflv: %s\n' "$*" >&2; exit 1; }
 have() { command -v "$1" >/dev/null 2>&1; }
 on_debian() { have apt-get && have dpkg-query; }
 
+# All of the library's files, in whichever folder.
+library_files() { find libavformat -type f | sort; }
+
 # logged LOG ADVICE COMMAND...: a failure shows the end of the log, then the advice.
 logged() {
     local log=$1 advice=$2

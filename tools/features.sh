@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# features.sh TREE: prints flv_features.h, which says what that FFmpeg's internal interfaces are like.
+# features.sh TREE: prints libavformat/flv/features.h, which says what that FFmpeg's internal interfaces are like.
 . tools/common.sh
 
 echo "/* Made by eflv from this FFmpeg's headers. */"

@@ -43,7 +43,7 @@ for file in README.md LICENSE docs/*.md examples/*.c; do put 644 "$file" "share/
 
 # All that eflv --rebuild needs.
 rm -rf "$to/share/eflv"
-for file in libavformat/* patches/* fate/eflv.* fate/ref/* tools/ffmpeg_info.c; do put 644 "$file" "share/eflv/$file"; done
+for file in $(library_files) patches/* fate/eflv.* fate/ref/* tools/ffmpeg_info.c; do put 644 "$file" "share/eflv/$file"; done
 for name in apply apt build-dropin common features install light packages self-test source; do
     put 755 "tools/$name.sh" "share/eflv/tools/$name.sh"
 done

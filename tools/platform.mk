@@ -3,7 +3,7 @@ TREE := build/$(PLATFORM)/src
 DIR  := build/$(PLATFORM)/tests
 include $(TREE)/ffbuild/config.mak
 
-COMPILE   := $(CC) -O1 -std=gnu17 -Wall -Wextra -Werror -Ilibavformat -Itests \
+COMPILE   := $(CC) -O1 -std=gnu17 -Wall -Wextra -Werror -I. -Itests \
              -isystem $(TREE) -isystem $(TREE)/libavformat -isystem $(TREE)/compat/stdbit
 LIBRARIES := avformat avcodec swresample avutil
 ARCHIVES  := $(foreach name,$(LIBRARIES),$(TREE)/lib$(name)/lib$(name).a)
@@ -12,10 +12,10 @@ PROGRAMS  := $(foreach name,unit api packets stream,$(DIR)/$(name)$(EXESUF))
 
 .PHONY: tests
 .DELETE_ON_ERROR:
-tests: $(PROGRAMS) $(patsubst %.c,$(DIR)/%.checked,$(wildcard libavformat/*.c))
+tests: $(PROGRAMS) $(patsubst %.c,$(DIR)/%.checked,$(shell find libavformat -name '*.c'))
 
 # Another platform's types can draw warnings that this one's do not.
-$(DIR)/%.checked: %.c $(wildcard libavformat/*.h)
+$(DIR)/%.checked: %.c $(shell find libavformat -name '*.h')
 	mkdir -p $(@D)
 	$(COMPILE) $(filter -D% -U%,$(CPPFLAGS)) -DHAVE_AV_CONFIG_H -fsyntax-only $<
 	touch $@

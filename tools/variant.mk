@@ -14,14 +14,13 @@ COMPILER := $(if $(filter fuzz,$(VARIANT)),clang,$(CC))
 FLAGS    := -g -fPIC -pthread $(FLAGS_$(VARIANT))
 COMPILE  := $(COMPILER) $(FLAGS) -std=gnu17 -MD -MP -isystem $(TREE) -isystem $(TREE)/libavformat \
             -isystem $(TREE)/compat/stdbit
-INTERNAL := -DHAVE_AV_CONFIG_H -Ilibavformat
+INTERNAL := -DHAVE_AV_CONFIG_H -I.
 WARNINGS := -Wall -Wextra -Werror
 FFMPEG_LIBRARIES := -L$(TREE)/libavcodec -L$(TREE)/libavutil -Wl,-rpath-link,$(OUT)/lib -lavcodec -lavutil -lm
 
-NAMES   := $(notdir $(basename $(wildcard libavformat/*.c)))
-MODULES := $(NAMES:%=$(DIR)/libavformat/%.o)
+MODULES := $(patsubst %.c,$(DIR)/%.o,$(shell find libavformat -name '*.c' | sort))
 PATCHED := $(DIR)/patched/rtmppkt.o $(DIR)/patched/rtmpproto.o
-STOCK   := $(filter-out $(foreach o,$(MODULES) $(PATCHED),%/$(notdir $(o))),$(wildcard $(TREE)/libavformat/*.o))
+STOCK   := $(filter-out %/flvdec.o %/flvenc.o $(addprefix %/,$(notdir $(PATCHED))),$(wildcard $(TREE)/libavformat/*.o))
 SONAME  := libavformat.so.$(shell sed -n 's/^libavformat_VERSION_MAJOR=//p' $(TREE)/libavformat/libavformat.version)
 LIBRARY := $(if $(filter plain,$(VARIANT)),$(OUT),$(DIR))/lib/$(SONAME)
 

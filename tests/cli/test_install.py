@@ -163,7 +163,7 @@ def stock_tree():
 def test_apply_twice_and_undo():
     tree = stock_tree()
     before = files_in(tree)
-    assert not any(b"rtmp_enhanced.h" in data or b"FLVDemuxer" in data for data in before.values())
+    assert not any(b"rtmp/enhanced.h" in data or b"FLVDemuxer" in data for data in before.values())
     tool("tools/apply.sh", tree)
     applied = files_in(tree)
     tool("tools/apply.sh", tree)

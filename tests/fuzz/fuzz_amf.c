@@ -4,8 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "flv_color.h"
-#include "flv_script.h"
+#include "libavformat/flv/syntax/color.h"
+#include "libavformat/flv/syntax/script.h"
 #include "fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

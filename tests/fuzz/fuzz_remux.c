@@ -5,7 +5,7 @@
  */
 
 #include "libavutil/opt.h"
-#include "flv_tag.h"
+#include "libavformat/flv/syntax/tag.h"
 #include "fuzz.h"
 
 #define MAX_PACKETS 256

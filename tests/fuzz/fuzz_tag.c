@@ -4,10 +4,10 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "flv_bitstream.h"
-#include "flv_channels.h"
-#include "flv_extradata.h"
-#include "flv_tag.h"
+#include "libavformat/flv/codec/bitstream.h"
+#include "libavformat/flv/syntax/channels.h"
+#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/syntax/tag.h"
 #include "fuzz.h"
 
 static void parse_data(const FLVMessage *m)

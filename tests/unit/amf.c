@@ -6,7 +6,7 @@
 
 #include "libavutil/error.h"
 #include "check.h"
-#include "flv_script.h"
+#include "libavformat/flv/syntax/script.h"
 
 #define PARSE(amf, literal) \
     CHECK_EQUAL(ff_flv_amf_parse(amf, (const uint8_t *)(literal), sizeof(literal) - 1), 0)

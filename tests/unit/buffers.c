@@ -9,7 +9,7 @@
 #include "libavcodec/defs.h"
 #include "libavutil/macros.h"
 #include "check.h"
-#include "flvdec_buffers.h"
+#include "libavformat/flv/demux/buffers.h"
 
 #define NB_KEPT 16
 

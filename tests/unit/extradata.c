@@ -5,8 +5,8 @@
  */
 
 #include "check.h"
-#include "flv_bitstream.h"
-#include "flv_extradata.h"
+#include "libavformat/flv/codec/bitstream.h"
+#include "libavformat/flv/codec/extradata.h"
 
 #define BYTES(literal) (const uint8_t *)(literal), (int)sizeof(literal) - 1
 

@@ -7,7 +7,7 @@
 #include "libavcodec/bytestream.h"
 #include "libavutil/mem.h"
 #include "check.h"
-#include "rtmp_chunk.h"
+#include "libavformat/rtmp/wire/chunk.h"
 
 #define MAX_SIZE    700
 #define NB_MESSAGES 60

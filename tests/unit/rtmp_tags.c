@@ -7,8 +7,8 @@
 #include "libavcodec/defs.h"
 #include "libavutil/mem.h"
 #include "check.h"
-#include "rtmp_replay.h"
-#include "rtmp_splice.h"
+#include "libavformat/rtmp/reconnect/replay.h"
+#include "libavformat/rtmp/reconnect/splice.h"
 
 #define FRAME_MS 40
 #define GROUP_MS 1000

@@ -5,9 +5,9 @@
  */
 
 #include "check.h"
-#include "flv_channels.h"
-#include "flv_color.h"
-#include "flv_tag.h"
+#include "libavformat/flv/syntax/channels.h"
+#include "libavformat/flv/syntax/color.h"
+#include "libavformat/flv/syntax/tag.h"
 
 static const FLVCodec *random_codec(enum FLVKind kind, int legacy)
 {

@@ -1,0 +1,305 @@
+/*
+ * FLV demuxer: each track's configuration
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavcodec/get_bits.h"
+#include "libavutil/mem.h"
+#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/core/track.h"
+
+int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src)
+{
+    AVBufferRef *source = dst->source, *extradata = dst->extradata, *prefix = dst->frame.prefix;
+    int ret;
+
+    *dst              = *src;
+    dst->source       = source;
+    dst->extradata    = extradata;
+    dst->frame.prefix = prefix;
+    if ((ret = av_buffer_replace(&dst->source, src->source)) < 0 ||
+        (ret = av_buffer_replace(&dst->extradata, src->extradata)) < 0 ||
+        (ret = av_buffer_replace(&dst->frame.prefix, src->frame.prefix)) < 0)
+        ff_flv_track_free(dst);
+    return ret;
+}
+
+void ff_flv_track_free(FLVTrack *track)
+{
+    av_buffer_unref(&track->source);
+    av_buffer_unref(&track->extradata);
+    av_buffer_unref(&track->frame.prefix);
+}
+
+void ff_flv_track_describe_sound(const FLVTrack *track, AVCodecParameters *par)
+{
+    int channels;
+
+    if (track->kind != FLV_AUDIO || track->sound_byte < 0)
+        return;
+    ff_flv_read_sound_byte(track->sound_byte, &par->sample_rate, &channels);
+    av_channel_layout_uninit(&par->ch_layout);
+    av_channel_layout_default(&par->ch_layout, channels);
+    par->bits_per_coded_sample = track->sound_byte & 2 ? 16 : 8;
+}
+
+int ff_flv_track_describe_extradata(const FLVTrack *track, AVCodecParameters *par)
+{
+    if (flv_has_extradata(track)) {
+        int ret = ff_alloc_extradata(par, (int)track->extradata->size);
+
+        if (ret < 0)
+            return ret;
+        memcpy(par->extradata, track->extradata->data, track->extradata->size);
+    }
+    if (track->extradata)
+        ff_flv_extradata_describe(par, track->codec, track->extradata);
+    return 0;
+}
+
+static int resize(FLVState *state, int nb_tracks)
+{
+    while (state->nb_tracks > nb_tracks)
+        ff_flv_track_free(&state->tracks[--state->nb_tracks]);
+    if (state->nb_tracks < nb_tracks) {
+        FLVTrack *tracks = av_realloc_array(state->tracks, nb_tracks, sizeof(*tracks));
+
+        if (!tracks)
+            return AVERROR(ENOMEM);
+        memset(tracks + state->nb_tracks, 0, (nb_tracks - state->nb_tracks) * sizeof(*tracks));
+        state->tracks    = tracks;
+        state->nb_tracks = nb_tracks;
+    }
+    return 0;
+}
+
+FLVTrack *ff_flv_state_entry(FLVState *state, const FLVMessage *m)
+{
+    FLVTrack *track = flv_current_track(state, m->kind, m->track);
+
+    if (track && track->codec == m->codec)
+        return track;
+    for (int i = 0; i < state->nb_tracks; i++) {
+        track = &state->tracks[i];
+        if (track->codec == m->codec && track->id == m->track && track->kind == m->kind)
+            return track;
+    }
+    if (resize(state, state->nb_tracks + 1) < 0)
+        return NULL;
+    track  = &state->tracks[state->nb_tracks - 1];
+    *track = (FLVTrack){ .kind        = m->kind,
+                         .id          = m->track,
+                         .codec       = m->codec,
+                         .inspect     = 1,
+                         .length_size = 4,
+                         .sound_byte  = -1,
+                         .legacy_id   = FLV_NO_LEGACY_ID };
+    return track;
+}
+
+void ff_flv_state_make_current(FLVState *state, FLVTrack *track)
+{
+    const FLVTrack *before = flv_current_track(state, track->kind, track->id);
+
+    if (before) {
+        track->clock      = before->clock;
+        track->has_frames = before->has_frames;
+    }
+    state->slot[track->kind][track->id] = track - state->tracks + 1;
+}
+
+int ff_flv_state_copy(FLVState *dst, const FLVState *src)
+{
+    int ret = resize(dst, src->nb_tracks);
+
+    if (ret < 0 || (ret = av_buffer_replace(&dst->history, src->history)) < 0)
+        return ret;
+    dst->pos           = src->pos;
+    dst->changed_at    = src->changed_at;
+    dst->timeline      = src->timeline;
+    dst->unnamed_color = src->unnamed_color;
+    memcpy(dst->slot, src->slot, sizeof(dst->slot));
+    for (int i = 0; i < src->nb_tracks && ret >= 0; i++)
+        ret = ff_flv_track_copy(&dst->tracks[i], &src->tracks[i]);
+    return ret;
+}
+
+void ff_flv_state_free(FLVState *state)
+{
+    resize(state, 0);
+    av_freep(&state->tracks);
+    av_buffer_unref(&state->history);
+}
+
+int ff_flv_state_broke(const FLVState *before, const FLVState *after)
+{
+    for (int i = 0; i < after->nb_tracks; i++) {
+        FLVTrackId id = { after->tracks[i].kind, after->tracks[i].id };
+
+        if (flv_wraps_of(before, id) != flv_wraps_of(after, id))
+            return 1;
+    }
+    return before->timeline.offset != after->timeline.offset ||
+           before->timeline.fell_at != after->timeline.fell_at;
+}
+
+/* Takes over extradata, which may be NULL. */
+static int set_extradata(FLVTrack *track, AVBufferRef *extradata, int provisional)
+{
+    int changed;
+
+    if (!extradata)
+        return 0;
+    changed = !ff_flv_extradata_equals(track->extradata, extradata->data, extradata->size);
+    track->synthesized = provisional;
+    if (changed)
+        FFSWAP(AVBufferRef *, track->extradata, extradata);
+    track->length_size = ff_flv_extradata_length_size(track->codec, track->extradata);
+    av_buffer_unref(&extradata);
+    return changed;
+}
+
+int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size)
+{
+    enum FLVRecordType type = track->codec->record_type;
+    AVBufferRef *extradata;
+    int ret;
+
+    if (!size && type == FLV_RECORD_OPUS && track->source) {
+        /* An empty Opus header is a statement: go by MultichannelConfig. */
+        av_buffer_unref(&track->source);
+        track->synthesized = track->inspect = 1;
+    }
+    if (!size || type <= FLV_RECORD_EMPTY || ff_flv_extradata_equals(track->source, data, size))
+        return 0;
+
+    if ((ret = ff_flv_extradata_normalize(&extradata, track->codec, data, size)) < 0)
+        return ret;
+    if (!extradata)
+        return AVERROR_INVALIDDATA;
+    av_buffer_unref(&track->source);
+    if ((ret = ff_flv_extradata_copy(&track->source, data, size)) < 0) {
+        av_buffer_unref(&extradata);
+        return ret;
+    }
+    ret = set_extradata(track, extradata, !ff_flv_extradata_is_complete(track->codec, extradata));
+    /* These sequence headers may be placeholders, or leave the codec open. */
+    track->inspect = track->synthesized || type == FLV_RECORD_AV1 || type == FLV_RECORD_VPX;
+    return ret;
+}
+
+int ff_flv_track_set_channels(FLVTrack *track, const FLVChannels *channels)
+{
+    if (!memcmp(&track->channels, channels, sizeof(*channels)))
+        return 0;
+    track->channels = *channels;
+    track->inspect |= track->synthesized;
+    return 1;
+}
+
+void ff_flv_track_count_samples(FLVTrack *track, const FLVMessage *m, int size)
+{
+    int bits = av_get_exact_bits_per_sample(track->codec->id);
+
+    if (track->codec->id == AV_CODEC_ID_ADPCM_SWF)
+        bits = 2 + (m->data[0] >> 6);
+    else if (track->codec->id == AV_CODEC_ID_NELLYMOSER)
+        bits = 2;
+    track->samples += track->latest_samples;
+    track->latest_samples = bits ? size * 8 / bits : 0;
+}
+
+/* The channels of the first element of an AAC frame, or 0. An encoder's name may come before it. */
+static int first_element_channels(const FLVMessage *m)
+{
+    enum {
+        CHANNEL_PAIR = 1,
+        FILL         = 6
+    };
+    GetBitContext gb;
+    int element = FILL;
+
+    if (init_get_bits8(&gb, m->data, m->size) < 0)
+        return 0;
+    while (get_bits_left(&gb) >= 16 && (element = (int)get_bits(&gb, 3)) == FILL) {
+        int bytes = (int)get_bits(&gb, 4);
+
+        if (bytes == 15)
+            bytes += (int)get_bits(&gb, 8) - 1;
+        skip_bits_long(&gb, 8 * bytes);
+    }
+    return element <= CHANNEL_PAIR ? 1 + (element == CHANNEL_PAIR) : 0;
+}
+
+static int synthesize_extradata(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *info)
+{
+    int is_adts     = track->codec->id == AV_CODEC_ID_AAC && flv_is_adts(m->data, m->size);
+    int sample_rate = 44100, channels = 2, ret;
+    AVBufferRef *extradata;
+
+    if (is_adts || (track->extradata && !track->synthesized))
+        return 0;
+    if (m->form == FLV_FORM_LEGACY)
+        ff_flv_read_sound_byte(m->first_byte, &sample_rate, &channels);
+    if (info->sample_rate)
+        sample_rate = info->sample_rate;
+    if (track->channels.count || info->channels)
+        channels = track->channels.count ? track->channels.count : info->channels;
+    if (track->codec->id == AV_CODEC_ID_AAC && channels <= 2 && first_element_channels(m))
+        channels = first_element_channels(m);
+    ret = ff_flv_extradata_make_audio(&extradata, track->codec, sample_rate, channels, -1);
+    return ret < 0 ? ret : set_extradata(track, extradata, 1);
+}
+
+static int inspect(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *info)
+{
+    int is_nal = track->codec->flags & FLV_CODEC_NAL, ret;
+    AVBufferRef *extradata;
+
+    if (m->kind == FLV_AUDIO) {
+        ret            = synthesize_extradata(track, m, info);
+        track->inspect = ret < 0;
+        return ret;
+    }
+    if ((ret = ff_flv_extradata_from_frame(&extradata, track->codec, track->extradata, m->data,
+                                           m->size)) < 0)
+        return ret;
+    /* With no extradata FFmpeg would expect start codes, and fail to probe the stream. */
+    if (!extradata && !track->extradata && is_nal &&
+        (ret = ff_flv_extradata_make_blank(&extradata, track->codec)) < 0)
+        return ret;
+    ret = set_extradata(track, extradata, !ff_flv_extradata_is_complete(track->codec, extradata));
+    track->inspect = is_nal ? track->synthesized : !flv_is_key(m);
+    return ret;
+}
+
+static int take_crop_byte(FLVTrack *track, FLVMessage *m)
+{
+    const uint8_t *byte = m->data++;
+    AVBufferRef *extradata;
+    int ret;
+
+    m->size--;
+    if (ff_flv_extradata_equals(track->extradata, byte, 1))
+        return 0;
+    ret = ff_flv_extradata_copy(&extradata, byte, 1);
+    return ret < 0 ? ret : set_extradata(track, extradata, 0);
+}
+
+int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info)
+{
+    int changed = 0, ret;
+
+    if (m->kind == FLV_VIDEO) {
+        if (track->codec->record_type == FLV_RECORD_CROP)
+            return take_crop_byte(track, m);
+    } else if (m->form == FLV_FORM_LEGACY && m->first_byte != track->sound_byte) {
+        changed           = track->sound_byte < 0 || track->codec->flags & FLV_CODEC_SOUND;
+        track->sound_byte = m->first_byte;
+    }
+    if (!track->inspect)
+        return changed;
+    ret = inspect(track, m, info);
+    return ret ? ret : changed;
+}

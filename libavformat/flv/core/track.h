@@ -1,0 +1,172 @@
+/*
+ * FLV demuxer: each track's configuration
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLV_CORE_TRACK_H
+#define AVFORMAT_FLV_CORE_TRACK_H
+
+#include "libavutil/buffer.h"
+#include "libavformat/flv/syntax/channels.h"
+#include "libavformat/flv/syntax/color.h"
+#include "libavformat/flv/syntax/tag.h"
+#include "libavformat/flv/core/timeline.h"
+
+/** What onMetaData says of a track. Hints only: the media tags decide. */
+typedef struct FLVTrackInfo {
+    int listed; ///< in a track map
+    uint32_t codec_id;
+    int width, height, sample_rate, channels;
+    double kbit_rate, frame_rate;
+    int short_aac_header; ///< only the first two bytes of the sequence header are right
+    char *language, *title;
+    unsigned labels_revision; ///< changes with those two
+} FLVTrackInfo;
+
+typedef struct FLVTrackId {
+    enum FLVKind kind;
+    int id;
+} FLVTrackId;
+
+/** What a track's video frames have shown so far; see flvdec_frame.h. */
+typedef struct FLVFrameState {
+    AVBufferRef *prefix; ///< what came ahead of a picture, in tags of its own
+    int prefix_tags;
+    int64_t prefix_pos; ///< of the latest of those tags
+
+    /* The latest frame. */
+    int64_t pos;
+    uint32_t stamp;
+    int continues; ///< it belongs to the picture before it
+    int is_key;
+    int had_pieces; ///< some frame has done so, and pictures have been held back since
+
+    int flagged;         ///< the latest picture was flagged as a keyframe
+    int wrongly_flagged; ///< and is none
+    int ever_flagged;
+
+    int start_code_frames; ///< how many of the latest frames, up to 2, cannot have had lengths
+    int64_t framing_pos;   ///< of the latest frame that was counted for that
+
+    int has_offsets;        ///< a composition offset has been other than 0
+    int stamps_are_pts;     ///< the tags' times are presentation times
+    uint32_t leading_stamp; ///< that of the latest picture which was not reordered
+} FLVFrameState;
+
+/** A track with one codec. Another codec gets another entry, so a stray tag destroys nothing. */
+typedef struct FLVTrack {
+    enum FLVKind kind;
+    int id;
+    int64_t revision; ///< changes with the codec, extradata, sound byte, channels or colour
+    int has_frames;
+    FLVClock clock;
+    FLVFrameState frame;
+    int64_t noted_pos;                   ///< of the latest frame in the history
+    uint32_t first_stamp, highest_stamp; ///< there
+    uint32_t noted_checksum;             ///< of that frame, without its stamp
+    int had_header;                      ///< a sequence header has come since
+    int repeating;                       ///< its latest frame was a repeat
+
+    const FLVCodec *codec;
+    AVBufferRef *source;    ///< the SequenceStart as it came
+    AVBufferRef *extradata; ///< its normal form
+    int synthesized;        ///< the extradata is a guess, or lacks its parameter sets
+    int inspect;            ///< the next keyframe may complete or correct the above
+    int length_size;
+    int64_t samples,
+        latest_samples; ///< of all channels: in the frames before the latest, and in it
+    int sound_byte;     ///< or -1
+    int legacy_id;      ///< the one that led to codec, or -1
+    int opus_typed;     ///< vendor Opus with a packet type byte
+    FLVChannels channels;
+    FLVColor color;
+} FLVTrack;
+
+/** The latest colorInfo without a track id; see flvdec_color.h. */
+typedef struct FLVUnnamedColor {
+    int64_t pos;
+    int holder;        ///< the id of the video track that has it
+    FLVColor replaced; ///< what that track had before
+    int awaits_frame;  ///< no video frame has come since
+    int follower;      ///< the id of another track whose first frame came next, or 0
+} FLVUnnamedColor;
+
+/** All that reading has to know at one place in the file, so a copy is a place to resume. */
+typedef struct FLVState {
+    int64_t pos;        ///< of the tag to resume at; it may have been read already
+    int64_t changed_at; ///< the latest tag that reconfigured a track with frames, or 0
+    FLVTimeline timeline;
+    FLVUnnamedColor unnamed_color;
+    AVBufferRef *history; ///< of recent frames, with flv_fix_timestamps; see flvdec_repeat.h
+    FLVTrack *tracks;
+    int nb_tracks;
+    uint16_t slot[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< each track's current entry, from 1
+} FLVState;
+
+int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src);
+void ff_flv_track_free(FLVTrack *track);
+
+/** Whether there is extradata to give to FFmpeg, which expects none for VP8 and VP9. */
+static inline int flv_has_extradata(const FLVTrack *track)
+{
+    return track->extradata && track->codec->record_type != FLV_RECORD_VPX;
+}
+
+/** Set what the header of a legacy audio tag states. */
+void ff_flv_track_describe_sound(const FLVTrack *track, AVCodecParameters *par);
+/** Set the extradata, and what the configuration record states. */
+int ff_flv_track_describe_extradata(const FLVTrack *track, AVCodecParameters *par);
+
+static inline FLVTrack *flv_current_track(const FLVState *state, enum FLVKind kind, int id)
+{
+    return state->slot[kind][id] ? &state->tracks[state->slot[kind][id] - 1] : NULL;
+}
+
+static inline int flv_is_track(const FLVTrack *track, FLVTrackId id)
+{
+    return track->kind == id.kind && track->id == id.id;
+}
+
+static inline int flv_has_frames(const FLVState *state, FLVTrackId id)
+{
+    const FLVTrack *track = flv_current_track(state, id.kind, id.id);
+
+    return track && track->has_frames;
+}
+
+/** What wraps have added to a track's stamps so far. */
+static inline int64_t flv_wraps_of(const FLVState *state, FLVTrackId id)
+{
+    const FLVTrack *track = flv_current_track(state, id.kind, id.id);
+
+    return track && track->has_frames ? track->clock.stamp.wraps : state->timeline.stamp.wraps;
+}
+
+/** Whether an entry is its track's current one, and the track has had a frame. */
+static inline int flv_is_running(const FLVState *state, const FLVTrack *track)
+{
+    return track->has_frames && track == flv_current_track(state, track->kind, track->id);
+}
+
+/** Find or add the entry for a message's track and codec. Adding moves the others. */
+FLVTrack *ff_flv_state_entry(FLVState *state, const FLVMessage *m);
+/** Make an entry its track's current one. The track's time goes on. */
+void ff_flv_state_make_current(FLVState *state, FLVTrack *track);
+/** dst is zeroed or used before; after a failure it is valid but holds a mixture. */
+int ff_flv_state_copy(FLVState *dst, const FLVState *src);
+void ff_flv_state_free(FLVState *state);
+/** Whether the times broke on the way between two states: by a wrap, a join or a real step back. */
+int ff_flv_state_broke(const FLVState *before, const FLVState *after);
+
+/* These return 1 if the configuration changed, 0 if not, or an error. */
+
+/** Take a SequenceStart. AVERROR_INVALIDDATA: it is unusable and changes nothing. */
+int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size);
+int ff_flv_track_set_channels(FLVTrack *track, const FLVChannels *channels);
+/** Count the samples of a new frame of size bytes, if its codec has a fixed number a byte. */
+void ff_flv_track_count_samples(FLVTrack *track, const FLVMessage *m, int size);
+/** Take what a frame says of its track, and strip that from it. */
+int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info);
+
+#endif /* AVFORMAT_FLV_CORE_TRACK_H */

@@ -1,0 +1,100 @@
+/*
+ * FLV demuxer: letting FFmpeg's probing of a live stream end early
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavformat/flv/lavf.h"
+#include "libavformat/flv/demux/live.h"
+#include "libavformat/flv/repair/rate.h"
+
+/* A track of the other kind would have had several frames by now. */
+#define ONE_KIND_MS 160
+/* Probing counts 40 steps, and begins with the second frame. */
+#define COUNTED_FRAMES 42
+
+int ff_flv_live_has_one_kind(const FLVStreams *set, const FLVCursor *c)
+{
+    const FLVClaims *claims = &set->metadata->claims;
+
+    return set->s->fps_probe_size <= 0 && set->kinds && c->reader.header_flags == set->kinds &&
+           claims->kinds_with_codec == set->kinds && claims->described_kinds == set->kinds &&
+           c->state.timeline.elapsed >= ONE_KIND_MS;
+}
+
+/* What probing still has to see many frames for, other than the rate. */
+static int is_still_learning(const FLVStream *stream, const FLVTrack *track)
+{
+    /* Decoding times are put right while probing holds the packets. */
+    if (stream->dts.shift || stream->dts.derives || stream->picture)
+        return 1;
+    /* A tag may hold a field or a frame. */
+    if (flv_lavf_codec_context(stream->st)->field_order > AV_FIELD_PROGRESSIVE)
+        return 1;
+    return !flv_lavf_knows_reorder_delay(stream->st, track->frame.has_offsets);
+}
+
+/* Returns whether the stream is known well enough. */
+static int find_frame_rate(const FLVStream *stream, const FLVCursor *c, AVRational *rate)
+{
+    const FLVTrack *track = flv_current_track(&c->state, FLV_VIDEO, stream->published.id);
+    AVRational coded      = flv_lavf_codec_context(stream->st)->framerate;
+
+    if (!track || track->codec != stream->published.codec || is_still_learning(stream, track))
+        return 0;
+    if (!flv_lavf_measures_frame_rate(stream->st))
+        return 1;
+    /* A rate that has had to be judged by many frames may have been replaced. */
+    if (stream->rate_settled)
+        return 0;
+    *rate = ff_flv_early_frame_rate(track, coded, stream->st->avg_frame_rate);
+    return rate->num != 0;
+}
+
+static FLVStream *video_without_rate(const AVStream *st)
+{
+    FLVStream *stream = st->priv_data;
+
+    return stream && stream->published.kind == FLV_VIDEO && !st->r_frame_rate.num ? stream : NULL;
+}
+
+int ff_flv_live_give_frame_rates(FLVStreams *set, const FLVCursor *c)
+{
+    const AVFormatContext *s = set->s;
+    AVRational rate;
+
+    for (unsigned i = 0; i < s->nb_streams; i++) {
+        const FLVStream *stream = video_without_rate(s->streams[i]);
+
+        if (stream && (s->fps_probe_size >= 0 || !find_frame_rate(stream, c, &rate)))
+            return 0;
+    }
+    for (unsigned i = 0; i < s->nb_streams; i++) {
+        AVStream *st      = s->streams[i];
+        FLVStream *stream = video_without_rate(st);
+
+        rate = (AVRational){ 0, 1 };
+        if (!stream || !find_frame_rate(stream, c, &rate) || !rate.num)
+            continue;
+        st->r_frame_rate = rate;
+        if (!st->avg_frame_rate.num)
+            st->avg_frame_rate = rate;
+        stream->rate_settled = stream->has_early_rate = 1;
+    }
+    return 1;
+}
+
+int64_t ff_flv_live_counting_ms(const FLVStreams *set)
+{
+    int64_t ms = 0;
+
+    for (unsigned i = 0; i < set->s->nb_streams; i++) {
+        const AVStream *st      = set->s->streams[i];
+        const FLVStream *stream = st->priv_data;
+
+        if (stream && stream->has_early_rate)
+            ms = FFMAX(ms, av_rescale_q(COUNTED_FRAMES, av_inv_q(st->r_frame_rate),
+                                        (AVRational){ 1, 1000 }));
+    }
+    return ms;
+}

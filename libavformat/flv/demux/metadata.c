@@ -1,0 +1,425 @@
+/*
+ * FLV demuxer: onMetaData and onXMPData
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include <math.h>
+
+#include "libavutil/avstring.h"
+#include "libavutil/mem.h"
+#include "libavutil/time_internal.h"
+#include "libavformat/flv/demux/metadata.h"
+
+#define MAX_TAGS      1024 /* AVDictionary searches linearly */
+#define MAX_KEY_SIZE  1024
+#define MAX_TAG_BYTES (32 << 20) /* from one script: AMF3 can repeat a string for two bytes */
+#define MAX_INDEX     32768
+#define MAX_DATE_MS   2.5e14 /* the year 9892 */
+
+/*
+ * Over the whole file, this many characters are compared for each byte of script.
+ * A script of 1024 ordinary keys needs about half of it.
+ */
+#define WORK_PER_BYTE 128
+#define FREE_WORK     MAX_TAG_BYTES
+#define TEXT_WORK     8 /* decoding a character costs as much as comparing this many */
+
+/* These describe the streams, and are tags only with flv_full_metadata. */
+static const char *const structural_keys[] = {
+    "duration",  "filesize",     "width",         "height",          "videodatarate",
+    "framerate", "videocodecid", "audiodatarate", "audiosamplerate", "audiosamplesize",
+    "stereo",    "audiocodecid", "datastream",
+};
+
+/* What one script may still set. */
+typedef struct Budget {
+    int tags;
+    int64_t bytes;
+} Budget;
+
+static int afford(FLVMetadata *md, int64_t work)
+{
+    md->work_left -= work;
+    if (md->work_left >= 0)
+        return 1;
+    ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
+                  "metadata that repeats itself far beyond its own size is dropped");
+    return 0;
+}
+
+static int spend(FLVMetadata *md, Budget *budget, int key_size, int size)
+{
+    budget->bytes -= size;
+    if (budget->bytes >= 0 && key_size <= MAX_KEY_SIZE)
+        return md->work_left >= 0 && afford(md, TEXT_WORK * ((int64_t)key_size + size));
+    ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
+                  "metadata beyond %d bytes in a key or %d MiB in all is dropped", MAX_KEY_SIZE,
+                  MAX_TAG_BYTES >> 20);
+    return 0;
+}
+
+/* av_dict_get(), which also counts the characters that it compares. */
+static int has_key(const AVDictionary *tags, const char *key, int64_t *work)
+{
+    const AVDictionaryEntry *entry = NULL;
+
+    while ((entry = av_dict_get(tags, "", entry, AV_DICT_IGNORE_SUFFIX))) {
+        int i = 0;
+
+        while (key[i] &&
+               (key[i] == entry->key[i] || av_toupper(key[i]) == av_toupper(entry->key[i])))
+            i++;
+        *work += i + 1;
+        if (!key[i] && !entry->key[i])
+            return 1;
+    }
+    return 0;
+}
+
+/* Whether there is room for a tag. Sets the flags that av_dict_set() needs for it. */
+static int admit(FLVMetadata *md, Budget *budget, const char *key, int *flags)
+{
+    int64_t work = 0;
+
+    if (budget->tags-- > 0) {
+        if (has_key(md->s->metadata, key, &work))
+            return afford(md, work);
+        /* New keys are free, as their number is bounded. The flag spares a second search. */
+        *flags |= AV_DICT_MULTIKEY;
+        if (av_dict_count(md->s->metadata) < MAX_TAGS)
+            return 1;
+    }
+    md->work_left -= work;
+    ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
+                  "more than %d metadata keys; the rest are dropped", MAX_TAGS);
+    return 0;
+}
+
+/* The shortest text that reads back as the same number. */
+static char *format_number(double number)
+{
+    char text[32];
+
+    if (number == trunc(number))
+        return av_asprintf("%.0f", number);
+    for (int digits = 15; digits <= 17; digits++) {
+        snprintf(text, sizeof(text), "%.*g", digits, number);
+        if (strtod(text, NULL) == number)
+            break;
+    }
+    /* The calling program may have set a locale with a decimal comma. */
+    if (strchr(text, ','))
+        *strchr(text, ',') = '.';
+    return av_strdup(text);
+}
+
+static char *format_date(double ms)
+{
+    time_t seconds = (time_t)floor(ms / 1000);
+    char text[32]  = "";
+    struct tm parts;
+
+    if (gmtime_r(&seconds, &parts))
+        strftime(text, sizeof(text), "%Y-%m-%dT%H:%M:%S", &parts);
+    return av_asprintf("%s.%03d000Z", text, (int)(ms - 1000 * (double)seconds));
+}
+
+static int is_tag(const FLVMetadata *md, FLVAmfString key, const FLVAmfValue *value)
+{
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(structural_keys) && !md->full; i++)
+        if (flv_amf_equals(key, structural_keys[i]))
+            return 0;
+    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
+        if (flv_amf_equals(key, flv_track_keys(kind).language) ||
+            flv_amf_equals(key, flv_track_keys(kind).title))
+            return 0;
+    return key.size && (value->type == FLV_AMF_NUMBER || value->type == FLV_AMF_BOOLEAN ||
+                        value->type == FLV_AMF_STRING || value->type == FLV_AMF_XML ||
+                        (value->type == FLV_AMF_DATE && fabs(value->number) < MAX_DATE_MS));
+}
+
+static int set_tag(FLVMetadata *md, Budget *budget, FLVAmfString name, const FLVAmfValue *value)
+{
+    int flags = AV_DICT_DONT_STRDUP_KEY | AV_DICT_DONT_STRDUP_VAL;
+    char *key, *text;
+
+    if (!is_tag(md, name, value) || !spend(md, budget, name.size, value->text.size))
+        return 0;
+    if (!(key = ff_flv_decode_text(md->text, name, md->pos)))
+        return AVERROR(ENOMEM);
+    if (!admit(md, budget, key, &flags)) {
+        av_free(key);
+        return 0;
+    }
+
+    if (value->type == FLV_AMF_NUMBER)
+        text = format_number(value->number);
+    else if (value->type == FLV_AMF_BOOLEAN)
+        text = av_strdup(value->number ? "true" : "false");
+    else if (value->type == FLV_AMF_DATE)
+        text = format_date(value->number);
+    else
+        text = ff_flv_decode_text(md->text, value->text, md->pos);
+    if (!text) {
+        av_free(key);
+        return AVERROR(ENOMEM);
+    }
+    return av_dict_set(&md->s->metadata, key, text, flags);
+}
+
+/* Members of nested objects are tags too, under their own names, but the outer ones win. */
+static int set_tags(FLVMetadata *md, Budget *budget, const FLVAmfValue *parent)
+{
+    int ret;
+
+    FLV_AMF_FOREACH (member, parent)
+        if (member->span > 1 && !flv_amf_equals(member->key, flv_track_keys(FLV_AUDIO).map) &&
+            !flv_amf_equals(member->key, flv_track_keys(FLV_VIDEO).map) &&
+            (ret = set_tags(md, budget, member)) < 0)
+            return ret;
+    FLV_AMF_FOREACH (member, parent)
+        if ((ret = set_tag(md, budget, member->key, flv_amf_resolve(member))) < 0)
+            return ret;
+    return 0;
+}
+
+/* A member that lies between 0 and max, else the fallback. */
+static double positive(const FLVAmfValue *object, const char *key, double max, double fallback)
+{
+    double number = ff_flv_amf_get_number(object, key, 0);
+
+    return number > 0 && number <= max ? number : fallback;
+}
+
+/* Members that are absent keep their values. */
+static void read_info(FLVTrackInfo *info, enum FLVKind kind, const FLVAmfValue *object)
+{
+    if (kind == FLV_VIDEO) {
+        info->width      = (int)positive(object, "width", UINT16_MAX, info->width);
+        info->height     = (int)positive(object, "height", UINT16_MAX, info->height);
+        info->frame_rate = positive(object, "framerate", INT_MAX, info->frame_rate);
+    } else {
+        info->sample_rate =
+            (int)positive(object, "samplerate", INT_MAX,
+                          positive(object, "audiosamplerate", INT_MAX, info->sample_rate));
+        if (ff_flv_amf_get(object, "stereo"))
+            info->channels = 1 + !!ff_flv_amf_get_number(object, "stereo", 0);
+        info->channels =
+            (int)positive(object, "channels", FLV_MAX_CHANNELS,
+                          positive(object, "audiochannels", FLV_MAX_CHANNELS, info->channels));
+    }
+    info->kbit_rate = positive(object, kind == FLV_VIDEO ? "videodatarate" : "audiodatarate",
+                               INT_MAX / 1024.0, info->kbit_rate);
+    info->codec_id = (uint32_t)positive(object, kind == FLV_VIDEO ? "videocodecid" : "audiocodecid",
+                                        UINT32_MAX, 0);
+}
+
+static int read_label(FLVMetadata *md, Budget *budget, FLVTrackInfo *info, char **label,
+                      const FLVAmfValue *object, const char *key)
+{
+    const FLVAmfValue *value = ff_flv_amf_get_string(object, key);
+
+    if (!value || !spend(md, budget, 0, value->text.size))
+        return 0;
+    info->labels_revision++;
+    av_free(*label);
+    *label = ff_flv_decode_text(md->text, value->text, md->pos);
+    return *label ? 0 : AVERROR(ENOMEM);
+}
+
+static int track_id(FLVAmfString key)
+{
+    int id = 0;
+
+    for (int i = 0; i < key.size && id < FLV_MAX_TRACKS; i++)
+        id = av_isdigit(key.data[i]) ? 10 * id + key.data[i] - '0' : FLV_MAX_TRACKS;
+    return key.size && id < FLV_MAX_TRACKS ? id : -1;
+}
+
+static void announce(FLVClaims *claims, enum FLVKind kind, int id)
+{
+    claims->announced[kind][id] = 1;
+    claims->announced_ids       = FFMAX(claims->announced_ids, id + 1);
+}
+
+static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
+                          const FLVAmfValue *map)
+{
+    int ret;
+
+    FLV_AMF_FOREACH (member, map) {
+        const FLVAmfValue *entry = flv_amf_resolve(member);
+        int id                   = track_id(member->key);
+        FLVTrackInfo *info = &md->info[kind][FFMAX(id, 0)], before = *info;
+
+        /* References could make each entry cost as much as the whole script. */
+        if (id < 0 || !spend(md, budget, 0, entry->span))
+            continue;
+        /* An entry may hold only what differs from track 0. */
+        *info                 = md->info[kind][0];
+        info->language        = before.language;
+        info->title           = before.title;
+        info->labels_revision = before.labels_revision;
+        info->listed          = 1;
+        read_info(info, kind, entry);
+        if ((ret = read_label(md, budget, info, &info->language, entry, "language")) < 0 ||
+            (ret = read_label(md, budget, info, &info->title, entry, "title")) < 0)
+            return ret;
+        announce(&md->claims, kind, id);
+    }
+    return 0;
+}
+
+static int read_tracks(FLVMetadata *md, Budget *budget, enum FLVKind kind,
+                       const FLVAmfValue *object)
+{
+    FLVTrackKeys keys      = flv_track_keys(kind);
+    FLVTrackInfo *first    = &md->info[kind][0];
+    const FLVAmfValue *map = ff_flv_amf_get(object, keys.map);
+    int ret;
+
+    read_info(first, kind, object);
+    /* That encoder appends bytes which decoders take for more of the configuration. */
+    if (kind == FLV_AUDIO && flv_amf_is(ff_flv_amf_get(object, "Encoder"), "Omnia A/XE"))
+        first->short_aac_header = 1;
+    if ((ret = read_label(md, budget, first, &first->language, object, keys.language)) < 0 ||
+        (ret = read_label(md, budget, first, &first->title, object, keys.title)) < 0)
+        return ret;
+    return map ? read_track_map(md, budget, kind, map) : 0;
+}
+
+static double index_time(const FLVAmfValue *times, int i)
+{
+    return round(times[1 + i].number * 1000);
+}
+
+/* Keeps the entries that rise, thinned to MAX_INDEX. */
+static int read_index(FLVClaims *claims, const FLVAmfValue *keyframes)
+{
+    const FLVAmfValue *positions = ff_flv_amf_get(keyframes, "filepositions");
+    const FLVAmfValue *times     = ff_flv_amf_get(keyframes, "times");
+    int count                    = positions && times ? FFMIN(positions->span, times->span) - 1 : 0;
+    FLVPoint last                = { 0, -1 };
+
+    if (!count)
+        return 0;
+    if (!(claims->index = av_malloc_array(FFMIN(count, MAX_INDEX), sizeof(*claims->index))))
+        return AVERROR(ENOMEM);
+    for (int i = 0; i < count; i += (count + MAX_INDEX - 1) / MAX_INDEX) {
+        double pos  = positions[1 + i].number;
+        double time = index_time(times, i);
+        double next = i + 1 < count ? index_time(times, i + 1) : time;
+
+        /* One late stamp must not shut out all that follow it. */
+        if (next > (double)last.time && next < time)
+            continue;
+        if (pos >= (double)last.pos + 1 && pos < 1e15 && time > (double)last.time &&
+            time < FLV_MAX_TIME)
+            claims->index[claims->nb_index++] = last = (FLVPoint){ (int64_t)pos, (int64_t)time };
+    }
+    return 0;
+}
+
+static int states_codec(const FLVAmfValue *object, const char *key)
+{
+    const FLVAmfValue *name = ff_flv_amf_get_string(object, key);
+
+    return name ? name->text.size > 0 : ff_flv_amf_get_number(object, key, 0) > 0;
+}
+
+static void read_kinds(FLVClaims *claims, const FLVAmfValue *object)
+{
+    static const char *const keys[FLV_NB_KINDS][5] = {
+        [FLV_AUDIO] = { "audiocodecid", "audiosamplerate", "audiodatarate", "audiochannels",
+                        "hasAudio" },
+        [FLV_VIDEO] = { "videocodecid", "width", "videodatarate", "framerate", "hasVideo" },
+    };
+
+    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
+        if (ff_flv_amf_get(object, keys[kind][0]))
+            claims->kinds_with_codec |= FLV_HEADER_FLAG(kind);
+        /* Writers put a codec id of 0 for a kind that is absent. */
+        if (ff_flv_amf_get_number(object, keys[kind][4], states_codec(object, keys[kind][0])))
+            claims->announced_kinds |= FLV_HEADER_FLAG(kind);
+        for (size_t i = 0; i < FF_ARRAY_ELEMS(keys[kind]); i++)
+            if (ff_flv_amf_get_string(object, keys[kind][i]) ||
+                ff_flv_amf_get_number(object, keys[kind][i], 0))
+                claims->described_kinds |= FLV_HEADER_FLAG(kind);
+    }
+    if (ff_flv_amf_get(object, "datastream") || ff_flv_amf_get_number(object, "hasCuePoints", 0))
+        claims->described_kinds |= FLV_KIND_OF_DATA;
+    if (ff_flv_amf_get(object, "datastream"))
+        claims->announced_kinds |= FLV_KIND_OF_DATA;
+}
+
+static int read_claims(FLVMetadata *md, const FLVAmfValue *object)
+{
+    FLVClaims *claims = &md->claims;
+
+    read_kinds(claims, object);
+    if (!claims->duration) {
+        claims->duration =
+            (int64_t)(positive(object, "duration", FLV_MAX_TIME / 1000.0, 0) * AV_TIME_BASE);
+        /* A live stream's 0 is passed on too, or FFmpeg would guess one from the bit rates. */
+        if (claims->duration || ff_flv_amf_get_number(object, "duration", -1) == 0)
+            md->s->duration = claims->duration;
+    }
+    if (!(md->s->pb->seekable & AVIO_SEEKABLE_NORMAL))
+        return 0;
+    if (!claims->size)
+        claims->size = (int64_t)positive(object, "filesize", 1e15, 0);
+    if (claims->index || md->s->flags & AVFMT_FLAG_IGNIDX)
+        return 0;
+    return read_index(claims, ff_flv_amf_get(object, "keyframes"));
+}
+
+void ff_flv_metadata_open(FLVMetadata *md, AVFormatContext *s, const FLVText *text)
+{
+    md->s         = s;
+    md->text      = text;
+    md->log       = text->log;
+    md->work_left = FREE_WORK;
+}
+
+int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int64_t pos)
+{
+    Budget budget = { 2 * MAX_TAGS, MAX_TAG_BYTES };
+    int ret;
+
+    md->pos = pos;
+    if (script->type == FLV_SCRIPT_EXPECT_AUDIO)
+        announce(&md->claims, FLV_AUDIO, 1);
+    if (script->type != FLV_SCRIPT_METADATA && script->type != FLV_SCRIPT_XMP)
+        return 0;
+    if (!script->argument)
+        return 0;
+    md->work_left += (int64_t)WORK_PER_BYTE * size;
+    md->s->event_flags |= AVFMT_EVENT_FLAG_METADATA_UPDATED;
+    if (script->type == FLV_SCRIPT_XMP)
+        return set_tag(md, &budget, (FLVAmfString){ "xmp", 3 },
+                       &(FLVAmfValue){ .type = FLV_AMF_STRING, .text = script->content });
+
+    for (int kind = 0; kind < FLV_NB_KINDS; kind++)
+        if ((ret = read_tracks(md, &budget, kind, script->argument)) < 0)
+            return ret;
+    if (!md->frames_began && (ret = read_claims(md, script->argument)) < 0)
+        return ret;
+    return set_tags(md, &budget, script->argument);
+}
+
+void ff_flv_metadata_forget_index(FLVMetadata *md)
+{
+    av_freep(&md->claims.index);
+    md->claims.nb_index = 0;
+}
+
+void ff_flv_metadata_free(FLVMetadata *md)
+{
+    ff_flv_metadata_forget_index(md);
+    for (int kind = 0; kind < FLV_NB_KINDS; kind++)
+        for (int id = 0; id < FLV_MAX_TRACKS; id++) {
+            av_freep(&md->info[kind][id].language);
+            av_freep(&md->info[kind][id].title);
+        }
+}

@@ -1,0 +1,42 @@
+/*
+ * FLV demuxer: onMetaData and onXMPData
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLV_DEMUX_METADATA_H
+#define AVFORMAT_FLV_DEMUX_METADATA_H
+
+/**
+ * @file
+ * Scripts give the file's tags, hints for each track, and claims about the whole file.
+ * They never make a stream or name its codec.
+ */
+
+#include "libavformat/avformat.h"
+#include "libavformat/flv/syntax/script.h"
+#include "libavformat/flv/scan/declared.h"
+#include "libavformat/flv/demux/text.h"
+#include "libavformat/flv/core/track.h"
+
+typedef struct FLVMetadata {
+    int full; ///< the flv_full_metadata option
+    AVFormatContext *s;
+    const FLVText *text;
+    FLVLog *log;
+    int64_t pos;       ///< of the script being read
+    int64_t work_left; ///< keeps the cost of all scripts linear in their bytes
+
+    FLVTrackInfo info[FLV_NB_KINDS][FLV_MAX_TRACKS];
+    FLVClaims claims;
+    int frames_began; ///< a later onMetaData is a live stream's or a part's, and not the file's
+} FLVMetadata;
+
+void ff_flv_metadata_open(FLVMetadata *md, AVFormatContext *s, const FLVText *text);
+/** Take whatever the script of size bytes at pos says of the file and its tracks. */
+int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int64_t pos);
+/** For input that goes on in another file, of which the index knows nothing. */
+void ff_flv_metadata_forget_index(FLVMetadata *md);
+void ff_flv_metadata_free(FLVMetadata *md);
+
+#endif /* AVFORMAT_FLV_DEMUX_METADATA_H */

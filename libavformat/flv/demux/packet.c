@@ -1,0 +1,323 @@
+/*
+ * FLV demuxer: frames and scripts as AVPackets
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavcodec/av1.h"
+#include "libavutil/mem.h"
+#include "libavformat/flv/codec/bitstream.h"
+#include "libavformat/flv/lavf.h"
+#include "libavformat/flv/repair/pace.h"
+#include "libavformat/flv/demux/packet.h"
+#include "libavformat/flv/repair/slices.h"
+
+#define AUDIO_INDEX_SPACING 10000
+
+static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
+{
+    int ret = ff_flv_buffers_fill(&p->buffers, pkt, size);
+
+    if (ret >= 0)
+        memcpy(pkt->data, data, size);
+    return ret;
+}
+
+/* Writes a NAL frame with lengths, and with sets after its delimiter unless it has its own. */
+static int64_t write_units(uint8_t *out, const FLVTrack *track, FLVUnitReader reader,
+                           const FLVParameterSets *sets)
+{
+    FLVUnitReader scan = reader;
+    int count = sets->count, roles = 0;
+    int64_t size = 0;
+    FLVUnit unit;
+
+    while (count && ff_flv_unit_next(&scan, &unit))
+        roles |= 1 << ff_flv_unit_role(track->codec->record_type, unit);
+    if (roles >> FLV_UNIT_SPS & 1 && roles >> FLV_UNIT_PPS & 1)
+        count = 0;
+
+    scan = reader;
+    if (ff_flv_unit_next(&scan, &unit) &&
+        ff_flv_unit_role(track->codec->record_type, unit) == FLV_UNIT_DELIMITER) {
+        size   = ff_flv_unit_write(out, unit, track->length_size);
+        reader = scan;
+    }
+    for (int i = 0; i < count; i++)
+        size += ff_flv_unit_write(out ? out + size : NULL, sets->unit[i], track->length_size);
+    return size + ff_flv_units_write(out ? out + size : NULL, reader, track->length_size);
+}
+
+static int copy_nal_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const FLVMessage *m,
+                          int add_headers)
+{
+    int framing          = ff_flv_framing(m->data, m->size, track->length_size), ret;
+    FLVUnitReader reader = flv_units(m->data, m->size, framing);
+    FLVParameterSets sets;
+
+    if (framing != FLV_START_CODES &&
+        !(add_headers && ff_flv_lengths_tile(m->data, m->size, framing)))
+        return copy(p, pkt, m->data, m->size);
+    sets.count = 0;
+    if (add_headers)
+        ff_flv_read_parameter_sets(&sets, track->codec->record_type, track->extradata->data,
+                                   (int)track->extradata->size);
+    if ((ret = ff_flv_buffers_fill(&p->buffers, pkt,
+                                   (int)write_units(NULL, track, reader, &sets))) >= 0)
+        write_units(pkt->data, track, reader, &sets);
+    return ret;
+}
+
+static int copy_av1_keyframe(FLVPackets *p, AVPacket *pkt, const FLVTrack *track,
+                             const FLVMessage *m)
+{
+    const AVBufferRef *extradata = track->extradata;
+    FLVUnit header =
+        ff_flv_find_obu(extradata->data + FLV_AV1C_HEADER_SIZE,
+                        (int)extradata->size - FLV_AV1C_HEADER_SIZE, AV1_OBU_SEQUENCE_HEADER);
+    FLVUnit delimiter = ff_flv_find_obu(m->data, m->size, AV1_OBU_TEMPORAL_DELIMITER);
+    int front         = delimiter.data == m->data ? delimiter.size : 0, ret;
+
+    if (!header.size || ff_flv_find_obu(m->data, m->size, AV1_OBU_SEQUENCE_HEADER).size)
+        return copy(p, pkt, m->data, m->size);
+    if ((ret = ff_flv_buffers_fill(&p->buffers, pkt, m->size + header.size)) < 0)
+        return ret;
+    memcpy(pkt->data, m->data, front);
+    memcpy(pkt->data + front, header.data, header.size);
+    memcpy(pkt->data + front + header.size, m->data + front, m->size - front);
+    return 0;
+}
+
+static int copy_delimited(FLVPackets *p, AVPacket *pkt, const FLVMessage *m)
+{
+    FLVUnitReader reader = flv_units(m->data, m->size, 4);
+    int ret              = ff_flv_buffers_fill(&p->buffers, pkt,
+                                               (int)ff_flv_units_write(NULL, reader, FLV_DELIMITERS));
+
+    if (ret >= 0)
+        ff_flv_units_write(pkt->data, reader, FLV_DELIMITERS);
+    return ret;
+}
+
+static int copy_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const FLVMessage *m,
+                      int corrupt)
+{
+    if (m->kind == FLV_VIDEO && !corrupt) {
+        int add_headers = p->inband_headers && flv_is_key(m) && track->extradata;
+
+        if (m->codec->flags & FLV_CODEC_NAL)
+            return copy_nal_frame(p, pkt, track, m, add_headers);
+        if (m->codec->id == AV_CODEC_ID_AV1 && add_headers)
+            return copy_av1_keyframe(p, pkt, track, m);
+        if (m->codec->flags & FLV_CODEC_DELIMITED && !flv_frame_has_start_codes(track, m) &&
+            ff_flv_lengths_tile(m->data, m->size, 4))
+            return copy_delimited(p, pkt, m);
+    }
+    return copy(p, pkt, m->data, m->size);
+}
+
+static int is_discarded(const AVStream *st, const FLVMessage *m)
+{
+    return st->discard >= AVDISCARD_ALL || (st->discard >= AVDISCARD_NONKEY && !flv_is_key(m)) ||
+           (st->discard >= AVDISCARD_BIDIR && m->frame_type == FLV_FRAME_TYPE_DISPOSABLE);
+}
+
+static int64_t in_time_base(const FLVPackets *p, int64_t ms, int nanos)
+{
+    return p->streams->nano_timestamps
+               ? ms * FLV_NANOS_PER_MS + av_clip(nanos, 0, FLV_NANOS_PER_MS - 1)
+               : ms;
+}
+
+static void add_to_index(FLVPackets *p, FLVStream *stream, FLVPoint keyframe)
+{
+    AVStream *st = stream->st;
+    int64_t time = in_time_base(p, keyframe.time, 0);
+    int count    = avformat_index_get_entries_count(st);
+
+    stream->next_index_time =
+        keyframe.time + (stream->published.kind == FLV_AUDIO ? AUDIO_INDEX_SPACING : 1);
+    if (count && avformat_index_get_entry(st, count - 1)->timestamp >= time)
+        return;
+    ff_reduce_index(p->streams->s, st->index);
+    av_add_index_entry(st, keyframe.pos, time, 0, 0, AVINDEX_KEYFRAME);
+}
+
+/* For programs that list keyframes; seeking does not depend on it. */
+static void update_index(FLVPackets *p, FLVStream *stream, const FLVCursor *c)
+{
+    const FLVClock *clock = &c->track->clock;
+    FLVPoint frame        = { c->tag.pos, c->time };
+
+    if (stream->unindexed.pos && clock->bears_out && !stream->resend)
+        add_to_index(p, stream, stream->unindexed);
+    stream->unindexed.pos = 0;
+    if (c->time < stream->next_index_time || !flv_is_key(&c->parser.message))
+        return;
+    if (clock->doubted)
+        stream->unindexed = frame;
+    else
+        add_to_index(p, stream, frame);
+}
+
+int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+{
+    const FLVMessage *m = &c->parser.message;
+    /* In a batch, damage at the tag's end touches only the last track. */
+    int corrupt = c->parser.cut || (c->tag.corrupt && !c->parser.more), ret;
+    FLVStream *stream;
+
+    if (ff_flv_streams_leave_out(p->streams, c->track, c->tag.pos))
+        return 0;
+    ret = ff_flv_streams_get(p->streams, c->track, c->tag.pos, &stream);
+    if (ret < 0 || !stream)
+        return ret;
+    if (!stream->started && (ret = ff_flv_stream_start(p->streams, stream)) < 0)
+        return ret;
+    if (!stream->rate_settled && (ret = ff_flv_pace_settle(p->streams, stream, c)) < 0)
+        return ret;
+    /* A further slice shares the fate of its picture. */
+    if (!c->track->frame.continues)
+        stream->discards_picture = is_discarded(stream->st, m);
+    if (stream->discards_picture)
+        return 0;
+    if ((ret = copy_frame(p, pkt, c->track, m, corrupt)) < 0)
+        return ret;
+
+    pkt->stream_index = stream->st->index;
+    pkt->pos          = c->tag.pos;
+    pkt->dts          = in_time_base(p, c->time, m->nanos);
+    pkt->pts          = in_time_base(p, c->time + m->offset, m->nanos);
+    pkt->flags        = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (corrupt ? AV_PKT_FLAG_CORRUPT : 0);
+    if (c->track->frame.continues)
+        return ff_flv_slices_take(p->streams->s, stream, pkt, 1);
+
+    if (m->kind == FLV_VIDEO)
+        ff_flv_dts_correct(&stream->dts, p->streams->s, c->track, pkt, p->streams->log);
+    if (!m->track && c->reader.window.input->seekable)
+        update_index(p, stream, c);
+    if ((stream->published.revision != c->track->revision || stream->resend ||
+         stream->varied_color) &&
+        (ret = ff_flv_streams_attach_changes(p->streams, stream, c->track, pkt)) < 0)
+        return ret;
+    if (stream->picture)
+        return ff_flv_slices_take(p->streams->s, stream, pkt, 0);
+    if (m->kind == FLV_AUDIO && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
+        ff_flv_fill_duration(stream->st, pkt);
+    return 1;
+}
+
+int ff_flv_packet_before_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+{
+    const FLVTrack *track = c->track;
+
+    return track->kind == FLV_VIDEO && !track->frame.continues &&
+           ff_flv_slices_finish(p->streams->by_track[FLV_VIDEO][track->id], pkt);
+}
+
+int ff_flv_packet_at_end(FLVPackets *p, AVPacket *pkt)
+{
+    const AVFormatContext *s = p->streams->s;
+
+    for (unsigned i = 0; i < s->nb_streams; i++)
+        if (ff_flv_slices_finish(s->streams[i]->priv_data, pkt))
+            return 1;
+    p->may_make_data_stream |= p->nb_held > 0;
+    return ff_flv_packet_from_held(p, pkt);
+}
+
+static int copy_text(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+{
+    char *text = ff_flv_decode_text(p->text, c->script.content, c->tag.pos);
+    int ret    = text ? copy(p, pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
+
+    av_free(text);
+    return ret;
+}
+
+static int make_script_packet(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+{
+    int ret = c->script.type == FLV_SCRIPT_TEXT ? copy_text(p, c, pkt)
+                                                : copy(p, pkt, c->tag.body, c->tag.size);
+
+    pkt->pos = c->tag.pos;
+    pkt->dts = pkt->pts = in_time_base(p, c->time, 0);
+    pkt->flags          = AV_PKT_FLAG_KEY | (c->tag.corrupt ? AV_PKT_FLAG_CORRUPT : 0);
+    return ret;
+}
+
+/* Any other call makes the stream, as in stock FFmpeg, but queues behind what is held. */
+static int hold(FLVPackets *p, const FLVCursor *c)
+{
+    AVPacket *pkt = av_packet_alloc();
+    int ret       = pkt ? make_script_packet(p, c, pkt) : AVERROR(ENOMEM);
+
+    if (ret < 0) {
+        av_packet_free(&pkt);
+        return ret;
+    }
+    p->held[p->nb_held++] = pkt;
+    if (c->script.type != FLV_SCRIPT_CUE_POINT || c->tag.header.time || p->nb_held == FLV_MAX_HELD)
+        p->may_make_data_stream = 1;
+    return 0;
+}
+
+/* Returns 1 with the index of a stream that takes packets, 0 if there is none, or an error. */
+static int get_script_stream(FLVPackets *p, enum FLVScriptStream which, int64_t pos, int *index)
+{
+    AVStream *st;
+    int ret = ff_flv_streams_get_script(p->streams, which, pos, &st);
+
+    if (ret < 0 || !st || st->discard >= AVDISCARD_ALL)
+        return ret;
+    *index = st->index;
+    return 1;
+}
+
+int ff_flv_packet_from_script(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+{
+    int which = flv_script_stream(&c->script);
+    int ret;
+
+    if (which < 0)
+        return 0;
+    if (which == FLV_DATA_STREAM && !p->may_make_data_stream)
+        return hold(p, c);
+    if ((ret = get_script_stream(p, which, c->tag.pos, &pkt->stream_index)) <= 0)
+        return ret;
+    ret = make_script_packet(p, c, pkt);
+    return ret < 0 ? ret : 1;
+}
+
+int ff_flv_packet_from_held(FLVPackets *p, AVPacket *pkt)
+{
+    int ret = 0;
+
+    while (!ret && p->nb_held && p->may_make_data_stream) {
+        AVPacket *oldest = p->held[0];
+
+        if ((ret = get_script_stream(p, FLV_DATA_STREAM, oldest->pos, &oldest->stream_index)) < 0)
+            break;
+        if (ret) {
+            av_packet_unref(pkt);
+            av_packet_move_ref(pkt, oldest);
+        }
+        av_packet_free(&oldest);
+        p->nb_held--;
+        for (int i = 0; i < p->nb_held; i++)
+            p->held[i] = p->held[i + 1];
+    }
+    return ret;
+}
+
+void ff_flv_packets_drop_held(FLVPackets *p)
+{
+    while (p->nb_held)
+        av_packet_free(&p->held[--p->nb_held]);
+}
+
+void ff_flv_packets_free(FLVPackets *p)
+{
+    ff_flv_packets_drop_held(p);
+    ff_flv_buffers_free(&p->buffers);
+}

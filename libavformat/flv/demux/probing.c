@@ -1,0 +1,235 @@
+/*
+ * FLV demuxer: steering FFmpeg's search for streams
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/time.h"
+#include "libavformat/flv/lavf.h"
+#include "libavformat/flv/scan/duration.h"
+#include "libavformat/flv/demux/live.h"
+#include "libavformat/flv/demux/probing.h"
+#include "libavformat/flv/demux/unread.h"
+
+#define DEFAULT_PROBE_SIZE 5000000 /* FFmpeg's */
+
+/* A live stream's announced track is given up after this long: twice a usual keyframe interval. */
+#define MAX_WAIT_USEC 20000000
+/* Input is paced if reading has waited for half of the media's time, or of this if it is more. */
+#define MIN_PACED_MS 100
+/* Hints in a further onMetaData are still applied, and announcements heeded, for this long. */
+#define OPENING_MS 15000
+
+#define BOTH_KINDS (FLV_HEADER_FLAG(FLV_AUDIO) | FLV_HEADER_FLAG(FLV_VIDEO))
+
+static FLVSearchLimits search_limits(const AVFormatContext *s)
+{
+    int64_t ms = s->max_analyze_duration / (AV_TIME_BASE / 1000);
+
+    return (FLVSearchLimits){
+        .bytes  = s->probesize,
+        .ms     = s->max_analyze_duration ? ms : FLV_DEFAULT_ANALYSIS_MS,
+        .raised = ms > FLV_DEFAULT_ANALYSIS_MS || s->probesize > DEFAULT_PROBE_SIZE,
+    };
+}
+
+void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, FLVSurvey *survey)
+{
+    o->packets = packets;
+    o->survey  = survey;
+    o->active  = 1;
+    o->began   = av_gettime_relative();
+}
+
+static void publish_duration(AVFormatContext *s, const FLVSurvey *survey)
+{
+    enum FLVDurationSource source = survey->duration_source;
+
+    /* One frame alone has no length: that refutes a stated duration, but gives none. */
+    if ((source == FLV_DURATION_MEASURED || source == FLV_DURATION_ESTIMATED) &&
+        (survey->duration || survey->claims->duration))
+        s->duration = survey->duration * (AV_TIME_BASE / 1000);
+    if (source == FLV_DURATION_ESTIMATED)
+        av_log(s, AV_LOG_WARNING, "The duration of %.0f s is an estimate: %s\n",
+               (double)survey->duration / 1000, survey->estimate_reason);
+    /* Nothing is lost, and what the file states is what stock FFmpeg goes by. */
+    if (survey->error)
+        av_log(s, AV_LOG_VERBOSE, "Looking ahead stopped short, so the duration is unchecked: %s\n",
+               survey->error == FLV_OVER_BUDGET ? "its budget is spent"
+                                                : av_err2str(survey->error));
+}
+
+int ff_flv_open_survey(FLVOpening *o, const FLVCursor *c)
+{
+    AVFormatContext *s       = o->packets->streams->s;
+    FLVSurveyRequest request = { search_limits(s), c };
+    int ret;
+
+    if (!c->reader.window.input->seekable && !s->max_analyze_duration) {
+        request.limits.awaited  = o->survey->claims;
+        request.limits.wait_end = o->began + MAX_WAIT_USEC;
+    }
+    if ((ret = ff_flv_survey_run(o->survey, &request)) < 0)
+        return ret;
+    publish_duration(s, o->survey);
+    if (!o->probing)
+        ff_flv_input_narrow_head(c->reader.window.input);
+    return 0;
+}
+
+void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c)
+{
+    if (c->exact && c->reader.window.input->seekable && c->state.timeline.offset)
+        s->duration = ff_flv_duration_measure(&c->state) * (AV_TIME_BASE / 1000);
+}
+
+/* FFmpeg takes a stream's first stamp for its start, and the ffmpeg program counts from there. */
+static void correct_start_times(const FLVStreams *streams, const FLVState *head)
+{
+    for (int i = 0; i < head->nb_tracks; i++) {
+        const FLVTrack *track = &head->tracks[i];
+        FLVStream *stream     = streams->by_track[track->kind][track->id];
+
+        if (track->clock.odd_start && stream)
+            stream->st->start_time = av_rescale_q(track->clock.first_shown, (AVRational){ 1, 1000 },
+                                                  stream->st->time_base);
+    }
+}
+
+static int has_surveyed_further_track(const FLVSurvey *survey, const FLVState *state)
+{
+    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
+        for (FLVTrackId id = { kind, 0 }; id.id < FLV_MAX_TRACKS; id.id++)
+            if (survey->lookahead.seen_at[kind][id.id] && !flv_has_frames(state, id))
+                return 1;
+    return 0;
+}
+
+static int lacks_announced_scripts(const FLVOpening *o)
+{
+    const FLVStreams *streams = o->packets->streams;
+
+    return o->survey->claims->announced_kinds & FLV_KIND_OF_DATA && !o->packets->nb_held &&
+           !streams->by_script[FLV_TEXT_STREAM] && !streams->by_script[FLV_DATA_STREAM];
+}
+
+/* FFmpeg's own limits end the wait, if this does not. */
+static int awaits_announced_track(const FLVOpening *o, const FLVCursor *c)
+{
+    const AVFormatContext *s = o->packets->streams->s;
+    const FLVSurvey *survey  = o->survey;
+    /* They get their stream in any case, so they are not worth the packets that nobuffer drops. */
+    int lacks_scripts = lacks_announced_scripts(o) && !(s->flags & AVFMT_FLAG_NOBUFFER);
+
+    if (!lacks_scripts &&
+        !ff_flv_claims_lack_track(survey->claims, c->reader.header_flags, &c->state))
+        return 0;
+    if (search_limits(s).ms > FLV_DEFAULT_ANALYSIS_MS)
+        return 1;
+    if (c->reader.window.input->seekable)
+        return lacks_scripts || !survey->searched_tracks ||
+               has_surveyed_further_track(survey, &c->state);
+    return !c->state.timeline.started || av_gettime_relative() - o->began <= MAX_WAIT_USEC;
+}
+
+/* Whether the next packet would have to be waited for. A sender's writes need not end with tags. */
+static int is_at_live_edge(const FLVCursor *c)
+{
+    const FLVInput *in = c->reader.window.input;
+
+    if (in->seekable || c->parser.more)
+        return 0;
+    if (flv_reader_is_drained(&c->reader))
+        return 1;
+    return in->waited >= FFMAX(c->state.timeline.elapsed, MIN_PACED_MS) * (1000 / 2) &&
+           !flv_reader_has_whole_tag(&c->reader);
+}
+
+/* Returns whether no stream of another kind is to be waited for. */
+static int shorten_live_probing(FLVOpening *o, const FLVCursor *c)
+{
+    FLVStreams *streams    = o->packets->streams;
+    FLVSearchLimits limits = search_limits(streams->s);
+    int has_one_kind       = !limits.raised && ff_flv_live_has_one_kind(streams, c);
+
+    if ((streams->kinds != BOTH_KINDS && !has_one_kind) ||
+        !ff_flv_live_give_frame_rates(streams, c))
+        return 0;
+    o->usual_ms = ff_flv_live_counting_ms(streams);
+    if (streams->kinds != BOTH_KINDS)
+        o->usual_ms = FFMAX(o->usual_ms, limits.ms);
+    return has_one_kind;
+}
+
+static void report_missed_stream(const FLVOpening *o, const FLVCursor *c)
+{
+    const FLVStreams *streams = o->packets->streams;
+    const AVFormatContext *s  = streams->s;
+
+    if (o->usual_ms && s->nb_streams > o->nb_probed && c->state.timeline.elapsed <= o->usual_ms)
+        ff_flv_report(streams->log, FLV_PROBLEM_AFTER_QUICK_START, c->tag.pos,
+                      "a stream of %s that was not announced begins just after opening, so it may "
+                      "be left out; -fpsprobesize 40 makes opening wait for it",
+                      av_get_media_type_string(s->streams[o->nb_probed]->codecpar->codec_type));
+}
+
+void ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
+{
+    const FLVStreams *streams = o->packets->streams;
+    AVFormatContext *s        = streams->s;
+    int64_t elapsed           = c->state.timeline.elapsed;
+    int missing               = awaits_announced_track(o, c);
+    int complete              = !missing && streams->kinds == BOTH_KINDS;
+
+    if (o->probing && !missing && is_at_live_edge(c))
+        complete |= shorten_live_probing(o, c);
+    if (!o->probing)
+        report_missed_stream(o, c);
+    o->active = o->probing || elapsed <= FFMAX(OPENING_MS, o->usual_ms);
+    if (complete || (!missing && elapsed > FLV_MAX_GAP) || !o->active)
+        o->packets->may_make_data_stream = 1;
+    correct_start_times(streams, &o->survey->head);
+    flv_lavf_set_missing_streams(s, &o->missing_streams, missing);
+    if (complete && !o->packets->nb_held && !ff_flv_streams_await_rate(streams))
+        s->ctx_flags &= ~AVFMTCTX_NOHEADER;
+    else
+        s->ctx_flags |= AVFMTCTX_NOHEADER;
+}
+
+void ff_flv_open_begin_probing(FLVOpening *o, const FLVCursor *c)
+{
+    FLVInput *in = c->reader.window.input;
+
+    o->probing = o->active = in->insists = 1;
+    ff_flv_input_widen_head(in, in->seekable ? 0 : o->packets->streams->s->probesize);
+}
+
+/* As in stock FFmpeg, scripts that are announced and may yet come are taken for subtitles. */
+static int add_announced_subtitles(FLVOpening *o, const FLVCursor *c)
+{
+    AVStream *st;
+
+    if (!lacks_announced_scripts(o) || o->reached_end)
+        return 0;
+    return ff_flv_streams_get_script(o->packets->streams, FLV_TEXT_STREAM, c->tag.pos, &st);
+}
+
+int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
+{
+    FLVStreams *streams = o->packets->streams;
+    int ret             = 0;
+
+    c->reader.window.input->insists = 0;
+    if (!o->survey->done && streams->metadata->frames_began)
+        ret = ff_flv_open_survey(o, c);
+    if (ret >= 0)
+        ret = ff_flv_unread_after_probing(o->packets, o->survey);
+    if (ret >= 0)
+        ret = add_announced_subtitles(o, c);
+    correct_start_times(streams, &o->survey->head);
+    ff_flv_input_narrow_head(c->reader.window.input);
+    o->packets->may_make_data_stream = 1;
+    o->probing                       = 0;
+    o->nb_probed                     = streams->s->nb_streams;
+    return ret;
+}

@@ -1,0 +1,91 @@
+/*
+ * FLV demuxer: AVStreams, and telling them of their tracks' configuration
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLV_DEMUX_STREAM_H
+#define AVFORMAT_FLV_DEMUX_STREAM_H
+
+/**
+ * @file
+ * Until a stream's first frame, its track's configuration goes into the codec parameters.
+ * From then on changes travel as side data of packets. Nothing here reads input.
+ */
+
+#include "libavformat/flv/read/cursor.h"
+#include "libavformat/flv/repair/cts.h"
+#include "libavformat/flv/scan/late.h"
+#include "libavformat/flv/demux/metadata.h"
+#include "libavformat/flv/demux/parsing.h"
+
+/** The private data of an AVStream of audio or video. */
+typedef struct FLVStream {
+    AVStream *st;
+    FLVTrack published; ///< the configuration that the caller has been given
+    int started;        ///< it has had a frame
+    int is_late;        ///< its parameters come from looking ahead
+    int resend;         ///< a seek may have dropped packets with changes
+    int varied_extradata, varied_sound, varied_channels;
+    unsigned varied_color;
+    FLVChannels channels; ///< the layout that belongs in the codec parameters
+    FLVColor color;       ///< the first
+    int channels_pending; ///< published.channels waits for avformat_find_stream_info() to end
+    unsigned labels_revision;
+    int64_t next_index_time;
+    FLVPoint unindexed; ///< a keyframe whose time is still doubted, if pos is not 0
+    FLVDts dts;
+    int rate_settled;
+    int rate_in_doubt;  ///< of audio: until it is settled, probing has a reason to go on
+    int has_early_rate; ///< probing has been given it, and so counts no frames
+    int discards_picture;
+    AVPacket *picture; ///< once slices have come in tags of their own: the one being joined
+} FLVStream;
+
+typedef struct FLVStreams {
+    int trust_metadata;  ///< the flv_metadata option
+    int nano_timestamps; ///< the flv_nano_timestamps option
+    AVFormatContext *s;
+    const FLVMetadata *metadata;
+    const FLVState *head; ///< the survey's
+    FLVLog *log;
+
+    FLVStream *by_track[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< each track's latest
+    AVStream *by_script[FLV_NB_SCRIPT_STREAMS];
+    int kinds; ///< those that have a stream, as file header flags
+    int channels_pending;
+} FLVStreams;
+
+/* These two leave *out NULL if there are too many streams. pos is for the message. */
+
+/** Get a track's stream, and make it if need be. */
+int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVStream **out);
+int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64_t pos,
+                              AVStream **out);
+
+/**
+ * Whether a track gets no stream for now, with a report. A server that knows no multitrack relays
+ * the frames of further tracks, but not their headers. As streams they could never be decoded,
+ * and probing would wait 90 s for them.
+ */
+int ff_flv_streams_leave_out(const FLVStreams *set, const FLVTrack *track, int64_t pos);
+
+/** Make the stream of a track that probing will not reach, unless it has begun. */
+int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late);
+
+/** Complete the codec parameters, at the stream's first frame. */
+int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream);
+/** Attach to pkt whatever has changed since the stream's last packet. */
+int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVTrack *track,
+                                  AVPacket *pkt);
+/** Pass on the hints of a new onMetaData, while opening also to streams that have begun. */
+int ff_flv_streams_apply_info(FLVStreams *set, int opening);
+/** Keep the container's word on layout and colour against FFmpeg's probing. */
+int ff_flv_streams_settle(FLVStreams *set);
+/** Whether probing should go on because an audio stream's rate is still in doubt. */
+int ff_flv_streams_await_rate(const FLVStreams *set);
+/** After a seek, have each stream's next packet carry all that has ever changed. */
+void ff_flv_streams_resend(FLVStreams *set);
+void ff_flv_streams_free(FLVStreams *set);
+
+#endif /* AVFORMAT_FLV_DEMUX_STREAM_H */

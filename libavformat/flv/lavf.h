@@ -1,0 +1,423 @@
+/*
+ * All that the FLV modules use of libavformat's private state
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLV_LAVF_H
+#define AVFORMAT_FLV_LAVF_H
+
+/**
+ * @file
+ * These are the lines that a new FFmpeg may break. No other FLV file touches FFStream,
+ * FFFormatContext, a parser, a URLContext, or the buffer and status of an AVIOContext.
+ */
+
+#include <string.h>
+
+#include "config.h"
+#include "config_components.h"
+
+#if HAVE_POLL_H
+#include <poll.h>
+#endif
+
+#include "libavcodec/avcodec.h"
+#include "libavcodec/internal.h"
+#include "libavutil/mem.h"
+#include "libavutil/opt.h"
+#include "libavformat/avio_internal.h"
+#include "libavformat/flv/compat.h"
+#include "libavformat/http.h"
+#include "libavformat/url.h"
+
+/** @name Input and output @{ */
+
+/** Whether pb is a plain file. Nothing public tells that from a seekable network protocol. */
+static inline int flv_io_is_local(AVIOContext *pb)
+{
+    const URLContext *url = ffio_geturlcontext(pb);
+
+    if (!url || !(pb->seekable & AVIO_SEEKABLE_NORMAL))
+        return 0;
+    return !strcmp(url->prot->name, "file") || !strcmp(url->prot->name, "fd");
+}
+
+/** Whether one of FFmpeg's protocols is behind pb, and not a program's own callbacks. */
+static inline int flv_io_has_protocol(AVIOContext *pb)
+{
+    return !!ffio_geturlcontext(pb);
+}
+
+/** The first error since the status was cleared. Writes and short reads do not return theirs. */
+static inline int flv_io_error(const AVIOContext *pb)
+{
+    return FFMIN(pb->error, 0);
+}
+
+/** Forget an error or the end of the file, which would otherwise stop all further reads. */
+static inline void flv_io_clear_status(AVIOContext *pb)
+{
+    pb->eof_reached = 0;
+    pb->error       = 0;
+}
+
+/**
+ * Wait until a read would return at once, but for no more than usec.
+ * @return whether it would, or AVERROR(ENOSYS) if nothing tells
+ */
+static inline int flv_io_poll(AVIOContext *pb, av_unused int64_t usec)
+{
+    av_unused URLContext *url = ffio_geturlcontext(pb);
+
+    if (pb->buf_ptr < pb->buf_end)
+        return 1;
+#if HAVE_POLL_H
+    if (url && ffurl_get_file_handle(url) >= 0) {
+        struct pollfd input = { .fd = ffurl_get_file_handle(url), .events = POLLIN };
+
+        return poll(&input, 1, (int)av_clip64(usec / 1000, 0, INT_MAX)) > 0;
+    }
+#endif
+    return AVERROR(ENOSYS);
+}
+
+/** avio_seek() that always asks the protocol, and neither reads nor fills the buffer. */
+static inline int64_t flv_io_seek_direct(AVIOContext *pb, int64_t pos)
+{
+    int direct = pb->direct;
+    int64_t ret;
+
+    pb->direct = 1;
+    ret        = avio_seek(pb, pos, SEEK_SET);
+    pb->direct = direct;
+    return ret;
+}
+
+/** avio_read() around the buffer. That saves a copy, and reads no more than was asked for. */
+static inline int flv_io_read_direct(AVIOContext *pb, uint8_t *out, int size)
+{
+    int direct = pb->direct;
+    int ret;
+
+    pb->direct = 1;
+    ret        = avio_read(pb, out, size);
+    pb->direct = direct;
+    return ret;
+}
+
+/** Limit how long the protocol's new connections wait, in microseconds. @return the old limit */
+static inline int64_t flv_io_set_timeout(AVIOContext *pb, int64_t timeout)
+{
+    URLContext *url = ffio_geturlcontext(pb);
+    int64_t before  = url ? url->rw_timeout : 0;
+
+    if (url)
+        url->rw_timeout = timeout;
+    return before;
+}
+
+/** After a refusal, http takes the error page's size for the file's, and would end there. */
+static inline void flv_io_restore_size(AVIOContext *pb, int64_t size)
+{
+    URLContext *url = ffio_geturlcontext(pb);
+    int64_t end;
+
+    if (url && av_opt_get_int(url, "end_offset", AV_OPT_SEARCH_CHILDREN, &end) >= 0 && !end)
+        av_opt_set_int(url, "end_offset", size, AV_OPT_SEARCH_CHILDREN);
+}
+/** @} */
+
+/**
+ * @name A second HTTP connection
+ * A seek gives up the first one, and one that fails can leave it in the state of the error page.
+ * AVFormatContext.io_open would lose the options of the first, those of TLS among them.
+ * @{
+ */
+typedef struct FLVConnection {
+    URLContext *url; ///< NULL while it is closed
+} FLVConnection;
+
+static inline int flv_io_is_http(AVIOContext *pb)
+{
+    const URLContext *url = ffio_geturlcontext(pb);
+
+    return url && (!strcmp(url->prot->name, "http") || !strcmp(url->prot->name, "https"));
+}
+
+/** Whether the caller wants all I/O on pb to stop. */
+static inline int flv_io_is_interrupted(AVIOContext *pb)
+{
+    URLContext *url = ffio_geturlcontext(pb);
+
+    return url && ff_check_interrupt(&url->interrupt_callback);
+}
+
+/** Whether asking again is harmless: the first request was a GET without a body. */
+static inline int flv_io_may_ask_again(AVIOContext *pb)
+{
+    void *http      = ffio_geturlcontext(pb)->priv_data;
+    uint8_t *method = NULL, *body = NULL;
+    int is_get = av_opt_get(http, "method", 0, &method) >= 0 &&
+                 av_opt_get(http, "post_data", 0, &body) >= 0 && !*body &&
+                 (!*method || !strcmp((char *)method, "GET"));
+
+    av_free(method);
+    av_free(body);
+    return is_get;
+}
+
+static inline void flv_connection_close(FLVConnection *c)
+{
+    ffurl_closep(&c->url);
+}
+
+/** Where redirects have led a connection, or NULL. The caller frees it. */
+static inline char *flv_http_location(const URLContext *url)
+{
+    uint8_t *location = NULL;
+
+    av_opt_get(url->priv_data, "location", 0, &location);
+    return (char *)location;
+}
+
+/** Hand on authentication with its nonce count, if it was given for that location. */
+static inline void flv_http_share_auth(av_unused URLContext *to, const URLContext *from,
+                                       const char *location)
+{
+    char *own = flv_http_location(from);
+
+#if CONFIG_HTTP_PROTOCOL || CONFIG_HTTPS_PROTOCOL
+    if (own && !strcmp(own, location))
+        ff_http_init_auth_state(to, from);
+#endif
+    av_free(own);
+}
+
+static inline int flv_connection_open_at(FLVConnection *c, URLContext *first, char *location,
+                                         int64_t pos, const AVIOInterruptCB *interrupt)
+{
+    AVDictionary *options = NULL;
+    int ret               = ffurl_alloc(&c->url, first->filename, AVIO_FLAG_READ, interrupt);
+
+    if (ret >= 0)
+        ret = av_opt_copy(c->url, first);
+    if (ret >= 0)
+        ret = av_opt_copy(c->url->priv_data, first->priv_data); /* cookies are among these */
+#if CONFIG_HTTP_PROTOCOL || CONFIG_HTTPS_PROTOCOL
+    if (ret >= 0)
+        ret = av_dict_copy(&options, ff_http_get_chained_options(first), 0);
+#endif
+    if (ret >= 0) {
+        av_opt_set(c->url->priv_data, "location", NULL, 0); /* opening would leak the copy */
+        ret = av_opt_set_int(c->url->priv_data, "offset", pos, 0);
+    }
+    if (ret >= 0) {
+        /* The options are those of the first URL's protocol, which a redirect may have left. */
+        FFSWAP(char *, c->url->filename, location);
+        flv_http_share_auth(c->url, first, c->url->filename);
+        ret = ffurl_connect(c->url, &options);
+        FFSWAP(char *, c->url->filename, location);
+    }
+    av_dict_free(&options);
+    if (ret < 0)
+        flv_connection_close(c);
+    return ret;
+}
+
+/** Request what pb reads, from pos on. */
+static inline int flv_connection_open(FLVConnection *c, AVIOContext *pb, int64_t pos,
+                                      const AVIOInterruptCB *interrupt)
+{
+    URLContext *first = ffio_geturlcontext(pb);
+    char *location    = flv_http_location(first);
+    int ret =
+        location ? flv_connection_open_at(c, first, location, pos, interrupt) : AVERROR(ENOMEM);
+
+    /* A redirect may be good for one request only. */
+    if (ret < 0 && ret != AVERROR_EXIT && location && strcmp(location, first->filename) != 0)
+        ret = flv_connection_open_at(c, first, first->filename, pos, interrupt);
+    if (ret >= 0)
+        flv_http_share_auth(first, c->url, location);
+    av_free(location);
+    return ret;
+}
+
+/** The bytes count in the statistics of pb, since they are fetched on its behalf. */
+static inline int flv_connection_read(FLVConnection *c, AVIOContext *pb, uint8_t *out, int size)
+{
+    int ret = ffurl_read(c->url, out, size);
+
+    if (ret > 0)
+        pb->bytes_read = ffiocontext(pb)->bytes_read += ret;
+    return ret;
+}
+/** @} */
+
+/** @name The demuxing context @{ */
+
+/** Byte seeks are clamped to this. By default it would be as far as opening has buffered. */
+static inline void flv_lavf_set_data_offset(AVFormatContext *s, int64_t pos)
+{
+    ffformatcontext(s)->data_offset = pos;
+}
+
+/** Whether a byte seek has happened since the last call, even one to the same place. */
+static inline int flv_lavf_take_repositioned(AVFormatContext *s)
+{
+    int repositioned = s->io_repositioned;
+
+    s->io_repositioned = 0;
+    return repositioned;
+}
+
+/** Whether packets are being held back, as by avformat_find_stream_info(). No callback says so. */
+static inline int flv_lavf_is_probing(AVFormatContext *s)
+{
+    return !!ffformatcontext(s)->packet_buffer.head;
+}
+
+/**
+ * Step through a stream's packets that probing holds back. Their receiver has not seen them, so
+ * what later frames reveal can still be put right in them.
+ * @param pkt the one before, or NULL for the first
+ */
+static inline AVPacket *flv_lavf_next_probed(AVFormatContext *s, const AVStream *st, AVPacket *pkt)
+{
+    PacketListEntry *entry = ffformatcontext(s)->packet_buffer.head;
+
+    if (pkt)
+        entry = ((PacketListEntry *)((uint8_t *)pkt - offsetof(PacketListEntry, pkt)))->next;
+    while (entry && entry->pkt.stream_index != st->index)
+        entry = entry->next;
+    return entry ? &entry->pkt : NULL;
+}
+
+/** Tell avformat_find_stream_info() whether to wait. Older versions read the demuxer's option. */
+static inline void flv_lavf_set_missing_streams(av_unused AVFormatContext *s, int *option,
+                                                int missing)
+{
+    *option = missing;
+#if FLV_HAVE_MISSING_STREAMS
+    ffformatcontext(s)->missing_streams = missing;
+#endif
+}
+/** @} */
+
+/** @name Streams and their parsers @{ */
+
+/** Probing and parsing use a codec context of their own, which is copied over codecpar later. */
+static inline AVCodecContext *flv_lavf_codec_context(AVStream *st)
+{
+    return ffstream(st)->avctx;
+}
+
+/** Whether probing would count a video stream's frames, for not trusting its codec's rate. */
+static inline int flv_lavf_measures_frame_rate(AVStream *st)
+{
+    const AVCodecContext *avctx = ffstream(st)->avctx;
+    AVRational rate             = avctx->framerate;
+
+    if (avctx->codec_id == AV_CODEC_ID_H264 || avctx->codec_id == AV_CODEC_ID_HEVC)
+        return 1;
+    return rate.num <= 0 || rate.num < INT64_C(5) * rate.den || rate.num >= INT64_C(101) * rate.den;
+}
+
+/**
+ * Whether probing is going on, and has learned all that it will of a video stream's reorder delay
+ * once it has decoded the packet in hand. Only H.264 need not state that delay.
+ * @param is_reordered the stream has had composition offsets
+ */
+static inline int flv_lavf_knows_reorder_delay(AVStream *st, int is_reordered)
+{
+    const FFStream *sti   = ffstream(st);
+    AVCodecContext *avctx = sti->avctx;
+    int decoded           = sti->nb_decoded_frames + !is_reordered;
+
+    if (!sti->info || avctx->codec_id != AV_CODEC_ID_H264 || sti->info->found_decoder < 0)
+        return !!sti->info;
+    if (!avcodec_is_open(avctx) || avctx->pix_fmt == AV_PIX_FMT_NONE)
+        return 0;
+    if ((avctx->profile & 0xff) == 66) /* the Baseline profile has no B-frames */
+        return 1;
+#if CONFIG_H264_DECODER
+    if (avpriv_h264_has_num_reorder_frames(avctx) == avctx->has_b_frames)
+        return 1;
+#endif
+    return decoded >= (avctx->has_b_frames < 3 ? 7 : 20);
+}
+
+/** Give that context the stream's side data, which its own would replace when probing ends. */
+static inline int flv_lavf_share_side_data(av_unused AVStream *st)
+{
+#if FLV_HAVE_CODED_SIDE_DATA
+    AVCodecContext *avctx = ffstream(st)->avctx;
+
+    for (int i = 0; i < st->codecpar->nb_coded_side_data; i++) {
+        const AVPacketSideData *own = &st->codecpar->coded_side_data[i];
+        AVPacketSideData *copy      = av_packet_side_data_new(
+                 &avctx->coded_side_data, &avctx->nb_coded_side_data, own->type, own->size, 0);
+
+        if (!copy)
+            return AVERROR(ENOMEM);
+        memcpy(copy->data, own->data, own->size);
+    }
+#endif
+    return 0;
+}
+
+/** Have that context take up codecpar anew. */
+static inline void flv_lavf_update_codec_context(AVStream *st)
+{
+    ffstream(st)->need_context_update = 1;
+}
+
+/** Choose how the stream's packets are parsed, from the next one on. */
+static inline void flv_lavf_set_parsing(AVStream *st, enum AVStreamParseType parsing)
+{
+    ffstream(st)->need_parsing = parsing;
+}
+
+/** For when held packets have been moved back: FFmpeg would take the next decoding time for out of
+ * order, and drop it. */
+static inline void flv_lavf_rewind_dts(AVStream *st, int64_t dts)
+{
+    ffstream(st)->last_dts_for_order_check = dts;
+    ffstream(st)->cur_dts                  = dts;
+}
+
+/** Whether avformat_find_stream_info() has ended, with this stream among those it knew. */
+static inline int flv_lavf_probing_is_over(AVStream *st)
+{
+    return !ffstream(st)->info;
+}
+
+/**
+ * Replace the parser with one that has seen new extradata and the first packet for it.
+ * A parser reads the extradata once, with its first frame; older versions leave it at that.
+ */
+static inline void flv_lavf_renew_parser(AVStream *st, const AVBufferRef *extradata,
+                                         const AVPacket *pkt)
+{
+    FFStream *sti          = ffstream(st);
+    AVCodecContext *avctx  = sti->avctx;
+    uint8_t *old_extradata = avctx->extradata;
+    int old_size           = avctx->extradata_size;
+    uint8_t *parsed;
+    int parsed_size;
+
+    av_parser_close(sti->parser);
+    sti->parser = av_parser_init(avctx->codec_id);
+    if (!sti->parser)
+        return;
+    sti->parser->flags |= PARSER_FLAG_COMPLETE_FRAMES;
+    avctx->extradata      = extradata->data;
+    avctx->extradata_size = (int)extradata->size;
+    av_parser_parse2(sti->parser, avctx, &parsed, &parsed_size, pkt->data, pkt->size, pkt->pts,
+                     pkt->dts, pkt->pos);
+    avctx->extradata      = old_extradata;
+    avctx->extradata_size = old_size;
+}
+/** @} */
+
+#endif /* AVFORMAT_FLV_LAVF_H */

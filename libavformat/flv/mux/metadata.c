@@ -1,0 +1,342 @@
+/*
+ * FLV muxer: onMetaData and onXMPData
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/intfloat.h"
+#include "libavformat/flv/lavf.h"
+#include "libavformat/flv/mux/mux.h"
+
+#define XMP_KEY     "xmp"
+#define NUMBER_SIZE 8
+
+/* Tags of these names would contradict what the muxer writes itself, or are outdated by it. */
+static const char *const own_keys[] = {
+    "duration",      "filesize",     "width",         "height",          "framerate",
+    "videodatarate", "videocodecid", "audiodatarate", "audiosamplerate", "audiosamplesize",
+    "stereo",        "audiocodecid", "datasize",      "lasttimestamp",   "totalframes",
+    "hasAudio",      "hasVideo",     "hasCuePoints",  "hasMetadata",     "hasKeyframes",
+    "onMetaData",    XMP_KEY,
+};
+
+static const char *const index_keys[] = {
+    "canSeekToEnd",         "videosize", "audiosize", "lastkeyframetimestamp",
+    "lastkeyframelocation", "keyframes",
+};
+
+/** An ECMA array in the making. */
+typedef struct Members {
+    AVBPrint *out;
+    unsigned count;
+} Members;
+
+static void put_number(Members *members, const char *key, double number)
+{
+    ff_flv_amf_put_number(members->out, key, number);
+    members->count++;
+}
+
+static double codec_id(const FLVMessage *message)
+{
+    return message->form == FLV_FORM_LEGACY ? (double)message->codec->legacy_id
+                                            : (double)message->codec->fourcc;
+}
+
+static void put_video(Members *members, const FLVMuxTrack *track)
+{
+    const AVStream *st = track->st;
+
+    put_number(members, "width", st->codecpar->width);
+    put_number(members, "height", st->codecpar->height);
+    put_number(members, "videodatarate", (double)st->codecpar->bit_rate / 1024);
+    if (st->avg_frame_rate.num && st->avg_frame_rate.den)
+        put_number(members, "framerate", av_q2d(st->avg_frame_rate));
+    put_number(members, "videocodecid", codec_id(&track->message));
+}
+
+static void put_audio(Members *members, const FLVMuxTrack *track)
+{
+    const AVCodecParameters *par = track->st->codecpar;
+
+    put_number(members, "audiodatarate", (double)par->bit_rate / 1024);
+    if (track->message.track) {
+        put_number(members, "samplerate", par->sample_rate);
+        put_number(members, "channels", par->ch_layout.nb_channels);
+    } else {
+        put_number(members, "audiosamplerate", par->sample_rate);
+        put_number(members, "audiosamplesize", par->codec_id == AV_CODEC_ID_PCM_U8 ? 8 : 16);
+        ff_flv_amf_put_boolean(members->out, "stereo", par->ch_layout.nb_channels == 2);
+        members->count++;
+        /* The tags of these codecs state no more than two. */
+        if (track->message.codec->flags & FLV_CODEC_SOUND && par->ch_layout.nb_channels > 2)
+            put_number(members, "audiochannels", par->ch_layout.nb_channels);
+    }
+    put_number(members, "audiocodecid", codec_id(&track->message));
+}
+
+static void put_parameters(Members *members, const FLVMuxTrack *track)
+{
+    (track->message.kind == FLV_VIDEO ? put_video : put_audio)(members, track);
+}
+
+static const char *label(const FLVMuxTrack *track, const char *key)
+{
+    const AVDictionaryEntry *entry = av_dict_get(track->st->metadata, key, NULL, 0);
+
+    return entry && (strcmp(key, "language") != 0 || strcmp(entry->value, "und") != 0)
+               ? entry->value
+               : NULL;
+}
+
+static const FLVMuxTrack *find_track(const FLVMuxer *m, enum FLVKind kind, int id)
+{
+    for (const FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++)
+        if (track->message.codec && track->message.kind == kind && track->message.track == id)
+            return track;
+    return NULL;
+}
+
+static void put_label(Members *members, const char *key, const char *text)
+{
+    if (!text)
+        return;
+    ff_flv_amf_put_string(members->out, key, text);
+    members->count++;
+}
+
+static void put_map_entry(AVBPrint *out, const FLVMuxTrack *track)
+{
+    Members entry = { out, 0 };
+    char id[4];
+
+    snprintf(id, sizeof(id), "%d", (uint8_t)track->message.track);
+    ff_flv_amf_put_marker(out, id, FLV_AMF_OBJECT);
+    if (track->message.track)
+        put_parameters(&entry, track);
+    put_label(&entry, "language", label(track, "language"));
+    put_label(&entry, "title", label(track, "title"));
+    ff_flv_amf_put_end(out);
+}
+
+/*
+ * The specification keys a map from 1, and GStreamer stops at a key of 0. It has no place for
+ * track 0's language and title, so they go last, or at the top level if there is no map.
+ */
+static void put_track_map(const FLVMuxer *m, Members *members, enum FLVKind kind)
+{
+    const FLVMuxTrack *first = find_track(m, kind, 0);
+    const char *language     = first ? label(first, "language") : NULL;
+    const char *title        = first ? label(first, "title") : NULL;
+
+    if (m->nb_tracks[kind] == !!first) {
+        put_label(members, flv_track_keys(kind).language, language);
+        put_label(members, flv_track_keys(kind).title, title);
+        return;
+    }
+    ff_flv_amf_put_marker(members->out, flv_track_keys(kind).map, FLV_AMF_OBJECT);
+    for (int id = 1; id < FLV_MAX_TRACKS; id++) {
+        const FLVMuxTrack *track = find_track(m, kind, id);
+
+        if (track)
+            put_map_entry(members->out, track);
+    }
+    if (language || title)
+        put_map_entry(members->out, first);
+    ff_flv_amf_put_end(members->out);
+    members->count++;
+}
+
+static void put_streams(const FLVMuxer *m, Members *members)
+{
+    int has_script = 0, multitrack = 0;
+
+    for (int kind = FLV_VIDEO; kind >= FLV_AUDIO; kind--)
+        for (const FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++) {
+            has_script |= !track->message.codec;
+            multitrack |= track->message.track;
+            if (track->message.codec && (int)track->message.kind == kind && !track->message.track)
+                put_parameters(members, track);
+        }
+    if (has_script)
+        put_number(members, "datastream", 0);
+    for (int kind = FLV_VIDEO; kind >= FLV_AUDIO && multitrack; kind--)
+        put_track_map(m, members, kind);
+}
+
+static int put_tags(FLVMuxer *m, Members *members)
+{
+    const AVDictionaryEntry *tag = NULL;
+
+    if (ff_standardize_creation_time(m->s) == AVERROR(ENOMEM))
+        return AVERROR(ENOMEM);
+    while ((tag = av_dict_get(m->s->metadata, "", tag, AV_DICT_IGNORE_SUFFIX))) {
+        int own = 0;
+
+        for (size_t i = 0; i < FF_ARRAY_ELEMS(own_keys); i++)
+            own |= !strcmp(tag->key, own_keys[i]);
+        for (size_t i = 0; i < FF_ARRAY_ELEMS(index_keys) && m->index.enabled; i++)
+            own |= !strcmp(tag->key, index_keys[i]);
+        if (own)
+            continue;
+        if (strlen(tag->key) > UINT16_MAX) {
+            av_log(m->s, AV_LOG_ERROR,
+                   "A metadata key is longer than the %d bytes that FLV holds\n", UINT16_MAX);
+            return AVERROR(EINVAL);
+        }
+        ff_flv_amf_put_string(members->out, tag->key, tag->value);
+        members->count++;
+    }
+    return 0;
+}
+
+/* Everything but the index and the end marker. Only the first is completed on closing. */
+static int put_front(FLVMuxer *m, AVBPrint *out, int is_first)
+{
+    int has_totals        = is_first && !(m->flags & FLV_FLAG_NO_DURATION_FILESIZE), ret;
+    int64_t whole_seconds = m->s->duration / AV_TIME_BASE;
+    Members members       = { out, is_first && m->index.enabled ? FLV_NB_INDEX_MEMBERS : 0 };
+    unsigned count_at;
+
+    av_bprint_init(out, 0, AV_BPRINT_SIZE_UNLIMITED);
+    ff_flv_amf_put_string(out, NULL, "onMetaData");
+    ff_flv_amf_put_array(out, NULL, FLV_AMF_ECMA_ARRAY, 0);
+    count_at = out->len - 4;
+    if (has_totals) {
+        put_number(&members, "duration", (double)FFMAX(whole_seconds, 0));
+        m->duration_at = (int)out->len - NUMBER_SIZE;
+    }
+    put_streams(m, &members);
+    if ((ret = put_tags(m, &members)) < 0)
+        return ret;
+    if (has_totals) {
+        put_number(&members, "filesize", 0);
+        m->filesize_at = (int)out->len - NUMBER_SIZE;
+    }
+    if (!av_bprint_is_complete(out))
+        return AVERROR(ENOMEM);
+    AV_WB32(out->str + count_at, members.count);
+    return 0;
+}
+
+/* The caller frees out. */
+static int put_first(FLVMuxer *m, AVBPrint *out, int64_t end, int shift)
+{
+    av_bprint_init(out, 0, AV_BPRINT_SIZE_UNLIMITED);
+    av_bprint_append_data(out, m->metadata.str, m->metadata.len);
+    if (m->index.enabled)
+        ff_flv_index_put(m, out, end, shift);
+    ff_flv_amf_put_end(out);
+    return av_bprint_is_complete(out) ? ff_flv_check_tag_size(m, out->len, "metadata")
+                                      : AVERROR(ENOMEM);
+}
+
+static int measure_first(FLVMuxer *m)
+{
+    AVBPrint body;
+    int ret = put_first(m, &body, 0, 0), size = (int)body.len;
+
+    av_bprint_finalize(&body, NULL);
+    return ret < 0 ? ret : size;
+}
+
+static int write_first(FLVMuxer *m, int64_t end, int shift)
+{
+    AVBPrint body;
+
+    put_first(m, &body, end, shift);
+    return ff_flv_write_built_script(m, &body, 0);
+}
+
+int ff_flv_metadata_init(FLVMuxer *m)
+{
+    int ret;
+
+    ff_flv_index_init(m);
+    if (m->flags & FLV_FLAG_NO_METADATA)
+        return 0;
+    if ((ret = put_front(m, &m->metadata, 1)) < 0 || (ret = measure_first(m)) < 0)
+        return ret;
+    m->metadata_size = ret;
+    if (!m->reserve_index)
+        m->index.capacity =
+            FFMIN(m->index.capacity, (FLV_MAX_TAG_SIZE - ret) / FLV_INDEX_ENTRY_SIZE);
+    return 0;
+}
+
+int ff_flv_metadata_write(FLVMuxer *m)
+{
+    const AVDictionaryEntry *xmp = av_dict_get(m->s->metadata, XMP_KEY, NULL, AV_DICT_MATCH_CASE);
+    AVBPrint body;
+    int ret;
+
+    if (!m->metadata_size)
+        return 0;
+    m->metadata_pos = avio_tell(m->s->pb);
+    if ((ret = write_first(m, 0, 0)) < 0 || !xmp)
+        return ret;
+    av_bprint_init(&body, 0, AV_BPRINT_SIZE_UNLIMITED);
+    ff_flv_script_put_xmp(&body, xmp->value);
+    return ff_flv_write_built_script(m, &body, 0);
+}
+
+int ff_flv_metadata_repeat(FLVMuxer *m, int64_t time)
+{
+    AVBPrint body;
+    int ret = put_front(m, &body, 0);
+
+    if (ret < 0) {
+        av_bprint_finalize(&body, NULL);
+        return ret;
+    }
+    ff_flv_amf_put_end(&body);
+    return ff_flv_write_built_script(m, &body, time);
+}
+
+static int seek_to(AVIOContext *pb, int64_t pos)
+{
+    int64_t ret = avio_seek(pb, pos, SEEK_SET);
+
+    return ret < 0 ? (int)ret : flv_io_error(pb);
+}
+
+/* Makes room for the index. If the file cannot be read back, it is completed without one. */
+static int make_room(FLVMuxer *m, int64_t end, int *shift)
+{
+    AVIOContext *pb = m->s->pb;
+    int ret         = measure_first(m);
+
+    *shift = ret < 0 ? 0 : ret - m->metadata_size;
+    if (!*shift)
+        return FFMIN(ret, 0);
+    ret = ff_format_shift_data(m->s, m->metadata_pos + FLV_TAG_OVERHEAD + m->metadata_size, *shift);
+    if (ret >= 0 && avio_tell(pb) != end + *shift)
+        ret = AVERROR(EIO); /* FFmpeg does not report a failed read */
+    if (ret < 0 && avio_tell(pb) == end)
+        *shift = m->index.count = 0;
+    return FFMIN(ret, 0);
+}
+
+int ff_flv_metadata_finish(FLVMuxer *m)
+{
+    AVIOContext *pb  = m->s->pb;
+    int64_t end      = avio_tell(pb),
+            duration = m->end_pts == AV_NOPTS_VALUE ? 0 : av_sat_sub64(m->end_pts, m->first_dts);
+    int shift = 0, index_ret = 0, ret;
+
+    if (!m->metadata_size || !(pb->seekable & AVIO_SEEKABLE_NORMAL) ||
+        (!m->duration_at && !m->index.enabled))
+        return 0;
+    if (m->index.enabled && (index_ret = make_room(m, end, &shift)) < 0 && m->index.count)
+        return index_ret;
+    if (m->duration_at) {
+        AV_WB64(
+            m->metadata.str + m->duration_at,
+            av_double2int((double)duration / (m->flags & FLV_FLAG_NANO_TIMESTAMPS ? 1e9 : 1e3)));
+        AV_WB64(m->metadata.str + m->filesize_at, av_double2int((double)(end + shift)));
+    }
+    if ((ret = seek_to(pb, m->metadata_pos)) < 0 || (ret = write_first(m, end, shift)) < 0 ||
+        (ret = seek_to(pb, end + shift)) < 0)
+        return ret;
+    return index_ret;
+}

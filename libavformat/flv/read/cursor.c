@@ -1,0 +1,448 @@
+/*
+ * FLV demuxer: from tags to the items of tracks
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/avutil.h"
+#include "libavutil/mem.h"
+#include "libavformat/flv/read/color.h"
+#include "libavformat/flv/read/cursor.h"
+#include "libavformat/flv/repair/repeats.h"
+#include "libavformat/flv/read/trace.h"
+#include "libavformat/flv/repair/codec_id.h"
+
+#define NO_ITEM FFERROR_REDO
+
+void ff_flv_cursor_init(FLVCursor *c, FLVInput *input, const FLVCursorOptions *options)
+{
+    ff_flv_reader_init(&c->reader, input, &c->log, options->ignore_previous_sizes);
+    c->options            = options;
+    c->mender.log         = &c->log;
+    c->checker.log        = &c->log;
+    c->state.timeline.fix = options->fix_timestamps;
+    c->exact              = 1;
+}
+
+int ff_flv_cursor_open(FLVCursor *c, int64_t pos)
+{
+    int ret;
+
+    ff_flv_reader_seek(&c->reader, pos, 1);
+    if ((ret = ff_flv_reader_open(&c->reader)) < 0)
+        return ret;
+    c->state.pos             = c->reader.pos;
+    c->checker.first_tag_pos = c->reader.pos;
+    return c->log.fatal;
+}
+
+void ff_flv_cursor_free(FLVCursor *c)
+{
+    ff_flv_window_free(&c->reader.window);
+    ff_flv_frame_mender_free(&c->mender);
+    ff_flv_state_free(&c->state);
+    ff_flv_amf_free(&c->script.amf);
+}
+
+void ff_flv_cursor_repeat_tag(FLVCursor *c)
+{
+    ff_flv_reader_seek(&c->reader, c->state.pos, 1);
+    c->parser.more = 0;
+}
+
+int ff_flv_cursor_restore(FLVCursor *c, const FLVState *state, int exact)
+{
+    int ret = ff_flv_state_copy(&c->state, state);
+
+    ff_flv_cursor_repeat_tag(c);
+    c->exact = exact && ret >= 0;
+    return ret;
+}
+
+void ff_flv_cursor_jump(FLVCursor *c, int64_t pos)
+{
+    ff_flv_reader_seek(&c->reader, pos, 0);
+    c->parser.more = 0;
+    c->exact       = 0;
+    ff_flv_timeline_jump(&c->state.timeline);
+    for (int i = 0; i < c->state.nb_tracks; i++) {
+        ff_flv_clock_jump(&c->state.tracks[i].clock);
+        ff_flv_frame_jump(&c->state.tracks[i].frame);
+    }
+}
+
+static void note_change(FLVCursor *c, FLVTrack *track)
+{
+    /* From the position, so that all cursors give one change the same number. */
+    track->revision   = FFMAX(c->tag.pos, track->revision) + 1;
+    c->config_changed = 1;
+    if (track->has_frames)
+        c->state.changed_at = c->tag.pos;
+}
+
+/* A joined file has no more colour and layout than it states itself. */
+static void begin_file(FLVCursor *c)
+{
+    c->state.timeline.join = FLV_JOIN_FILE;
+    c->state.unnamed_color = (FLVUnnamedColor){ 0 };
+    for (int i = 0; i < c->state.nb_tracks; i++) {
+        FLVTrack *track = &c->state.tracks[i];
+
+        if (ff_flv_track_set_channels(track, &(FLVChannels){ 0 }) || track->color.present)
+            note_change(c, track);
+        track->color = (FLVColor){ 0 };
+    }
+}
+
+static void report_amf_error(FLVCursor *c, const uint8_t *data, const char *what)
+{
+    const FLVAmf *amf = &c->script.amf;
+
+    if (amf->error)
+        ff_flv_report(&c->log, FLV_PROBLEM_AMF, c->tag.pos,
+                      "%s is unreadable from its byte %d: %s; the values before that are kept",
+                      what, (int)(data - c->tag.body) + amf->error_offset, amf->error);
+}
+
+static int read_script(FLVCursor *c)
+{
+    int skip = (c->tag.header.type & FLV_TAG_TYPE_MASK) == FLV_TAG_SCRIPT_AMF3 && c->tag.size &&
+               !c->tag.body[0];
+    FLVScript *script = &c->script;
+    int ret;
+
+    /* What follows type 15's selector byte is an ordinary script. */
+    c->tag.body += skip;
+    c->tag.size -= skip;
+    if ((ret = ff_flv_script_parse(script, c->tag.body, c->tag.size)) < 0)
+        return ret;
+    report_amf_error(c, c->tag.body, "the script data");
+    if (c->log.checking)
+        ff_flv_check_script(&c->checker, &c->tag, script);
+
+    if (script->type == FLV_SCRIPT_AUDIO) {
+        ff_flv_tag_open(&c->parser, FLV_AUDIO, (const uint8_t *)script->content.data,
+                        script->content.size);
+        c->extra_audio = 1;
+        return NO_ITEM;
+    }
+    if (script->type == FLV_SCRIPT_METADATA && !c->state.timeline.join)
+        c->state.timeline.join = FLV_JOIN_LIKELY;
+    c->time = ff_flv_timeline_peek(&c->state.timeline, c->tag.header.time);
+    return FLV_ITEM_SCRIPT;
+}
+
+/* Whether the start of a tag is all that the state needs of it. */
+static int is_plain_frame(const FLVCursor *c)
+{
+    int type            = c->tag.header.type;
+    FLVTagParser parser = c->parser;
+    const FLVMessage *m = &parser.message;
+    const FLVTrack *track;
+
+    if (type != FLV_TAG_AUDIO && type != FLV_TAG_VIDEO)
+        return 0;
+    ff_flv_tag_open(&parser, flv_tag_kind(type), c->tag.body, c->tag.size);
+    if (!ff_flv_tag_next(&parser) || m->type != FLV_MSG_FRAME || m->size < 2 ||
+        flv_is_batch(m->form))
+        return 0;
+    track = flv_current_track(&c->state, m->kind, m->track);
+    return track && !track->inspect && track->codec == m->codec && ff_flv_frame_may_skim(track, m);
+}
+
+static int read_tag(FLVCursor *c)
+{
+    int ret =
+        c->skim ? ff_flv_reader_skim(&c->reader, &c->tag) : ff_flv_reader_next(&c->reader, &c->tag);
+
+    if (ret < 0 || !c->tag.skimmed || is_plain_frame(c))
+        return ret;
+    ff_flv_reader_seek(&c->reader, c->tag.pos, 1);
+    return ff_flv_reader_next(&c->reader, &c->tag);
+}
+
+static int open_tag(FLVCursor *c)
+{
+    int ret = read_tag(c), type = c->tag.header.type & FLV_TAG_TYPE_MASK;
+
+    if (ret == AVERROR_EOF && c->log.checking && c->exact)
+        ff_flv_check_end(&c->checker, c->reader.header_flags);
+    if (ret < 0)
+        return ret;
+    c->state.pos   = c->tag.pos;
+    c->extra_audio = 0;
+    if (c->log.context && av_log_get_level() >= AV_LOG_TRACE)
+        ff_flv_trace_tag(c->log.context, &c->tag);
+    if (c->tag.joined)
+        begin_file(c);
+    if (c->log.checking)
+        ff_flv_check_tag(&c->checker, &c->tag, c->reader.header_flags);
+
+    if (c->tag.header.type & FLV_TAG_ENCRYPTED)
+        ff_flv_report(&c->log, FLV_PROBLEM_ENCRYPTED, c->tag.pos,
+                      "the tag is encrypted; all such tags are skipped");
+    else if (type == FLV_TAG_AUDIO || type == FLV_TAG_VIDEO)
+        ff_flv_tag_open(&c->parser, flv_tag_kind(type), c->tag.body, c->tag.size);
+    else if (type == FLV_TAG_SCRIPT || type == FLV_TAG_SCRIPT_AMF3)
+        return read_script(c);
+    else
+        ff_flv_report(&c->log, FLV_PROBLEM_TAG_TYPE, c->tag.pos,
+                      "unknown tag type %d; all such tags are skipped", type);
+    return NO_ITEM;
+}
+
+static void report_codec(FLVCursor *c, const FLVMessage *m)
+{
+    int id = flv_legacy_id(m);
+
+    ff_flv_report_anew(&c->log, FLV_PROBLEM_CODEC,
+                       m->form == FLV_FORM_LEGACY ? (uint32_t)(m->kind << 4 | id) : m->fourcc);
+    if (m->form == FLV_FORM_LEGACY)
+        ff_flv_report(
+            &c->log, FLV_PROBLEM_CODEC, c->tag.pos,
+            "%s codec id %d holds no codec that this FFmpeg reads from FLV; its tags are skipped",
+            flv_kind_name(m->kind), id);
+    else
+        ff_flv_report(&c->log, FLV_PROBLEM_CODEC, c->tag.pos,
+                      "%s track %d has FourCC '%s', which this FFmpeg does not read from FLV; its "
+                      "tags are skipped",
+                      flv_kind_name(m->kind), m->track, av_fourcc2str(av_bswap32(m->fourcc)));
+}
+
+static int read_start(FLVCursor *c, const FLVMessage *m)
+{
+    /* An AV1 video descriptor is a tag and a length, then the av1C. */
+    int skip = m->type == FLV_MSG_TS_START && m->size >= 2 && m->data[0] == 0x80 ? 2 : 0;
+    int size = m->size - skip;
+    int ret;
+
+    c->track->had_header = 1;
+    if (m->codec->id == AV_CODEC_ID_AAC && c->options->info[FLV_AUDIO][m->track].short_aac_header)
+        size = FFMIN(size, 2);
+    ret = ff_flv_track_start(c->track, m->data + skip, size);
+    if (ret != AVERROR_INVALIDDATA)
+        return ret;
+    ff_flv_report(
+        &c->log, FLV_PROBLEM_SEQUENCE_HEADER, c->tag.pos,
+        "the %d-byte sequence header of %s track %d is not valid for %s; going on without it",
+        m->size, flv_kind_name(m->kind), m->track, avcodec_get_name(m->codec->id));
+    return 0;
+}
+
+static int read_channels(FLVCursor *c, const FLVMessage *m)
+{
+    FLVChannels channels;
+    const char *error = ff_flv_channels_read(&channels, m->data, m->size);
+
+    if (error)
+        ff_flv_report(&c->log, FLV_PROBLEM_CHANNELS, c->tag.pos,
+                      "the MultichannelConfig of track %d is faulty: %s", m->track, error);
+    return channels.count && ff_flv_track_set_channels(c->track, &channels);
+}
+
+static int read_color(FLVCursor *c, const FLVMessage *m)
+{
+    FLVColor before = c->track->color;
+    int ret         = ff_flv_amf_parse(&c->script.amf, m->data, m->size);
+    const char *outside;
+
+    if (ret < 0)
+        return ret;
+    report_amf_error(c, m->data, "the video metadata");
+    if ((outside = ff_flv_color_read(&c->track->color, c->script.amf.values)))
+        ff_flv_report(&c->log, FLV_DEPARTURE_COLOR, c->tag.pos,
+                      "colorInfo's %s is outside its range", outside);
+    return !!ff_flv_color_diff(&before, &c->track->color);
+}
+
+static int read_frame(FLVCursor *c, FLVMessage *m)
+{
+    int ret = m->kind == FLV_VIDEO ? ff_flv_frame_mend(&c->mender, c->track, m, &c->tag) : 0;
+
+    if (ret < 0 || !m->size)
+        return ret;
+    return ff_flv_track_frame(c->track, m, &c->options->info[m->kind][m->track]);
+}
+
+static int update_track(FLVCursor *c, FLVMessage *m)
+{
+    switch (m->type) {
+    case FLV_MSG_FRAME:
+        return read_frame(c, m);
+    case FLV_MSG_CHANNELS:
+        return read_channels(c, m);
+    case FLV_MSG_METADATA:
+        return read_color(c, m);
+    default:
+        return read_start(c, m);
+    }
+}
+
+/* Whether a message has nothing to give to a track. */
+static int is_idle(FLVCursor *c, const FLVMessage *m)
+{
+    if (m->type == FLV_MSG_UNKNOWN) {
+        ff_flv_report_anew(&c->log, FLV_PROBLEM_PACKET_TYPE, m->kind << 8 | m->packet_type);
+        ff_flv_report(&c->log, FLV_PROBLEM_PACKET_TYPE, c->tag.pos,
+                      "unknown %s packet type %d; all such tags are skipped",
+                      flv_kind_name(m->kind), m->packet_type);
+        return 1;
+    }
+    return m->type == FLV_MSG_END || m->type == FLV_MSG_COMMAND || m->type == FLV_MSG_SILENCE ||
+           (m->type == FLV_MSG_FRAME && !m->size);
+}
+
+/* Sets c->track. Returns 1 if the message is to be applied to it, 0 if not, or an error. */
+static int choose_track(FLVCursor *c, FLVMessage *m)
+{
+    const FLVTrack *current;
+    FLVTrack *changed;
+
+    if (m->type == FLV_MSG_METADATA && m->form == FLV_FORM_FOURCC &&
+        (changed = ff_flv_color_choose_track(&c->state, m, c->tag.pos)))
+        note_change(c, changed);
+    /* Damage must not replace a good configuration. */
+    if (c->tag.corrupt && m->type != FLV_MSG_FRAME && c->state.slot[m->kind][m->track])
+        return 0;
+    if (!m->codec) {
+        report_codec(c, m);
+        return 0;
+    }
+    if (m->form == FLV_FORM_LEGACY)
+        c->track = ff_flv_resolve_vendor(&c->state, m);
+    else
+        c->track = ff_flv_state_entry(&c->state, m);
+    if (!c->track)
+        return AVERROR(ENOMEM);
+    /* The payload may show a codec that this FFmpeg lacks. */
+    if (!m->codec)
+        report_codec(c, m);
+    if (!m->codec || is_idle(c, m))
+        return 0;
+
+    /* A layout or colour for another codec waits there for that codec to begin. */
+    current = flv_current_track(&c->state, m->kind, m->track);
+    if (current == c->track ||
+        (current && (m->type == FLV_MSG_METADATA || m->type == FLV_MSG_CHANNELS)))
+        return 1;
+    if (current && c->tag.corrupt)
+        return 0;
+    ff_flv_state_make_current(&c->state, c->track);
+    note_change(c, c->track);
+    return 1;
+}
+
+/* Returns NO_ITEM for a frame that has been here before. */
+static int drop_repeat(FLVCursor *c, const FLVMessage *m)
+{
+    int ret = ff_flv_is_repeat(&c->state, c->track, m, &c->tag);
+
+    if (ret <= 0)
+        return ret;
+    ff_flv_report(&c->log, FLV_PROBLEM_REPEAT, c->tag.pos,
+                  "frames of %s track %d come a second time; they are dropped",
+                  flv_kind_name(m->kind), m->track);
+    return NO_ITEM;
+}
+
+/* Whether all sound has come about as far as a time. That is so if there is none. */
+static int sound_reaches(const FLVState *state, int64_t time)
+{
+    for (int i = 0; i < state->nb_tracks; i++) {
+        const FLVTrack *track = &state->tracks[i];
+
+        if (track->kind == FLV_AUDIO && flv_is_running(state, track) &&
+            track->clock.last < time - FLV_MAX_SKEW)
+            return 0;
+    }
+    return 1;
+}
+
+static int read_message(FLVCursor *c)
+{
+    FLVMessage *m = &c->parser.message;
+    FLVTrack *changed;
+    int ret;
+
+    m->track += c->extra_audio && m->form == FLV_FORM_LEGACY;
+    if (c->parser.cut && !c->tag.corrupt)
+        ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
+                      "%s track %d runs past the end of its tag", flv_kind_name(m->kind), m->track);
+    if (!m->codec && ff_flv_resolve_unnamed_header(m))
+        ff_flv_report(&c->log, FLV_DEPARTURE_VIDEO_HEADER, c->tag.pos,
+                      "the sequence header of H.264 has codec id 0");
+    if (is_idle(c, m))
+        return NO_ITEM;
+    if ((ret = choose_track(c, m)) <= 0)
+        return ret ? ret : NO_ITEM;
+    if (c->log.checking)
+        ff_flv_check_message(&c->checker, &c->tag, m, c->track, &c->state.timeline);
+
+    if (c->options->fix_timestamps && m->type == FLV_MSG_FRAME && (ret = drop_repeat(c, m)) < 0)
+        return ret;
+    if ((ret = update_track(c, m)) < 0)
+        return ret;
+    if (ret)
+        note_change(c, c->track);
+    if (m->type != FLV_MSG_FRAME || !m->size)
+        return c->track == flv_current_track(&c->state, m->kind, m->track) ? FLV_ITEM_CONFIG
+                                                                           : NO_ITEM;
+
+    if (m->kind == FLV_VIDEO && (changed = ff_flv_color_note_frame(&c->state, c->track))) {
+        note_change(c, changed);
+        note_change(c, c->track);
+    }
+    c->track->has_frames = 1;
+    if (m->codec->flags & FLV_CODEC_SOUND && c->track->clock.tag_pos != c->tag.pos)
+        ff_flv_track_count_samples(
+            c->track, m, m->size + (c->tag.skimmed ? c->tag.header.size - c->tag.size : 0));
+    if (m->kind == FLV_VIDEO)
+        c->time = ff_flv_frame_time(&c->mender, &c->state.timeline, c->track, m, &c->tag);
+    else
+        c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock, c->tag.header.time,
+                                          0, c->tag.pos);
+    if (c->track->clock.doubted)
+        c->track->clock.may_be_pause = m->kind == FLV_VIDEO && sound_reaches(&c->state, c->time);
+    return FLV_ITEM_FRAME;
+}
+
+int ff_flv_cursor_next(FLVCursor *c)
+{
+    int ret = NO_ITEM;
+
+    c->config_changed = 0;
+    while (ret == NO_ITEM && !c->log.fatal) {
+        if (!c->parser.more)
+            ret = open_tag(c);
+        if (ret != NO_ITEM)
+            break;
+        if (ff_flv_tag_next(&c->parser)) {
+            ret = read_message(c);
+        } else if (c->parser.error) {
+            ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
+                          "the rest of this %s tag is skipped: %s",
+                          flv_kind_name(c->parser.message.kind), c->parser.error);
+            c->parser.error = NULL;
+        }
+    }
+    return c->log.fatal ? c->log.fatal : ret;
+}
+
+int ff_flv_cursor_check_all(const FLVCursor *model, int64_t pos)
+{
+    FLVCursor *c = av_mallocz(sizeof(*c));
+    int ret;
+
+    if (!c)
+        return AVERROR(ENOMEM);
+    ff_flv_cursor_init(c, model->reader.window.input, model->options);
+    c->log = model->log;
+    ff_flv_input_begin_lookahead(c->reader.window.input, NULL);
+    ret = ff_flv_cursor_open(c, pos);
+    while (ret >= 0)
+        ret = ff_flv_cursor_next(c);
+    ff_flv_input_end_lookahead(c->reader.window.input);
+    ff_flv_cursor_free(c);
+    av_free(c);
+    return ret == AVERROR_EOF ? 0 : ret;
+}

@@ -1,0 +1,112 @@
+/*
+ * FLV demuxer: one input, shared by reading and looking ahead
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLV_READ_INPUT_H
+#define AVFORMAT_FLV_READ_INPUT_H
+
+/**
+ * @file
+ * Every read names its position, so that several cursors can share one AVIOContext.
+ * Looking ahead must not harm reading:
+ * - It ends where the file ended when it began, so it never waits for a recorder.
+ * - It stops when its budget is spent.
+ * - Over HTTP it jumps on a connection of its own.
+ * - Until a seek has worked, it takes no byte from the connection that is not kept for reading.
+ *   An input that only claims to be seekable is therefore still read whole.
+ */
+
+#include <stdint.h>
+
+#include "libavutil/error.h"
+#include "libavformat/flv/lavf.h"
+
+/** What a read gives once the budget is spent. */
+#define FLV_OVER_BUDGET FFERRTAG('F', 'L', 'V', 'B')
+
+/** Looking ahead reads through no more than this to save a request, since the sender may be slow.
+ */
+#define FLV_LOOKAHEAD_READ_THROUGH (64 << 10)
+
+typedef struct FLVBudget {
+    int64_t bytes;
+    int requests;     ///< seeks, unless the input is local
+    int64_t deadline; ///< by av_gettime_relative()
+    int64_t patience; ///< if not 0, the input is not waited for once FLVInput.waited exceeds this
+    int may_block;    ///< with patience: read even if nothing tells how long that will wait
+} FLVBudget;
+
+typedef struct FLVInput {
+    AVIOContext *pb;
+    int seekable;
+    int local;      ///< a plain file: jumps are cheap
+    int64_t origin; ///< the position of pb's byte 0, which is not 0 in a further piece
+    int64_t size;   ///< as last seen; INT64_MAX if unknown
+    int64_t waited; ///< microseconds spent in waiting for pb, unless it is local
+
+    int insists;   ///< EAGAIN is tried again for a while, as the caller cannot take up where it was
+    int64_t limit; ///< reads end here
+    FLVBudget *budget; ///< or NULL
+
+    uint8_t *head; ///< the first bytes of input that is not local, for both cursors to read
+    unsigned head_capacity;
+    int64_t head_start, head_end;
+    int64_t max_head_size; ///< it grows no further than this
+    int deferred_error;    ///< looking ahead has met it at head_end, where reading will too
+
+    int is_http;
+    FLVConnection second; ///< for looking ahead
+    int64_t second_pos;
+
+    int seek_worked, seek_failed;
+    int borrowed; ///< the connection was opened for looking ahead, with a timeout to match
+} FLVInput;
+
+/** Start at the current position of pb. */
+void ff_flv_input_init(FLVInput *in, AVIOContext *pb);
+void ff_flv_input_free(FLVInput *in);
+
+/** Go on with another AVIOContext on the same bytes. The old one is not touched. */
+void ff_flv_input_replace(FLVInput *in, AVIOContext *pb);
+/** Take the bytes from pb's position on for those from pos on, and forget all others. */
+void ff_flv_input_begin_piece(FLVInput *in, int64_t pos);
+
+static inline int64_t flv_input_tell(const FLVInput *in)
+{
+    return avio_tell(in->pb) + in->origin;
+}
+
+/** Whether the head holds all that has been read. */
+static inline int flv_input_has_all(const FLVInput *in)
+{
+    return in->head_end == flv_input_tell(in);
+}
+
+/** Whether a program's own input has no size, and cannot now seek even to where it is. */
+int ff_flv_input_fails_to_seek(FLVInput *in);
+
+/** Keep the first size bytes at least, so that they can be searched after probing. */
+void ff_flv_input_widen_head(FLVInput *in, int64_t size);
+/** From now on let the head grow only if it is still small. */
+void ff_flv_input_narrow_head(FLVInput *in);
+
+/** The reads that follow look ahead. This sets in->size. @param budget NULL for a seek */
+void ff_flv_input_begin_lookahead(FLVInput *in, FLVBudget *budget);
+void ff_flv_input_end_lookahead(FLVInput *in);
+
+/**
+ * Read up to size bytes at pos, without waiting for more than one.
+ * A call after an error or the end of the file tries again.
+ * @return their number, 0 at the end, or an error
+ */
+int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size);
+
+/** Whether an error of looking ahead concerns the caller. After any other, reading goes on. */
+static inline int flv_is_fatal(int error)
+{
+    return error == AVERROR_EXIT || error == AVERROR(ENOMEM);
+}
+
+#endif /* AVFORMAT_FLV_READ_INPUT_H */

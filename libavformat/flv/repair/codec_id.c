@@ -1,0 +1,125 @@
+/*
+ * FLV demuxer: legacy codec ids that vendors use in more than one way
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavformat/flv/codec/bitstream.h"
+#include "libavformat/flv/repair/codec_id.h"
+
+#define VIDEO_AVC_OR_HEVC 7
+#define VIDEO_VP8_OR_MORE 14
+#define VIDEO_VP9_OR_MORE 15
+#define AUDIO_OPUS        13
+
+/* The entry that this legacy id last led to, or NULL. */
+static FLVTrack *find_known(const FLVState *state, const FLVMessage *m, int id)
+{
+    FLVTrack *track = flv_current_track(state, m->kind, m->track);
+
+    if (track && track->legacy_id == id)
+        return track;
+    for (int i = 0; i < state->nb_tracks; i++) {
+        track = &state->tracks[i];
+        if (track->legacy_id == id && track->id == m->track && track->kind == m->kind)
+            return track;
+    }
+    return NULL;
+}
+
+static enum AVCodecID guess_video(const FLVTrack *known, const FLVMessage *m, int id)
+{
+    enum AVCodecID guess = AV_CODEC_ID_NONE;
+    int is_avc_or_hevc;
+
+    if (m->type == FLV_MSG_START) {
+        guess = ff_flv_guess_from_config_record(m->data, m->size);
+        /* VP8 and VP9 both have a vpcC: the id decides until the first keyframe does. */
+        if (guess == AV_CODEC_ID_VP9 && known && known->codec &&
+            known->codec->record_type == FLV_RECORD_VPX)
+            guess = known->codec->id;
+        else if (guess == AV_CODEC_ID_VP9 && id == VIDEO_VP8_OR_MORE)
+            guess = AV_CODEC_ID_VP8;
+    } else if (!known || known->inspect) {
+        guess = ff_flv_guess_from_frame(m->data, m->size);
+    }
+    is_avc_or_hevc = guess == AV_CODEC_ID_H264 || guess == AV_CODEC_ID_HEVC;
+    return is_avc_or_hevc == (id == VIDEO_AVC_OR_HEVC) ? guess : AV_CODEC_ID_NONE;
+}
+
+static void resolve_video(const FLVTrack *known, FLVMessage *m, int id)
+{
+    enum AVCodecID guess = guess_video(known, m, id);
+
+    if (guess != AV_CODEC_ID_NONE)
+        m->codec = ff_flv_codec_by_id(guess);
+    else if (known)
+        m->codec = known->codec;
+    /* Before the first keyframe nothing tells VP8 from VP9, nor can anything be decoded. */
+    if (m->type == FLV_MSG_FRAME && m->codec && m->codec->record_type == FLV_RECORD_VPX &&
+        guess == AV_CODEC_ID_NONE && !flv_is_key(m) && (!known || !known->has_frames))
+        m->size = 0;
+}
+
+int ff_flv_resolve_unnamed_header(FLVMessage *m)
+{
+    const int skip = 4; /* the packet type and the composition offset, both 0 */
+
+    if (m->form != FLV_FORM_LEGACY || m->kind != FLV_VIDEO || flv_legacy_id(m) || m->size <= skip ||
+        AV_RB32(m->data) ||
+        ff_flv_guess_from_config_record(m->data + skip, m->size - skip) != AV_CODEC_ID_H264)
+        return 0;
+    m->codec = ff_flv_codec_by_id(AV_CODEC_ID_H264);
+    m->type  = FLV_MSG_START;
+    m->first_byte |= VIDEO_AVC_OR_HEVC;
+    m->data += skip;
+    m->size -= skip;
+    return 1;
+}
+
+static int is_opus_head(const uint8_t *data, int size)
+{
+    return size >= 8 && !memcmp(data, "OpusHead", 8);
+}
+
+/* Either every tag has a packet type byte, or none has. Returns which. */
+static int resolve_opus(const FLVTrack *known, FLVMessage *m)
+{
+    /* As the first byte of a bare packet, 0 and 1 would be narrow-band 10 ms speech. */
+    int typed = known ? known->opus_typed : m->data[0] == 1 || (m->data[0] == 0 && m->size == 1);
+
+    if (is_opus_head(m->data, m->size)) {
+        m->type = FLV_MSG_START;
+        return 0;
+    }
+    if (!typed && !is_opus_head(m->data + 1, m->size - 1))
+        return 0;
+    m->type = m->data[0] == 0 ? FLV_MSG_START : m->data[0] == 1 ? FLV_MSG_FRAME : FLV_MSG_END;
+    m->data++;
+    m->size--;
+    return 1;
+}
+
+FLVTrack *ff_flv_resolve_vendor(FLVState *state, FLVMessage *m)
+{
+    int id = flv_legacy_id(m), opus_typed = 0;
+    FLVTrack *track;
+
+    if (m->kind == FLV_AUDIO
+            ? id != AUDIO_OPUS
+            : id != VIDEO_AVC_OR_HEVC && id != VIDEO_VP8_OR_MORE && id != VIDEO_VP9_OR_MORE)
+        return ff_flv_state_entry(state, m);
+
+    track = find_known(state, m, id);
+    if (m->kind == FLV_VIDEO)
+        resolve_video(track, m, id);
+    else
+        opus_typed = resolve_opus(track, m);
+    if (track)
+        track->legacy_id = FLV_NO_LEGACY_ID;
+    if ((track = ff_flv_state_entry(state, m))) {
+        track->legacy_id  = id;
+        track->opus_typed = opus_typed;
+    }
+    return track;
+}

@@ -1,0 +1,224 @@
+/*
+ * FLV demuxer: frame rates and sample rates from the pace of the tags
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include <math.h>
+
+#include "libavformat/flv/repair/rate.h"
+
+/* A label within this of the pace is right. 62.5 for 60 is 4% off, and 44.1 for 48 kHz 8%. */
+#define MAX_ERROR 0.03
+
+#define ENOUGH_STEPS 16 /* fewer than probing reads anyway */
+#define LEAST_STEPS  4
+/* These tell rates apart that differ by 1%, and hold the first reordered picture. */
+#define EARLY_STEPS 4
+#define EARLY_MS    120
+/* 23.98 for 24000/1001 is within this, and 24 is not. */
+#define MAX_ROUNDING 0.0003
+/* Writers state 1000 when they do not know. Phones and screens go up to 240. */
+#define ABSURD_FRAME_RATE 241
+
+static double span_ms(const FLVClock *clock)
+{
+    return (double)(clock->steady - clock->first);
+}
+
+static int is_even(const FLVClock *clock)
+{
+    return clock->longest_run.steps == clock->frames - 1;
+}
+
+/* Frames a second: over all of them, and over the longest even run. 0 if unknown. */
+static double mean_pace(const FLVClock *clock)
+{
+    return span_ms(clock) > 0 ? 1000 * (double)(clock->frames - 1) / span_ms(clock) : 0;
+}
+
+static double run_pace(const FLVClock *clock)
+{
+    const FLVRun *run = &clock->longest_run;
+
+    return run->ms > 0 ? 1000 * (double)run->steps / (double)run->ms : 0;
+}
+
+/* Whether that run speaks for the track: what is left may be a jump, a burst or a lost tag. */
+static int is_mostly_even(const FLVClock *clock)
+{
+    if (!run_pace(clock))
+        return 0;
+    return 2 * (clock->longest_run.steps + 1) >= clock->frames - 1 ||
+           fabs(mean_pace(clock) / run_pace(clock) - 1) <= MAX_ERROR;
+}
+
+static int is_near(double rate, double pace, double error)
+{
+    return fabs(rate - pace) <= error * pace;
+}
+
+static AVRational usual_frame_rate(double pace, double error)
+{
+    AVRational whole = { (int)lrint(pace), 1 };
+    AVRational ntsc  = { whole.num * 1000, 1001 };
+
+    if (is_near(av_q2d(whole), pace, error))
+        return whole;
+    return is_near(av_q2d(ntsc), pace, error) ? ntsc : av_d2q(pace, 1000);
+}
+
+/* The stated rate is the average of the whole, so its first seconds can refute only an absurd one.
+ */
+static int is_refuted(double stated, double pace)
+{
+    return stated >= ABSURD_FRAME_RATE && stated > 2 * pace;
+}
+
+enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVRational coded,
+                                        int interlaced, AVRational *rate)
+{
+    const FLVClock *clock = &track->clock;
+    double coded_rate = coded.num > 0 && coded.den > 0 && av_q2d(coded) < 1000 ? av_q2d(coded) : 0;
+    int by_run        = is_mostly_even(clock);
+    double pace       = by_run ? run_pace(clock) : mean_pace(clock);
+    double error      = by_run ? 1 / (double)clock->longest_run.ms : MAX_ERROR;
+
+    if (clock->frames <= (is_final ? LEAST_STEPS : ENOUGH_STEPS))
+        return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
+    if (!pace || pace >= 1000)
+        return FLV_AS_LABELLED;
+    /* Each field has its own tag. */
+    if (interlaced && is_near(2 * coded_rate, pace, MAX_ERROR))
+        pace /= 2;
+
+    if (rate->num && !is_refuted(av_q2d(*rate), pace))
+        return FLV_AS_LABELLED;
+    if (is_near(coded_rate, pace, 2 * error)) {
+        *rate = coded;
+        return FLV_BORNE_OUT;
+    }
+    /* With no rate to mislead it, FFmpeg measures well. */
+    if (!rate->num)
+        return FLV_AS_LABELLED;
+    *rate = usual_frame_rate(pace, error);
+    return FLV_GUESSED;
+}
+
+/* Metadata often has the NTSC rates with two or three decimals. */
+static AVRational exact_frame_rate(AVRational stated)
+{
+    AVRational usual = usual_frame_rate(av_q2d(stated), MAX_ROUNDING);
+
+    return is_near(av_q2d(usual), av_q2d(stated), MAX_ROUNDING) ? usual : stated;
+}
+
+AVRational ff_flv_base_frame_rate(double measured, AVRational average)
+{
+    if (average.num > 0 && average.den > 0 && is_near(av_q2d(average), measured, MAX_ERROR))
+        return exact_frame_rate(average);
+    return usual_frame_rate(measured, MAX_ERROR);
+}
+
+static int is_plausible(AVRational rate)
+{
+    return rate.num > 0 && rate.den > 0 && av_q2d(rate) < ABSURD_FRAME_RATE;
+}
+
+AVRational ff_flv_early_frame_rate(const FLVTrack *track, AVRational coded, AVRational stated)
+{
+    const AVRational unknown = { 0, 1 };
+    const FLVClock *clock    = &track->clock;
+    int64_t steps            = clock->frames - 1;
+    AVRational rate          = coded;
+
+    if (steps < EARLY_STEPS || span_ms(clock) < EARLY_MS || clock->doubted || !is_even(clock))
+        return unknown;
+    if (stated.num && !is_plausible(stated))
+        return unknown;
+    if (!is_plausible(coded) && !stated.num)
+        return unknown;
+    if (!is_plausible(coded))
+        rate = exact_frame_rate(stated);
+    else if (stated.num && !is_near(av_q2d(stated), av_q2d(coded), MAX_ROUNDING))
+        return unknown;
+    /* Each end of the span is rounded to a millisecond. */
+    return fabs(span_ms(clock) - 1000 * (double)steps / av_q2d(rate)) <= 1 ? rate : unknown;
+}
+
+static int usual_sample_rate(double pace)
+{
+    static const int rates[] = { 5512,  8000,  11025, 12000, 16000, 22050,
+                                 24000, 32000, 44100, 48000, 88200, 96000 };
+
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(rates); i++)
+        if (is_near(rates[i], pace, MAX_ERROR / 2))
+            return rates[i];
+    return 0;
+}
+
+/* Whether the tag's header cannot state the rate, or holds what writers put there for any other. */
+static int has_no_real_label(const FLVTrack *track, int labelled)
+{
+    enum AVCodecID id = track->codec->id;
+
+    return id == AV_CODEC_ID_AAC || id == AV_CODEC_ID_PCM_ALAW || id == AV_CODEC_ID_PCM_MULAW ||
+           labelled == 5512;
+}
+
+/* samples is what a frame holds of all channels. */
+static int bears_out(const FLVClock *clock, double samples, FLVSound sound)
+{
+    double rate = (double)sound.sample_rate * sound.channels;
+
+    if (is_near(rate, samples * mean_pace(clock), MAX_ERROR))
+        return 1;
+    return is_mostly_even(clock) && is_near(rate, samples * run_pace(clock), MAX_ERROR);
+}
+
+static double mean_samples(const FLVTrack *track)
+{
+    return (double)track->samples / (double)(track->clock.frames - 1);
+}
+
+int ff_flv_sound_is_in_doubt(const FLVTrack *track, FLVSound sound)
+{
+    return track->clock.frames > 1 && track->samples &&
+           !bears_out(&track->clock, mean_samples(track), sound);
+}
+
+enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FLVTrackInfo *info,
+                                   FLVSound *sound)
+{
+    const FLVClock *clock = &track->clock;
+    int is_aac            = track->codec->id == AV_CODEC_ID_AAC;
+    FLVSound stated       = { info->sample_rate,
+                        info->channels && !is_aac ? info->channels : sound->channels };
+    FLVSound stated_rate  = { info->sample_rate, sound->channels };
+    double samples;
+    int guess;
+
+    is_final |= clock->elapsed >= FLV_MAX_GAP;
+    if (clock->frames <= (is_final ? 1 : LEAST_STEPS))
+        return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
+    samples = is_aac ? (double)FLV_AAC_FRAME_SAMPLES * sound->channels : mean_samples(track);
+    if (!samples || bears_out(clock, samples, *sound))
+        return FLV_AS_LABELLED;
+    if (stated.sample_rate &&
+        (bears_out(clock, samples, stated) || bears_out(clock, samples, stated_rate))) {
+        *sound = bears_out(clock, samples, stated) ? stated : stated_rate;
+        return FLV_BORNE_OUT;
+    }
+    if (!is_final)
+        return FLV_UNDECIDED;
+
+    /* Against both the tag and the metadata, only a pace without any flaw counts. */
+    if (!has_no_real_label(track, sound->sample_rate) ||
+        !(stated.sample_rate == sound->sample_rate ? is_even(clock) : is_mostly_even(clock)))
+        return FLV_AS_LABELLED;
+    guess = usual_sample_rate(samples * run_pace(clock) / sound->channels);
+    if (!guess)
+        return FLV_AS_LABELLED;
+    sound->sample_rate = guess;
+    return FLV_GUESSED;
+}

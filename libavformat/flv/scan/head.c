@@ -1,0 +1,133 @@
+/*
+ * FLV demuxer: searching the start of the input for streams
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/time.h"
+#include "libavformat/flv/scan/head.h"
+
+#define MIN_LOCAL_SIZE   (64 << 10)
+#define MAX_ARRIVED_SIZE (512 << 10)
+/* A sender that has waited for room in a pipe needs a moment to go on. Probing's waits count. */
+#define PATIENCE_USEC 200000
+/* With raised limits, a stream is also waited for during this part of its media's own time. */
+#define PATIENCE_PER_MS (1000 / 20)
+
+#define SAMPLES     6
+#define SAMPLE_SIZE (64 << 10)
+
+static int64_t walked_bytes(const FLVLookahead *la)
+{
+    return la->cursor.state.pos - la->checkpoints.list[0]->pos;
+}
+
+static int is_within(const FLVLookahead *la, int64_t bytes, int64_t ms)
+{
+    return walked_bytes(la) <= bytes && la->cursor.state.timeline.elapsed <= ms;
+}
+
+static int64_t local_head_size(const FLVSearchLimits *limits)
+{
+    return FFMAX(limits->raised ? limits->bytes : FFMIN(limits->bytes, FLV_HEAD_SIZE),
+                 MIN_LOCAL_SIZE);
+}
+
+/* Input that cannot be sampled has to be read, if the caller asks for more. */
+static int is_read_to_limits(const FLVInput *in, const FLVSearchLimits *limits)
+{
+    return limits->raised && in->size == INT64_MAX;
+}
+
+/* Not by the file header: over RTMP, nginx's has both flags for any stream. */
+static int awaits_track(const FLVLookahead *la, const FLVSearchLimits *limits)
+{
+    return limits->awaited && av_gettime_relative() < limits->wait_end &&
+           is_within(la, limits->bytes, FLV_ANALYSIS_MS) &&
+           ff_flv_claims_lack_track(limits->awaited, 0, &la->cursor.state);
+}
+
+static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, int64_t read_pos)
+{
+    const FLVCursor *c = &la->cursor;
+
+    /* A local file's head is also the evidence for its rates, so low limits do not shorten it. */
+    if (la->input->local)
+        return c->state.timeline.started &&
+               !is_within(la, local_head_size(limits), FFMAX(limits->ms, FLV_DEFAULT_ANALYSIS_MS));
+    if (c->state.pos < read_pos || c->parser.more || awaits_track(la, limits))
+        return 0;
+    if (!is_within(la, limits->bytes, limits->ms))
+        return 1;
+    if (is_read_to_limits(la->input, limits))
+        return 0;
+    /* A sender whose latest write ends with a tag is live, and has nothing more to give. */
+    return walked_bytes(la) > MAX_ARRIVED_SIZE ||
+           (!la->input->seekable && c->reader.pos >= la->input->head_end);
+}
+
+static void set_patience(const FLVLookahead *la, const FLVSearchLimits *limits)
+{
+    const FLVInput *in = la->input;
+
+    in->budget->patience = PATIENCE_USEC;
+    if (is_read_to_limits(in, limits))
+        in->budget->patience += la->cursor.state.timeline.elapsed * PATIENCE_PER_MS;
+    /* A program's own callback with no size behind it may be a live feed that blocks. */
+    in->budget->may_block = limits->raised || in->size != INT64_MAX || flv_io_has_protocol(in->pb);
+    if (awaits_track(la, limits)) {
+        in->budget->patience  = in->waited + FFMAX(limits->wait_end - av_gettime_relative(), 1);
+        in->budget->may_block = 1;
+    }
+}
+
+int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t read_pos)
+{
+    const FLVCursor *c = &la->cursor;
+    FLVInput *in       = la->input;
+    int item           = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
+    int limited        = 0;
+    int whole;
+
+    while (item >= 0 && !is_past_head(la, limits, read_pos)) {
+        if (!in->local)
+            set_patience(la, limits);
+        la->notes_scripts = is_within(la, limits->bytes, limits->ms);
+        item              = ff_flv_lookahead_next(la);
+        /* Zeros may follow a few seconds of media. */
+        if (item == FLV_ITEM_FRAME && in->local && !limited++)
+            in->limit = FFMIN(in->size, av_sat_add64(c->tag.pos + la->costs->max_sample,
+                                                     local_head_size(limits)));
+    }
+    whole             = item == AVERROR_EOF && in->limit == in->size;
+    in->limit         = in->size;
+    la->notes_scripts = 0;
+    /* Where the input fails or has to be waited for, the head simply ends. */
+    if (item < 0 && item != AVERROR_EOF && (in->local || flv_is_fatal(item)))
+        return item;
+    return !whole;
+}
+
+int ff_flv_head_sample_beyond(FLVLookahead *la, const FLVState *head, double pace,
+                              const FLVSearchLimits *limits)
+{
+    FLVInput *in = la->input;
+    int64_t end  = FFMIN(in->size, limits->bytes);
+    int64_t step;
+    int ret = 0;
+
+    if ((double)limits->ms / pace < (double)end)
+        end = (int64_t)((double)limits->ms / pace);
+    step = FFMAX((end - head->pos) / SAMPLES, SAMPLE_SIZE);
+
+    /* The furthest place first: a track goes on once it has begun, and time may run out. */
+    la->notes_scripts = 1;
+    for (int i = 0; i < SAMPLES && end > head->pos && ret >= 0; i++, end -= step) {
+        in->limit = end;
+        if ((ret = ff_flv_lookahead_jump(la, head, FFMAX(end - SAMPLE_SIZE, head->pos))) >= 0)
+            ret = ff_flv_lookahead_walk(la, end);
+    }
+    in->limit         = in->size;
+    la->notes_scripts = 0;
+    return FFMIN(ret, 0);
+}

@@ -1,0 +1,149 @@
+/*
+ * FLV demuxer: the look-ahead cursor
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavformat/flv/scan/lookahead.h"
+
+/* From the cache, a walk covers about 10 MB in a millisecond. */
+static const FLVCosts local_costs = {
+    .jump = 64 << 10, .cheap_walk = 8 << 20, .whole_walk = 256 << 20, .max_sample = 4 << 20
+};
+/* A request takes about as long as a few hundred kB. */
+static const FLVCosts remote_costs = {
+    .jump = 512 << 10, .cheap_walk = 2 << 20, .whole_walk = 2 << 20, .max_sample = 2 << 20
+};
+
+int ff_flv_lookahead_init(FLVLookahead *la, const FLVCursor *reading)
+{
+    la->input = reading->reader.window.input;
+    ff_flv_cursor_init(&la->cursor, la->input, reading->options);
+    la->cursor.skim = 1;
+    return ff_flv_lookahead_restart(la, reading);
+}
+
+int ff_flv_lookahead_restart(FLVLookahead *la, const FLVCursor *reading)
+{
+    int ret = ff_flv_checkpoints_restart(&la->checkpoints, &reading->state);
+
+    la->costs      = la->input->local ? &local_costs : &remote_costs;
+    la->changed_at = reading->state.changed_at;
+    ff_flv_window_jump(&la->cursor.reader.window, reading->state.pos);
+    if (!la->input->seekable)
+        la->checkpoints.due = INT64_MAX;
+    return ret;
+}
+
+void ff_flv_lookahead_free(FLVLookahead *la)
+{
+    ff_flv_checkpoints_free(&la->checkpoints);
+    ff_flv_cursor_free(&la->cursor);
+}
+
+int ff_flv_lookahead_resume(FLVLookahead *la, const FLVState *state)
+{
+    return ff_flv_cursor_restore(&la->cursor, state, 1);
+}
+
+int ff_flv_lookahead_jump(FLVLookahead *la, const FLVState *base, int64_t pos)
+{
+    int ret = ff_flv_state_copy(&la->cursor.state, base);
+
+    ff_flv_cursor_jump(&la->cursor, pos);
+    return ret;
+}
+
+int ff_flv_lookahead_next(FLVLookahead *la)
+{
+    FLVCursor *c = &la->cursor;
+    int item     = ff_flv_cursor_next(c);
+    int ret;
+
+    if (item < 0)
+        return item;
+    if (item == FLV_ITEM_FRAME && !c->tag.corrupt) {
+        int64_t *seen_at = &la->seen_at[c->track->kind][c->track->id];
+
+        if (!*seen_at || c->tag.pos < *seen_at)
+            *seen_at = c->tag.pos;
+    }
+    if (item == FLV_ITEM_SCRIPT && la->notes_scripts) {
+        int which = flv_script_stream(&c->script);
+
+        if (which >= 0 && !la->script_seen_at[which])
+            la->script_seen_at[which] = c->tag.pos;
+    }
+    ret = flv_lookahead_note(la, c);
+    return ret < 0 ? ret : item;
+}
+
+int ff_flv_lookahead_next_frame(FLVLookahead *la)
+{
+    int item;
+
+    do
+        item = ff_flv_lookahead_next(la);
+    while (item > FLV_ITEM_FRAME);
+    if (item == AVERROR_EOF)
+        return 0;
+    return item < 0 ? item : 1;
+}
+
+int ff_flv_lookahead_walk(FLVLookahead *la, int64_t end)
+{
+    int ret;
+
+    do
+        ret = ff_flv_lookahead_next_frame(la);
+    while (ret > 0 && la->cursor.tag.pos < end);
+    return ret;
+}
+
+FLVSample ff_flv_lookahead_as_sample(const FLVLookahead *la, const FLVState *base, int64_t from)
+{
+    const FLVCursor *c = &la->cursor;
+    FLVTrackId track   = { c->track->kind, c->track->id };
+    int64_t new_wraps  = c->track->clock.stamp.wraps - flv_wraps_of(base, track);
+
+    return (FLVSample){ from, c->tag.pos, c->time - new_wraps, track };
+}
+
+static int read_sample(FLVLookahead *la, const FLVState *base, FLVTrackId track, int span,
+                       FLVSample *sample)
+{
+    const FLVCursor *c = &la->cursor;
+    int found = 0, on_track = 0;
+    int ret;
+
+    while ((ret = ff_flv_lookahead_next_frame(la)) > 0) {
+        if (c->track->clock.doubted || c->tag.corrupt)
+            continue;
+        if (!found || (!on_track && flv_is_track(c->track, track))) {
+            found    = 1;
+            on_track = flv_is_track(c->track, track);
+            *sample  = ff_flv_lookahead_as_sample(la, base, sample->from);
+        }
+        if (c->state.timeline.elapsed >= (on_track ? span : FFMAX(span, 2 * FLV_MAX_GAP)))
+            break;
+    }
+    return ret < 0 ? ret : found;
+}
+
+int ff_flv_lookahead_sample(FLVLookahead *la, const FLVState *base, int64_t pos, FLVTrackId track,
+                            int span, FLVSample *sample)
+{
+    int64_t limit = la->input->limit;
+    int ret       = ff_flv_lookahead_jump(la, base, pos);
+
+    if (ret < 0)
+        return ret;
+    /* If a walk begins here next, it needs no further request. */
+    if (!la->input->local)
+        la->cursor.reader.window.pin = pos;
+    sample->from     = pos;
+    la->input->limit = FFMIN(limit, pos + la->costs->max_sample);
+    ret              = read_sample(la, base, track, span, sample);
+    la->input->limit = limit;
+    return ret;
+}

@@ -1,0 +1,124 @@
+/*
+ * FLV demuxer: seeking in input that cannot seek
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include <inttypes.h>
+
+#include "libavformat/flv/scan/onward.h"
+
+/* Whether the look-ahead cursor can still read from pos on. */
+static int is_at_hand(const FLVLookahead *la, int64_t pos)
+{
+    return flv_input_has_all(la->input) || pos >= la->cursor.reader.window.start;
+}
+
+/* Gives one cursor the state of another, and its next tag. */
+static int go_on_after(FLVCursor *c, const FLVCursor *other)
+{
+    int ret = ff_flv_cursor_restore(c, &other->state, other->exact);
+
+    ff_flv_reader_seek(&c->reader, other->reader.pos, !other->reader.lost);
+    return ret;
+}
+
+/*
+ * These return whether the landing is certain, or an error. Until they find a keyframe they keep
+ * all bytes, so that a seek that fails loses none.
+ */
+
+static int search_from_start(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding *landing)
+{
+    FLVLookahead *la = &sv->lookahead;
+    int ret          = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
+
+    la->cursor.reader.window.pin = la->checkpoints.list[0]->pos;
+    if (ret >= 0)
+        ret = ff_flv_search_onward(sv, target, landing);
+    return ret < 0 ? ret : 1;
+}
+
+static int search_from_window(FLVSurvey *sv, const FLVCursor *reading, const FLVSeekTarget *target,
+                              FLVLanding *landing)
+{
+    FLVLookahead *la = &sv->lookahead;
+    FLVWindow *w     = &la->cursor.reader.window;
+    int backward     = target->flags & AVSEEK_FLAG_BACKWARD;
+    int ret;
+
+    if ((ret = ff_flv_window_copy(w, &reading->reader.window)) < 0 ||
+        (ret = go_on_after(&la->cursor, reading)) < 0)
+        return ret;
+    if (!ff_flv_search_is_reached(&reading->state, target)) {
+        w->pin = w->start;
+        ret    = ff_flv_search_onward(sv, target, landing);
+        if (ret < 0 || landing->found || !backward)
+            return ret < 0 ? ret : 1;
+    }
+    /* Repaired times depend on all that came before. */
+    if (reading->state.timeline.fix)
+        return 0;
+    if ((ret = ff_flv_lookahead_jump(la, &reading->state, w->start)) < 0)
+        return ret;
+    w->pin = w->start;
+    return ff_flv_search_onward(sv, target, landing);
+}
+
+/* Returns 1 if the reading cursor has been put there, 0 if the bytes are gone, or an error. */
+static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *target,
+                const FLVLanding *landing)
+{
+    const FLVState *start = la->checkpoints.list[0];
+    int at_start = ff_flv_search_means_start(landing, target) && is_at_hand(la, start->pos);
+    int ret;
+
+    if (!at_start && !landing->found)
+        return 0;
+    if (!at_start && !is_at_hand(la, landing->state.pos)) {
+        av_log(reading->log.context, AV_LOG_WARNING,
+               "At offset %" PRId64
+               ": the keyframe is over %d MiB before the target, which is more "
+               "than is kept of a stream\n",
+               landing->state.pos, FLV_MAX_PINNED_OF_STREAM >> 20);
+        return 0;
+    }
+    FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
+    ret = ff_flv_cursor_restore(reading, at_start ? start : &landing->state,
+                                at_start || landing->exact);
+    return ret < 0 ? ret : 1;
+}
+
+/* The look-ahead cursor has taken bytes that reading cannot get again. */
+static int catch_up(FLVLookahead *la, FLVCursor *reading)
+{
+    int keeps_place = is_at_hand(la, reading->reader.pos);
+
+    FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
+    if (!keeps_place)
+        return go_on_after(reading, &la->cursor);
+    ff_flv_reader_seek(&reading->reader, reading->reader.pos, !reading->reader.lost);
+    reading->parser.more = 0;
+    return 0;
+}
+
+int ff_flv_seek_onward(FLVSurvey *sv, FLVCursor *reading, const FLVSeekTarget *target)
+{
+    FLVLookahead *la   = &sv->lookahead;
+    int64_t taken      = flv_input_tell(la->input);
+    FLVLanding landing = { 0 };
+    int ret;
+
+    if (flv_input_has_all(la->input))
+        ret = search_from_start(sv, target, &landing);
+    else
+        ret = search_from_window(sv, reading, target, &landing);
+    if (ret > 0)
+        ret = land(la, reading, target, &landing);
+    ff_flv_state_free(&landing.state);
+    if (ret > 0)
+        return 0;
+    if (flv_input_tell(la->input) != taken && catch_up(la, reading) < 0)
+        return AVERROR(ENOMEM);
+    return ret < 0 ? ret : AVERROR(ERANGE);
+}

@@ -1,0 +1,354 @@
+/*
+ * FLV demuxer: seeking
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavformat/flv/scan/index.h"
+#include "libavformat/flv/scan/seek.h"
+
+/* The ffmpeg program aims 3/23 s early where frames are reordered, also when told to seek to 0. */
+#define MAX_EARLY_MS 131
+/* The check after a jump reads about this much. */
+#define MIN_INDEXED_JUMP (256 << 10)
+
+/* low.time < target <= high.time. That is INT64_MAX while it is unknown. */
+typedef struct Bracket {
+    FLVPoint low, high;
+    int64_t target;
+    FLVTrackId track;
+    int broken; ///< a sample has shown that the times do not rise in it
+} Bracket;
+
+static void narrow(Bracket *b, const FLVSample *sample)
+{
+    if (sample->from <= b->low.pos || sample->from >= b->high.pos)
+        return;
+    *(sample->time < b->target ? &b->low : &b->high) = (FLVPoint){ sample->from, sample->time };
+}
+
+static int is_of_track(const Bracket *b, const FLVSample *sample)
+{
+    return sample->track.kind == b->track.kind && sample->track.id == b->track.id;
+}
+
+/* Returns 1 with a sample, 0 if there are no frames at pos, or an error. */
+static int narrow_at(FLVLookahead *la, const FLVState *base, Bracket *b, int64_t pos,
+                     FLVSample *sample)
+{
+    int ret = ff_flv_lookahead_sample(la, base, pos, b->track, 0, sample);
+
+    if (!ret)
+        b->high.pos = pos;
+    if (ret <= 0)
+        return ret;
+    if (is_of_track(b, sample) &&
+        (sample->time < b->low.time - FLV_MAX_SKEW || sample->time - FLV_MAX_SKEW > b->high.time))
+        b->broken = 1;
+    narrow(b, sample);
+    return 1;
+}
+
+/* An index entry is only a place to sample. Returns 1 if its time is there, near the target. */
+static int try_index(FLVSurvey *sv, const FLVState *base, Bracket *b)
+{
+    const FLVPoint *entry = NULL;
+    FLVSample sample;
+    int ret;
+
+    for (int i = 0; i < sv->claims->nb_index && sv->claims->index[i].time < b->target; i++)
+        entry = &sv->claims->index[i];
+    if (!entry || entry->pos <= b->low.pos || entry->pos >= b->high.pos)
+        return 0;
+    if ((ret = narrow_at(&sv->lookahead, base, b, entry->pos, &sample)) <= 0)
+        return ret;
+    if (FFABS(sample.time - entry->time) > FLV_MAX_GAP || b->target - entry->time > FLV_MAX_GOP)
+        return 0;
+    b->low = *entry;
+    return 1;
+}
+
+static int bisect(FLVLookahead *la, const FLVState *base, Bracket *b)
+{
+    int64_t enough = la->costs->jump;
+    int ret        = 0;
+
+    for (int round = 1; b->high.pos - b->low.pos > enough && !b->broken && ret >= 0; round++) {
+        int64_t width = b->high.pos - b->low.pos;
+        int64_t guess = width / 2;
+        FLVSample sample;
+
+        /* Interpolation is nearly right at a steady bit rate; halving bounds the rest. */
+        if (round % 3 && b->high.time != INT64_MAX && b->high.time > b->low.time) {
+            int64_t wanted = av_clip64(b->target, b->low.time, b->high.time) - b->low.time;
+
+            guess = av_rescale(width, wanted, b->high.time - b->low.time);
+            if (guess < enough)
+                break;
+            guess -= enough / 2;
+        }
+        ret = narrow_at(la, base, b, b->low.pos + guess, &sample);
+    }
+    return ret;
+}
+
+static int64_t time_at(const FLVState *state, FLVTrackId id)
+{
+    const FLVTrack *track = flv_current_track(state, id.kind, id.id);
+
+    return track && track->has_frames ? track->clock.steady : state->timeline.now;
+}
+
+/* Narrows the bracket by what is known. Returns 0 if a break lies before the target. */
+static int open_bracket(const FLVSurvey *sv, const FLVState *base, Bracket *b)
+{
+    const FLVCheckpoints *cp = &sv->lookahead.checkpoints;
+    const FLVStretches *st   = &sv->stretches;
+    const FLVSample *last    = ff_flv_stretches_end(st, base->pos);
+    int next                 = ff_flv_checkpoints_before(cp, base->pos) + 1;
+
+    b->low  = (FLVPoint){ base->pos, time_at(base, b->track) };
+    b->high = (FLVPoint){ sv->lookahead.input->size, INT64_MAX };
+    if (next < cp->count) {
+        b->high = (FLVPoint){ cp->list[next]->pos, time_at(cp->list[next], b->track) };
+        return !ff_flv_state_broke(base, cp->list[next]);
+    }
+
+    /* The samples are of one track, which may be minutes from the target's. */
+    for (int i = 0; i < st->count && (!last || st->points[i].sample.pos <= last->pos); i++) {
+        FLVSample sample = st->points[i].sample;
+
+        sample.time += time_at(&sv->head, b->track) - time_at(&sv->head, sample.track);
+        sample.time += flv_wraps_of(base, b->track) - flv_wraps_of(&sv->head, b->track);
+        narrow(b, &sample);
+    }
+    if (last)
+        return b->high.time != INT64_MAX;
+    if (!st->count && sv->claims->duration / 1000 >= b->target)
+        b->high.time = sv->claims->duration / 1000;
+    return 1;
+}
+
+/* Without an index, such a file is walked, which misses nothing. */
+static int is_small(const FLVSeeker *sk)
+{
+    const FLVLookahead *la = &sk->survey->lookahead;
+
+    return sk->mode == FLV_SEEK_AUTO && la->input->size <= la->costs->whole_walk;
+}
+
+/* Whether a jump from a checkpoint can give the same as a walk, and is worth the risk. */
+static int may_jump(const FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base)
+{
+    const FLVLookahead *la = &sk->survey->lookahead;
+
+    if (sk->mode == FLV_SEEK_EXACT || target->flags & AVSEEK_FLAG_FRAME ||
+        la->input->size == INT64_MAX)
+        return 0;
+    /* Once times have been moved, they depend on every join and jump on the way. */
+    if (!base->timeline.started || base->timeline.fix || base->timeline.offset)
+        return 0;
+    if (sk->mode == FLV_SEEK_FAST)
+        return 1;
+    /* A change that is known to lie ahead has to be read. */
+    return la->changed_at <= base->changed_at && (!is_small(sk) || sk->survey->claims->nb_index);
+}
+
+/* How far it is better to walk than to jump, with an index that proves right or without. */
+static int64_t walk_limit(const FLVSeeker *sk, const FLVState *base, int by_index)
+{
+    const FLVLookahead *la = &sk->survey->lookahead;
+
+    if (sk->mode == FLV_SEEK_FAST)
+        return 0;
+    /* Between two checkpoints, a walk is short and needs no check. */
+    if (by_index && base->pos == flv_last_checkpoint(&la->checkpoints)->pos)
+        return FFMAX(la->costs->jump, MIN_INDEXED_JUMP);
+    return la->costs->cheap_walk;
+}
+
+/* Finds a place shortly before the target. Returns 1 with one, 0 if it is better to walk. */
+static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base,
+                      int64_t *pos)
+{
+    FLVSurvey *sv    = sk->survey;
+    FLVLookahead *la = &sv->lookahead;
+    int64_t cheap    = walk_limit(sk, base, sv->claims->nb_index);
+    Bracket b        = { .track = target->track };
+    double distance;
+    int ret;
+
+    /* Backwards, a keyframe exactly at the target is a place to start too. */
+    b.target = av_rescale_rnd(target->time, 1, FLV_NANOS_PER_MS, AV_ROUND_DOWN) +
+               !!(target->flags & AVSEEK_FLAG_BACKWARD);
+    /* Not even a sample is needed if the target is that near. */
+    distance = (double)(b.target - time_at(base, b.track));
+    if (distance * (double)base->pos <= (double)cheap * (double)base->timeline.elapsed)
+        return 0;
+    /* Opening may have run out of its budget. */
+    if ((ret = ff_flv_stretches_refine(&sv->stretches, la, &sv->head, 1)) < 0)
+        return ret;
+    if (!open_bracket(sv, base, &b) || b.high.pos - base->pos <= cheap)
+        return 0;
+
+    /* Now, so that the bytes around the landing are still at hand afterwards. */
+    if (sk->mode == FLV_SEEK_AUTO && (ret = ff_flv_landing_prepare(&sk->check, la, base)) < 0)
+        return ret;
+    if (!(ret = try_index(sv, base, &b))) {
+        cheap = walk_limit(sk, base, 0);
+        if (is_small(sk) || b.high.pos - base->pos <= cheap)
+            return 0;
+        ret = bisect(la, base, &b);
+    }
+    *pos = b.low.pos;
+    return ret < 0 ? ret : !b.broken && b.low.pos - base->pos > cheap;
+}
+
+/* Returns 1 with a landing that can be trusted, 0 if it takes a walk, or an error. */
+static int jump_near(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base,
+                     FLVLanding *landing)
+{
+    FLVLookahead *la = &sk->survey->lookahead;
+    int64_t pos;
+    int ret;
+
+    if ((ret = find_place(sk, target, base, &pos)) <= 0 || !may_jump(sk, target, base))
+        return FFMIN(ret, 0);
+    if ((ret = ff_flv_search(sk->survey, target, base, pos, landing)) < 0)
+        return ret;
+    if (!landing->found)
+        return !ff_flv_state_broke(base, &la->cursor.state);
+    if (landing->exact)
+        return 1;
+    if (ff_flv_state_broke(base, &landing->state))
+        return 0;
+    if (sk->mode == FLV_SEEK_FAST)
+        return 1;
+
+    /* In a larger file, reading a little at each keyframe could take minutes from a disk. */
+    if (la->input->local && is_small(sk) &&
+        (ret = ff_flv_index_shows_no_change(la, sk->survey->claims, base, landing->state.pos)) <= 0)
+        return ret;
+    if ((ret = ff_flv_landing_check(&sk->check, la, &landing->state)) <= 0)
+        return ret;
+    /* On its way the check may have met a sequence header, or a track whose own is unknown. */
+    return la->changed_at <= base->changed_at && la->cursor.state.nb_tracks == base->nb_tracks;
+}
+
+static int walk_near(FLVSurvey *sv, const FLVCursor *reading, const FLVSeekTarget *target,
+                     int64_t pos, FLVLanding *landing)
+{
+    FLVLookahead *la = &sv->lookahead;
+    int ret;
+
+    /* With these bytes, a seek forward needs no request. */
+    if (!la->input->local &&
+        (ret = ff_flv_window_copy(&la->cursor.reader.window, &reading->reader.window)) < 0)
+        return ret;
+    return ff_flv_search(sv, target, NULL, pos, landing);
+}
+
+static int find_landing(FLVSeeker *sk, const FLVCursor *reading, const FLVSeekTarget *target,
+                        FLVLanding *landing)
+{
+    const FLVCheckpoints *cp = &sk->survey->lookahead.checkpoints;
+    FLVState base            = { 0 };
+    int ret                  = ff_flv_state_copy(&base, cp->list[ff_flv_search_start(cp, target)]);
+
+    if (ret >= 0 && may_jump(sk, target, &base))
+        ret = jump_near(sk, target, &base, landing);
+    /* A server that refuses a jump may still allow a walk. */
+    if (ret <= 0 && !flv_is_fatal(ret))
+        ret = walk_near(sk->survey, reading, target, base.pos, landing);
+    ff_flv_state_free(&base);
+    return FFMIN(ret, 0);
+}
+
+/* As in stock FFmpeg, a seek back to before both 0 and the first frame fails. */
+static int is_before_start(const FLVState *state, const FLVSeekTarget *target)
+{
+    int64_t start = 0;
+
+    for (int i = 0; i < state->nb_tracks; i++)
+        start = FFMIN(start, state->tracks[i].clock.first);
+    return target->time < (start - MAX_EARLY_MS) * FLV_NANOS_PER_MS;
+}
+
+static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *target,
+                const FLVLanding *landing)
+{
+    int ret;
+
+    if (!landing->found && !(target->flags & AVSEEK_FLAG_BACKWARD))
+        return AVERROR(ERANGE);
+    FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
+    if (!ff_flv_search_means_start(landing, target))
+        return ff_flv_cursor_restore(reading, &landing->state, landing->exact);
+
+    /* Before the first keyframe, the start of the file is as near as can be. */
+    ret = ff_flv_cursor_restore(reading, la->checkpoints.list[0], 1);
+    return ret >= 0 && target->flags & AVSEEK_FLAG_BACKWARD &&
+                   is_before_start(&la->cursor.state, target)
+               ? AVERROR(ERANGE)
+               : ret;
+}
+
+int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target)
+{
+    FLVLookahead *la   = &sk->survey->lookahead;
+    FLVLanding landing = { 0 };
+    int ret;
+
+    if (reading->exact && (ret = ff_flv_checkpoints_add(&la->checkpoints, &reading->state)) < 0)
+        return ret;
+    ff_flv_input_begin_lookahead(la->input, NULL);
+    ret = find_landing(sk, reading, target, &landing);
+    ff_flv_input_end_lookahead(la->input);
+    if (ret >= 0 && target->flags & AVSEEK_FLAG_FRAME && target->time >= landing.frames)
+        ret = FLV_NO_SUCH_FRAME;
+    if (ret >= 0)
+        ret = land(la, reading, target, &landing);
+    ff_flv_state_free(&landing.state);
+    return ret;
+}
+
+int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading)
+{
+    const FLVLookahead *la = &sk->survey->lookahead;
+    int64_t pos            = flv_input_tell(la->input);
+    int ret                = 0;
+
+    if (la->input->seekable) {
+        int index             = ff_flv_checkpoints_before(&la->checkpoints, pos);
+        const FLVState *state = la->checkpoints.list[index];
+
+        /* The start knows no headers; a later checkpoint or the present state is the better guess.
+         */
+        if (index || pos <= state->pos)
+            ret = ff_flv_cursor_restore(reading, state, 1);
+        if (pos <= state->pos)
+            return ret;
+    } else {
+        ff_flv_input_begin_piece(la->input, pos);
+    }
+    ff_flv_cursor_jump(reading, pos);
+    ff_flv_window_jump(&reading->reader.window, pos);
+    return ret;
+}
+
+int ff_flv_seek_next_piece(FLVSeeker *sk, FLVCursor *reading)
+{
+    FLVLookahead *la = &sk->survey->lookahead;
+    int64_t pos      = reading->reader.pos;
+
+    /* Positions go on rising, since the state is ordered by them. */
+    ff_flv_input_begin_piece(la->input, pos);
+    ff_flv_window_jump(&reading->reader.window, pos);
+    ff_flv_reader_seek(&reading->reader, pos, 1);
+    reading->state.pos = pos;
+
+    sk->check.prepared          = 0;
+    sk->survey->stretches.count = 0;
+    sk->survey->done            = 1;
+    return ff_flv_lookahead_restart(la, reading);
+}

@@ -1,0 +1,198 @@
+/*
+ * FLV demuxer: whether a jump has passed over a sequence header
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/adler32.h"
+#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/scan/verify.h"
+
+/* Over this many steps, rounding to milliseconds changes the mean by less than 1%. */
+#define AUDIO_STEPS 12
+/* The closest sample rates in use, 44.1 and 48 kHz, are 8% apart. */
+#define MAX_PACE_ERROR 0.04
+
+/* Whether a frame brings parameter sets. Notes them if they are not the sequence header's. */
+static int examine_parameter_sets(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m)
+{
+    AVBufferRef *extradata;
+    int ret = ff_flv_extradata_from_frame(&extradata, track->codec, NULL, m->data, m->size);
+
+    if (ret < 0 || !extradata)
+        return ret;
+    av_buffer_unref(&extradata);
+    if ((ret = ff_flv_extradata_from_frame(&extradata, track->codec, track->extradata, m->data,
+                                           m->size)) < 0)
+        return ret;
+    if (extradata)
+        traits->other_parameter_sets = av_adler32_update(1, extradata->data, extradata->size);
+    av_buffer_unref(&extradata);
+    return 1;
+}
+
+static int examine_keyframe(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
+                            const char *whitelist)
+{
+    AVCodecParameters *par;
+    int ret = track->length_size == 4 ? examine_parameter_sets(traits, track, m) : 0;
+
+    traits->examined = 1;
+    if (ret) {
+        traits->trial = FLV_TRIAL_PASSED;
+        return FFMIN(ret, 0);
+    }
+    if (!(par = avcodec_parameters_alloc()))
+        return AVERROR(ENOMEM);
+    ret = ff_flv_trial_decode(track, m, whitelist, par);
+    if (ret >= 0) {
+        traits->trial       = ret;
+        traits->channels    = par->ch_layout.nb_channels;
+        traits->sample_rate = par->sample_rate;
+    }
+    avcodec_parameters_free(&par);
+    return FFMIN(ret, 0);
+}
+
+static int has_even_steps(const FLVTraits *traits)
+{
+    return traits->longest_step - traits->shortest_step <= 1;
+}
+
+/* Looks for a run of even steps, and begins anew after an uneven one. */
+static void note_step(FLVTraits *traits, int64_t time)
+{
+    int64_t step = time - traits->last_time;
+
+    if (traits->steps == AUDIO_STEPS)
+        return;
+    traits->shortest_step = traits->steps ? FFMIN(traits->shortest_step, step) : step;
+    traits->longest_step  = traits->steps ? FFMAX(traits->longest_step, step) : step;
+    traits->last_time     = time;
+    traits->steps++;
+    if (!traits->seen || !has_even_steps(traits)) {
+        traits->first_time = time;
+        traits->steps      = 0;
+    }
+}
+
+/* The frames of other codecs describe themselves. */
+static int depends_on_header(const FLVTrack *track)
+{
+    return flv_has_extradata(track) && track->codec->record_type != FLV_RECORD_CROP;
+}
+
+/* Every running track shows within the first second. Only a keyframe is waited for longer. */
+static int is_complete(const FLVTraits *traits, const FLVState *state, int64_t elapsed)
+{
+    for (int i = 0; i < FFMIN(state->nb_tracks, FLV_MAX_CHECKED_TRACKS); i++) {
+        const FLVTrack *track = &state->tracks[i];
+
+        if (!depends_on_header(track))
+            continue;
+        if (traits[i].seen && !traits[i].examined)
+            return elapsed > FLV_MAX_GOP;
+        if (!traits[i].seen || (track->kind == FLV_AUDIO && traits[i].steps < AUDIO_STEPS))
+            if (elapsed <= FLV_MAX_GAP)
+                return 0;
+    }
+    return 1;
+}
+
+static int examine_frame(FLVTraits *all, const FLVCursor *c, const char *whitelist)
+{
+    const FLVMessage *m = &c->parser.message;
+    ptrdiff_t index     = c->track - c->state.tracks;
+    FLVTraits *traits;
+
+    if (index >= FLV_MAX_CHECKED_TRACKS || !depends_on_header(c->track) || c->tag.corrupt)
+        return 0;
+    traits = &all[index];
+    if (m->kind == FLV_AUDIO)
+        note_step(traits, c->time);
+    traits->seen = 1;
+    if (traits->examined || !flv_is_key(m))
+        return 0;
+    return examine_keyframe(traits, c->track, m, whitelist);
+}
+
+/* Reads on from where the look-ahead cursor has been put. */
+static int examine(FLVTraits *traits, FLVLookahead *la, const char *whitelist, int64_t least_ms)
+{
+    FLVCursor *c  = &la->cursor;
+    int64_t start = c->state.timeline.elapsed;
+    int ret;
+
+    c->skim = 0;
+    while ((ret = ff_flv_lookahead_next_frame(la)) > 0) {
+        int64_t elapsed = c->state.timeline.elapsed - start;
+
+        if ((ret = examine_frame(traits, c, whitelist)) < 0)
+            break;
+        if (elapsed >= least_ms && is_complete(traits, &c->state, elapsed))
+            break;
+    }
+    c->skim = 1;
+    return FFMIN(ret, 0);
+}
+
+int ff_flv_landing_prepare(FLVLandingCheck *check, FLVLookahead *la, const FLVState *base)
+{
+    int ret;
+
+    if (check->prepared && check->changed_at == base->changed_at)
+        return 0;
+    memset(check->reference, 0, sizeof(check->reference));
+    check->changed_at = base->changed_at;
+    /* The start of a remote file is still in memory. */
+    ret = ff_flv_lookahead_resume(la, base->changed_at ? base : la->checkpoints.list[0]);
+    if (ret >= 0)
+        ret = examine(check->reference, la, check->whitelist, FLV_MAX_GAP);
+    check->prepared = ret >= 0;
+    return ret;
+}
+
+static int paces_differ(const FLVTraits *a, const FLVTraits *b)
+{
+    double span_a = (double)(a->last_time - a->first_time);
+    double span_b = (double)(b->last_time - b->first_time);
+
+    return a->steps == AUDIO_STEPS && b->steps == AUDIO_STEPS &&
+           FFABS(span_a - span_b) > MAX_PACE_ERROR * span_a + 2;
+}
+
+static int has_changed(const FLVTraits *reference, const FLVTraits *here)
+{
+    if (!here->examined)
+        return 0;
+    if (here->other_parameter_sets)
+        return here->other_parameter_sets != reference->other_parameter_sets;
+    if (here->trial == FLV_TRIAL_FAILED && reference->trial != FLV_TRIAL_FAILED)
+        return 1;
+    if (!reference->examined)
+        return 0;
+    return here->channels != reference->channels || here->sample_rate != reference->sample_rate ||
+           paces_differ(reference, here);
+}
+
+int ff_flv_landing_check(const FLVLandingCheck *check, FLVLookahead *la, const FLVState *state)
+{
+    FLVTraits here[FLV_MAX_CHECKED_TRACKS] = { 0 };
+    FLVCursor *c                           = &la->cursor;
+    int ret;
+
+    if (state->nb_tracks > FLV_MAX_CHECKED_TRACKS)
+        return 0;
+    if ((ret = ff_flv_cursor_restore(c, state, 0)) < 0)
+        return ret;
+    /* The reading cursor takes these bytes over. */
+    if (!la->input->local)
+        c->reader.window.pin = state->pos;
+    if ((ret = examine(here, la, check->whitelist, 0)) < 0)
+        return ret;
+
+    for (int i = 0; i < state->nb_tracks; i++)
+        if (has_changed(&check->reference[i], &here[i]))
+            return 0;
+    return 1;
+}

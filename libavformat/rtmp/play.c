@@ -1,0 +1,319 @@
+/*
+ * RTMP: playing, through moves and drops
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/time.h"
+#include "libavformat/flv/syntax/script.h"
+#include "libavformat/rtmp/play.h"
+#include "libavformat/rtmp/wire/transport.h"
+
+#define PATIENCE_USEC 5000000 /* with a silent old server, or with a new one after the end */
+#define SEEK_USEC     3000000 /* for a server to answer a seek */
+#define SETTLE_USEC   300000  /* for a new server to send its cache */
+#define PROGRESS_MS   1000    /* a connection that gives as much was worth having */
+
+static void greet_next(RTMPPlayer *p)
+{
+    RTMPConnection *next = p->route->next;
+    uint8_t unused[sizeof(p->file_header)];
+    int64_t ret = ff_rtmp_connection_read_file_header(next, unused);
+
+    /* Some live servers call every stream recorded, and ignore a seek. */
+    p->has_sought =
+        p->is_recorded && p->has_duration && !p->seek_has_failed && p->splice.history.nb_frames;
+    if (ret >= 0 && p->has_sought)
+        ret = ff_rtmp_connection_seek(next, -1, p->splice.last_keyframe, AVSEEK_FLAG_BACKWARD);
+    p->next_error = (int)FFMIN(ret, 0);
+    ff_rtmp_splice_begin(&p->splice);
+}
+
+static int can_hold_more(const RTMPPlayer *p)
+{
+    return !p->next_error && p->splice.held.tags.size < RTMP_MAX_QUEUE_SIZE;
+}
+
+/* Holds what the new server has sent. Returns an error only if the program interrupts. */
+static int hold_waiting_tags(RTMPPlayer *p)
+{
+    while (can_hold_more(p)) {
+        RTMPTag *tag;
+        int ret = ff_rtmp_connection_read(p->route->next, &tag, 0);
+
+        if (ret == AVERROR(EAGAIN))
+            break;
+        if (ret == AVERROR_EXIT)
+            return ret;
+        if (ret < 0)
+            p->next_error = ret;
+        else
+            ff_rtmp_splice_hold(&p->splice, tag);
+    }
+    return 0;
+}
+
+static void take_over(RTMPPlayer *p, int64_t outage)
+{
+    p->joined_at = p->splice.history.now;
+    p->heard_at  = 0;
+    ff_rtmp_splice_join(&p->splice, outage);
+    ff_rtmp_route_switch(p->route);
+}
+
+static int64_t silence(RTMPPlayer *p)
+{
+    if (!p->heard_at)
+        p->heard_at = av_gettime_relative();
+    return av_gettime_relative() - p->heard_at;
+}
+
+/*
+ * With the old server gone, waits until the new one's frames can be placed.
+ * Returns 0, or an error if there is no frame by the deadline.
+ */
+static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
+{
+    int64_t first_frame_at = 0;
+    int ret;
+
+    while ((ret = hold_waiting_tags(p)) >= 0 && can_hold_more(p)) {
+        int64_t now = av_gettime_relative();
+
+        if (rtmp_splice_holds_frames(&p->splice) && !first_frame_at)
+            first_frame_at = now;
+        if (first_frame_at &&
+            (now - first_frame_at > SETTLE_USEC || ff_rtmp_splice_is_certain(&p->splice)))
+            return 0;
+        if (!first_frame_at && now > deadline)
+            return AVERROR(ETIMEDOUT);
+        ff_rtmp_transport_wait(p->route->next->transport);
+    }
+    return ret;
+}
+
+/* A server may end the stream for those whom it has sent on. Else the end is the end. */
+static int go_on_after_the_end(RTMPPlayer *p)
+{
+    RTMPRoute *route = p->route;
+    int64_t deadline = route->attempt_began + PATIENCE_USEC;
+    int ret          = 0;
+
+    while (route->opening && !route->nb_failures && av_gettime_relative() < deadline && !ret) {
+        ret = ff_rtmp_route_sleep(route, RTMP_TICK_USEC);
+        if (ff_rtmp_route_update(route))
+            greet_next(p);
+    }
+    if (route->next && !ret)
+        ret = wait_for_frames(p, route->nb_failures ? 0 : deadline);
+    if (ret == AVERROR_EXIT)
+        return ret;
+    if (!route->next || !rtmp_splice_holds_frames(&p->splice)) {
+        ff_rtmp_route_cancel(route);
+        return AVERROR_EOF;
+    }
+    take_over(p, silence(p) / 1000);
+    return 0;
+}
+
+static int go_on_after_a_drop(RTMPPlayer *p, int error)
+{
+    RTMPRoute *route  = p->route;
+    int64_t timeout   = route->origin.url->rw_timeout;
+    int is_greeted    = !!route->next;
+    int made_progress = rtmp_time_after(p->splice.history.now, p->joined_at) >= PROGRESS_MS;
+    int ret;
+
+    silence(p);
+    if ((ret = ff_rtmp_route_replace(route, error, made_progress && route->current)) < 0)
+        return ret;
+    if (!is_greeted)
+        greet_next(p);
+    if (p->has_sought)
+        timeout = SEEK_USEC;
+    ret = wait_for_frames(p, timeout > 0 ? av_gettime_relative() + timeout : INT64_MAX);
+    p->seek_has_failed |= p->has_sought && ret == AVERROR(ETIMEDOUT);
+    if (ret == AVERROR_EXIT)
+        return ret;
+    /* If it has failed too, that is found out like any other drop. */
+    if (ret < 0)
+        route->next->error = ret;
+    take_over(p, silence(p) / 1000);
+    return 0;
+}
+
+/* Returns whether the new server has taken over, or an error. */
+static int see_to_move(RTMPPlayer *p, const RTMPTag *upcoming)
+{
+    enum RTMPSpliceVerdict verdict;
+    int ret = hold_waiting_tags(p);
+
+    if (ret < 0)
+        return ret;
+    if (p->next_error && p->next_error != AVERROR_EOF) {
+        ff_rtmp_route_stay(p->route, p->next_error);
+        return 0;
+    }
+    verdict = ff_rtmp_splice_judge(&p->splice, upcoming);
+    if (verdict == RTMP_SPLICE_FAILED) {
+        p->seek_has_failed |= p->has_sought;
+        ff_rtmp_route_stay(p->route, AVERROR(ETIMEDOUT));
+        return 0;
+    }
+    /* One that has ended serves only if the old one ends sooner. */
+    if (verdict == RTMP_SPLICE_NOW && !p->next_error) {
+        take_over(p, -1);
+        return 1;
+    }
+    if (!upcoming && silence(p) > PATIENCE_USEC && rtmp_splice_holds_frames(&p->splice)) {
+        take_over(p, silence(p) / 1000);
+        return 1;
+    }
+    return 0;
+}
+
+static int wait_for_current(RTMPPlayer *p)
+{
+    int64_t timeout = p->route->origin.url->rw_timeout;
+
+    if (!p->route->is_requested)
+        return 0;
+    if (timeout > 0 && silence(p) > timeout)
+        return go_on_after_a_drop(p, AVERROR(ETIMEDOUT));
+    ff_rtmp_transport_wait(p->route->current->transport);
+    return 0;
+}
+
+static int states_duration(const RTMPTag *metadata)
+{
+    FLVScript script = { 0 };
+    int has_duration = ff_flv_script_parse(&script, metadata->body, metadata->header.size) >= 0 &&
+                       ff_flv_amf_get_number(script.argument, "duration", 0) > 0;
+
+    ff_flv_amf_free(&script.amf);
+    return has_duration;
+}
+
+/* One round of reading, which may or may not make a tag ready. */
+static int advance(RTMPPlayer *p)
+{
+    RTMPRoute *route = p->route;
+    RTMPTag *tag     = NULL;
+    int ret;
+
+    if (!route->current)
+        return go_on_after_a_drop(p, 0);
+    ret = ff_rtmp_connection_read(route->current, &tag, !route->is_requested);
+    p->is_recorded |= route->current->peer.is_recorded;
+    if (ff_rtmp_route_update(route))
+        greet_next(p);
+    if (ret < 0 && ret != AVERROR(EAGAIN) && ret != AVERROR_EOF)
+        return go_on_after_a_drop(p, ret);
+    if (ret != AVERROR_EOF || !route->nb_failures)
+        ff_rtmp_route_begin_move(route);
+    if (ret == AVERROR_EOF)
+        return go_on_after_the_end(p);
+
+    ret = route->next ? see_to_move(p, tag) : 0;
+    if (ret > 0) {
+        ff_rtmp_tag_free(tag);
+        return 0;
+    }
+    if (!tag)
+        return ret < 0 ? ret : wait_for_current(p);
+    if (tag->role == RTMP_ROLE_METADATA && !p->splice.history.nb_frames)
+        p->has_duration = states_duration(tag);
+    if (!p->splice.history.nb_frames)
+        p->joined_at = tag->header.time;
+    p->heard_at = 0;
+    ff_rtmp_splice_pass(&p->splice, tag);
+    return 0;
+}
+
+/* Copies what the caller has not had of one part of a tag, which begins at start. */
+static int copy_part(RTMPPlayer *p, uint8_t *buf, int room, const uint8_t *part, int start,
+                     int size)
+{
+    int offset = p->position - start;
+
+    if (offset < 0 || offset >= size)
+        return 0;
+    size = FFMIN(size - offset, room);
+    memcpy(buf, part + offset, size);
+    p->position += size;
+    return size;
+}
+
+static int copy_tag(RTMPPlayer *p, uint8_t *buf, int room)
+{
+    const RTMPTag *tag = p->splice.ready.first;
+    int end            = FLV_TAG_HEADER_SIZE + tag->header.size, done;
+    uint8_t header[FLV_TAG_HEADER_SIZE], previous_tag_size[FLV_PREVIOUS_SIZE_BYTES];
+
+    flv_write_tag_header(header, tag->header.type, tag->header.size, tag->header.time);
+    AV_WB32(previous_tag_size, end);
+    done = copy_part(p, buf, room, header, 0, FLV_TAG_HEADER_SIZE);
+    done += copy_part(p, buf + done, room - done, tag->body, FLV_TAG_HEADER_SIZE, tag->header.size);
+    done += copy_part(p, buf + done, room - done, previous_tag_size, end, FLV_PREVIOUS_SIZE_BYTES);
+    if (p->position == end + FLV_PREVIOUS_SIZE_BYTES) {
+        ff_rtmp_tag_free(ff_rtmp_queue_pop(&p->splice.ready));
+        p->position = 0;
+    }
+    return done;
+}
+
+int ff_rtmp_play_read(RTMPPlayer *p, uint8_t *buf, int size)
+{
+    const int header_size = sizeof(p->file_header);
+
+    if (p->position < 0)
+        return copy_part(p, buf, size, p->file_header, -header_size, header_size);
+    while (!p->splice.ready.first) {
+        int ret = advance(p);
+
+        if (ret < 0)
+            return ret;
+    }
+    if (p->splice.has_dropped_video && !p->has_warned) {
+        av_log(p->route->origin.url, AV_LOG_WARNING,
+               "The new connection does not go on where the old one ended; video is dropped "
+               "until its next keyframe\n");
+        p->has_warned = 1;
+    }
+    return copy_tag(p, buf, size);
+}
+
+int64_t ff_rtmp_play_seek(RTMPPlayer *p, int stream_index, int64_t timestamp, int flags)
+{
+    int64_t ret;
+
+    if (!p->route->current)
+        return AVERROR(EIO);
+    if ((ret = ff_rtmp_connection_seek(p->route->current, stream_index, timestamp, flags)) < 0)
+        return ret;
+    ff_rtmp_route_postpone(p->route);
+    ff_rtmp_splice_reset(&p->splice);
+    p->position = 0;
+    return ret;
+}
+
+int ff_rtmp_play_pause(RTMPPlayer *p, int pause)
+{
+    if (!p->route->current)
+        return AVERROR(EIO);
+    ff_rtmp_route_postpone(p->route);
+    p->heard_at = 0;
+    return ff_rtmp_connection_pause(p->route->current, pause);
+}
+
+int ff_rtmp_play_init(RTMPPlayer *p, RTMPRoute *route)
+{
+    p->route    = route;
+    p->position = -(int)sizeof(p->file_header);
+    return ff_rtmp_connection_read_file_header(route->current, p->file_header);
+}
+
+void ff_rtmp_play_free(RTMPPlayer *p)
+{
+    ff_rtmp_splice_reset(&p->splice);
+}

@@ -1,0 +1,380 @@
+/*
+ * RTMP: publishing, through moves and drops
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavcodec/avcodec.h"
+#include "libavutil/mem.h"
+#include "libavutil/time.h"
+#include "libavformat/rtmp/publish.h"
+
+#define MIN_GRACE_USEC    250000
+#define MAX_GRACE_USEC    2000000
+#define PROGRESS_USEC     1000000 /* a connection that lasts as long was worth having */
+#define STALL_USEC        2000000 /* for which a new server may hold up one tag */
+#define LOOK_USEC         5000
+#define TUNNEL_LOOK_EVERY 10 /* tags, as in stock FFmpeg: there, a look costs a request */
+
+/* How long it takes to hear that a server has gone. Opening took several round trips. */
+static int64_t grace_of(const RTMPConnection *c)
+{
+    return av_clip64(c->time_to_open, MIN_GRACE_USEC, MAX_GRACE_USEC);
+}
+
+/* Counts a tag, and returns whether it is time to look at a server's messages. */
+static int is_look_due(const RTMPPublisher *p, const RTMPConnection *c, RTMPLooks *looks)
+{
+    int interval = p->flush_interval < 0 && c->is_tunnel ? TUNNEL_LOOK_EVERY : p->flush_interval;
+
+    looks->nb_tags++;
+    if (interval >= 0 ? looks->nb_tags < interval : p->tag.sent_at - looks->last < LOOK_USEC)
+        return 0;
+    *looks = (RTMPLooks){ .last = p->tag.sent_at };
+    return 1;
+}
+
+static int write_without(RTMPConnection *c, const RTMPTag *tag, const RTMPTrackSet *unwanted)
+{
+    RTMPTag *rest;
+    int ret;
+
+    if (!rtmp_tracks_overlap(&tag->tracks, unwanted))
+        return ff_rtmp_connection_write(c, tag);
+    if (rtmp_tracks_contain(unwanted, tag->tracks))
+        return 0;
+    if (!(rest = ff_rtmp_tag_clone_without(tag, unwanted)))
+        return AVERROR(ENOMEM);
+    ret = ff_rtmp_connection_write(c, rest);
+    ff_rtmp_tag_free(rest);
+    return ret;
+}
+
+/* Leaves out the tracks that have moved, and video that the server could not decode yet. */
+static int write_to_current(RTMPPublisher *p, const RTMPTag *tag)
+{
+    RTMPTrackSet unwanted = p->handover.moved;
+
+    if (rtmp_is_video_frame(tag)) {
+        if (tag->is_key ||
+            rtmp_time_after(tag->header.time, p->waiting_since) > RTMP_KEYFRAME_WAIT_MS)
+            rtmp_tracks_remove(&p->waiting, &tag->tracks);
+        rtmp_tracks_add(&unwanted, &p->waiting);
+    }
+    return write_without(p->route->current, tag, &unwanted);
+}
+
+/* A tag has arrived once it has left the socket, and the server was still there a while later. */
+static void confirm_arrival(RTMPPublisher *p, RTMPConnection *c)
+{
+    int64_t now     = p->looks.last;
+    int64_t arrived = ff_rtmp_connection_delivered_at(c, now);
+
+    arrived = FFMIN(arrived, now - grace_of(c));
+    /* What is older than the connection was sent again when that opened. */
+    if (arrived >= c->opened_at)
+        ff_rtmp_replay_confirm(&p->replay, arrived);
+}
+
+static int send_to_current(RTMPPublisher *p, const RTMPTag *tag)
+{
+    RTMPConnection *c = p->route->current;
+    int ret           = write_to_current(p, tag);
+
+    if (ret < 0 || !is_look_due(p, c, &p->looks))
+        return ret;
+    if ((ret = ff_rtmp_connection_look(c)) >= 0 && p->replay.recent.first)
+        confirm_arrival(p, c);
+    return ret;
+}
+
+static int send_configuration(RTMPPublisher *p, RTMPConnection *c, uint32_t time)
+{
+    int ret = 0;
+
+    for (RTMPTag *tag = p->replay.configuration.first; tag && ret >= 0; tag = tag->next) {
+        tag->header.time = time;
+        ret              = write_without(c, tag, &p->handover.moved);
+    }
+    return ret;
+}
+
+static void end_handover(RTMPPublisher *p)
+{
+    ff_rtmp_queue_clear(&p->handover.diverted);
+    p->handover = (RTMPHandover){ 0 };
+}
+
+static int go_back(RTMPPublisher *p, int error)
+{
+    int ret = 0;
+
+    ff_rtmp_route_stay(p->route, error);
+    p->handover.moved = (RTMPTrackSet){ 0 };
+    for (RTMPTag *tag = p->handover.diverted.first; tag && ret >= 0; tag = tag->next)
+        ret = send_to_current(p, tag);
+    end_handover(p);
+    return ret;
+}
+
+/* Whether the stream can go over here, as far as this tag's tracks are concerned. */
+static int is_boundary(const RTMPPublisher *p, const RTMPTag *tag)
+{
+    return tag->is_key && (rtmp_is_video_frame(tag) || rtmp_tracks_are_empty(&p->video));
+}
+
+/* Whether the new server was still there a while after the latest step of the handover. */
+static int has_stayed_up(const RTMPPublisher *p)
+{
+    return p->handover.looks.last - p->handover.changed_at >= grace_of(p->route->next);
+}
+
+static void move_tracks(RTMPPublisher *p, const RTMPTag *tag)
+{
+    RTMPHandover *h = &p->handover;
+    int is_overdue  = rtmp_time_after(tag->header.time, h->began) > RTMP_KEYFRAME_WAIT_MS ||
+                     h->diverted.size > RTMP_MAX_QUEUE_SIZE;
+    RTMPTrackSet staying = { 0 }, moved;
+
+    if (rtmp_tracks_are_empty(&h->moved) && !has_stayed_up(p))
+        return;
+    if (!is_overdue && !is_boundary(p, tag))
+        return;
+    if (!is_overdue) {
+        staying = p->video;
+        rtmp_tracks_remove(&staying, &h->moved);
+        rtmp_tracks_remove(&staying, &tag->tracks);
+    }
+    memset(&moved, 0xff, sizeof(moved));
+    rtmp_tracks_remove(&moved, &staying);
+    if (!rtmp_tracks_contain(&h->moved, moved))
+        h->changed_at = tag->sent_at;
+    h->moved = moved;
+}
+
+static int is_handed_over(const RTMPPublisher *p)
+{
+    const RTMPHandover *h = &p->handover;
+
+    if (rtmp_tracks_are_empty(&h->moved) || !rtmp_tracks_contain(&h->moved, p->video))
+        return 0;
+    return has_stayed_up(p) || h->diverted.size > RTMP_MAX_QUEUE_SIZE;
+}
+
+static int divert(RTMPPublisher *p, const RTMPTag *tag)
+{
+    RTMPHandover *h      = &p->handover;
+    RTMPTrackSet staying = tag->tracks;
+    RTMPTag *moved_part;
+
+    rtmp_tracks_remove(&staying, &h->moved);
+    if (!(moved_part = ff_rtmp_tag_clone_without(tag, &staying)))
+        return AVERROR(ENOMEM);
+    ff_rtmp_queue_push(&h->diverted, moved_part);
+    return 0;
+}
+
+/* Configuration is needed by both servers, until its track has moved. */
+static int send_to_next(RTMPPublisher *p, const RTMPTag *tag)
+{
+    RTMPTrackSet unwanted = { 0 };
+    RTMPConnection *next  = p->route->next;
+    int ret;
+
+    if (is_look_due(p, next, &p->handover.looks) && (ret = ff_rtmp_connection_look(next)) < 0)
+        return ret;
+    move_tracks(p, tag);
+    if (!rtmp_is_configuration(tag)) {
+        unwanted = tag->tracks;
+        rtmp_tracks_remove(&unwanted, &p->handover.moved);
+    }
+    ret = write_without(next, tag, &unwanted);
+    if (ret >= 0 && rtmp_tracks_overlap(&p->handover.moved, &tag->tracks))
+        ret = divert(p, tag);
+    return ret;
+}
+
+static int send_during_handover(RTMPPublisher *p, const RTMPTag *tag)
+{
+    RTMPConnection *next = p->route->next;
+    int ret;
+
+    /* If this runs out, the connection is given up. */
+    next->deadline = tag->sent_at + STALL_USEC;
+    ret            = send_to_next(p, tag);
+    if (ret == AVERROR_EXIT && av_gettime_relative() > next->deadline)
+        ret = AVERROR(ETIMEDOUT);
+    next->deadline = 0;
+    if (ret < 0 && (ret = go_back(p, ret)) < 0)
+        return ret;
+    if (!rtmp_tracks_contain(&p->handover.moved, tag->tracks))
+        return send_to_current(p, tag);
+    if (is_handed_over(p)) {
+        ff_rtmp_route_switch(p->route);
+        end_handover(p);
+        p->waiting = (RTMPTrackSet){ 0 };
+    }
+    return 0;
+}
+
+static void begin_handover(RTMPPublisher *p, const RTMPTag *tag)
+{
+    int ret = send_configuration(p, p->route->next, tag->header.time);
+
+    if (ret < 0) {
+        ff_rtmp_route_stay(p->route, ret);
+        return;
+    }
+    p->handover.changed_at = av_gettime_relative();
+    p->handover.began      = tag->header.time;
+}
+
+static int is_to_be_sent_again(const RTMPPublisher *p, const RTMPTag *tag)
+{
+    return ff_rtmp_replay_needs(&p->replay, tag) &&
+           !rtmp_tracks_contain(&p->handover.moved, tag->tracks);
+}
+
+/* Brings a server that takes the place of a lost one up to the present tag. */
+static int send_again(RTMPPublisher *p)
+{
+    RTMPConnection *c = p->route->current;
+    RTMPTag *tag      = p->replay.recent.first;
+    int ret;
+
+    while (tag && !is_to_be_sent_again(p, tag))
+        tag = tag->next;
+    p->waiting       = p->video;
+    p->waiting_since = tag ? tag->header.time : p->tag.header.time;
+    rtmp_tracks_remove(&p->waiting, &p->handover.moved);
+
+    ret = send_configuration(p, c, p->waiting_since);
+    for (; tag && ret >= 0; tag = tag->next)
+        if (is_to_be_sent_again(p, tag))
+            ret = write_to_current(p, tag);
+    end_handover(p);
+    if (ret >= 0 && !rtmp_tracks_are_empty(&p->waiting))
+        av_log(p->route->origin.url, AV_LOG_WARNING,
+               "No keyframe is at hand for the new connection; video is dropped until the next\n");
+    return ret;
+}
+
+static int recover(RTMPPublisher *p, int error)
+{
+    RTMPRoute *route = p->route;
+
+    do {
+        int lasted =
+            route->current && av_gettime_relative() - route->current->opened_at >= PROGRESS_USEC;
+
+        if ((error = ff_rtmp_route_replace(route, error, lasted)) < 0)
+            return error;
+        ff_rtmp_route_switch(route);
+    } while ((error = send_again(p)) < 0);
+    return 0;
+}
+
+static int remember(RTMPPublisher *p, const RTMPTag *tag)
+{
+    const RTMPRoute *route = p->route;
+    int may_move           = route->is_requested || route->current->peer.request;
+
+    return ff_rtmp_replay_add(&p->replay, tag, may_move || route->origin.options->reconnect);
+}
+
+/* The old server has had all before this keyframe, so the new one begins with it. */
+static int leave_first(RTMPPublisher *p, const RTMPTag *tag)
+{
+    int ret = remember(p, tag);
+
+    ff_rtmp_replay_confirm(&p->replay, tag->sent_at - !rtmp_is_video_frame(tag));
+    return ret < 0 ? ret : recover(p, 0);
+}
+
+static int publish_tag(RTMPPublisher *p, RTMPTag *tag)
+{
+    RTMPRoute *route = p->route;
+    int at_boundary, error, ret;
+
+    if (!route->current)
+        return route->final_error ? route->final_error : AVERROR_EXIT;
+    tag->sent_at = FFMAX(av_gettime_relative(), tag->sent_at + 1);
+    ff_rtmp_tag_examine(tag);
+    if (rtmp_is_video_frame(tag))
+        rtmp_tracks_add(&p->video, &tag->tracks);
+    if (tag->is_key && rtmp_is_video_frame(tag))
+        p->last_keyframe = tag->header.time;
+    at_boundary = is_boundary(p, tag) ||
+                  rtmp_time_after(tag->header.time, p->last_keyframe) > RTMP_KEYFRAME_WAIT_MS;
+
+    if (route->holds_name && at_boundary)
+        return leave_first(p, tag);
+    if (ff_rtmp_route_update(route))
+        begin_handover(p, tag);
+    /* A server may drop a name's publisher for a new one, which then needs a keyframe at hand. */
+    if (!route->is_same_place || at_boundary)
+        ff_rtmp_route_begin_move(route);
+    error = route->next ? send_during_handover(p, tag) : send_to_current(p, tag);
+    if ((ret = remember(p, tag)) < 0)
+        return ret;
+    return error < 0 ? recover(p, error) : 0;
+}
+
+static int take_header_bytes(RTMPPublisher *p, const uint8_t *buf, int size)
+{
+    size = FFMIN(size, FLV_TAG_HEADER_SIZE - p->position);
+    memcpy(p->header + p->position, buf, size);
+    if (p->position + size < FLV_TAG_HEADER_SIZE)
+        return size;
+    p->tag.header = flv_read_tag_header(p->header);
+    av_fast_padded_malloc(&p->tag.body, &p->allocated, p->tag.header.size);
+    return p->tag.body ? size : AVERROR(ENOMEM);
+}
+
+static int take_body_bytes(RTMPPublisher *p, const uint8_t *buf, int size)
+{
+    int offset = p->position - FLV_TAG_HEADER_SIZE;
+
+    size = FFMIN(size, p->tag.header.size - offset);
+    memcpy(p->tag.body + offset, buf, size);
+    return size;
+}
+
+int ff_rtmp_publish_write(RTMPPublisher *p, const uint8_t *buf, int size, int flush_interval)
+{
+    p->flush_interval = flush_interval;
+    for (int done = 0; done < size;) {
+        int ret;
+
+        if (p->position < 0)
+            ret = FFMIN(size - done, -p->position);
+        else if (p->position < FLV_TAG_HEADER_SIZE)
+            ret = take_header_bytes(p, buf + done, size - done);
+        else
+            ret = take_body_bytes(p, buf + done, size - done);
+        if (ret < 0)
+            return ret;
+        done += ret;
+        p->position += ret;
+
+        if (p->position < FLV_TAG_HEADER_SIZE + p->tag.header.size)
+            continue;
+        p->position = -FLV_PREVIOUS_SIZE_BYTES;
+        if ((ret = publish_tag(p, &p->tag)) < 0)
+            return ret;
+    }
+    return size;
+}
+
+void ff_rtmp_publish_init(RTMPPublisher *p, RTMPRoute *route)
+{
+    p->route    = route;
+    p->position = -FLV_FIRST_TAG_OFFSET;
+}
+
+void ff_rtmp_publish_free(RTMPPublisher *p)
+{
+    end_handover(p);
+    ff_rtmp_replay_free(&p->replay);
+    av_freep(&p->tag.body);
+}
