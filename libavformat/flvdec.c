@@ -11,14 +11,14 @@
  */
 
 #include "libavutil/opt.h"
-#include "libavformat/flv/lavf.h"
-#include "libavformat/flv/hooks.h"
-#include "libavformat/flv/scan/onward.h"
-#include "libavformat/flv/demux/probing.h"
-#include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/demux/detect.h"
-#include "libavformat/flv/scan/seek.h"
+#include "libavformat/flv/demux/packet.h"
+#include "libavformat/flv/demux/probing.h"
 #include "libavformat/flv/demux/unread.h"
+#include "libavformat/flv/hooks.h"
+#include "libavformat/flv/lavf.h"
+#include "libavformat/flv/scan/onward.h"
+#include "libavformat/flv/scan/seek.h"
 
 #define KUX_PREFIX_SIZE 0xe40000
 

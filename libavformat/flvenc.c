@@ -10,8 +10,8 @@
 #include "libavutil/mem.h"
 #include "libavutil/opt.h"
 #include "libavformat/flv/codec/extradata.h"
-#include "libavformat/flv/lavf.h"
 #include "libavformat/flv/codec/nal.h"
+#include "libavformat/flv/lavf.h"
 #include "libavformat/flv/mux/mux.h"
 
 static int init_batches(FLVMuxer *m)

@@ -22,14 +22,14 @@
 #include <poll.h>
 #endif
 
-#include "libavcodec/avcodec.h"
-#include "libavcodec/internal.h"
 #include "libavutil/mem.h"
 #include "libavutil/opt.h"
+#include "libavcodec/avcodec.h"
+#include "libavcodec/internal.h"
 #include "libavformat/avio_internal.h"
-#include "libavformat/flv/compat.h"
 #include "libavformat/http.h"
 #include "libavformat/url.h"
+#include "libavformat/flv/compat.h"
 
 /** @name Input and output @{ */
 

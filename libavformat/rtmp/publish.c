@@ -4,9 +4,9 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/avcodec.h"
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
+#include "libavcodec/avcodec.h"
 #include "libavformat/rtmp/publish.h"
 
 #define MIN_GRACE_USEC    250000

@@ -12,8 +12,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "libavformat/avformat.h"
 #include "libavutil/time.h"
+#include "libavformat/avformat.h"
 
 #define MAX_GOP_MS   4000
 #define HELD_PACKETS 20000

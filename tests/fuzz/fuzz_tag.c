@@ -5,8 +5,8 @@
  */
 
 #include "libavformat/flv/codec/bitstream.h"
-#include "libavformat/flv/syntax/channels.h"
 #include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/syntax/channels.h"
 #include "libavformat/flv/syntax/tag.h"
 #include "fuzz.h"
 

@@ -28,9 +28,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "libavutil/adler32.h"
 #include "libavcodec/avcodec.h"
 #include "libavformat/avformat.h"
-#include "libavutil/adler32.h"
 
 #define BUFFER_SIZE 4096
 #define SHORT_READ  1316

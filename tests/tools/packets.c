@@ -12,8 +12,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "libavformat/avformat.h"
 #include "libavutil/adler32.h"
+#include "libavformat/avformat.h"
 
 #define MAX_STREAMS 16
 

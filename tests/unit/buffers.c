@@ -6,8 +6,8 @@
 
 #include <string.h>
 
-#include "libavcodec/defs.h"
 #include "libavutil/macros.h"
+#include "libavcodec/defs.h"
 #include "check.h"
 #include "libavformat/flv/demux/buffers.h"
 

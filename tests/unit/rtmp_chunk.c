@@ -4,8 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/bytestream.h"
 #include "libavutil/mem.h"
+#include "libavcodec/bytestream.h"
 #include "check.h"
 #include "libavformat/rtmp/wire/chunk.h"
 

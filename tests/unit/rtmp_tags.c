@@ -4,8 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/defs.h"
 #include "libavutil/mem.h"
+#include "libavcodec/defs.h"
 #include "check.h"
 #include "libavformat/rtmp/reconnect/replay.h"
 #include "libavformat/rtmp/reconnect/splice.h"

@@ -4,9 +4,9 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include "libavutil/intreadwrite.h"
 #include "libavcodec/av1.h"
 #include "libavcodec/av1_parse.h"
-#include "libavutil/intreadwrite.h"
 #include "libavformat/flv/codec/bitstream.h"
 
 #define VP8_SYNC_CODE        0x9d012a

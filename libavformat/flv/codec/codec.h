@@ -9,8 +9,8 @@
 
 #include <stdint.h>
 
-#include "libavcodec/codec_id.h"
 #include "libavutil/macros.h"
+#include "libavcodec/codec_id.h"
 #include "libavformat/flv/compat.h"
 
 enum FLVKind {

@@ -4,11 +4,11 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include "libavutil/mem.h"
+#include "libavutil/pixdesc.h"
 #include "libavcodec/av1.h"
 #include "libavcodec/bytestream.h"
 #include "libavcodec/mpeg4audio.h"
-#include "libavutil/mem.h"
-#include "libavutil/pixdesc.h"
 #include "libavformat/av1.h"
 #include "libavformat/avio_internal.h"
 #include "libavformat/flv/codec/bitstream.h"

@@ -7,8 +7,8 @@
 #ifndef AVFORMAT_FLV_CODEC_EXTRADATA_H
 #define AVFORMAT_FLV_CODEC_EXTRADATA_H
 
-#include "libavcodec/codec_par.h"
 #include "libavutil/buffer.h"
+#include "libavcodec/codec_par.h"
 #include "libavformat/flv/codec/codec.h"
 
 #define FLV_MAX_EXTRADATA_SIZE (1 << 20)

@@ -4,8 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/get_bits.h"
 #include "libavutil/mem.h"
+#include "libavcodec/get_bits.h"
 #include "libavformat/flv/codec/extradata.h"
 #include "libavformat/flv/core/track.h"
 

@@ -8,10 +8,10 @@
 #define AVFORMAT_FLV_CORE_TRACK_H
 
 #include "libavutil/buffer.h"
+#include "libavformat/flv/core/timeline.h"
 #include "libavformat/flv/syntax/channels.h"
 #include "libavformat/flv/syntax/color.h"
 #include "libavformat/flv/syntax/tag.h"
-#include "libavformat/flv/core/timeline.h"
 
 /** What onMetaData says of a track. Hints only: the media tags decide. */
 typedef struct FLVTrackInfo {

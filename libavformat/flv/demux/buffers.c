@@ -6,8 +6,8 @@
 
 #include <string.h>
 
-#include "libavcodec/defs.h"
 #include "libavutil/common.h"
+#include "libavcodec/defs.h"
 #include "libavformat/flv/demux/buffers.h"
 
 #define SMALLEST_SIZE 128

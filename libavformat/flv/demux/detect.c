@@ -4,8 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/syntax/tag.h"
 #include "libavformat/flv/demux/detect.h"
+#include "libavformat/flv/syntax/tag.h"
 
 #define NGINX_SIGNATURE "NGINX RTMP"
 #define NGINX_OFFSET    40 /* of the Server value, in the onMetaData that nginx-rtmp sends first */

@@ -4,8 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/lavf.h"
 #include "libavformat/flv/demux/live.h"
+#include "libavformat/flv/lavf.h"
 #include "libavformat/flv/repair/rate.h"
 
 /* A track of the other kind would have had several frames by now. */

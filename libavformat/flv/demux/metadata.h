@@ -14,10 +14,10 @@
  */
 
 #include "libavformat/avformat.h"
-#include "libavformat/flv/syntax/script.h"
-#include "libavformat/flv/scan/declared.h"
-#include "libavformat/flv/demux/text.h"
 #include "libavformat/flv/core/track.h"
+#include "libavformat/flv/demux/text.h"
+#include "libavformat/flv/scan/declared.h"
+#include "libavformat/flv/syntax/script.h"
 
 typedef struct FLVMetadata {
     int full; ///< the flv_full_metadata option

@@ -4,12 +4,12 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/av1.h"
 #include "libavutil/mem.h"
+#include "libavcodec/av1.h"
 #include "libavformat/flv/codec/bitstream.h"
+#include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/repair/pace.h"
-#include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/repair/slices.h"
 
 #define AUDIO_INDEX_SPACING 10000

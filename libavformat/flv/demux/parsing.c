@@ -5,8 +5,8 @@
  */
 
 #include "libavcodec/avcodec.h"
-#include "libavformat/flv/lavf.h"
 #include "libavformat/flv/demux/parsing.h"
+#include "libavformat/flv/lavf.h"
 
 #define AC3_HEADER_SIZE   6
 #define AC3_BLOCK_SAMPLES 256

@@ -5,11 +5,11 @@
  */
 
 #include "libavutil/time.h"
-#include "libavformat/flv/lavf.h"
-#include "libavformat/flv/scan/duration.h"
 #include "libavformat/flv/demux/live.h"
 #include "libavformat/flv/demux/probing.h"
 #include "libavformat/flv/demux/unread.h"
+#include "libavformat/flv/lavf.h"
+#include "libavformat/flv/scan/duration.h"
 
 #define DEFAULT_PROBE_SIZE 5000000 /* FFmpeg's */
 

@@ -4,15 +4,15 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/avcodec.h"
 #include "libavutil/avassert.h"
 #include "libavutil/mem.h"
 #include "libavutil/pixdesc.h"
+#include "libavcodec/avcodec.h"
 #include "libavformat/flv/codec/extradata.h"
-#include "libavformat/flv/lavf.h"
-#include "libavformat/flv/syntax/side_data.h"
-#include "libavformat/flv/repair/rate.h"
 #include "libavformat/flv/demux/stream.h"
+#include "libavformat/flv/lavf.h"
+#include "libavformat/flv/repair/rate.h"
+#include "libavformat/flv/syntax/side_data.h"
 
 static int new_stream(FLVStreams *set, enum AVMediaType type, int64_t pos, AVStream **out)
 {

@@ -13,11 +13,11 @@
  * From then on changes travel as side data of packets. Nothing here reads input.
  */
 
+#include "libavformat/flv/demux/metadata.h"
+#include "libavformat/flv/demux/parsing.h"
 #include "libavformat/flv/read/cursor.h"
 #include "libavformat/flv/repair/cts.h"
 #include "libavformat/flv/scan/late.h"
-#include "libavformat/flv/demux/metadata.h"
-#include "libavformat/flv/demux/parsing.h"
 
 /** The private data of an AVStream of audio or video. */
 typedef struct FLVStream {

@@ -8,8 +8,8 @@
 #include "libavutil/error.h"
 #include "libavutil/log.h"
 #include "libavutil/mem.h"
-#include "libavformat/flv/syntax/charset.h"
 #include "libavformat/flv/demux/text.h"
+#include "libavformat/flv/syntax/charset.h"
 
 int ff_flv_is_utf8(FLVAmfString text)
 {

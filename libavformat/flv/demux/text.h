@@ -7,8 +7,8 @@
 #ifndef AVFORMAT_FLV_DEMUX_TEXT_H
 #define AVFORMAT_FLV_DEMUX_TEXT_H
 
-#include "libavformat/flv/syntax/amf.h"
 #include "libavformat/flv/core/log.h"
+#include "libavformat/flv/syntax/amf.h"
 
 typedef struct FLVText {
     char *charset; ///< the flv_charset option, or NULL

@@ -4,9 +4,9 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include "libavformat/flv/demux/unread.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/scan/test_decode.h"
-#include "libavformat/flv/demux/unread.h"
 
 /* Makes the streams of the scripts that were seen before a position, in their order. */
 static int add_script_streams(FLVPackets *packets, const FLVSurvey *survey, int64_t before)

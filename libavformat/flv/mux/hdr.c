@@ -4,9 +4,9 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include "libavutil/intreadwrite.h"
 #include "libavcodec/av1.h"
 #include "libavcodec/sei.h"
-#include "libavutil/intreadwrite.h"
 #include "libavformat/flv/codec/bitstream.h"
 #include "libavformat/flv/mux/hdr.h"
 

@@ -6,10 +6,10 @@
 
 #include "libavcodec/avcodec.h"
 #include "libavformat/flv/codec/extradata.h"
-#include "libavformat/flv/mux/hdr.h"
 #include "libavformat/flv/codec/nal.h"
-#include "libavformat/flv/syntax/side_data.h"
+#include "libavformat/flv/mux/hdr.h"
 #include "libavformat/flv/mux/mux.h"
+#include "libavformat/flv/syntax/side_data.h"
 
 #define REFUSE(error, format, ...)                                         \
     (av_log(m->s, AV_LOG_ERROR, "Stream %d (%s): " format "\n", st->index, \

@@ -8,8 +8,8 @@
 
 #include "libavformat/flv/codec/extradata.h"
 #include "libavformat/flv/codec/nal.h"
-#include "libavformat/flv/read/check.h"
 #include "libavformat/flv/demux/text.h"
+#include "libavformat/flv/read/check.h"
 
 #define AAC_SOUND_BYTE 0xaf
 

@@ -12,9 +12,9 @@
  * The rules that reading itself has no need to test. The checker only reports.
  */
 
-#include "libavformat/flv/syntax/script.h"
-#include "libavformat/flv/read/reader.h"
 #include "libavformat/flv/core/track.h"
+#include "libavformat/flv/read/reader.h"
+#include "libavformat/flv/syntax/script.h"
 
 typedef struct FLVChecker {
     FLVLog *log;

@@ -8,9 +8,9 @@
 #include "libavutil/mem.h"
 #include "libavformat/flv/read/color.h"
 #include "libavformat/flv/read/cursor.h"
-#include "libavformat/flv/repair/repeats.h"
 #include "libavformat/flv/read/trace.h"
 #include "libavformat/flv/repair/codec_id.h"
+#include "libavformat/flv/repair/repeats.h"
 
 #define NO_ITEM FFERROR_REDO
 

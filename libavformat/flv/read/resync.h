@@ -14,8 +14,8 @@
  * linear in the input.
  */
 
-#include "libavformat/flv/syntax/tag.h"
 #include "libavformat/flv/read/window.h"
+#include "libavformat/flv/syntax/tag.h"
 
 /** A larger header is taken for chance when it is found by searching. */
 #define FLV_MAX_JOINED_HEADER_SIZE 255

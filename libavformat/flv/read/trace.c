@@ -6,10 +6,10 @@
 
 #include <inttypes.h>
 
-#include "libavcodec/codec_id.h"
 #include "libavutil/avutil.h"
-#include "libavformat/flv/syntax/amf.h"
+#include "libavcodec/codec_id.h"
 #include "libavformat/flv/read/trace.h"
+#include "libavformat/flv/syntax/amf.h"
 
 #define MAX_LINE_SIZE 8192
 #define MAX_ELEMENTS  8 /* of an array: an index has thousands */

@@ -6,9 +6,9 @@
 
 #include <string.h>
 
-#include "libavcodec/defs.h"
 #include "libavutil/common.h"
 #include "libavutil/mem.h"
+#include "libavcodec/defs.h"
 #include "libavformat/flv/read/window.h"
 
 #define MAX_PINNED (8 << 20)

@@ -4,8 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/avcodec.h"
 #include "libavutil/mem.h"
+#include "libavcodec/avcodec.h"
 #include "libavformat/flv/codec/extradata.h"
 #include "libavformat/flv/repair/frame.h"
 

@@ -16,8 +16,8 @@
  */
 
 #include "libavformat/flv/codec/picture.h"
-#include "libavformat/flv/read/reader.h"
 #include "libavformat/flv/core/track.h"
+#include "libavformat/flv/read/reader.h"
 
 typedef struct FLVFrameMender {
     FLVLog *log;

@@ -14,8 +14,8 @@
  * The history is part of the state, so a seek drops the same frames as reading does.
  */
 
-#include "libavformat/flv/read/reader.h"
 #include "libavformat/flv/core/track.h"
+#include "libavformat/flv/read/reader.h"
 
 /** Note a frame. @return 1 if it is a repeat, 0 if not, or an error */
 int ff_flv_is_repeat(FLVState *state, FLVTrack *track, const FLVMessage *m, const FLVTag *tag);

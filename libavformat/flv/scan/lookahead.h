@@ -13,8 +13,8 @@
  * reading cursor would; or it jumps, and then assumes that nothing changed on the way.
  */
 
-#include "libavformat/flv/scan/checkpoint.h"
 #include "libavformat/flv/read/cursor.h"
+#include "libavformat/flv/scan/checkpoint.h"
 
 /** What is worth doing on one kind of input, in bytes. */
 typedef struct FLVCosts {

@@ -14,8 +14,8 @@
  * is a cursor state, so reading goes on as if it had come there by itself. No stream is touched.
  */
 
-#include "libavformat/flv/scan/verify.h"
 #include "libavformat/flv/scan/search.h"
+#include "libavformat/flv/scan/verify.h"
 
 enum FLVSeekMode {
     FLV_SEEK_AUTO,

@@ -4,10 +4,10 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/avcodec.h"
 #include "libavutil/adler32.h"
 #include "libavutil/opt.h"
 #include "libavutil/pixdesc.h"
+#include "libavcodec/avcodec.h"
 #include "libavformat/flv/codec/nal.h"
 #include "libavformat/flv/scan/test_decode.h"
 

@@ -7,8 +7,8 @@
 #ifndef AVFORMAT_FLV_SYNTAX_SCRIPT_H
 #define AVFORMAT_FLV_SYNTAX_SCRIPT_H
 
-#include "libavformat/flv/syntax/amf.h"
 #include "libavformat/flv/codec/codec.h"
+#include "libavformat/flv/syntax/amf.h"
 
 enum FLVScriptType {
     FLV_SCRIPT_NAMELESS,

@@ -9,8 +9,8 @@
 
 #include <stdint.h>
 
-#include "libavcodec/bytestream.h"
 #include "libavutil/intreadwrite.h"
+#include "libavcodec/bytestream.h"
 #include "libavformat/flv/codec/codec.h"
 
 #define FLV_FILE_HEADER_SIZE    9

@@ -4,8 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/codec.h"
 #include "libavutil/avutil.h"
+#include "libavcodec/codec.h"
 #include "libavformat/rtmp/wire/capabilities.h"
 
 #define CAN_DECODE  1

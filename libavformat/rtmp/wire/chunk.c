@@ -6,8 +6,8 @@
 
 #include <string.h>
 
-#include "libavcodec/defs.h"
 #include "libavutil/mem.h"
+#include "libavcodec/defs.h"
 #include "libavformat/flv/syntax/tag.h"
 #include "libavformat/rtmp/wire/chunk.h"
 

@@ -15,8 +15,8 @@
 
 #include <stdatomic.h>
 
-#include "libavformat/rtmp/wire/chunk.h"
 #include "libavformat/rtmp/enhanced.h"
+#include "libavformat/rtmp/wire/chunk.h"
 #include "libavformat/rtmp/wire/peer.h"
 #include "libavformat/rtmp/wire/target.h"
 

@@ -7,8 +7,8 @@
 #ifndef AVFORMAT_RTMP_WIRE_PEER_H
 #define AVFORMAT_RTMP_WIRE_PEER_H
 
-#include "libavformat/rtmp/wire/capabilities.h"
 #include "libavformat/rtmppkt.h"
+#include "libavformat/rtmp/wire/capabilities.h"
 
 enum RTMPRefusal {
     RTMP_REFUSAL_NONE, ///< or one that may pass

@@ -4,8 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/defs.h"
 #include "libavutil/mem.h"
+#include "libavcodec/defs.h"
 #include "libavformat/flv/codec/bitstream.h"
 #include "libavformat/flv/syntax/script.h"
 #include "libavformat/rtmp/wire/tag.h"

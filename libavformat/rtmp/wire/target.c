@@ -9,8 +9,8 @@
 #include "libavutil/avstring.h"
 #include "libavformat/avformat.h"
 #include "libavformat/rtmp.h"
-#include "libavformat/rtmp/wire/target.h"
 #include "libavformat/url.h"
+#include "libavformat/rtmp/wire/target.h"
 
 #define HOST_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_:"
 
