@@ -9,8 +9,7 @@
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/opt.h"
-#include "libavformat/flv/codec/extradata.h"
-#include "libavformat/flv/codec/nal.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/mux/mux.h"
 
@@ -169,7 +168,7 @@ static int has_start_codes(const FLVMuxTrack *track, const AVPacket *pkt)
 static int set_payload(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage *message,
                        const AVPacket *pkt)
 {
-    int has_crop = message->codec->record_type == FLV_RECORD_CROP;
+    int has_crop = message->codec->flags & FLV_CODEC_CROP;
 
     message->data = pkt->data;
     message->size = pkt->size;
@@ -371,10 +370,10 @@ static const AVClass flv_muxer_class = {
 };
 
 /* A stream may be tagged with its codec's legacy id, which is the usual one, or its FourCC. */
-#define LEGACY_TAG(name, kind, legacy_id, fourcc, record_type, parsing, flags)                    \
+#define LEGACY_TAG(name, kind, legacy_id, fourcc, ops, parsing, flags)                            \
     { AV_CODEC_ID_##name, (legacy_id) >= 0 && !((flags)&FLV_CODEC_VENDOR) ? (unsigned)(legacy_id) \
                                                                           : AV_BSWAP32C(fourcc) },
-#define FOURCC_TAG(name, kind, legacy_id, fourcc, record_type, parsing, flags) \
+#define FOURCC_TAG(name, kind, legacy_id, fourcc, ops, parsing, flags) \
     { AV_CODEC_ID_##name, (fourcc) ? AV_BSWAP32C(fourcc) : (unsigned)(legacy_id) },
 
 static const AVCodecTag codec_tags[] = { FLV_CODECS(LEGACY_TAG)

@@ -68,6 +68,16 @@ static inline int flv_write_hvcc(AVIOContext *pb, const uint8_t *units, int size
 #endif
 }
 
+static inline int flv_write_vvcc(av_unused AVIOContext *pb, av_unused const uint8_t *units,
+                                 av_unused int size)
+{
+#if FLV_HAVE_VVC
+    return ff_isom_write_vvcc(pb, units, size, 1);
+#else
+    return AVERROR(ENOSYS);
+#endif
+}
+
 static inline int flv_get_vpcc(AVFormatContext *s, AVCodecParameters *par, AVRational rate,
                                VPCC *vpcc)
 {

@@ -4,11 +4,24 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/codec/bitstream.h"
-#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/syntax/channels.h"
 #include "libavformat/flv/syntax/tag.h"
 #include "fuzz.h"
+
+static void parse_frame(const FLVMessage *m, const AVBufferRef *extradata)
+{
+    const FLVCodecOps *ops = m->codec->ops;
+    int length_size        = ff_flv_extradata_length_size(m->codec, extradata);
+    FLVHdr hdr             = { 0 };
+
+    for (int is_whole = 0; is_whole < 2 && ops->examine; is_whole++)
+        ops->examine(m->codec, m->data, m->size, length_size, is_whole);
+    if (ops->hdr_from_frame) {
+        ops->hdr_from_frame(&hdr, m->codec, m->data, m->size, length_size);
+        ops->hdr_from_extradata(&hdr, m->codec, m->data, m->size);
+    }
+}
 
 static void parse_data(const FLVMessage *m)
 {
@@ -17,14 +30,14 @@ static void parse_data(const FLVMessage *m)
     FLVChannels channels;
 
     ff_flv_channels_read(&channels, m->data, m->size);
-    ff_flv_guess_from_config_record(m->data, m->size);
-    ff_flv_guess_from_frame(m->data, m->size);
+    ff_flv_identify_record(m->data, m->size);
+    ff_flv_identify_frame(m->data, m->size);
     if (!m->codec || ff_flv_extradata_normalize(&extradata, m->codec, m->data, m->size) < 0)
         return;
     if (extradata)
         ff_flv_extradata_describe(&par, m->codec, extradata);
-    ff_flv_frame_is_key(m->codec, m->data, m->size,
-                        ff_flv_extradata_length_size(m->codec, extradata));
+    if (m->size)
+        parse_frame(m, extradata);
     ff_flv_extradata_from_frame(&from_frame, m->codec, extradata, m->data, m->size);
     av_buffer_unref(&extradata);
     av_buffer_unref(&from_frame);

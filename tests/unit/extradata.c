@@ -5,8 +5,7 @@
  */
 
 #include "check.h"
-#include "libavformat/flv/codec/bitstream.h"
-#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/codec/codec.h"
 
 #define BYTES(literal) (const uint8_t *)(literal), (int)sizeof(literal) - 1
 
@@ -85,14 +84,16 @@ TEST(extradata_vvc_is_walked)
     /* Three sublayers with one level, a sub-profile; then a DCI and an SPS. */
     static const char vvcc[] = "\xff\0\x31\x1f\1\2\x33\0\x80\x33\1abcd\0\x10\0\x10\0\0"
                                "\2\x0d\0\2\0\x69\x8f\0\1\0\3\0\x79\0";
-    FLVParameterSets sets;
+    AVBufferRef record       = { .data = (uint8_t *)vvcc, .size = sizeof(vvcc) - 1 };
+    FLVCodec vvc             = { .ops = &ff_flv_vvc_ops };
+    uint8_t frame[32];
 
-    CHECK(ff_flv_read_parameter_sets(&sets, FLV_RECORD_VVC, BYTES(vvcc)));
-    CHECK(sets.count == 2 && sets.length_size == 4);
-    CHECK_EQUAL(ff_flv_unit_role(FLV_RECORD_VVC, sets.unit[1]), FLV_UNIT_SPS);
-    CHECK_EQUAL(ff_flv_guess_from_config_record(BYTES(vvcc)), AV_CODEC_ID_VVC);
-    CHECK_EQUAL(ff_flv_guess_from_frame(BYTES("\0\0\0\3\0\x79\0")), AV_CODEC_ID_VVC);
-    CHECK_EQUAL(ff_flv_guess_from_frame(BYTES("\0\0\1\xb0\x20\x22")), AV_CODEC_ID_AVS3);
+    CHECK(vvc.ops->is_specified(&vvc, BYTES(vvcc)));
+    CHECK_EQUAL(vvc.ops->insert_headers(frame, &vvc, &record, BYTES("\0\0\0\2\0\x41")), 19);
+    CHECK(!memcmp(frame, "\0\0\0\2\0\x69\0\0\0\3\0\x79\0\0\0\0\2\0\x41", 19));
+    CHECK_EQUAL(ff_flv_identify_record(BYTES(vvcc)), AV_CODEC_ID_VVC);
+    CHECK_EQUAL(ff_flv_identify_frame(BYTES("\0\0\0\3\0\x79\0")), AV_CODEC_ID_VVC);
+    CHECK_EQUAL(ff_flv_identify_frame(BYTES("\0\0\1\xb0\x20\x22")), AV_CODEC_ID_AVS3);
 }
 
 TEST(nal_lengths_win_when_they_tile)

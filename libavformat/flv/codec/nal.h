@@ -1,5 +1,5 @@
 /*
- * NAL units in FLV frames and configuration records
+ * The framing of NAL units: lengths and start codes
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -8,12 +8,10 @@
 #define AVFORMAT_FLV_CODEC_NAL_H
 
 #include <stdint.h>
+#include <string.h>
 
-#include "libavformat/flv/codec/codec.h"
-
-#define FLV_START_CODES        0    ///< as a length size: Annex B framing
-#define FLV_DELIMITERS         (-1) ///< as an output length size: three-byte start codes
-#define FLV_MAX_PARAMETER_SETS 320
+#define FLV_START_CODES 0    ///< as a length size: Annex B framing
+#define FLV_DELIMITERS  (-1) ///< as an output length size: three-byte start codes
 
 typedef struct FLVUnit {
     const uint8_t *data;
@@ -26,42 +24,18 @@ typedef struct FLVUnitReader {
     int length_size;
 } FLVUnitReader;
 
-/** The contents of an avcC, hvcC or vvcC record. */
-typedef struct FLVParameterSets {
-    int length_size;
-    int count;
-    FLVUnit unit[FLV_MAX_PARAMETER_SETS];
-} FLVParameterSets;
-
-enum FLVUnitRole {
-    FLV_UNIT_OTHER,
-    FLV_UNIT_SEI, ///< one that comes before its picture
-    FLV_UNIT_DELIMITER,
-    FLV_UNIT_SPS,
-    FLV_UNIT_PPS,
-    FLV_UNIT_VPS,
-    FLV_UNIT_KEY_SLICE,
-    FLV_UNIT_SLICE,
-};
-
 static inline FLVUnitReader flv_units(const uint8_t *data, int size, int length_size)
 {
     return (FLVUnitReader){ data, data + size, length_size };
 }
 
+static inline int flv_units_equal(FLVUnit a, FLVUnit b)
+{
+    return a.size == b.size && !memcmp(a.data, b.data, a.size);
+}
+
 /** @return 1, or 0 at the end and at a length that overruns it */
 int ff_flv_unit_next(FLVUnitReader *reader, FLVUnit *unit);
-/** nal_unit_type. The unit must hold its whole header. */
-int ff_flv_unit_type(enum FLVRecordType record_type, FLVUnit unit);
-enum FLVUnitRole ff_flv_unit_role(enum FLVRecordType record_type, FLVUnit unit);
-
-/**
- * Find a message in a unit, if that is an SEI.
- * @param payload room for size bytes of it, or NULL with a size of 0
- * @return whether it is there, and at least that long
- */
-int ff_flv_unit_find_sei(enum FLVRecordType record_type, FLVUnit unit, int type, uint8_t *payload,
-                         int size);
 
 /** Whether lengths of that size cover the frame exactly. */
 int ff_flv_lengths_tile(const uint8_t *data, int size, int length_size);
@@ -81,9 +55,5 @@ int ff_flv_framing(const uint8_t *data, int size, int length_size);
 int ff_flv_unit_write(uint8_t *out, FLVUnit unit, int length_size);
 /** The same for all units that are left in a reader, except empty ones. */
 int64_t ff_flv_units_write(uint8_t *out, FLVUnitReader reader, int length_size);
-
-/** @return whether data is a well-formed record of that type; sets holds what was readable */
-int ff_flv_read_parameter_sets(FLVParameterSets *sets, enum FLVRecordType record_type,
-                               const uint8_t *data, int size);
 
 #endif /* AVFORMAT_FLV_CODEC_NAL_H */

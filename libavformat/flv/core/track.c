@@ -6,7 +6,7 @@
 
 #include "libavutil/mem.h"
 #include "libavcodec/get_bits.h"
-#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/core/track.h"
 
 int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src)
@@ -162,16 +162,16 @@ static int set_extradata(FLVTrack *track, AVBufferRef *extradata, int provisiona
 
 int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size)
 {
-    enum FLVRecordType type = track->codec->record_type;
+    const FLVCodec *codec = track->codec;
     AVBufferRef *extradata;
     int ret;
 
-    if (!size && type == FLV_RECORD_OPUS && track->source) {
+    if (!size && codec->id == AV_CODEC_ID_OPUS && track->source) {
         /* An empty Opus header is a statement: go by MultichannelConfig. */
         av_buffer_unref(&track->source);
         track->synthesized = track->inspect = 1;
     }
-    if (!size || type <= FLV_RECORD_EMPTY || ff_flv_extradata_equals(track->source, data, size))
+    if (!size || !codec->ops->normalize || ff_flv_extradata_equals(track->source, data, size))
         return 0;
 
     if ((ret = ff_flv_extradata_normalize(&extradata, track->codec, data, size)) < 0)
@@ -185,7 +185,7 @@ int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size)
     }
     ret = set_extradata(track, extradata, !ff_flv_extradata_is_complete(track->codec, extradata));
     /* These sequence headers may be placeholders, or leave the codec open. */
-    track->inspect = track->synthesized || type == FLV_RECORD_AV1 || type == FLV_RECORD_VPX;
+    track->inspect = track->synthesized || codec->flags & FLV_CODEC_PLACEHOLDER;
     return ret;
 }
 
@@ -292,7 +292,7 @@ int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info)
     int changed = 0, ret;
 
     if (m->kind == FLV_VIDEO) {
-        if (track->codec->record_type == FLV_RECORD_CROP)
+        if (track->codec->flags & FLV_CODEC_CROP)
             return take_crop_byte(track, m);
     } else if (m->form == FLV_FORM_LEGACY && m->first_byte != track->sound_byte) {
         changed           = track->sound_byte < 0 || track->codec->flags & FLV_CODEC_SOUND;

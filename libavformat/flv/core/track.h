@@ -110,7 +110,7 @@ void ff_flv_track_free(FLVTrack *track);
 /** Whether there is extradata to give to FFmpeg, which expects none for VP8 and VP9. */
 static inline int flv_has_extradata(const FLVTrack *track)
 {
-    return track->extradata && track->codec->record_type != FLV_RECORD_VPX;
+    return track->extradata && !(track->codec->flags & FLV_CODEC_NO_EXTRADATA);
 }
 
 /** Set what the header of a legacy audio tag states. */

@@ -6,7 +6,7 @@
 
 #include "libavutil/mem.h"
 #include "libavcodec/av1.h"
-#include "libavformat/flv/codec/bitstream.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/repair/pace.h"
@@ -23,68 +23,28 @@ static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
     return ret;
 }
 
-/* Writes a NAL frame with lengths, and with sets after its delimiter unless it has its own. */
-static int64_t write_units(uint8_t *out, const FLVTrack *track, FLVUnitReader reader,
-                           const FLVParameterSets *sets)
+static int copy_nal_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const FLVMessage *m)
 {
-    FLVUnitReader scan = reader;
-    int count = sets->count, roles = 0;
-    int64_t size = 0;
-    FLVUnit unit;
+    FLVUnitReader reader = flv_units(m->data, m->size, FLV_START_CODES);
+    int ret              = ff_flv_buffers_fill(&p->buffers, pkt,
+                                               (int)ff_flv_units_write(NULL, reader, track->length_size));
 
-    while (count && ff_flv_unit_next(&scan, &unit))
-        roles |= 1 << ff_flv_unit_role(track->codec->record_type, unit);
-    if (roles >> FLV_UNIT_SPS & 1 && roles >> FLV_UNIT_PPS & 1)
-        count = 0;
-
-    scan = reader;
-    if (ff_flv_unit_next(&scan, &unit) &&
-        ff_flv_unit_role(track->codec->record_type, unit) == FLV_UNIT_DELIMITER) {
-        size   = ff_flv_unit_write(out, unit, track->length_size);
-        reader = scan;
-    }
-    for (int i = 0; i < count; i++)
-        size += ff_flv_unit_write(out ? out + size : NULL, sets->unit[i], track->length_size);
-    return size + ff_flv_units_write(out ? out + size : NULL, reader, track->length_size);
-}
-
-static int copy_nal_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const FLVMessage *m,
-                          int add_headers)
-{
-    int framing          = ff_flv_framing(m->data, m->size, track->length_size), ret;
-    FLVUnitReader reader = flv_units(m->data, m->size, framing);
-    FLVParameterSets sets;
-
-    if (framing != FLV_START_CODES &&
-        !(add_headers && ff_flv_lengths_tile(m->data, m->size, framing)))
-        return copy(p, pkt, m->data, m->size);
-    sets.count = 0;
-    if (add_headers)
-        ff_flv_read_parameter_sets(&sets, track->codec->record_type, track->extradata->data,
-                                   (int)track->extradata->size);
-    if ((ret = ff_flv_buffers_fill(&p->buffers, pkt,
-                                   (int)write_units(NULL, track, reader, &sets))) >= 0)
-        write_units(pkt->data, track, reader, &sets);
+    if (ret >= 0)
+        ff_flv_units_write(pkt->data, reader, track->length_size);
     return ret;
 }
 
-static int copy_av1_keyframe(FLVPackets *p, AVPacket *pkt, const FLVTrack *track,
-                             const FLVMessage *m)
+static int insert_headers(const FLVTrack *track, AVPacket *pkt)
 {
-    const AVBufferRef *extradata = track->extradata;
-    FLVUnit header =
-        ff_flv_find_obu(extradata->data + FLV_AV1C_HEADER_SIZE,
-                        (int)extradata->size - FLV_AV1C_HEADER_SIZE, AV1_OBU_SEQUENCE_HEADER);
-    FLVUnit delimiter = ff_flv_find_obu(m->data, m->size, AV1_OBU_TEMPORAL_DELIMITER);
-    int front         = delimiter.data == m->data ? delimiter.size : 0, ret;
+    const FLVCodec *codec = track->codec;
+    int size = codec->ops->insert_headers(NULL, codec, track->extradata, pkt->data, pkt->size);
+    AVPacket frame = *pkt;
+    int ret;
 
-    if (!header.size || ff_flv_find_obu(m->data, m->size, AV1_OBU_SEQUENCE_HEADER).size)
-        return copy(p, pkt, m->data, m->size);
-    if ((ret = ff_flv_buffers_fill(&p->buffers, pkt, m->size + header.size)) < 0)
-        return ret;
-    memcpy(pkt->data, m->data, front);
-    memcpy(pkt->data + front, header.data, header.size);
-    memcpy(pkt->data + front + header.size, m->data + front, m->size - front);
+    if (!size || (ret = av_new_packet(pkt, size)) < 0)
+        return size ? ret : 0;
+    codec->ops->insert_headers(pkt->data, codec, track->extradata, frame.data, frame.size);
+    av_packet_unref(&frame);
     return 0;
 }
 
@@ -103,12 +63,9 @@ static int copy_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const
                       int corrupt)
 {
     if (m->kind == FLV_VIDEO && !corrupt) {
-        int add_headers = p->inband_headers && flv_is_key(m) && track->extradata;
-
-        if (m->codec->flags & FLV_CODEC_NAL)
-            return copy_nal_frame(p, pkt, track, m, add_headers);
-        if (m->codec->id == AV_CODEC_ID_AV1 && add_headers)
-            return copy_av1_keyframe(p, pkt, track, m);
+        if (m->codec->flags & FLV_CODEC_NAL &&
+            ff_flv_framing(m->data, m->size, track->length_size) == FLV_START_CODES)
+            return copy_nal_frame(p, pkt, track, m);
         if (m->codec->flags & FLV_CODEC_DELIMITED && !flv_frame_has_start_codes(track, m) &&
             ff_flv_lengths_tile(m->data, m->size, 4))
             return copy_delimited(p, pkt, m);
@@ -182,6 +139,9 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     if (stream->discards_picture)
         return 0;
     if ((ret = copy_frame(p, pkt, c->track, m, corrupt)) < 0)
+        return ret;
+    if (p->inband_headers && !corrupt && flv_is_key(m) && c->track->extradata &&
+        m->codec->ops->insert_headers && (ret = insert_headers(c->track, pkt)) < 0)
         return ret;
 
     pkt->stream_index = stream->st->index;

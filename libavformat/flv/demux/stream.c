@@ -8,7 +8,7 @@
 #include "libavutil/mem.h"
 #include "libavutil/pixdesc.h"
 #include "libavcodec/avcodec.h"
-#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/demux/stream.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/repair/rate.h"
@@ -368,8 +368,8 @@ static int is_as_assumed(const FLVStream *stream, const FLVTrack *track)
         return 0;
     if (track->synthesized && track->codec->id == AV_CODEC_ID_AAC && par->extradata)
         return 1;
-    return ff_flv_extradata_means(track->codec, track->extradata, par->extradata,
-                                  par->extradata_size);
+    return ff_flv_extradata_is_covered(track->codec, track->extradata, par->extradata,
+                                       par->extradata_size);
 }
 
 static int attach_extradata(const FLVStreams *set, FLVStream *stream, const FLVTrack *track,

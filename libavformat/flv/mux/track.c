@@ -5,9 +5,7 @@
  */
 
 #include "libavcodec/avcodec.h"
-#include "libavformat/flv/codec/extradata.h"
-#include "libavformat/flv/codec/nal.h"
-#include "libavformat/flv/mux/hdr.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/mux/mux.h"
 #include "libavformat/flv/syntax/side_data.h"
 
@@ -115,7 +113,7 @@ static void set_extradata(FLVMuxTrack *track, AVBufferRef *extradata)
     if (extradata && !ff_flv_extradata_equals(track->extradata, extradata->data, extradata->size)) {
         FFSWAP(AVBufferRef *, track->extradata, extradata);
         track->length_size = ff_flv_extradata_length_size(track->message.codec, track->extradata);
-        track->due[FLV_CONFIG_HEADER] = track->message.codec->record_type != FLV_RECORD_CROP;
+        track->due[FLV_CONFIG_HEADER] = !(track->message.codec->flags & FLV_CODEC_CROP);
     }
     av_buffer_unref(&extradata);
 }
@@ -127,7 +125,7 @@ static int take_extradata(FLVMuxer *m, FLVMuxTrack *track, const uint8_t *data, 
     AVBufferRef *extradata;
     int ret;
 
-    if (codec->record_type == FLV_RECORD_VPX)
+    if (codec->flags & FLV_CODEC_NO_EXTRADATA)
         return 0;
     if (size > FLV_MAX_EXTRADATA_SIZE)
         return REFUSE(EINVAL, "its extradata is larger than %d bytes", FLV_MAX_EXTRADATA_SIZE);
@@ -135,54 +133,40 @@ static int take_extradata(FLVMuxer *m, FLVMuxTrack *track, const uint8_t *data, 
         return ret;
     if (codec->flags & FLV_CODEC_NAL)
         track->annex_b = ff_flv_has_start_code(data, (int)size);
-    track->follow_frames = codec->record_type == FLV_RECORD_AV1 ||
-                           (codec->flags & FLV_CODEC_NAL &&
-                            (track->annex_b || !ff_flv_extradata_is_complete(codec, extradata)));
+    track->follow_frames =
+        codec->ops->from_frame && (codec->flags & FLV_CODEC_PLACEHOLDER || track->annex_b ||
+                                   !ff_flv_extradata_is_complete(codec, extradata));
     set_extradata(track, extradata);
     return 0;
-}
-
-/* vpcC cannot state 4:4:0, which shares its profiles with 4:4:4. Decoders go by the frames. */
-static enum AVPixelFormat vpcc_format(enum AVPixelFormat format)
-{
-    switch (format) {
-    case AV_PIX_FMT_NONE:
-        return AV_PIX_FMT_YUV420P;
-    case AV_PIX_FMT_YUV440P:
-        return AV_PIX_FMT_YUV444P;
-    case AV_PIX_FMT_YUV440P10:
-        return AV_PIX_FMT_YUV444P10;
-    case AV_PIX_FMT_YUV440P12:
-        return AV_PIX_FMT_YUV444P12;
-    default:
-        return format;
-    }
 }
 
 /* For a stream that has no extradata, from its parameters. */
 static int make_extradata(FLVMuxer *m, FLVMuxTrack *track)
 {
-    AVCodecParameters par  = *track->st->codecpar;
-    const FLVCodec *codec  = track->message.codec;
-    AVBufferRef *extradata = NULL;
-    int ret                = 0;
+    const AVCodecParameters *par = track->st->codecpar;
+    const FLVCodec *codec        = track->message.codec;
+    AVBufferRef *extradata       = NULL;
+    int ret;
 
-    if (codec->record_type == FLV_RECORD_CROP) {
-        uint8_t crop = (-par.width & 15) << 4 | (-par.height & 15);
-
-        ret = ff_flv_extradata_copy(&extradata, &crop, 1);
-    } else if (codec->record_type == FLV_RECORD_VPX) {
-        VPCC vpcc;
-
-        par.format = vpcc_format(par.format);
-        if ((ret = flv_get_vpcc(m->s, &par, track->st->avg_frame_rate, &vpcc)) >= 0)
-            ret = ff_flv_extradata_make_vpx(&extradata, &vpcc, &par);
-    } else if (codec->kind == FLV_AUDIO) {
-        ret = ff_flv_extradata_make_audio(&extradata, codec, par.sample_rate,
-                                          par.ch_layout.nb_channels, par.profile);
-    }
+    if (codec->ops->make_video)
+        ret = codec->ops->make_video(&extradata, m->s, track->st);
+    else
+        ret = ff_flv_extradata_make_audio(&extradata, codec, par->sample_rate,
+                                          par->ch_layout.nb_channels, par->profile);
     set_extradata(track, extradata);
     return ret;
+}
+
+/* The stream's own side data comes first. Returns whether the bitstream has added to it. */
+static int take_hdr(FLVColor *color, const FLVHdr *hdr)
+{
+    unsigned known = color->present;
+
+    if (hdr->has_display && !(known & FLV_COLOR_DISPLAY))
+        ff_flv_color_set_display(color, &hdr->display);
+    if (hdr->has_light && !(known & FLV_COLOR_LIGHT))
+        ff_flv_color_set_light(color, &hdr->light);
+    return color->present != known;
 }
 
 static int init_script_track(FLVMuxer *m, const AVStream *st)
@@ -251,13 +235,18 @@ int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track)
     } else {
         warn_of_orientation(m, st);
         ff_flv_color_from_stream(&track->color, st);
-        ff_flv_hdr_from_extradata(&track->color, codec, par->extradata, par->extradata_size);
     }
-    track->due[FLV_CONFIG_HEADER] |= codec->record_type == FLV_RECORD_EMPTY;
+    if (codec->ops->hdr_from_extradata && par->extradata_size) {
+        FLVHdr hdr = { 0 };
+
+        codec->ops->hdr_from_extradata(&hdr, codec, par->extradata, par->extradata_size);
+        take_hdr(&track->color, &hdr);
+    }
+    track->due[FLV_CONFIG_HEADER] |= !!(codec->flags & FLV_CODEC_EMPTY_HEADER);
     track->due[FLV_CONFIG_DETAIL] = 1;
     if (!track->extradata &&
-        (codec->record_type == FLV_RECORD_VPX ||
-         (codec->record_type == FLV_RECORD_AAC && m->flags & FLV_FLAG_AAC_SEQ_HEADER_DETECT)))
+        (codec->flags & FLV_CODEC_NO_EXTRADATA ||
+         (codec->id == AV_CODEC_ID_AAC && m->flags & FLV_FLAG_AAC_SEQ_HEADER_DETECT)))
         return make_extradata(m, track);
     return 0;
 }
@@ -266,8 +255,7 @@ int ff_flv_mux_track_is_ready(const FLVMuxTrack *track)
 {
     const FLVCodec *codec = track->message.codec;
 
-    return codec->record_type <= FLV_RECORD_EMPTY ||
-           ff_flv_extradata_is_complete(codec, track->extradata);
+    return !codec->ops->normalize || ff_flv_extradata_is_complete(codec, track->extradata);
 }
 
 /* New extradata with another channel count outdates the layout that was sent. */
@@ -361,17 +349,17 @@ int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt
     if (track->has_frames)
         return 0;
 
-    if (codec->kind == FLV_VIDEO) {
-        unsigned known = track->color.present;
+    if (codec->ops->hdr_from_frame) {
+        FLVHdr hdr = { 0 };
 
-        ff_flv_hdr_from_frame(&track->color, codec, pkt->data, pkt->size, track->length_size);
-        track->due[FLV_CONFIG_DETAIL] |= track->color.present != known;
+        codec->ops->hdr_from_frame(&hdr, codec, pkt->data, pkt->size, track->length_size);
+        track->due[FLV_CONFIG_DETAIL] |= take_hdr(&track->color, &hdr);
     }
     if (codec->id == AV_CODEC_ID_AAC && flv_is_adts(pkt->data, pkt->size))
         return REFUSE(EINVAL, "%s", "its frames have ADTS headers; use -bsf:a aac_adtstoasc");
     if (!track->extradata && (ret = make_extradata(m, track)) < 0)
         return ret;
-    if (!track->extradata && codec->record_type > FLV_RECORD_CROP)
+    if (!track->extradata && codec->flags & FLV_CODEC_HEADER)
         av_log(m->s, AV_LOG_WARNING,
                "Stream %d: frames begin before its %s configuration is known\n", st->index,
                avcodec_get_name(codec->id));
@@ -383,7 +371,7 @@ static int write_start(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage message
     uint8_t flac[FLV_FLAC_SPEC];
 
     message.type = FLV_MSG_START;
-    if (message.codec->record_type == FLV_RECORD_FLAC) {
+    if (message.codec->id == AV_CODEC_ID_FLAC) {
         ff_flv_extradata_wrap_flac(flac, track->extradata, m->flac_header);
         message.data = flac;
         message.size = m->flac_header;

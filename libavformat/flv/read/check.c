@@ -6,8 +6,7 @@
 
 #include <inttypes.h>
 
-#include "libavformat/flv/codec/extradata.h"
-#include "libavformat/flv/codec/nal.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/demux/text.h"
 #include "libavformat/flv/read/check.h"
 
@@ -76,36 +75,13 @@ static void check_video_header(FLVChecker *c, const FLVTag *tag, const FLVMessag
         DEPART(FRAMING, "CodedFramesX is not defined for %s", avcodec_get_name(m->codec->id));
 }
 
-static int is_specified_record(const FLVMessage *m)
-{
-    FLVParameterSets sets;
-
-    if (m->codec->flags & FLV_CODEC_NAL)
-        return ff_flv_read_parameter_sets(&sets, m->codec->record_type, m->data, m->size);
-    switch (m->codec->record_type) {
-    case FLV_RECORD_AV1:
-        return m->size >= 4 && m->data[0] == 0x81;
-    case FLV_RECORD_VPX:
-        return m->size >= FLV_VPCC_SIZE && m->data[0] == 1;
-    case FLV_RECORD_AAC:
-        return m->size >= 2;
-    case FLV_RECORD_OPUS:
-        return !m->size || (m->size >= 8 && !memcmp(m->data, "OpusHead", 8));
-    case FLV_RECORD_FLAC:
-        return m->size >= FLV_FLAC_SPEC && !memcmp(m->data, "fLaC", 4);
-    default:
-        return 1;
-    }
-}
-
 static void check_frame(FLVChecker *c, const FLVTag *tag, const FLVMessage *m,
                         const FLVTrack *track, const FLVTimeline *before)
 {
     FLVTimeline timeline = *before;
     FLVClock clock       = track->clock;
     /* Opus may have an empty header, which leaves no trace. */
-    int needs_header =
-        m->codec->record_type >= FLV_RECORD_AVC && m->codec->record_type != FLV_RECORD_OPUS;
+    int needs_header = m->codec->flags & FLV_CODEC_HEADER && m->codec->id != AV_CODEC_ID_OPUS;
 
     if (needs_header && !track->source && !track->extradata)
         DEPART(SEQUENCE, "%s track %d begins without a sequence header", flv_kind_name(m->kind),
@@ -134,7 +110,8 @@ void ff_flv_check_message(FLVChecker *c, const FLVTag *tag, const FLVMessage *m,
         check_video_header(c, tag, m);
     if (m->nanos < 0 || m->nanos >= FLV_NANOS_PER_MS)
         DEPART(MODEX, "TimestampOffsetNano must be three bytes and at most 999999");
-    if (m->type == FLV_MSG_START && !is_specified_record(m))
+    if (m->type == FLV_MSG_START && m->codec->ops->is_specified &&
+        !m->codec->ops->is_specified(m->codec, m->data, m->size))
         DEPART(SEQUENCE, "the %d-byte sequence header is not in the form specified for %s", m->size,
                avcodec_get_name(m->codec->id));
     if (m->type == FLV_MSG_TS_START && m->codec->id != AV_CODEC_ID_AV1)

@@ -4,7 +4,7 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/codec/bitstream.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/repair/codec_id.h"
 
 #define VIDEO_AVC_OR_HEVC 7
@@ -33,15 +33,15 @@ static enum AVCodecID guess_video(const FLVTrack *known, const FLVMessage *m, in
     int is_avc_or_hevc;
 
     if (m->type == FLV_MSG_START) {
-        guess = ff_flv_guess_from_config_record(m->data, m->size);
+        guess = ff_flv_identify_record(m->data, m->size);
         /* VP8 and VP9 both have a vpcC: the id decides until the first keyframe does. */
         if (guess == AV_CODEC_ID_VP9 && known && known->codec &&
-            known->codec->record_type == FLV_RECORD_VPX)
+            known->codec->ops == &ff_flv_vpx_ops)
             guess = known->codec->id;
         else if (guess == AV_CODEC_ID_VP9 && id == VIDEO_VP8_OR_MORE)
             guess = AV_CODEC_ID_VP8;
     } else if (!known || known->inspect) {
-        guess = ff_flv_guess_from_frame(m->data, m->size);
+        guess = ff_flv_identify_frame(m->data, m->size);
     }
     is_avc_or_hevc = guess == AV_CODEC_ID_H264 || guess == AV_CODEC_ID_HEVC;
     return is_avc_or_hevc == (id == VIDEO_AVC_OR_HEVC) ? guess : AV_CODEC_ID_NONE;
@@ -56,7 +56,7 @@ static void resolve_video(const FLVTrack *known, FLVMessage *m, int id)
     else if (known)
         m->codec = known->codec;
     /* Before the first keyframe nothing tells VP8 from VP9, nor can anything be decoded. */
-    if (m->type == FLV_MSG_FRAME && m->codec && m->codec->record_type == FLV_RECORD_VPX &&
+    if (m->type == FLV_MSG_FRAME && m->codec && m->codec->ops == &ff_flv_vpx_ops &&
         guess == AV_CODEC_ID_NONE && !flv_is_key(m) && (!known || !known->has_frames))
         m->size = 0;
 }
@@ -67,7 +67,7 @@ int ff_flv_resolve_unnamed_header(FLVMessage *m)
 
     if (m->form != FLV_FORM_LEGACY || m->kind != FLV_VIDEO || flv_legacy_id(m) || m->size <= skip ||
         AV_RB32(m->data) ||
-        ff_flv_guess_from_config_record(m->data + skip, m->size - skip) != AV_CODEC_ID_H264)
+        ff_flv_identify_record(m->data + skip, m->size - skip) != AV_CODEC_ID_H264)
         return 0;
     m->codec = ff_flv_codec_by_id(AV_CODEC_ID_H264);
     m->type  = FLV_MSG_START;

@@ -6,7 +6,7 @@
 
 #include "libavutil/mem.h"
 #include "libavcodec/avcodec.h"
-#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/repair/frame.h"
 
 /* If no picture has come after this much, what was kept goes out as a frame. */
@@ -20,10 +20,10 @@ static int has_waiting_prefix(const FLVFrameState *state)
 
 int ff_flv_frame_may_skim(const FLVTrack *track, const FLVMessage *m)
 {
-    if (!flv_can_examine(track->codec))
+    if (!track->codec->ops->examine)
         return 1;
     return !has_waiting_prefix(&track->frame) &&
-           ff_flv_picture_examine(track->codec, m->data, m->size, track->length_size, 0).part !=
+           track->codec->ops->examine(track->codec, m->data, m->size, track->length_size, 0).part !=
                FLV_PART_UNKNOWN;
 }
 
@@ -197,7 +197,7 @@ int ff_flv_frame_mend(FLVFrameMender *mender, FLVTrack *track, FLVMessage *m, co
     mender->picture = (FLVPicture){ 0 };
     if (track->codec->flags & (FLV_CODEC_NAL | FLV_CODEC_DELIMITED))
         note_framing(track, m, tag);
-    if (!flv_can_examine(track->codec))
+    if (!track->codec->ops->examine)
         return 0;
     if (joins && tag->pos == state->prefix_pos) {
         m->size = 0;
@@ -216,7 +216,7 @@ int ff_flv_frame_mend(FLVFrameMender *mender, FLVTrack *track, FLVMessage *m, co
         return 0;
 
     mender->picture =
-        ff_flv_picture_examine(track->codec, m->data, m->size, track->length_size, is_whole);
+        track->codec->ops->examine(track->codec, m->data, m->size, track->length_size, is_whole);
     if (!again && (ret = begin_frame(mender, state, m, tag)) < 0)
         return ret;
     if (state->is_key)

@@ -15,7 +15,7 @@
  * A frame that needs none of this keeps its bytes.
  */
 
-#include "libavformat/flv/codec/picture.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/core/track.h"
 #include "libavformat/flv/read/reader.h"
 

@@ -4,7 +4,7 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/repair/pace.h"
 #include "libavformat/flv/repair/rate.h"

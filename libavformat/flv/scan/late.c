@@ -119,7 +119,7 @@ static int walk_to_frame(FLVLookahead *la, FLVTrackId id, int64_t end)
 
 static int lacks_header(const FLVTrack *track)
 {
-    return track->codec->record_type >= FLV_RECORD_AVC && !track->source;
+    return track->codec->flags & FLV_CODEC_HEADER && !track->source;
 }
 
 /* Bisects for where the track begins, and goes back from there until its header is among the tags.

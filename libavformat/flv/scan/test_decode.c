@@ -8,7 +8,7 @@
 #include "libavutil/opt.h"
 #include "libavutil/pixdesc.h"
 #include "libavcodec/avcodec.h"
-#include "libavformat/flv/codec/nal.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/scan/test_decode.h"
 
 /* The last bytes of a slice may hold no more than its end marker. */
@@ -76,17 +76,6 @@ static int decode(Trial *t)
     return ret < 0 ? ret : receive_frames(t);
 }
 
-static FLVUnit last_slice(const FLVTrack *track, const AVPacket *pkt)
-{
-    FLVUnitReader reader = flv_units(pkt->data, pkt->size, track->length_size);
-    FLVUnit unit, slice = { 0 };
-
-    while (ff_flv_unit_next(&reader, &unit))
-        if (ff_flv_unit_role(track->codec->record_type, unit) >= FLV_UNIT_KEY_SLICE)
-            slice = unit;
-    return slice;
-}
-
 /*
  * With too small a picture size, a decoder may stop before the end of a slice and not say so.
  * Then damage to that end changes nothing, which it does if the size is right.
@@ -95,8 +84,9 @@ static int check_all_is_used(Trial *t, const FLVTrack *track)
 {
     uint32_t intact = t->checksum;
     int ret         = av_packet_make_writable(t->pkt);
-    FLVUnit slice   = last_slice(track, t->pkt);
-    int end         = slice.size - SLICE_TRAILER_SIZE;
+    FLVUnit slice =
+        ff_flv_last_slice(track->codec, flv_units(t->pkt->data, t->pkt->size, track->length_size));
+    int end = slice.size - SLICE_TRAILER_SIZE;
 
     if (ret < 0 || end < 16 * SLICE_TRAILER_SIZE)
         return ret;

@@ -5,7 +5,7 @@
  */
 
 #include "libavutil/adler32.h"
-#include "libavformat/flv/codec/extradata.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/scan/verify.h"
 
 /* Over this many steps, rounding to milliseconds changes the mean by less than 1%. */
@@ -79,7 +79,7 @@ static void note_step(FLVTraits *traits, int64_t time)
 /* The frames of other codecs describe themselves. */
 static int depends_on_header(const FLVTrack *track)
 {
-    return flv_has_extradata(track) && track->codec->record_type != FLV_RECORD_CROP;
+    return flv_has_extradata(track) && !(track->codec->flags & FLV_CODEC_CROP);
 }
 
 /* Every running track shows within the first second. Only a keyframe is waited for longer. */

@@ -6,7 +6,7 @@
 
 #include "libavutil/mem.h"
 #include "libavcodec/defs.h"
-#include "libavformat/flv/codec/picture.h"
+#include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/syntax/script.h"
 #include "libavformat/rtmp/wire/tag.h"
 
@@ -56,8 +56,9 @@ static int is_keyframe(const FLVMessage *m)
 {
     if (m->type != FLV_MSG_FRAME)
         return 0;
-    if (m->kind == FLV_VIDEO && m->frame_type == FLV_FRAME_TYPE_UNSET && m->codec) {
-        enum FLVPictureType type = ff_flv_picture_examine(m->codec, m->data, m->size, 4, 1).type;
+    if (m->kind == FLV_VIDEO && m->frame_type == FLV_FRAME_TYPE_UNSET && m->codec &&
+        m->codec->ops->examine) {
+        enum FLVPictureType type = m->codec->ops->examine(m->codec, m->data, m->size, 4, 1).type;
 
         return type == FLV_PICTURE_KEY || type == FLV_PICTURE_RECOVERY;
     }
