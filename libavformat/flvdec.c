@@ -28,13 +28,13 @@ typedef struct FLVDemuxer {
 
     FLVInput input;
     FLVCursor cursor;
-    FLVSurvey survey;
+    FLVScan scan;
     FLVSeeker seeker;
     FLVText text;
     FLVMetadata metadata;
     FLVStreams streams;
     FLVPackets packets;
-    FLVOpening opening;
+    FLVProbing opening;
 
     int64_t io_pos;         ///< where pb was left; anything else means that the caller has moved it
     int64_t io_bytes_read;  ///< fewer mean that another pb has taken its address
@@ -54,15 +54,15 @@ static void connect_modules(AVFormatContext *s)
     log->checking = !!(s->error_recognition & AV_EF_COMPLIANT);
     log->explode  = log->checking && s->error_recognition & AV_EF_EXPLODE;
 
-    d->seeker.survey          = &d->survey;
-    d->seeker.check.whitelist = s->codec_whitelist;
-    d->text.log               = log;
-    d->streams.s              = s;
-    d->streams.head           = &d->survey.head;
-    d->streams.log            = log;
-    d->streams.metadata       = &d->metadata;
-    d->packets.streams        = &d->streams;
-    d->packets.text           = &d->text;
+    d->seeker.scan               = &d->scan;
+    d->seeker.verifier.whitelist = s->codec_whitelist;
+    d->text.log                  = log;
+    d->streams.s                 = s;
+    d->streams.head              = &d->scan.head;
+    d->streams.log               = log;
+    d->streams.metadata          = &d->metadata;
+    d->packets.streams           = &d->streams;
+    d->packets.text              = &d->text;
     ff_flv_metadata_open(&d->metadata, s, &d->text);
 }
 
@@ -86,7 +86,7 @@ static int flv_read_header(AVFormatContext *s)
         return ret;
     if ((ret = ff_flv_cursor_open(&d->cursor, start)) < 0)
         return ret;
-    if ((ret = ff_flv_survey_init(&d->survey, &d->cursor, &d->metadata.claims)) < 0)
+    if ((ret = ff_flv_scan_init(&d->scan, &d->cursor, &d->metadata.declared)) < 0)
         return ret;
     /* A file is checked whole before it opens, so that programs exit with a failure. */
     if (d->cursor.log.explode && d->input.seekable &&
@@ -96,8 +96,8 @@ static int flv_read_header(AVFormatContext *s)
     s->start_time = 0;
     flv_lavf_set_data_offset(s, d->cursor.state.pos);
     note_io(s);
-    ff_flv_open_begin(&d->opening, &d->packets, &d->survey);
-    ff_flv_open_update(&d->opening, &d->cursor);
+    ff_flv_probing_init(&d->opening, &d->packets, &d->scan);
+    ff_flv_probing_update(&d->opening, &d->cursor);
     return 0;
 }
 
@@ -110,11 +110,11 @@ static int kux_read_header(AVFormatContext *s)
 
 /*
  * At the first frame, the metadata has been read and no stream has begun. But other input than a
- * local file is surveyed once probing has fetched its start, and a stream only then.
+ * local file is scanned once probing has fetched its start, and a stream only then.
  */
-static int is_survey_due(const FLVDemuxer *d)
+static int is_scan_due(const FLVDemuxer *d)
 {
-    return !d->survey.done && (d->input.local || (d->input.seekable && !d->opening.probing));
+    return !d->scan.done && (d->input.local || (d->input.seekable && !d->opening.probing));
 }
 
 static int take_script(FLVDemuxer *d, AVPacket *pkt)
@@ -143,7 +143,7 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
         return ret;
     if (item < 0)
         return item;
-    if ((ret = flv_lookahead_note(&d->survey.lookahead, c)) < 0)
+    if ((ret = flv_lookahead_note(&d->scan.lookahead, c)) < 0)
         return ret;
 
     switch (item) {
@@ -153,7 +153,7 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
         return ff_flv_streams_get(&d->streams, c->track, c->tag.pos, &stream);
     default:
         d->metadata.frames_began = 1;
-        ret                      = is_survey_due(d) ? ff_flv_open_survey(&d->opening, c) : 0;
+        ret                      = is_scan_due(d) ? ff_flv_probing_scan(&d->opening, c) : 0;
         if (!ret)
             ret = ff_flv_packet_before_frame(&d->packets, c, pkt);
         d->frame_pending = ret != 0;
@@ -209,18 +209,18 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
     int ret       = follow_caller(s);
 
     if (ret >= 0)
-        ret = ff_flv_streams_settle(&d->streams);
+        ret = ff_flv_streams_restore_parameters(&d->streams);
     while (!ret)
         ret = read_item(s, pkt);
     if (ret == AVERROR_EOF) {
         d->opening.reached_end = 1;
         ff_flv_reader_report_total(&d->cursor.reader);
-        ff_flv_open_correct_duration(s, &d->cursor);
+        ff_flv_correct_duration(s, &d->cursor);
     }
     if (ret > 0)
         pkt->pos -= d->input.origin;
     if (ret > 0 && d->opening.active)
-        ff_flv_open_update(&d->opening, &d->cursor);
+        ff_flv_probing_update(&d->opening, &d->cursor);
     note_io(s);
     /* Probing would try for ever, and a program may fill the input only between its own calls. */
     if (ret == AVERROR(EAGAIN) && d->opening.probing)
@@ -288,7 +288,7 @@ static int seek_in_stream(AVFormatContext *s, const AVStream *st, int64_t timest
     FLVSeekTarget target = seek_target(d, st, timestamp, flags & ~AVSEEK_FLAG_FRAME);
 
     if (ret == AVERROR(ENOSYS))
-        return ff_flv_seek_onward(&d->survey, &d->cursor, &target);
+        return ff_flv_seek_onward(&d->scan, &d->cursor, &target);
     return ret < 0 ? (int)ret : ff_flv_seek_follow(&d->seeker, &d->cursor);
 }
 
@@ -304,15 +304,15 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     /* For this seek alone, since the callback may work the next time. */
     if (seekable && ff_flv_input_fails_to_seek(&d->input))
         d->input.seekable = 0;
-    d->survey.lookahead.notes_scripts = d->input.insists = 1;
+    d->scan.lookahead.notes_scripts = d->input.insists = 1;
     if (d->input.seekable)
         ret = seek_in_file(s, st, timestamp, flags);
     else
         ret = seek_in_stream(s, st, timestamp, flags);
-    d->survey.lookahead.notes_scripts = d->input.insists = 0;
+    d->scan.lookahead.notes_scripts = d->input.insists = 0;
     /* A program that has read on takes streams as they come. */
     if (ret >= 0 && d->opening.active)
-        ret = ff_flv_unread_after_seek(&d->streams, &d->survey);
+        ret = ff_flv_unread_after_seek(&d->streams, &d->scan);
     d->input.seekable = seekable;
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
     forget_position(d);
@@ -328,7 +328,7 @@ static int flv_read_close(AVFormatContext *s)
     if (d->streams.s)
         ff_flv_streams_free(&d->streams);
     ff_flv_metadata_free(&d->metadata);
-    ff_flv_survey_free(&d->survey);
+    ff_flv_scan_free(&d->scan);
     ff_flv_cursor_free(&d->cursor);
     ff_flv_input_free(&d->input);
     return 0;
@@ -368,7 +368,7 @@ void ff_flv_probing_begins(AVFormatContext *s)
     FLVDemuxer *d = s->priv_data;
 
     if (s->iformat->priv_class == &flv_demuxer_class)
-        ff_flv_open_begin_probing(&d->opening, &d->cursor);
+        ff_flv_probing_begin(&d->opening, &d->cursor);
 }
 
 int ff_flv_probing_ends(AVFormatContext *s, int *result)
@@ -379,7 +379,7 @@ int ff_flv_probing_ends(AVFormatContext *s, int *result)
     if (s->iformat->priv_class != &flv_demuxer_class)
         return 0;
     if ((ret = follow_caller(s)) >= 0)
-        ret = ff_flv_open_end_probing(&d->opening, &d->cursor);
+        ret = ff_flv_probing_end(&d->opening, &d->cursor);
     note_io(s);
     if (ret < 0)
         *result = ret;

@@ -139,10 +139,9 @@ static int write_script_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *
 /* A relay must outlive one bad packet, so a pts that cannot be is taken as dts. */
 static int64_t usable_pts(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
 {
-    int64_t offset = av_sat_sub64(split_time(m, pkt->pts).ms, split_time(m, pkt->dts).ms);
+    int64_t cts = av_sat_sub64(split_time(m, pkt->pts).ms, split_time(m, pkt->dts).ms);
 
-    if (pkt->pts != AV_NOPTS_VALUE && offset >= -FLV_MAX_COMPOSITION &&
-        offset <= FLV_MAX_COMPOSITION)
+    if (pkt->pts != AV_NOPTS_VALUE && cts >= -FLV_MAX_CTS && cts <= FLV_MAX_CTS)
         return pkt->pts;
 
     if (!track->warned_of_pts)
@@ -205,9 +204,9 @@ static int write_frame(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, FLV
         FLVTime shown = split_time(m, pts);
 
         /* TimestampOffsetNano refines the presentation time. */
-        message.nanos     = message.form == FLV_FORM_LEGACY ? 0 : shown.nanos;
-        message.offset    = (int)(shown.ms - time.ms);
-        message.no_offset = !message.offset && message.form != FLV_FORM_LEGACY;
+        message.nanos  = message.form == FLV_FORM_LEGACY ? 0 : shown.nanos;
+        message.cts    = (int)(shown.ms - time.ms);
+        message.no_cts = !message.cts && message.form != FLV_FORM_LEGACY;
     }
     if ((ret = set_payload(m, track, &message, pkt)) < 0)
         return ret;

@@ -224,7 +224,7 @@ static int advance(RTMPPlayer *p)
     if (tag->role == RTMP_ROLE_METADATA && !p->splice.history.nb_frames)
         p->has_duration = states_duration(tag);
     if (!p->splice.history.nb_frames)
-        p->joined_at = tag->header.time;
+        p->joined_at = tag->header.timestamp;
     p->heard_at = 0;
     ff_rtmp_splice_pass(&p->splice, tag);
     return 0;
@@ -250,7 +250,7 @@ static int copy_tag(RTMPPlayer *p, uint8_t *buf, int room)
     int end            = FLV_TAG_HEADER_SIZE + tag->header.size, done;
     uint8_t header[FLV_TAG_HEADER_SIZE], previous_tag_size[FLV_PREVIOUS_SIZE_BYTES];
 
-    flv_write_tag_header(header, tag->header.type, tag->header.size, tag->header.time);
+    flv_write_tag_header(header, tag->header.type, tag->header.size, tag->header.timestamp);
     AV_WB32(previous_tag_size, end);
     done = copy_part(p, buf, room, header, 0, FLV_TAG_HEADER_SIZE);
     done += copy_part(p, buf + done, room - done, tag->body, FLV_TAG_HEADER_SIZE, tag->header.size);

@@ -57,7 +57,7 @@ static int write_to_current(RTMPPublisher *p, const RTMPTag *tag)
 
     if (rtmp_is_video_frame(tag)) {
         if (tag->is_key ||
-            rtmp_time_after(tag->header.time, p->waiting_since) > RTMP_KEYFRAME_WAIT_MS)
+            rtmp_time_after(tag->header.timestamp, p->waiting_since) > RTMP_KEYFRAME_WAIT_MS)
             rtmp_tracks_remove(&p->waiting, &tag->tracks);
         rtmp_tracks_add(&unwanted, &p->waiting);
     }
@@ -93,8 +93,8 @@ static int send_configuration(RTMPPublisher *p, RTMPConnection *c, uint32_t time
     int ret = 0;
 
     for (RTMPTag *tag = p->replay.configuration.first; tag && ret >= 0; tag = tag->next) {
-        tag->header.time = time;
-        ret              = write_without(c, tag, &p->handover.moved);
+        tag->header.timestamp = time;
+        ret                   = write_without(c, tag, &p->handover.moved);
     }
     return ret;
 }
@@ -132,7 +132,7 @@ static int has_stayed_up(const RTMPPublisher *p)
 static void move_tracks(RTMPPublisher *p, const RTMPTag *tag)
 {
     RTMPHandover *h = &p->handover;
-    int is_overdue  = rtmp_time_after(tag->header.time, h->began) > RTMP_KEYFRAME_WAIT_MS ||
+    int is_overdue  = rtmp_time_after(tag->header.timestamp, h->began) > RTMP_KEYFRAME_WAIT_MS ||
                      h->diverted.size > RTMP_MAX_QUEUE_SIZE;
     RTMPTrackSet staying = { 0 }, moved;
 
@@ -219,14 +219,14 @@ static int send_during_handover(RTMPPublisher *p, const RTMPTag *tag)
 
 static void begin_handover(RTMPPublisher *p, const RTMPTag *tag)
 {
-    int ret = send_configuration(p, p->route->next, tag->header.time);
+    int ret = send_configuration(p, p->route->next, tag->header.timestamp);
 
     if (ret < 0) {
         ff_rtmp_route_stay(p->route, ret);
         return;
     }
     p->handover.changed_at = av_gettime_relative();
-    p->handover.began      = tag->header.time;
+    p->handover.began      = tag->header.timestamp;
 }
 
 static int is_to_be_sent_again(const RTMPPublisher *p, const RTMPTag *tag)
@@ -245,7 +245,7 @@ static int send_again(RTMPPublisher *p)
     while (tag && !is_to_be_sent_again(p, tag))
         tag = tag->next;
     p->waiting       = p->video;
-    p->waiting_since = tag ? tag->header.time : p->tag.header.time;
+    p->waiting_since = tag ? tag->header.timestamp : p->tag.header.timestamp;
     rtmp_tracks_remove(&p->waiting, &p->handover.moved);
 
     ret = send_configuration(p, c, p->waiting_since);
@@ -303,9 +303,9 @@ static int publish_tag(RTMPPublisher *p, RTMPTag *tag)
     if (rtmp_is_video_frame(tag))
         rtmp_tracks_add(&p->video, &tag->tracks);
     if (tag->is_key && rtmp_is_video_frame(tag))
-        p->last_keyframe = tag->header.time;
+        p->last_keyframe = tag->header.timestamp;
     at_boundary = is_boundary(p, tag) ||
-                  rtmp_time_after(tag->header.time, p->last_keyframe) > RTMP_KEYFRAME_WAIT_MS;
+                  rtmp_time_after(tag->header.timestamp, p->last_keyframe) > RTMP_KEYFRAME_WAIT_MS;
 
     if (route->holds_name && at_boundary)
         return leave_first(p, tag);

@@ -67,9 +67,9 @@ TEST(rtmp_a_keyframe_is_relied_on_once_it_has_arrived)
     RTMPReplay replay = { 0 };
 
     publish(&replay, 0, 3200, 250);
-    CHECK_EQUAL(replay.recent.first->header.time, 2000);
+    CHECK_EQUAL(replay.recent.first->header.timestamp, 2000);
     publish(&replay, 3200, 3320, 250);
-    CHECK_EQUAL(replay.recent.first->header.time, 3000);
+    CHECK_EQUAL(replay.recent.first->header.timestamp, 3000);
     CHECK(replay.recent.first->is_key && rtmp_is_video_frame(replay.recent.first));
     ff_rtmp_replay_free(&replay);
 }
@@ -98,7 +98,7 @@ TEST(rtmp_video_that_has_ended_does_not_keep_audio_for_ever)
         add(&replay, audio(time, MOVING));
         ff_rtmp_replay_confirm(&replay, 2 * (int64_t)time);
     }
-    CHECK_EQUAL(replay.recent.first->header.time, 70000);
+    CHECK_EQUAL(replay.recent.first->header.timestamp, 70000);
     ff_rtmp_replay_free(&replay);
 }
 
@@ -115,7 +115,7 @@ static void relay(RTMPSplice *s, Server *server, uint32_t now, int content,
         RTMPTag *tags[] = { video(server->next, content), audio(server->next, content) };
 
         for (int i = 0; i < 2; i++) {
-            tags[i]->header.time += server->clock;
+            tags[i]->header.timestamp += server->clock;
             if (i && content & NO_AUDIO)
                 ff_rtmp_tag_free(tags[i]);
             else
@@ -132,7 +132,7 @@ static void check_frames(RTMPSplice *s, uint32_t start, uint32_t end, int conten
             RTMPTag *expected = i ? audio(time, content) : video(time, content);
 
             CHECK(got);
-            CHECK_EQUAL(got->header.time, time);
+            CHECK_EQUAL(got->header.timestamp, time);
             CHECK(!memcmp(got->body, expected->body, expected->header.size));
             ff_rtmp_tag_free(got);
             ff_rtmp_tag_free(expected);

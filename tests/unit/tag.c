@@ -39,8 +39,8 @@ static FLVMessage random_shared_fields(void)
     if (m.kind == FLV_VIDEO)
         m.frame_type = below(m.type == FLV_MSG_METADATA ? 8 : 5);
     if (!legacy) {
-        m.nanos     = below(2) * below(FLV_NANOS_PER_MS);
-        m.no_offset = m.kind == FLV_VIDEO && m.type == FLV_MSG_FRAME && below(2);
+        m.nanos  = below(2) * below(FLV_NANOS_PER_MS);
+        m.no_cts = m.kind == FLV_VIDEO && m.type == FLV_MSG_FRAME && below(2);
     }
     return m;
 }
@@ -52,7 +52,7 @@ static void check_same(const FLVMessage *got, const FLVMessage *m)
     CHECK_EQUAL(got->form, m->form);
     CHECK_EQUAL(got->frame_type, m->frame_type);
     CHECK_EQUAL(got->track, m->track);
-    CHECK_EQUAL(got->offset, m->offset);
+    CHECK_EQUAL(got->cts, m->cts);
     CHECK_EQUAL(got->nanos, m->nanos);
     CHECK_EQUAL(got->size, m->size);
     CHECK(got->data == m->data);
@@ -76,8 +76,8 @@ TEST(tag_written_messages_read_back)
             m->codec = shared.form == FLV_FORM_MANY_CODECS ? random_codec(m->kind, 0) : m->codec;
             m->track = m->form >= FLV_FORM_ONE_TRACK ? below(256) : 0;
             m->size  = below(100);
-            if (m->codec->flags & FLV_CODEC_NAL && m->type == FLV_MSG_FRAME && !m->no_offset)
-                m->offset = below(1 << 24) - (1 << 23);
+            if (m->codec->flags & FLV_CODEC_NAL && m->type == FLV_MSG_FRAME && !m->no_cts)
+                m->cts = below(1 << 24) - (1 << 23);
             size += ff_flv_write_track_prefix(body + size, m);
             m->data = body + size;
             fill_random(body + size, m->size);
@@ -105,7 +105,8 @@ TEST(tag_header_reads_back)
     flv_write_tag_header(bytes, FLV_TAG_VIDEO, 0x010203, 0x84050607);
     CHECK(!memcmp(bytes, "\x09\1\2\3\5\6\7\x84\0\0\0", sizeof(bytes)));
     header = flv_read_tag_header(bytes);
-    CHECK(header.type == FLV_TAG_VIDEO && header.size == 0x010203 && header.time == 0x84050607);
+    CHECK(header.type == FLV_TAG_VIDEO && header.size == 0x010203 &&
+          header.timestamp == 0x84050607);
 }
 
 TEST(tag_commands_and_silence_read_back)

@@ -47,7 +47,7 @@ static const char *const rules[FLV_NB_PROBLEMS] = {
     [FLV_DEPARTURE_SCRIPT]        = "FLV 10.1 E.4.4 to E.6",
 };
 
-void ff_flv_report(FLVLog *log, enum FLVProblem problem, int64_t offset, const char *format, ...)
+void ff_flv_report(FLVLog *log, enum FLVProblem problem, int64_t pos, const char *format, ...)
 {
     int is_departure = log->checking && rules[problem];
     char text[256];
@@ -66,9 +66,9 @@ void ff_flv_report(FLVLog *log, enum FLVProblem problem, int64_t offset, const c
         log->fatal = AVERROR_INVALIDDATA;
     if (is_departure)
         av_log(log->context, log->fatal ? AV_LOG_ERROR : AV_LOG_WARNING,
-               "At offset %" PRId64 ": %s [rule: %s]\n", offset, text, rules[problem]);
+               "At offset %" PRId64 ": %s [rule: %s]\n", pos, text, rules[problem]);
     else
-        av_log(log->context, AV_LOG_WARNING, "At offset %" PRId64 ": %s\n", offset, text);
+        av_log(log->context, AV_LOG_WARNING, "At offset %" PRId64 ": %s\n", pos, text);
 }
 
 void ff_flv_report_anew(FLVLog *log, enum FLVProblem problem, uint32_t name)

@@ -69,7 +69,7 @@ typedef struct FLVLog {
 } FLVLog;
 
 /** Report a problem at a byte offset. Text from the file must not be passed unescaped. */
-void ff_flv_report(FLVLog *log, enum FLVProblem problem, int64_t offset, const char *format, ...)
+void ff_flv_report(FLVLog *log, enum FLVProblem problem, int64_t pos, const char *format, ...)
     av_printf_format(4, 5);
 
 /** Let the next report of this problem through, unless one for the same name has been. */

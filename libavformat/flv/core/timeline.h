@@ -9,9 +9,10 @@
 
 /**
  * @file
- * A frame's time depends only on the frames before it, so pipes and files agree.
- * A stamp that is out of line is passed on as written, but it is doubted: it moves nothing
- * else unless the track's next frame bears it out. All times are in milliseconds.
+ * Turns the timestamps of tags into dts. A frame's dts depends only on the frames before it, so
+ * pipes and files agree. A timestamp that is far from its track's last one is an outlier. It is
+ * passed on as written, and changes nothing else unless the track's next frame continues from it.
+ * All times are in milliseconds.
  */
 
 #include <stdint.h>
@@ -24,14 +25,18 @@
 #define FLV_MAX_GAP 1000
 /** Tracks that count from one zero are interleaved within this. */
 #define FLV_MAX_SKEW 10000
-/** Tracks that do not may be this far apart, and so may the two sides of a wrap. */
+/** Tracks that count from different zeros may be this far apart, and so may the two sides of a
+ * wrap. */
 #define FLV_MAX_DISTANCE 600000
 /** No picture is decoded this long before one that is shown earlier. */
 #define FLV_MAX_REORDER 2000
-/** Codecs hold back no more frames than this, so a larger composition offset is a fault. */
+/** Codecs hold back no more frames than this, so a larger cts is a fault. */
 #define FLV_MAX_REORDERED_FRAMES 16
 /** Encoders for streaming put keyframes closer together than this. */
 #define FLV_MAX_GOP 30000
+
+/** Rounding to milliseconds makes even steps differ by this much. */
+#define FLV_MAX_UNEVENNESS 2
 
 enum FLVJoin {
     FLV_JOIN_NONE,
@@ -39,78 +44,95 @@ enum FLVJoin {
     FLV_JOIN_FILE,   ///< a file header came again
 };
 
-typedef struct FLVStamp {
+enum FLVDtsStatus {
+    FLV_DTS_NONE,       ///< the track has had no frame since the start, or since the cursor jumped
+    FLV_DTS_UNANCHORED, ///< the first after a jump: there is no dts to compare it with
+    FLV_DTS_OUTLIER,    ///< far from last_good_dts
+    FLV_DTS_GOOD,
+};
+
+typedef struct FLVTimestamp {
     int64_t written;
     int64_t wraps; ///< what wraps add to that
-} FLVStamp;
+} FLVTimestamp;
 
-/** Steps in a row that differ only by rounding. They show a track's pace past jumps and bursts. */
+/** Consecutive steps of dts that differ only by rounding: the spacing of a track's frames. */
 typedef struct FLVRun {
     int64_t steps, ms;
     int64_t shortest, longest; ///< of the steps
 } FLVRun;
 
-/** One track's time. */
+/** One track's times. */
 typedef struct FLVClock {
     /* The latest frame. */
-    int started; ///< there is one, since the cursor last jumped
-    int epoch;   ///< the timeline's
+    enum FLVDtsStatus status;
+    int epoch; ///< the timeline's
     int64_t tag_pos;
-    int64_t last;     ///< its time
-    int composition;  ///< its composition offset
-    int64_t offset;   ///< what was added to its stamp
-    int doubted;      ///< it is out of line
-    int may_be_pause; ///< it is a picture, and no sound contradicts a long pause before it
-    int bears_out;    ///< the frame before it was doubted, and is now believed
-    int adrift;       ///< it is the first after a jump, with nothing to be in line with
+    int64_t last_dts;
+    int last_cts;
+    int64_t ts_offset;    ///< what was added to its timestamp, apart from wraps
+    int may_be_pause;     ///< it is a picture, and no audio contradicts a long pause before it
+    int confirms_outlier; ///< it continues from the frame before it, which thereby became good
 
-    /* The frames that are believed. */
+    /* The good frames. */
     int64_t frames;
-    int64_t first, first_shown; ///< decoding and presentation time
+    int64_t first_dts, first_pts;
     int64_t first_step;
-    int odd_start;              ///< the first stamp proved odd, so those two are the second frame's
-    int64_t steady;             ///< the latest one's time
-    FLVStamp stamp;             ///< the latest one's stamp
+    int first_was_outlier; ///< so first_dts and first_pts are those of the second frame
+    int64_t last_good_dts;
+    FLVTimestamp timestamp;     ///< of the latest
     int64_t step, earlier_step; ///< the latest two steps forward
     FLVRun run, longest_run;
-    int64_t low, high;
-    int64_t high_shown; ///< the highest presentation time
-    int64_t last_shown; ///< the same, since the times last went back
-    int64_t elapsed;    ///< the timeline's, as this track has it
+    int64_t min_dts, max_dts;
+    int64_t max_pts;
+    int64_t recent_max_pts; ///< max_pts since dts last went back
+    int64_t elapsed;        ///< the timeline's, as this track has it
 } FLVClock;
 
 typedef struct FLVTimeline {
     int fix;     ///< the flv_fix_timestamps option
-    int started; ///< a frame has been believed, since the cursor last jumped
+    int started; ///< there has been a good frame, since the cursor last jumped
     int jumped;  ///< the cursor has jumped at some point
 
-    FLVStamp stamp;     ///< the latest that is believed
-    int64_t offset;     ///< what joins and closed jumps add
-    int64_t old_offset; ///< before the latest jump that was closed
+    FLVTimestamp timestamp; ///< of the latest good frame
+    int64_t ts_offset;      ///< what joins and closed jumps add to timestamps
+    int64_t old_ts_offset;  ///< before the latest jump that was closed
 
-    enum FLVJoin join; ///< since the latest frame that was believed
-    int epoch;         ///< counts the joins that moved the times
-    int on_trial;      ///< the latest join rests on one stamp
-    int64_t offset_before_join;
+    enum FLVJoin join;    ///< since the latest good frame
+    int epoch;            ///< counts the joins that changed ts_offset
+    int join_unconfirmed; ///< the latest of them rests on one timestamp
+    int64_t ts_offset_before_join;
 
-    int64_t now;     ///< the time of the latest frame that was believed
-    int64_t end;     ///< where a joined file would begin
-    int64_t elapsed; ///< how much media has passed since the start or a jump, less any gaps
-    int64_t fell_at; ///< the position at which a track's times last went back, or 0
+    int64_t now;             ///< the dts of the latest good frame
+    int64_t end;             ///< the dts at which a joined file would begin
+    int64_t elapsed;         ///< how much media has passed since the start or a jump, less any gaps
+    int64_t last_rewind_pos; ///< of the tag at which a track's dts last went back, or 0
 } FLVTimeline;
 
-/** The time of a frame. The same frame may be given again, with the same result. */
-int64_t ff_flv_timeline_advance(FLVTimeline *t, FLVClock *clock, uint32_t stamp, int composition,
+/** Whether the latest frame's dts has yet to be confirmed by the next. */
+static inline int flv_is_outlier(const FLVClock *clock)
+{
+    return clock->status == FLV_DTS_OUTLIER || clock->status == FLV_DTS_UNANCHORED;
+}
+
+/** Add a step to a run. If the steps would then differ by more than tolerance, it begins a new one.
+ */
+void ff_flv_run_extend(FLVRun *run, int64_t step, int tolerance);
+
+/** The dts of a frame. The same frame may be given again, with the same result. */
+int64_t ff_flv_timeline_advance(FLVTimeline *t, FLVClock *clock, uint32_t timestamp, int cts,
                                 int64_t tag_pos);
-/** The time of a script tag, which does not move the timeline. */
-int64_t ff_flv_timeline_peek(const FLVTimeline *t, uint32_t stamp);
+/** The dts of a script tag, which does not move the timeline. */
+int64_t ff_flv_timeline_peek(const FLVTimeline *t, uint32_t timestamp);
+/** Note a further file header or onMetaData, after which the timestamps may restart. */
+void ff_flv_timeline_join(FLVTimeline *t, enum FLVJoin join);
 /** Prepare for frames from another place in the file. Each clock needs ff_flv_clock_jump(). */
 void ff_flv_timeline_jump(FLVTimeline *t);
 void ff_flv_clock_jump(FLVClock *clock);
 
-/** Whether a track's latest frame counts if no other follows it. */
-int ff_flv_clock_may_end(const FLVClock *clock);
-/** Believe the latest frame, which is the track's last. */
-void ff_flv_clock_believe_last(FLVClock *clock);
+/** Whether the latest frame's dts counts as good if it is the track's last. */
+int ff_flv_clock_last_counts(const FLVClock *clock);
+/** Take the latest frame's dts as good, since no other frame follows it. */
+void ff_flv_clock_accept_last(FLVClock *clock);
 
 #endif /* AVFORMAT_FLV_CORE_TIMELINE_H */

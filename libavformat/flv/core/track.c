@@ -140,8 +140,8 @@ int ff_flv_state_broke(const FLVState *before, const FLVState *after)
         if (flv_wraps_of(before, id) != flv_wraps_of(after, id))
             return 1;
     }
-    return before->timeline.offset != after->timeline.offset ||
-           before->timeline.fell_at != after->timeline.fell_at;
+    return before->timeline.ts_offset != after->timeline.ts_offset ||
+           before->timeline.last_rewind_pos != after->timeline.last_rewind_pos;
 }
 
 /* Takes over extradata, which may be NULL. */

@@ -37,7 +37,7 @@ typedef struct FLVFrameState {
 
     /* The latest frame. */
     int64_t pos;
-    uint32_t stamp;
+    uint32_t timestamp;
     int continues; ///< it belongs to the picture before it
     int is_key;
     int had_pieces; ///< some frame has done so, and pictures have been held back since
@@ -49,9 +49,9 @@ typedef struct FLVFrameState {
     int start_code_frames; ///< how many of the latest frames, up to 2, cannot have had lengths
     int64_t framing_pos;   ///< of the latest frame that was counted for that
 
-    int has_offsets;        ///< a composition offset has been other than 0
-    int stamps_are_pts;     ///< the tags' times are presentation times
-    uint32_t leading_stamp; ///< that of the latest picture which was not reordered
+    int has_cts;                ///< a composition offset has been other than 0
+    int timestamps_are_pts;     ///< the tags' times are presentation times
+    uint32_t leading_timestamp; ///< that of the latest picture which was not reordered
 } FLVFrameState;
 
 /** A track with one codec. Another codec gets another entry, so a stray tag destroys nothing. */
@@ -62,11 +62,11 @@ typedef struct FLVTrack {
     int has_frames;
     FLVClock clock;
     FLVFrameState frame;
-    int64_t noted_pos;                   ///< of the latest frame in the history
-    uint32_t first_stamp, highest_stamp; ///< there
-    uint32_t noted_checksum;             ///< of that frame, without its stamp
-    int had_header;                      ///< a sequence header has come since
-    int repeating;                       ///< its latest frame was a repeat
+    int64_t noted_pos;                           ///< of the latest frame in the history
+    uint32_t first_timestamp, highest_timestamp; ///< there
+    uint32_t noted_checksum;                     ///< of that frame, without its timestamp
+    int had_header;                              ///< a sequence header has come since
+    int repeating;                               ///< its latest frame was a repeat
 
     const FLVCodec *codec;
     AVBufferRef *source;    ///< the SequenceStart as it came
@@ -135,12 +135,13 @@ static inline int flv_has_frames(const FLVState *state, FLVTrackId id)
     return track && track->has_frames;
 }
 
-/** What wraps have added to a track's stamps so far. */
+/** What wraps have added to a track's timestamps so far. */
 static inline int64_t flv_wraps_of(const FLVState *state, FLVTrackId id)
 {
     const FLVTrack *track = flv_current_track(state, id.kind, id.id);
 
-    return track && track->has_frames ? track->clock.stamp.wraps : state->timeline.stamp.wraps;
+    return track && track->has_frames ? track->clock.timestamp.wraps
+                                      : state->timeline.timestamp.wraps;
 }
 
 /** Whether an entry is its track's current one, and the track has had a frame. */

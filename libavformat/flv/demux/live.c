@@ -15,10 +15,10 @@
 
 int ff_flv_live_has_one_kind(const FLVStreams *set, const FLVCursor *c)
 {
-    const FLVClaims *claims = &set->metadata->claims;
+    const FLVDeclared *declared = &set->metadata->declared;
 
     return set->s->fps_probe_size <= 0 && set->kinds && c->reader.header_flags == set->kinds &&
-           claims->kinds_with_codec == set->kinds && claims->described_kinds == set->kinds &&
+           declared->kinds_with_codec == set->kinds && declared->described_kinds == set->kinds &&
            c->state.timeline.elapsed >= ONE_KIND_MS;
 }
 
@@ -31,7 +31,7 @@ static int is_still_learning(const FLVStream *stream, const FLVTrack *track)
     /* A tag may hold a field or a frame. */
     if (flv_lavf_codec_context(stream->st)->field_order > AV_FIELD_PROGRESSIVE)
         return 1;
-    return !flv_lavf_knows_reorder_delay(stream->st, track->frame.has_offsets);
+    return !flv_lavf_knows_reorder_delay(stream->st, track->frame.has_cts);
 }
 
 /* Returns whether the stream is known well enough. */

@@ -10,7 +10,7 @@
 /**
  * @file
  * Probing counts 40 frames to learn a frame rate, and waits 5 s for a second kind of stream.
- * Neither is needed once the first frames bear out what the stream states. If anything is
+ * Neither is needed once the first frames confirm what the stream states. If anything is
  * unstated or in doubt, nothing is done here, and probing takes its usual course.
  */
 

@@ -237,10 +237,10 @@ static int track_id(FLVAmfString key)
     return key.size && id < FLV_MAX_TRACKS ? id : -1;
 }
 
-static void announce(FLVClaims *claims, enum FLVKind kind, int id)
+static void announce(FLVDeclared *declared, enum FLVKind kind, int id)
 {
-    claims->announced[kind][id] = 1;
-    claims->announced_ids       = FFMAX(claims->announced_ids, id + 1);
+    declared->announced[kind][id] = 1;
+    declared->announced_ids       = FFMAX(declared->announced_ids, id + 1);
 }
 
 static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
@@ -266,7 +266,7 @@ static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
         if ((ret = read_label(md, budget, info, &info->language, entry, "language")) < 0 ||
             (ret = read_label(md, budget, info, &info->title, entry, "title")) < 0)
             return ret;
-        announce(&md->claims, kind, id);
+        announce(&md->declared, kind, id);
     }
     return 0;
 }
@@ -295,7 +295,7 @@ static double index_time(const FLVAmfValue *times, int i)
 }
 
 /* Keeps the entries that rise, thinned to MAX_INDEX. */
-static int read_index(FLVClaims *claims, const FLVAmfValue *keyframes)
+static int read_index(FLVDeclared *declared, const FLVAmfValue *keyframes)
 {
     const FLVAmfValue *positions = ff_flv_amf_get(keyframes, "filepositions");
     const FLVAmfValue *times     = ff_flv_amf_get(keyframes, "times");
@@ -304,19 +304,20 @@ static int read_index(FLVClaims *claims, const FLVAmfValue *keyframes)
 
     if (!count)
         return 0;
-    if (!(claims->index = av_malloc_array(FFMIN(count, MAX_INDEX), sizeof(*claims->index))))
+    if (!(declared->index = av_malloc_array(FFMIN(count, MAX_INDEX), sizeof(*declared->index))))
         return AVERROR(ENOMEM);
     for (int i = 0; i < count; i += (count + MAX_INDEX - 1) / MAX_INDEX) {
         double pos  = positions[1 + i].number;
         double time = index_time(times, i);
         double next = i + 1 < count ? index_time(times, i + 1) : time;
 
-        /* One late stamp must not shut out all that follow it. */
+        /* One late timestamp must not shut out all that follow it. */
         if (next > (double)last.time && next < time)
             continue;
         if (pos >= (double)last.pos + 1 && pos < 1e15 && time > (double)last.time &&
             time < FLV_MAX_TIME)
-            claims->index[claims->nb_index++] = last = (FLVPoint){ (int64_t)pos, (int64_t)time };
+            declared->index[declared->nb_index++] = last =
+                (FLVPoint){ (int64_t)pos, (int64_t)time };
     }
     return 0;
 }
@@ -328,7 +329,7 @@ static int states_codec(const FLVAmfValue *object, const char *key)
     return name ? name->text.size > 0 : ff_flv_amf_get_number(object, key, 0) > 0;
 }
 
-static void read_kinds(FLVClaims *claims, const FLVAmfValue *object)
+static void read_kinds(FLVDeclared *declared, const FLVAmfValue *object)
 {
     static const char *const keys[FLV_NB_KINDS][5] = {
         [FLV_AUDIO] = { "audiocodecid", "audiosamplerate", "audiodatarate", "audiochannels",
@@ -338,40 +339,40 @@ static void read_kinds(FLVClaims *claims, const FLVAmfValue *object)
 
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
         if (ff_flv_amf_get(object, keys[kind][0]))
-            claims->kinds_with_codec |= FLV_HEADER_FLAG(kind);
+            declared->kinds_with_codec |= FLV_HEADER_FLAG(kind);
         /* Writers put a codec id of 0 for a kind that is absent. */
         if (ff_flv_amf_get_number(object, keys[kind][4], states_codec(object, keys[kind][0])))
-            claims->announced_kinds |= FLV_HEADER_FLAG(kind);
+            declared->announced_kinds |= FLV_HEADER_FLAG(kind);
         for (size_t i = 0; i < FF_ARRAY_ELEMS(keys[kind]); i++)
             if (ff_flv_amf_get_string(object, keys[kind][i]) ||
                 ff_flv_amf_get_number(object, keys[kind][i], 0))
-                claims->described_kinds |= FLV_HEADER_FLAG(kind);
+                declared->described_kinds |= FLV_HEADER_FLAG(kind);
     }
     if (ff_flv_amf_get(object, "datastream") || ff_flv_amf_get_number(object, "hasCuePoints", 0))
-        claims->described_kinds |= FLV_KIND_OF_DATA;
+        declared->described_kinds |= FLV_KIND_OF_DATA;
     if (ff_flv_amf_get(object, "datastream"))
-        claims->announced_kinds |= FLV_KIND_OF_DATA;
+        declared->announced_kinds |= FLV_KIND_OF_DATA;
 }
 
-static int read_claims(FLVMetadata *md, const FLVAmfValue *object)
+static int read_declared(FLVMetadata *md, const FLVAmfValue *object)
 {
-    FLVClaims *claims = &md->claims;
+    FLVDeclared *declared = &md->declared;
 
-    read_kinds(claims, object);
-    if (!claims->duration) {
-        claims->duration =
+    read_kinds(declared, object);
+    if (!declared->duration) {
+        declared->duration =
             (int64_t)(positive(object, "duration", FLV_MAX_TIME / 1000.0, 0) * AV_TIME_BASE);
         /* A live stream's 0 is passed on too, or FFmpeg would guess one from the bit rates. */
-        if (claims->duration || ff_flv_amf_get_number(object, "duration", -1) == 0)
-            md->s->duration = claims->duration;
+        if (declared->duration || ff_flv_amf_get_number(object, "duration", -1) == 0)
+            md->s->duration = declared->duration;
     }
     if (!(md->s->pb->seekable & AVIO_SEEKABLE_NORMAL))
         return 0;
-    if (!claims->size)
-        claims->size = (int64_t)positive(object, "filesize", 1e15, 0);
-    if (claims->index || md->s->flags & AVFMT_FLAG_IGNIDX)
+    if (!declared->size)
+        declared->size = (int64_t)positive(object, "filesize", 1e15, 0);
+    if (declared->index || md->s->flags & AVFMT_FLAG_IGNIDX)
         return 0;
-    return read_index(claims, ff_flv_amf_get(object, "keyframes"));
+    return read_index(declared, ff_flv_amf_get(object, "keyframes"));
 }
 
 void ff_flv_metadata_open(FLVMetadata *md, AVFormatContext *s, const FLVText *text)
@@ -389,7 +390,7 @@ int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int
 
     md->pos = pos;
     if (script->type == FLV_SCRIPT_EXPECT_AUDIO)
-        announce(&md->claims, FLV_AUDIO, 1);
+        announce(&md->declared, FLV_AUDIO, 1);
     if (script->type != FLV_SCRIPT_METADATA && script->type != FLV_SCRIPT_XMP)
         return 0;
     if (!script->argument)
@@ -403,15 +404,15 @@ int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int
     for (int kind = 0; kind < FLV_NB_KINDS; kind++)
         if ((ret = read_tracks(md, &budget, kind, script->argument)) < 0)
             return ret;
-    if (!md->frames_began && (ret = read_claims(md, script->argument)) < 0)
+    if (!md->frames_began && (ret = read_declared(md, script->argument)) < 0)
         return ret;
     return set_tags(md, &budget, script->argument);
 }
 
 void ff_flv_metadata_forget_index(FLVMetadata *md)
 {
-    av_freep(&md->claims.index);
-    md->claims.nb_index = 0;
+    av_freep(&md->declared.index);
+    md->declared.nb_index = 0;
 }
 
 void ff_flv_metadata_free(FLVMetadata *md)

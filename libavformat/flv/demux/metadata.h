@@ -9,7 +9,7 @@
 
 /**
  * @file
- * Scripts give the file's tags, hints for each track, and claims about the whole file.
+ * Scripts give the file's tags, hints for each track, and what is declared of the whole file.
  * They never make a stream or name its codec.
  */
 
@@ -28,7 +28,7 @@ typedef struct FLVMetadata {
     int64_t work_left; ///< keeps the cost of all scripts linear in their bytes
 
     FLVTrackInfo info[FLV_NB_KINDS][FLV_MAX_TRACKS];
-    FLVClaims claims;
+    FLVDeclared declared;
     int frames_began; ///< a later onMetaData is a live stream's or a part's, and not the file's
 } FLVMetadata;
 

@@ -106,12 +106,12 @@ static void update_index(FLVPackets *p, FLVStream *stream, const FLVCursor *c)
     const FLVClock *clock = &c->track->clock;
     FLVPoint frame        = { c->tag.pos, c->time };
 
-    if (stream->unindexed.pos && clock->bears_out && !stream->resend)
+    if (stream->unindexed.pos && clock->confirms_outlier && !stream->resend)
         add_to_index(p, stream, stream->unindexed);
     stream->unindexed.pos = 0;
     if (c->time < stream->next_index_time || !flv_is_key(&c->parser.message))
         return;
-    if (clock->doubted)
+    if (flv_is_outlier(clock))
         stream->unindexed = frame;
     else
         add_to_index(p, stream, frame);
@@ -147,7 +147,7 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     pkt->stream_index = stream->st->index;
     pkt->pos          = c->tag.pos;
     pkt->dts          = in_time_base(p, c->time, m->nanos);
-    pkt->pts          = in_time_base(p, c->time + m->offset, m->nanos);
+    pkt->pts          = in_time_base(p, c->time + m->cts, m->nanos);
     pkt->flags        = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (corrupt ? AV_PKT_FLAG_CORRUPT : 0);
     if (c->track->frame.continues)
         return ff_flv_slices_take(p->streams->s, stream, pkt, 1);
@@ -217,7 +217,8 @@ static int hold(FLVPackets *p, const FLVCursor *c)
         return ret;
     }
     p->held[p->nb_held++] = pkt;
-    if (c->script.type != FLV_SCRIPT_CUE_POINT || c->tag.header.time || p->nb_held == FLV_MAX_HELD)
+    if (c->script.type != FLV_SCRIPT_CUE_POINT || c->tag.header.timestamp ||
+        p->nb_held == FLV_MAX_HELD)
         p->may_make_data_stream = 1;
     return 0;
 }

@@ -33,102 +33,101 @@ static FLVSearchLimits search_limits(const AVFormatContext *s)
     };
 }
 
-void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, FLVSurvey *survey)
+void ff_flv_probing_init(FLVProbing *o, FLVPackets *packets, FLVScan *scan)
 {
     o->packets = packets;
-    o->survey  = survey;
+    o->scan    = scan;
     o->active  = 1;
     o->began   = av_gettime_relative();
 }
 
-static void publish_duration(AVFormatContext *s, const FLVSurvey *survey)
+static void publish_duration(AVFormatContext *s, const FLVScan *scan)
 {
-    enum FLVDurationSource source = survey->duration_source;
+    enum FLVDurationSource source = scan->duration_source;
 
     /* One frame alone has no length: that refutes a stated duration, but gives none. */
     if ((source == FLV_DURATION_MEASURED || source == FLV_DURATION_ESTIMATED) &&
-        (survey->duration || survey->claims->duration))
-        s->duration = survey->duration * (AV_TIME_BASE / 1000);
+        (scan->duration || scan->declared->duration))
+        s->duration = scan->duration * (AV_TIME_BASE / 1000);
     if (source == FLV_DURATION_ESTIMATED)
         av_log(s, AV_LOG_WARNING, "The duration of %.0f s is an estimate: %s\n",
-               (double)survey->duration / 1000, survey->estimate_reason);
+               (double)scan->duration / 1000, scan->estimate_reason);
     /* Nothing is lost, and what the file states is what stock FFmpeg goes by. */
-    if (survey->error)
+    if (scan->error)
         av_log(s, AV_LOG_VERBOSE, "Looking ahead stopped short, so the duration is unchecked: %s\n",
-               survey->error == FLV_OVER_BUDGET ? "its budget is spent"
-                                                : av_err2str(survey->error));
+               scan->error == FLV_OVER_BUDGET ? "its budget is spent" : av_err2str(scan->error));
 }
 
-int ff_flv_open_survey(FLVOpening *o, const FLVCursor *c)
+int ff_flv_probing_scan(FLVProbing *o, const FLVCursor *c)
 {
-    AVFormatContext *s       = o->packets->streams->s;
-    FLVSurveyRequest request = { search_limits(s), c };
+    AVFormatContext *s     = o->packets->streams->s;
+    FLVScanRequest request = { search_limits(s), c };
     int ret;
 
     if (!c->reader.window.input->seekable && !s->max_analyze_duration) {
-        request.limits.awaited  = o->survey->claims;
+        request.limits.awaited  = o->scan->declared;
         request.limits.wait_end = o->began + MAX_WAIT_USEC;
     }
-    if ((ret = ff_flv_survey_run(o->survey, &request)) < 0)
+    if ((ret = ff_flv_scan_run(o->scan, &request)) < 0)
         return ret;
-    publish_duration(s, o->survey);
+    publish_duration(s, o->scan);
     if (!o->probing)
         ff_flv_input_narrow_head(c->reader.window.input);
     return 0;
 }
 
-void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c)
+void ff_flv_correct_duration(AVFormatContext *s, const FLVCursor *c)
 {
-    if (c->exact && c->reader.window.input->seekable && c->state.timeline.offset)
+    if (c->exact && c->reader.window.input->seekable && c->state.timeline.ts_offset)
         s->duration = ff_flv_duration_measure(&c->state) * (AV_TIME_BASE / 1000);
 }
 
-/* FFmpeg takes a stream's first stamp for its start, and the ffmpeg program counts from there. */
+/* FFmpeg takes a stream's first timestamp for its start, and the ffmpeg program counts from there.
+ */
 static void correct_start_times(const FLVStreams *streams, const FLVState *head)
 {
     for (int i = 0; i < head->nb_tracks; i++) {
         const FLVTrack *track = &head->tracks[i];
         FLVStream *stream     = streams->by_track[track->kind][track->id];
 
-        if (track->clock.odd_start && stream)
-            stream->st->start_time = av_rescale_q(track->clock.first_shown, (AVRational){ 1, 1000 },
+        if (track->clock.first_was_outlier && stream)
+            stream->st->start_time = av_rescale_q(track->clock.first_pts, (AVRational){ 1, 1000 },
                                                   stream->st->time_base);
     }
 }
 
-static int has_surveyed_further_track(const FLVSurvey *survey, const FLVState *state)
+static int scan_saw_further_track(const FLVScan *scan, const FLVState *state)
 {
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
         for (FLVTrackId id = { kind, 0 }; id.id < FLV_MAX_TRACKS; id.id++)
-            if (survey->lookahead.seen_at[kind][id.id] && !flv_has_frames(state, id))
+            if (scan->lookahead.seen_at[kind][id.id] && !flv_has_frames(state, id))
                 return 1;
     return 0;
 }
 
-static int lacks_announced_scripts(const FLVOpening *o)
+static int lacks_announced_scripts(const FLVProbing *o)
 {
     const FLVStreams *streams = o->packets->streams;
 
-    return o->survey->claims->announced_kinds & FLV_KIND_OF_DATA && !o->packets->nb_held &&
+    return o->scan->declared->announced_kinds & FLV_KIND_OF_DATA && !o->packets->nb_held &&
            !streams->by_script[FLV_TEXT_STREAM] && !streams->by_script[FLV_DATA_STREAM];
 }
 
 /* FFmpeg's own limits end the wait, if this does not. */
-static int awaits_announced_track(const FLVOpening *o, const FLVCursor *c)
+static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
 {
     const AVFormatContext *s = o->packets->streams->s;
-    const FLVSurvey *survey  = o->survey;
+    const FLVScan *scan      = o->scan;
     /* They get their stream in any case, so they are not worth the packets that nobuffer drops. */
     int lacks_scripts = lacks_announced_scripts(o) && !(s->flags & AVFMT_FLAG_NOBUFFER);
 
     if (!lacks_scripts &&
-        !ff_flv_claims_lack_track(survey->claims, c->reader.header_flags, &c->state))
+        !ff_flv_declared_track_is_missing(scan->declared, c->reader.header_flags, &c->state))
         return 0;
     if (search_limits(s).ms > FLV_DEFAULT_ANALYSIS_MS)
         return 1;
     if (c->reader.window.input->seekable)
-        return lacks_scripts || !survey->searched_tracks ||
-               has_surveyed_further_track(survey, &c->state);
+        return lacks_scripts || !scan->searched_tracks || scan_saw_further_track(scan, &c->state);
     return !c->state.timeline.started || av_gettime_relative() - o->began <= MAX_WAIT_USEC;
 }
 
@@ -146,7 +145,7 @@ static int is_at_live_edge(const FLVCursor *c)
 }
 
 /* Returns whether no stream of another kind is to be waited for. */
-static int shorten_live_probing(FLVOpening *o, const FLVCursor *c)
+static int shorten_live_probing(FLVProbing *o, const FLVCursor *c)
 {
     FLVStreams *streams    = o->packets->streams;
     FLVSearchLimits limits = search_limits(streams->s);
@@ -161,7 +160,7 @@ static int shorten_live_probing(FLVOpening *o, const FLVCursor *c)
     return has_one_kind;
 }
 
-static void report_missed_stream(const FLVOpening *o, const FLVCursor *c)
+static void report_missed_stream(const FLVProbing *o, const FLVCursor *c)
 {
     const FLVStreams *streams = o->packets->streams;
     const AVFormatContext *s  = streams->s;
@@ -173,7 +172,7 @@ static void report_missed_stream(const FLVOpening *o, const FLVCursor *c)
                       av_get_media_type_string(s->streams[o->nb_probed]->codecpar->codec_type));
 }
 
-void ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
+void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
 {
     const FLVStreams *streams = o->packets->streams;
     AVFormatContext *s        = streams->s;
@@ -188,7 +187,7 @@ void ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
     o->active = o->probing || elapsed <= FFMAX(OPENING_MS, o->usual_ms);
     if (complete || (!missing && elapsed > FLV_MAX_GAP) || !o->active)
         o->packets->may_make_data_stream = 1;
-    correct_start_times(streams, &o->survey->head);
+    correct_start_times(streams, &o->scan->head);
     flv_lavf_set_missing_streams(s, &o->missing_streams, missing);
     if (complete && !o->packets->nb_held && !ff_flv_streams_await_rate(streams))
         s->ctx_flags &= ~AVFMTCTX_NOHEADER;
@@ -196,7 +195,7 @@ void ff_flv_open_update(FLVOpening *o, const FLVCursor *c)
         s->ctx_flags |= AVFMTCTX_NOHEADER;
 }
 
-void ff_flv_open_begin_probing(FLVOpening *o, const FLVCursor *c)
+void ff_flv_probing_begin(FLVProbing *o, const FLVCursor *c)
 {
     FLVInput *in = c->reader.window.input;
 
@@ -205,7 +204,7 @@ void ff_flv_open_begin_probing(FLVOpening *o, const FLVCursor *c)
 }
 
 /* As in stock FFmpeg, scripts that are announced and may yet come are taken for subtitles. */
-static int add_announced_subtitles(FLVOpening *o, const FLVCursor *c)
+static int add_announced_subtitles(FLVProbing *o, const FLVCursor *c)
 {
     AVStream *st;
 
@@ -214,19 +213,19 @@ static int add_announced_subtitles(FLVOpening *o, const FLVCursor *c)
     return ff_flv_streams_get_script(o->packets->streams, FLV_TEXT_STREAM, c->tag.pos, &st);
 }
 
-int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c)
+int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c)
 {
     FLVStreams *streams = o->packets->streams;
     int ret             = 0;
 
     c->reader.window.input->insists = 0;
-    if (!o->survey->done && streams->metadata->frames_began)
-        ret = ff_flv_open_survey(o, c);
+    if (!o->scan->done && streams->metadata->frames_began)
+        ret = ff_flv_probing_scan(o, c);
     if (ret >= 0)
-        ret = ff_flv_unread_after_probing(o->packets, o->survey);
+        ret = ff_flv_unread_after_probing(o->packets, o->scan);
     if (ret >= 0)
         ret = add_announced_subtitles(o, c);
-    correct_start_times(streams, &o->survey->head);
+    correct_start_times(streams, &o->scan->head);
     ff_flv_input_narrow_head(c->reader.window.input);
     o->packets->may_make_data_stream = 1;
     o->probing                       = 0;

@@ -17,9 +17,9 @@
 #include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/scan/scan.h"
 
-typedef struct FLVOpening {
+typedef struct FLVProbing {
     FLVPackets *packets;
-    FLVSurvey *survey;
+    FLVScan *scan;
     int missing_streams; ///< exported as an option, which avformat_find_stream_info() reads
     int active;          ///< the search may still be going on
     int probing;         ///< avformat_find_stream_info() is reading
@@ -27,18 +27,18 @@ typedef struct FLVOpening {
     int64_t usual_ms;    ///< if probing was ended early: how much media it would have taken
     unsigned nb_probed;  ///< the streams that it ended with
     int64_t began;       ///< by av_gettime_relative()
-} FLVOpening;
+} FLVProbing;
 
-void ff_flv_open_begin(FLVOpening *o, FLVPackets *packets, FLVSurvey *survey);
-/** Survey the input, publish its duration, and say so if that is an estimate. */
-int ff_flv_open_survey(FLVOpening *o, const FLVCursor *c);
+void ff_flv_probing_init(FLVProbing *o, FLVPackets *packets, FLVScan *scan);
+/** Scan the input, publish its duration, and say so if that is an estimate. */
+int ff_flv_probing_scan(FLVProbing *o, const FLVCursor *c);
 /** Correct the duration at the end, if reading has met joins. The concat demuxer asks again then.
  */
-void ff_flv_open_correct_duration(AVFormatContext *s, const FLVCursor *c);
+void ff_flv_correct_duration(AVFormatContext *s, const FLVCursor *c);
 /** Call after each packet, while o->active. */
-void ff_flv_open_update(FLVOpening *o, const FLVCursor *c);
+void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c);
 
-void ff_flv_open_begin_probing(FLVOpening *o, const FLVCursor *c);
-int ff_flv_open_end_probing(FLVOpening *o, const FLVCursor *c);
+void ff_flv_probing_begin(FLVProbing *o, const FLVCursor *c);
+int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c);
 
 #endif /* AVFORMAT_FLV_DEMUX_PROBING_H */

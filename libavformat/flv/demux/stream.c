@@ -148,12 +148,13 @@ static void mark_default_tracks(FLVStreams *set)
 
 static int publish_index(FLVStreams *set, AVStream *st)
 {
-    const FLVClaims *claims = &set->metadata->claims;
+    const FLVDeclared *declared = &set->metadata->declared;
 
-    for (int i = 0; i < claims->nb_index; i++) {
-        int64_t time = av_rescale_q(claims->index[i].time, (AVRational){ 1, 1000 }, st->time_base);
+    for (int i = 0; i < declared->nb_index; i++) {
+        int64_t time =
+            av_rescale_q(declared->index[i].time, (AVRational){ 1, 1000 }, st->time_base);
 
-        if (av_add_index_entry(st, claims->index[i].pos, time, 0, 0, AVINDEX_KEYFRAME) < 0)
+        if (av_add_index_entry(st, declared->index[i].pos, time, 0, 0, AVINDEX_KEYFRAME) < 0)
             return AVERROR(ENOMEM);
     }
     return 0;
@@ -452,7 +453,7 @@ int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVT
         (ret = ff_flv_track_copy(&stream->published, track)) < 0)
         return ret;
     stream->resend = 0;
-    return stream->channels_pending ? ff_flv_streams_settle(set) : 0;
+    return stream->channels_pending ? ff_flv_streams_restore_parameters(set) : 0;
 }
 
 /* FFmpeg copies its probing decoder's idea of a stream over the codec parameters. */
@@ -473,7 +474,7 @@ static int correct_probe(const FLVStream *stream)
     return ff_flv_channels_to_layout(&avctx->ch_layout, channels);
 }
 
-int ff_flv_streams_settle(FLVStreams *set)
+int ff_flv_streams_restore_parameters(FLVStreams *set)
 {
     /* Meanwhile a later layout must not pass for the first. */
     int probing = flv_lavf_is_probing(set->s);

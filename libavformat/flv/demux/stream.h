@@ -33,7 +33,7 @@ typedef struct FLVStream {
     int channels_pending; ///< published.channels waits for avformat_find_stream_info() to end
     unsigned labels_revision;
     int64_t next_index_time;
-    FLVPoint unindexed; ///< a keyframe whose time is still doubted, if pos is not 0
+    FLVPoint unindexed; ///< a keyframe whose dts is an outlier so far, if pos is not 0
     FLVDts dts;
     int rate_settled;
     int rate_in_doubt;  ///< of audio: until it is settled, probing has a reason to go on
@@ -47,7 +47,7 @@ typedef struct FLVStreams {
     int nano_timestamps; ///< the flv_nano_timestamps option
     AVFormatContext *s;
     const FLVMetadata *metadata;
-    const FLVState *head; ///< the survey's
+    const FLVState *head; ///< the scan's
     FLVLog *log;
 
     FLVStream *by_track[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< each track's latest
@@ -81,7 +81,7 @@ int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVT
 /** Pass on the hints of a new onMetaData, while opening also to streams that have begun. */
 int ff_flv_streams_apply_info(FLVStreams *set, int opening);
 /** Keep the container's word on layout and colour against FFmpeg's probing. */
-int ff_flv_streams_settle(FLVStreams *set);
+int ff_flv_streams_restore_parameters(FLVStreams *set);
 /** Whether probing should go on because an audio stream's rate is still in doubt. */
 int ff_flv_streams_await_rate(const FLVStreams *set);
 /** After a seek, have each stream's next packet carry all that has ever changed. */

@@ -9,9 +9,9 @@
 #include "libavformat/flv/scan/test_decode.h"
 
 /* Makes the streams of the scripts that were seen before a position, in their order. */
-static int add_script_streams(FLVPackets *packets, const FLVSurvey *survey, int64_t before)
+static int add_script_streams(FLVPackets *packets, const FLVScan *scan, int64_t before)
 {
-    const int64_t *seen_at = survey->lookahead.script_seen_at;
+    const int64_t *seen_at = scan->lookahead.script_seen_at;
     int data_is_first      = seen_at[FLV_DATA_STREAM] < seen_at[FLV_TEXT_STREAM];
     int ret                = 0;
 
@@ -28,33 +28,33 @@ static int add_script_streams(FLVPackets *packets, const FLVSurvey *survey, int6
 }
 
 /* Of the tracks that looking ahead has seen, those whose streams have had no frame. */
-static int describe_late_tracks(const FLVStreams *streams, FLVSurvey *survey)
+static int describe_late_tracks(const FLVStreams *streams, FLVScan *scan)
 {
     int count = 0;
 
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
         for (int id = 0; id < FLV_MAX_TRACKS; id++) {
             const FLVStream *stream = streams->by_track[kind][id];
-            int is_wanted           = survey->lookahead.seen_at[kind][id] &&
+            int is_wanted           = scan->lookahead.seen_at[kind][id] &&
                             !(stream && (stream->started || stream->is_late));
 
-            survey->late.wanted[kind][id] = is_wanted;
+            scan->late.wanted[kind][id] = is_wanted;
             count += is_wanted;
         }
-    ff_flv_late_free(&survey->late);
-    return count ? ff_flv_survey_describe_late(survey, streams->s->codec_whitelist) : 0;
+    ff_flv_late_free(&scan->late);
+    return count ? ff_flv_scan_describe_late(scan, streams->s->codec_whitelist) : 0;
 }
 
-static int add_late_streams(FLVPackets *packets, FLVSurvey *survey)
+static int add_late_streams(FLVPackets *packets, FLVScan *scan)
 {
     FLVStreams *streams       = packets->streams;
-    const FLVLateTracks *late = &survey->late;
-    int ret                   = describe_late_tracks(streams, survey);
+    const FLVLateTracks *late = &scan->late;
+    int ret                   = describe_late_tracks(streams, scan);
 
     for (int i = 0; i < late->count && ret >= 0; i++)
-        if ((ret = add_script_streams(packets, survey, late->list[i].pos)) >= 0)
+        if ((ret = add_script_streams(packets, scan, late->list[i].pos)) >= 0)
             ret = ff_flv_streams_add_late(streams, &late->list[i]);
-    return ret < 0 ? ret : add_script_streams(packets, survey, INT64_MAX);
+    return ret < 0 ? ret : add_script_streams(packets, scan, INT64_MAX);
 }
 
 /* Its decoder knows the sample format as soon as it is open. */
@@ -63,7 +63,7 @@ static int learn_sample_format(const FLVStreams *set, FLVStream *stream)
     const FLVTrack *track      = &stream->published;
     const FLVMessage no_frame  = { .data = track->extradata->data };
     AVCodecParameters *decoded = avcodec_parameters_alloc();
-    int ret = decoded ? ff_flv_trial_decode(track, &no_frame, set->s->codec_whitelist, decoded)
+    int ret = decoded ? ff_flv_test_decode(track, &no_frame, set->s->codec_whitelist, decoded)
                       : AVERROR(ENOMEM);
 
     if (ret >= 0) {
@@ -109,9 +109,9 @@ static int describe_unread(FLVStreams *set)
     return ret;
 }
 
-int ff_flv_unread_after_probing(FLVPackets *packets, FLVSurvey *survey)
+int ff_flv_unread_after_probing(FLVPackets *packets, FLVScan *scan)
 {
-    int ret = survey->done ? add_late_streams(packets, survey) : 0;
+    int ret = scan->done ? add_late_streams(packets, scan) : 0;
 
     return ret < 0 ? ret : describe_unread(packets->streams);
 }
@@ -132,16 +132,16 @@ static int add_passed_tracks(FLVStreams *streams, const FLVState *passed)
     return ret;
 }
 
-int ff_flv_unread_after_seek(FLVStreams *streams, FLVSurvey *survey)
+int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan)
 {
-    const FLVLookahead *la    = &survey->lookahead;
-    const FLVLateTracks *late = &survey->late;
+    const FLVLookahead *la    = &scan->lookahead;
+    const FLVLateTracks *late = &scan->late;
     int64_t text_pos          = la->script_seen_at[FLV_TEXT_STREAM];
     int ret                   = 0;
     AVStream *st;
 
-    if (la->input->seekable && survey->done) {
-        ret = describe_late_tracks(streams, survey);
+    if (la->input->seekable && scan->done) {
+        ret = describe_late_tracks(streams, scan);
         for (int i = 0; i < late->count && ret >= 0; i++)
             ret = ff_flv_streams_add_late(streams, &late->list[i]);
     } else {

@@ -16,10 +16,10 @@
 #include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/scan/scan.h"
 
-/** Add what the survey has seen, in file order, and describe streams that have only had a header.
+/** Add what the scan has seen, in file order, and describe streams that have only had a header.
  */
-int ff_flv_unread_after_probing(FLVPackets *packets, FLVSurvey *survey);
+int ff_flv_unread_after_probing(FLVPackets *packets, FLVScan *scan);
 /** Add the tracks and subtitles that a seek has passed, as stock FFmpeg does by reading them. */
-int ff_flv_unread_after_seek(FLVStreams *streams, FLVSurvey *survey);
+int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan);
 
 #endif /* AVFORMAT_FLV_DEMUX_UNREAD_H */

@@ -118,7 +118,7 @@ typedef struct FLVMuxer {
     FLVIndex index;
 } FLVMuxer;
 
-/** @name flvenc_track.c @{ */
+/** @name track.c @{ */
 /** Give a stream its track id and form, or refuse it. */
 int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st);
 /** Take the configuration from the stream, as late as can be: when the header is written. */
@@ -132,7 +132,7 @@ int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVConfigSte
                               FLVTime time);
 /** @} */
 
-/** @name flvenc_output.c @{ */
+/** @name output.c @{ */
 /** Refuse a tag body that is too large. */
 int ff_flv_check_tag_size(FLVMuxer *m, int64_t size, const char *what);
 /** Write a message in a tag of its own, or hold it for a batch. */
@@ -143,7 +143,7 @@ int ff_flv_write_built_script(FLVMuxer *m, AVBPrint *script, int64_t time);
 int ff_flv_flush_batches(FLVMuxer *m);
 /** @} */
 
-/** @name flvenc_metadata.c @{ */
+/** @name metadata.c @{ */
 /** Make the first onMetaData, so that a refusal comes before any output. */
 int ff_flv_metadata_init(FLVMuxer *m);
 /** Write it, and onXMPData. */
@@ -154,7 +154,7 @@ int ff_flv_metadata_repeat(FLVMuxer *m, int64_t time);
 int ff_flv_metadata_finish(FLVMuxer *m);
 /** @} */
 
-/** @name flvenc_index.c @{ */
+/** @name index.c @{ */
 #define FLV_NB_INDEX_MEMBERS 12
 void ff_flv_index_init(FLVMuxer *m);
 /** Account for the frames of a tag that is about to be written. */

@@ -77,19 +77,19 @@ static int flush_batch(FLVMuxer *m, FLVBatch *batch)
 {
     const uint8_t *data = (const uint8_t *)batch->data.str;
     enum FLVForm form   = batch->count > 1 ? FLV_FORM_MANY_TRACKS : batch->messages->form;
-    int count = batch->count, no_offset = 1, ret;
+    int count = batch->count, no_cts = 1, ret;
 
     if (!count)
         return 0;
     for (int i = 0; i < count; i++) {
         if (batch->messages[i].codec != batch->messages->codec)
             form = FLV_FORM_MANY_CODECS;
-        no_offset &= batch->messages[i].no_offset;
+        no_cts &= batch->messages[i].no_cts;
     }
     for (FLVMessage *message = batch->messages; message < batch->messages + count; message++) {
-        message->form      = form;
-        message->no_offset = no_offset;
-        message->data      = data;
+        message->form   = form;
+        message->no_cts = no_cts;
+        message->data   = data;
         data += message->size;
     }
     ret = av_bprint_is_complete(&batch->data) ? write_tag(m, batch->messages, count, batch->time)

@@ -24,8 +24,8 @@ void ff_flv_check_tag(FLVChecker *c, const FLVTag *tag, int header_flags)
         DEPART(TAG_HEADER, "the reserved bits are not 0");
     if (header->stream_id)
         DEPART(TAG_HEADER, "the stream id is %d and not 0", header->stream_id);
-    if (header->time && tag->pos == c->first_tag_pos)
-        DEPART(TAG_HEADER, "the first tag's time is %" PRIu32 " and not 0", header->time);
+    if (header->timestamp && tag->pos == c->first_tag_pos)
+        DEPART(TAG_HEADER, "the first tag's time is %" PRIu32 " and not 0", header->timestamp);
     if (type == FLV_TAG_SCRIPT_AMF3 && tag->size && tag->body[0])
         DEPART(SCRIPT, "a tag of type 15 lacks its selector byte of 0");
     if (type != FLV_TAG_AUDIO && type != FLV_TAG_VIDEO)
@@ -69,9 +69,9 @@ static void check_video_header(FLVChecker *c, const FLVTag *tag, const FLVMessag
     if (m->form == FLV_FORM_LEGACY && m->codec->flags & (FLV_CODEC_VENDOR | FLV_CODEC_UNOFFICIAL))
         DEPART(VIDEO_HEADER, "codec id %d for %s is a vendor's own", m->first_byte & 15,
                avcodec_get_name(m->codec->id));
-    if (m->type == FLV_MSG_START && m->offset)
-        DEPART(VIDEO_HEADER, "a sequence header has a composition time of %d and not 0", m->offset);
-    if (m->no_offset && !(m->codec->flags & FLV_CODEC_NAL))
+    if (m->type == FLV_MSG_START && m->cts)
+        DEPART(VIDEO_HEADER, "a sequence header has a composition time of %d and not 0", m->cts);
+    if (m->no_cts && !(m->codec->flags & FLV_CODEC_NAL))
         DEPART(FRAMING, "CodedFramesX is not defined for %s", avcodec_get_name(m->codec->id));
 }
 
@@ -94,10 +94,11 @@ static void check_frame(FLVChecker *c, const FLVTag *tag, const FLVMessage *m,
                    : "the NAL unit lengths do not add up to the frame");
 
     timeline.fix = 0;
-    if (clock.started && ff_flv_timeline_advance(&timeline, &clock, tag->header.time, m->offset,
-                                                 tag->pos) < track->clock.last)
+    if (clock.status != FLV_DTS_NONE &&
+        ff_flv_timeline_advance(&timeline, &clock, tag->header.timestamp, m->cts, tag->pos) <
+            track->clock.last_dts)
         DEPART(TAG_HEADER, "the time of %s track %d goes back", flv_kind_name(m->kind), m->track);
-    else if (timeline.stamp.wraps - before->stamp.wraps == 1 << 24)
+    else if (timeline.timestamp.wraps - before->timestamp.wraps == 1 << 24)
         DEPART(TAG_HEADER, "the time wraps at 24 bits and does not go on in TimestampExtended");
 }
 
@@ -131,7 +132,7 @@ void ff_flv_check_script(FLVChecker *c, const FLVTag *tag, const FLVScript *scri
         DEPART(SCRIPT, "the value of onMetaData is not an ECMA array");
     if (script->amf.unterminated)
         DEPART(SCRIPT, "an object or array has no end marker");
-    if (script->type == FLV_SCRIPT_XMP && tag->header.time)
+    if (script->type == FLV_SCRIPT_XMP && tag->header.timestamp)
         DEPART(SCRIPT, "onXMPData is not at time 0");
     if (script->type == FLV_SCRIPT_AUDIO)
         DEPART(SCRIPT, "additionalMedia is a vendor's own form of a second track");

@@ -83,7 +83,7 @@ static void note_change(FLVCursor *c, FLVTrack *track)
 /* A joined file has no more colour and layout than it states itself. */
 static void begin_file(FLVCursor *c)
 {
-    c->state.timeline.join = FLV_JOIN_FILE;
+    ff_flv_timeline_join(&c->state.timeline, FLV_JOIN_FILE);
     c->state.unnamed_color = (FLVUnnamedColor){ 0 };
     for (int i = 0; i < c->state.nb_tracks; i++) {
         FLVTrack *track = &c->state.tracks[i];
@@ -126,9 +126,9 @@ static int read_script(FLVCursor *c)
         c->extra_audio = 1;
         return NO_ITEM;
     }
-    if (script->type == FLV_SCRIPT_METADATA && !c->state.timeline.join)
-        c->state.timeline.join = FLV_JOIN_LIKELY;
-    c->time = ff_flv_timeline_peek(&c->state.timeline, c->tag.header.time);
+    if (script->type == FLV_SCRIPT_METADATA)
+        ff_flv_timeline_join(&c->state.timeline, FLV_JOIN_LIKELY);
+    c->time = ff_flv_timeline_peek(&c->state.timeline, c->tag.header.timestamp);
     return FLV_ITEM_SCRIPT;
 }
 
@@ -352,7 +352,7 @@ static int sound_reaches(const FLVState *state, int64_t time)
         const FLVTrack *track = &state->tracks[i];
 
         if (track->kind == FLV_AUDIO && flv_is_running(state, track) &&
-            track->clock.last < time - FLV_MAX_SKEW)
+            track->clock.last_dts < time - FLV_MAX_SKEW)
             return 0;
     }
     return 1;
@@ -399,9 +399,9 @@ static int read_message(FLVCursor *c)
     if (m->kind == FLV_VIDEO)
         c->time = ff_flv_frame_time(&c->mender, &c->state.timeline, c->track, m, &c->tag);
     else
-        c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock, c->tag.header.time,
-                                          0, c->tag.pos);
-    if (c->track->clock.doubted)
+        c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock,
+                                          c->tag.header.timestamp, 0, c->tag.pos);
+    if (flv_is_outlier(&c->track->clock))
         c->track->clock.may_be_pause = m->kind == FLV_VIDEO && sound_reaches(&c->state, c->time);
     return FLV_ITEM_FRAME;
 }

@@ -8,7 +8,7 @@
 
 #include "libavformat/flv/read/reader.h"
 
-/* A live tag that claims more than this is searched for other tags while it arrives. */
+/* A live tag that declares more than this is searched for other tags while it arrives. */
 #define SUSPECT_SIZE (1 << 20)
 /*
  * A jump over less would cost more than reading on. Where system calls are slow, its two cost as
@@ -54,7 +54,7 @@ static int previous_sizes_are_reliable(const FLVReader *r)
     return !r->resync.wrong_previous_sizes && !r->ignore_previous_sizes;
 }
 
-static void judge_previous_size(FLVReader *r, int64_t next, int64_t pos)
+static void check_previous_size(FLVReader *r, int64_t next, int64_t pos)
 {
     r->resync.wrong_previous_sizes = !flv_points_back(&r->window, next, pos);
     if (r->resync.wrong_previous_sizes && !r->ignore_previous_sizes)
@@ -65,7 +65,7 @@ static void judge_previous_size(FLVReader *r, int64_t next, int64_t pos)
                       next - FLV_PREVIOUS_SIZE_BYTES - pos);
 }
 
-/* Some servers write a clock there. A tag with the proper 0 ends the doubt. */
+/* Some servers write a clock there. After a tag with the proper 0, ids are checked again. */
 static void note_stream_id(FLVResync *rs, int id)
 {
     rs->stream_ids_vary = id && (rs->stream_ids_vary || (rs->stream_id && id != rs->stream_id));
@@ -76,19 +76,19 @@ static void note_stream_id(FLVResync *rs, int id)
 static int deliver(FLVReader *r, FLVTag *tag, int64_t end, int corrupt)
 {
     note_stream_id(&r->resync, tag->header.stream_id);
-    tag->body           = at(r, tag->pos + FLV_TAG_HEADER_SIZE);
-    tag->size           = (int)(end - tag->pos - FLV_TAG_HEADER_SIZE);
-    tag->corrupt        = corrupt;
-    tag->skimmed        = 0;
-    tag->joined         = r->joined;
-    r->resync.last_time = tag->header.time;
-    r->joined           = 0;
-    r->pos              = end + FLV_PREVIOUS_SIZE_BYTES;
+    tag->body                = at(r, tag->pos + FLV_TAG_HEADER_SIZE);
+    tag->size                = (int)(end - tag->pos - FLV_TAG_HEADER_SIZE);
+    tag->corrupt             = corrupt;
+    tag->skimmed             = 0;
+    tag->joined              = r->joined;
+    r->resync.last_timestamp = tag->header.timestamp;
+    r->joined                = 0;
+    r->pos                   = end + FLV_PREVIOUS_SIZE_BYTES;
     return 1;
 }
 
 /* With no body, or with a zeroed one, the bytes of a damaged tag only looked like a header. */
-static int is_hollow(const FLVReader *r, int64_t pos, int64_t end)
+static int has_empty_body(const FLVReader *r, int64_t pos, int64_t end)
 {
     return end < pos + FLV_TAG_HEADER_SIZE + 2 || !AV_RB16(at(r, pos + FLV_TAG_HEADER_SIZE));
 }
@@ -104,7 +104,7 @@ static int deliver_front(FLVReader *r, FLVTag *tag, int64_t inner)
                       tag->header.size);
         return deliver(r, tag, inner - FLV_PREVIOUS_SIZE_BYTES, 0);
     }
-    if (is_hollow(r, tag->pos, inner)) {
+    if (has_empty_body(r, tag->pos, inner)) {
         start_resync(r, tag->pos, inner);
         return 0;
     }
@@ -146,7 +146,7 @@ static int deliver_before_damage(FLVReader *r, FLVTag *tag, int64_t end)
         r->pos = found ? early : r->window.end;
         return 1;
     }
-    if (is_hollow(r, tag->pos, end)) {
+    if (has_empty_body(r, tag->pos, end)) {
         start_resync(r, tag->pos, next);
         return 0;
     }
@@ -158,14 +158,15 @@ static int deliver_before_damage(FLVReader *r, FLVTag *tag, int64_t end)
 }
 
 /*
- * Settles a tag that no PreviousTagSize vouches for. Returns 1 if there is one to pass on.
+ * Finds the end of a tag whose PreviousTagSize does not match. Returns 1 if there is one to pass
+ * on.
  *
  *   header|body..header|body|size|     another tag begins inside: this one ends there
  *   header|bo                          the input ends inside
  *   header|body|????|header            only the PreviousTagSize is wrong
  *   header|body|????|????              it is missing, or damage begins in or after the body
  */
-static int settle(FLVReader *r, FLVTag *tag, int overtaken)
+static int find_tag_end(FLVReader *r, FLVTag *tag, int overtaken)
 {
     int64_t end   = flv_body_end(&r->window, tag->pos);
     int64_t next  = end + FLV_PREVIOUS_SIZE_BYTES;
@@ -187,7 +188,7 @@ static int settle(FLVReader *r, FLVTag *tag, int overtaken)
     if (r->window.end < end)
         return deliver_cut_end(r, tag);
     if (followed || r->window.end == next) {
-        judge_previous_size(r, next, tag->pos);
+        check_previous_size(r, next, tag->pos);
         return deliver(r, tag, end, 0);
     }
     return deliver_before_damage(r, tag, end);
@@ -219,7 +220,7 @@ static int read_tag(FLVReader *r, FLVTag *tag)
         if (ret < 0)
             return ret;
         if (ret != FLV_ARRIVED)
-            return settle(r, tag, ret == FLV_OVERTAKEN);
+            return find_tag_end(r, tag, ret == FLV_OVERTAKEN);
     }
     if (flv_points_back(&r->window, next, tag->pos)) {
         r->resync.wrong_previous_sizes = 0;
@@ -233,11 +234,11 @@ static int read_tag(FLVReader *r, FLVTag *tag)
         return ret;
     if (flv_points_back(&r->window, next, tag->pos))
         return deliver(r, tag, end, 0);
-    return settle(r, tag, 0);
+    return find_tag_end(r, tag, 0);
 }
 
-/* Whether a header with an odd type or stream id is borne out by what follows its body. */
-static int is_vouched_for(FLVReader *r, const FLVTag *tag, int64_t next)
+/* Whether a header with an odd type or stream id is confirmed by what follows its body. */
+static int trailer_matches(FLVReader *r, const FLVTag *tag, int64_t next)
 {
     const FLVTagHeader *header = &tag->header;
     int known_type             = flv_is_known_tag_type(header->type & FLV_TAG_TYPE_MASK);
@@ -261,7 +262,7 @@ static int is_vouched_for(FLVReader *r, const FLVTag *tag, int64_t next)
 static int read_odd_tag(FLVReader *r, FLVTag *tag)
 {
     int64_t end = tag->pos + FLV_TAG_HEADER_SIZE + tag->header.size;
-    int ret     = is_vouched_for(r, tag, end + FLV_PREVIOUS_SIZE_BYTES);
+    int ret     = trailer_matches(r, tag, end + FLV_PREVIOUS_SIZE_BYTES);
 
     if (!ret)
         start_resync(r, tag->pos, tag->pos + 1);
@@ -322,7 +323,7 @@ static int step(FLVReader *r, FLVTag *tag)
             start_resync(r, r->pos - FLV_PREVIOUS_SIZE_BYTES, unconfirmed + 1);
             return 0;
         }
-        judge_previous_size(r, r->pos, unconfirmed);
+        check_previous_size(r, r->pos, unconfirmed);
     }
 
     tag->pos    = r->pos;

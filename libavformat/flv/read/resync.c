@@ -11,9 +11,9 @@
 
 void ff_flv_resync_reset(FLVResync *rs)
 {
-    rs->last_time = -1;
-    rs->watched   = -1;
-    rs->last_link = -1;
+    rs->last_timestamp = -1;
+    rs->watched        = -1;
+    rs->last_link      = -1;
 }
 
 int ff_flv_resync_is_overtaken(FLVResync *rs, int64_t pos)
@@ -55,8 +55,8 @@ int ff_flv_resync_await(FLVResync *rs, int64_t pos, int64_t end)
 /* Without PreviousTagSizes nothing exposes a false size, so an unlikely one is not awaited. */
 static int is_unlikely(const FLVResync *rs, FLVTagHeader header)
 {
-    return rs->wrong_previous_sizes && header.size > LARGE_SIZE && rs->last_time >= 0 &&
-           llabs(header.time - rs->last_time) > NEAR_MS;
+    return rs->wrong_previous_sizes && header.size > LARGE_SIZE && rs->last_timestamp >= 0 &&
+           llabs(header.timestamp - rs->last_timestamp) > NEAR_MS;
 }
 
 /* Whether a header that was found by searching is a valid tag's. */
@@ -87,9 +87,10 @@ static int confirm(FLVResync *rs, int64_t pos)
         next -= FLV_PREVIOUS_SIZE_BYTES; /* it may be missing */
     if (!flv_is_header(rs, next))
         return 0;
-    if (!header.time || flv_is_file_header(w, next))
+    if (!header.timestamp || flv_is_file_header(w, next))
         return 1;
-    return llabs((int64_t)flv_read_tag_header(flv_window_at(w, next)).time - header.time) < NEAR_MS;
+    return llabs((int64_t)flv_read_tag_header(flv_window_at(w, next)).timestamp -
+                 header.timestamp) < NEAR_MS;
 }
 
 int ff_flv_resync_find(FLVResync *rs, int64_t *pos, int64_t limit)

@@ -31,7 +31,7 @@ typedef struct FLVResync {
     int stream_id;            ///< the one that this file uses in place of 0
     int stream_ids_vary;      ///< it uses several, so any may come
     int wrong_previous_sizes; ///< the latest PreviousTagSize between valid tags was wrong
-    int64_t last_time;        ///< of the latest tag, or -1 after a jump
+    int64_t last_timestamp;   ///< of the latest tag, or -1 after a jump
     int64_t watched;          ///< how far the search for linked tags has got
     int64_t last_link;        ///< the latest tag or file header that it found
 } FLVResync;

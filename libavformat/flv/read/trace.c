@@ -121,12 +121,12 @@ static void put_message(AVBPrint *line, const FLVMessage *m)
     if (m->type == FLV_MSG_UNKNOWN)
         av_bprintf(line, "packet type %d", m->packet_type);
     else
-        av_bprintf(line, "%s%s", packet_types[m->type], m->no_offset ? "X" : "");
+        av_bprintf(line, "%s%s", packet_types[m->type], m->no_cts ? "X" : "");
 
     if (m->kind == FLV_VIDEO)
         av_bprintf(line, ", %s", frame_types[m->frame_type]);
-    if (m->offset)
-        av_bprintf(line, ", composition time %d", m->offset);
+    if (m->cts)
+        av_bprintf(line, ", composition time %d", m->cts);
     if (m->nanos)
         av_bprintf(line, ", TimestampOffsetNano %d", m->nanos);
     av_bprintf(line, ", %d bytes", m->size);
@@ -165,7 +165,7 @@ void ff_flv_trace_tag(void *log, const FLVTag *tag)
                    type & FLV_TAG_ENCRYPTED ? ", encrypted" : "");
     }
     av_log(log, AV_LOG_TRACE, "Tag at %" PRId64 ", time %" PRIu32 ", size %d%s, %s%s\n", tag->pos,
-           tag->header.time, tag->header.size, tag->corrupt ? ", damaged" : "", line.str,
+           tag->header.timestamp, tag->header.size, tag->corrupt ? ", damaged" : "", line.str,
            av_bprint_is_complete(&line) ? "" : "...");
     av_bprint_finalize(&line, NULL);
 }

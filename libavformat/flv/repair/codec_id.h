@@ -10,7 +10,7 @@
 #include "libavformat/flv/core/track.h"
 
 /**
- * Settle the codec and layout of a legacy message that vendors write in several ways.
+ * Determine the codec and layout of a legacy message that vendors write in several ways.
  * @return the entry for it, which remembers the verdict; NULL if out of memory
  */
 FLVTrack *ff_flv_resolve_vendor(FLVState *state, FLVMessage *m);

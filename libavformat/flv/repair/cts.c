@@ -67,7 +67,8 @@ static void grow_shift(FLVDts *d, AVFormatContext *s, AVStream *st, int64_t shif
         }
 }
 
-/* One encoder's offsets take every picture back to time 0. The stamps are then all that is true. */
+/* One encoder's offsets take every picture back to time 0. The timestamps are then all that is
+ * true. */
 static int is_impossible(const FLVDts *d, const AVStream *st, const FLVClock *clock,
                          const AVPacket *pkt)
 {
@@ -96,7 +97,7 @@ void ff_flv_dts_correct(FLVDts *d, AVFormatContext *s, const FLVTrack *track, AV
     AVStream *st        = s->streams[pkt->stream_index];
     int64_t written_pts = pkt->pts;
 
-    if (!track->frame.stamps_are_pts && is_impossible(d, st, &track->clock, pkt)) {
+    if (!track->frame.timestamps_are_pts && is_impossible(d, st, &track->clock, pkt)) {
         ff_flv_report(log, FLV_PROBLEM_COMPOSITION, pkt->pos,
                       "a negative composition offset is impossible; it is taken as 0");
         pkt->pts = pkt->dts;
@@ -106,9 +107,9 @@ void ff_flv_dts_correct(FLVDts *d, AVFormatContext *s, const FLVTrack *track, AV
     d->written_pos  = pkt->pos;
 
     /* After a seek back, the track has yet to show again what the stream knows. */
-    if (track->frame.stamps_are_pts && !d->derives)
+    if (track->frame.timestamps_are_pts && !d->derives)
         begin_deriving(d, s, st);
-    if (d->derives && !track->frame.has_offsets) {
+    if (d->derives && !track->frame.has_cts) {
         derive(d, st, pkt);
     } else if (d->shift || pkt->pts < pkt->dts) {
         if (pkt->pts < pkt->dts)

@@ -10,7 +10,7 @@
 /**
  * @file
  * Presentation times stay as written. With negative composition offsets, all decoding times move
- * back by the largest, as in FFmpeg's mov demuxer. Where the stamps are presentation times, the
+ * back by the largest, as in FFmpeg's mov demuxer. Where the timestamps are presentation times, the
  * decoding times are those same times, sorted and delayed. Either comes to light only at the
  * first B-frame, so the packets that probing still holds are corrected too.
  */

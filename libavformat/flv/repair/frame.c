@@ -109,7 +109,7 @@ static int keep_as_prefix(FLVFrameState *state, FLVMessage *m, int64_t pos)
 }
 
 /*
- * A flag that stands alone is believed: it may mark a recovery point that only the encoder knows.
+ * A flag that stands alone is kept: it may mark a recovery point that only the encoder knows.
  *
  *   flag  bitstream
  *   no    keyframe                        a keyframe
@@ -143,7 +143,7 @@ static void judge_frame_type(FLVFrameMender *mender, FLVFrameState *state, const
     state->flagged         = flagged;
     state->wrongly_flagged = flagged && !state->is_key;
     state->ever_flagged |= flagged;
-    /* Frame type 0 claims nothing, and type 4 says that it is a keyframe for seeking alone. */
+    /* Frame type 0 says nothing, and type 4 says that it is a keyframe for seeking alone. */
     if (state->is_key != flagged && m->frame_type != FLV_FRAME_TYPE_UNSET &&
         m->frame_type != FLV_FRAME_TYPE_GENERATED_KEY)
         ff_flv_report(mender->log, FLV_PROBLEM_FRAME_TYPE, pos,
@@ -162,7 +162,7 @@ static int begin_frame(FLVFrameMender *mender, FLVFrameState *state, FLVMessage 
 {
     enum FLVPicturePart part = mender->picture.part;
     int waiting              = has_waiting_prefix(state);
-    int follows = part >= FLV_PART_SLICE && state->pos && state->stamp == tag->header.time;
+    int follows = part >= FLV_PART_SLICE && state->pos && state->timestamp == tag->header.timestamp;
     /* Filler is no reason to begin holding pictures back. */
     int continues = follows && (part != FLV_PART_FILLER || state->had_pieces);
     int has_room  = !waiting || (state->prefix_tags < MAX_PREFIX_TAGS && m->size < MAX_PREFIX_SIZE);
@@ -174,7 +174,7 @@ static int begin_frame(FLVFrameMender *mender, FLVFrameState *state, FLVMessage 
     if (!waiting)
         av_buffer_unref(&state->prefix);
     state->pos       = tag->pos;
-    state->stamp     = tag->header.time;
+    state->timestamp = tag->header.timestamp;
     state->continues = continues;
     state->is_key    = 0;
     state->had_pieces |= continues;
@@ -226,15 +226,16 @@ int ff_flv_frame_mend(FLVFrameMender *mender, FLVTrack *track, FLVMessage *m, co
     return 0;
 }
 
-/* With presentation times as stamps, the time steps back at each B-frame, and no offset says why.
+/* With presentation times as timestamps, the time steps back at each B-frame, and no offset says
+ * why.
  */
 static int steps_back_to_be_shown(const FLVFrameMender *mender, const FLVTrack *track,
                                   const FLVTag *tag)
 {
-    uint32_t back = track->frame.leading_stamp - tag->header.time;
+    uint32_t back = track->frame.leading_timestamp - tag->header.timestamp;
 
-    return mender->picture.type == FLV_PICTURE_B && !track->frame.has_offsets &&
-           track->clock.started && back && back <= FLV_MAX_REORDER;
+    return mender->picture.type == FLV_PICTURE_B && !track->frame.has_cts &&
+           track->clock.status != FLV_DTS_NONE && back && back <= FLV_MAX_REORDER;
 }
 
 int64_t ff_flv_frame_time(FLVFrameMender *mender, FLVTimeline *timeline, FLVTrack *track,
@@ -244,30 +245,30 @@ int64_t ff_flv_frame_time(FLVFrameMender *mender, FLVTimeline *timeline, FLVTrac
     FLVClock *clock      = &track->clock;
     int64_t time, as_written;
 
-    if (FFABS(m->offset) > FLV_MAX_COMPOSITION) {
+    if (FFABS(m->cts) > FLV_MAX_CTS) {
         ff_flv_report(mender->log, FLV_PROBLEM_COMPOSITION, tag->pos,
-                      "a composition offset of %d ms is impossible; it is taken as 0", m->offset);
-        m->offset = 0;
+                      "a composition offset of %d ms is impossible; it is taken as 0", m->cts);
+        m->cts = 0;
     }
     if (state->continues)
-        return clock->last;
-    state->has_offsets |= m->offset != 0;
-    state->stamps_are_pts &= !state->has_offsets;
+        return clock->last_dts;
+    state->has_cts |= m->cts != 0;
+    state->timestamps_are_pts &= !state->has_cts;
 
     /* The repair would smooth such steps away, and with them the only true times. */
     if (timeline->fix && steps_back_to_be_shown(mender, track, tag)) {
         ff_flv_report(mender->log, FLV_PROBLEM_STAMPS_ARE_PTS, tag->pos,
                       "the times of video track %d are presentation times; they are kept",
                       m->track);
-        state->stamps_are_pts = 1;
+        state->timestamps_are_pts = 1;
     } else {
-        state->leading_stamp = tag->header.time;
+        state->leading_timestamp = tag->header.timestamp;
     }
-    time = ff_flv_timeline_advance(timeline, clock, state->leading_stamp, m->offset, tag->pos);
-    if (state->stamps_are_pts) {
-        as_written = clock->stamp.written + clock->stamp.wraps + clock->offset -
-                     (state->leading_stamp - tag->header.time);
-        m->offset = (int)av_clip64(as_written - time, -FLV_MAX_COMPOSITION, 0);
+    time = ff_flv_timeline_advance(timeline, clock, state->leading_timestamp, m->cts, tag->pos);
+    if (state->timestamps_are_pts) {
+        as_written = clock->timestamp.written + clock->timestamp.wraps + clock->ts_offset -
+                     (state->leading_timestamp - tag->header.timestamp);
+        m->cts = (int)av_clip64(as_written - time, -FLV_MAX_CTS, 0);
     }
     return time;
 }

@@ -96,7 +96,7 @@ static int settle_audio(FLVStreams *set, FLVStream *stream, const FLVTrack *evid
     return verdict;
 }
 
-/* The track at the end of the survey's head, if it has kept its form that long. */
+/* The track at the end of the scan's head, if it has kept its form that long. */
 static const FLVTrack *surveyed(const FLVState *head, const FLVTrack *track)
 {
     const FLVTrack *later = flv_current_track(head, track->kind, track->id);

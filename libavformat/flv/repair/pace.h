@@ -9,8 +9,8 @@
 
 /**
  * @file
- * A local file's evidence is the survey's, and is there at the first frame. Other input has to show
- * its pace first, while probing holds the packets back.
+ * A local file's evidence is the scan's, and is there at the first frame. Other input has to show
+ * its frame spacing first, while probing holds the packets back.
  */
 
 #include "libavformat/flv/demux/stream.h"

@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: frame rates and sample rates from the pace of the tags
+ * FLV demuxer: frame rates and sample rates from the spacing of the timestamps
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -8,7 +8,8 @@
 
 #include "libavformat/flv/repair/rate.h"
 
-/* A label within this of the pace is right. 62.5 for 60 is 4% off, and 44.1 for 48 kHz 8%. */
+/* A label within this of the measured rate is right. 62.5 for 60 is 4% off, and 44.1 for 48 kHz 8%.
+ */
 #define MAX_ERROR 0.03
 
 #define ENOUGH_STEPS 16 /* fewer than probing reads anyway */
@@ -23,7 +24,7 @@
 
 static double span_ms(const FLVClock *clock)
 {
-    return (double)(clock->steady - clock->first);
+    return (double)(clock->last_good_dts - clock->first_dts);
 }
 
 static int is_even(const FLVClock *clock)
@@ -32,12 +33,12 @@ static int is_even(const FLVClock *clock)
 }
 
 /* Frames a second: over all of them, and over the longest even run. 0 if unknown. */
-static double mean_pace(const FLVClock *clock)
+static double mean_fps(const FLVClock *clock)
 {
     return span_ms(clock) > 0 ? 1000 * (double)(clock->frames - 1) / span_ms(clock) : 0;
 }
 
-static double run_pace(const FLVClock *clock)
+static double run_fps(const FLVClock *clock)
 {
     const FLVRun *run = &clock->longest_run;
 
@@ -47,32 +48,32 @@ static double run_pace(const FLVClock *clock)
 /* Whether that run speaks for the track: what is left may be a jump, a burst or a lost tag. */
 static int is_mostly_even(const FLVClock *clock)
 {
-    if (!run_pace(clock))
+    if (!run_fps(clock))
         return 0;
     return 2 * (clock->longest_run.steps + 1) >= clock->frames - 1 ||
-           fabs(mean_pace(clock) / run_pace(clock) - 1) <= MAX_ERROR;
+           fabs(mean_fps(clock) / run_fps(clock) - 1) <= MAX_ERROR;
 }
 
-static int is_near(double rate, double pace, double error)
+static int is_near(double rate, double measured, double error)
 {
-    return fabs(rate - pace) <= error * pace;
+    return fabs(rate - measured) <= error * measured;
 }
 
-static AVRational usual_frame_rate(double pace, double error)
+static AVRational usual_frame_rate(double measured, double error)
 {
-    AVRational whole = { (int)lrint(pace), 1 };
+    AVRational whole = { (int)lrint(measured), 1 };
     AVRational ntsc  = { whole.num * 1000, 1001 };
 
-    if (is_near(av_q2d(whole), pace, error))
+    if (is_near(av_q2d(whole), measured, error))
         return whole;
-    return is_near(av_q2d(ntsc), pace, error) ? ntsc : av_d2q(pace, 1000);
+    return is_near(av_q2d(ntsc), measured, error) ? ntsc : av_d2q(measured, 1000);
 }
 
 /* The stated rate is the average of the whole, so its first seconds can refute only an absurd one.
  */
-static int is_refuted(double stated, double pace)
+static int is_refuted(double stated, double measured)
 {
-    return stated >= ABSURD_FRAME_RATE && stated > 2 * pace;
+    return stated >= ABSURD_FRAME_RATE && stated > 2 * measured;
 }
 
 enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVRational coded,
@@ -81,27 +82,27 @@ enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVR
     const FLVClock *clock = &track->clock;
     double coded_rate = coded.num > 0 && coded.den > 0 && av_q2d(coded) < 1000 ? av_q2d(coded) : 0;
     int by_run        = is_mostly_even(clock);
-    double pace       = by_run ? run_pace(clock) : mean_pace(clock);
+    double measured   = by_run ? run_fps(clock) : mean_fps(clock);
     double error      = by_run ? 1 / (double)clock->longest_run.ms : MAX_ERROR;
 
     if (clock->frames <= (is_final ? LEAST_STEPS : ENOUGH_STEPS))
         return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
-    if (!pace || pace >= 1000)
+    if (!measured || measured >= 1000)
         return FLV_AS_LABELLED;
     /* Each field has its own tag. */
-    if (interlaced && is_near(2 * coded_rate, pace, MAX_ERROR))
-        pace /= 2;
+    if (interlaced && is_near(2 * coded_rate, measured, MAX_ERROR))
+        measured /= 2;
 
-    if (rate->num && !is_refuted(av_q2d(*rate), pace))
+    if (rate->num && !is_refuted(av_q2d(*rate), measured))
         return FLV_AS_LABELLED;
-    if (is_near(coded_rate, pace, 2 * error)) {
+    if (is_near(coded_rate, measured, 2 * error)) {
         *rate = coded;
-        return FLV_BORNE_OUT;
+        return FLV_CONFIRMED;
     }
     /* With no rate to mislead it, FFmpeg measures well. */
     if (!rate->num)
         return FLV_AS_LABELLED;
-    *rate = usual_frame_rate(pace, error);
+    *rate = usual_frame_rate(measured, error);
     return FLV_GUESSED;
 }
 
@@ -132,7 +133,8 @@ AVRational ff_flv_early_frame_rate(const FLVTrack *track, AVRational coded, AVRa
     int64_t steps            = clock->frames - 1;
     AVRational rate          = coded;
 
-    if (steps < EARLY_STEPS || span_ms(clock) < EARLY_MS || clock->doubted || !is_even(clock))
+    if (steps < EARLY_STEPS || span_ms(clock) < EARLY_MS || flv_is_outlier(clock) ||
+        !is_even(clock))
         return unknown;
     if (stated.num && !is_plausible(stated))
         return unknown;
@@ -146,13 +148,13 @@ AVRational ff_flv_early_frame_rate(const FLVTrack *track, AVRational coded, AVRa
     return fabs(span_ms(clock) - 1000 * (double)steps / av_q2d(rate)) <= 1 ? rate : unknown;
 }
 
-static int usual_sample_rate(double pace)
+static int usual_sample_rate(double measured)
 {
     static const int rates[] = { 5512,  8000,  11025, 12000, 16000, 22050,
                                  24000, 32000, 44100, 48000, 88200, 96000 };
 
     for (size_t i = 0; i < FF_ARRAY_ELEMS(rates); i++)
-        if (is_near(rates[i], pace, MAX_ERROR / 2))
+        if (is_near(rates[i], measured, MAX_ERROR / 2))
             return rates[i];
     return 0;
 }
@@ -167,13 +169,13 @@ static int has_no_real_label(const FLVTrack *track, int labelled)
 }
 
 /* samples is what a frame holds of all channels. */
-static int bears_out(const FLVClock *clock, double samples, FLVSound sound)
+static int spacing_matches(const FLVClock *clock, double samples, FLVSound sound)
 {
     double rate = (double)sound.sample_rate * sound.channels;
 
-    if (is_near(rate, samples * mean_pace(clock), MAX_ERROR))
+    if (is_near(rate, samples * mean_fps(clock), MAX_ERROR))
         return 1;
-    return is_mostly_even(clock) && is_near(rate, samples * run_pace(clock), MAX_ERROR);
+    return is_mostly_even(clock) && is_near(rate, samples * run_fps(clock), MAX_ERROR);
 }
 
 static double mean_samples(const FLVTrack *track)
@@ -184,7 +186,7 @@ static double mean_samples(const FLVTrack *track)
 int ff_flv_sound_is_in_doubt(const FLVTrack *track, FLVSound sound)
 {
     return track->clock.frames > 1 && track->samples &&
-           !bears_out(&track->clock, mean_samples(track), sound);
+           !spacing_matches(&track->clock, mean_samples(track), sound);
 }
 
 enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FLVTrackInfo *info,
@@ -202,21 +204,21 @@ enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FL
     if (clock->frames <= (is_final ? 1 : LEAST_STEPS))
         return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
     samples = is_aac ? (double)FLV_AAC_FRAME_SAMPLES * sound->channels : mean_samples(track);
-    if (!samples || bears_out(clock, samples, *sound))
+    if (!samples || spacing_matches(clock, samples, *sound))
         return FLV_AS_LABELLED;
     if (stated.sample_rate &&
-        (bears_out(clock, samples, stated) || bears_out(clock, samples, stated_rate))) {
-        *sound = bears_out(clock, samples, stated) ? stated : stated_rate;
-        return FLV_BORNE_OUT;
+        (spacing_matches(clock, samples, stated) || spacing_matches(clock, samples, stated_rate))) {
+        *sound = spacing_matches(clock, samples, stated) ? stated : stated_rate;
+        return FLV_CONFIRMED;
     }
     if (!is_final)
         return FLV_UNDECIDED;
 
-    /* Against both the tag and the metadata, only a pace without any flaw counts. */
+    /* Against both the tag and the metadata, only a perfectly even spacing counts. */
     if (!has_no_real_label(track, sound->sample_rate) ||
         !(stated.sample_rate == sound->sample_rate ? is_even(clock) : is_mostly_even(clock)))
         return FLV_AS_LABELLED;
-    guess = usual_sample_rate(samples * run_pace(clock) / sound->channels);
+    guess = usual_sample_rate(samples * run_fps(clock) / sound->channels);
     if (!guess)
         return FLV_AS_LABELLED;
     sound->sample_rate = guess;

@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: frame rates and sample rates from the pace of the tags
+ * FLV demuxer: frame rates and sample rates from the spacing of the timestamps
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -22,7 +22,7 @@
 enum FLVVerdict {
     FLV_UNDECIDED,
     FLV_AS_LABELLED,
-    FLV_BORNE_OUT, ///< another source states the rate
+    FLV_CONFIRMED, ///< another source states the rate
     FLV_GUESSED,
 };
 
@@ -33,7 +33,7 @@ typedef struct FLVSound {
 
 /*
  * In both, track holds the evidence, and is_final says that no more of it will come.
- * The label is replaced if the verdict is FLV_BORNE_OUT or FLV_GUESSED.
+ * The label is replaced if the verdict is FLV_CONFIRMED or FLV_GUESSED.
  */
 
 /** @param coded the bitstream's rate, or 0 @param rate the stated one, or 0 */

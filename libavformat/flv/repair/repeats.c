@@ -21,7 +21,7 @@ static uint64_t fingerprint(const FLVMessage *m, const FLVTag *tag)
     uint32_t start     = (uint32_t)m->track << 24 | (m->size + tag->header.size - tag->size);
     uint32_t crc = av_crc(table, m->kind ? ~start : start, m->data, FFMIN(m->size, COMPARED_BYTES));
 
-    return (uint64_t)tag->header.time << 32 | crc;
+    return (uint64_t)tag->header.timestamp << 32 | crc;
 }
 
 static int is_known(const FLVState *state, uint64_t frame)
@@ -64,21 +64,21 @@ static int remember(FLVState *state, uint64_t frame)
 
 int ff_flv_is_repeat(FLVState *state, FLVTrack *track, const FLVMessage *m, const FLVTag *tag)
 {
-    uint32_t stamp = tag->header.time;
-    int64_t back   = track->noted_pos ? (int32_t)(track->highest_stamp - stamp) : INT64_MIN;
+    uint32_t timestamp = tag->header.timestamp;
+    int64_t back   = track->noted_pos ? (int32_t)(track->highest_timestamp - timestamp) : INT64_MIN;
     uint64_t frame = fingerprint(m, tag);
     /* The same file twice in a row is a join, and so is an encoder that starts with the same slate.
      */
-    int begins_anew =
-        (state->timeline.join || track->had_header) && back > 0 && stamp == track->first_stamp;
+    int begins_anew = (state->timeline.join || track->had_header) && back > 0 &&
+                      timestamp == track->first_timestamp;
     /* Silence is the same at any time, so it cannot show a repeat. It can only follow one. */
-    int is_telling = (uint32_t)frame != track->noted_checksum || is_any_repeating(state);
+    int differs_from_last = (uint32_t)frame != track->noted_checksum || is_any_repeating(state);
 
     if (tag->pos == track->noted_pos)
         return 0;
     track->had_header = 0;
-    track->repeating  = (back > 0 || (!back && track->repeating)) && is_telling && !begins_anew &&
-                       is_known(state, frame);
+    track->repeating  = (back > 0 || (!back && track->repeating)) && differs_from_last &&
+                       !begins_anew && is_known(state, frame);
     if (track->repeating)
         return 1;
 
@@ -86,9 +86,9 @@ int ff_flv_is_repeat(FLVState *state, FLVTrack *track, const FLVMessage *m, cons
     if (begins_anew || back > FLV_MAX_REORDER)
         forget(state);
     if (!track->noted_pos)
-        track->first_stamp = stamp;
+        track->first_timestamp = timestamp;
     if (!track->noted_pos || back < 0)
-        track->highest_stamp = stamp;
+        track->highest_timestamp = timestamp;
     track->noted_pos      = tag->pos;
     track->noted_checksum = (uint32_t)frame;
     return remember(state, frame);

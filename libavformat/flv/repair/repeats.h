@@ -10,8 +10,8 @@
 /**
  * @file
  * After a hiccup, a CDN sends its last groups of pictures again. A frame is a repeat if its
- * track's time has stepped back to it, and a recent one had the same stamp, size and first bytes.
- * The history is part of the state, so a seek drops the same frames as reading does.
+ * track's time has stepped back to it, and a recent one had the same timestamp, size and first
+ * bytes. The history is part of the state, so a seek drops the same frames as reading does.
  */
 
 #include "libavformat/flv/core/track.h"

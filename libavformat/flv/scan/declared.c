@@ -6,7 +6,8 @@
 
 #include "libavformat/flv/scan/declared.h"
 
-int ff_flv_claims_lack_track(const FLVClaims *claims, int header_flags, const FLVState *state)
+int ff_flv_declared_track_is_missing(const FLVDeclared *declared, int header_flags,
+                                     const FLVState *state)
 {
     int kinds = 0;
 
@@ -15,10 +16,10 @@ int ff_flv_claims_lack_track(const FLVClaims *claims, int header_flags, const FL
             kinds |= FLV_HEADER_FLAG(state->tracks[i].kind);
 
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
-        if ((header_flags | claims->announced_kinds) & ~kinds & FLV_HEADER_FLAG(kind))
+        if ((header_flags | declared->announced_kinds) & ~kinds & FLV_HEADER_FLAG(kind))
             return 1;
-        for (int id = 0; id < claims->announced_ids; id++)
-            if (claims->announced[kind][id] && !flv_has_frames(state, (FLVTrackId){ kind, id }))
+        for (int id = 0; id < declared->announced_ids; id++)
+            if (declared->announced[kind][id] && !flv_has_frames(state, (FLVTrackId){ kind, id }))
                 return 1;
     }
     return 0;

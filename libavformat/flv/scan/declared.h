@@ -16,8 +16,8 @@ typedef struct FLVPoint {
 
 #define FLV_KIND_OF_DATA 0x100 ///< beside the file header's flags: subtitles or cue points
 
-/** None of this is believed until the file bears it out. */
-typedef struct FLVClaims {
+/** What onMetaData states of the whole file. Each use checks it against the tags. */
+typedef struct FLVDeclared {
     int64_t duration; ///< in AV_TIME_BASE units, or 0
     int64_t size;     ///< or 0
     FLVPoint *index;  ///< keyframes, with rising positions and times
@@ -29,9 +29,10 @@ typedef struct FLVClaims {
     int kinds_with_codec; ///< it names a codec for them
     int described_kinds;  ///< it says anything of them; or FLV_KIND_OF_DATA
     int announced_kinds;  ///< it says that they exist; or FLV_KIND_OF_DATA, by `datastream`
-} FLVClaims;
+} FLVDeclared;
 
 /** Whether a script or the file header announces a track that has had no frame yet. */
-int ff_flv_claims_lack_track(const FLVClaims *claims, int header_flags, const FLVState *state);
+int ff_flv_declared_track_is_missing(const FLVDeclared *declared, int header_flags,
+                                     const FLVState *state);
 
 #endif /* AVFORMAT_FLV_SCAN_DECLARED_H */

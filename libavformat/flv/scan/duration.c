@@ -9,10 +9,10 @@
 /* How much longer than the others a writer that finished its file may say the last frame is. */
 #define MAX_LAST_FRAME 5000
 
-/* The ways to read stamps that are out of line. A stated duration may choose among them. */
+/* The ways to read timestamps that are out of line. A stated duration may choose among them. */
 enum Reading {
-    AS_BELIEVED,
-    WITH_LAST_STAMPS,
+    AS_ACCEPTED,
+    WITH_LAST_OUTLIERS,
     WITHOUT_OUTLIERS, ///< from a track's first regular frame to its last, whatever lies between
 };
 
@@ -23,10 +23,10 @@ typedef struct Span {
 } Span;
 
 typedef struct Extent {
-    int64_t low, low_shown;
+    int64_t low, min_pts;
     int64_t high, end;
     int64_t decoded; ///< how long the longest track takes to decode
-    int has_pace;
+    int has_step;
 } Extent;
 
 /* The shorter of two steps, since one may be a pause; if both are, the track's usual step. */
@@ -41,23 +41,24 @@ static int64_t frame_length(const FLVClock *clock)
 
 static Extent extent_of(FLVClock clock, enum Reading reading)
 {
-    int restarts_below = clock.low < clock.first - FLV_MAX_SKEW;
-    Extent e           = { .low = clock.first, .low_shown = clock.first_shown };
+    int restarts_below = clock.min_dts < clock.first_dts - FLV_MAX_SKEW;
+    Extent e           = { .low = clock.first_dts, .min_pts = clock.first_pts };
 
     if (reading == WITHOUT_OUTLIERS) {
         e.low += clock.first_step > FLV_MAX_GAP ? clock.first_step : 0;
-        clock.high       = clock.steady;
-        clock.high_shown = clock.last_shown;
+        clock.max_dts = clock.last_good_dts;
+        clock.max_pts = clock.recent_max_pts;
     } else if (restarts_below) {
-        e.low = e.low_shown = clock.low;
+        e.low = e.min_pts = clock.min_dts;
     }
-    if (clock.last > clock.steady &&
-        (reading == WITH_LAST_STAMPS || (reading == AS_BELIEVED && ff_flv_clock_may_end(&clock))))
-        ff_flv_clock_believe_last(&clock);
-    e.high     = clock.high;
-    e.end      = FFMAX(clock.high, clock.high_shown) + frame_length(&clock);
-    e.decoded  = clock.high + frame_length(&clock) - e.low;
-    e.has_pace = clock.step > 0;
+    if (clock.last_dts > clock.last_good_dts &&
+        (reading == WITH_LAST_OUTLIERS ||
+         (reading == AS_ACCEPTED && ff_flv_clock_last_counts(&clock))))
+        ff_flv_clock_accept_last(&clock);
+    e.high     = clock.max_dts;
+    e.end      = FFMAX(clock.max_dts, clock.max_pts) + frame_length(&clock);
+    e.decoded  = clock.max_dts + frame_length(&clock) - e.low;
+    e.has_step = clock.step > 0;
     return e;
 }
 
@@ -66,10 +67,10 @@ static Span span_of(Extent e)
     /* Writers count from 0 when the first frame is merely delayed. */
     int64_t zero = e.low > 0 && e.low < FLV_MAX_GAP ? 0 : e.low;
 
-    if (!e.has_pace)
+    if (!e.has_step)
         return (Span){ 0 };
     /* Where the reorder delay shrinks, a file that follows at the end would step back in dts. */
-    return (Span){ e.high - e.low, FFMAX(e.end - e.low_shown, e.decoded), e.end - zero };
+    return (Span){ e.high - e.low, FFMAX(e.end - e.min_pts, e.decoded), e.end - zero };
 }
 
 /* Sets the span of all tracks together, and that of the longest alone. */
@@ -84,13 +85,13 @@ static void find_spans(const FLVState *state, enum Reading reading, Span *togeth
 
         if (!flv_is_running(state, track) || !track->clock.frames)
             continue;
-        e             = extent_of(track->clock, reading);
-        all.low       = FFMIN(all.low, e.low);
-        all.low_shown = FFMIN(all.low_shown, e.low_shown);
-        all.high      = FFMAX(all.high, e.high);
-        all.end       = FFMAX(all.end, e.end);
-        all.decoded   = FFMAX(all.decoded, e.decoded);
-        all.has_pace |= e.has_pace;
+        e           = extent_of(track->clock, reading);
+        all.low     = FFMIN(all.low, e.low);
+        all.min_pts = FFMIN(all.min_pts, e.min_pts);
+        all.high    = FFMAX(all.high, e.high);
+        all.end     = FFMAX(all.end, e.end);
+        all.decoded = FFMAX(all.decoded, e.decoded);
+        all.has_step |= e.has_step;
         if (span_of(e).least > longest->least)
             *longest = span_of(e);
     }
@@ -101,7 +102,7 @@ int64_t ff_flv_duration_measure(const FLVState *state)
 {
     Span together, longest;
 
-    find_spans(state, AS_BELIEVED, &together, &longest);
+    find_spans(state, AS_ACCEPTED, &together, &longest);
     return FFMAX(together.whole, 0);
 }
 
@@ -110,7 +111,8 @@ static int agrees(Span span, int64_t stated, int64_t slack)
     return stated > span.least && stated <= span.most + slack;
 }
 
-/* A picture may stay for any time, but a writer that counts from 0 merely states the last stamp. */
+/* A picture may stay for any time, but a writer that counts from 0 merely states the last
+ * timestamp. */
 static int may_hold_last_picture(const FLVState *state, Span span, int64_t stated)
 {
     int has_video = 0;
@@ -120,13 +122,14 @@ static int may_hold_last_picture(const FLVState *state, Span span, int64_t state
     return has_video && stated > span.least && FFABS(stated - state->timeline.now) > MAX_LAST_FRAME;
 }
 
-int ff_flv_duration_is_borne_out(const FLVState *state, int64_t stated_ms, int size_is_right)
+int ff_flv_duration_is_confirmed(const FLVState *state, int64_t stated_ms, int size_is_right)
 {
     int64_t slack = size_is_right ? MAX_LAST_FRAME : FLV_MAX_JITTER;
-    /* Only the writer of the whole file is believed against stamps that go beyond its duration. */
-    enum Reading last_reading = size_is_right ? WITHOUT_OUTLIERS : WITH_LAST_STAMPS;
+    /* Only a right filesize lets a stated duration overrule timestamps that go beyond it.
+     */
+    enum Reading last_reading = size_is_right ? WITHOUT_OUTLIERS : WITH_LAST_OUTLIERS;
 
-    for (enum Reading reading = AS_BELIEVED; reading <= last_reading; reading++) {
+    for (enum Reading reading = AS_ACCEPTED; reading <= last_reading; reading++) {
         Span together, longest;
 
         find_spans(state, reading, &together, &longest);

@@ -19,9 +19,9 @@
 int64_t ff_flv_duration_measure(const FLVState *state);
 
 /**
- * Whether the tracks bear out a stated duration, which knows the last frame's true length.
+ * Whether the tracks confirm a stated duration, which knows the last frame's true length.
  * @param size_is_right the file also states its size, and rightly
  */
-int ff_flv_duration_is_borne_out(const FLVState *state, int64_t stated_ms, int size_is_right);
+int ff_flv_duration_is_confirmed(const FLVState *state, int64_t stated_ms, int size_is_right);
 
 #endif /* AVFORMAT_FLV_SCAN_DURATION_H */

@@ -44,7 +44,7 @@ static int awaits_track(const FLVLookahead *la, const FLVSearchLimits *limits)
 {
     return limits->awaited && av_gettime_relative() < limits->wait_end &&
            is_within(la, limits->bytes, FLV_ANALYSIS_MS) &&
-           ff_flv_claims_lack_track(limits->awaited, 0, &la->cursor.state);
+           ff_flv_declared_track_is_missing(limits->awaited, 0, &la->cursor.state);
 }
 
 static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, int64_t read_pos)
@@ -108,7 +108,7 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
     return !whole;
 }
 
-int ff_flv_head_sample_beyond(FLVLookahead *la, const FLVState *head, double pace,
+int ff_flv_head_sample_beyond(FLVLookahead *la, const FLVState *head, double ms_per_byte,
                               const FLVSearchLimits *limits)
 {
     FLVInput *in = la->input;
@@ -116,8 +116,8 @@ int ff_flv_head_sample_beyond(FLVLookahead *la, const FLVState *head, double pac
     int64_t step;
     int ret = 0;
 
-    if ((double)limits->ms / pace < (double)end)
-        end = (int64_t)((double)limits->ms / pace);
+    if ((double)limits->ms / ms_per_byte < (double)end)
+        end = (int64_t)((double)limits->ms / ms_per_byte);
     step = FFMAX((end - head->pos) / SAMPLES, SAMPLE_SIZE);
 
     /* The furthest place first: a track goes on once it has begun, and time may run out. */

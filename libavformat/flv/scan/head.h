@@ -30,8 +30,8 @@ typedef struct FLVSearchLimits {
     int raised;        ///< either is above its default
 
     /* FFmpeg gives a track of live_flv only 5 s, so the rest of the wait is spent in the head. */
-    const FLVClaims *awaited; ///< what a stream's onMetaData announces, or NULL
-    int64_t wait_end;         ///< by av_gettime_relative()
+    const FLVDeclared *awaited; ///< what a stream's onMetaData announces, or NULL
+    int64_t wait_end;           ///< by av_gettime_relative()
 } FLVSearchLimits;
 
 /**
@@ -43,9 +43,9 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
 
 /**
  * Look at a few places between the head of a remote file and the raised limits.
- * @param pace the head's milliseconds per byte
+ * @param ms_per_byte of the head
  */
-int ff_flv_head_sample_beyond(FLVLookahead *la, const FLVState *head, double pace,
+int ff_flv_head_sample_beyond(FLVLookahead *la, const FLVState *head, double ms_per_byte,
                               const FLVSearchLimits *limits);
 
 #endif /* AVFORMAT_FLV_SCAN_HEAD_H */

@@ -67,11 +67,11 @@ static int find_configuration(FLVInput *in, int64_t keyframe, int64_t floor, int
     return 1;
 }
 
-int ff_flv_index_shows_no_change(FLVLookahead *la, const FLVClaims *claims, const FLVState *base,
-                                 int64_t end)
+int ff_flv_index_shows_no_change(FLVLookahead *la, const FLVDeclared *declared,
+                                 const FLVState *base, int64_t end)
 {
-    for (int i = 0; i < claims->nb_index && claims->index[i].pos <= end; i++) {
-        int64_t keyframe = claims->index[i].pos;
+    for (int i = 0; i < declared->nb_index && declared->index[i].pos <= end; i++) {
+        int64_t keyframe = declared->index[i].pos;
         int64_t first;
         int ret;
 

@@ -20,7 +20,7 @@
  * Look ahead of each indexed keyframe of a local file, after base and up to end.
  * @return 1 if the configuration of base holds at all of them, 0 if not or if unknown, or an error
  */
-int ff_flv_index_shows_no_change(FLVLookahead *la, const FLVClaims *claims, const FLVState *base,
-                                 int64_t end);
+int ff_flv_index_shows_no_change(FLVLookahead *la, const FLVDeclared *declared,
+                                 const FLVState *base, int64_t end);
 
 #endif /* AVFORMAT_FLV_SCAN_INDEX_H */

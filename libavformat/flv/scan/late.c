@@ -31,11 +31,11 @@ static int unseen_kinds(const FLVLookahead *la, int header_flags)
     return kinds & header_flags;
 }
 
-static int has_unseen_track(const FLVLookahead *la, const FLVClaims *claims)
+static int has_unseen_track(const FLVLookahead *la, const FLVDeclared *declared)
 {
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
-        for (int id = 0; id < claims->announced_ids; id++)
-            if (claims->announced[kind][id] && !la->seen_at[kind][id])
+        for (int id = 0; id < declared->announced_ids; id++)
+            if (declared->announced[kind][id] && !la->seen_at[kind][id])
                 return 1;
     return 0;
 }
@@ -65,9 +65,9 @@ static int walk_first_seconds(FLVLookahead *la, const FLVState *head)
 }
 
 /* Covers all that FFmpeg would read while it waits, by the tags' headers alone. */
-static int hop_to_kind(FLVLookahead *la, const FLVState *head, double pace, int header_flags)
+static int hop_to_kind(FLVLookahead *la, const FLVState *head, double ms_per_byte, int header_flags)
 {
-    int64_t end = (int64_t)FFMIN(2 * FLV_ANALYSIS_MS / pace, 2 * FLV_HEAD_SIZE);
+    int64_t end = (int64_t)FFMIN(2 * FLV_ANALYSIS_MS / ms_per_byte, 2 * FLV_HEAD_SIZE);
     int kinds   = unseen_kinds(la, header_flags);
     int ret     = 1;
 
@@ -87,17 +87,17 @@ static int hop_to_kind(FLVLookahead *la, const FLVState *head, double pace, int 
     return ret;
 }
 
-int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double pace, const FLVClaims *claims,
-                       int header_flags)
+int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double ms_per_byte,
+                       const FLVDeclared *declared, int header_flags)
 {
     int ret;
 
-    header_flags |= claims->announced_kinds;
-    ret = hop_to_kind(la, head, pace, header_flags);
-    if (ret >= 0 && has_unseen_track(la, claims))
+    header_flags |= declared->announced_kinds;
+    ret = hop_to_kind(la, head, ms_per_byte, header_flags);
+    if (ret >= 0 && has_unseen_track(la, declared))
         ret = walk_first_seconds(la, head);
     for (int i = 1; i <= PLACES && ret >= 0; i++) {
-        if (!unseen_kinds(la, header_flags) && !has_unseen_track(la, claims))
+        if (!unseen_kinds(la, header_flags) && !has_unseen_track(la, declared))
             break;
         ret = glance(la, head, head->pos + av_rescale(la->input->size - head->pos, i, PLACES + 1),
                      GLANCE_MS);
@@ -193,7 +193,7 @@ static int measure_frame_rate(FLVLateTrack *late, FLVLookahead *la, FLVTrackId i
     for (int steps = 1; (ret = walk_to_frame(la, id, end)) > 0; steps++) {
         const FLVClock *clock = &c->track->clock;
 
-        if (c->time > first && !clock->doubted && clock->step > 0) {
+        if (c->time > first && !flv_is_outlier(clock) && clock->step > 0) {
             av_reduce(&late->frame_rate.num, &late->frame_rate.den, steps * INT64_C(1000),
                       c->time - first, INT_MAX);
             note_step(&closest, clock->step);
@@ -213,7 +213,7 @@ static int describe(FLVLateTrack *late, FLVLookahead *la, FLVTrackId id, const c
     int ret             = 1;
 
     late->pos        = c->tag.pos;
-    late->start_time = c->time + m->offset;
+    late->start_time = c->time + m->cts;
     while (ret > 0 && !flv_is_key(m))
         ret = walk_to_frame(la, id, la->input->size);
     if (ret <= 0)
@@ -230,7 +230,7 @@ static int describe(FLVLateTrack *late, FLVLookahead *la, FLVTrackId id, const c
     if (!(late->par = avcodec_parameters_alloc()))
         return AVERROR(ENOMEM);
     if ((ret = ff_flv_track_copy(&late->track, c->track)) < 0 ||
-        (ret = ff_flv_trial_decode(c->track, m, whitelist, late->par)) < 0)
+        (ret = ff_flv_test_decode(c->track, m, whitelist, late->par)) < 0)
         return ret;
     if (id.kind == FLV_VIDEO && (ret = measure_frame_rate(late, la, id)) < 0)
         return ret;

@@ -34,10 +34,10 @@ typedef struct FLVLateTracks {
 /**
  * Look through the file until every announced track has been seen, or the places run out.
  * @param head the state at the end of the head
- * @param pace its milliseconds per byte
+ * @param ms_per_byte of the head
  */
-int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double pace, const FLVClaims *claims,
-                       int header_flags);
+int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double ms_per_byte,
+                       const FLVDeclared *declared, int header_flags);
 
 /** Find the start of each track that is wanted, which the look-ahead cursor must have seen. */
 int ff_flv_late_locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head,

@@ -104,7 +104,7 @@ FLVSample ff_flv_lookahead_as_sample(const FLVLookahead *la, const FLVState *bas
 {
     const FLVCursor *c = &la->cursor;
     FLVTrackId track   = { c->track->kind, c->track->id };
-    int64_t new_wraps  = c->track->clock.stamp.wraps - flv_wraps_of(base, track);
+    int64_t new_wraps  = c->track->clock.timestamp.wraps - flv_wraps_of(base, track);
 
     return (FLVSample){ from, c->tag.pos, c->time - new_wraps, track };
 }
@@ -117,7 +117,7 @@ static int read_sample(FLVLookahead *la, const FLVState *base, FLVTrackId track,
     int ret;
 
     while ((ret = ff_flv_lookahead_next_frame(la)) > 0) {
-        if (c->track->clock.doubted || c->tag.corrupt)
+        if (flv_is_outlier(&c->track->clock) || c->tag.corrupt)
             continue;
         if (!found || (!on_track && flv_is_track(c->track, track))) {
             found    = 1;

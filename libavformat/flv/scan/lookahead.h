@@ -24,7 +24,7 @@ typedef struct FLVCosts {
     int64_t max_sample; ///< a place is taken for empty if there is no frame within this
 } FLVCosts;
 
-/** A frame whose time its neighbour bears out. */
+/** A frame whose dts is no outlier. */
 typedef struct FLVSample {
     int64_t from; ///< the place that was jumped to
     int64_t pos;

@@ -24,25 +24,25 @@ static int go_on_after(FLVCursor *c, const FLVCursor *other)
 }
 
 /*
- * These return whether the landing is certain, or an error. Until they find a keyframe they keep
+ * These return whether the seek point is certain, or an error. Until they find a keyframe they keep
  * all bytes, so that a seek that fails loses none.
  */
 
-static int search_from_start(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding *landing)
+static int search_from_start(FLVScan *scan, const FLVSeekTarget *target, FLVSeekPoint *point)
 {
-    FLVLookahead *la = &sv->lookahead;
+    FLVLookahead *la = &scan->lookahead;
     int ret          = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
 
     la->cursor.reader.window.pin = la->checkpoints.list[0]->pos;
     if (ret >= 0)
-        ret = ff_flv_search_onward(sv, target, landing);
+        ret = ff_flv_search_onward(scan, target, point);
     return ret < 0 ? ret : 1;
 }
 
-static int search_from_window(FLVSurvey *sv, const FLVCursor *reading, const FLVSeekTarget *target,
-                              FLVLanding *landing)
+static int search_from_window(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarget *target,
+                              FLVSeekPoint *point)
 {
-    FLVLookahead *la = &sv->lookahead;
+    FLVLookahead *la = &scan->lookahead;
     FLVWindow *w     = &la->cursor.reader.window;
     int backward     = target->flags & AVSEEK_FLAG_BACKWARD;
     int ret;
@@ -52,8 +52,8 @@ static int search_from_window(FLVSurvey *sv, const FLVCursor *reading, const FLV
         return ret;
     if (!ff_flv_search_is_reached(&reading->state, target)) {
         w->pin = w->start;
-        ret    = ff_flv_search_onward(sv, target, landing);
-        if (ret < 0 || landing->found || !backward)
+        ret    = ff_flv_search_onward(scan, target, point);
+        if (ret < 0 || point->found || !backward)
             return ret < 0 ? ret : 1;
     }
     /* Repaired times depend on all that came before. */
@@ -62,30 +62,30 @@ static int search_from_window(FLVSurvey *sv, const FLVCursor *reading, const FLV
     if ((ret = ff_flv_lookahead_jump(la, &reading->state, w->start)) < 0)
         return ret;
     w->pin = w->start;
-    return ff_flv_search_onward(sv, target, landing);
+    return ff_flv_search_onward(scan, target, point);
 }
 
 /* Returns 1 if the reading cursor has been put there, 0 if the bytes are gone, or an error. */
 static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *target,
-                const FLVLanding *landing)
+                const FLVSeekPoint *point)
 {
     const FLVState *start = la->checkpoints.list[0];
-    int at_start = ff_flv_search_means_start(landing, target) && is_at_hand(la, start->pos);
+    int at_start          = ff_flv_search_means_start(point, target) && is_at_hand(la, start->pos);
     int ret;
 
-    if (!at_start && !landing->found)
+    if (!at_start && !point->found)
         return 0;
-    if (!at_start && !is_at_hand(la, landing->state.pos)) {
+    if (!at_start && !is_at_hand(la, point->state.pos)) {
         av_log(reading->log.context, AV_LOG_WARNING,
                "At offset %" PRId64
                ": the keyframe is over %d MiB before the target, which is more "
                "than is kept of a stream\n",
-               landing->state.pos, FLV_MAX_PINNED_OF_STREAM >> 20);
+               point->state.pos, FLV_MAX_PINNED_OF_STREAM >> 20);
         return 0;
     }
     FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
-    ret = ff_flv_cursor_restore(reading, at_start ? start : &landing->state,
-                                at_start || landing->exact);
+    ret =
+        ff_flv_cursor_restore(reading, at_start ? start : &point->state, at_start || point->exact);
     return ret < 0 ? ret : 1;
 }
 
@@ -102,20 +102,20 @@ static int catch_up(FLVLookahead *la, FLVCursor *reading)
     return 0;
 }
 
-int ff_flv_seek_onward(FLVSurvey *sv, FLVCursor *reading, const FLVSeekTarget *target)
+int ff_flv_seek_onward(FLVScan *scan, FLVCursor *reading, const FLVSeekTarget *target)
 {
-    FLVLookahead *la   = &sv->lookahead;
+    FLVLookahead *la   = &scan->lookahead;
     int64_t taken      = flv_input_tell(la->input);
-    FLVLanding landing = { 0 };
+    FLVSeekPoint point = { 0 };
     int ret;
 
     if (flv_input_has_all(la->input))
-        ret = search_from_start(sv, target, &landing);
+        ret = search_from_start(scan, target, &point);
     else
-        ret = search_from_window(sv, reading, target, &landing);
+        ret = search_from_window(scan, reading, target, &point);
     if (ret > 0)
-        ret = land(la, reading, target, &landing);
-    ff_flv_state_free(&landing.state);
+        ret = land(la, reading, target, &point);
+    ff_flv_state_free(&point.state);
     if (ret > 0)
         return 0;
     if (flv_input_tell(la->input) != taken && catch_up(la, reading) < 0)

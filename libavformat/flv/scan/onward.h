@@ -17,6 +17,6 @@
 #include "libavformat/flv/scan/search.h"
 
 /** Move the reading cursor to a keyframe. After a failure it is as early as it can still be. */
-int ff_flv_seek_onward(FLVSurvey *sv, FLVCursor *reading, const FLVSeekTarget *target);
+int ff_flv_seek_onward(FLVScan *scan, FLVCursor *reading, const FLVSeekTarget *target);
 
 #endif /* AVFORMAT_FLV_SCAN_ONWARD_H */

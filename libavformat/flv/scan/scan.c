@@ -42,46 +42,47 @@ typedef struct Tail {
     int64_t empty_bytes; ///< after it, if they were too many to read
 } Tail;
 
-int ff_flv_survey_init(FLVSurvey *sv, const FLVCursor *reading, const FLVClaims *claims)
+int ff_flv_scan_init(FLVScan *scan, const FLVCursor *reading, const FLVDeclared *declared)
 {
-    sv->claims = claims;
-    return ff_flv_lookahead_init(&sv->lookahead, reading);
+    scan->declared = declared;
+    return ff_flv_lookahead_init(&scan->lookahead, reading);
 }
 
-void ff_flv_survey_free(FLVSurvey *sv)
+void ff_flv_scan_free(FLVScan *scan)
 {
-    ff_flv_late_free(&sv->late);
-    ff_flv_state_free(&sv->head);
-    ff_flv_lookahead_free(&sv->lookahead);
+    ff_flv_late_free(&scan->late);
+    ff_flv_state_free(&scan->head);
+    ff_flv_lookahead_free(&scan->lookahead);
 }
 
-static int64_t stated_ms(const FLVSurvey *sv)
+static int64_t stated_ms(const FLVScan *scan)
 {
-    return av_rescale(sv->claims->duration, 1000, AV_TIME_BASE);
+    return av_rescale(scan->declared->duration, 1000, AV_TIME_BASE);
 }
 
-static int size_is_right(const FLVSurvey *sv)
+static int size_is_right(const FLVScan *scan)
 {
-    return sv->claims->size &&
-           FFABS(sv->claims->size - sv->lookahead.input->size) <= MAX_SIZE_ERROR;
+    return scan->declared->size &&
+           FFABS(scan->declared->size - scan->lookahead.input->size) <= MAX_SIZE_ERROR;
 }
 
-static int may_walk_whole(const FLVSurvey *sv)
+static int may_walk_whole(const FLVScan *scan)
 {
-    return sv->lookahead.input->size <= sv->lookahead.costs->whole_walk;
+    return scan->lookahead.input->size <= scan->lookahead.costs->whole_walk;
 }
 
 /* Returns 1, 0 if the head is the whole file, or an error. */
-static int walk_head(FLVSurvey *sv, const FLVSurveyRequest *request)
+static int walk_head(FLVScan *scan, const FLVScanRequest *request)
 {
-    FLVLookahead *la         = &sv->lookahead;
+    FLVLookahead *la         = &scan->lookahead;
     const FLVCursor *reading = request->reading;
     FLVSearchLimits limits   = request->limits;
     int is_part, ret;
 
     /* Low limits are for a quick start, which a file's bytes that have arrived do not delay. */
     if (!la->input->local && la->input->size != INT64_MAX &&
-        ff_flv_claims_lack_track(sv->claims, reading->reader.header_flags, &reading->state)) {
+        ff_flv_declared_track_is_missing(scan->declared, reading->reader.header_flags,
+                                         &reading->state)) {
         limits.bytes = FFMAX(limits.bytes, FLV_HEAD_SIZE);
         limits.ms    = FFMAX(limits.ms, FLV_DEFAULT_ANALYSIS_MS);
     }
@@ -89,7 +90,7 @@ static int walk_head(FLVSurvey *sv, const FLVSurveyRequest *request)
         return is_part;
     if ((la->input->seekable &&
          (ret = ff_flv_checkpoints_add(&la->checkpoints, &la->cursor.state)) < 0) ||
-        (ret = ff_flv_state_copy(&sv->head, &la->cursor.state)) < 0)
+        (ret = ff_flv_state_copy(&scan->head, &la->cursor.state)) < 0)
         return ret;
     return is_part;
 }
@@ -98,8 +99,8 @@ static int walk_head(FLVSurvey *sv, const FLVSurveyRequest *request)
  */
 static int is_better_lead(const FLVClock *clock, const FLVClock *other)
 {
-    if (FFABS(clock->steady - other->steady) > FLV_MAX_SKEW)
-        return clock->steady < other->steady;
+    if (FFABS(clock->last_good_dts - other->last_good_dts) > FLV_MAX_SKEW)
+        return clock->last_good_dts < other->last_good_dts;
     return clock->frames > other->frames;
 }
 
@@ -117,33 +118,33 @@ static const FLVTrack *lead_track(const FLVState *state)
     return lead;
 }
 
-static FLVTrackId lead_id(const FLVSurvey *sv)
+static FLVTrackId lead_id(const FLVScan *scan)
 {
-    const FLVTrack *lead = lead_track(&sv->head);
+    const FLVTrack *lead = lead_track(&scan->head);
 
     return (FLVTrackId){ lead->kind, lead->id };
 }
 
 /* Milliseconds per byte. */
-static double head_pace(const FLVSurvey *sv)
+static double head_ms_per_byte(const FLVScan *scan)
 {
-    int64_t bytes = sv->head.pos - sv->lookahead.seen_at[lead_id(sv).kind][lead_id(sv).id];
+    int64_t bytes = scan->head.pos - scan->lookahead.seen_at[lead_id(scan).kind][lead_id(scan).id];
 
-    return (double)FFMAX(sv->head.timeline.elapsed, 1) / (double)FFMAX(bytes, 1);
+    return (double)FFMAX(scan->head.timeline.elapsed, 1) / (double)FFMAX(bytes, 1);
 }
 
 /* Walks on to the end of the input. The samples are of the lead track, if it is there. */
-static int finish_tail(FLVSurvey *sv, Tail *tail, int64_t from)
+static int finish_tail(FLVScan *scan, Tail *tail, int64_t from)
 {
-    const FLVCursor *c = &sv->lookahead.cursor;
-    FLVTrackId lead    = lead_id(sv);
+    const FLVCursor *c = &scan->lookahead.cursor;
+    FLVTrackId lead    = lead_id(scan);
     int ret;
 
     tail->frames = 0;
-    while ((ret = ff_flv_lookahead_next_frame(&sv->lookahead)) > 0) {
-        FLVSample sample = ff_flv_lookahead_as_sample(&sv->lookahead, &sv->head, from);
+    while ((ret = ff_flv_lookahead_next_frame(&scan->lookahead)) > 0) {
+        FLVSample sample = ff_flv_lookahead_as_sample(&scan->lookahead, &scan->head, from);
 
-        if (c->track->clock.doubted)
+        if (flv_is_outlier(&c->track->clock))
             continue;
         if (!tail->frames++ ||
             (flv_is_track(c->track, lead) && !flv_is_track(c->track, tail->first.track)))
@@ -155,68 +156,68 @@ static int finish_tail(FLVSurvey *sv, Tail *tail, int64_t from)
     return ret < 0 ? ret : ff_flv_state_copy(&tail->state, &c->state);
 }
 
-static int walk_whole(FLVSurvey *sv, Tail *tail)
+static int walk_whole(FLVScan *scan, Tail *tail)
 {
-    FLVLookahead *la = &sv->lookahead;
+    FLVLookahead *la = &scan->lookahead;
     int ret          = ff_flv_lookahead_resume(la, flv_last_checkpoint(&la->checkpoints));
 
-    if (ret < 0 || (ret = finish_tail(sv, tail, sv->head.pos)) < 0)
+    if (ret < 0 || (ret = finish_tail(scan, tail, scan->head.pos)) < 0)
         return ret;
     return ff_flv_checkpoints_add(&la->checkpoints, &la->cursor.state);
 }
 
 /* Without reordering, the last frame is the last one shown, and two steps give its length. */
-static int frames_in_tail(const FLVSurvey *sv)
+static int frames_in_tail(const FLVScan *scan)
 {
-    int is_reordered = sv->lookahead.input->local;
+    int is_reordered = scan->lookahead.input->local;
 
-    for (int i = 0; i < sv->head.nb_tracks; i++)
-        is_reordered |= sv->head.tracks[i].frame.has_offsets;
+    for (int i = 0; i < scan->head.nb_tracks; i++)
+        is_reordered |= scan->head.tracks[i].frame.has_cts;
     return is_reordered ? TAIL_FRAMES : PLAIN_TAIL_FRAMES;
 }
 
-static int64_t first_tail_size(const FLVSurvey *sv)
+static int64_t first_tail_size(const FLVScan *scan)
 {
-    const FLVLookahead *la = &sv->lookahead;
-    double size            = TAIL_MS / head_pace(sv);
+    const FLVLookahead *la = &scan->lookahead;
+    double size            = TAIL_MS / head_ms_per_byte(scan);
 
     /* Room for enough frames spares a second request. */
     if (!la->input->local) {
         double frame_size =
-            (double)sv->head.pos / (double)FFMAX(lead_track(&sv->head)->clock.frames, 1);
+            (double)scan->head.pos / (double)FFMAX(lead_track(&scan->head)->clock.frames, 1);
 
-        size = FFMIN(REMOTE_TAIL_MS / head_pace(sv), MAX_REMOTE_TAIL_SIZE);
-        size = FFMAX(size, frame_size * (frames_in_tail(sv) + 2));
+        size = FFMIN(REMOTE_TAIL_MS / head_ms_per_byte(scan), MAX_REMOTE_TAIL_SIZE);
+        size = FFMAX(size, frame_size * (frames_in_tail(scan) + 2));
     }
     return (int64_t)av_clipd(size, MIN_TAIL_SIZE, (double)la->costs->max_sample);
 }
 
 /* Walks ever more of the end, until enough frames are in it or there are none in max_sample. */
-static int walk_tail(FLVSurvey *sv, Tail *tail)
+static int walk_tail(FLVScan *scan, Tail *tail)
 {
-    FLVLookahead *la = &sv->lookahead;
+    FLVLookahead *la = &scan->lookahead;
     int64_t near     = la->input->local ? 2 * la->costs->jump : FLV_LOOKAHEAD_READ_THROUGH;
 
-    for (int64_t size = first_tail_size(sv);; size = FFMIN(4 * size, la->costs->max_sample)) {
+    for (int64_t size = first_tail_size(scan);; size = FFMIN(4 * size, la->costs->max_sample)) {
         int64_t from = la->input->limit - size;
         int ret;
 
-        if (from <= sv->head.pos + near)
-            return walk_whole(sv, tail);
-        if ((ret = ff_flv_lookahead_jump(la, &sv->head, from)) < 0 ||
-            (ret = finish_tail(sv, tail, from)) < 0)
+        if (from <= scan->head.pos + near)
+            return walk_whole(scan, tail);
+        if ((ret = ff_flv_lookahead_jump(la, &scan->head, from)) < 0 ||
+            (ret = finish_tail(scan, tail, from)) < 0)
             return ret;
-        if (tail->frames >= frames_in_tail(sv) || size >= la->costs->max_sample)
+        if (tail->frames >= frames_in_tail(scan) || size >= la->costs->max_sample)
             return 0;
     }
 }
 
 /* An unfinished download may end in gigabytes of zeros. Bisects for where the tags end. */
-static int skip_empty_end(FLVSurvey *sv, Tail *tail)
+static int skip_empty_end(FLVScan *scan, Tail *tail)
 {
-    FLVLookahead *la = &sv->lookahead;
+    FLVLookahead *la = &scan->lookahead;
     FLVInput *in     = la->input;
-    int64_t low      = sv->head.pos;
+    int64_t low      = scan->head.pos;
     int64_t high     = in->size;
 
     while (high - low > la->costs->jump) {
@@ -226,7 +227,7 @@ static int skip_empty_end(FLVSurvey *sv, Tail *tail)
 
         /* One that falls into a large frame finds nothing, which only shortens the estimate. */
         in->limit = FFMIN(in->size, middle + 8 * la->costs->jump);
-        ret       = ff_flv_lookahead_sample(la, &sv->head, middle, lead_id(sv), 0, &sample);
+        ret       = ff_flv_lookahead_sample(la, &scan->head, middle, lead_id(scan), 0, &sample);
         if (ret < 0)
             return ret;
         if (ret)
@@ -236,177 +237,177 @@ static int skip_empty_end(FLVSurvey *sv, Tail *tail)
     }
     in->limit         = FFMIN(in->size, high + 8 * la->costs->jump);
     tail->empty_bytes = in->size - in->limit;
-    return walk_tail(sv, tail);
+    return walk_tail(scan, tail);
 }
 
-static double tail_pace(const Tail *tail)
+static double tail_ms_per_byte(const Tail *tail)
 {
     return (double)tail->state.timeline.elapsed /
            (double)FFMAX(tail->last.pos - tail->first.pos, 1);
 }
 
-static void begin_stretches(FLVSurvey *sv, const Tail *tail)
+static void begin_ranges(FLVScan *scan, const Tail *tail)
 {
-    FLVStretches *st      = &sv->stretches;
-    const FLVClock *clock = &lead_track(&sv->head)->clock;
-    FLVSample head        = { sv->head.pos, sv->head.pos, clock->steady, lead_id(sv) };
-    double pace           = tail_pace(tail);
+    FLVRanges *ranges     = &scan->ranges;
+    const FLVClock *clock = &lead_track(&scan->head)->clock;
+    FLVSample head        = { scan->head.pos, scan->head.pos, clock->last_good_dts, lead_id(scan) };
+    double ms_per_byte    = tail_ms_per_byte(tail);
 
-    st->origin      = clock->first;
-    st->likely_join = size_is_right(sv) ? 0 : sv->claims->size;
-    st->has_break   = ff_flv_state_broke(sv->lookahead.checkpoints.list[0], &sv->head) ||
-                    ff_flv_state_broke(&sv->head, &tail->state);
-    ff_flv_stretches_append(st, &head, head_pace(sv), 0);
-    ff_flv_stretches_append(st, &tail->first, pace, 0);
-    if (tail->state.timeline.offset != sv->head.timeline.offset ||
-        tail->state.timeline.fell_at > tail->first.pos)
-        ff_flv_stretches_append(st, &tail->last, pace, 1);
+    ranges->origin      = clock->first_dts;
+    ranges->likely_join = size_is_right(scan) ? 0 : scan->declared->size;
+    ranges->has_break   = ff_flv_state_broke(scan->lookahead.checkpoints.list[0], &scan->head) ||
+                        ff_flv_state_broke(&scan->head, &tail->state);
+    ff_flv_ranges_append(ranges, &head, head_ms_per_byte(scan), 0);
+    ff_flv_ranges_append(ranges, &tail->first, ms_per_byte, 0);
+    if (tail->state.timeline.ts_offset != scan->head.timeline.ts_offset ||
+        tail->state.timeline.last_rewind_pos > tail->first.pos)
+        ff_flv_ranges_append(ranges, &tail->last, ms_per_byte, 1);
 }
 
-static int is_borne_out(const FLVSurvey *sv, const FLVState *end)
+static int is_confirmed(const FLVScan *scan, const FLVState *end)
 {
-    return sv->claims->duration &&
-           ff_flv_duration_is_borne_out(end, stated_ms(sv), size_is_right(sv));
+    return scan->declared->duration &&
+           ff_flv_duration_is_confirmed(end, stated_ms(scan), size_is_right(scan));
 }
 
-static void take_duration(FLVSurvey *sv, const FLVState *end)
+static void take_duration(FLVScan *scan, const FLVState *end)
 {
-    if (is_borne_out(sv, end)) {
-        sv->duration_source = FLV_DURATION_STATED;
+    if (is_confirmed(scan, end)) {
+        scan->duration_source = FLV_DURATION_STATED;
     } else {
-        sv->duration_source = FLV_DURATION_MEASURED;
-        sv->duration        = ff_flv_duration_measure(end);
+        scan->duration_source = FLV_DURATION_MEASURED;
+        scan->duration        = ff_flv_duration_measure(end);
     }
 }
 
-static void estimate_duration(FLVSurvey *sv, const Tail *tail, const char *reason)
+static void estimate_duration(FLVScan *scan, const Tail *tail, const char *reason)
 {
-    sv->duration = ff_flv_duration_measure(&sv->head) + tail->state.timeline.elapsed +
-                   ff_flv_stretches_length(&sv->stretches, sv->head.timeline.fix);
-    sv->duration_source = FLV_DURATION_ESTIMATED;
-    sv->estimate_reason = reason;
+    scan->duration = ff_flv_duration_measure(&scan->head) + tail->state.timeline.elapsed +
+                     ff_flv_ranges_length(&scan->ranges, scan->head.timeline.fix);
+    scan->duration_source = FLV_DURATION_ESTIMATED;
+    scan->estimate_reason = reason;
     /* The writer of the whole file knew better, as across a wrap. */
-    if (size_is_right(sv) && FFABS(stated_ms(sv) - sv->duration) <= sv->duration / 100)
-        sv->duration_source = FLV_DURATION_STATED;
+    if (size_is_right(scan) && FFABS(stated_ms(scan) - scan->duration) <= scan->duration / 100)
+        scan->duration_source = FLV_DURATION_STATED;
 }
 
 /* Whether the two ends of a file give a reason to spend requests on its middle. */
-static int suggests_break(const FLVSurvey *sv, const Tail *tail)
+static int suggests_break(const FLVScan *scan, const Tail *tail)
 {
-    const FLVStretches *st = &sv->stretches;
-    int64_t between        = tail->first.time - st->points[0].sample.time;
-    double pace            = head_pace(sv);
+    const FLVRanges *ranges = &scan->ranges;
+    int64_t between         = tail->first.time - ranges->points[0].sample.time;
+    double ms_per_byte      = head_ms_per_byte(scan);
 
-    if (tail_pace(tail) > 0)
-        pace = FFMIN(pace, tail_pace(tail));
-    if (st->has_break || sv->head.timeline.fix || between < 0)
+    if (tail_ms_per_byte(tail) > 0)
+        ms_per_byte = FFMIN(ms_per_byte, tail_ms_per_byte(tail));
+    if (ranges->has_break || scan->head.timeline.fix || between < 0)
         return 1;
     /* The first of several parts states its own length. */
-    if (sv->claims->duration && sv->duration_source != FLV_DURATION_STATED &&
-        FFABS(stated_ms(sv) - sv->duration) > FLV_MAX_GAP &&
-        (double)stated_ms(sv) < head_pace(sv) * (double)sv->lookahead.input->size)
+    if (scan->declared->duration && scan->duration_source != FLV_DURATION_STATED &&
+        FFABS(stated_ms(scan) - scan->duration) > FLV_MAX_GAP &&
+        (double)stated_ms(scan) < head_ms_per_byte(scan) * (double)scan->lookahead.input->size)
         return 1;
-    if (st->likely_join && st->likely_join < sv->lookahead.input->size)
+    if (ranges->likely_join && ranges->likely_join < scan->lookahead.input->size)
         return 1;
-    return (double)(tail->first.pos - sv->head.pos) * pace >
+    return (double)(tail->first.pos - scan->head.pos) * ms_per_byte >
            JOIN_RATE_FACTOR * (double)(between + FLV_MAX_GAP);
 }
 
 /* The two ends give the duration only if the times do not break in between. */
-static int examine_middle(FLVSurvey *sv, Tail *tail)
+static int examine_middle(FLVScan *scan, Tail *tail)
 {
-    FLVLookahead *la = &sv->lookahead;
-    FLVStretches *st = &sv->stretches;
-    int fix          = sv->head.timeline.fix;
-    int ret          = 0;
+    FLVLookahead *la  = &scan->lookahead;
+    FLVRanges *ranges = &scan->ranges;
+    int fix           = scan->head.timeline.fix;
+    int ret           = 0;
 
-    begin_stretches(sv, tail);
-    if (!la->input->local && !suggests_break(sv, tail))
+    begin_ranges(scan, tail);
+    if (!la->input->local && !suggests_break(scan, tail))
         return 0;
     /* Only parts of one length can pass for a single one, and a few requests expose those. */
-    if (!la->input->local && sv->duration_source == FLV_DURATION_STATED)
-        st->resolution = la->input->size / 3;
-    if (!fix || !may_walk_whole(sv))
-        ret = ff_flv_stretches_refine(st, la, &sv->head, may_walk_whole(sv));
-    if (!st->has_break && !fix)
+    if (!la->input->local && scan->duration_source == FLV_DURATION_STATED)
+        ranges->resolution = la->input->size / 3;
+    if (!fix || !may_walk_whole(scan))
+        ret = ff_flv_ranges_refine(ranges, la, &scan->head, may_walk_whole(scan));
+    if (!ranges->has_break && !fix)
         return ret;
 
-    if (ret >= 0 && may_walk_whole(sv)) {
+    if (ret >= 0 && may_walk_whole(scan)) {
         Tail whole = { 0 };
 
-        ret = walk_whole(sv, &whole);
+        ret = walk_whole(scan, &whole);
         if (ret >= 0)
-            take_duration(sv, &whole.state);
+            take_duration(scan, &whole.state);
         ff_flv_state_free(&whole.state);
         if (ret >= 0)
             return 0;
     }
-    estimate_duration(sv, tail,
+    estimate_duration(scan, tail,
                       fix ? "the file is too large to repair its times in advance"
                           : "the times restart, and the file is too large to read in advance");
     return ret;
 }
 
-static int find_duration(FLVSurvey *sv, Tail *tail)
+static int find_duration(FLVScan *scan, Tail *tail)
 {
-    int ret = walk_tail(sv, tail);
+    int ret = walk_tail(scan, tail);
 
     if (ret >= 0 && !tail->frames && !tail->exact)
-        ret = skip_empty_end(sv, tail);
+        ret = skip_empty_end(scan, tail);
     if (ret < 0 || (!tail->frames && !tail->exact))
         return ret;
 
-    take_duration(sv, &tail->state);
+    take_duration(scan, &tail->state);
     /* A right size and a right duration show that one writer made the whole file. */
-    if (!tail->exact &&
-        (sv->duration_source != FLV_DURATION_STATED || !size_is_right(sv) || sv->head.timeline.fix))
-        ret = examine_middle(sv, tail);
+    if (!tail->exact && (scan->duration_source != FLV_DURATION_STATED || !size_is_right(scan) ||
+                         scan->head.timeline.fix))
+        ret = examine_middle(scan, tail);
 
-    if (tail->empty_bytes && size_is_right(sv) && sv->claims->duration) {
-        sv->duration_source = FLV_DURATION_UNKNOWN; /* the download will be that long */
-    } else if (tail->empty_bytes && sv->duration_source == FLV_DURATION_MEASURED) {
-        sv->duration_source = FLV_DURATION_ESTIMATED;
-        sv->estimate_reason = "the end of the file holds no tags";
+    if (tail->empty_bytes && size_is_right(scan) && scan->declared->duration) {
+        scan->duration_source = FLV_DURATION_UNKNOWN; /* the download will be that long */
+    } else if (tail->empty_bytes && scan->duration_source == FLV_DURATION_MEASURED) {
+        scan->duration_source = FLV_DURATION_ESTIMATED;
+        scan->estimate_reason = "the end of the file holds no tags";
     }
     return ret;
 }
 
-static int fits_bit_rate(const FLVSurvey *sv)
+static int fits_bit_rate(const FLVScan *scan)
 {
-    double expected = head_pace(sv) * (double)sv->lookahead.input->size;
-    double stated   = (double)stated_ms(sv);
+    double expected = head_ms_per_byte(scan) * (double)scan->lookahead.input->size;
+    double stated   = (double)stated_ms(scan);
 
     /* So little has no bit rate to go by. */
-    if (sv->head.timeline.elapsed < FLV_MAX_GAP)
+    if (scan->head.timeline.elapsed < FLV_MAX_GAP)
         return 1;
     return expected < MAX_RATE_FACTOR * stated && stated < MAX_RATE_FACTOR * expected;
 }
 
 /* Probing has read on for it in vain, as it does with stock FFmpeg. */
-static int has_waited_for_track(const FLVSurvey *sv, int header_flags)
+static int has_waited_for_track(const FLVScan *scan, int header_flags)
 {
-    return (sv->head.timeline.elapsed > FLV_MAX_SKEW || sv->head.pos > FLV_HEAD_SIZE) &&
-           ff_flv_claims_lack_track(sv->claims, header_flags, &sv->head);
+    return (scan->head.timeline.elapsed > FLV_MAX_SKEW || scan->head.pos > FLV_HEAD_SIZE) &&
+           ff_flv_declared_track_is_missing(scan->declared, header_flags, &scan->head);
 }
 
 /* A writer that starts late may have counted from 0, which matters if the start is much of it. */
-static int may_count_from_0(const FLVSurvey *sv)
+static int may_count_from_0(const FLVScan *scan)
 {
-    int64_t first = lead_track(&sv->head)->clock.first;
+    int64_t first = lead_track(&scan->head)->clock.first_dts;
 
-    return first < stated_ms(sv) && 3 * first > stated_ms(sv);
+    return first < stated_ms(scan) && 3 * first > stated_ms(scan);
 }
 
 /* The microseconds that a look at the end is worth; 0 if a remote file's duration is plausible. */
-static int64_t time_for_end(const FLVSurvey *sv, int header_flags)
+static int64_t time_for_end(const FLVScan *scan, int header_flags)
 {
-    int is_finished = size_is_right(sv) && !may_count_from_0(sv);
+    int is_finished = size_is_right(scan) && !may_count_from_0(scan);
 
-    if (sv->lookahead.input->local || !sv->claims->duration)
+    if (scan->lookahead.input->local || !scan->declared->duration)
         return MAX_USEC;
-    if (sv->head.timeline.fix || (sv->claims->size && !size_is_right(sv)))
+    if (scan->head.timeline.fix || (scan->declared->size && !size_is_right(scan)))
         return MAX_CHECK_USEC;
-    if ((!is_finished && !fits_bit_rate(sv)) || has_waited_for_track(sv, header_flags))
+    if ((!is_finished && !fits_bit_rate(scan)) || has_waited_for_track(scan, header_flags))
         return MAX_DOUBT_USEC;
     return 0;
 }
@@ -420,88 +421,89 @@ static void renew_budget(FLVInput *in, int64_t usec)
 }
 
 /* Over a network, waiting for an announced track costs less than a request for each place. */
-static int search_for_tracks(FLVSurvey *sv, const FLVSurveyRequest *request)
+static int search_for_tracks(FLVScan *scan, const FLVScanRequest *request)
 {
-    FLVLookahead *la = &sv->lookahead;
+    FLVLookahead *la = &scan->lookahead;
     int ret;
 
     if (!la->input->local) {
         renew_budget(la->input, MAX_GLANCE_USEC);
         return request->limits.raised
-                   ? ff_flv_head_sample_beyond(la, &sv->head, head_pace(sv), &request->limits)
+                   ? ff_flv_head_sample_beyond(la, &scan->head, head_ms_per_byte(scan),
+                                               &request->limits)
                    : 0;
     }
     renew_budget(la->input, MAX_USEC);
-    ret                 = ff_flv_late_search(la, &sv->head, head_pace(sv), sv->claims,
-                                             request->reading->reader.header_flags);
-    sv->searched_tracks = ret >= 0;
+    ret = ff_flv_late_search(la, &scan->head, head_ms_per_byte(scan), scan->declared,
+                             request->reading->reader.header_flags);
+    scan->searched_tracks = ret >= 0;
     return ret;
 }
 
-static int check_duration(FLVSurvey *sv, const FLVSurveyRequest *request)
+static int check_duration(FLVScan *scan, const FLVScanRequest *request)
 {
-    int64_t usec = time_for_end(sv, request->reading->reader.header_flags);
+    int64_t usec = time_for_end(scan, request->reading->reader.header_flags);
     Tail tail    = { 0 };
     int ret;
 
     if (!usec)
         return 0;
-    renew_budget(sv->lookahead.input, usec);
-    ret = find_duration(sv, &tail);
+    renew_budget(scan->lookahead.input, usec);
+    ret = find_duration(scan, &tail);
     ff_flv_state_free(&tail.state);
     return ret;
 }
 
-static int survey(FLVSurvey *sv, const FLVSurveyRequest *request)
+static int run_steps(FLVScan *scan, const FLVScanRequest *request)
 {
-    FLVInput *in = sv->lookahead.input;
+    FLVInput *in = scan->lookahead.input;
     int ret;
 
     renew_budget(in, MAX_USEC);
     /* The head of other input is what probing has read and what has arrived, and ends by itself. */
     if (!in->local)
         *in->budget = (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX };
-    ret = walk_head(sv, request);
+    ret = walk_head(scan, request);
     /* Without a size, nothing tells which bytes are there. */
     if (ret < 0 || in->size == INT64_MAX)
         return FFMIN(ret, 0);
     if (!ret) {
-        take_duration(sv, &sv->head);
-        sv->searched_tracks = 1;
+        take_duration(scan, &scan->head);
+        scan->searched_tracks = 1;
     }
-    if (!ret || !lead_track(&sv->head))
+    if (!ret || !lead_track(&scan->head))
         return 0;
 
-    ret = check_duration(sv, request);
+    ret = check_duration(scan, request);
     if (ret < 0 && ret != FLV_OVER_BUDGET)
         return ret;
-    sv->error = ret;
-    return search_for_tracks(sv, request);
+    scan->error = ret;
+    return search_for_tracks(scan, request);
 }
 
-int ff_flv_survey_run(FLVSurvey *sv, const FLVSurveyRequest *request)
+int ff_flv_scan_run(FLVScan *scan, const FLVScanRequest *request)
 {
-    FLVInput *in = sv->lookahead.input;
+    FLVInput *in = scan->lookahead.input;
     FLVBudget budget;
     int ret = 0;
 
-    memset(&sv->stretches, 0, sizeof(sv->stretches));
+    memset(&scan->ranges, 0, sizeof(scan->ranges));
     ff_flv_input_begin_lookahead(in, &budget);
     /* With -follow, a local file would be waited for. */
     if (!in->local || in->size != INT64_MAX)
-        ret = survey(sv, request);
+        ret = run_steps(scan, request);
     ff_flv_input_end_lookahead(in);
     if (flv_is_fatal(ret))
         return ret;
     if (ret < 0)
-        sv->error = ret;
-    sv->done = 1;
+        scan->error = ret;
+    scan->done = 1;
     return 0;
 }
 
-int ff_flv_survey_describe_late(FLVSurvey *sv, const char *whitelist)
+int ff_flv_scan_describe_late(FLVScan *scan, const char *whitelist)
 {
-    FLVLookahead *la = &sv->lookahead;
+    FLVLookahead *la = &scan->lookahead;
     FLVBudget budget;
     int ret;
 
@@ -510,7 +512,7 @@ int ff_flv_survey_describe_late(FLVSurvey *sv, const char *whitelist)
     /* A stream is not waited for. */
     if (la->input->size == INT64_MAX)
         budget = (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX, .patience = 1 };
-    ret = ff_flv_late_locate(&sv->late, la, &sv->head, whitelist);
+    ret = ff_flv_late_locate(&scan->late, la, &scan->head, whitelist);
     ff_flv_input_end_lookahead(la->input);
     return ret;
 }

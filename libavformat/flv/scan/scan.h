@@ -9,7 +9,7 @@
 
 /**
  * @file
- * The survey looks ahead within a budget. It is optional: if it fails, it gives what it has found
+ * The scan looks ahead within a budget. It is optional: if it fails, it gives what it has found
  * so far, and reading goes on whole. It never changes the reading cursor.
  */
 
@@ -18,41 +18,41 @@
 
 enum FLVDurationSource {
     FLV_DURATION_UNKNOWN, ///< what the file states stands, unchecked
-    FLV_DURATION_STATED,  ///< and borne out
+    FLV_DURATION_STATED,  ///< and confirmed
     FLV_DURATION_MEASURED,
     FLV_DURATION_ESTIMATED,
 };
 
-typedef struct FLVSurveyRequest {
+typedef struct FLVScanRequest {
     FLVSearchLimits limits;
     const FLVCursor *reading; ///< only read
-} FLVSurveyRequest;
+} FLVScanRequest;
 
-typedef struct FLVSurvey {
+typedef struct FLVScan {
     FLVLookahead lookahead;
-    const FLVClaims *claims;
+    const FLVDeclared *declared;
     int done;
 
     FLVState head; ///< where the walk of the start ended; its pos is 0 if there was none
-    FLVStretches stretches;
+    FLVRanges ranges;
     FLVLateTracks late;
     int searched_tracks; ///< an announced track that has not been seen is not worth waiting for
 
     int64_t duration; ///< in milliseconds
     enum FLVDurationSource duration_source;
     const char *estimate_reason;
-    int error; ///< why the survey stopped short, or 0
-} FLVSurvey;
+    int error; ///< why the scan stopped short, or 0
+} FLVScan;
 
 /** @param reading a cursor that has just been opened */
-int ff_flv_survey_init(FLVSurvey *sv, const FLVCursor *reading, const FLVClaims *claims);
-void ff_flv_survey_free(FLVSurvey *sv);
+int ff_flv_scan_init(FLVScan *scan, const FLVCursor *reading, const FLVDeclared *declared);
+void ff_flv_scan_free(FLVScan *scan);
 
 /* These return 0, or an interrupt or lack of memory, after which they may be called again. */
 
 /** Walk the head, find the duration, and look for announced tracks. */
-int ff_flv_survey_run(FLVSurvey *sv, const FLVSurveyRequest *request);
-/** Fill sv->late with the tracks that are wanted there. @param whitelist of decoders */
-int ff_flv_survey_describe_late(FLVSurvey *sv, const char *whitelist);
+int ff_flv_scan_run(FLVScan *scan, const FLVScanRequest *request);
+/** Fill scan->late with the tracks that are wanted there. @param whitelist of decoders */
+int ff_flv_scan_describe_late(FLVScan *scan, const char *whitelist);
 
 #endif /* AVFORMAT_FLV_SCAN_SCAN_H */

@@ -9,12 +9,12 @@
 #define NANOS(ms) ((ms) * (int64_t)FLV_NANOS_PER_MS)
 
 typedef struct Search {
-    FLVSurvey *survey;
+    FLVScan *scan;
     FLVCursor *cursor;
     const FLVSeekTarget *target;
     int backward, by_number;
-    FLVLanding *best;
-    FLVLanding doubted; ///< a keyframe that counts if the next frame bears it out
+    FLVSeekPoint *best;
+    FLVSeekPoint outlier; ///< a keyframe that counts if the next frame confirms its dts
 
     /* Of the walk under way. */
     int64_t before;    ///< the latest time that was not beyond the target, or INT64_MIN
@@ -35,7 +35,7 @@ static int64_t reach(const FLVState *state, const FLVSeekTarget *target)
         return state->timeline.started ? NANOS(state->timeline.end) : INT64_MAX;
     if (!track || !track->has_frames)
         return INT64_MIN;
-    return NANOS(FFMAX(track->clock.high, track->clock.last) + 1) - 1;
+    return NANOS(FFMAX(track->clock.max_dts, track->clock.last_dts) + 1) - 1;
 }
 
 int ff_flv_search_is_reached(const FLVState *state, const FLVSeekTarget *target)
@@ -64,7 +64,7 @@ static int is_on_target(const Search *q, int item)
 
 static int is_better(const Search *q, int64_t time, int64_t pos)
 {
-    const FLVLanding *best = q->best;
+    const FLVSeekPoint *best = q->best;
 
     if (q->backward ? time > q->target->time : time < q->target->time)
         return 0;
@@ -75,39 +75,39 @@ static int is_better(const Search *q, int64_t time, int64_t pos)
     return q->backward ? time > best->time : time < best->time;
 }
 
-static int keep(Search *q, FLVLanding *landing, int64_t time)
+static int keep(Search *q, FLVSeekPoint *point, int64_t time)
 {
     FLVCursor *c = q->cursor;
 
-    landing->found = 1;
-    landing->exact = c->exact;
-    landing->time  = time;
+    point->found = 1;
+    point->exact = c->exact;
+    point->time  = time;
     /* Over a network, what has been fetched from here on is handed to the reading cursor. */
-    if (!c->reader.window.input->local && (landing == q->best || !q->best->found))
+    if (!c->reader.window.input->local && (point == q->best || !q->best->found))
         c->reader.window.pin = c->state.pos;
-    return ff_flv_state_copy(&landing->state, &c->state);
+    return ff_flv_state_copy(&point->state, &c->state);
 }
 
-static void settle_doubted(Search *q, int believed)
+static void resolve_outlier(Search *q, int confirmed)
 {
-    if (q->doubted.found && believed) {
-        FFSWAP(FLVLanding, q->doubted, *q->best);
+    if (q->outlier.found && confirmed) {
+        FFSWAP(FLVSeekPoint, q->outlier, *q->best);
         q->passed_key |= !q->backward;
     }
-    q->doubted.found = 0;
+    q->outlier.found = 0;
 }
 
 /* Whether the times are known to go back after the cursor, so that the target may yet come. */
 static int may_come_back(const Search *q)
 {
-    const FLVState *last = flv_last_checkpoint(&q->survey->lookahead.checkpoints);
+    const FLVState *last = flv_last_checkpoint(&q->scan->lookahead.checkpoints);
     int64_t pos          = q->cursor->tag.pos;
 
-    return last->timeline.fell_at > pos ||
-           ff_flv_stretches_end(&q->survey->stretches, FFMAX(pos, last->pos));
+    return last->timeline.last_rewind_pos > pos ||
+           ff_flv_ranges_end(&q->scan->ranges, FFMAX(pos, last->pos));
 }
 
-/* Takes a time that is believed. Returns whether nothing better can follow. */
+/* Takes a time that is confirmed. Returns whether nothing better can follow. */
 static int is_past(Search *q, int64_t time, int is_key)
 {
     int64_t target  = q->target->time;
@@ -131,7 +131,7 @@ static int is_past(Search *q, int64_t time, int is_key)
         return 0;
     if (q->crossed)
         return 1;
-    /* A jump over the target may be a burst of wild stamps. */
+    /* A jump over the target may be a burst of wild timestamps. */
     if (q->before != INT64_MIN && elapsed - q->passed_at < FLV_MAX_SKEW)
         return 0;
     return !may_come_back(q);
@@ -152,42 +152,42 @@ static int consider(Search *q, int item)
     const FLVCursor *c  = q->cursor;
     const FLVMessage *m = &c->parser.message;
     int64_t time        = NANOS(c->time);
-    int is_key = 1, doubted = 0;
+    int is_key = 1, outlier = 0;
     int ret;
 
     if (item == FLV_ITEM_FRAME) {
         /* AVSEEK_FLAG_ANY allows other frames, but programs rely on FLV never choosing one. */
         is_key  = flv_is_key(m);
-        doubted = c->track->clock.doubted && !q->by_number;
+        outlier = flv_is_outlier(&c->track->clock) && !q->by_number;
         if (q->target->with_nanos)
             time += av_clip(m->nanos, 0, FLV_NANOS_PER_MS - 1);
-        settle_doubted(q, c->track->clock.bears_out);
+        resolve_outlier(q, c->track->clock.confirms_outlier);
     }
     if (q->by_number)
         time = q->best->frames++;
     q->heard = c->state.timeline.elapsed;
 
     if (is_key && is_better(q, time, c->state.pos) &&
-        (ret = keep(q, doubted ? &q->doubted : q->best, time)) < 0)
+        (ret = keep(q, outlier ? &q->outlier : q->best, time)) < 0)
         return ret;
-    return !doubted && is_past(q, time, is_key);
+    return !outlier && is_past(q, time, is_key);
 }
 
-/* A doubted keyframe with nothing after it counts as it does for the duration. */
-static void settle_last(Search *q)
+/* An outlier with no frame after it counts by the same rule as for the duration. */
+static void resolve_last_outlier(Search *q)
 {
     FLVTrackId id = q->target->track;
 
-    if (q->doubted.found)
-        settle_doubted(
-            q, ff_flv_clock_may_end(&flv_current_track(&q->doubted.state, id.kind, id.id)->clock));
+    if (q->outlier.found)
+        resolve_outlier(q, ff_flv_clock_last_counts(
+                               &flv_current_track(&q->outlier.state, id.kind, id.id)->clock));
 }
 
 /* The walk before began here, where the track's first frame had none to be judged by. */
 static int has_overlapped(const Search *q, int on_target)
 {
     if (on_target)
-        return !q->doubted.found;
+        return !q->outlier.found;
     return q->cursor->state.timeline.elapsed - q->heard > FLV_MAX_SKEW;
 }
 
@@ -200,7 +200,7 @@ static int walk(Search *q, int64_t end)
     q->beyond = q->passed_key = 0;
     q->heard                  = c->state.timeline.elapsed;
     while (!ret) {
-        int item = ff_flv_lookahead_next(&q->survey->lookahead);
+        int item = ff_flv_lookahead_next(&q->scan->lookahead);
 
         if (item < 0 && item != AVERROR_EOF)
             return item;
@@ -213,7 +213,7 @@ static int walk(Search *q, int64_t end)
         if (!ret && c->tag.pos >= end)
             ret = has_overlapped(q, is_on_target(q, item));
     }
-    settle_last(q);
+    resolve_last_outlier(q);
     return FFMIN(ret, 0);
 }
 
@@ -221,7 +221,7 @@ static int walk(Search *q, int64_t end)
  */
 static int is_certain(const Search *q, const FLVState *start)
 {
-    const FLVLanding *best = q->best;
+    const FLVSeekPoint *best = q->best;
 
     if (!start)
         return q->backward ? best->found : q->before != INT64_MIN;
@@ -232,32 +232,32 @@ static int is_certain(const Search *q, const FLVState *start)
     return q->target->script_stream >= 0 || reach(start, q->target) < best->time;
 }
 
-static Search begin_search(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding *landing)
+static Search begin_search(FLVScan *scan, const FLVSeekTarget *target, FLVSeekPoint *point)
 {
-    landing->found  = 0;
-    landing->frames = 0;
-    return (Search){ .survey    = sv,
-                     .cursor    = &sv->lookahead.cursor,
+    point->found  = 0;
+    point->frames = 0;
+    return (Search){ .scan      = scan,
+                     .cursor    = &scan->lookahead.cursor,
                      .target    = target,
                      .backward  = target->flags & AVSEEK_FLAG_BACKWARD,
                      .by_number = target->flags & AVSEEK_FLAG_FRAME,
-                     .best      = landing };
+                     .best      = point };
 }
 
-int ff_flv_search_onward(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding *landing)
+int ff_flv_search_onward(FLVScan *scan, const FLVSeekTarget *target, FLVSeekPoint *point)
 {
-    Search q = begin_search(sv, target, landing);
+    Search q = begin_search(scan, target, point);
     int ret  = walk(&q, INT64_MAX);
 
-    ff_flv_state_free(&q.doubted.state);
+    ff_flv_state_free(&q.outlier.state);
     return ret < 0 ? ret : is_certain(&q, NULL);
 }
 
-int ff_flv_search(FLVSurvey *sv, const FLVSeekTarget *target, const FLVState *base, int64_t pos,
-                  FLVLanding *landing)
+int ff_flv_search(FLVScan *scan, const FLVSeekTarget *target, const FLVState *base, int64_t pos,
+                  FLVSeekPoint *point)
 {
-    FLVLookahead *la = &sv->lookahead;
-    Search q         = begin_search(sv, target, landing);
+    FLVLookahead *la = &scan->lookahead;
+    Search q         = begin_search(scan, target, point);
     int64_t end      = INT64_MAX;
     int ret;
 
@@ -281,26 +281,26 @@ int ff_flv_search(FLVSurvey *sv, const FLVSeekTarget *target, const FLVState *ba
         if (ret)
             break;
     }
-    ff_flv_state_free(&q.doubted.state);
+    ff_flv_state_free(&q.outlier.state);
     return FFMIN(ret, 0);
 }
 
-static int is_at_start(const FLVLanding *landing, const FLVSeekTarget *target)
+static int is_at_start(const FLVSeekPoint *point, const FLVSeekTarget *target)
 {
-    const FLVState *state = &landing->state;
+    const FLVState *state = &point->state;
 
-    if (!landing->exact || target->script_stream >= 0 || target->flags & AVSEEK_FLAG_FRAME)
+    if (!point->exact || target->script_stream >= 0 || target->flags & AVSEEK_FLAG_FRAME)
         return 0;
     for (int i = 0; i < state->nb_tracks; i++) {
         const FLVClock *clock = &state->tracks[i].clock;
 
-        if (clock->frames && target->time > NANOS(clock->first_shown))
+        if (clock->frames && target->time > NANOS(clock->first_pts))
             return 0;
     }
     return flv_current_track(state, target->track.kind, target->track.id)->clock.frames == 1;
 }
 
-int ff_flv_search_means_start(const FLVLanding *landing, const FLVSeekTarget *target)
+int ff_flv_search_means_start(const FLVSeekPoint *point, const FLVSeekTarget *target)
 {
-    return landing->found ? is_at_start(landing, target) : target->flags & AVSEEK_FLAG_BACKWARD;
+    return point->found ? is_at_start(point, target) : target->flags & AVSEEK_FLAG_BACKWARD;
 }

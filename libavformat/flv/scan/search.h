@@ -9,7 +9,7 @@
 
 /**
  * @file
- * Finds the keyframe nearest to a target, among the frames whose times are believed.
+ * Finds the keyframe nearest to a target, among the frames whose dts is no outlier.
  * Of equal times, the first in the file wins.
  */
 
@@ -23,13 +23,13 @@ typedef struct FLVSeekTarget {
     int with_nanos;    ///< TimestampOffsetNano is part of a frame's time
 } FLVSeekTarget;
 
-typedef struct FLVLanding {
+typedef struct FLVSeekPoint {
     int found;
     FLVState state; ///< for the reading cursor to resume at
     int exact;      ///< as in FLVCursor
     int64_t time;   ///< in the target's unit
     int64_t frames; ///< with AVSEEK_FLAG_FRAME: how many were walked
-} FLVLanding;
+} FLVSeekPoint;
 
 /** Whether the target's track has come as far as the target in a state. */
 int ff_flv_search_is_reached(const FLVState *state, const FLVSeekTarget *target);
@@ -39,21 +39,21 @@ int ff_flv_search_start(const FLVCheckpoints *cp, const FLVSeekTarget *target);
 /**
  * Walk from pos, and then over ever more of what lies before it, until the result is certain.
  * @param base    NULL to walk from checkpoints alone; or a checkpoint to jump from
- * @param landing zeroed or used before; the caller frees its state
+ * @param point zeroed or used before; the caller frees its state
  */
-int ff_flv_search(FLVSurvey *sv, const FLVSeekTarget *target, const FLVState *base, int64_t pos,
-                  FLVLanding *landing);
+int ff_flv_search(FLVScan *scan, const FLVSeekTarget *target, const FLVState *base, int64_t pos,
+                  FLVSeekPoint *point);
 
 /**
  * Walk on from where the look-ahead cursor is, and never back.
  * @return whether the result would be certain after a jump to there, or an error
  */
-int ff_flv_search_onward(FLVSurvey *sv, const FLVSeekTarget *target, FLVLanding *landing);
+int ff_flv_search_onward(FLVScan *scan, const FLVSeekTarget *target, FLVSeekPoint *point);
 
 /**
- * Whether reading is to resume at the start of the input, and not at the landing: no keyframe is
+ * Whether reading is to resume at the start of the input, and not at the seek point: no keyframe is
  * early enough, or other tracks' frames that are stored before the target's first would be lost.
  */
-int ff_flv_search_means_start(const FLVLanding *landing, const FLVSeekTarget *target);
+int ff_flv_search_means_start(const FLVSeekPoint *point, const FLVSeekTarget *target);
 
 #endif /* AVFORMAT_FLV_SCAN_SEARCH_H */

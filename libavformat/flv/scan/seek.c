@@ -50,17 +50,17 @@ static int narrow_at(FLVLookahead *la, const FLVState *base, Bracket *b, int64_t
 }
 
 /* An index entry is only a place to sample. Returns 1 if its time is there, near the target. */
-static int try_index(FLVSurvey *sv, const FLVState *base, Bracket *b)
+static int try_index(FLVScan *scan, const FLVState *base, Bracket *b)
 {
     const FLVPoint *entry = NULL;
     FLVSample sample;
     int ret;
 
-    for (int i = 0; i < sv->claims->nb_index && sv->claims->index[i].time < b->target; i++)
-        entry = &sv->claims->index[i];
+    for (int i = 0; i < scan->declared->nb_index && scan->declared->index[i].time < b->target; i++)
+        entry = &scan->declared->index[i];
     if (!entry || entry->pos <= b->low.pos || entry->pos >= b->high.pos)
         return 0;
-    if ((ret = narrow_at(&sv->lookahead, base, b, entry->pos, &sample)) <= 0)
+    if ((ret = narrow_at(&scan->lookahead, base, b, entry->pos, &sample)) <= 0)
         return ret;
     if (FFABS(sample.time - entry->time) > FLV_MAX_GAP || b->target - entry->time > FLV_MAX_GOP)
         return 0;
@@ -78,7 +78,7 @@ static int bisect(FLVLookahead *la, const FLVState *base, Bracket *b)
         int64_t guess = width / 2;
         FLVSample sample;
 
-        /* Interpolation is nearly right at a steady bit rate; halving bounds the rest. */
+        /* Interpolation is nearly right at a constant bit rate; halving bounds the rest. */
         if (round % 3 && b->high.time != INT64_MAX && b->high.time > b->low.time) {
             int64_t wanted = av_clip64(b->target, b->low.time, b->high.time) - b->low.time;
 
@@ -96,43 +96,44 @@ static int64_t time_at(const FLVState *state, FLVTrackId id)
 {
     const FLVTrack *track = flv_current_track(state, id.kind, id.id);
 
-    return track && track->has_frames ? track->clock.steady : state->timeline.now;
+    return track && track->has_frames ? track->clock.last_good_dts : state->timeline.now;
 }
 
 /* Narrows the bracket by what is known. Returns 0 if a break lies before the target. */
-static int open_bracket(const FLVSurvey *sv, const FLVState *base, Bracket *b)
+static int open_bracket(const FLVScan *scan, const FLVState *base, Bracket *b)
 {
-    const FLVCheckpoints *cp = &sv->lookahead.checkpoints;
-    const FLVStretches *st   = &sv->stretches;
-    const FLVSample *last    = ff_flv_stretches_end(st, base->pos);
+    const FLVCheckpoints *cp = &scan->lookahead.checkpoints;
+    const FLVRanges *ranges  = &scan->ranges;
+    const FLVSample *last    = ff_flv_ranges_end(ranges, base->pos);
     int next                 = ff_flv_checkpoints_before(cp, base->pos) + 1;
 
     b->low  = (FLVPoint){ base->pos, time_at(base, b->track) };
-    b->high = (FLVPoint){ sv->lookahead.input->size, INT64_MAX };
+    b->high = (FLVPoint){ scan->lookahead.input->size, INT64_MAX };
     if (next < cp->count) {
         b->high = (FLVPoint){ cp->list[next]->pos, time_at(cp->list[next], b->track) };
         return !ff_flv_state_broke(base, cp->list[next]);
     }
 
     /* The samples are of one track, which may be minutes from the target's. */
-    for (int i = 0; i < st->count && (!last || st->points[i].sample.pos <= last->pos); i++) {
-        FLVSample sample = st->points[i].sample;
+    for (int i = 0; i < ranges->count && (!last || ranges->points[i].sample.pos <= last->pos);
+         i++) {
+        FLVSample sample = ranges->points[i].sample;
 
-        sample.time += time_at(&sv->head, b->track) - time_at(&sv->head, sample.track);
-        sample.time += flv_wraps_of(base, b->track) - flv_wraps_of(&sv->head, b->track);
+        sample.time += time_at(&scan->head, b->track) - time_at(&scan->head, sample.track);
+        sample.time += flv_wraps_of(base, b->track) - flv_wraps_of(&scan->head, b->track);
         narrow(b, &sample);
     }
     if (last)
         return b->high.time != INT64_MAX;
-    if (!st->count && sv->claims->duration / 1000 >= b->target)
-        b->high.time = sv->claims->duration / 1000;
+    if (!ranges->count && scan->declared->duration / 1000 >= b->target)
+        b->high.time = scan->declared->duration / 1000;
     return 1;
 }
 
 /* Without an index, such a file is walked, which misses nothing. */
 static int is_small(const FLVSeeker *sk)
 {
-    const FLVLookahead *la = &sk->survey->lookahead;
+    const FLVLookahead *la = &sk->scan->lookahead;
 
     return sk->mode == FLV_SEEK_AUTO && la->input->size <= la->costs->whole_walk;
 }
@@ -140,24 +141,24 @@ static int is_small(const FLVSeeker *sk)
 /* Whether a jump from a checkpoint can give the same as a walk, and is worth the risk. */
 static int may_jump(const FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base)
 {
-    const FLVLookahead *la = &sk->survey->lookahead;
+    const FLVLookahead *la = &sk->scan->lookahead;
 
     if (sk->mode == FLV_SEEK_EXACT || target->flags & AVSEEK_FLAG_FRAME ||
         la->input->size == INT64_MAX)
         return 0;
     /* Once times have been moved, they depend on every join and jump on the way. */
-    if (!base->timeline.started || base->timeline.fix || base->timeline.offset)
+    if (!base->timeline.started || base->timeline.fix || base->timeline.ts_offset)
         return 0;
     if (sk->mode == FLV_SEEK_FAST)
         return 1;
     /* A change that is known to lie ahead has to be read. */
-    return la->changed_at <= base->changed_at && (!is_small(sk) || sk->survey->claims->nb_index);
+    return la->changed_at <= base->changed_at && (!is_small(sk) || sk->scan->declared->nb_index);
 }
 
 /* How far it is better to walk than to jump, with an index that proves right or without. */
 static int64_t walk_limit(const FLVSeeker *sk, const FLVState *base, int by_index)
 {
-    const FLVLookahead *la = &sk->survey->lookahead;
+    const FLVLookahead *la = &sk->scan->lookahead;
 
     if (sk->mode == FLV_SEEK_FAST)
         return 0;
@@ -171,9 +172,9 @@ static int64_t walk_limit(const FLVSeeker *sk, const FLVState *base, int by_inde
 static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base,
                       int64_t *pos)
 {
-    FLVSurvey *sv    = sk->survey;
-    FLVLookahead *la = &sv->lookahead;
-    int64_t cheap    = walk_limit(sk, base, sv->claims->nb_index);
+    FLVScan *scan    = sk->scan;
+    FLVLookahead *la = &scan->lookahead;
+    int64_t cheap    = walk_limit(sk, base, scan->declared->nb_index);
     Bracket b        = { .track = target->track };
     double distance;
     int ret;
@@ -186,15 +187,15 @@ static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState
     if (distance * (double)base->pos <= (double)cheap * (double)base->timeline.elapsed)
         return 0;
     /* Opening may have run out of its budget. */
-    if ((ret = ff_flv_stretches_refine(&sv->stretches, la, &sv->head, 1)) < 0)
+    if ((ret = ff_flv_ranges_refine(&scan->ranges, la, &scan->head, 1)) < 0)
         return ret;
-    if (!open_bracket(sv, base, &b) || b.high.pos - base->pos <= cheap)
+    if (!open_bracket(scan, base, &b) || b.high.pos - base->pos <= cheap)
         return 0;
 
-    /* Now, so that the bytes around the landing are still at hand afterwards. */
-    if (sk->mode == FLV_SEEK_AUTO && (ret = ff_flv_landing_prepare(&sk->check, la, base)) < 0)
+    /* Now, so that the bytes around the seek point are still at hand afterwards. */
+    if (sk->mode == FLV_SEEK_AUTO && (ret = ff_flv_verify_prepare(&sk->verifier, la, base)) < 0)
         return ret;
-    if (!(ret = try_index(sv, base, &b))) {
+    if (!(ret = try_index(scan, base, &b))) {
         cheap = walk_limit(sk, base, 0);
         if (is_small(sk) || b.high.pos - base->pos <= cheap)
             return 0;
@@ -204,62 +205,62 @@ static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState
     return ret < 0 ? ret : !b.broken && b.low.pos - base->pos > cheap;
 }
 
-/* Returns 1 with a landing that can be trusted, 0 if it takes a walk, or an error. */
+/* Returns 1 with a seek point that can be trusted, 0 if it takes a walk, or an error. */
 static int jump_near(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base,
-                     FLVLanding *landing)
+                     FLVSeekPoint *point)
 {
-    FLVLookahead *la = &sk->survey->lookahead;
+    FLVLookahead *la = &sk->scan->lookahead;
     int64_t pos;
     int ret;
 
     if ((ret = find_place(sk, target, base, &pos)) <= 0 || !may_jump(sk, target, base))
         return FFMIN(ret, 0);
-    if ((ret = ff_flv_search(sk->survey, target, base, pos, landing)) < 0)
+    if ((ret = ff_flv_search(sk->scan, target, base, pos, point)) < 0)
         return ret;
-    if (!landing->found)
+    if (!point->found)
         return !ff_flv_state_broke(base, &la->cursor.state);
-    if (landing->exact)
+    if (point->exact)
         return 1;
-    if (ff_flv_state_broke(base, &landing->state))
+    if (ff_flv_state_broke(base, &point->state))
         return 0;
     if (sk->mode == FLV_SEEK_FAST)
         return 1;
 
     /* In a larger file, reading a little at each keyframe could take minutes from a disk. */
     if (la->input->local && is_small(sk) &&
-        (ret = ff_flv_index_shows_no_change(la, sk->survey->claims, base, landing->state.pos)) <= 0)
+        (ret = ff_flv_index_shows_no_change(la, sk->scan->declared, base, point->state.pos)) <= 0)
         return ret;
-    if ((ret = ff_flv_landing_check(&sk->check, la, &landing->state)) <= 0)
+    if ((ret = ff_flv_verify_seek(&sk->verifier, la, &point->state)) <= 0)
         return ret;
     /* On its way the check may have met a sequence header, or a track whose own is unknown. */
     return la->changed_at <= base->changed_at && la->cursor.state.nb_tracks == base->nb_tracks;
 }
 
-static int walk_near(FLVSurvey *sv, const FLVCursor *reading, const FLVSeekTarget *target,
-                     int64_t pos, FLVLanding *landing)
+static int walk_near(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarget *target,
+                     int64_t pos, FLVSeekPoint *point)
 {
-    FLVLookahead *la = &sv->lookahead;
+    FLVLookahead *la = &scan->lookahead;
     int ret;
 
     /* With these bytes, a seek forward needs no request. */
     if (!la->input->local &&
         (ret = ff_flv_window_copy(&la->cursor.reader.window, &reading->reader.window)) < 0)
         return ret;
-    return ff_flv_search(sv, target, NULL, pos, landing);
+    return ff_flv_search(scan, target, NULL, pos, point);
 }
 
-static int find_landing(FLVSeeker *sk, const FLVCursor *reading, const FLVSeekTarget *target,
-                        FLVLanding *landing)
+static int find_seek_point(FLVSeeker *sk, const FLVCursor *reading, const FLVSeekTarget *target,
+                           FLVSeekPoint *point)
 {
-    const FLVCheckpoints *cp = &sk->survey->lookahead.checkpoints;
+    const FLVCheckpoints *cp = &sk->scan->lookahead.checkpoints;
     FLVState base            = { 0 };
     int ret                  = ff_flv_state_copy(&base, cp->list[ff_flv_search_start(cp, target)]);
 
     if (ret >= 0 && may_jump(sk, target, &base))
-        ret = jump_near(sk, target, &base, landing);
+        ret = jump_near(sk, target, &base, point);
     /* A server that refuses a jump may still allow a walk. */
     if (ret <= 0 && !flv_is_fatal(ret))
-        ret = walk_near(sk->survey, reading, target, base.pos, landing);
+        ret = walk_near(sk->scan, reading, target, base.pos, point);
     ff_flv_state_free(&base);
     return FFMIN(ret, 0);
 }
@@ -270,20 +271,20 @@ static int is_before_start(const FLVState *state, const FLVSeekTarget *target)
     int64_t start = 0;
 
     for (int i = 0; i < state->nb_tracks; i++)
-        start = FFMIN(start, state->tracks[i].clock.first);
+        start = FFMIN(start, state->tracks[i].clock.first_dts);
     return target->time < (start - MAX_EARLY_MS) * FLV_NANOS_PER_MS;
 }
 
 static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *target,
-                const FLVLanding *landing)
+                const FLVSeekPoint *point)
 {
     int ret;
 
-    if (!landing->found && !(target->flags & AVSEEK_FLAG_BACKWARD))
+    if (!point->found && !(target->flags & AVSEEK_FLAG_BACKWARD))
         return AVERROR(ERANGE);
     FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
-    if (!ff_flv_search_means_start(landing, target))
-        return ff_flv_cursor_restore(reading, &landing->state, landing->exact);
+    if (!ff_flv_search_means_start(point, target))
+        return ff_flv_cursor_restore(reading, &point->state, point->exact);
 
     /* Before the first keyframe, the start of the file is as near as can be. */
     ret = ff_flv_cursor_restore(reading, la->checkpoints.list[0], 1);
@@ -295,26 +296,26 @@ static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *targe
 
 int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target)
 {
-    FLVLookahead *la   = &sk->survey->lookahead;
-    FLVLanding landing = { 0 };
+    FLVLookahead *la   = &sk->scan->lookahead;
+    FLVSeekPoint point = { 0 };
     int ret;
 
     if (reading->exact && (ret = ff_flv_checkpoints_add(&la->checkpoints, &reading->state)) < 0)
         return ret;
     ff_flv_input_begin_lookahead(la->input, NULL);
-    ret = find_landing(sk, reading, target, &landing);
+    ret = find_seek_point(sk, reading, target, &point);
     ff_flv_input_end_lookahead(la->input);
-    if (ret >= 0 && target->flags & AVSEEK_FLAG_FRAME && target->time >= landing.frames)
+    if (ret >= 0 && target->flags & AVSEEK_FLAG_FRAME && target->time >= point.frames)
         ret = FLV_NO_SUCH_FRAME;
     if (ret >= 0)
-        ret = land(la, reading, target, &landing);
-    ff_flv_state_free(&landing.state);
+        ret = land(la, reading, target, &point);
+    ff_flv_state_free(&point.state);
     return ret;
 }
 
 int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading)
 {
-    const FLVLookahead *la = &sk->survey->lookahead;
+    const FLVLookahead *la = &sk->scan->lookahead;
     int64_t pos            = flv_input_tell(la->input);
     int ret                = 0;
 
@@ -338,7 +339,7 @@ int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading)
 
 int ff_flv_seek_next_piece(FLVSeeker *sk, FLVCursor *reading)
 {
-    FLVLookahead *la = &sk->survey->lookahead;
+    FLVLookahead *la = &sk->scan->lookahead;
     int64_t pos      = reading->reader.pos;
 
     /* Positions go on rising, since the state is ordered by them. */
@@ -347,8 +348,8 @@ int ff_flv_seek_next_piece(FLVSeeker *sk, FLVCursor *reading)
     ff_flv_reader_seek(&reading->reader, pos, 1);
     reading->state.pos = pos;
 
-    sk->check.prepared          = 0;
-    sk->survey->stretches.count = 0;
-    sk->survey->done            = 1;
+    sk->verifier.prepared  = 0;
+    sk->scan->ranges.count = 0;
+    sk->scan->done         = 1;
     return ff_flv_lookahead_restart(la, reading);
 }

@@ -28,8 +28,8 @@ enum FLVSeekMode {
 
 typedef struct FLVSeeker {
     int mode; ///< the flv_seek option
-    FLVSurvey *survey;
-    FLVLandingCheck check;
+    FLVScan *scan;
+    FLVVerifier verifier;
 } FLVSeeker;
 
 /** Move the reading cursor to a keyframe of a seekable input. */

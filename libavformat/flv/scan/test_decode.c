@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: a trial decode of one frame
+ * FLV demuxer: a test decode of one frame
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -14,12 +14,12 @@
 /* The last bytes of a slice may hold no more than its end marker. */
 #define SLICE_TRAILER_SIZE 8
 
-typedef struct Trial {
+typedef struct TestDecode {
     AVCodecContext *decoder;
     AVPacket *pkt;
     AVFrame *frame;
     uint32_t checksum; ///< of the picture's first plane
-} Trial;
+} TestDecode;
 
 static int open_decoder(AVCodecContext *decoder, const AVCodecParameters *par,
                         const char *whitelist)
@@ -49,7 +49,7 @@ static int ends_blank(const AVFrame *frame)
     return !AV_RN32(frame->data[1] + last_row * frame->linesize[1]);
 }
 
-static int receive_frames(Trial *t)
+static int receive_frames(TestDecode *t)
 {
     const AVFrame *frame = t->frame;
     int ret;
@@ -64,7 +64,7 @@ static int receive_frames(Trial *t)
     return ret == AVERROR(EAGAIN) || ret == AVERROR_EOF ? 0 : ret;
 }
 
-static int decode(Trial *t)
+static int decode(TestDecode *t)
 {
     int ret = avcodec_send_packet(t->decoder, t->pkt);
 
@@ -80,7 +80,7 @@ static int decode(Trial *t)
  * With too small a picture size, a decoder may stop before the end of a slice and not say so.
  * Then damage to that end changes nothing, which it does if the size is right.
  */
-static int check_all_is_used(Trial *t, const FLVTrack *track)
+static int check_all_is_used(TestDecode *t, const FLVTrack *track)
 {
     uint32_t intact = t->checksum;
     int ret         = av_packet_make_writable(t->pkt);
@@ -97,14 +97,14 @@ static int check_all_is_used(Trial *t, const FLVTrack *track)
     return ret >= 0 && t->checksum == intact ? AVERROR_INVALIDDATA : 0;
 }
 
-static int run(Trial *t, const FLVTrack *track, const FLVMessage *m, const char *whitelist,
+static int run(TestDecode *t, const FLVTrack *track, const FLVMessage *m, const char *whitelist,
                AVCodecParameters *par)
 {
     int verdict;
     int ret = open_decoder(t->decoder, par, whitelist);
 
     if (ret < 0)
-        return ret == AVERROR(ENOMEM) ? ret : FLV_TRIAL_IMPOSSIBLE;
+        return ret == AVERROR(ENOMEM) ? ret : FLV_TEST_IMPOSSIBLE;
     if ((ret = av_new_packet(t->pkt, m->size)) < 0)
         return ret;
     memcpy(t->pkt->data, m->data, m->size);
@@ -117,14 +117,14 @@ static int run(Trial *t, const FLVTrack *track, const FLVMessage *m, const char 
         verdict = check_all_is_used(t, track);
     if (verdict == AVERROR(ENOMEM))
         return verdict;
-    return verdict < 0 ? FLV_TRIAL_FAILED : FLV_TRIAL_PASSED;
+    return verdict < 0 ? FLV_TEST_FAILED : FLV_TEST_PASSED;
 }
 
-int ff_flv_trial_decode(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
-                        AVCodecParameters *par)
+int ff_flv_test_decode(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
+                       AVCodecParameters *par)
 {
     const AVCodec *codec = avcodec_find_decoder(track->codec->id);
-    Trial t;
+    TestDecode t;
     int ret;
 
     par->codec_type = track->kind == FLV_AUDIO ? AVMEDIA_TYPE_AUDIO : AVMEDIA_TYPE_VIDEO;
@@ -133,11 +133,11 @@ int ff_flv_trial_decode(const FLVTrack *track, const FLVMessage *m, const char *
     if ((ret = ff_flv_track_describe_extradata(track, par)) < 0)
         return ret;
     if (!codec)
-        return FLV_TRIAL_IMPOSSIBLE;
+        return FLV_TEST_IMPOSSIBLE;
 
-    t   = (Trial){ .decoder = avcodec_alloc_context3(codec),
-                   .pkt     = av_packet_alloc(),
-                   .frame   = av_frame_alloc() };
+    t   = (TestDecode){ .decoder = avcodec_alloc_context3(codec),
+                        .pkt     = av_packet_alloc(),
+                        .frame   = av_frame_alloc() };
     ret = t.decoder && t.pkt && t.frame ? run(&t, track, m, whitelist, par) : AVERROR(ENOMEM);
     av_frame_free(&t.frame);
     av_packet_free(&t.pkt);

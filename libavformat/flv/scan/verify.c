@@ -11,7 +11,7 @@
 /* Over this many steps, rounding to milliseconds changes the mean by less than 1%. */
 #define AUDIO_STEPS 12
 /* The closest sample rates in use, 44.1 and 48 kHz, are 8% apart. */
-#define MAX_PACE_ERROR 0.04
+#define MAX_SPACING_ERROR 0.04
 
 /* Whether a frame brings parameter sets. Notes them if they are not the sequence header's. */
 static int examine_parameter_sets(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m)
@@ -39,14 +39,14 @@ static int examine_keyframe(FLVTraits *traits, const FLVTrack *track, const FLVM
 
     traits->examined = 1;
     if (ret) {
-        traits->trial = FLV_TRIAL_PASSED;
+        traits->test_result = FLV_TEST_PASSED;
         return FFMIN(ret, 0);
     }
     if (!(par = avcodec_parameters_alloc()))
         return AVERROR(ENOMEM);
-    ret = ff_flv_trial_decode(track, m, whitelist, par);
+    ret = ff_flv_test_decode(track, m, whitelist, par);
     if (ret >= 0) {
-        traits->trial       = ret;
+        traits->test_result = ret;
         traits->channels    = par->ch_layout.nb_channels;
         traits->sample_rate = par->sample_rate;
     }
@@ -136,29 +136,29 @@ static int examine(FLVTraits *traits, FLVLookahead *la, const char *whitelist, i
     return FFMIN(ret, 0);
 }
 
-int ff_flv_landing_prepare(FLVLandingCheck *check, FLVLookahead *la, const FLVState *base)
+int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base)
 {
     int ret;
 
-    if (check->prepared && check->changed_at == base->changed_at)
+    if (verifier->prepared && verifier->changed_at == base->changed_at)
         return 0;
-    memset(check->reference, 0, sizeof(check->reference));
-    check->changed_at = base->changed_at;
+    memset(verifier->reference, 0, sizeof(verifier->reference));
+    verifier->changed_at = base->changed_at;
     /* The start of a remote file is still in memory. */
     ret = ff_flv_lookahead_resume(la, base->changed_at ? base : la->checkpoints.list[0]);
     if (ret >= 0)
-        ret = examine(check->reference, la, check->whitelist, FLV_MAX_GAP);
-    check->prepared = ret >= 0;
+        ret = examine(verifier->reference, la, verifier->whitelist, FLV_MAX_GAP);
+    verifier->prepared = ret >= 0;
     return ret;
 }
 
-static int paces_differ(const FLVTraits *a, const FLVTraits *b)
+static int frame_spacings_differ(const FLVTraits *a, const FLVTraits *b)
 {
     double span_a = (double)(a->last_time - a->first_time);
     double span_b = (double)(b->last_time - b->first_time);
 
     return a->steps == AUDIO_STEPS && b->steps == AUDIO_STEPS &&
-           FFABS(span_a - span_b) > MAX_PACE_ERROR * span_a + 2;
+           FFABS(span_a - span_b) > MAX_SPACING_ERROR * span_a + 2;
 }
 
 static int has_changed(const FLVTraits *reference, const FLVTraits *here)
@@ -167,15 +167,15 @@ static int has_changed(const FLVTraits *reference, const FLVTraits *here)
         return 0;
     if (here->other_parameter_sets)
         return here->other_parameter_sets != reference->other_parameter_sets;
-    if (here->trial == FLV_TRIAL_FAILED && reference->trial != FLV_TRIAL_FAILED)
+    if (here->test_result == FLV_TEST_FAILED && reference->test_result != FLV_TEST_FAILED)
         return 1;
     if (!reference->examined)
         return 0;
     return here->channels != reference->channels || here->sample_rate != reference->sample_rate ||
-           paces_differ(reference, here);
+           frame_spacings_differ(reference, here);
 }
 
-int ff_flv_landing_check(const FLVLandingCheck *check, FLVLookahead *la, const FLVState *state)
+int ff_flv_verify_seek(const FLVVerifier *verifier, FLVLookahead *la, const FLVState *state)
 {
     FLVTraits here[FLV_MAX_CHECKED_TRACKS] = { 0 };
     FLVCursor *c                           = &la->cursor;
@@ -188,11 +188,11 @@ int ff_flv_landing_check(const FLVLandingCheck *check, FLVLookahead *la, const F
     /* The reading cursor takes these bytes over. */
     if (!la->input->local)
         c->reader.window.pin = state->pos;
-    if ((ret = examine(here, la, check->whitelist, 0)) < 0)
+    if ((ret = examine(here, la, verifier->whitelist, 0)) < 0)
         return ret;
 
     for (int i = 0; i < state->nb_tracks; i++)
-        if (has_changed(&check->reference[i], &here[i]))
+        if (has_changed(&verifier->reference[i], &here[i]))
             return 0;
     return 1;
 }

@@ -37,13 +37,13 @@ static int has_bytes(FLVTagParser *p, int size)
     return bytestream2_get_bytes_left(&p->in) >= size || fail(p, "its header is cut short");
 }
 
-static int has_offset(const FLVMessage *m)
+static int has_cts(const FLVMessage *m)
 {
     if (m->kind != FLV_VIDEO || !m->codec)
         return 0;
     if (m->form == FLV_FORM_LEGACY)
         return m->codec->flags & FLV_CODEC_TYPED && m->type != FLV_MSG_COMMAND;
-    return m->codec->flags & FLV_CODEC_NAL && m->type == FLV_MSG_FRAME && !m->no_offset;
+    return m->codec->flags & FLV_CODEC_NAL && m->type == FLV_MSG_FRAME && !m->no_cts;
 }
 
 static void open_legacy(FLVTagParser *p, FLVMessage *m)
@@ -119,8 +119,8 @@ static void open_enhanced(FLVTagParser *p, FLVMessage *m)
         m->form        = FLV_FORM_ONE_TRACK + (byte >> 4);
         m->packet_type = byte & 15;
     }
-    m->type      = message_types[m->kind][m->packet_type];
-    m->no_offset = m->type == FLV_MSG_FRAME && m->packet_type == PACKET_FRAMES_X;
+    m->type   = message_types[m->kind][m->packet_type];
+    m->no_cts = m->type == FLV_MSG_FRAME && m->packet_type == PACKET_FRAMES_X;
     /* An unknown packet type may have no FourCC. */
     if (m->type != FLV_MSG_UNKNOWN && m->form != FLV_FORM_MANY_CODECS && has_bytes(p, 4))
         read_fourcc(p, m);
@@ -181,13 +181,13 @@ int ff_flv_tag_next(FLVTagParser *p)
     bytestream2_skipu(&p->in, m->size);
     p->more = bytestream2_get_bytes_left(&p->in) > 0;
 
-    m->offset = 0;
-    if (has_offset(m)) {
+    m->cts = 0;
+    if (has_cts(m)) {
         int size = FFMIN(m->size, 3);
 
-        /* Without its offset a message is merely empty; the next track is still readable. */
+        /* Without its cts a message is merely empty; the next track is still readable. */
         if (size == 3)
-            m->offset = sign_extend((int)AV_RB24(m->data), 24);
+            m->cts = sign_extend((int)AV_RB24(m->data), 24);
         else
             p->cut = 1;
         m->data += size;
@@ -200,7 +200,7 @@ static int packet_type_of(const FLVMessage *m)
 {
     int type = 0;
 
-    if (m->no_offset)
+    if (m->no_cts)
         return PACKET_FRAMES_X;
     while (m->type != FLV_MSG_COMMAND && message_types[m->kind][type] != m->type)
         type++;
@@ -242,16 +242,16 @@ int ff_flv_write_tag_prefix(uint8_t *out, const FLVMessage *m)
 
 int ff_flv_write_track_prefix(uint8_t *out, const FLVMessage *m)
 {
-    int offset_size = has_offset(m) ? 3 : 0;
-    uint8_t *p      = out;
+    int cts_size = has_cts(m) ? 3 : 0;
+    uint8_t *p   = out;
 
     if (m->form == FLV_FORM_MANY_CODECS)
         bytestream_put_be32(&p, m->codec->fourcc);
     if (m->form >= FLV_FORM_ONE_TRACK)
         bytestream_put_byte(&p, m->track);
     if (flv_is_batch(m->form))
-        bytestream_put_be24(&p, offset_size + m->size);
-    if (offset_size)
-        bytestream_put_be24(&p, m->offset);
+        bytestream_put_be24(&p, cts_size + m->size);
+    if (cts_size)
+        bytestream_put_be24(&p, m->cts);
     return (int)(p - out);
 }

@@ -24,7 +24,7 @@
 #define FLV_NANOS_PER_MS        1000000
 
 /** The field holds more, but readers take a composition offset beyond 15 minutes for damage. */
-#define FLV_MAX_COMPOSITION 900000
+#define FLV_MAX_CTS 900000
 
 enum FLVTagType {
     FLV_TAG_AUDIO       = 8,
@@ -69,9 +69,9 @@ enum FLVForm {
 };
 
 typedef struct FLVTagHeader {
-    int type;      ///< the whole first byte
-    int size;      ///< of the body
-    uint32_t time; ///< milliseconds
+    int type;           ///< the whole first byte
+    int size;           ///< of the body
+    uint32_t timestamp; ///< milliseconds
     int stream_id;
 } FLVTagHeader;
 
@@ -88,8 +88,8 @@ typedef struct FLVMessage {
     int first_byte;  ///< legacy form: it holds the codec id, and the sound format
     uint32_t fourcc; ///< the other forms; set by reading only
     int packet_type; ///< the number in the file; set by reading only
-    int no_offset;   ///< CodedFramesX
-    int offset;      ///< presentation time minus decoding time, in milliseconds
+    int no_cts;      ///< CodedFramesX
+    int cts;         ///< the composition time offset: pts minus dts, in milliseconds
     int nanos;       ///< TimestampOffsetNano
 } FLVMessage;
 

@@ -31,7 +31,7 @@ void ff_rtmp_history_fingerprint(RTMPTag *tag)
 void ff_rtmp_history_add(RTMPHistory *history, const RTMPTag *tag)
 {
     RTMPTrackHistory *track = &history->tracks[tag->track];
-    RTMPFrameNote note      = { tag->header.time, tag->fingerprint };
+    RTMPFrameNote note      = { tag->header.timestamp, tag->fingerprint };
 
     if (!track->is_seen)
         track->first_time = note.time;
@@ -92,7 +92,7 @@ static Fit try_offset(const RTMPHistory *history, const RTMPTag *tags, uint32_t 
     Fit fit            = { 0 };
 
     for (int n = 0; tag && n < MAX_COMPARED; n++, tag = skip_to_frame(tag->next)) {
-        uint32_t time = tag->header.time + offset, found;
+        uint32_t time = tag->header.timestamp + offset, found;
 
         if (!covers(history, &history->tracks[tag->track], time))
             continue;
@@ -119,7 +119,7 @@ static RTMPPlacement place_by_clock(const RTMPHistory *history, const RTMPTag *t
                                     uint32_t newest, uint32_t offset, int64_t max_lead)
 {
     Fit fit      = try_offset(history, tags, offset);
-    int64_t lead = rtmp_time_after(skip_to_frame(tags)->header.time + offset, history->now);
+    int64_t lead = rtmp_time_after(skip_to_frame(tags)->header.timestamp + offset, history->now);
 
     if (!is_in_step(history, newest + offset))
         return (RTMPPlacement){ 0 };
@@ -133,9 +133,9 @@ static RTMPPlacement place_by_clock(const RTMPHistory *history, const RTMPTag *t
 static RTMPPlacement place_by_frame(const RTMPHistory *history, const RTMPTag *tags,
                                     uint32_t newest, const RTMPTag *anchor)
 {
-    uint32_t if_both_are_live = history->now - (newest - anchor->header.time), found = 0;
+    uint32_t if_both_are_live = history->now - (newest - anchor->header.timestamp), found = 0;
     int count       = find_frame(history, anchor, if_both_are_live, &found);
-    uint32_t offset = found - anchor->header.time;
+    uint32_t offset = found - anchor->header.timestamp;
 
     if (!count || !is_borne_out(try_offset(history, tags, offset)))
         return (RTMPPlacement){ 0 };

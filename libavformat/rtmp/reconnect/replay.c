@@ -120,7 +120,8 @@ static int first_is_of_use(const RTMPReplay *replay)
     if (first == replay->unconfirmed)
         return 1;
     return replay->has_video && first->sent_at >= replay->oldest_key &&
-           rtmp_time_after(replay->recent.last->header.time, first->header.time) <= MAX_AGE_MS;
+           rtmp_time_after(replay->recent.last->header.timestamp, first->header.timestamp) <=
+               MAX_AGE_MS;
 }
 
 void ff_rtmp_replay_confirm(RTMPReplay *replay, int64_t sent_at)

@@ -101,7 +101,7 @@ static void take_request(RTMPRoute *route, RTMPConnection *from)
     route->nb_failures   = 0;
 }
 
-/* A server that has taken our lists once is not doubted: it may withhold what is not listed. */
+/* A server that has taken our lists once is sent them again: it may withhold what is not listed. */
 static RTMPConnection *prepare(RTMPRoute *route, const RTMPTarget *target)
 {
     const RTMPOrigin *origin = &route->origin;

@@ -25,17 +25,17 @@ void ff_rtmp_splice_reset(RTMPSplice *s)
 static int is_decodable(const RTMPSplice *s, const RTMPTag *tag)
 {
     const RTMPTrackHistory *track = &s->history.tracks[tag->track];
-    int64_t step                  = rtmp_time_after(tag->header.time, track->last.time);
+    int64_t step                  = rtmp_time_after(tag->header.timestamp, track->last.time);
 
     return (s->is_same_stream && step <= track->interval * 3 / 2) ||
-           rtmp_time_after(tag->header.time, s->spliced_at) > RTMP_KEYFRAME_WAIT_MS;
+           rtmp_time_after(tag->header.timestamp, s->spliced_at) > RTMP_KEYFRAME_WAIT_MS;
 }
 
 /* Returns whether a tag on a track that is catching up is to be passed. */
 static int catch_up(RTMPSplice *s, const RTMPTag *tag)
 {
     RTMPFrameNote last = s->history.tracks[tag->track].last;
-    int64_t step       = rtmp_time_after(tag->header.time, last.time);
+    int64_t step       = rtmp_time_after(tag->header.timestamp, last.time);
     int is_last        = tag->fingerprint == last.fingerprint && FFABS(step) <= RTMP_JITTER_MS;
 
     if (!is_last && step <= 0)
@@ -56,9 +56,9 @@ static int has_history(const RTMPTag *tag)
 
 void ff_rtmp_splice_pass(RTMPSplice *s, RTMPTag *tag)
 {
-    uint32_t own_time = tag->header.time;
+    uint32_t own_time = tag->header.timestamp;
 
-    tag->header.time += s->offset;
+    tag->header.timestamp += s->offset;
     if (has_history(tag)) {
         ff_rtmp_history_fingerprint(tag);
         if (rtmp_tracks_have(&s->catching_up, tag->track) && !catch_up(s, tag)) {
@@ -69,8 +69,8 @@ void ff_rtmp_splice_pass(RTMPSplice *s, RTMPTag *tag)
     }
     /* A server stamps what it begins with 0, or with the time at which it got it. */
     if (tag->role != RTMP_ROLE_FRAME && s->is_spliced &&
-        rtmp_time_after(tag->header.time, s->spliced_at) < 0)
-        tag->header.time = s->history.now;
+        rtmp_time_after(tag->header.timestamp, s->spliced_at) < 0)
+        tag->header.timestamp = s->history.now;
     if (tag->is_key && (rtmp_is_video_frame(tag) || !s->has_video))
         s->last_keyframe = own_time;
     s->has_video |= rtmp_is_video_frame(tag);
@@ -94,15 +94,15 @@ void ff_rtmp_splice_hold(RTMPSplice *s, RTMPTag *tag)
     ff_rtmp_history_fingerprint(tag);
     if (!rtmp_splice_holds_frames(s)) {
         held->changed_at = s->history.now;
-        held->oldest = held->newest = tag->header.time;
+        held->oldest = held->newest = tag->header.timestamp;
     }
     if (!rtmp_tracks_have(&held->tracks, tag->track))
-        held->firsts[tag->track] = tag->header.time;
+        held->firsts[tag->track] = tag->header.timestamp;
     rtmp_tracks_put(&held->tracks, tag->track);
-    if (rtmp_time_after(tag->header.time, held->oldest) < 0)
-        held->oldest = tag->header.time;
-    if (rtmp_time_after(tag->header.time, held->newest) > 0)
-        held->newest = tag->header.time;
+    if (rtmp_time_after(tag->header.timestamp, held->oldest) < 0)
+        held->oldest = tag->header.timestamp;
+    if (rtmp_time_after(tag->header.timestamp, held->newest) > 0)
+        held->newest = tag->header.timestamp;
     held->heard_at = s->history.now;
 }
 
@@ -221,7 +221,7 @@ void ff_rtmp_splice_join(RTMPSplice *s, int64_t outage)
 
     for (RTMPTag *tag; (tag = ff_rtmp_queue_pop(&s->held.tags));) {
         if (s->is_spliced && rtmp_is_configuration(tag))
-            tag->header.time = s->history.now - s->offset;
+            tag->header.timestamp = s->history.now - s->offset;
         ff_rtmp_splice_pass(s, tag);
     }
     ff_rtmp_splice_begin(s);

@@ -265,12 +265,13 @@ static int make_sub_message(const RTMPPacket *aggregate, const uint8_t *tag, RTM
 {
     FLVTagHeader first = flv_read_tag_header(aggregate->data), header = flv_read_tag_header(tag);
 
-    *message = (RTMPPacket){ .channel_id = aggregate->channel_id,
-                             .type       = header.type & FLV_TAG_TYPE_MASK,
-                             .timestamp  = aggregate->timestamp + (header.time - first.time),
-                             .extra      = aggregate->extra,
-                             .size       = header.size,
-                             .data       = alloc_body(header.size) };
+    *message =
+        (RTMPPacket){ .channel_id = aggregate->channel_id,
+                      .type       = header.type & FLV_TAG_TYPE_MASK,
+                      .timestamp  = aggregate->timestamp + (header.timestamp - first.timestamp),
+                      .extra      = aggregate->extra,
+                      .size       = header.size,
+                      .data       = alloc_body(header.size) };
     if (!message->data)
         return AVERROR(ENOMEM);
     memcpy(message->data, tag + FLV_TAG_HEADER_SIZE, header.size);

@@ -316,7 +316,7 @@ int ff_rtmp_connection_write(RTMPConnection *c, const RTMPTag *tag)
     if (c->error)
         return c->error;
     ff_rtmp_capabilities_check(c->origin->url, &c->peer.capabilities, tag);
-    flv_write_tag_header(header, tag->header.type, tag->header.size, tag->header.time);
+    flv_write_tag_header(header, tag->header.type, tag->header.size, tag->header.timestamp);
     /* The protocol skips PreviousTagSize unread, so the padding stands in for it. */
     if ((ret = write_to_protocol(c, header, sizeof(header))) >= 0)
         ret = write_to_protocol(c, tag->body, tag->header.size + FLV_PREVIOUS_SIZE_BYTES);
