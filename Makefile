@@ -30,7 +30,7 @@ demo: all ## write a multitrack HDR file with surround sound, and show it
 test: all ## run the tests; ONLY='pattern' picks some
 	tools/packages.sh test
 	$(call variant,plain,tests)
-	tests/run.py $(OUT) plain $(if $(ONLY),'$(ONLY)')
+	tests/run.sh $(OUT) plain '$(ONLY)'
 
 compare: all ## run TRIALS random jobs beside stock, and fail on an unlisted difference; TRIAL=N repeats one
 	tools/packages.sh test
@@ -40,25 +40,25 @@ compare: all ## run TRIALS random jobs beside stock, and fail on an unlisted dif
 sanitize: all ## run the tests under AddressSanitizer and UndefinedBehaviorSanitizer
 	tools/packages.sh test
 	$(call variant,sanitize,tests)
-	tests/run.py $(OUT) sanitize $(if $(ONLY),'$(ONLY)')
+	tests/run.sh $(OUT) sanitize '$(ONLY)'
 
 threads: all ## run the tests of live streams under ThreadSanitizer
 	tools/packages.sh test
 	$(call variant,threads,$(OUT)/variants/threads/stream)
-	tests/run.py $(OUT) threads 'live_p*.*$(ONLY)'
+	tests/run.sh $(OUT) threads 'live_p*.*$(ONLY)' tests/cli
 
 coverage: all ## run the tests and require 95% of the modules' lines
 	tools/packages.sh test
 	$(call variant,coverage,tests)
 	find $(OUT)/variants/coverage -name '*.gcda' -delete
-	tests/run.py $(OUT) coverage
+	tests/run.sh $(OUT) coverage ''
 	tools/coverage.py $(OUT)/variants/coverage
 
 fuzz: all ## run each fuzzer for FUZZ_SECONDS, or for FUZZ_RUNS inputs from a fixed seed
 	tools/packages.sh test
 	tools/packages.sh fuzz
 	$(call variant,fuzz,fuzzers)
-	tests/fuzz/run.py $(OUT) $(if $(FUZZ_RUNS),--runs $(FUZZ_RUNS),--seconds $(FUZZ_SECONDS)) $(ONLY)
+	tests/python.sh tests/fuzz/run.py $(OUT) $(if $(FUZZ_RUNS),--runs $(FUZZ_RUNS),--seconds $(FUZZ_SECONDS)) $(ONLY)
 
 fate: ## run our FATE tests and FFmpeg's own for FLV, in a whole FFmpeg
 	$(if $(SERIES),$(MAKE) all && tools/fate.sh $(TREE) $(if $(GEN),GEN=1),\
@@ -67,7 +67,7 @@ fate: ## run our FATE tests and FFmpeg's own for FLV, in a whole FFmpeg
 interop: all ## test against real servers, players and analysers, on loopback
 	tools/packages.sh test
 	tools/packages.sh interop
-	tests/interop/run.py $(OUT) $(if $(ONLY),'$(ONLY)')
+	tests/run.sh $(OUT) plain '$(ONLY)' tests/interop
 
 upgrade-test: deb ## as root: install, upgrade FFmpeg, rebuild and remove, in a throwaway Debian root
 	tools/packages.sh these debootstrap:debootstrap

@@ -52,7 +52,12 @@ test_on() {
     arm64)    under_qemu arm64 qemu-aarch64 aarch64-linux-gnu ;;
     s390x)    under_qemu s390x qemu-s390x s390x-linux-gnu ;;
     esac
-    tests/run.py "$out" "$1" ${ONLY:+"$ONLY"}
+    tests/run.sh "$out" "$1" "${ONLY:-}"
+}
+
+# count OUTCOME: its number in pytest's summary, which leaves out a 0.
+count() {
+    if [[ $summary =~ ([0-9]+)\ $1 ]]; then echo "${BASH_REMATCH[1]}"; else echo 0; fi
 }
 
 mkdir -p build/log
@@ -63,11 +68,12 @@ for platform; do
     # In the background, because a condition would turn off set -e within it.
     (test_on "$platform") >"$log" 2>&1 &
     wait $! && status=0 || status=$?
-    if [[ $(grep -E '^[0-9]+ passed, ' "$log" || true) =~ ([0-9]+)\ passed,\ ([0-9]+)\ failed(,\ ([0-9]+))? ]]; then
-        grep '^failed ' "$log" | cut -d: -f1 || true
-        say "$platform: $(grep -E '^[0-9]+ passed, ' "$log")"
-        passed=$((passed + BASH_REMATCH[1])) failed=$((failed + BASH_REMATCH[2])) skipped=$((skipped + ${BASH_REMATCH[4]:-0}))
-        [ "$status" = 0 ] || [ "${BASH_REMATCH[2]}" != 0 ] || failed=$((failed + 1))
+    if summary=$(grep -E '^[0-9]+ (passed|failed|skipped|errors?)\b.* in [0-9.]+s' "$log" | tail -n 1); then
+        grep '^failed ' "$log" || true
+        say "$platform: $summary"
+        bad=$(($(count failed) + $(count error)))
+        passed=$((passed + $(count passed))) failed=$((failed + bad)) skipped=$((skipped + $(count skipped)))
+        [ "$status" = 0 ] || [ $bad != 0 ] || failed=$((failed + 1))
     else
         tail -n 20 "$log"
         say "$platform: no test ran, which counts as a failure"

@@ -25,7 +25,7 @@ series)  wanted="$base nasm zlib1g-dev libgnutls28-dev libx264-dev libx265-dev l
                  libvpx-dev libopus-dev libmp3lame-dev libspeex-dev" ;;
 windows) wanted="$base nasm:nasm zip:zip gcc-mingw-w64-x86-64-win32:x86_64-w64-mingw32-gcc libz-mingw-w64-dev" ;;
 portable) wanted="$base nasm:nasm zlib1g-dev libssl-dev libzstd-dev" ;;
-test)    wanted="python3:python3 git:git openssl:openssl binutils:nm" ;;
+test)    wanted="python3:python3 python3-pytest python3-pytest-xdist git:git openssl:openssl binutils:nm" ;;
 lint)    wanted="clang-format:clang-format clang-tidy:clang-tidy shellcheck:shellcheck flake8:flake8 mypy:mypy" ;;
 fuzz)    wanted="clang:clang libclang-rt-dev" ;;
 bench)   wanted="nginx-light libnginx-mod-rtmp" ;;

@@ -3,9 +3,9 @@ from pathlib import Path
 
 from compare.jobs import Job
 from support import fftools
+from support.cases import each
 from support.flv import merge, pack
 from support.media import finished, looped, recording
-from support.runner import each
 
 
 def call(data, *calls, transport="file", stock=False, **options):

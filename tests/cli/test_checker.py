@@ -1,9 +1,9 @@
 """-err_detect compliant names each departure, with its offset and its rule."""
 from support import flv
+from support.cases import each
 from support.flv import AUDIO, SCRIPT, VIDEO, Tag, amf, pack
 from support.fftools import Report, ffmpeg
 from support.media import av, save, tags
-from support.runner import each
 
 CHECK = "-err_detect compliant"
 

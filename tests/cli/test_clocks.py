@@ -1,9 +1,9 @@
 """Clocks and rates whose labels are wrong: the bitstream and the tags' pace decide."""
 from support import flv, media
+from support.cases import each
 from support.flv import AUDIO, Tag, merge, metadata, pack
 from support.fftools import Report, decode, ffmpeg, side_data
 from support.media import X265, encoded, save
-from support.runner import each
 
 SOURCE = "-f lavfi -i testsrc2=s=96x64:r=25:d=4 -g 25"
 REORDERING = {"h264": "-c:v libx264 -bf 3 -x264-params b-adapt=0", "hevc": f"{X265}:bframes=7:b-adapt=0"}

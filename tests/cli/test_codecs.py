@@ -3,9 +3,9 @@ import struct
 from pathlib import Path
 
 from support import flv, media
+from support.cases import each
 from support.fftools import Report, decode, ffmpeg
 from support.media import AUDIO_CODECS, VIDEO_CODECS, clip, mux
-from support.runner import each
 
 FOURCCS = dict(h264=b"avc1", hevc=b"hvc1", vvc=b"vvc1", av1=b"av01", vp9=b"vp09", vp8=b"vp08",
                aac=b"mp4a", mp3=b".mp3", opus=b"Opus", flac=b"fLaC", ac3=b"ac-3", eac3=b"ec-3")

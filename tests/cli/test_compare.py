@@ -1,19 +1,21 @@
 """A slice of `make compare`."""
 import re
 
+import pytest
+
 from compare import trials
 from compare.differences import LISTED
 from compare.inputs import Input
 from compare.jobs import Job
 from support import fftools
-from support.runner import Skip, each
+from support.cases import each
 
 INPUTS = 6
 
 
 def libraries():
     if fftools.variant != "plain":
-        raise Skip("trials run this machine's programs on the plain library, as they do stock's")
+        pytest.skip("trials run this machine's programs on the plain library, as they do stock's")
     return [fftools.out / "lib"]
 
 

@@ -2,10 +2,10 @@
 import os
 from pathlib import Path
 
+from support.cases import each
 from support.flv import AUDIO, VIDEO, Tag, merge, metadata, pack, shift
 from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg
 from support.media import av, finished, looped, recording, save
-from support.runner import each
 from support.web import serve
 
 

@@ -1,9 +1,9 @@
 """Frames whose tags are cut, padded or labelled wrongly: the bitstream decides."""
 from support import media
+from support.cases import each
 from support.flv import VIDEO, Tag, nal_units, pack, rewrite, with_legacy_id
 from support.fftools import Report, decode, ffmpeg
 from support.media import X265, encoded, save, tags
-from support.runner import each
 
 SLICED = {"h264": "-c:v libx264 -slices 3 -bf 2", "hevc": f"{X265}:slices=3:ctu=16:wpp=1:pools=2"}
 CHECK = "-err_detect compliant"

@@ -3,8 +3,8 @@ import re
 from pathlib import Path
 
 from support import flv, media, web
+from support.cases import each
 from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg
-from support.runner import each
 from support.web import serve
 
 
@@ -15,7 +15,7 @@ def test_the_duration_of_joined_files():
 
 
 @each({"plain": ("0", 8), "indexed": ("add_keyframe_index", 3), "live": ("no_metadata", 18)})
-def test_a_seek_takes_few_requests(case):
+def test_a_seek_takes_few_requests(case, show):
     video = media.tags("vp8")
     padded = flv.rewrite(video[1:], lambda body: body + bytes(10000))
     media.save(video[:1], *(flv.shift(padded, 2000 * n) for n in range(500)))
@@ -26,7 +26,7 @@ def test_a_seek_takes_few_requests(case):
     assert report.column("dts") == [900000] and 999.8 < report.duration <= 1000
     assert len(requests) <= case[1], requests
     assert int(re.search(r"(\d+) bytes read", report.log)[1]) < 4 << 20
-    return f"{len(requests)} requests"
+    show(f"{len(requests)} requests")
 
 
 @each({"ignores_ranges": lambda n: "whole",

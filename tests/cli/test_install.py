@@ -5,8 +5,10 @@ import re
 import shutil
 from pathlib import Path
 
+import pytest
+
 from support import fftools, flv, media
-from support.runner import Skip, each
+from support.cases import each
 
 from .test_tracks import HDR, color
 
@@ -22,7 +24,7 @@ def tool(*words, env=None, **options):
 
 def require_dropin():
     if fftools.out != fftools.ROOT / "build" or fftools.variant != "plain":
-        raise Skip("only the plain drop-in is installed")
+        pytest.skip("only the plain drop-in is installed")
 
 
 def install():
@@ -136,7 +138,7 @@ def test_the_example_builds_by_pkg_config():
 def test_the_package_holds_no_upgrade_back_and_owns_nothing_of_ffmpeg():
     require_dropin()
     if not shutil.which("dpkg-deb"):
-        raise Skip("this is not a Debian system")
+        pytest.skip("this is not a Debian system")
     tool("tools/deb.sh")
     package = next(fftools.out.glob("eflv_*.deb"))
     relations = ["Depends", "Pre-Depends", "Breaks", "Conflicts"]
@@ -214,7 +216,7 @@ def test_the_source_is_the_installed_version_s_or_the_next_best(case):
     """The archive lists 7.1.5 and 7.1.6, and may fail to deliver the latter."""
     installed, error, is_rebuild, expected = case
     if not shutil.which("dpkg"):
-        raise Skip("this is not a Debian system")
+        pytest.skip("this is not a Debian system")
     mocks = {"apt-cache": r"printf 'Version: 7:7.1.%s-1\n' 5 6",
              "apt-get": f'case "{error}$*" in {"?*" if error else "never"}=7:7.1.6-1) '
                         f'echo "E: {error} ."; exit 100;; esac',

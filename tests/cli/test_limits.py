@@ -5,9 +5,9 @@ import struct
 from pathlib import Path
 
 from support import fftools, flv
+from support.cases import each
 from support.flv import AUDIO, SCRIPT, Tag, amf, pack
 from support.media import save, tags
-from support.runner import each
 
 MIB = 1 << 20
 

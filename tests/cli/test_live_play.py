@@ -2,10 +2,10 @@
 import itertools
 
 from support import flv, live
+from support.cases import each
 from support.flv import Tag
 from support.live import Broadcast, Player, frames, is_frame, is_key, programme, wait_until
 from support.rtmp import Server, certificate
-from support.runner import each
 from support.tunnel import tunnel
 
 REQUEST_AT = 4300

@@ -5,12 +5,14 @@ import resource
 import socket
 import time
 
+import pytest
+
 from support import fftools, flv, live, media
+from support.cases import each
 from support.flv import VIDEO, Tag
 from support.fftools import Report
 from support.live import Player, Publisher, frames, is_frame, is_key, programme, track_of, wait_until
 from support.rtmp import Server, certificate, free_port
-from support.runner import Skip, each
 from support.tunnel import tunnel
 
 REQUEST_AT = 110  # tags: some way into the second group of pictures
@@ -204,10 +206,10 @@ def test_a_server_that_asks_and_hangs_up_is_followed():
 
 def test_a_move_is_made_in_the_foreground_if_no_thread_is_to_be_had():
     if fftools.variant not in ("plain", "coverage", "portable"):
-        raise Skip("a sanitizer or an emulator cannot run with the stack limit that makes threads fail")
+        pytest.skip("a sanitizer or an emulator cannot run with the stack limit that makes threads fail")
     threads, limits = [], resource.getrlimit(resource.RLIMIT_STACK)
     if limits[1] != resource.RLIM_INFINITY:
-        raise Skip("the stack limit cannot be raised here, which is what makes threads fail")
+        pytest.skip("the stack limit cannot be raised here, which is what makes threads fail")
 
     def count_threads(_):
         threads.extend(os.listdir(f"/proc/{publisher.process.pid}/task"))
@@ -341,7 +343,7 @@ def test_an_interrupt_ends_the_wait():
 
 def test_what_is_kept_for_resuming_is_bounded():
     if fftools.variant not in ("plain", "coverage", "portable"):
-        raise Skip("a sanitizer or an emulator adds memory of its own")
+        pytest.skip("a sanitizer or an emulator adds memory of its own")
     frame = Tag(VIDEO, 0, b"\x27\1" + bytes(2**20))
 
     def peak_mib():

@@ -5,10 +5,10 @@ import threading
 from pathlib import Path
 
 from support import flv
+from support.cases import each
 from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
 from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg, make_input, skip_on
 from support.media import av, finished, looped, recording, save, tags
-from support.runner import each
 from support.web import serve
 
 

@@ -4,9 +4,9 @@ import struct
 from pathlib import Path
 
 from support import flv, media
+from support.cases import each
 from support.fftools import Report, ffmpeg
 from support.media import clip
-from support.runner import each
 
 
 @each({"missing": (0, "NOPTS"), "wild": (8, "PTS+9000/TB"), "half_an_hour": (8, "PTS+1800/TB")})

@@ -3,10 +3,10 @@ import re
 from pathlib import Path
 
 from support import fftools, flv, media
+from support.cases import each
 from support.flv import merge, metadata, nal_units, pack, rewrite, shift
 from support.fftools import Report, decode, ffmpeg
 from support.media import av, clip, looped, tags
-from support.runner import each
 
 MANUAL = (fftools.ROOT / "docs/repair.md").read_text()
 COMMANDS = re.findall(r"eflv ffmpeg ([^`\n]+)", MANUAL)

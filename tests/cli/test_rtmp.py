@@ -4,10 +4,10 @@ import time
 from pathlib import Path
 
 from support import fftools, flv, media
+from support.cases import each
 from support.flv import AUDIO, SCRIPT, VIDEO, Tag
 from support.fftools import Report, ffmpeg
 from support.rtmp import Server, free_port
-from support.runner import each
 
 SIX = "h264 hevc av1 aac opus_surround eac3"
 

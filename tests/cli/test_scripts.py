@@ -4,10 +4,10 @@ import zlib
 from pathlib import Path
 
 from support import flv, media
+from support.cases import each
 from support.flv import SCRIPT, Encoded, Tag, amf, metadata
 from support.fftools import Report, decode, ffmpeg, skip_on
 from support.media import av, mux, save, tags
-from support.runner import each
 
 TITLE = metadata(title="kept").body
 

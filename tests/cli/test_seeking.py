@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 
 from support import flv, media
+from support.cases import each
 from support.flv import AUDIO, VIDEO, amf, merge, metadata, pack, shift
 from support.fftools import Report, bytes_read, ffmpeg, side_data
 from support.media import finished, looped, recording
-from support.runner import each
 from support.session import BACKWARD, COMPARED, FORWARD, Session
 from support.web import serve
 

@@ -4,10 +4,11 @@ import re
 import shutil
 from pathlib import Path
 
+import pytest
+
 from support import fftools, flv, media
 from support.fftools import Report, ffmpeg
 from support.rtmp import certificate
-from support.runner import Skip
 from support.web import serve
 
 WINDOWS_DLLS = {"advapi32", "avicap32", "bcrypt", "crypt32", "gdi32", "kernel32", "msvcrt", "ncrypt", "ole32",
@@ -16,7 +17,7 @@ WINDOWS_DLLS = {"advapi32", "avicap32", "bcrypt", "crypt32", "gdi32", "kernel32"
 
 def unpack(*platforms):
     if fftools.variant not in platforms:
-        raise Skip(f"make portability runs this on: {', '.join(platforms)}")
+        pytest.skip(f"make portability runs this on: {', '.join(platforms)}")
     shutil.unpack_archive(next((fftools.ROOT / "build" / fftools.variant).glob("eflv-*")))
     return next(Path().glob("eflv-*"))
 
@@ -56,7 +57,7 @@ def test_portable_runs_on_the_c_library_alone_and_finds_the_authorities():
     """In a root that keeps its certificate authorities where Fedora does."""
     root = unpack("portable")
     if os.geteuid():
-        raise Skip("chroot needs root")
+        pytest.skip("chroot needs root")
     loaded = re.findall(r"/\S+", fftools.run(["ldd", root / "bin/ffprobe"]).stdout.decode())
     for path in ["/etc/hosts", *(p for p in loaded if re.match(r"lib[cm]\.so|ld-", Path(p).name))]:
         (root / path[1:]).parent.mkdir(parents=True, exist_ok=True)

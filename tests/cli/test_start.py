@@ -2,10 +2,10 @@
 import json
 
 from support import fftools, flv, media
+from support.cases import each
 from support.feed import feed, open_live
 from support.flv import AUDIO, SCRIPT, VIDEO
 from support.fftools import FIRST_PACKET, Report
-from support.runner import each
 
 AT_ONCE_MS = 250
 X264 = "-c:v libx264 -preset veryfast"

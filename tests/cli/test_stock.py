@@ -3,10 +3,12 @@ import re
 import struct
 from pathlib import Path
 
+import pytest
+
 from support import fftools, flv, media
+from support.cases import each
 from support.fftools import Report, decode, ffmpeg
 from support.media import AUDIO_CODECS, SMALL, SOUND, VIDEO_CODECS, clip, copy_arguments
-from support.runner import Skip, each
 
 LEGACY = {
     "flv1": f"{SMALL} -c:v flv", "flashsv": f"{SMALL} -c:v flashsv",
@@ -138,7 +140,7 @@ def test_all_of_stock_s_options_are_there_once(topic):
 
 def require_enhanced_stock(codec=None):
     if fftools.major < (63 if codec == "vvc" else 62):
-        raise Skip("this version's stock FFmpeg lacks the feature; run with FFMPEG=9.0")
+        pytest.skip("this version's stock FFmpeg lacks the feature; run with FFMPEG=9.0")
 
 
 def payloads(report):

@@ -3,10 +3,10 @@ import re
 from pathlib import Path
 
 from support import flv
+from support.cases import each
 from support.flv import VIDEO, metadata, pack, shift
 from support.fftools import Report, ffmpeg
 from support.media import av, save
-from support.runner import each
 
 
 def steps(report, index):

@@ -2,9 +2,9 @@
 import re
 
 from support import flv, media
+from support.cases import each
 from support.flv import AUDIO, SCRIPT, VIDEO, Tag
 from support.fftools import Report
-from support.runner import each
 
 
 def trace(data, pipe=False):

@@ -4,9 +4,9 @@ import json
 from fractions import Fraction
 
 from support import fftools, flv, media
+from support.cases import each
 from support.fftools import Report, decode, ffmpeg, side_data
 from support.media import clip, mux, save, tags
-from support.runner import each
 
 DISPLAY = dict(redX=0.68, redY=0.32, greenX=0.265, greenY=0.69, blueX=0.15, blueY=0.06,
                whitePointX=0.3127, whitePointY=0.329, maxLuminance=4000, minLuminance=0.0001)

@@ -1,11 +1,13 @@
 """Forms outside the specification, and changes in mid-stream."""
 import re
 
+import pytest
+
 from support import fftools, flv, media
+from support.cases import each
 from support.flv import AUDIO, VIDEO, Tag, rewrite, shift, with_legacy_id
 from support.fftools import Report, decode, ffmpeg, side_data
 from support.media import clip, save, tags
-from support.runner import Skip, each
 
 
 def check_plays_as(name, written):
@@ -44,7 +46,7 @@ def test_the_first_keyframe_decides_without_a_record(case):
 
 def test_vvc_on_an_ffmpeg_without_it_is_no_other_codec():
     if fftools.major >= 61:
-        raise Skip("this FFmpeg has VVC")
+        pytest.skip("this FFmpeg has VVC")
     written = [Tag(VIDEO, 0, b"\x1e\0\0\0\0\xfe\1\x8f\0\1\0\3\0\x79\0"),
                Tag(VIDEO, 0, b"\x1e\1\0\0\0\0\0\0\3\0\x41\0")]
     report = Report(save(written, tags("aac")))

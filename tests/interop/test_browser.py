@@ -7,9 +7,9 @@ import shutil
 import threading
 from pathlib import Path
 
+from support.cases import each
 from support.fftools import ffmpeg
 from support.media import PICTURE, mux
-from support.runner import each
 
 from .peers import MULTITRACK, NODE_MODULES, running
 

@@ -6,9 +6,10 @@ import re
 import shutil
 from pathlib import Path
 
+import pytest
+
 from support import fftools, media
 from support.fftools import ffmpeg
-from support.runner import Skip
 
 DEBIAN_PYTHON = "/usr/bin/python3"  # which has Debian's modules
 
@@ -16,7 +17,7 @@ DEBIAN_PYTHON = "/usr/bin/python3"  # which has Debian's modules
 def launch(*words, **options):
     """Video track 0 is H.264 of 96x64, and track 1 HEVC of 64x48; audio is stereo AAC and 5.1 Opus."""
     if fftools.out != fftools.ROOT / "build":
-        raise Skip("the distribution's programs run on the drop-in only")
+        pytest.skip("the distribution's programs run on the drop-in only")
     if not Path("prefix").exists():
         fftools.run(["tools/install.sh", "install"], cwd=fftools.ROOT,
                     env=dict(os.environ, DESTDIR="", PREFIX=f"{Path.cwd()}/prefix"))

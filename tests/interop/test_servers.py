@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 
 from support import fftools, media
+from support.cases import each
 from support.fftools import Report, decode
 from support.live import wait_until
 from support.rtmp import free_port
-from support.runner import each
 
 from .peers import MULTITRACK, NODE_MODULES, running
 
@@ -70,7 +70,7 @@ def test_node_media_server_relays_all_tracks_to_a_player_that_waits():
 
 
 @each({"nginx": nginx, "node_media_server": node_media_server})
-def test_a_publisher_and_a_player_go_on_when_the_server_is_killed_and_restarted(server):
+def test_a_publisher_and_a_player_go_on_when_the_server_is_killed_and_restarted(server, show):
     port = free_port()
     url = f"rtmp://127.0.0.1:{port}/app/key"
     media.save(media.recording(600))
@@ -91,7 +91,7 @@ def test_a_publisher_and_a_player_go_on_when_the_server_is_killed_and_restarted(
     for index in range(2):
         times = report.column("dts", index)
         assert times == sorted(set(times)) and times[-1] > 29000
-    return f"{len(report.column('dts', report.codecs.index('h264')))} of 300 pictures were played"
+    show(f"{len(report.column('dts', report.codecs.index('h264')))} of 300 pictures were played")
 
 
 @each({"nginx": nginx, "node_media_server": node_media_server})

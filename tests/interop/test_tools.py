@@ -4,10 +4,12 @@ import os
 import re
 import shlex
 
+import pytest
+
 from support import fftools, media
+from support.cases import each
 from support.fftools import Report, decode, ffmpeg
 from support.media import clip, mux
-from support.runner import Skip, each
 
 from .peers import MULTITRACK
 
@@ -28,7 +30,7 @@ def test_gstreamer_plays_track_0_of_a_multitrack_file():
     done = fftools.run("gst-launch-1.0 -q filesrc location=out.flv ! flvdemux ! fakesink".split(), fails=None,
                        env=dict(os.environ, GST_DEBUG="flvdemux:2"))
     if re.search("unsupported (video|audio) codec tag", done.log):
-        raise Skip("this GStreamer stops at any tag that it does not know")
+        pytest.skip("this GStreamer stops at any tag that it does not know")
     check_gstreamer_demuxes()
 
 

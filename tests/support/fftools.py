@@ -5,8 +5,7 @@ import re
 import shlex
 import subprocess
 from pathlib import Path
-
-from .runner import Skip
+from unittest import SkipTest  # pytest honours it, and the benchmarks need no pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 out = bin = library_path = major = None
@@ -50,7 +49,7 @@ def unwrapped(name):
 
 def skip_on(platforms, reason):
     if variant in platforms:
-        raise Skip(reason)
+        raise SkipTest(reason)
 
 
 def library_env():
@@ -64,7 +63,7 @@ def checked(done, fails=False):
         done.log = re.sub(rf"({message})( +Last message repeated.*\n)?", "", done.log)
     if variant in PLATFORMS:
         if "no decoder found for: av1" in done.log:
-            raise Skip("decoding AV1 needs an external library")
+            raise SkipTest("decoding AV1 needs an external library")
         done.log = re.sub(NO_DECODER_MESSAGE, "", done.log)
     crashed = done.returncode < 0 or done.returncode == 99
     assert not crashed and fails in (None, bool(done.returncode)), \
@@ -87,7 +86,7 @@ def command(program, arguments, stock=False):
 
 def ffmpeg(arguments, stock=False, **options):
     if variant in PLATFORMS and not stock and (encoder := re.search(r"-c:\S+ (lib\S+)", arguments)):
-        raise Skip(f"{encoder[1]} is an external encoder")
+        raise SkipTest(f"{encoder[1]} is an external encoder")
     return run(command("ffmpeg", arguments, stock), **options)
 
 

@@ -2,9 +2,9 @@
 import functools
 import os
 from pathlib import Path
+from unittest import SkipTest
 
 from . import fftools, flv, vvc
-from .runner import Skip
 
 PICTURE = "-f lavfi -i testsrc2=s=96x64:r=10:d=2 -g 5"
 SMALL = "-f lavfi -i testsrc2=s=64x48:r=10:d=2 -g 5"
@@ -52,7 +52,7 @@ def clip(name):
     if name != "vvc":
         return cached(name, lambda path: fftools.ffmpeg(f"{RECIPES[name]} {path}", stock=True))
     if fftools.major < 61:
-        raise Skip("this FFmpeg has no VVC")
+        raise SkipTest("this FFmpeg has no VVC")
     return cached(name, make_vvc)
 
 
