@@ -1,9 +1,11 @@
 """What programs do through the API, by way of tests/tools/calls.c."""
 from pathlib import Path
 
+import pytest
+
 from compare.jobs import Job
 from support import fftools
-from support.cases import each
+from support.cases import named
 from support.flv import merge, pack
 from support.media import finished, looped, recording
 
@@ -29,7 +31,7 @@ def test_reading_without_probing_brings_no_warning():
     assert len(call(pack(recording(4)), "read:-1")[0].packets) == len(recording(4)) - 2
 
 
-@each({"forward": 0, "backward": 1})
+@pytest.mark.parametrize("flags", named({"forward": 0, "backward": 1}))
 def test_a_rewind_keeps_the_audio_before_the_first_picture(flags):
     data = pack(merge(looped("h264", 3000, 8000), looped("aac", 0, 8000)))
     _, first, _, second = call(data, "probe", "read:-1", f"seek:-1:0:{flags}", "read:-1")
@@ -63,7 +65,7 @@ def test_the_same_file_opened_anew_keeps_its_times():
     assert steps[-1].packets[0].dts == 10000
 
 
-@each("seekable", "stream")
+@pytest.mark.parametrize("transport", ["seekable", "stream"])
 def test_a_program_may_give_each_piece_its_own_pb(transport):
     written = recording(30, 2000)
     first, second, third = ([t for t in written if at <= t.time < at + 10000] for at in (0, 10000, 20000))
@@ -76,7 +78,7 @@ def test_a_program_may_give_each_piece_its_own_pb(transport):
     assert sent(steps[7])[0][:2] == ("video0", 27000)
 
 
-@each("stream", "seek_fails")
+@pytest.mark.parametrize("transport", ["stream", "seek_fails"])
 def test_a_stream_is_sought_forward_and_goes_on_after_a_seek_back_that_fails(transport):
     data = pack(recording(60, 20000))
     steps = call(data, "probe", "seek:0:20200:1", "read:40", "seek:0:30200:0", "read:40", "seek:0:1000:1",
@@ -87,7 +89,7 @@ def test_a_stream_is_sought_forward_and_goes_on_after_a_seek_back_that_fails(tra
     assert rest == sent(*call(data, "probe", "read:-1"))[-len(rest):]
 
 
-@each({"just_beyond": 600, "far_beyond": 30200})
+@pytest.mark.parametrize("beyond", named({"just_beyond": 600, "far_beyond": 30200}))
 def test_a_frame_number_beyond_the_last_is_a_time_and_so_are_all_later_ones(beyond):
     steps = call(finished(recording(60), 60.2), "probe",
                  *(step for target in (599, 107, beyond, 107) for step in (f"seek:0:{target}:9", "read:9")))
@@ -101,7 +103,7 @@ def test_seeks_work_once_a_callback_does_and_through_eagain():
     assert not steps[2].worked and steps[-3].worked and steps[-1].packets[0].dts == 50000
 
 
-@each({"within_the_head": 150, "beyond_it": 1100})
+@pytest.mark.parametrize("count", named({"within_the_head": 150, "beyond_it": 1100}))
 def test_a_seek_forward_that_finds_no_keyframe_in_a_stream_loses_nothing(count):
     data = pack(recording(60, 6000))
     steps = call(data, "probe", f"read:{count}", "seek:0:59900:0", "read:-1", transport="stream")

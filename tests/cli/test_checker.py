@@ -1,6 +1,8 @@
 """-err_detect compliant names each departure, with its offset and its rule."""
+import pytest
+
 from support import flv
-from support.cases import each
+from support.cases import named
 from support.flv import AUDIO, SCRIPT, VIDEO, Tag, amf, pack
 from support.fftools import Report, ffmpeg
 from support.media import av, save, tags
@@ -50,7 +52,7 @@ DEPARTURES = {
 }
 
 
-@each({words.replace(" ", "_"): words for words in DEPARTURES})
+@pytest.mark.parametrize("words", DEPARTURES, ids=lambda words: words.replace(" ", "_"))
 def test_departure(words):
     valid = pack(av())
     data = pack(av(), [DEPARTURES[words], SILENCE], flags=5)
@@ -60,12 +62,13 @@ def test_departure(words):
     assert Report(data, f"{CHECK}+explode", fails=True).log.count("[rule: ") == 1
 
 
-@each({"missing_flag": ("not announce audio", 4, 1), "version": ("version 2", 3, 2),
-       "first_pointer": ("first PreviousTagSize", 12, 1), "first_time": ("first tag's time", 19, 1)})
-def test_departure_at_the_start(case):
+@pytest.mark.parametrize("words, at, value", named({
+    "missing_flag": ("not announce audio", 4, 1), "version": ("version 2", 3, 2),
+    "first_pointer": ("first PreviousTagSize", 12, 1), "first_time": ("first tag's time", 19, 1)}))
+def test_departure_at_the_start(words, at, value):
     data = bytearray(pack(av()))
-    data[case[1]] = case[2]
-    assert Report(bytes(data), CHECK).log.count(case[0]) == 1
+    data[at] = value
+    assert Report(bytes(data), CHECK).log.count(words) == 1
     assert not Report(bytes(data)).log
 
 
@@ -90,7 +93,7 @@ def test_ffmpeg_fails_too():
     ffmpeg(f"{CHECK}+explode -i {save(av(), [b'garbage!' * 3])} -f null -", fails=True)
 
 
-@each(1, 4)
+@pytest.mark.parametrize("count", [1, 4])
 def test_only_the_checker_minds_a_cut_last_previous_tag_size(count):
     data = pack(av())[:-count]
     assert not Report(data).log and not Report(data, pipe=True).log

@@ -1,6 +1,8 @@
 """Clocks and rates whose labels are wrong: the bitstream and the tags' pace decide."""
+import pytest
+
 from support import flv, media
-from support.cases import each
+from support.cases import named
 from support.flv import AUDIO, Tag, merge, metadata, pack
 from support.fftools import Report, decode, ffmpeg, side_data
 from support.media import X265, encoded, save
@@ -29,11 +31,11 @@ def check_times(written, healthy, options, pipe, words):
     return dts
 
 
-@each("h264-file", "h264-pipe", "hevc-file")
-def test_negative_offsets_keep_pts_and_move_dts(case):
-    header, *frames = encoded(REORDERING[case[:4]], SOURCE)
+@pytest.mark.parametrize("codec, way", [("h264", "file"), ("h264", "pipe"), ("hevc", "file")])
+def test_negative_offsets_keep_pts_and_move_dts(codec, way):
+    header, *frames = encoded(REORDERING[codec], SOURCE)
     dts = check_times([header] + [retimed(tag, offset(frames[0])) for tag in frames], [header] + frames,
-                      "", case[5:] == "pipe", "negative composition")
+                      "", way == "pipe", "negative composition")
     assert {later - earlier for earlier, later in zip(dts, dts[1:])} == {40}
     save([header], [retimed(tag, 80) for tag in frames])
     assert "monoton" not in ffmpeg("-i in.flv -c copy out.mp4").log
@@ -48,28 +50,30 @@ def test_negative_offsets_that_begin_after_probing():
     assert dts[80:] == [tag.time for tag in frames[80:]]
 
 
-@each("h264-file", "h264-pipe", "hevc-file")
-def test_repair_keeps_presentation_times_written_as_stamps(case):
-    header, *frames = encoded(REORDERING[case[:4]], SOURCE)
+@pytest.mark.parametrize("codec, way", [("h264", "file"), ("h264", "pipe"), ("hevc", "file")])
+def test_repair_keeps_presentation_times_written_as_stamps(codec, way):
+    header, *frames = encoded(REORDERING[codec], SOURCE)
     written = [header] + [retimed(tag, offset(tag)) for tag in frames]
-    check_times(written, [header] + frames, FIX, case[5:] == "pipe", "presentation times")
+    check_times(written, [header] + frames, FIX, way == "pipe", "presentation times")
     seek = Report(pack(written), f"{FIX} -read_intervals 2.5%+#9").column("pts")
     assert seek == Report(pack([header], frames), "-read_intervals 2.5%+#9").column("pts")
 
 
-@each(3600000, -3600000)
+@pytest.mark.parametrize("wild", [3600000, -3600000])
 def test_an_offset_of_over_15_minutes_is_dropped(wild):
     written = media.tags("h264_small", legacy=True)
     damaged = written[:5] + [retimed(written[5], wild)._replace(time=written[5].time)] + written[6:]
     check_times(damaged, written, "", False, "is impossible")
 
 
-@each("plain", "audio_first", "with_headers", "twice")
-def test_repair_drops_what_a_cdn_sent_twice(case):
+@pytest.mark.parametrize("earlier, repeats, with_headers", named({
+    "plain": (0, 1, False), "audio_first": (3, 1, False), "with_headers": (0, 1, True),
+    "twice": (0, 2, False)}))
+def test_repair_drops_what_a_cdn_sent_twice(earlier, repeats, with_headers):
     written = media.recording(20, 5000)
     start, end = (next(n for n, t in enumerate(written) if t.time >= time) for time in (8000, 12300))
-    again = written[start - 3 * (case == "audio_first"):end] * (1 + (case == "twice"))
-    front = [metadata()] + [t for t in written if not t.body[1]] if case == "with_headers" else []
+    again = written[start - earlier:end] * repeats
+    front = [metadata()] + [t for t in written if not t.body[1]] if with_headers else []
     data, expected = pack(written[:end], front, again, written[end:]), pack(written)
     for options in (FIX, f"{FIX} -read_intervals 12.2%+#60"):
         report, healthy = Report(data, options), Report(expected, options)
@@ -89,31 +93,33 @@ def at_rate(rate, encoder="-c:v libx264 -bf 0"):
     return encoded(encoder, f"-f lavfi -i testsrc2=s=64x48:r={rate}:d=2")
 
 
-@each({f"{name}_{way}": (*case, way == "pipe") for way in ("file", "pipe") for name, case in dict(
+@pytest.mark.parametrize("pipe", named({"file": False, "pipe": True}))
+@pytest.mark.parametrize("rate, stated, expected, words", named(dict(
     unknown=(25, 1000, "25/1", "bitstream says"), absent=(60, None, "60/1", ""), right=(25, 25, "25/1", ""),
     above=(60, 62.5, "125/2", ""), ntsc=("30000/1001", None, "30000/1001", ""),
-    average=(30, 27, "27/1", ""), mostly_still=(30, 1, "1/1", "")).items()})
-def test_an_absent_or_absurd_frame_rate_comes_from_the_bitstream(case):
-    rate, stated, expected, words, pipe = case
+    average=(30, 27, "27/1", ""), mostly_still=(30, 1, "1/1", ""))))
+def test_an_absent_or_absurd_frame_rate_comes_from_the_bitstream(rate, stated, expected, words, pipe):
     report = Report(pack([metadata(framerate=stated)], at_rate(rate)), pipe=pipe)
     assert report.streams[0]["avg_frame_rate"] == expected
     assert words in report.log and len(report.log.splitlines()) == bool(words)
 
 
-@each({"no_coded_rate": ("-c:v flv", 1000), "false_coded_rate": ("-c:v libx264 -bf 0", 1000)})
-def test_a_frame_rate_from_the_pace_alone_is_called_a_guess(case):
-    written = [tag._replace(time=tag.time * 25 // 20) for tag in at_rate(25, case[0])]
-    report = Report(pack([metadata(framerate=case[1])], written))
+@pytest.mark.parametrize("encoder, stated", named({
+    "no_coded_rate": ("-c:v flv", 1000), "false_coded_rate": ("-c:v libx264 -bf 0", 1000)}))
+def test_a_frame_rate_from_the_pace_alone_is_called_a_guess(encoder, stated):
+    written = [tag._replace(time=tag.time * 25 // 20) for tag in at_rate(25, encoder)]
+    report = Report(pack([metadata(framerate=stated)], written))
     assert report.streams[0]["avg_frame_rate"] == "20/1" and report.log.count("a guess") == 1
 
 
-@each({f"{stated}_{way}": (stated, way == "pipe") for stated in (28.75, None) for way in ("file", "pipe")})
-def test_a_slow_start_does_not_set_the_frame_rate(case):
+@pytest.mark.parametrize("pipe", named({"file": False, "pipe": True}))
+@pytest.mark.parametrize("stated", [28.75, None])
+def test_a_slow_start_does_not_set_the_frame_rate(stated, pipe):
     """A phone in the dark: 15 frames a second, and then 30."""
     header, *frames = encoded("-c:v libx264 -bf 0 -x264-params force-cfr=0 -enc_time_base 1/90000",
                               "-f lavfi -i testsrc2=s=64x48:r=30:d=8")
     slow = [tag._replace(time=min(2 * tag.time, tag.time + 3000)) for tag in frames]
-    ours, stock = (Report(pack([metadata(framerate=case[0]), header], slow), pipe=case[1], stock=stock)
+    ours, stock = (Report(pack([metadata(framerate=stated), header], slow), pipe=pipe, stock=stock)
                    for stock in (False, True))
     assert (ours.streams[0]["avg_frame_rate"], ours.log) == (stock.streams[0]["avg_frame_rate"], "")
 
@@ -123,7 +129,8 @@ def g711(rate, channels=1, jitter=0):
             for time in range(0, 3000, 40)]
 
 
-@each({f"{name}_{way}": (*case, way == "pipe") for way in ("file", "pipe") for name, case in dict(
+@pytest.mark.parametrize("pipe", named({"file": False, "pipe": True}))
+@pytest.mark.parametrize("written, stated, expected, words", named(dict(
     stated=(g711(16000), dict(audiosamplerate=16000), (16000, 1), "metadata says"),
     jittery=(g711(16000, jitter=15), dict(audiosamplerate=16000), (16000, 1), "metadata says"),
     unstated=(g711(16000), {}, (16000, 1), "a guess"),
@@ -134,18 +141,16 @@ def g711(rate, channels=1, jitter=0):
     high=(g711(44100), dict(audiosamplerate=44100), (44100, 1), "metadata says"),
     burst=([t._replace(time=max(t.time - 1000, t.time // 40)) for t in g711(8000)],
            dict(audiosamplerate=8000), (8000, 1), ""),
-    pauses=(g711(8000)[::3], dict(audiosamplerate=5512), (8000, 1), "")).items()})
-def test_the_rate_of_g711(case):
-    written, stated, expected, words, pipe = case
+    pauses=(g711(8000)[::3], dict(audiosamplerate=5512), (8000, 1), ""))))
+def test_the_rate_of_g711(written, stated, expected, words, pipe):
     report = Report(pack([metadata(**stated)], written), pipe=pipe)
     assert (int(report.streams[0]["sample_rate"]), report.streams[0]["channels"]) == expected
     assert words in report.log and len(report.log.splitlines()) == bool(words)
     assert set(report.column("duration")) == {40}
 
 
-@each("aac-file", "aac_mono-file", "aac_mono-pipe")
-def test_aac_with_neither_header_nor_metadata(case):
-    name, way = case.split("-")
+@pytest.mark.parametrize("name, way", [("aac", "file"), ("aac_mono", "file"), ("aac_mono", "pipe")])
+def test_aac_with_neither_header_nor_metadata(name, way):
     header, *frames = media.tags(name, legacy=True)
     report, healthy = Report(pack(frames), pipe=way == "pipe"), Report(pack([header], frames))
     for field in ("sample_rate", "channels"):
@@ -162,7 +167,8 @@ def test_a_late_header_that_confirms_the_assumed_one_is_no_change():
     assert len(decode("out.mka")) == len(frames)
 
 
-@each({"all_shown_at_0": lambda n, tag: -tag.time, "one_far_back": lambda n, tag: -1700 * (n == 5)})
+@pytest.mark.parametrize("make_offset", named({
+    "all_shown_at_0": lambda n, tag: -tag.time, "one_far_back": lambda n, tag: -1700 * (n == 5)}))
 def test_impossible_negative_offsets_leave_the_stamps_alone(make_offset):
     header, *frames = media.looped("h264_small", 0, 6000)
     damaged = [retimed(tag, -make_offset(n, tag))._replace(time=tag.time) for n, tag in enumerate(frames)]
@@ -170,7 +176,7 @@ def test_impossible_negative_offsets_leave_the_stamps_alone(make_offset):
     assert dts == [tag.time for tag in frames]
 
 
-@each("file", "pipe")
+@pytest.mark.parametrize("way", ["file", "pipe"])
 def test_jumps_and_slow_starts_do_not_mislead(way):
     header, first, *rest = at_rate(30)
     jump = Report(pack([metadata(framerate=1000), header, first], flv.shift(rest, 50000)), pipe=way == "pipe")

@@ -2,8 +2,10 @@
 import struct
 from pathlib import Path
 
+import pytest
+
 from support import flv, media
-from support.cases import each
+from support.cases import named
 from support.fftools import Report, decode, ffmpeg
 from support.media import AUDIO_CODECS, VIDEO_CODECS, clip, mux
 
@@ -12,7 +14,7 @@ FOURCCS = dict(h264=b"avc1", hevc=b"hvc1", vvc=b"vvc1", av1=b"av01", vp9=b"vp09"
 WHOLE = "-flags2 +skip_manual"  # FLV has no way to trim an encoder's delay
 
 
-@each(*VIDEO_CODECS, *AUDIO_CODECS)
+@pytest.mark.parametrize("codec", [*VIDEO_CODECS, *AUDIO_CODECS])
 def test_round_trip(codec):
     tags = mux(codec, "-flvflags force_fourcc")
     assert {tag.body[1:5] for tag in tags[1:]} == {FOURCCS[codec]}
@@ -23,16 +25,18 @@ def test_round_trip(codec):
     assert decode("out.flv", options=WHOLE) == decode(clip(codec), options=WHOLE)
 
 
-@each("h264.mp4", "hevc.mp4", "vvc.mp4", "av1.mp4", "vp9.mp4", "aac.mp4", "opus.mp4", "eac3.mp4",
-      "hevc.mkv", "av1.mkv", "vp8.mkv", "vp9.webm", "flac.mkv", "mp3.mkv", "ac3.mkv", "opus.ogg",
-      "flac.ogg")
-def test_copy_to_another_container(name):
-    mux(name.split(".")[0])
+@pytest.mark.parametrize("codec, extension", [
+    *((codec, "mp4") for codec in ("h264", "hevc", "vvc", "av1", "vp9", "aac", "opus", "eac3")),
+    *((codec, "mkv") for codec in ("hevc", "av1", "vp8", "flac", "mp3", "ac3")),
+    ("vp9", "webm"), ("opus", "ogg"), ("flac", "ogg")])
+def test_copy_to_another_container(codec, extension):
+    name = f"{codec}.{extension}"
+    mux(codec)
     ffmpeg(f"-i out.flv -c copy {name}")
     assert decode(name, options=WHOLE) == decode("out.flv", options=WHOLE)
 
 
-@each("h264", "hevc", "vvc", "aac")
+@pytest.mark.parametrize("codec", ["h264", "hevc", "vvc", "aac"])
 def test_annex_b_and_adts_input(codec):
     ffmpeg(f"-i {clip(codec)} -c copy in.ts", stock=True)
     mux("in.ts")
@@ -40,7 +44,7 @@ def test_annex_b_and_adts_input(codec):
     assert decode("out.flv") == decode("in.ts")
 
 
-@each({"long_codes": b"\0", "leading_zeros": b"\0\0\0"})
+@pytest.mark.parametrize("zeros", named({"long_codes": b"\0", "leading_zeros": b"\0\0\0"}))
 def test_annex_b_with_more_zeros(zeros):
     raw = ffmpeg(f"-i {clip('h264_small')} -c copy -f h264 -").stdout
     Path("in.h264").write_bytes(raw.replace(b"\0\0\0\1", b"\0\0\1").replace(b"\0\0\1", zeros + b"\0\0\1"))
@@ -61,7 +65,8 @@ def test_new_parameter_sets_in_annex_b_make_a_new_header():
     assert decode("out.flv") == decode(clip("h264")) + decode(clip("h264_small"))
 
 
-@each({"libaom": "-c:v libaom-av1 -cpu-used 8", "libx265": media.X265, "libvpx": "-c:v libvpx-vp9"})
+@pytest.mark.parametrize("encoder", named({
+    "libaom": "-c:v libaom-av1 -cpu-used 8", "libx265": media.X265, "libvpx": "-c:v libvpx-vp9"}))
 def test_encoding_straight_into_flv(encoder):
     ffmpeg(f"{media.SMALL} {encoder} out.flv")
     assert not Report("out.flv", "-err_detect compliant+explode").log
@@ -73,9 +78,10 @@ def test_flac_s_closing_header_is_not_sent():
     assert [tag.body[0] for tag in tags].count(0x90) == 1
 
 
-@each({"spec": ("spec", 42), "short": ("short", 38), "bare": ("bare", 34)})
-def test_flac_header_forms(form):
-    assert len(mux("flac", f"-flv_flac_header {form[0]}")[1].body) == 5 + form[1]
+@pytest.mark.parametrize("form, size", named({
+    "spec": ("spec", 42), "short": ("short", 38), "bare": ("bare", 34)}))
+def test_flac_header_forms(form, size):
+    assert len(mux("flac", f"-flv_flac_header {form}")[1].body) == 5 + size
     assert decode("out.flv") == decode(clip("flac"))
 
 
@@ -111,7 +117,7 @@ def test_stereo_g711_is_flagged_as_stereo():
     assert Report("out.flv").streams[0]["channels"] == 2
 
 
-@each("yuv440p", "yuv440p10le")
+@pytest.mark.parametrize("pixel_format", ["yuv440p", "yuv440p10le"])
 def test_vp9_with_a_subsampling_that_vpcc_cannot_state(pixel_format):
     ffmpeg(f"{media.SMALL} -t 0.3 -pix_fmt {pixel_format} -c:v libvpx-vp9 in.webm", stock=True)
     mux("in.webm")
@@ -119,21 +125,22 @@ def test_vp9_with_a_subsampling_that_vpcc_cannot_state(pixel_format):
     assert Report("out.flv").streams[0]["pix_fmt"] == Report("in.webm").streams[0]["pix_fmt"]
 
 
-@each({"upright": ((1, 0, 0, 1), False), "turned": ((0, 1, -1, 0), True), "mirrored": ((-1, 0, 0, 1), True),
-       "scaled": ((2, 0, 0, 2), False)})
-def test_a_rotation_is_not_lost_in_silence(case):
-    a, b, c, d = (n << 16 for n in case[0])
+@pytest.mark.parametrize("matrix, warns", named({
+    "upright": ((1, 0, 0, 1), False), "turned": ((0, 1, -1, 0), True), "mirrored": ((-1, 0, 0, 1), True),
+    "scaled": ((2, 0, 0, 2), False)}))
+def test_a_rotation_is_not_lost_in_silence(matrix, warns):
+    a, b, c, d = (n << 16 for n in matrix)
     mp4 = bytearray(Path(clip("h264")).read_bytes())
     struct.pack_into(">5i", mp4, mp4.index(b"tkhd") + 44, a, b, 0, c, d)
     Path("in.mp4").write_bytes(mp4)
-    assert ("rotation" in ffmpeg("-i in.mp4 -c copy out.flv").log) == case[1]
+    assert ("rotation" in ffmpeg("-i in.mp4 -c copy out.flv").log) == warns
 
 
-@each({"flash": (b"VP6F", False), "avi": (b"VP62", True)})
-def test_vp6_that_would_play_upside_down_is_warned_of(case):
-    ivf = struct.pack("<4sHH4sHHIIQ", b"DKIF", 0, 32, case[0], 64, 48, 25, 1, 1)
+@pytest.mark.parametrize("fourcc, warns", named({"flash": (b"VP6F", False), "avi": (b"VP62", True)}))
+def test_vp6_that_would_play_upside_down_is_warned_of(fourcc, warns):
+    ivf = struct.pack("<4sHH4sHHIIQ", b"DKIF", 0, 32, fourcc, 64, 48, 25, 1, 1)
     Path("in.ivf").write_bytes(ivf + struct.pack("<IQ", 16, 0) + bytes(16))
-    assert ("flipped" in ffmpeg("-i in.ivf -c copy out.flv").log) == case[1]
+    assert ("flipped" in ffmpeg("-i in.ivf -c copy out.flv").log) == warns
 
 
 def test_nanoseconds_survive():
@@ -153,17 +160,18 @@ def test_nanoseconds_are_those_of_the_presentation_time():
     assert max(abs(time - times[0] - n * 1001e9 / 30000) for n, time in enumerate(times)) <= 2
 
 
-@each({"codec": (f"{media.SMALL} -c:v ffv1", "ffv1"),
-       "unofficial": (f"{media.SMALL} -c:v mpeg4", "-strict unofficial"),
-       "rate": (f"{media.SOUND} -ar 32000 -c:a pcm_s16le", "32000 Hz"),
-       "second_legacy_track": (f"{media.SMALL} -map 0 -map 0 -c:v flv", "track 0"),
-       "same_id": (f"{media.SOUND} -map 0 -map 0 -c:a aac -flvflags use_stream_ids "
-                   "-streamid 0:3 -streamid 1:3", "taken"),
-       "large_id": (f"{media.SOUND} -c:a aac -flvflags use_stream_ids -streamid 0:256", "256"),
-       "flac_form": (f"{media.SOUND} -c:a flac -flv_flac_header 40", "spec, short or bare")})
-def test_refusals_name_the_cause_and_write_nothing(case):
-    done = ffmpeg(f"{case[0]} -f flv -", fails=True)
-    assert case[1] in done.log and not done.stdout, done.log
+@pytest.mark.parametrize("arguments, cause", named({
+    "codec": (f"{media.SMALL} -c:v ffv1", "ffv1"),
+    "unofficial": (f"{media.SMALL} -c:v mpeg4", "-strict unofficial"),
+    "rate": (f"{media.SOUND} -ar 32000 -c:a pcm_s16le", "32000 Hz"),
+    "second_legacy_track": (f"{media.SMALL} -map 0 -map 0 -c:v flv", "track 0"),
+    "same_id": (f"{media.SOUND} -map 0 -map 0 -c:a aac -flvflags use_stream_ids "
+                "-streamid 0:3 -streamid 1:3", "taken"),
+    "large_id": (f"{media.SOUND} -c:a aac -flvflags use_stream_ids -streamid 0:256", "256"),
+    "flac_form": (f"{media.SOUND} -c:a flac -flv_flac_header 40", "spec, short or bare")}))
+def test_refusals_name_the_cause_and_write_nothing(arguments, cause):
+    done = ffmpeg(f"{arguments} -f flv -", fails=True)
+    assert cause in done.log and not done.stdout, done.log
 
 
 def test_a_full_disk_is_reported():

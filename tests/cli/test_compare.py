@@ -8,7 +8,7 @@ from compare.differences import LISTED
 from compare.inputs import Input
 from compare.jobs import Job
 from support import fftools
-from support.cases import each
+from support.cases import named
 
 INPUTS = 6
 
@@ -19,7 +19,7 @@ def libraries():
     return [fftools.out / "lib"]
 
 
-@each(*range(INPUTS))
+@pytest.mark.parametrize("number", range(INPUTS))
 def test_trials_show_no_unlisted_difference(number):
     first = number * trials.TRIALS_PER_INPUT
     outcomes = trials.run_trials(range(first, first + trials.TRIALS_PER_INPUT), libraries())
@@ -37,12 +37,13 @@ def lose_a_packet(result):
     del next(step for step in result.steps if step.packets).packets[-1]
 
 
-@each({"packet": lose_a_packet, "warning": lambda result: result.warnings.add("x"),
-       "status": lambda result: setattr(result, "status", True),
-       "duration": lambda result: setattr(result, "duration", result.duration / 2),
-       "stream": lambda result: result.streams.pop(),
-       "bytes": lambda result: setattr(result, "bytes_read", 50 << 20),
-       "requests": lambda result: setattr(result, "requests", 9)})
+@pytest.mark.parametrize("spoil", named({
+    "packet": lose_a_packet, "warning": lambda result: result.warnings.add("x"),
+    "status": lambda result: setattr(result, "status", True),
+    "duration": lambda result: setattr(result, "duration", result.duration / 2),
+    "stream": lambda result: result.streams.pop(),
+    "bytes": lambda result: setattr(result, "bytes_read", 50 << 20),
+    "requests": lambda result: setattr(result, "requests", 9)}))
 def test_the_list_does_not_excuse_a_worse_result(spoil):
     media = Input("h264", "aac", 8, "25", "even", 25, False, 0, 0, 0, 1, (), 0, False, 0, "piped")
     media.write(trials.PATH)

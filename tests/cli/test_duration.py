@@ -2,7 +2,9 @@
 import os
 from pathlib import Path
 
-from support.cases import each
+import pytest
+
+from support.cases import named
 from support.flv import AUDIO, VIDEO, Tag, merge, metadata, pack, shift
 from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg
 from support.media import av, finished, looped, recording, save
@@ -17,8 +19,9 @@ def opened(source, options=""):
     return Report(source, f"{FIRST_PACKET} {options}")
 
 
-@each({"absent": {}, "zero": dict(duration=0), "original": dict(duration=900, filesize=10**8),
-       "too_short": dict(duration=3, filesize=5000), "last_stamp": dict(duration=59.96)})
+@pytest.mark.parametrize("claims", named({
+    "absent": {}, "zero": dict(duration=0), "original": dict(duration=900, filesize=10**8),
+    "too_short": dict(duration=3, filesize=5000), "last_stamp": dict(duration=59.96)}))
 def test_it_runs_from_the_start_to_the_end_of_the_last_frame(claims):
     written = pcm(3600000, 3660000, size=1000)
     ends = [Tag(VIDEO, 0, b"\x17\2\0\0\0")]
@@ -33,7 +36,8 @@ def test_reordered_pictures_count_by_their_presentation_times():
     assert (report.format["start_time"], report.duration) == ("3600.200000", 20)
 
 
-@each({"absent": {}, "last_stamp": dict(duration=1.96), "right": dict(duration=2, filesize=99)})
+@pytest.mark.parametrize("claims", named({
+    "absent": {}, "last_stamp": dict(duration=1.96), "right": dict(duration=2, filesize=99)}))
 def test_concat_and_looping_repeat_no_time(claims):
     save([metadata(**claims)], pcm(0, 2000, size=7056))
     Path("parts.txt").write_text("file in.flv\n" * 2)
@@ -52,25 +56,27 @@ def test_concat_does_not_step_back_after_a_slow_start():
     assert not ffmpeg("-f concat -i parts.txt -c copy -f framecrc -").log
 
 
-@each(0, 4, -95)
+@pytest.mark.parametrize("size_error", [0, 4, -95])
 def test_a_stated_one_wins_if_the_file_bears_it_out(size_error):
     assert opened(finished(pcm(0, 60000), 63, size_error)).duration == 63
     assert opened(finished(pcm(0, 60000), 3600, size_error)).duration == 60
 
 
-@each({"even": ((0, 10000, 20000), 30), "uneven": ((0, 1000, 2000, 90000), 91), "still": ((0,), 30),
-       "last_is_held": ((0, 1000, 2000, 3000), 600)})
-def test_a_slide_show_keeps_its_stated_one(case):
-    slides = [Tag(VIDEO, time, b"\x13" + bytes(10)) for time in case[0]]
-    assert opened(finished(slides, case[1])).duration == case[1]
+@pytest.mark.parametrize("times, duration", named({
+    "even": ((0, 10000, 20000), 30), "uneven": ((0, 1000, 2000, 90000), 91), "still": ((0,), 30),
+    "last_is_held": ((0, 1000, 2000, 3000), 600)}))
+def test_a_slide_show_keeps_its_stated_one(times, duration):
+    slides = [Tag(VIDEO, time, b"\x13" + bytes(10)) for time in times]
+    assert opened(finished(slides, duration)).duration == duration
 
 
-@each({f"{place}_{error}": (index, error) for error in (-600, -3600000, 20000, 3600000, 2**24 - 3630000)
-       for place, index in dict(first=0, second=1, early=25, middle=700, late=-2, last=-1).items()
-       if place != "first" or abs(error) > 20000})
-def test_a_lone_odd_stamp_leaves_it_alone(case):
+@pytest.mark.parametrize("index, error", named({
+    f"{place}_{error}": (index, error) for error in (-600, -3600000, 20000, 3600000, 2**24 - 3630000)
+    for place, index in dict(first=0, second=1, early=25, middle=700, late=-2, last=-1).items()
+    if place != "first" or abs(error) > 20000}))
+def test_a_lone_odd_stamp_leaves_it_alone(index, error):
     written = pcm(3600000, 3660000, size=1000)
-    written[case[0]] = written[case[0]]._replace(time=written[case[0]].time + case[1])
+    written[index] = written[index]._replace(time=written[index].time + error)
     report = opened(pack(written))
     assert 59.9 < report.duration < 60.1 and 3600 <= float(report.format["start_time"]) < 3600.1
 
@@ -85,10 +91,11 @@ def test_tracks_may_be_minutes_apart():
     assert opened(finished(written, 60)).duration == 60
 
 
-@each({"busy_then_quiet": ((60, 8000), (600, 300)), "quiet_then_busy": ((300, 100), (400, 2000)),
-       "short_first": ((8, 2000), (900, 1000)), "short_last": ((600, 1000), (4, 100)),
-       "equal": ((200, 1000), (200, 1000)), "tiny_rate": ((20, 20000), (600, 4)),
-       "three": ((30, 9000), (100, 900), (900, 90))})
+@pytest.mark.parametrize("parts", named({
+    "busy_then_quiet": [(60, 8000), (600, 300)], "quiet_then_busy": [(300, 100), (400, 2000)],
+    "short_first": [(8, 2000), (900, 1000)], "short_last": [(600, 1000), (4, 100)],
+    "equal": [(200, 1000), (200, 1000)], "tiny_rate": [(20, 20000), (600, 4)],
+    "three": [(30, 9000), (100, 900), (900, 90)]}))
 def test_a_join_is_found_whatever_the_bit_rates(parts):
     data = b"".join(pack([metadata(duration=seconds)], pcm(0, seconds * 1000, size=size))
                     for seconds, size in parts)
@@ -111,12 +118,13 @@ def test_a_huge_joined_file_gets_an_estimate_and_says_so():
     assert bytes_read(report.log) < 32 << 20
 
 
-@each({"unknown_size": (0, 20, True), "right_size": (1400 << 20, 3600, False)})
-def test_a_preallocated_download_opens_cheaply(case):
-    save([metadata(duration=3600, filesize=case[0])], pcm(0, 20000, size=4000))
+@pytest.mark.parametrize("filesize, duration, is_estimate", named({
+    "unknown_size": (0, 20, True), "right_size": (1400 << 20, 3600, False)}))
+def test_a_preallocated_download_opens_cheaply(filesize, duration, is_estimate):
+    save([metadata(duration=3600, filesize=filesize)], pcm(0, 20000, size=4000))
     os.truncate("in.flv", 1400 << 20)
     report = opened("in.flv", "-v verbose")
-    assert (report.duration, "is an estimate" in report.log) == case[1:]
+    assert (report.duration, "is an estimate" in report.log) == (duration, is_estimate)
     assert bytes_read(report.log) < 20 << 20
 
 
@@ -127,13 +135,14 @@ def test_first_frames_at_0_do_not_make_a_jump_a_wrap():
     assert 16700 < float(report.format["start_time"]) < 16700.1 and 2 < report.duration < 2.3
 
 
-@each({"before": (-1, 3600000), "first_after": (0, 3600000), "second_after": (1, 3600000)})
-def test_an_odd_stamp_at_a_join_moves_no_other_frame(case):
+@pytest.mark.parametrize("index, error", named({
+    "before": (-1, 3600000), "first_after": (0, 3600000), "second_after": (1, 3600000)}))
+def test_an_odd_stamp_at_a_join_moves_no_other_frame(index, error):
     parts = [pcm(0, 4000), pcm(0, 4000), pcm(0, 4000)]
     for number in (1, 2):
         odd = [list(part) for part in parts]
-        part = odd[number - (case[0] < 0)]
-        part[case[0]] = part[case[0]]._replace(time=part[case[0]].time + case[1])
+        part = odd[number - (index < 0)]
+        part[index] = part[index]._replace(time=part[index].time + error)
         times = Report(b"".join(map(pack, odd))).column("dts")
         assert sum(abs(time - 40 * n) > 80 for n, time in enumerate(times)) <= 1, times
 
@@ -167,19 +176,21 @@ def test_a_slide_show_s_last_picture_may_come_late():
     assert opened(pack(slides)).duration == 50
 
 
-@each({"one_pause": ((28000,), 28.04), "two_pauses": ((20000, 36000), 36.04),
-       "beyond_10_minutes": ((3600000,), 2)})
-def test_a_screen_recording_may_end_after_a_pause(case):
-    frames = [Tag(VIDEO, time, b"\x13" + bytes(10)) for time in (*range(0, 2000, 40), *case[0])]
-    assert opened(pack(frames)).duration == case[1]
+@pytest.mark.parametrize("last_times, duration", named({
+    "one_pause": ((28000,), 28.04), "two_pauses": ((20000, 36000), 36.04),
+    "beyond_10_minutes": ((3600000,), 2)}))
+def test_a_screen_recording_may_end_after_a_pause(last_times, duration):
+    frames = [Tag(VIDEO, time, b"\x13" + bytes(10)) for time in (*range(0, 2000, 40), *last_times)]
+    assert opened(pack(frames)).duration == duration
     assert opened(pack(merge(frames[:51], pcm(0, 2000)))).duration == 2
 
 
-@each({"last": ([-1], 8000), "first": ([0], -300000), "burst": ([25, 26, 27], 3600000)})
-def test_a_right_duration_and_size_outweigh_odd_stamps(case):
+@pytest.mark.parametrize("indexes, error", named({
+    "last": ([-1], 8000), "first": ([0], -300000), "burst": ([25, 26, 27], 3600000)}))
+def test_a_right_duration_and_size_outweigh_odd_stamps(indexes, error):
     written = pcm(300000, 360000, size=1000)
-    for n in case[0]:
-        written[n] = written[n]._replace(time=written[n].time + case[1])
+    for n in indexes:
+        written[n] = written[n]._replace(time=written[n].time + error)
     assert opened(finished(written, 60)).duration == 60
 
 
@@ -191,7 +202,7 @@ def test_concat_allows_for_joins_that_only_reading_finds():
     assert [int(n.split(",")[1]) for n in lines if n[0] != "#"] == list(range(0, 424000, 40))
 
 
-@each({"hole": 20000, "little_media": 0})
+@pytest.mark.parametrize("end_ms", named({"hole": 20000, "little_media": 0}))
 def test_zeros_elsewhere_are_not_read_either(end_ms):
     save([metadata(duration=3600)], pcm(0, end_ms or 2000, size=4000))
     os.truncate("in.flv", 1400 << 20)

@@ -1,6 +1,8 @@
 """Frames whose tags are cut, padded or labelled wrongly: the bitstream decides."""
+import pytest
+
 from support import media
-from support.cases import each
+from support.cases import named
 from support.flv import VIDEO, Tag, nal_units, pack, rewrite, with_legacy_id
 from support.fftools import Report, decode, ffmpeg
 from support.media import X265, encoded, save, tags
@@ -21,14 +23,15 @@ def check_mended(written, healthy, words, pipe=False):
     assert any(words in line and "[rule: " in line for line in Report(pack(written), CHECK).log.splitlines())
 
 
-@each("h264-file", "h264-pipe", "hevc-file", "hevc-pipe")
-def test_slices_in_tags_of_their_own_are_joined(case):
-    header, *frames = encoded(SLICED[case[:4]])
+@pytest.mark.parametrize("pipe", named({"file": False, "pipe": True}))
+@pytest.mark.parametrize("codec", SLICED)
+def test_slices_in_tags_of_their_own_are_joined(codec, pipe):
+    header, *frames = encoded(SLICED[codec])
     assert len(one_unit_a_tag(frames)) >= 3 * len(frames)
-    check_mended([header] + one_unit_a_tag(frames), [header] + frames, "several tags", case[5:] == "pipe")
+    check_mended([header] + one_unit_a_tag(frames), [header] + frames, "several tags", pipe)
 
 
-@each("", "-flv_fix_timestamps 1")
+@pytest.mark.parametrize("options", named({"plain": "", "repairing": "-flv_fix_timestamps 1"}))
 def test_a_seek_gives_whole_pictures(options):
     header, *frames = encoded(SLICED["h264"])
     pieces, whole = (Report(pack([header], written), f"{options} -read_intervals 1.2%+#4")
@@ -36,7 +39,7 @@ def test_a_seek_gives_whole_pictures(options):
     assert pieces.frames() == whole.frames()
 
 
-@each("h264", "hevc", "vvc")
+@pytest.mark.parametrize("name", ["h264", "hevc", "vvc"])
 def test_parameter_sets_in_tags_of_their_own_make_the_header(name):
     ffmpeg(f"-i {media.clip(name)} -c copy in.ts", stock=True)
     frames = with_legacy_id(media.mux("in.ts", "-flvflags force_fourcc+no_metadata+no_sequence_end"),
@@ -57,7 +60,7 @@ def test_an_av1_sequence_header_in_a_tag_of_its_own():
     check_mended([header, *pieces, *rest], tags("av1"), "several tags")
 
 
-@each({"filler": media.filler(100), "end_of_sequence": b"\0\0\0\1\x0a"})
+@pytest.mark.parametrize("unit", named({"filler": media.filler(100), "end_of_sequence": b"\0\0\0\1\x0a"}))
 def test_one_tag_of_filler_delays_no_picture(unit):
     written = media.recording(8)
     at = next(n for n, tag in enumerate(written) if (tag.type, tag.time) == (VIDEO, 900))
@@ -72,8 +75,9 @@ def test_tags_with_no_picture_are_not_kept_for_ever():
     assert report.column("size") == ["390", "390"]
 
 
-@each({"before": lambda d: bytes(4) + d, "after": lambda d: d + bytes(4), "one_zero": lambda d: d + b"\0",
-       "other_bytes": lambda d: d + b"\xff\1", "seven_zeros": lambda d: d + bytes(7)})
+@pytest.mark.parametrize("change", named({
+    "before": lambda d: bytes(4) + d, "after": lambda d: d + bytes(4), "one_zero": lambda d: d + b"\0",
+    "other_bytes": lambda d: d + b"\xff\1", "seven_zeros": lambda d: d + bytes(7)}))
 def test_empty_units_and_padding_are_dropped(change):
     """A first unit of 256 to 511 bytes looks like a start code."""
     sei = b"\x06\x05\xf0" + b"x" * 0xf0 + b"\x05\x20" + b"y" * 0x20 + b"\x80"
@@ -82,7 +86,7 @@ def test_empty_units_and_padding_are_dropped(change):
     check_mended([header] + rewrite(frames, lambda b: b[:5] + change(b[5:])), [header] + frames, "empty NAL")
 
 
-@each("repeat-headers=1", "aud=1", "aud=1:repeat-headers=1:slices=2")
+@pytest.mark.parametrize("options", ["repeat-headers=1", "aud=1", "aud=1:repeat-headers=1:slices=2"])
 def test_start_codes_inside_one_length_keep_their_frame(options):
     header, *frames = encoded(f"-c:v libx264 -bf 0 -x264-params {options}")
 
@@ -94,7 +98,7 @@ def test_start_codes_inside_one_length_keep_their_frame(options):
     assert "several tags" not in Report("in.flv").log
 
 
-@each("file", "pipe")
+@pytest.mark.parametrize("way", ["file", "pipe"])
 def test_stream_ids_that_vary_do_not_stop_recovery_or_seeking(way):
     written = media.recording(20, 3000)
     packed = [tag.pack() for tag in written]
@@ -111,14 +115,15 @@ def test_an_mpeg4_frame_whose_start_code_equals_its_length():
     assert Report(pack([header], frames)).column("size")[7] == "442"
 
 
-@each({"annex_b": (range(20), 1), "keyframes_alone": (range(0, 20, 5), 0)})
-def test_a_start_code_that_equals_the_length_is_judged_by_the_track(case):
+@pytest.mark.parametrize("with_start_codes, extra", named({
+    "annex_b": (range(20), 1), "keyframes_alone": (range(0, 20, 5), 0)}))
+def test_a_start_code_that_equals_the_length_is_judged_by_the_track(with_start_codes, extra):
     """00 00 01 41 begins a P slice, and is also the length 321."""
     header, *frames = tags("h264_small", legacy=True)
     written = [tag._replace(body=tag.body[:5] + b"".join(b"\0\0\1" + u[4:] for u in nal_units(tag.body[5:])))
-               if n in case[0] else tag for n, tag in enumerate(frames)]
-    unit = frames[6].body[9:].ljust(321 + case[1], b"\xff")[:321 + case[1]]
-    written[6] = frames[6]._replace(body=frames[6].body[:5] + b"\0\0\1\x41" + unit[case[1]:])
+               if n in with_start_codes else tag for n, tag in enumerate(frames)]
+    unit = frames[6].body[9:].ljust(321 + extra, b"\xff")[:321 + extra]
+    written[6] = frames[6]._replace(body=frames[6].body[:5] + b"\0\0\1\x41" + unit[extra:])
     frames[6] = frames[6]._replace(body=frames[6].body[:5] + len(unit).to_bytes(4, "big") + unit)
     assert Report(pack([header], written)).frames() == Report(pack([header], frames)).frames()
 
@@ -136,23 +141,24 @@ def with_frame_type(written, frame_type):
     return written[:1] + rewrite(written[1:], lambda b: bytes([b[0] & 0x8f | frame_type << 4]) + b[1:])
 
 
-@each({f"{name}_{label}": (name, frame_type) for name in ("h264", "hevc", "av1", "vp9", "vp8")
-       for label, frame_type in (("all", 1), ("none", 2))})
-def test_keyframes_come_from_the_bitstream(case):
-    healthy = tags(case[0])
-    check_mended(with_frame_type(healthy, case[1]), healthy, "frame type")
+@pytest.mark.parametrize("frame_type", named({"all": 1, "none": 2}))
+@pytest.mark.parametrize("name", ["h264", "hevc", "av1", "vp9", "vp8"])
+def test_keyframes_come_from_the_bitstream(name, frame_type):
+    healthy = tags(name)
+    check_mended(with_frame_type(healthy, frame_type), healthy, "frame type")
     assert Report("probed.flv", "-read_intervals 1.35%+#1").column("dts") == [1000]
 
 
-@each({f"{name}_{frame_type}": (encoder, frame_type) for frame_type in (None, 1, 2) for name, encoder in
-       dict(open_gop="-c:v libx264 -x264-params open-gop=1", refresh="-c:v libx264 -intra-refresh 1",
-            hevc_open_gop=f"{X265}:open-gop=1").items()})
-def test_recovery_points_still_count(case):
-    healthy = encoded(case[0], media.PICTURE.replace("d=2", "d=4"))
+@pytest.mark.parametrize("frame_type", [None, 1, 2])
+@pytest.mark.parametrize("encoder", named({
+    "open_gop": "-c:v libx264 -x264-params open-gop=1", "refresh": "-c:v libx264 -intra-refresh 1",
+    "hevc_open_gop": f"{X265}:open-gop=1"}))
+def test_recovery_points_still_count(encoder, frame_type):
+    healthy = encoded(encoder, media.PICTURE.replace("d=2", "d=4"))
     flagged = [tag.time for tag in healthy[1:] if tag.body[0] >> 4 == 1]
-    save(with_frame_type(healthy, case[1]) if case[1] else healthy)
+    save(with_frame_type(healthy, frame_type) if frame_type else healthy)
     report = Report("in.flv", f"-read_intervals {flagged[3] / 1000 + 0.15}%+#1")
-    assert report.column("dts") == [flagged[3]] and (case[1] or "frame type" not in report.log)
+    assert report.column("dts") == [flagged[3]] and (frame_type or "frame type" not in report.log)
 
 
 def test_a_seek_skims_large_frames_to_the_same_result():

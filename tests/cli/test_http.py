@@ -2,8 +2,10 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from support import flv, media, web
-from support.cases import each
+from support.cases import named
 from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg
 from support.web import serve
 
@@ -14,26 +16,27 @@ def test_the_duration_of_joined_files():
         assert 83 < Report(url, FIRST_PACKET).duration < 85
 
 
-@each({"plain": ("0", 8), "indexed": ("add_keyframe_index", 3), "live": ("no_metadata", 18)})
-def test_a_seek_takes_few_requests(case, show):
+@pytest.mark.parametrize("flags, limit", named({
+    "plain": ("0", 8), "indexed": ("add_keyframe_index", 3), "live": ("no_metadata", 18)}))
+def test_a_seek_takes_few_requests(flags, limit, show):
     video = media.tags("vp8")
     padded = flv.rewrite(video[1:], lambda body: body + bytes(10000))
     media.save(video[:1], *(flv.shift(padded, 2000 * n) for n in range(500)))
-    ffmpeg(f"-i in.flv -c copy -flvflags {case[0]} out.flv")
+    ffmpeg(f"-i in.flv -c copy -flvflags {flags} out.flv")
     requests = []
     with serve(Path("out.flv").read_bytes(), requests) as url:
         report = Report(url, "-read_intervals 900.3%+#1 -v verbose")
     assert report.column("dts") == [900000] and 999.8 < report.duration <= 1000
-    assert len(requests) <= case[1], requests
+    assert len(requests) <= limit, requests
     assert int(re.search(r"(\d+) bytes read", report.log)[1]) < 4 << 20
     show(f"{len(requests)} requests")
 
 
-@each({"ignores_ranges": lambda n: "whole",
-       "one_time_link": lambda n: "range" if n == 1 else "refusal",
-       "fails_once": lambda n: "refusal" if n == 2 else "range",
-       "two_requests_only": lambda n: "range" if n <= 2 else "refusal",
-       "expired_page": lambda n: "range" if n == 1 else "chunked"})
+@pytest.mark.parametrize("answer", named({
+    "ignores_ranges": lambda n: "whole", "one_time_link": lambda n: "range" if n == 1 else "refusal",
+    "fails_once": lambda n: "refusal" if n == 2 else "range",
+    "two_requests_only": lambda n: "range" if n <= 2 else "refusal",
+    "expired_page": lambda n: "range" if n == 1 else "chunked"}))
 def test_a_failed_look_ahead_loses_nothing(answer):
     for pad in (0, 2000, 40000):
         data = flv.pack([flv.metadata(duration=20)], media.recording(20, pad))
@@ -43,7 +46,7 @@ def test_a_failed_look_ahead_loses_nothing(answer):
         assert Report("remote.flv").packets == Report(flv.pack(media.mux("in.flv"))).packets
 
 
-@each("silence", "stall")
+@pytest.mark.parametrize("kind", ["silence", "stall"])
 def test_a_server_that_does_not_answer_is_given_up(kind):
     data = flv.pack([flv.metadata(duration=20)], media.recording(20, 40000))
     with serve(data, answer=lambda n: kind if n == 2 else "range") as url:
@@ -58,14 +61,14 @@ def test_looking_ahead_sends_the_user_s_headers():
     assert len(headers) > 1 and {(h["User-Agent"], h["X-Key"]) for h in headers} == {("ours", "7")}
 
 
-@each({"basic": (web.basic_auth, 3), "digest": (web.digest_auth, 3),
-       "redirect": (web.redirect_with_cookie, 3)})
-def test_looking_ahead_carries_authentication_cookies_and_redirects(case):
+@pytest.mark.parametrize("guard, count", named({
+    "basic": (web.basic_auth, 3), "digest": (web.digest_auth, 3), "redirect": (web.redirect_with_cookie, 3)}))
+def test_looking_ahead_carries_authentication_cookies_and_redirects(guard, count):
     requests = []
-    with serve(flv.pack(media.recording(60, 8000)), requests, guard=case[0]) as url:
+    with serve(flv.pack(media.recording(60, 8000)), requests, guard=guard) as url:
         url = url.replace("//", f"//{web.CREDENTIALS}@")
         report = Report(url, FIRST_PACKET)
-        assert (report.duration, report.log, len(requests)) == (60.2, "", case[1])
+        assert (report.duration, report.log, len(requests)) == (60.2, "", count)
 
 
 def test_looking_ahead_asks_anew_for_a_redirect_that_is_good_once():
@@ -81,7 +84,7 @@ def test_looking_ahead_asks_anew_for_a_redirect_that_is_good_once():
         assert Report(url, FIRST_PACKET).duration == 60.2
 
 
-@each("-post_data 6869", "-method POST -post_data 6869")
+@pytest.mark.parametrize("options", ["-post_data 6869", "-method POST -post_data 6869"])
 def test_a_post_is_sent_once(options):
     requests = []
     with serve(flv.pack(media.recording(60, 8000)), requests) as url:
@@ -89,13 +92,13 @@ def test_a_post_is_sent_once(options):
     assert requests == [0]
 
 
-@each({"finished": (lambda tags: media.finished(tags, 60.2), 1),
-       "plausible": (lambda tags: flv.pack([flv.metadata(duration=60.2)], tags), 1),
-       "implausible": (lambda tags: flv.pack([flv.metadata(duration=6000)], tags), 2),
-       "absent": (flv.pack, 2)})
-def test_the_end_is_looked_at_only_if_the_duration_is_absent_or_in_doubt(case):
+@pytest.mark.parametrize("make, count", named({
+    "finished": (lambda tags: media.finished(tags, 60.2), 1),
+    "plausible": (lambda tags: flv.pack([flv.metadata(duration=60.2)], tags), 1),
+    "implausible": (lambda tags: flv.pack([flv.metadata(duration=6000)], tags), 2), "absent": (flv.pack, 2)}))
+def test_the_end_is_looked_at_only_if_the_duration_is_absent_or_in_doubt(make, count):
     requests = []
-    with serve(case[0](media.recording(60, 8000)), requests) as url:
+    with serve(make(media.recording(60, 8000)), requests) as url:
         report = Report(url, f"{FIRST_PACKET} -v verbose")
     assert report.duration == 60.2 and bytes_read(report.log) < 1 << 20
-    assert len(requests) == case[1]
+    assert len(requests) == count

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from support import fftools, flv, media
-from support.cases import each
+from support.cases import named
 
 from .test_tracks import HDR, color
 
@@ -210,11 +210,11 @@ def test_a_source_that_comes_too_late_is_reported():
     assert logs[:2] == ["", ""] and "new.tar.xz is not used" in logs[2]
 
 
-@each({"all_is_there": ("6", "", "", "6"), "not_listed": ("7", "", "", "6"), "404": ("6", "404", "", "5"),
-       "no_network": ("6", "Could not resolve", "", None), "rebuild": ("6", "404", "1", None)})
-def test_the_source_is_the_installed_version_s_or_the_next_best(case):
+@pytest.mark.parametrize("installed, error, is_rebuild, expected", named({
+    "all_is_there": ("6", "", "", "6"), "not_listed": ("7", "", "", "6"), "404": ("6", "404", "", "5"),
+    "no_network": ("6", "Could not resolve", "", None), "rebuild": ("6", "404", "1", None)}))
+def test_the_source_is_the_installed_version_s_or_the_next_best(installed, error, is_rebuild, expected):
     """The archive lists 7.1.5 and 7.1.6, and may fail to deliver the latter."""
-    installed, error, is_rebuild, expected = case
     if not shutil.which("dpkg"):
         pytest.skip("this is not a Debian system")
     mocks = {"apt-cache": r"printf 'Version: 7:7.1.%s-1\n' 5 6",

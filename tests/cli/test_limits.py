@@ -4,8 +4,10 @@ import resource
 import struct
 from pathlib import Path
 
+import pytest
+
 from support import fftools, flv
-from support.cases import each
+from support.cases import named
 from support.flv import AUDIO, SCRIPT, Tag, amf, pack
 from support.media import save, tags
 
@@ -82,16 +84,16 @@ CASES = {
 }
 
 
-@each(CASES)
-def test_within_512_mib_and_10_s(case):
+@pytest.mark.parametrize("make, words", named(CASES))
+def test_within_512_mib_and_10_s(make, words):
     aac = tags("aac")
-    save(aac[:5], case[0](), aac[5:])
+    save(aac[:5], make(), aac[5:])
     # Instrumented builds reserve terabytes and are many times slower; they run uncapped.
     done = fftools.run(fftools.command("ffprobe", "-nofind_stream_info -count_packets -show_entries "
                                        "packet=stream_index -of csv in.flv"),
                        preexec_fn=cap if fftools.variant == "plain" else None)
     kinds = re.findall(r"At offset \d+: (.*)", re.sub(r"(?<!offset )\b\d+", "", done.log))
-    assert case[1] in done.log and len(kinds) == len(set(kinds)), done.log[:1000]
+    assert words in done.log and len(kinds) == len(set(kinds)), done.log[:1000]
 
 
 def test_false_sizes_are_not_read_again_and_again():

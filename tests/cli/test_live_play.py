@@ -1,8 +1,10 @@
 """A player that is sent to another server, or loses its own."""
 import itertools
 
+import pytest
+
 from support import flv, live
-from support.cases import each
+from support.cases import named
 from support.flv import Tag
 from support.live import Broadcast, Player, frames, is_frame, is_key, programme, wait_until
 from support.rtmp import Server, certificate
@@ -55,13 +57,14 @@ def check_rising(tags):
         assert all(a.time < b.time for a, b in zip(own, own[1:]))
 
 
-@each({f"{content}.{cache}.{clock}": (options, dict(cached=cache == "cached", from_zero=clock == "from_0"))
-       for content, options in dict(moving=dict(kinds="vwac"), still_picture=dict(still="v"),
-                                    silence=dict(still="a"), audio=dict(kinds="a")).items()
-       for cache in ("cached", "uncached") for clock in ("one_clock", "from_0")})
-def test_a_move_loses_and_doubles_nothing(case):
-    show = Broadcast(**case[0])
-    with Server(play=lambda _: show.joined(**case[1])) as new:
+@pytest.mark.parametrize("from_zero", named({"one_clock": False, "from_0": True}))
+@pytest.mark.parametrize("cached", named({"cached": True, "uncached": False}))
+@pytest.mark.parametrize("content", named({
+    "moving": dict(kinds="vwac"), "still_picture": dict(still="v"), "silence": dict(still="a"),
+    "audio": dict(kinds="a")}))
+def test_a_move_loses_and_doubles_nothing(content, cached, from_zero):
+    show = Broadcast(**content)
+    with Server(play=lambda _: show.joined(cached, from_zero)) as new:
         with Server(play=asking(show.relay(), new.url)) as old:
             player = play_until_moved(show, old)
     assert frames(player.played) == show.whole()
@@ -86,8 +89,9 @@ def test_a_move_between_different_encodings_goes_on_at_a_keyframe():
     check_rising(video)
 
 
-@each({"hangs": dict(on_connect=Server.hang), "is_silent": dict(play=live.HEADERS + [Server.hang]),
-       "has_only_a_cache": dict(play=from_time(first_seconds(REQUEST_AT / 1000), 4000) + [Server.hang])})
+@pytest.mark.parametrize("failure", named({
+    "hangs": dict(on_connect=Server.hang), "is_silent": dict(play=live.HEADERS + [Server.hang]),
+    "has_only_a_cache": dict(play=from_time(first_seconds(REQUEST_AT / 1000), 4000) + [Server.hang])}))
 def test_the_old_server_is_read_while_the_new_one(failure):
     show = Broadcast()
     with Server(**failure) as new, Server(play=asking(show.relay(), new.url)) as old:
@@ -101,8 +105,9 @@ def test_the_old_server_is_read_while_the_new_one(failure):
     assert player.played == show.tags[:len(player.played)]
 
 
-@each({"refuses": [lambda s: s.refuse("NetStream.Play.StreamNotFound")],
-       "drops": live.HEADERS + BREAK, "sends_no_frame": live.HEADERS + [Server.hang]})
+@pytest.mark.parametrize("failure", named({
+    "refuses": [lambda s: s.refuse("NetStream.Play.StreamNotFound")], "drops": live.HEADERS + BREAK,
+    "sends_no_frame": live.HEADERS + [Server.hang]}))
 def test_a_failed_move_is_tried_again(failure):
     show = Broadcast()
     with Server(connections=2, play=lambda s: show.joined() if s.session.number else failure) as new:
@@ -111,7 +116,7 @@ def test_a_failed_move_is_tried_again(failure):
     assert frames(player.played) == show.whole() and player.log.count("Staying with the old server") == 1
 
 
-@each("tcp", "tls")
+@pytest.mark.parametrize("transport", ["tcp", "tls"])
 def test_a_server_that_stalls_inside_a_chunk_during_a_move_is_kept(transport):
     def stall(server):
         chunks = server.chunks(tags[100])
@@ -143,18 +148,19 @@ def test_the_timeout_holds_during_a_move():
     assert player.result != "Success" and player.played == first_seconds(1)
 
 
-@each({"cached": (2000, 0), "cached_from_0": (2000, -2000), "from_the_start": (0, 0),
-       "next_frame": (2300, 0), "far_clock": (1000, 900000)})
-def test_resuming_drops_what_came_before(case):
+@pytest.mark.parametrize("start, shift", named({
+    "cached": (2000, 0), "cached_from_0": (2000, -2000), "from_the_start": (0, 0), "next_frame": (2300, 0),
+    "far_clock": (1000, 900000)}))
+def test_resuming_drops_what_came_before(start, shift):
     tags = first_seconds(5, kinds="vac")
     before = [tag for tag in tags if tag.time < 2300]
-    with Server(connections=2, play=in_turn(before + BREAK, from_time(tags, *case))) as server:
+    with Server(connections=2, play=in_turn(before + BREAK, from_time(tags, start, shift))) as server:
         player = play(server.url, "reconnect=1")
     assert player.result == "Success" and frames(player.played) == frames(tags)
     assert [tag.time for tag in player.played] == sorted(tag.time for tag in player.played)
 
 
-@each({"same_clock": 0, "from_0": -3500})
+@pytest.mark.parametrize("shift", named({"same_clock": 0, "from_0": -3500}))
 def test_resuming_after_a_gap_waits_for_a_keyframe(shift):
     tags = first_seconds(6)
     before = [tag for tag in tags if tag.time < 2300]
@@ -189,33 +195,35 @@ def test_a_recording_is_resumed_by_a_seek():
     assert server.names == ["key", "key", 2000] and frames(player.played) == frames(tags)
 
 
-@each({"no_duration": (0, 2), "seek_is_ignored": (5, 3)})
-def test_a_live_stream_that_is_called_recorded_is_resumed(case):
+@pytest.mark.parametrize("duration, sessions", named({"no_duration": (0, 2), "seek_is_ignored": (5, 3)}))
+def test_a_live_stream_that_is_called_recorded_is_resumed(duration, sessions):
     tags = first_seconds(5)
-    ignored = [from_time(tags, 2000) + [Server.hang]] * bool(case[0])
-    scripts = in_turn(called_recorded(tags, case[0]), *ignored, from_time(tags, 2000))
+    ignored = [from_time(tags, 2000) + [Server.hang]] * bool(duration)
+    scripts = in_turn(called_recorded(tags, duration), *ignored, from_time(tags, 2000))
     with Server(connections=3, play=scripts) as server:
         player = play(server.url, "reconnect=1")
-    assert len(server.sessions) == case[1] and frames(player.played) == frames(tags)
+    assert len(server.sessions) == sessions and frames(player.played) == frames(tags)
 
 
 COMPLETE = Tag(18, 0, flv.amf("onPlayStatus", {"code": "NetStream.Play.Complete"}))
 
 
-@each({"stop": lambda s: s.status("NetStream.Play.Stop"),
-       "unpublished": lambda s: s.status("NetStream.Play.UnpublishNotify"),
-       "complete": COMPLETE, "stream_eof": Tag(4, 0, b"\0\1\0\0\0\1")})
+@pytest.mark.parametrize("end", named({
+    "stop": lambda s: s.status("NetStream.Play.Stop"),
+    "unpublished": lambda s: s.status("NetStream.Play.UnpublishNotify"), "complete": COMPLETE,
+    "stream_eof": Tag(4, 0, b"\0\1\0\0\0\1")}))
 def test_a_clean_end_is_not_tried_again(end):
     with Server(connections=2, play=first_seconds(1) + [end] + BREAK) as server:
         assert play(server.url, "reconnect=1").result == "Success"
     assert len(server.sessions) == 1
 
 
-@each({"not_asked": ("", 1), "asked": ("reconnect=1 reconnect_max_retries=2", 3)})
-def test_a_server_that_gives_nothing_new_is_given_up(case):
+@pytest.mark.parametrize("options, sessions", named({
+    "not_asked": ("", 1), "asked": ("reconnect=1 reconnect_max_retries=2", 3)}))
+def test_a_server_that_gives_nothing_new_is_given_up(options, sessions):
     with Server(connections=9, play=first_seconds(2) + BREAK) as server:
-        player = play(server.url, case[0])
-    assert (player.result, len(server.sessions)) == ("Input/output error", case[1])
+        player = play(server.url, options)
+    assert (player.result, len(server.sessions)) == ("Input/output error", sessions)
     assert frames(player.played) == frames(first_seconds(2))
 
 

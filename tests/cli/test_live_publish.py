@@ -8,7 +8,7 @@ import time
 import pytest
 
 from support import fftools, flv, live, media
-from support.cases import each
+from support.cases import named
 from support.flv import VIDEO, Tag
 from support.fftools import Report
 from support.live import Player, Publisher, frames, is_frame, is_key, programme, track_of, wait_until
@@ -61,7 +61,7 @@ def check_resumed(publisher, old, new):
         assert again == sent[-len(again):] and len(before) + len(again) >= len(sent), track
 
 
-@each("va", "a", "v", "vwac")
+@pytest.mark.parametrize("kinds", ["va", "a", "v", "vwac"])
 def test_each_track_moves_at_its_own_keyframe(kinds):
     with Server() as new, Server(on_media=sends_on(f"{new.url}2")) as old:
         with Publisher(old.url, tags=programme(kinds)) as publisher:
@@ -70,7 +70,7 @@ def test_each_track_moves_at_its_own_keyframe(kinds):
     assert (new.connects[0][0]["app"], new.names) == ("app2", ["key"])
 
 
-@each("0", "batch_tracks+nano_timestamps")
+@pytest.mark.parametrize("flags", ["0", "batch_tracks+nano_timestamps"])
 def test_six_real_tracks_move_and_can_be_read(flags):
     once = media.mux("h264 hevc av1 aac opus_surround eac3",
                      f"-flvflags {flags}+no_sequence_end -flv_color_info always -metadata title=moved")
@@ -88,12 +88,13 @@ def test_six_real_tracks_move_and_can_be_read(flags):
     assert all(alone.frames(index)[0][2] for index in range(6))
 
 
-@each({"absent": (None, "app"), "path": ("/other", "other"), "sibling": ("next", "next")})
-def test_a_relative_or_absent_url_stays_on_the_host(case):
-    with Server(connections=2, on_media=sends_on(case[0]), amf3=True) as server:
+@pytest.mark.parametrize("url, app", named({
+    "absent": (None, "app"), "path": ("/other", "other"), "sibling": ("next", "next")}))
+def test_a_relative_or_absent_url_stays_on_the_host(url, app):
+    with Server(connections=2, on_media=sends_on(url), amf3=True) as server:
         with Publisher(server.url) as publisher:
             publisher.send_until(has_left(server))
-    assert [connect[0]["app"] for connect in server.connects] == ["app", case[1]]
+    assert [connect[0]["app"] for connect in server.connects] == ["app", app]
     check_moved(publisher, *server.sessions)
 
 
@@ -106,15 +107,16 @@ def test_the_latest_header_of_each_track_is_sent_again():
     assert [tag.body for tag in new.received if tag.body[:2] == b"\x17\0"] == [changed.body]
 
 
-@each({"unreachable": ("rtmp://127.0.0.1:{closed}/app", "", "Staying with the old server for now"),
-       "http": ("http://127.0.0.1:{new}/app", "", "not an RTMP one"),
-       "whitelist": ("rtmps://127.0.0.1:{new}/app", "protocol_whitelist=rtmp,tcp", "whitelist"),
-       "off": ("rtmp://127.0.0.1:{new}/app", "rtmp_enhanced=0", "")})
-def test_a_request_that_cannot_be_followed_loses_nothing(case):
-    with Server() as new, Server(on_media=sends_on(case[0].format(closed=free_port(), new=new.port))) as old:
-        with Publisher(old.url, case[1]) as publisher:
-            publisher.send_until(lambda: len(old.received) > 400 and case[2] in publisher.read_log())
-    assert publisher.result == "Success" and case[2] in publisher.log
+@pytest.mark.parametrize("url, options, words", named({
+    "unreachable": ("rtmp://127.0.0.1:{closed}/app", "", "Staying with the old server for now"),
+    "http": ("http://127.0.0.1:{new}/app", "", "not an RTMP one"),
+    "whitelist": ("rtmps://127.0.0.1:{new}/app", "protocol_whitelist=rtmp,tcp", "whitelist"),
+    "off": ("rtmp://127.0.0.1:{new}/app", "rtmp_enhanced=0", "")}))
+def test_a_request_that_cannot_be_followed_loses_nothing(url, options, words):
+    with Server() as new, Server(on_media=sends_on(url.format(closed=free_port(), new=new.port))) as old:
+        with Publisher(old.url, options) as publisher:
+            publisher.send_until(lambda: len(old.received) > 400 and words in publisher.read_log())
+    assert publisher.result == "Success" and words in publisher.log
     assert not new.sessions and old.received[1:] == publisher.sent[1:]
 
 
@@ -144,9 +146,10 @@ def test_the_new_server_is_fed_while_the_old_one_does_not_close():
     check_moved(publisher, old.sessions[0], new.sessions[0])
 
 
-@each({"refuses": dict(on_start=lambda s: s.session.number or s.refuse("NetStream.Publish.BadName")),
-       "drops_at_once": dict(on_media=after(1, Server.drop)),
-       "drops_at_its_first_frame": dict(on_media=after(4, Server.drop))})
+@pytest.mark.parametrize("failure", named({
+    "refuses": dict(on_start=lambda s: s.session.number or s.refuse("NetStream.Publish.BadName")),
+    "drops_at_once": dict(on_media=after(1, Server.drop)),
+    "drops_at_its_first_frame": dict(on_media=after(4, Server.drop))}))
 def test_a_failed_move_loses_nothing_and_is_tried_again(failure):
     with Server(connections=2, **failure) as new, Server(on_media=sends_on(new.url)) as old:
         with Publisher(old.url) as publisher:
@@ -243,28 +246,30 @@ def test_the_rate_of_reconnects_is_bounded():
     assert 4 <= len(server.connects) <= 4 + (time.monotonic() - began) // 10
 
 
-@each({"plain": (None, False), "untrusted": ("other", False), "trusted": ("good", True)})
-def test_tls_is_kept_and_still_verified(case):
-    if case[0] == "other":
+@pytest.mark.parametrize("identity, moves", named({
+    "plain": (None, False), "untrusted": ("other", False), "trusted": ("good", True)}))
+def test_tls_is_kept_and_still_verified(identity, moves):
+    if identity == "other":
         fftools.skip_on(["windows"], "Wine's Schannel verifies no certificate")
     contexts = {name: certificate(name) for name in ("good", "other")}
-    with Server(tls=contexts.get(case[0])) as new:
+    with Server(tls=contexts.get(identity)) as new:
         with Server(tls=contexts["good"], on_media=sends_on(new.url)) as old:
             with Publisher(old.url, "tls_verify=1 ca_file=good.pem") as publisher:
                 publisher.send_until(lambda: has_left(old)() or "server" in publisher.read_log())
-    assert bool(new.received) == case[1] and frames(old.received + new.received) == frames(publisher.sent)
+    assert bool(new.received) == moves and frames(old.received + new.received) == frames(publisher.sent)
 
 
-@each({"same_host": ("127.0.0.1", "", True), "other_host": ("localhost", "", False),
-       "allowed": ("localhost", "rtmp_reconnect_credentials=1", True)})
-def test_the_password_stays_with_its_host(case):
+@pytest.mark.parametrize("host, options, is_sent", named({
+    "same_host": ("127.0.0.1", "", True), "other_host": ("localhost", "", False),
+    "allowed": ("localhost", "rtmp_reconnect_credentials=1", True)}))
+def test_the_password_stays_with_its_host(host, options, is_sent):
     with Server(password=True, connections=2) as new:
-        with Server(on_media=sends_on(f"rtmp://{case[0]}:{new.port}/app")) as old:
+        with Server(on_media=sends_on(f"rtmp://{host}:{new.port}/app")) as old:
             with Publisher(f"rtmp://me:secret@127.0.0.1:{old.port}/app",
-                           f"rtmp_conn=S:token {case[1]}".strip()) as publisher:
+                           f"rtmp_conn=S:token {options}".strip()) as publisher:
                 publisher.send_until(lambda: new.names or "Staying" in publisher.read_log())
     stated = str(new.connects + new.names)
-    assert new.connects and ["user=me" in stated, "token" in stated] == [case[2]] * 2
+    assert new.connects and ["user=me" in stated, "token" in stated] == [is_sent] * 2
 
 
 def test_a_query_after_the_stream_name_stays_with_its_host():
@@ -274,7 +279,7 @@ def test_a_query_after_the_stream_name_stays_with_its_host():
     assert (old.names, new.names) == (["k" * 1500 + "?pass=word"], ["k" * 1500])
 
 
-@each("va", "a", "vwac")
+@pytest.mark.parametrize("kinds", ["va", "a", "vwac"])
 def test_resuming_loses_nothing(kinds):
     with Server(connections=2, on_media=after(400, Server.drop)) as server:
         with Publisher(server.url, "reconnect=1", programme(kinds)) as publisher:
@@ -311,20 +316,22 @@ def test_resuming_goes_back_to_the_url_if_the_new_server_is_gone():
     assert publisher.result == "Success" and old.sessions[1].received[-1] == publisher.sent[-1]
 
 
-@each({"not_asked": ("", 1), "no_retries": ("reconnect=1 reconnect_max_retries=0", 1),
-       "two_retries": ("reconnect=1 reconnect_max_retries=2", 3),
-       "no_delay": ("reconnect=1 reconnect_delay_max=0", 2)})
-def test_the_options_bound_the_attempts(case):
+@pytest.mark.parametrize("options, sessions", named({
+    "not_asked": ("", 1), "no_retries": ("reconnect=1 reconnect_max_retries=0", 1),
+    "two_retries": ("reconnect=1 reconnect_max_retries=2", 3),
+    "no_delay": ("reconnect=1 reconnect_delay_max=0", 2)}))
+def test_the_options_bound_the_attempts(options, sessions):
     with Server(connections=9, on_media=after(REQUEST_AT, Server.hang_up),
                 on_connect=lambda s: s.session.number and s.drop()) as server:
-        with Publisher(server.url, case[0]) as publisher:
+        with Publisher(server.url, options) as publisher:
             publisher.send_until(publisher.has_ended)
-    assert len(server.sessions) == case[1] and publisher.result not in ("Success", "End of file")
-    assert case[1] > 1 or publisher.result == "Broken pipe"
+    assert len(server.sessions) == sessions and publisher.result not in ("Success", "End of file")
+    assert sessions > 1 or publisher.result == "Broken pipe"
 
 
-@each({"at_connect": dict(on_connect=lambda s: setattr(s, "password", s.session.number)),
-       "at_publish": dict(on_start=lambda s: s.session.number and s.refuse("NetStream.Publish.Denied"))})
+@pytest.mark.parametrize("refusal", named({
+    "at_connect": dict(on_connect=lambda s: setattr(s, "password", s.session.number)),
+    "at_publish": dict(on_start=lambda s: s.session.number and s.refuse("NetStream.Publish.Denied"))}))
 def test_refused_credentials_are_not_tried_again(refusal):
     with Server(connections=9, on_media=after(REQUEST_AT, Server.drop), **refusal) as server:
         with Publisher(server.url, "reconnect=1") as publisher:
@@ -368,7 +375,7 @@ def test_no_tag_waits_for_the_next():
     assert server.received[1:] == publisher.sent[1:]
 
 
-@each("tcp", "tls")
+@pytest.mark.parametrize("transport", ["tcp", "tls"])
 def test_a_slow_server_gets_the_last_data(transport):
     def slow_and_talkative(server):
         if len(server.received) % 100 == 1:
@@ -381,20 +388,21 @@ def test_a_slow_server_gets_the_last_data(transport):
     assert publisher.log == "Success\n" and server.received[1:] == publisher.sent[1:]
 
 
-@each({"unset": ("", 1), "10": ("rtmp_flush_interval=10", 10), "25": ("rtmp_flush_interval=25", 25)})
-def test_messages_are_answered_as_the_flush_interval_says(case):
+@pytest.mark.parametrize("options, interval", named({
+    "unset": ("", 1), "10": ("rtmp_flush_interval=10", 10), "25": ("rtmp_flush_interval=25", 25)}))
+def test_messages_are_answered_as_the_flush_interval_says(options, interval):
     def ping(server):
         server.send(Tag(4, 0, b"\0\6ping"))
     with Server(on_media=after(1, ping)) as server:
-        with Publisher(server.url, case[0]) as publisher:
+        with Publisher(server.url, options) as publisher:
             while not (server.sessions and any(m.type == 4 for m in server.sessions[0].controls)):
                 publisher.send()
                 wait_until(lambda: len(server.received) == len(publisher.sent))
                 time.sleep(0.01)
-    assert case[1] <= len(publisher.sent) < case[1] + 8
+    assert interval <= len(publisher.sent) < interval + 8
 
 
-@each({"leaves": "Success", "is_killed": "Input/output error"})
+@pytest.mark.parametrize("expected", named({"leaves": "Success", "is_killed": "Input/output error"}))
 def test_a_listener_tells_how_its_publisher_ended(expected):
     url = f"rtmp://127.0.0.1:{free_port()}/app"
     with Player(url, "listen=1") as listener:

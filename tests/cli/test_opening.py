@@ -4,8 +4,10 @@ import os
 import threading
 from pathlib import Path
 
+import pytest
+
 from support import flv
-from support.cases import each
+from support.cases import named
 from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
 from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg, make_input, skip_on
 from support.media import av, finished, looped, recording, save, tags
@@ -19,7 +21,7 @@ def test_follow_does_not_wait_for_the_end_of_a_recording():
     assert len(report.frames()) >= 280
 
 
-@each("file", "pipe")
+@pytest.mark.parametrize("way", ["file", "pipe"])
 def test_tracks_that_start_late_are_found(way):
     video, audio = recording(17), shift(flv.on_track(tags("opus"), 1), 11000)
     promise = metadata(audioTrackIdInfoMap={"1": {}})
@@ -58,16 +60,16 @@ def layout(data, way, options=""):
         return Report(piped or source, f"{FIRST_PACKET} {options}", pipe=bool(piped))
 
 
-@each("file", "http", "pipe")
+@pytest.mark.parametrize("way", ["file", "http", "pipe"])
 def test_announced_audio_that_starts_at_25_s(way):
     data = pack(merge(looped("h264", 0, 60000), looped("aac", 25000, 60000)))
     assert layout(data, way).codecs == ["h264", "aac"]
 
 
-@each({f"{name}_{way}": (late, flags, way) for way in ("file", "http") for name, late, flags in
-       (("audio", AUDIO, 5), ("unannounced_audio", AUDIO, 1), ("video", VIDEO, 5))})
-def test_a_track_that_starts_beyond_probing_is_found_and_described(case):
-    late, flags, way = case
+@pytest.mark.parametrize("way", ["file", "http"])
+@pytest.mark.parametrize("late, flags", named({
+    "audio": (AUDIO, 5), "unannounced_audio": (AUDIO, 1), "video": (VIDEO, 5)}))
+def test_a_track_that_starts_beyond_probing_is_found_and_described(late, flags, way):
     video = looped("h264", 400000 * (late == VIDEO), 600000, 4000)
     audio = looped("aac", 400000 * (late == AUDIO), 600000)
     with offered(pack(merge(video, audio), flags=flags), way) as (source, _):
@@ -89,21 +91,22 @@ def test_a_late_track_in_a_huge_file_costs_little():
     assert report.streams[1]["start_time"] == "200.000000" and bytes_read(report.log) < 24 << 20
 
 
-@each({"early": (17000, 18000), "at_stock_s_limit": (85000, 86000), "later": (300000, 340000)})
-def test_an_announced_track_that_ends_early_is_found(span):
-    data = pack(merge(looped("h264", 0, 600000, 1000), looped("aac", *span)))
+@pytest.mark.parametrize("start, end", named({
+    "early": (17000, 18000), "at_stock_s_limit": (85000, 86000), "later": (300000, 340000)}))
+def test_an_announced_track_that_ends_early_is_found(start, end):
+    data = pack(merge(looped("h264", 0, 600000, 1000), looped("aac", start, end)))
     assert layout(data, "file").codecs == ["h264", "aac"]
-    assert layout(data, "http").codecs == ["h264", "aac"] or span[0] > 90000
+    assert layout(data, "http").codecs == ["h264", "aac"] or start > 90000
 
 
-@each("file", "http", "pipe")
+@pytest.mark.parametrize("way", ["file", "http", "pipe"])
 def test_audio_that_only_the_metadata_announces(way):
     data = pack([metadata(audiocodecid=10)], merge(looped("h264", 0, 60000), looped("aac", 12000, 15000)),
                 flags=1)
     assert layout(data, way).codecs == ["h264", "aac"]
 
 
-@each("file", "http", "pipe")
+@pytest.mark.parametrize("way", ["file", "http", "pipe"])
 def test_datastream_announces_subtitles(way):
     text, cue = flv.call("onTextData", {"text": "x"}, 110000), flv.call("onCuePoint", {}, 12000)
     for script, codec in ((text, "text"), (cue, "data")):
@@ -111,7 +114,7 @@ def test_datastream_announces_subtitles(way):
         assert layout(data, way).codecs == ["h264", "aac", codec]
 
 
-@each("file", "pipe")
+@pytest.mark.parametrize("way", ["file", "pipe"])
 def test_a_cut_has_the_streams_that_its_seek_has_passed(way):
     texts = [flv.call("onTextData", {"text": "x"}, time) for time in (12000, 22000)]
     data = pack(merge(looped("h264", 0, 60000), looped("aac", 10000, 30000), texts), flags=1)
@@ -120,15 +123,15 @@ def test_a_cut_has_the_streams_that_its_seek_has_passed(way):
     assert sorted(Report("out.flv").codecs) == ["aac", "h264", "text"]
 
 
-@each({"opus": ("opus", "fltp"), "flac": ("flac", "s16")})
-def test_a_header_alone_describes_a_track_that_probing_does_not_reach(case):
-    header, *frames = tags(case[0])
+@pytest.mark.parametrize("name, sample_format", named({"opus": ("opus", "fltp"), "flac": ("flac", "s16")}))
+def test_a_header_alone_describes_a_track_that_probing_does_not_reach(name, sample_format):
+    header, *frames = tags(name)
     data = pack([header], merge(looped("h264", 0, 12000), shift(frames, 9000)))
     report = layout(data, "pipe", "-analyzeduration 2M")
-    assert (report.streams[0]["sample_fmt"], report.log) == (case[1], "")
+    assert (report.streams[0]["sample_fmt"], report.log) == (sample_format, "")
 
 
-@each("vp9", "ac3")
+@pytest.mark.parametrize("name", ["vp9", "ac3"])
 def test_an_empty_header_does_not_stop_a_copy_before_its_track_begins(name):
     header, *frames = tags(name)
     other = looped("aac" if name == "vp9" else "h264", 0, 12000)
@@ -144,7 +147,7 @@ def test_captions_do_not_hide_a_late_track():
     assert layout(data, "file").codecs == ["h264", "text", "aac"]
 
 
-@each("file", "pipe")
+@pytest.mark.parametrize("way", ["file", "pipe"])
 def test_raised_limits_find_late_subtitles(way):
     data = finished(merge(recording(120, 6000), [flv.call("onTextData", {"text": "x"}, 100000)]), 120)
     assert layout(data, way).codecs == ["h264", "aac"]
@@ -159,7 +162,7 @@ def test_raised_limits_sample_a_remote_file():
     assert report.codecs == ["h264", "aac", "text"] and bytes_read(report.log) < 1 << 20
 
 
-@each("file", "http", "pipe")
+@pytest.mark.parametrize("way", ["file", "http", "pipe"])
 def test_probing_holds_no_more_packets_than_stock_s(way):
     """nobuffer drops them. The subtitle is found all the same."""
     data = pack(merge(looped("h264", 0, 20000), looped("aac", 0, 20000),
@@ -204,7 +207,7 @@ def test_raised_limits_do_not_hold_up_a_live_stream():
     assert report.codecs == ["h264", "aac"]
 
 
-@each("pipe", "http")
+@pytest.mark.parametrize("way", ["pipe", "http"])
 def test_searching_on_costs_no_packet_its_duration(way):
     make_input("-f lavfi -i testsrc2=s=64x48:r=25:d=4 -f lavfi -i sine=d=4 -c:v flv -c:a libmp3lame seed.flv")
     data = Path("seed.flv").read_bytes()
@@ -212,7 +215,7 @@ def test_searching_on_costs_no_packet_its_duration(way):
         assert Report(piped or source, pipe=bool(piped)).packets == Report(data, stock=True).packets
 
 
-@each("file", "pipe")
+@pytest.mark.parametrize("way", ["file", "pipe"])
 def test_a_cue_point_first_leaves_audio_and_video_their_stock_indexes(way):
     def cues(*times):
         return [flv.call("onCuePoint", {"name": "x"}, time) for time in times]

@@ -3,32 +3,35 @@ import re
 import struct
 from pathlib import Path
 
+import pytest
+
 from support import flv, media
-from support.cases import each
+from support.cases import named
 from support.fftools import Report, ffmpeg
 from support.media import clip
 
 
-@each({"missing": (0, "NOPTS"), "wild": (8, "PTS+9000/TB"), "half_an_hour": (8, "PTS+1800/TB")})
-def test_a_bad_pts_is_mended_with_one_warning(case):
-    change = f"'setts=dts=DTS:pts=if(eq(N\\,{case[0]})+eq(N\\,12)\\,{case[1]}\\,PTS)'"
+@pytest.mark.parametrize("number, bad_pts", named({
+    "missing": (0, "NOPTS"), "wild": (8, "PTS+9000/TB"), "half_an_hour": (8, "PTS+1800/TB")}))
+def test_a_bad_pts_is_mended_with_one_warning(number, bad_pts):
+    change = f"'setts=dts=DTS:pts=if(eq(N\\,{number})+eq(N\\,12)\\,{bad_pts}\\,PTS)'"
     done = ffmpeg(f"-i {clip('h264')} -c copy -bsf:v {change} out.flv")
     assert done.log.count("decoding time is used") == 1
     report = Report("out.flv", "-flv_full_metadata 1")
-    assert report.frames() == [(dts, dts if n in (case[0], 12) else pts, key, data)
+    assert report.frames() == [(dts, dts if n in (number, 12) else pts, key, data)
                                for n, (dts, pts, key, data)
                                in enumerate(Report(flv.pack(media.tags("h264"))).frames())]
     assert float(report.tags["duration"]) < 2.3
 
 
-@each("alone", "audio_first")
-def test_av1_gets_one_sequence_start_and_it_is_the_keyframe_s(case):
+@pytest.mark.parametrize("audio_first", named({"alone": False, "audio_first": True}))
+def test_av1_gets_one_sequence_start_and_it_is_the_keyframe_s(audio_first):
     right, wrong = (media.tags(name)[0].body for name in ("av1", "av1_small"))
     ffmpeg(f"-i {clip('av1')} -c copy -write_crc32 0 in.mkv")
     data = Path("in.mkv").read_bytes()
     assert len(right) == len(wrong) and right[5:] in data
     Path("in.mkv").write_bytes(data.replace(right[5:], wrong[5:], 1))
-    audio = f"-i {clip('aac')}" if case == "audio_first" else ""
+    audio = f"-i {clip('aac')}" if audio_first else ""
     ffmpeg(f"-itsoffset 0.1 -i in.mkv {audio} -c copy out.flv")
     written = flv.unpack(Path("out.flv").read_bytes())
     assert [tag.body for tag in written if tag.body[0] == 0x90] == [right] == [written[1].body]
@@ -71,9 +74,10 @@ def check_levels(written):
     assert (info["hdrCll"], info["hdrMdcv"]) == (dict(maxFall=400, maxCLL=1000), DISPLAY)
 
 
-@each({"x265_extradata": f"{media.X265}:master-display={X26X_LEVELS}:max-cll=1000,400 -f mp4",
-       "x265_in_band": f"{media.X265}:master-display={X26X_LEVELS}:max-cll=1000,400 -f mpegts",
-       "x264": f"-c:v libx264 -x264-params mastering-display={X26X_LEVELS}:cll=1000,400 -f mp4"})
+@pytest.mark.parametrize("encoder", named({
+    "x265_extradata": f"{media.X265}:master-display={X26X_LEVELS}:max-cll=1000,400 -f mp4",
+    "x265_in_band": f"{media.X265}:master-display={X26X_LEVELS}:max-cll=1000,400 -f mpegts",
+    "x264": f"-c:v libx264 -x264-params mastering-display={X26X_LEVELS}:cll=1000,400 -f mp4"}))
 def test_color_info_has_the_levels_that_only_sei_states(encoder):
     ffmpeg(f"{media.SMALL} {encoder} in.bin")
     check_levels(media.mux("in.bin", "-flvflags force_fourcc"))
@@ -89,19 +93,19 @@ def test_color_info_has_the_levels_that_only_av1_metadata_states():
     check_levels(media.mux("in.flv"))
 
 
-@each("pcm_alaw-16000-1", "pcm_mulaw-44100-1", "pcm_alaw-5512-1", "pcm_s16le-8000-1", "pcm_s16le-16000-2",
-      "pcm_u8-16000-1")
-def test_rates_that_stock_writes_are_written_with_a_warning_and_read_back(case):
-    codec, rate, channels = case.split("-")
+@pytest.mark.parametrize("codec, rate, channels", [
+    ("pcm_alaw", 16000, 1), ("pcm_mulaw", 44100, 1), ("pcm_alaw", 5512, 1), ("pcm_s16le", 8000, 1),
+    ("pcm_s16le", 16000, 2), ("pcm_u8", 16000, 1)])
+def test_rates_that_stock_writes_are_written_with_a_warning_and_read_back(codec, rate, channels):
     source = f"{media.SOUND} -ar {rate} -ac {channels} -c:a {codec} -fflags +bitexact"
     assert ffmpeg(f"{source} out.flv").log.count("will get it wrong") == 1
     ffmpeg(f"{source} stock.flv", stock=True)
     expected = flv.unpack(Path("stock.flv").read_bytes())[1:]
-    if case == "pcm_mulaw-44100-1":  # stock 7.1 states this rate in the tag, and 5.1 does not
+    if (codec, rate) == ("pcm_mulaw", 44100):  # stock 7.1 states this rate in the tag, and 5.1 does not
         expected = [tag._replace(body=b"\x8e" + tag.body[1:]) for tag in expected]
     assert flv.unpack(Path("out.flv").read_bytes())[1:] == expected
     stream = Report("out.flv").streams[0]
-    assert (stream["sample_rate"], stream["channels"]) == (rate, int(channels))
+    assert (stream["sample_rate"], stream["channels"]) == (str(rate), channels)
 
 
 def test_surround_pcm_is_written_with_a_warning_and_read_back():

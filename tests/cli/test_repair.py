@@ -2,8 +2,9 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from support import fftools, flv, media
-from support.cases import each
 from support.flv import merge, metadata, nal_units, pack, rewrite, shift
 from support.fftools import Report, decode, ffmpeg
 from support.media import av, clip, looped, tags
@@ -91,7 +92,7 @@ def row_of(words):
     return symptom
 
 
-@each({words.replace(" ", "_"): words for words in CASES})
+@pytest.mark.parametrize("words", CASES, ids=lambda words: words.replace(" ", "_"))
 def test_symptom(words):
     make, is_mended = CASES[words]
     Path("in.flv").write_bytes(make())

@@ -3,8 +3,10 @@ import subprocess
 import time
 from pathlib import Path
 
+import pytest
+
 from support import fftools, flv, media
-from support.cases import each
+from support.cases import named
 from support.flv import AUDIO, SCRIPT, VIDEO, Tag
 from support.fftools import Report, ffmpeg
 from support.rtmp import Server, free_port
@@ -59,16 +61,17 @@ def test_a_player_falls_back_on_the_connect_of_stock():
     assert len(server.connects) == 3 and server.connects[2] == server.connects[0]
 
 
-@each({"unset": (None, "", 4096), "smaller": (128, "", 4096), "larger": (60000, "", 60000),
-       "as_stock": (256, "-rtmp_enhanced 0", 256)})
-def test_the_outgoing_chunk_size_is_raised(case):
+@pytest.mark.parametrize("server_size, options, expected", named({
+    "unset": (None, "", 4096), "smaller": (128, "", 4096), "larger": (60000, "", 60000),
+    "as_stock": (256, "-rtmp_enhanced 0", 256)}))
+def test_the_outgoing_chunk_size_is_raised(server_size, options, expected):
     def set_chunk_size(server):
-        server.chunk_size = case[0]
-        server.send(Tag(1, 0, case[0].to_bytes(4, "big")))
-    with Server(on_connect=case[0] and set_chunk_size) as server:
-        publish(server.url, options=f"-t 0.3 {case[1]}")
+        server.chunk_size = server_size
+        server.send(Tag(1, 0, server_size.to_bytes(4, "big")))
+    with Server(on_connect=server_size and set_chunk_size) as server:
+        publish(server.url, options=f"-t 0.3 {options}")
     sizes = [int.from_bytes(m.body, "big") for m in server.sessions[0].controls if m.type == 1]
-    assert sizes[-1] == case[2] and len(server.received) > 10
+    assert sizes[-1] == expected and len(server.received) > 10
 
 
 def test_connect_can_be_plain_or_chosen():
@@ -82,20 +85,21 @@ def test_connect_can_be_plain_or_chosen():
     assert (chosen["fourCcList"], list(chosen["videoFourCcInfoMap"])) == (["vp08", "Opus"], ["vp08"])
 
 
-@each({"silent": ({}, []),
-       "all": (dict(videoFourCcInfoMap={"*": 4}, audioFourCcInfoMap={"*": 1}, capsEx=14), []),
-       "some": (dict(fourCcList=["hvc1", "Opus", "ec-3"], capsEx=4), ["multitrack", "av01"])})
-def test_publishing_what_the_server_did_not_list_warns_once(case):
-    with Server(capabilities=case[0]) as server:
+@pytest.mark.parametrize("capabilities, unlisted", named({
+    "silent": ({}, []),
+    "all": (dict(videoFourCcInfoMap={"*": 4}, audioFourCcInfoMap={"*": 1}, capsEx=14), []),
+    "some": (dict(fourCcList=["hvc1", "Opus", "ec-3"], capsEx=4), ["multitrack", "av01"])}))
+def test_publishing_what_the_server_did_not_list_warns_once(capabilities, unlisted):
+    with Server(capabilities=capabilities) as server:
         log = ffmpeg(f"{media.copy_arguments(*SIX.split())} -t 0.5 -f flv {server.url}/key").log
-    assert [line.split("did not list ")[-1].split()[0] for line in log.splitlines()] == case[1], log
+    assert [line.split("did not list ")[-1].split()[0] for line in log.splitlines()] == unlisted, log
 
 
-@each({"cached": (500, 0), "same_place": (1000, 0), "next_keyframe": (1500, 0),
-       "own_clock": (500, -500), "from_the_start": (0, 0), "far_clock": (1000, 900000),
-       "clock_a_little_ahead": (500, 2000), "next_keyframe_from_0": (1500, -1500)})
-def test_a_player_moves_with_no_frame_lost_or_doubled(case):
-    start, clock = case
+@pytest.mark.parametrize("start, clock", named({
+    "cached": (500, 0), "same_place": (1000, 0), "next_keyframe": (1500, 0), "own_clock": (500, -500),
+    "from_the_start": (0, 0), "far_clock": (1000, 900000), "clock_a_little_ahead": (500, 2000),
+    "next_keyframe_from_0": (1500, -1500)}))
+def test_a_player_moves_with_no_frame_lost_or_doubled(start, clock):
     tags = flv.merge(media.av(), flv.on_track(media.tags("opus"), 1), [flv.call("onCue", {}, 600)])
     headers = [tag for tag in tags[:6] if tag.body[1] == 0]
     rest = flv.shift([t for t in tags if t.time >= start and t not in headers], clock)
@@ -143,19 +147,20 @@ def test_a_server_s_error_ends_publishing():
     assert "over quota" in done.log and "LeakSanitizer" not in done.log and "exit" not in done.log, done.log
 
 
-@each({"zero": bytes(4), "negative": b"\xff" * 4})
+@pytest.mark.parametrize("size", named({"zero": bytes(4), "negative": b"\xff" * 4}))
 def test_an_impossible_chunk_size_ends_publishing(size):
     with Server(on_media=lambda s: len(s.received) == 12 and s.send(Tag(1, 0, size))) as server:
         assert "not positive" in publish(server.url, fails=True).log
 
 
-@each("hangs_up", "new_one_is_down", "new_one_is_empty", "new_one_has_no_keyframe")
-def test_a_player_survives_a_failing_server(case):
+@pytest.mark.parametrize("failure", [
+    "hangs_up", "new_one_is_down", "new_one_is_empty", "new_one_has_no_keyframe"])
+def test_a_player_survives_a_failing_server(failure):
     tags = media.av()
     offers = {"hangs_up": tags, "new_one_has_no_keyframe": tags[:1] + tags[10:20]}
-    with Server(play=offers.get(case, [])) as new:
-        url = f"rtmp://127.0.0.1:{free_port()}/app" if case == "new_one_is_down" else new.url
-        rest = [Server.hang_up] if case == "hangs_up" else tags[40:]
+    with Server(play=offers.get(failure, [])) as new:
+        url = f"rtmp://127.0.0.1:{free_port()}/app" if failure == "new_one_is_down" else new.url
+        rest = [Server.hang_up] if failure == "hangs_up" else tags[40:]
         with Server(play=tags[:40] + [lambda s: s.redirect(url)] + rest) as old:
             assert frames_of(play(old.url)) == frames_of(tags)
 
@@ -169,7 +174,7 @@ def odd_tags():
     return flv.merge(tags, odd, [Tag(AUDIO, 2**24, b"")])
 
 
-@each({"repeated_time": True, "omitted_time": False})
+@pytest.mark.parametrize("repeats_time", named({"repeated_time": True, "omitted_time": False}))
 def test_every_tag_is_played_unchanged(repeats_time):
     tags = odd_tags()
     with Server(play=tags, repeats_time=repeats_time) as server:

@@ -3,8 +3,10 @@ import struct
 import zlib
 from pathlib import Path
 
+import pytest
+
 from support import flv, media
-from support.cases import each
+from support.cases import named
 from support.flv import SCRIPT, Encoded, Tag, amf, metadata
 from support.fftools import Report, decode, ffmpeg, skip_on
 from support.media import av, mux, save, tags
@@ -25,10 +27,11 @@ def test_values_become_tags():
     assert Report("in.flv", "-flv_full_metadata 1").tags["width"] == "5"
 
 
-@each({"set_data_frame": amf("@setDataFrame") + TITLE, "numbers_first": amf(0, 1) + TITLE,
-       "object": amf("onMetaData", {"title": "kept"}), "no_end": TITLE[:-3], "half_end": TITLE[:-1],
-       "bad_value": TITLE[:-3] + b"\0\1x\x7fjunk", "cut_value": TITLE[:-3] + b"\0\1x\2\xff\xffab",
-       "amf3": amf("onMetaData") + b"\x11\x09\1\x0btitle\6\x09kept\1"})
+@pytest.mark.parametrize("body", named({
+    "set_data_frame": amf("@setDataFrame") + TITLE, "numbers_first": amf(0, 1) + TITLE,
+    "object": amf("onMetaData", {"title": "kept"}), "no_end": TITLE[:-3], "half_end": TITLE[:-1],
+    "bad_value": TITLE[:-3] + b"\0\1x\x7fjunk", "cut_value": TITLE[:-3] + b"\0\1x\2\xff\xffab",
+    "amf3": amf("onMetaData") + b"\x11\x09\1\x0btitle\6\x09kept\1"}))
 def test_odd_forms_keep_the_tags(body):
     noise = [Tag(SCRIPT, 0, b) for b in (amf("onMetaData"), amf("|RtmpSampleAccess", True, True),
                                          b"", amf(7))]
@@ -36,25 +39,25 @@ def test_odd_forms_keep_the_tags(body):
     assert (report.tags, report.codecs) == ({"title": "kept"}, ["h264", "aac"])
 
 
-@each("7", "0", "hvc1")
+@pytest.mark.parametrize("codec_id", [7, 0, "hvc1"])
 def test_metadata_makes_no_stream_and_names_no_codec(codec_id):
-    claims = metadata(videocodecid=int(codec_id) if codec_id.isdigit() else codec_id,
-                      audiocodecid=10, datastream=0)
+    claims = metadata(videocodecid=codec_id, audiocodecid=10, datastream=0)
     assert Report(save([claims], tags("vp9")), "-flv_metadata 1").codecs == ["vp9"]
 
 
-@each({"gbk": ("GBK", "直播回放"), "latin1": ("LATIN1", "Müßig"), "cp1251": ("CP1251", "Эфир"),
-       "gb18030": ("gb18030", "直播\U00020000"), "big5": ("BIG5", "實況"), "sjis": ("SHIFT_JIS", "生放送です"),
-       "euc_kr": ("EUC-KR", "생방송"), "iso": ("ISO-8859-7", "Ζωντανά"), "windows": ("windows-1250", "Żywo")})
-def test_other_encodings_are_converted_on_request(case):
-    if case[0] == "gb18030":
+@pytest.mark.parametrize("charset, text", named({
+    "gbk": ("GBK", "直播回放"), "latin1": ("LATIN1", "Müßig"), "cp1251": ("CP1251", "Эфир"),
+    "gb18030": ("gb18030", "直播\U00020000"), "big5": ("BIG5", "實況"), "sjis": ("SHIFT_JIS", "生放送です"),
+    "euc_kr": ("EUC-KR", "생방송"), "iso": ("ISO-8859-7", "Ζωντανά"), "windows": ("windows-1250", "Żywo")}))
+def test_other_encodings_are_converted_on_request(charset, text):
+    if charset == "gb18030":
         skip_on(["windows"], "Wine 8 lacks code page 54936, which Windows has")
-    raw = case[1].encode(case[0])
+    raw = text.encode(charset)
     save([flv.call("onMetaData", {"title": raw, raw: "é"}), flv.call("onTextData", {"text": raw})],
          av())
-    report = Report("in.flv", f"-flv_charset {case[0]}")
-    assert (report.tags, report.log) == ({"title": case[1], case[1]: "é"}, "")
-    assert report.column("data_hash") == [crc(case[1].encode())]
+    report = Report("in.flv", f"-flv_charset {charset}")
+    assert (report.tags, report.log) == ({"title": text, text: "é"}, "")
+    assert report.column("data_hash") == [crc(text.encode())]
     assert Report("in.flv").log.count("flv_charset") == 1
 
 

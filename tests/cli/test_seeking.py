@@ -4,8 +4,10 @@ import random
 import re
 from pathlib import Path
 
+import pytest
+
 from support import flv, media
-from support.cases import each
+from support.cases import named
 from support.flv import AUDIO, VIDEO, amf, merge, metadata, pack, shift
 from support.fftools import Report, bytes_read, ffmpeg, side_data
 from support.media import finished, looped, recording
@@ -69,7 +71,7 @@ def random_recording(rng):
     return data, odd
 
 
-@each(*range(16), 78, 83, 293, 349, 796)
+@pytest.mark.parametrize("seed", [*range(16), 78, 83, 293, 349, 796])
 def test_random_recordings(seed):
     rng = random.Random(seed)
     data, odd = random_recording(rng)
@@ -85,7 +87,7 @@ def test_random_recordings(seed):
                     (source, seeks, seek, landing[:2])
 
 
-@each("auto", "exact", "fast")
+@pytest.mark.parametrize("mode", ["auto", "exact", "fast"])
 def test_a_lone_odd_stamp_moves_no_seek(mode):
     written = recording(120, 8000)
     keyframes = [n for n, tag in enumerate(written) if tag.body[:2] == b"\x17\1"]
@@ -101,7 +103,7 @@ def test_a_lone_odd_stamp_moves_no_seek(mode):
                 [100500, 19500, 0, 39500, 60000, 119500]
 
 
-@each("stated", "built")
+@pytest.mark.parametrize("kind", ["stated", "built"])
 def test_a_lone_odd_stamp_stays_out_of_the_index(kind):
     written = [t._replace(time=3600000) if (t.type, t.time) == (VIDEO, 5000) else t for t in recording(20)]
     Path("in.flv").write_bytes(finished(written, 20, index=kind == "stated"))
@@ -118,9 +120,10 @@ def test_a_small_step_back_keeps_the_index_in_use():
     assert session.landings[0][0].dts == 270000 and session.bytes_read < 2 << 20 and len(requests) == 2
 
 
-@each({"size": ("h264_small", "aac"), "channels": ("h264", "aac_mono"), "rate": ("h264", "aac_44k")})
-def test_a_remote_seek_into_a_session_with_other_headers(other):
-    parts = (("h264", "aac"), other, ("h264", "aac"))
+@pytest.mark.parametrize("other_video, other_audio", named({
+    "size": ("h264_small", "aac"), "channels": ("h264", "aac_mono"), "rate": ("h264", "aac_44k")}))
+def test_a_remote_seek_into_a_session_with_other_headers(other_video, other_audio):
+    parts = (("h264", "aac"), (other_video, other_audio), ("h264", "aac"))
     written = [tag for n, (video, audio) in enumerate(parts) for tag in
                merge(looped(video, n * 60000, n * 60000 + 60000, 8000),
                      looped(audio, n * 60000, n * 60000 + 60000))]
@@ -191,28 +194,29 @@ def test_a_loop_keeps_the_audio_before_the_first_picture():
     assert len(re.findall(rb"^\d,", done.stdout, re.M)) == 3 * (len(video) + len(audio) - 2)
 
 
-@each({f"{target}_{name}": (target, pad) for target in (0.3, 3, 41.2, 100)
-       for name, pad in (("low_rate", 0), ("high_rate", 20000))})
-def test_a_cut_from_a_pipe_is_the_cut_from_the_file(case):
-    data = pack(recording(60, case[1]))
+@pytest.mark.parametrize("pad", named({"low_rate": 0, "high_rate": 20000}))
+@pytest.mark.parametrize("target", [0.3, 3, 41.2, 100])
+def test_a_cut_from_a_pipe_is_the_cut_from_the_file(target, pad):
+    data = pack(recording(60, pad))
     Path("in.flv").write_bytes(data)
-    piped, direct = (ffmpeg(f"-ss {case[0]} -i {source} -t 3 -c copy -f framecrc -", input=data)
+    piped, direct = (ffmpeg(f"-ss {target} -i {source} -t 3 -c copy -f framecrc -", input=data)
                      for source in ("-", "in.flv"))
     assert (piped.stdout, piped.log) == (direct.stdout, "") and piped.stdout.count(b"0x") > 10
 
 
-@each({"local_far": ("file", 540200), "local_near": ("file", 80200), "remote_near": ("http", 30200)})
-def test_a_right_index_is_used(case):
+@pytest.mark.parametrize("way, target", named({
+    "local_far": ("file", 540200), "local_near": ("file", 80200), "remote_near": ("http", 30200)}))
+def test_a_right_index_is_used(way, target):
     data = finished(recording(600, 6000), 600.2, index=True)
     Path("in.flv").write_bytes(data)
     with serve(data) as url:
-        opened, sought = (Session(url if case[0] == "http" else "in.flv", seeks, count=1)
-                          for seeks in ([], [(0, case[1], BACKWARD)]))
-    assert sought.landings[0][0].dts == case[1] - 200
+        opened, sought = (Session(url if way == "http" else "in.flv", seeks, count=1)
+                          for seeks in ([], [(0, target, BACKWARD)]))
+    assert sought.landings[0][0].dts == target - 200
     assert sought.bytes_read - opened.bytes_read < 600000
 
 
-@each("header", "repeated_header", "color")
+@pytest.mark.parametrize("change", ["header", "repeated_header", "color"])
 def test_a_local_seek_by_the_index_sees_a_change_that_decoding_would_not_show(change):
     written = recording(300, 6000)
     header = written[0]
@@ -226,7 +230,7 @@ def test_a_local_seek_by_the_index_sees_a_change_that_decoding_would_not_show(ch
     assert bytes_read(ours.log) < len(data) / 10 or change != "repeated_header"
 
 
-@each("aac", "hevc")
+@pytest.mark.parametrize("name", ["aac", "hevc"])
 def test_a_loop_keeps_a_further_track_s_first_frame(name):
     first, second = media.tags(name), flv.on_track(media.tags(name), 1)
     media.save(first[:1], merge(second, first[1:]))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from support import fftools, flv, media
-from support.cases import each
+from support.cases import named
 from support.fftools import Report, decode, ffmpeg
 from support.media import AUDIO_CODECS, SMALL, SOUND, VIDEO_CODECS, clip, copy_arguments
 
@@ -49,7 +49,7 @@ def check_reads_as_stock(path):
     assert ours.format == stock.format
 
 
-@each(LEGACY)
+@pytest.mark.parametrize("arguments", named(LEGACY))
 def test_legacy_codecs_byte_for_byte(arguments):
     ours, stock = both(encoded_alike(arguments))
     assert ours == stock
@@ -62,9 +62,10 @@ def test_h263_byte_for_byte():
     assert ours == stock and decode("out.flv") == decode("in.mov")
 
 
-@each({"plain": "", "late": "-output_ts_offset 20000", "no_end": "-flvflags no_sequence_end",
-       "no_totals": "-flvflags no_duration_filesize", "no_metadata": "-flvflags no_metadata",
-       "tags": "-metadata title=é -metadata hasVideo=no -metadata creation_time=2020-01-02T03:04Z"})
+@pytest.mark.parametrize("options", named({
+    "plain": "", "late": "-output_ts_offset 20000", "no_end": "-flvflags no_sequence_end",
+    "no_totals": "-flvflags no_duration_filesize", "no_metadata": "-flvflags no_metadata",
+    "tags": "-metadata title=é -metadata hasVideo=no -metadata creation_time=2020-01-02T03:04Z"}))
 def test_avc_and_aac_byte_for_byte(options):
     for to in ("out.flv", "-"):
         ours, stock = both(f"{copy_arguments('h264', 'aac')} {options}", to)
@@ -86,8 +87,9 @@ def test_index_differs_only_in_lastkeyframelocation():
     assert ours == stock[:at] + right + stock[at + 8:] != stock
 
 
-@each({"progressive": "-bf 2", "interlaced": "-flags +ildct", "timing": "-x264-params pic-struct=1",
-       "open_gop": "-x264-params open-gop=1:aud=1", "refresh": "-intra-refresh 1"})
+@pytest.mark.parametrize("options", named({
+    "progressive": "-bf 2", "interlaced": "-flags +ildct", "timing": "-x264-params pic-struct=1",
+    "open_gop": "-x264-params open-gop=1:aud=1", "refresh": "-intra-refresh 1"}))
 def test_long_h264_has_stock_s_flags_and_durations(options):
     ffmpeg(f"-f lavfi -i testsrc2=s=64x48:r=30000/1001:d=10 -f lavfi -i sine=d=10 -c:a aac "
            f"-c:v libx264 -g 30 {options} in.flv", stock=True)
@@ -131,7 +133,7 @@ def test_formats_protocols_and_symbols_are_stock_s():
     assert symbols("lib") == symbols("stock/lib") != []
 
 
-@each("demuxer=flv", "muxer=flv", "protocol=rtmp")
+@pytest.mark.parametrize("topic", ["demuxer=flv", "muxer=flv", "protocol=rtmp"])
 def test_all_of_stock_s_options_are_there_once(topic):
     ours, stock = (re.findall(r"^ +-?(\w+) .*[ED]\.", ffmpeg(f"-h {topic}", s).stdout.decode(), re.M)
                    for s in (False, True))
@@ -150,7 +152,7 @@ def payloads(report):
 
 
 # Stock has no VP8 in FLV.
-@each(*(codec for codec in VIDEO_CODECS + AUDIO_CODECS if codec != "vp8"))
+@pytest.mark.parametrize("codec", [codec for codec in VIDEO_CODECS + AUDIO_CODECS if codec != "vp8"])
 def test_each_reads_what_the_other_writes(codec):
     require_enhanced_stock(codec)
     source = clip(codec)
@@ -167,14 +169,15 @@ def test_each_reads_what_the_other_writes(codec):
 
 
 # Stock writes no batches, and misreads those of codecs with a composition offset.
-@each({"one_track": ("h264 hevc av1 aac opus_surround eac3", "0"),
-       "many_tracks": ("av1 av1_small aac aac", "force_fourcc+batch_tracks"),
-       "many_codecs": ("av1 vp9 ac3 eac3", "batch_tracks")})
-def test_stock_reads_our_multitrack_forms(case):
+@pytest.mark.parametrize("names, flags", named({
+    "one_track": (["h264", "hevc", "av1", "aac", "opus_surround", "eac3"], "0"),
+    "many_tracks": (["av1", "av1_small", "aac", "aac"], "force_fourcc+batch_tracks"),
+    "many_codecs": (["av1", "vp9", "ac3", "eac3"], "batch_tracks")}))
+def test_stock_reads_our_multitrack_forms(names, flags):
     require_enhanced_stock()
-    media.mux(case[0], f"-flvflags {case[1]}")
+    media.mux(" ".join(names), f"-flvflags {flags}")
     assert payloads(Report("out.flv", stock=True)) == \
-        sorted(payloads(Report(clip(name)))[0] for name in case[0].split())
+        sorted(payloads(Report(clip(name)))[0] for name in names)
 
 
 def test_we_read_stock_s_multitrack_with_colour_and_layout():

@@ -2,8 +2,10 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from support import flv
-from support.cases import each
+from support.cases import named
 from support.flv import VIDEO, metadata, pack, shift
 from support.fftools import Report, ffmpeg
 from support.media import av, save
@@ -28,7 +30,8 @@ def repeated(written, count):
     return written + [tag for n in range(1, count) for tag in shift(frames, 2100 * n)]
 
 
-@each({"files": b"", "http": b"HTTP/1.1 200 OK\r\n\r\n", "zeros": bytes(3000)})
+@pytest.mark.parametrize("between", named({
+    "files": b"", "http": b"HTTP/1.1 200 OK\r\n\r\n", "zeros": bytes(3000)}))
 def test_joined_files_rise(between):
     data = between.join([pack([metadata(duration=2)], shift(av(), at)) for at in (9000, 0, 70000)])
     check_rises(Report(data), 3)
@@ -55,7 +58,7 @@ def test_a_cue_point_at_a_join_moves_with_it():
     assert first == 0 and 2000 <= second < 2100
 
 
-@each(24, 31, 32)
+@pytest.mark.parametrize("bits", [24, 31, 32])
 def test_wraps_unwrap(bits):
     start = 2**bits - 70000
     wrapped = [t._replace(time=t.time % 2**bits) for t in shift(repeated(av(), 40), start)]
@@ -100,14 +103,14 @@ def test_damage_is_reported_once_with_offset_and_size():
         [(str(len(pack(written[:30]))), "77"), ("", "100")]
 
 
-@each("lost_start", "text_first_and_wrong_pointers")
-def test_a_file_without_its_start_is_recognised(case):
-    Path("in.bin").write_bytes(b"junk" + (pack(av())[13:] if case == "lost_start" else
+@pytest.mark.parametrize("damage", ["lost_start", "text_first_and_wrong_pointers"])
+def test_a_file_without_its_start_is_recognised(damage):
+    Path("in.bin").write_bytes(b"junk" + (pack(av())[13:] if damage == "lost_start" else
                                           pack([t.pack()[:-4] + bytes(4) for t in av()], flags=5)))
     assert Report("in.bin").frames() == Report(pack(av())).frames()
 
 
-@each({"too_small": 2, "too_large": 1 << 30})
+@pytest.mark.parametrize("size", named({"too_small": 2, "too_large": 1 << 30}))
 def test_an_impossible_file_header_size_loses_nothing(size):
     whole = pack(av())
     report = Report(whole[:5] + size.to_bytes(4, "big") + whole[9:])

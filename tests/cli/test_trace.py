@@ -1,8 +1,9 @@
 """One line for each tag at the trace level."""
 import re
 
+import pytest
+
 from support import flv, media
-from support.cases import each
 from support.flv import AUDIO, SCRIPT, VIDEO, Tag
 from support.fftools import Report
 
@@ -12,7 +13,7 @@ def trace(data, pipe=False):
     return re.findall(r"\] Tag at (\d+), time (\d+), size (\d+), (.*)", log)
 
 
-@each("file", "pipe")
+@pytest.mark.parametrize("way", ["file", "pipe"])
 def test_each_tag_has_one_line(way):
     tags = media.mux("h264 hevc aac opus_surround")
     offsets = [len(flv.pack(tags[:count])) for count in range(len(tags))]

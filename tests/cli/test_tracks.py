@@ -3,8 +3,10 @@ import itertools
 import json
 from fractions import Fraction
 
+import pytest
+
 from support import fftools, flv, media
-from support.cases import each
+from support.cases import named
 from support.fftools import Report, decode, ffmpeg, side_data
 from support.media import clip, mux, save, tags
 
@@ -22,7 +24,7 @@ def channels(body, time=0, fourcc=b"fLaC"):
     return [flv.Tag(flv.AUDIO, time, b"\x94" + fourcc + bytes(body))]
 
 
-@each("0", "batch_tracks", "force_fourcc+batch_tracks+nano_timestamps")
+@pytest.mark.parametrize("flags", ["0", "batch_tracks", "force_fourcc+batch_tracks+nano_timestamps"])
 def test_six_tracks_round_trip(flags):
     names = ["h264", "hevc", "av1", "aac", "opus_surround", "ac3"]
     mux(" ".join(names), f"-flvflags {flags}")
@@ -83,13 +85,14 @@ def test_a_track_that_overruns_its_batch_is_flagged():
     assert [p["size"] for p in report.packets] == ["2"] and "runs past" in report.log
 
 
-@each({"native": ([1, 6, 0, 0xfc, 0, 0], "LFE2+TSL+TSR+BFC+BFL+BFR"),
-       "custom": ([2, 6, 2, 1, 0, 23, 22, 3], "FC+FR+FL+BFR+BFL+LFE"),
-       "unused_and_unknown": ([2, 6, 0, 1, 0xfe, 0xff, 4, 5], "FL+FR+")})
-def test_layouts_survive_a_copy(case):
+@pytest.mark.parametrize("body, layout", named({
+    "native": ([1, 6, 0, 0xfc, 0, 0], "LFE2+TSL+TSR+BFC+BFL+BFR"),
+    "custom": ([2, 6, 2, 1, 0, 23, 22, 3], "FC+FR+FL+BFR+BFL+LFE"),
+    "unused_and_unknown": ([2, 6, 0, 1, 0xfe, 0xff, 4, 5], "FL+FR+")}))
+def test_layouts_survive_a_copy(body, layout):
     flac = tags("flac_surround")
-    assert case[1] in Report(save(flac[:1], channels(case[0]), flac[1:])).streams[0]["channel_layout"]
-    assert mux("in.flv")[2] == channels(case[0])[0]
+    assert layout in Report(save(flac[:1], channels(body), flac[1:])).streams[0]["channel_layout"]
+    assert mux("in.flv")[2] == channels(body)[0]
 
 
 def test_layout_changes_survive_a_copy():
@@ -100,15 +103,16 @@ def test_layout_changes_survive_a_copy():
     assert [list(t.body[5:]) for t in mux("in.flv") if t.body[0] == 0x94] == layouts
 
 
-@each({"ac3": ("-c:a ac3", 32), "eac3": ("-c:a eac3", 32), "eac3_32k": ("-c:a eac3 -ar 32000", 48),
-       "eac3_three_blocks": ("-c:a eac3 -b:a 1500k", 16)})
-def test_an_ac3_layout_change_is_on_its_own_packet(case):
-    ffmpeg(f"{media.SOUND} -ac 2 {case[0]} in.mka", stock=True)
+@pytest.mark.parametrize("encoder, duration", named({
+    "ac3": ("-c:a ac3", 32), "eac3": ("-c:a eac3", 32), "eac3_32k": ("-c:a eac3 -ar 32000", 48),
+    "eac3_three_blocks": ("-c:a eac3 -b:a 1500k", 16)}))
+def test_an_ac3_layout_change_is_on_its_own_packet(encoder, duration):
+    ffmpeg(f"{media.SOUND} -ac 2 {encoder} in.mka", stock=True)
     frames = [tag for tag in mux("in.mka") if tag.body[0] == 0x91]
     change = channels([2, 2, 1, 0], frames[30].time, frames[0].body[1:5])
     packets = Report(save(frames[:30], change, frames[30:])).packets
     assert [n for n, packet in enumerate(packets) if side_data(packet)] == [30]
-    assert {packet.get("duration") for packet in packets} == {case[1]}
+    assert {packet.get("duration") for packet in packets} == {duration}
 
 
 def test_a_new_header_with_fewer_channels_gets_its_layout():
@@ -117,10 +121,10 @@ def test_a_new_header_with_fewer_channels_gets_its_layout():
     assert len(Report("out.flv").packets) == len(tags("opus")) * 2 - 2
 
 
-@each({"auto": ("auto", 0), "always": ("always", 2)})
-def test_tags_that_say_nothing_are_written_only_on_request(case):
-    written = mux("h264 opus", f"-flv_color_info {case[0]} -flv_channel_config {case[0]}")
-    assert sum(tag.body[0] in (0xd4, 0x94) for tag in written) == case[1]
+@pytest.mark.parametrize("when, count", named({"auto": ("auto", 0), "always": ("always", 2)}))
+def test_tags_that_say_nothing_are_written_only_on_request(when, count):
+    written = mux("h264 opus", f"-flv_color_info {when} -flv_channel_config {when}")
+    assert sum(tag.body[0] in (0xd4, 0x94) for tag in written) == count
 
 
 def test_color_and_layout_can_be_left_out():
@@ -140,11 +144,11 @@ def test_hdr_reaches_the_stream_though_the_bitstream_lacks_it():
     assert side_data(Report("out.mkv").streams[0])["max_content"] == 1200
 
 
-@each({"0": (0, [None, None, "gbr"]), "3": (3, [None] * 3)})
-def test_reserved_color_codes_are_unspecified(case):
-    config = dict.fromkeys(("colorPrimaries", "transferCharacteristics", "matrixCoefficients"), case[0])
+@pytest.mark.parametrize("code, expected", named({"0": (0, [None, None, "gbr"]), "3": (3, [None] * 3)}))
+def test_reserved_color_codes_are_unspecified(code, expected):
+    config = dict.fromkeys(("colorPrimaries", "transferCharacteristics", "matrixCoefficients"), code)
     stream = Report(save(color(dict(colorConfig=config)), tags("hevc"))).streams[0]
-    assert [stream.get(key) for key in ("color_primaries", "color_transfer", "color_space")] == case[1]
+    assert [stream.get(key) for key in ("color_primaries", "color_transfer", "color_space")] == expected
 
 
 def test_color_is_replaced_and_reset():
@@ -168,7 +172,8 @@ def test_decoded_frames_have_the_levels_of_a_later_color_info():
     assert found[10:] == [4000] * 10 and set(found[:10]) <= {1000, None}
 
 
-@each({"reset": flv.Encoded(b"\6"), "replaced": dict(colorConfig=dict(transferCharacteristics=18))})
+@pytest.mark.parametrize("last", named({
+    "reset": flv.Encoded(b"\6"), "replaced": dict(colorConfig=dict(transferCharacteristics=18))}))
 def test_color_that_ends_before_the_first_frame_leaves_no_trace(last):
     hevc = tags("hevc")
     with_hdr, without = (Report(save(hevc[:1], first, color(last), hevc[1:]))
@@ -176,7 +181,7 @@ def test_color_that_ends_before_the_first_frame_leaves_no_trace(last):
     assert with_hdr.streams == without.streams and not side_data(with_hdr.streams[0])
 
 
-@each("before", "after")
+@pytest.mark.parametrize("when", ["before", "after"])
 def test_color_without_a_track_id_goes_by_its_fourcc(when):
     h264, hevc = tags("h264", legacy=True), flv.on_track(tags("hevc"), 1)
     at = 1 if when == "before" else 2
@@ -185,7 +190,8 @@ def test_color_without_a_track_id_goes_by_its_fourcc(when):
     assert [side_data(s).get("max_content") for s in report.streams] == [None, 1200]
 
 
-@each({"".join(map(str, order)): order for order in itertools.permutations(range(3))})
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))),
+                         ids=lambda order: "".join(map(str, order)))
 def test_color_without_a_track_id_before_each_track_s_first_frame(order):
     """As FFmpeg writes a ladder."""
     tracks = [tags("hevc"), flv.on_track(tags("hevc"), 1), flv.on_track(tags("hevc"), 2)]
@@ -216,7 +222,7 @@ def test_a_joined_file_does_not_inherit_color():
     assert side_data(report.packets[20])["max_content"] == 0
 
 
-@each(1, 2, 3, 4, 5, 6, 7, 8)
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 5, 6, 7, 8])
 def test_empty_opus_header_is_rebuilt(count):
     layout = "mono stereo 3.0 quad 5.0 5.1 6.1 7.1".split()[count - 1]
     tones = "".join(f"|c{n}={(n + 1) / 9}*c0" for n in range(count))

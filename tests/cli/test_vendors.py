@@ -4,7 +4,7 @@ import re
 import pytest
 
 from support import fftools, flv, media
-from support.cases import each
+from support.cases import named
 from support.flv import AUDIO, VIDEO, Tag, rewrite, shift, with_legacy_id
 from support.fftools import Report, decode, ffmpeg, side_data
 from support.media import clip, save, tags
@@ -31,17 +31,16 @@ def annex_b(name):
                 for tag, size in zip(with_legacy_id(tags(name), 7)[1:], sizes)]
 
 
-@each("hevc-12", "hevc-7", "av1-13", "av1-14", "vp8-14", "vp9-15", "vp9-14", "vp8-15", "vvc-14",
-      "vvc-15")
-def test_the_payload_decides_the_codec(case):
-    name, codec_id = case.split("-")
-    check_plays_as(name, with_legacy_id(tags(name), int(codec_id)) + [Tag(VIDEO, 0, b"\x17\2\0\0\0")])
+@pytest.mark.parametrize("name, codec_id", [
+    ("hevc", 12), ("hevc", 7), ("av1", 13), ("av1", 14), ("vp8", 14), ("vp9", 15), ("vp9", 14), ("vp8", 15),
+    ("vvc", 14), ("vvc", 15)])
+def test_the_payload_decides_the_codec(name, codec_id):
+    check_plays_as(name, with_legacy_id(tags(name), codec_id) + [Tag(VIDEO, 0, b"\x17\2\0\0\0")])
 
 
-@each("vp8-14", "vp9-15", "vp9-14", "av1-14", "av1-13")
-def test_the_first_keyframe_decides_without_a_record(case):
-    name, codec_id = case.split("-")
-    check_plays_as(name, with_record(with_legacy_id(tags(name), int(codec_id)), b""))
+@pytest.mark.parametrize("name, codec_id", [("vp8", 14), ("vp9", 15), ("vp9", 14), ("av1", 14), ("av1", 13)])
+def test_the_first_keyframe_decides_without_a_record(name, codec_id):
+    check_plays_as(name, with_record(with_legacy_id(tags(name), codec_id), b""))
 
 
 def test_vvc_on_an_ffmpeg_without_it_is_no_other_codec():
@@ -68,18 +67,18 @@ def test_av1_descriptor_for_a_sequence_header():
     check_plays_as("av1", [Tag(VIDEO, 0, b"\x95av01\x80\4" + av1[0].body[5:9])] + av1[1:])
 
 
-@each("h264", "hevc", "vvc", "av1", "vp9", "vp8")
+@pytest.mark.parametrize("name", ["h264", "hevc", "vvc", "av1", "vp9", "vp8"])
 def test_keyframes_come_from_the_bitstream_for_frame_type_0(name):
     unmarked = flv.pack(rewrite(tags(name), lambda b: bytes([b[0] & 0x8f]) + b[1:]))
     assert Report(unmarked, "-fflags +noparse+nofillin").frames() == \
         Report(flv.pack(tags(name)), "-fflags +noparse+nofillin").frames()
 
 
-@each({"typed": lambda b: b"\xdf" + bytes([b[0] & 15]) + b[5:],
-       "9f": lambda b: b"\x9f" + bytes([b[0] & 15]) + b[5:],
-       "bare_with_head": lambda b: b"\xdf" + b[5:],
-       "bare": lambda b: b"\xdf" + b[5:] if b[0] & 15 else b"",
-       "typed_no_head": lambda b: b"\xdf\1" + b[5:] if b[0] & 15 else b"\xdf\0"})
+@pytest.mark.parametrize("change", named({
+    "typed": lambda b: b"\xdf" + bytes([b[0] & 15]) + b[5:],
+    "9f": lambda b: b"\x9f" + bytes([b[0] & 15]) + b[5:], "bare_with_head": lambda b: b"\xdf" + b[5:],
+    "bare": lambda b: b"\xdf" + b[5:] if b[0] & 15 else b"",
+    "typed_no_head": lambda b: b"\xdf\1" + b[5:] if b[0] & 15 else b"\xdf\0"}))
 def test_vendor_opus(change):
     report = Report(save(rewrite(tags("opus"), change)))
     assert report.codecs == ["opus"] and report.frames() == Report(flv.pack(tags("opus"))).frames()
@@ -87,9 +86,9 @@ def test_vendor_opus(change):
     assert len(decode("out.ogg")) >= 100
 
 
-@each("h264-missing", "h264-empty", "h264-annexb", "hevc-missing", "hevc-empty", "hevc-annexb")
-def test_start_codes_with_any_header(case):
-    name, form = case.split("-")
+@pytest.mark.parametrize("form", ["missing", "empty", "annexb"])
+@pytest.mark.parametrize("name", ["h264", "hevc"])
+def test_start_codes_with_any_header(name, form):
     frames = annex_b(name)
     header = {"missing": [], "empty": [Tag(VIDEO, 0, b"\x17\0\0\0\0")],
               "annexb": [Tag(VIDEO, 0, b"\x17\0\0\0\0" + frames[0].body[5:])]}[form]
@@ -97,7 +96,7 @@ def test_start_codes_with_any_header(case):
     assert Report("in.flv").codecs == [name] and decode("out.mp4") == decode(clip(name))
 
 
-@each("h264", "hevc", "aac_mono", "flac")
+@pytest.mark.parametrize("name", ["h264", "hevc", "aac_mono", "flac"])
 def test_a_late_header_is_the_stream_s(name):
     written = tags(name)
     late = written[1:4] + [written[0]._replace(time=written[4].time)] + written[4:]
@@ -120,7 +119,7 @@ def test_repeated_empty_and_broken_headers_change_nothing():
     assert decode("in.flv") == decode(clip("h264"))
 
 
-@each("h264", "hevc", "av1")
+@pytest.mark.parametrize("name", ["h264", "hevc", "av1"])
 def test_a_new_size_plays_and_copies_into_one_mp4(name):
     save([flv.metadata(framerate=10)], tags(name), shift(tags(f"{name}_small"), 2500))
     expected = decode(clip(name)) + decode(clip(f"{name}_small"))
@@ -158,10 +157,9 @@ def test_a_stray_tag_of_another_codec_costs_nothing():
     assert not any(map(side_data, report.packets))
 
 
-@each("vp9-14", "vp8-15", "hevc-7")
-def test_a_start_between_keyframes_makes_one_stream(case):
-    name, codec_id = case.split("-")
-    written = with_legacy_id(tags(name), int(codec_id))
+@pytest.mark.parametrize("name, codec_id", [("vp9", 14), ("vp8", 15), ("hevc", 7)])
+def test_a_start_between_keyframes_makes_one_stream(name, codec_id):
+    written = with_legacy_id(tags(name), codec_id)
     assert Report(save(written[3:6], [written[0]._replace(time=500)], written[6:])).codecs == [name]
 
 

@@ -7,7 +7,9 @@ import shutil
 import threading
 from pathlib import Path
 
-from support.cases import each
+import pytest
+
+from support.cases import named
 from support.fftools import ffmpeg
 from support.media import PICTURE, mux
 
@@ -69,20 +71,21 @@ def play(condition):
             server.shutdown()
 
 
-@each({"h264_aac": ("h264 aac", ""), "av1_opus": ("av1.mp4 opus", ""),
-       "h264_flac": ("h264 flac", "-flv_flac_header short"), "multitrack": (MULTITRACK, "")})
-def test_plays(case):
+@pytest.mark.parametrize("names, options, frames", named({
+    "h264_aac": ("h264 aac", "", 20), "av1_opus": ("av1.mp4 opus", "", 17),
+    "h264_flac": ("h264 flac", "-flv_flac_header short", 20), "multitrack": (MULTITRACK, "", 20)}))
+def test_plays(names, options, frames):
     # mpegts.js 1.8 throws on this clip's keyframes as libaom's default mode codes them, and
     # shows 17 frames of this one. It does both with stock FFmpeg's files too.
     ffmpeg(f"{PICTURE} -c:v libaom-av1 -usage realtime -cpu-used 8 -lag-in-frames 0 av1.mp4")
-    mux(*case)
+    mux(names, options)
     result = play("'frames' in result")
     assert result["time"] > 1.8 and result["audio"], result
-    assert result["frames"] == (17 if "av1" in case[0] else 20), result
-    assert not result["errors"] or case[0] == MULTITRACK  # it reports each tag that it does not know
+    assert result["frames"] == frames, result
+    assert not result["errors"] or names == MULTITRACK  # it reports each tag that it does not know
 
 
-@each({"fourcc": "", "legacy": "-flvflags legacy_hevc"})
+@pytest.mark.parametrize("options", named({"fourcc": "", "legacy": "-flvflags legacy_hevc"}))
 def test_hevc_is_parsed(options):
     """This Chromium has no HEVC decoder, so the test ends where mpegts.js hands over."""
     mux("hevc aac", options)

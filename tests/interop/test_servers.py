@@ -5,8 +5,10 @@ import shutil
 import time
 from pathlib import Path
 
+import pytest
+
 from support import fftools, media
-from support.cases import each
+from support.cases import named
 from support.fftools import Report, decode
 from support.live import wait_until
 from support.rtmp import free_port
@@ -55,12 +57,13 @@ def check_relayed(server, names, options="", late=True, expected=None):
     assert set(decode("played.flv", "v:0")) & set(decode(media.clip(names.split()[0])))
 
 
-@each({"h264_aac": ("h264 aac", "", True), "hevc_12": ("hevc aac", "-flvflags +legacy_hevc", False)})
-def test_nginx(case):
-    check_relayed(nginx, *case)
+@pytest.mark.parametrize("names, options, late", named({
+    "h264_aac": ("h264 aac", "", True), "hevc_12": ("hevc aac", "-flvflags +legacy_hevc", False)}))
+def test_nginx(names, options, late):
+    check_relayed(nginx, names, options, late)
 
 
-@each("h264 aac", "hevc opus", "av1 flac", "vp9 ac3", "h264 eac3", "h264 mp3")
+@pytest.mark.parametrize("names", ["h264 aac", "hevc opus", "av1 flac", "vp9 ac3", "h264 eac3", "h264 mp3"])
 def test_node_media_server(names):
     check_relayed(node_media_server, names)
 
@@ -69,7 +72,7 @@ def test_node_media_server_relays_all_tracks_to_a_player_that_waits():
     check_relayed(node_media_server, MULTITRACK, late=False)
 
 
-@each({"nginx": nginx, "node_media_server": node_media_server})
+@pytest.mark.parametrize("server", named({"nginx": nginx, "node_media_server": node_media_server}))
 def test_a_publisher_and_a_player_go_on_when_the_server_is_killed_and_restarted(server, show):
     port = free_port()
     url = f"rtmp://127.0.0.1:{port}/app/key"
@@ -94,6 +97,6 @@ def test_a_publisher_and_a_player_go_on_when_the_server_is_killed_and_restarted(
     show(f"{len(report.column('dts', report.codecs.index('h264')))} of 300 pictures were played")
 
 
-@each({"nginx": nginx, "node_media_server": node_media_server})
+@pytest.mark.parametrize("server", named({"nginx": nginx, "node_media_server": node_media_server}))
 def test_track_0_of_a_multitrack_stream_plays(server):
     check_relayed(server, MULTITRACK, expected="h264 aac")

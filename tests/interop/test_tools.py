@@ -7,7 +7,7 @@ import shlex
 import pytest
 
 from support import fftools, media
-from support.cases import each
+from support.cases import named
 from support.fftools import Report, decode, ffmpeg
 from support.media import clip, mux
 
@@ -34,7 +34,7 @@ def test_gstreamer_plays_track_0_of_a_multitrack_file():
     check_gstreamer_demuxes()
 
 
-@each({"legacy": "h264 aac", "track_0_copied_out": MULTITRACK})
+@pytest.mark.parametrize("names", named({"legacy": "h264 aac", "track_0_copied_out": MULTITRACK}))
 def test_gstreamer_demuxes(names):
     ffmpeg(f"-i {media.save(mux(names))} -map 0:v:0 -map 0:a:0 -c copy out.flv")
     check_gstreamer_demuxes()
@@ -47,7 +47,7 @@ def check_gstreamer_demuxes():
     assert len(decode("out.mkv", "a")) == len(decode("out.flv", "a:0"))
 
 
-@each("true", "false")
+@pytest.mark.parametrize("streamable", ["true", "false"])
 def test_we_read_gstreamer_s_flvmux(streamable):
     ffmpeg(f"{media.copy_arguments('h264', 'aac')} in.mp4")
     gstreamer(f"filesrc location=in.mp4 ! qtdemux name=d flvmux name=m streamable={streamable} ! "
@@ -57,7 +57,8 @@ def test_we_read_gstreamer_s_flvmux(streamable):
     assert decode("in.flv", "v") == decode(clip("h264"))
 
 
-@each({"plain": "", "index": "-flvflags add_keyframe_index", "reserved": "-flv_reserve_index 900"})
+@pytest.mark.parametrize("options", named({
+    "plain": "", "index": "-flvflags add_keyframe_index", "reserved": "-flv_reserve_index 900"}))
 def test_flvmeta_reads_our_metadata_and_we_read_its(options):
     mux("h264 aac", options)
     stated = json.loads(fftools.run("flvmeta --dump --json out.flv".split()).stdout)
@@ -74,11 +75,12 @@ def test_flvmeta_reads_the_track_maps():
     assert (stated["videocodecid"], stated["audioTrackIdInfoMap"]["1"]["language"]) == (7, "fra")
 
 
-@each({"h264_aac": ("h264 aac", "", "AVC AAC"), "multitrack": (MULTITRACK, "", "AVC AAC"),
-       "hevc_12": ("hevc aac", "-flvflags legacy_hevc", "HEVC AAC")})
-def test_mediainfo(case):
-    mux(case[0], case[1])
+@pytest.mark.parametrize("names, options, formats", named({
+    "h264_aac": ("h264 aac", "", ["AVC", "AAC"]), "multitrack": (MULTITRACK, "", ["AVC", "AAC"]),
+    "hevc_12": ("hevc aac", "-flvflags legacy_hevc", ["HEVC", "AAC"])}))
+def test_mediainfo(names, options, formats):
+    mux(names, options)
     tracks = json.loads(fftools.run("mediainfo --Output=JSON out.flv".split()).stdout)["media"]["track"]
-    assert [track.get("Format") for track in tracks] == ["Flash Video", *case[2].split()]
+    assert [track.get("Format") for track in tracks] == ["Flash Video", *formats]
     # Version 23 takes a Multitrack tag for Screen Video, and the size from that.
-    assert tracks[1]["Width"] == "96" or case[0] == MULTITRACK
+    assert tracks[1]["Width"] == "96" or names == MULTITRACK

@@ -1,12 +1,8 @@
 """Cases for pytest.mark.parametrize."""
-import inspect
-
 import pytest
 
 
-def each(*values):
-    """Makes one test per value. Of a dictionary, the keys name the tests."""
-    named = len(values) == 1 and isinstance(values[0], dict)
-    cases = values[0] if named else {value: value for value in values}
-    return lambda test: pytest.mark.parametrize(next(iter(inspect.signature(test).parameters)),
-                                                list(cases.values()), ids=list(map(str, cases)))(test)
+def named(cases):
+    """Each key is a case's id. A plain tuple holds the values of several parameters."""
+    return [pytest.param(*(values if type(values) is tuple else [values]), id=name)
+            for name, values in cases.items()]
