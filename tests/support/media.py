@@ -1,5 +1,7 @@
 """Short clips, encoded once by the stock FFmpeg, and their FLV tags."""
+import fcntl
 import functools
+import hashlib
 import os
 from pathlib import Path
 from unittest import SkipTest
@@ -34,26 +36,26 @@ VIDEO_CODECS = ("h264", "hevc", "vvc", "av1", "vp9", "vp8")
 AUDIO_CODECS = ("aac", "mp3", "opus", "flac", "ac3", "eac3")
 
 
-def cached(name, make):
-    path = fftools.out / "variants/media" / name
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        make(f"{path}.{os.getpid()}")
-        os.rename(f"{path}.{os.getpid()}", path)
+def cached(name, recipe, source=b""):
+    """What stock makes by a recipe, which may read source from its standard input."""
+    digest = hashlib.sha256(repr((recipe, source)).encode()).hexdigest()[:12]
+    path = fftools.out / "variants/media" / f"{name}-{digest}"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # Two encodings need not be equal, so no worker may replace a clip that another has read.
+    with open(f"{path}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not path.exists():
+            fftools.ffmpeg(f"{recipe} {path}.part", stock=True, input=source)
+            os.rename(f"{path}.part", path)
     return str(path)
-
-
-def make_vvc(path):
-    Path("clip.vvc").write_bytes(vvc.stream(20))
-    fftools.ffmpeg(f"-r 10 -i clip.vvc -c copy -bsf:v setts=ts=N/10/TB -f mp4 {path}", stock=True)
 
 
 def clip(name):
     if name != "vvc":
-        return cached(name, lambda path: fftools.ffmpeg(f"{RECIPES[name]} {path}", stock=True))
+        return cached(name, RECIPES[name])
     if fftools.major < 61:
         raise SkipTest("this FFmpeg has no VVC")
-    return cached(name, make_vvc)
+    return cached(name, "-r 10 -f vvc -i - -c copy -bsf:v setts=ts=N/10/TB -f mp4", vvc.stream(20))
 
 
 def copy_arguments(*names):
