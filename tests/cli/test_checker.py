@@ -1,4 +1,6 @@
 """-err_detect compliant names each departure, with its offset and its rule."""
+import re
+
 import pytest
 
 from support import flv
@@ -90,7 +92,11 @@ def test_on_a_pipe_reading_ends_at_the_first():
 
 
 def test_ffmpeg_fails_too():
-    ffmpeg(f"{CHECK}+explode -i {save(av(), [b'garbage!' * 3])} -f null -", fails=True)
+    save(av(), [b"garbage!" * 3])
+    log = ffmpeg(f"{CHECK}+explode -i in.flv -f null -", fails=True).log
+    assert re.search(rf"At offset {len(pack(av()))}: .*not a tag.*\[rule: ", log)
+    assert "Invalid data found" in log
+    ffmpeg(f"{CHECK} -i in.flv -f null -")
 
 
 @pytest.mark.parametrize("count", [1, 4])

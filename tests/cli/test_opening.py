@@ -91,12 +91,14 @@ def test_a_late_track_in_a_huge_file_costs_little():
     assert report.streams[1]["start_time"] == "200.000000" and bytes_read(report.log) < 24 << 20
 
 
-@pytest.mark.parametrize("start, end", named({
-    "early": (17000, 18000), "at_stock_s_limit": (85000, 86000), "later": (300000, 340000)}))
-def test_an_announced_track_that_ends_early_is_found(start, end):
+@pytest.mark.parametrize("start, end, over_http", named({
+    "early": (17000, 18000, ["h264", "aac"]), "at_stock_s_limit": (85000, 86000, ["h264", "aac"]),
+    "later": (300000, 340000, ["h264"])}))
+def test_an_announced_track_that_ends_early_is_found(start, end, over_http):
+    """Only a local file is sampled between what probing reads and its end."""
     data = pack(merge(looped("h264", 0, 600000, 1000), looped("aac", start, end)))
     assert layout(data, "file").codecs == ["h264", "aac"]
-    assert layout(data, "http").codecs == ["h264", "aac"] or start > 90000
+    assert layout(data, "http").codecs == over_http
 
 
 @pytest.mark.parametrize("way", ["file", "http", "pipe"])

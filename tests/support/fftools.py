@@ -132,7 +132,7 @@ def decode(path, stream="0", options="", stock=False):
     done = ffmpeg(f"-v error {options} -i {path} -map 0:{stream} -fps_mode passthrough "
                   "-noautoscale -f framecrc -", stock)
     sums = re.findall(r"^\d.*?(0x\w+)", done.stdout.decode(), re.M)
-    assert sums and not re.sub(r".*non monotonically.*\n|.*repeated.*\n", "", done.log), done.log
+    assert sums and not done.log
     return sums
 
 
