@@ -11,18 +11,6 @@
 #include "libavformat/flv/demux/text.h"
 #include "libavformat/flv/syntax/charset.h"
 
-int ff_flv_is_utf8(FLVAmfString text)
-{
-    const uint8_t *p = (const uint8_t *)text.data;
-    int32_t code;
-
-    while (text.size && p < (const uint8_t *)text.data + text.size)
-        if (av_utf8_decode(&code, &p, (const uint8_t *)text.data + text.size,
-                           AV_UTF8_FLAG_ACCEPT_NON_CHARACTERS) < 0)
-            return 0;
-    return 1;
-}
-
 int ff_flv_check_charset(const FLVText *t)
 {
     int nb_invalid = 0;

@@ -15,7 +15,6 @@ typedef struct FLVText {
     FLVLog *log;
 } FLVText;
 
-int ff_flv_is_utf8(FLVAmfString text);
 /** Refuse a flv_charset that cannot be converted. */
 int ff_flv_check_charset(const FLVText *t);
 /**

@@ -7,8 +7,8 @@
 #include <inttypes.h>
 
 #include "libavformat/flv/codec/codec.h"
-#include "libavformat/flv/demux/text.h"
 #include "libavformat/flv/read/check.h"
+#include "libavformat/flv/syntax/charset.h"
 
 #define AAC_SOUND_BYTE 0xaf
 

@@ -151,3 +151,15 @@ char *ff_flv_charset_to_utf8(av_unused const char *charset, av_unused FLVAmfStri
     return NULL;
 }
 #endif
+
+int ff_flv_is_utf8(FLVAmfString text)
+{
+    const uint8_t *p = (const uint8_t *)text.data;
+    int32_t code;
+
+    while (text.size && p < (const uint8_t *)text.data + text.size)
+        if (av_utf8_decode(&code, &p, (const uint8_t *)text.data + text.size,
+                           AV_UTF8_FLAG_ACCEPT_NON_CHARACTERS) < 0)
+            return 0;
+    return 1;
+}

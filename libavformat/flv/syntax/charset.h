@@ -18,4 +18,6 @@ extern const char ff_flv_charset_advice[];
  */
 char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *nb_invalid);
 
+int ff_flv_is_utf8(FLVAmfString text);
+
 #endif /* AVFORMAT_FLV_SYNTAX_CHARSET_H */
