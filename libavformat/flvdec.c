@@ -28,13 +28,14 @@ typedef struct FLVDemuxer {
 
     FLVInput input;
     FLVCursor cursor;
+    FLVFrame frame;
     FLVScan scan;
     FLVSeeker seeker;
     FLVText text;
     FLVMetadata metadata;
     FLVStreams streams;
     FLVPackets packets;
-    FLVProbing opening;
+    FLVProbing probing;
 
     int64_t io_pos;         ///< where pb was left; anything else means that the caller has moved it
     int64_t io_bytes_read;  ///< fewer mean that another pb has taken its address
@@ -58,6 +59,7 @@ static void connect_modules(AVFormatContext *s)
     d->seeker.verifier.whitelist = s->codec_whitelist;
     d->text.log                  = log;
     d->streams.s                 = s;
+    d->streams.input             = &d->input;
     d->streams.head              = &d->scan.head;
     d->streams.log               = log;
     d->streams.metadata          = &d->metadata;
@@ -96,8 +98,8 @@ static int flv_read_header(AVFormatContext *s)
     s->start_time = 0;
     flv_lavf_set_data_offset(s, d->cursor.state.pos);
     note_io(s);
-    ff_flv_probing_init(&d->opening, &d->packets, &d->scan);
-    ff_flv_probing_update(&d->opening, &d->cursor);
+    ff_flv_probing_init(&d->probing, &d->packets, &d->scan);
+    ff_flv_probing_update(&d->probing, &d->cursor);
     return 0;
 }
 
@@ -114,17 +116,16 @@ static int kux_read_header(AVFormatContext *s)
  */
 static int is_scan_due(const FLVDemuxer *d)
 {
-    return !d->scan.done && (d->input.local || (d->input.seekable && !d->opening.probing));
+    return !d->scan.done && (d->input.local || (d->input.seekable && !d->probing.running));
 }
 
-static int take_script(FLVDemuxer *d, AVPacket *pkt)
+static int take_script(FLVDemuxer *d, const FLVFrame *f, AVPacket *pkt)
 {
-    const FLVCursor *c = &d->cursor;
-    int ret            = ff_flv_metadata_read(&d->metadata, &c->script, c->tag.size, c->tag.pos);
+    int ret = ff_flv_metadata_read(&d->metadata, f->script, f->message.size, f->pos);
 
-    if (ret >= 0 && c->script.type == FLV_SCRIPT_METADATA)
-        ret = ff_flv_streams_apply_info(&d->streams, d->opening.active);
-    return ret < 0 ? ret : ff_flv_packet_from_script(&d->packets, c, pkt);
+    if (ret >= 0 && f->script->type == FLV_SCRIPT_METADATA)
+        ret = ff_flv_streams_apply_info(&d->streams, d->probing.active);
+    return ret < 0 ? ret : ff_flv_packet_from_script(&d->packets, f, pkt);
 }
 
 /* Returns 1 with a packet, 0 without, or an error. */
@@ -132,34 +133,35 @@ static int read_item(AVFormatContext *s, AVPacket *pkt)
 {
     FLVDemuxer *d = s->priv_data;
     FLVCursor *c  = &d->cursor;
+    FLVFrame *f   = &d->frame;
     FLVStream *stream;
-    int item, ret;
+    int status, ret;
 
     if ((ret = ff_flv_packet_from_held(&d->packets, pkt)))
         return ret;
-    item             = d->frame_pending ? FLV_ITEM_FRAME : ff_flv_cursor_next(c);
+    status           = d->frame_pending ? 0 : ff_flv_cursor_next(c, f);
     d->frame_pending = 0;
-    if (item == AVERROR_EOF && (ret = ff_flv_packet_at_end(&d->packets, pkt)))
+    if (status == AVERROR_EOF && (ret = ff_flv_packet_at_end(&d->packets, pkt)))
         return ret;
-    if (item < 0)
-        return item;
+    if (status < 0)
+        return status;
     if ((ret = flv_lookahead_note(&d->scan.lookahead, c)) < 0)
         return ret;
 
-    switch (item) {
+    switch (f->item) {
     case FLV_ITEM_SCRIPT:
-        return take_script(d, pkt);
+        return take_script(d, f, pkt);
     case FLV_ITEM_CONFIG:
-        return ff_flv_streams_get(&d->streams, c->track, c->tag.pos, &stream);
+        return ff_flv_streams_get(&d->streams, f->track, f->pos, &stream);
     default:
         d->metadata.frames_began = 1;
-        ret                      = is_scan_due(d) ? ff_flv_probing_scan(&d->opening, c) : 0;
+        ret                      = is_scan_due(d) ? ff_flv_probing_scan(&d->probing, c) : 0;
         if (!ret)
-            ret = ff_flv_packet_before_frame(&d->packets, c, pkt);
+            ret = ff_flv_packet_before_frame(&d->packets, f, pkt);
         d->frame_pending = ret != 0;
         if (ret)
             return ret;
-        return ff_flv_packet_from_frame(&d->packets, c, pkt);
+        return ff_flv_packet_from_frame(&d->packets, f, pkt);
     }
 }
 
@@ -213,17 +215,17 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
     while (!ret)
         ret = read_item(s, pkt);
     if (ret == AVERROR_EOF) {
-        d->opening.reached_end = 1;
+        d->probing.reached_end = 1;
         ff_flv_reader_report_total(&d->cursor.reader);
         ff_flv_correct_duration(s, &d->cursor);
     }
     if (ret > 0)
         pkt->pos -= d->input.origin;
-    if (ret > 0 && d->opening.active)
-        ff_flv_probing_update(&d->opening, &d->cursor);
+    if (ret > 0 && d->probing.active)
+        ff_flv_probing_update(&d->probing, &d->cursor);
     note_io(s);
     /* Probing would try for ever, and a program may fill the input only between its own calls. */
-    if (ret == AVERROR(EAGAIN) && d->opening.probing)
+    if (ret == AVERROR(EAGAIN) && d->probing.running)
         return AVERROR_EOF;
     return FFMIN(ret, 0);
 }
@@ -311,7 +313,7 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
         ret = seek_in_stream(s, st, timestamp, flags);
     d->scan.lookahead.notes_scripts = d->input.insists = 0;
     /* A program that has read on takes streams as they come. */
-    if (ret >= 0 && d->opening.active)
+    if (ret >= 0 && d->probing.active)
         ret = ff_flv_unread_after_seek(&d->streams, &d->scan);
     d->input.seekable = seekable;
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
@@ -351,7 +353,7 @@ static const AVOption options[] = {
         { "exact", "read every tag header up to the target", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_EXACT }, .flags = VD, .unit = "flv_seek" },
         { "fast", "a binary search with no check", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_FAST }, .flags = VD, .unit = "flv_seek" },
     FLV_IF_MISSING_STREAMS_OPTION(
-    { "missing_streams", "whether announced tracks have yet to come", OFFSET(opening.missing_streams), AV_OPT_TYPE_INT, .max = 255, .flags = VD | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY })
+    { "missing_streams", "whether announced tracks have yet to come", OFFSET(probing.missing_streams), AV_OPT_TYPE_INT, .max = 255, .flags = VD | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY })
     { 0 },
 };
 // clang-format on
@@ -368,7 +370,7 @@ void ff_flv_probing_begins(AVFormatContext *s)
     FLVDemuxer *d = s->priv_data;
 
     if (s->iformat->priv_class == &flv_demuxer_class)
-        ff_flv_probing_begin(&d->opening, &d->cursor);
+        ff_flv_probing_begin(&d->probing, &d->cursor);
 }
 
 int ff_flv_probing_ends(AVFormatContext *s, int *result)
@@ -379,7 +381,7 @@ int ff_flv_probing_ends(AVFormatContext *s, int *result)
     if (s->iformat->priv_class != &flv_demuxer_class)
         return 0;
     if ((ret = follow_caller(s)) >= 0)
-        ret = ff_flv_probing_end(&d->opening, &d->cursor);
+        ret = ff_flv_probing_end(&d->probing, &d->cursor);
     note_io(s);
     if (ret < 0)
         *result = ret;

@@ -303,3 +303,11 @@ int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info)
     ret = inspect(track, m, info);
     return ret ? ret : changed;
 }
+
+void ff_flv_state_note_change(FLVState *state, FLVTrack *track)
+{
+    /* From the position, so that all cursors give one change the same number. */
+    track->revision = FFMAX(state->pos, track->revision) + 1;
+    if (track->has_frames)
+        state->changed_at = state->pos;
+}

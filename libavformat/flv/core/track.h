@@ -154,6 +154,8 @@ static inline int flv_is_running(const FLVState *state, const FLVTrack *track)
 FLVTrack *ff_flv_state_entry(FLVState *state, const FLVMessage *m);
 /** Make an entry its track's current one. The track's time goes on. */
 void ff_flv_state_make_current(FLVState *state, FLVTrack *track);
+/** Note that the tag at state->pos has reconfigured a track. */
+void ff_flv_state_note_change(FLVState *state, FLVTrack *track);
 /** dst is zeroed or used before; after a failure it is valid but holds a mixture. */
 int ff_flv_state_copy(FLVState *dst, const FLVState *src);
 void ff_flv_state_free(FLVState *state);

@@ -101,15 +101,15 @@ static void add_to_index(FLVPackets *p, FLVStream *stream, FLVPoint keyframe)
 }
 
 /* For programs that list keyframes; seeking does not depend on it. */
-static void update_index(FLVPackets *p, FLVStream *stream, const FLVCursor *c)
+static void update_index(FLVPackets *p, FLVStream *stream, const FLVFrame *f)
 {
-    const FLVClock *clock = &c->track->clock;
-    FLVPoint frame        = { c->tag.pos, c->time };
+    const FLVClock *clock = &f->track->clock;
+    FLVPoint frame        = { f->pos, f->time };
 
     if (stream->unindexed.pos && clock->confirms_outlier && !stream->resend)
         add_to_index(p, stream, stream->unindexed);
     stream->unindexed.pos = 0;
-    if (c->time < stream->next_index_time || !flv_is_key(&c->parser.message))
+    if (f->time < stream->next_index_time || !flv_is_key(&f->message))
         return;
     if (flv_is_outlier(clock))
         stream->unindexed = frame;
@@ -117,48 +117,48 @@ static void update_index(FLVPackets *p, FLVStream *stream, const FLVCursor *c)
         add_to_index(p, stream, frame);
 }
 
-int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+int ff_flv_packet_from_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
-    const FLVMessage *m = &c->parser.message;
-    /* In a batch, damage at the tag's end touches only the last track. */
-    int corrupt = c->parser.cut || (c->tag.corrupt && !c->parser.more), ret;
+    const FLVMessage *m = &f->message;
+    int corrupt         = f->corrupt;
     FLVStream *stream;
+    int ret;
 
-    if (ff_flv_streams_leave_out(p->streams, c->track, c->tag.pos))
+    if (ff_flv_streams_leave_out(p->streams, f->track, f->pos))
         return 0;
-    ret = ff_flv_streams_get(p->streams, c->track, c->tag.pos, &stream);
+    ret = ff_flv_streams_get(p->streams, f->track, f->pos, &stream);
     if (ret < 0 || !stream)
         return ret;
     if (!stream->started && (ret = ff_flv_stream_start(p->streams, stream)) < 0)
         return ret;
-    if (!stream->rate_settled && (ret = ff_flv_pace_settle(p->streams, stream, c)) < 0)
+    if (!stream->rate_settled && (ret = ff_flv_pace_settle(p->streams, stream, f)) < 0)
         return ret;
     /* A further slice shares the fate of its picture. */
-    if (!c->track->frame.continues)
+    if (!f->continues)
         stream->discards_picture = is_discarded(stream->st, m);
     if (stream->discards_picture)
         return 0;
-    if ((ret = copy_frame(p, pkt, c->track, m, corrupt)) < 0)
+    if ((ret = copy_frame(p, pkt, f->track, m, corrupt)) < 0)
         return ret;
-    if (p->inband_headers && !corrupt && flv_is_key(m) && c->track->extradata &&
-        m->codec->ops->insert_headers && (ret = insert_headers(c->track, pkt)) < 0)
+    if (p->inband_headers && !corrupt && flv_is_key(m) && f->track->extradata &&
+        m->codec->ops->insert_headers && (ret = insert_headers(f->track, pkt)) < 0)
         return ret;
 
     pkt->stream_index = stream->st->index;
-    pkt->pos          = c->tag.pos;
-    pkt->dts          = in_time_base(p, c->time, m->nanos);
-    pkt->pts          = in_time_base(p, c->time + m->cts, m->nanos);
+    pkt->pos          = f->pos;
+    pkt->dts          = in_time_base(p, f->time, m->nanos);
+    pkt->pts          = in_time_base(p, f->time + m->cts, m->nanos);
     pkt->flags        = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (corrupt ? AV_PKT_FLAG_CORRUPT : 0);
-    if (c->track->frame.continues)
+    if (f->continues)
         return ff_flv_slices_take(p->streams->s, stream, pkt, 1);
 
     if (m->kind == FLV_VIDEO)
-        ff_flv_dts_correct(&stream->dts, p->streams->s, c->track, pkt, p->streams->log);
-    if (!m->track && c->reader.window.input->seekable)
-        update_index(p, stream, c);
-    if ((stream->published.revision != c->track->revision || stream->resend ||
+        ff_flv_dts_correct(&stream->dts, p->streams->s, f->track, pkt, p->streams->log);
+    if (!m->track && p->streams->input->seekable)
+        update_index(p, stream, f);
+    if ((stream->published.revision != f->track->revision || stream->resend ||
          stream->varied_color) &&
-        (ret = ff_flv_streams_attach_changes(p->streams, stream, c->track, pkt)) < 0)
+        (ret = ff_flv_streams_attach_changes(p->streams, stream, f->track, pkt)) < 0)
         return ret;
     if (stream->picture)
         return ff_flv_slices_take(p->streams->s, stream, pkt, 0);
@@ -167,11 +167,11 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
     return 1;
 }
 
-int ff_flv_packet_before_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+int ff_flv_packet_before_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
-    const FLVTrack *track = c->track;
+    const FLVTrack *track = f->track;
 
-    return track->kind == FLV_VIDEO && !track->frame.continues &&
+    return track->kind == FLV_VIDEO && !f->continues &&
            ff_flv_slices_finish(p->streams->by_track[FLV_VIDEO][track->id], pkt);
 }
 
@@ -186,39 +186,38 @@ int ff_flv_packet_at_end(FLVPackets *p, AVPacket *pkt)
     return ff_flv_packet_from_held(p, pkt);
 }
 
-static int copy_text(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+static int copy_text(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
-    char *text = ff_flv_decode_text(p->text, c->script.content, c->tag.pos);
+    char *text = ff_flv_decode_text(p->text, f->script->content, f->pos);
     int ret    = text ? copy(p, pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
 
     av_free(text);
     return ret;
 }
 
-static int make_script_packet(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+static int make_script_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
-    int ret = c->script.type == FLV_SCRIPT_TEXT ? copy_text(p, c, pkt)
-                                                : copy(p, pkt, c->tag.body, c->tag.size);
+    int ret = f->script->type == FLV_SCRIPT_TEXT ? copy_text(p, f, pkt)
+                                                 : copy(p, pkt, f->message.data, f->message.size);
 
-    pkt->pos = c->tag.pos;
-    pkt->dts = pkt->pts = in_time_base(p, c->time, 0);
-    pkt->flags          = AV_PKT_FLAG_KEY | (c->tag.corrupt ? AV_PKT_FLAG_CORRUPT : 0);
+    pkt->pos = f->pos;
+    pkt->dts = pkt->pts = in_time_base(p, f->time, 0);
+    pkt->flags          = AV_PKT_FLAG_KEY | (f->corrupt ? AV_PKT_FLAG_CORRUPT : 0);
     return ret;
 }
 
 /* Any other call makes the stream, as in stock FFmpeg, but queues behind what is held. */
-static int hold(FLVPackets *p, const FLVCursor *c)
+static int hold(FLVPackets *p, const FLVFrame *f)
 {
     AVPacket *pkt = av_packet_alloc();
-    int ret       = pkt ? make_script_packet(p, c, pkt) : AVERROR(ENOMEM);
+    int ret       = pkt ? make_script_packet(p, f, pkt) : AVERROR(ENOMEM);
 
     if (ret < 0) {
         av_packet_free(&pkt);
         return ret;
     }
     p->held[p->nb_held++] = pkt;
-    if (c->script.type != FLV_SCRIPT_CUE_POINT || c->tag.header.timestamp ||
-        p->nb_held == FLV_MAX_HELD)
+    if (f->script->type != FLV_SCRIPT_CUE_POINT || f->timestamp || p->nb_held == FLV_MAX_HELD)
         p->may_make_data_stream = 1;
     return 0;
 }
@@ -235,18 +234,18 @@ static int get_script_stream(FLVPackets *p, enum FLVScriptStream which, int64_t 
     return 1;
 }
 
-int ff_flv_packet_from_script(FLVPackets *p, const FLVCursor *c, AVPacket *pkt)
+int ff_flv_packet_from_script(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
-    int which = flv_script_stream(&c->script);
+    int which = flv_script_stream(f->script);
     int ret;
 
     if (which < 0)
         return 0;
     if (which == FLV_DATA_STREAM && !p->may_make_data_stream)
-        return hold(p, c);
-    if ((ret = get_script_stream(p, which, c->tag.pos, &pkt->stream_index)) <= 0)
+        return hold(p, f);
+    if ((ret = get_script_stream(p, which, f->pos, &pkt->stream_index)) <= 0)
         return ret;
-    ret = make_script_packet(p, c, pkt);
+    ret = make_script_packet(p, f, pkt);
     return ret < 0 ? ret : 1;
 }
 

@@ -29,11 +29,11 @@ typedef struct FLVPackets {
     int may_make_data_stream; ///< nothing is held back any longer
 } FLVPackets;
 
-/* Each takes the cursor's latest item, and returns 1 with a packet, 0 without, or an error. */
-int ff_flv_packet_from_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt);
-int ff_flv_packet_from_script(FLVPackets *p, const FLVCursor *c, AVPacket *pkt);
+/* Each returns 1 with a packet, 0 without, or an error. */
+int ff_flv_packet_from_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt);
+int ff_flv_packet_from_script(FLVPackets *p, const FLVFrame *f, AVPacket *pkt);
 /** The same for a picture that the cursor's frame completes. The frame itself is not taken. */
-int ff_flv_packet_before_frame(FLVPackets *p, const FLVCursor *c, AVPacket *pkt);
+int ff_flv_packet_before_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt);
 /** The same for whatever is still held when the input ends. */
 int ff_flv_packet_at_end(FLVPackets *p, AVPacket *pkt);
 /** The same for a packet that was held back, if its time has come. */

@@ -64,21 +64,21 @@ int ff_flv_probing_scan(FLVProbing *o, const FLVCursor *c)
     FLVScanRequest request = { search_limits(s), c };
     int ret;
 
-    if (!c->reader.window.input->seekable && !s->max_analyze_duration) {
+    if (!c->input->seekable && !s->max_analyze_duration) {
         request.limits.awaited  = o->scan->declared;
         request.limits.wait_end = o->began + MAX_WAIT_USEC;
     }
     if ((ret = ff_flv_scan_run(o->scan, &request)) < 0)
         return ret;
     publish_duration(s, o->scan);
-    if (!o->probing)
-        ff_flv_input_narrow_head(c->reader.window.input);
+    if (!o->running)
+        ff_flv_input_narrow_head(c->input);
     return 0;
 }
 
 void ff_flv_correct_duration(AVFormatContext *s, const FLVCursor *c)
 {
-    if (c->exact && c->reader.window.input->seekable && c->state.timeline.ts_offset)
+    if (c->exact && c->input->seekable && c->state.timeline.ts_offset)
         s->duration = ff_flv_duration_measure(&c->state) * (AV_TIME_BASE / 1000);
 }
 
@@ -126,7 +126,7 @@ static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
         return 0;
     if (search_limits(s).ms > FLV_DEFAULT_ANALYSIS_MS)
         return 1;
-    if (c->reader.window.input->seekable)
+    if (c->input->seekable)
         return lacks_scripts || !scan->searched_tracks || scan_saw_further_track(scan, &c->state);
     return !c->state.timeline.started || av_gettime_relative() - o->began <= MAX_WAIT_USEC;
 }
@@ -134,7 +134,7 @@ static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
 /* Whether the next packet would have to be waited for. A sender's writes need not end with tags. */
 static int is_at_live_edge(const FLVCursor *c)
 {
-    const FLVInput *in = c->reader.window.input;
+    const FLVInput *in = c->input;
 
     if (in->seekable || c->parser.more)
         return 0;
@@ -166,7 +166,7 @@ static void report_missed_stream(const FLVProbing *o, const FLVCursor *c)
     const AVFormatContext *s  = streams->s;
 
     if (o->usual_ms && s->nb_streams > o->nb_probed && c->state.timeline.elapsed <= o->usual_ms)
-        ff_flv_report(streams->log, FLV_PROBLEM_AFTER_QUICK_START, c->tag.pos,
+        ff_flv_report(streams->log, FLV_PROBLEM_AFTER_QUICK_START, c->state.pos,
                       "a stream of %s that was not announced begins just after opening, so it may "
                       "be left out; -fpsprobesize 40 makes opening wait for it",
                       av_get_media_type_string(s->streams[o->nb_probed]->codecpar->codec_type));
@@ -180,11 +180,11 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
     int missing               = awaits_announced_track(o, c);
     int complete              = !missing && streams->kinds == BOTH_KINDS;
 
-    if (o->probing && !missing && is_at_live_edge(c))
+    if (o->running && !missing && is_at_live_edge(c))
         complete |= shorten_live_probing(o, c);
-    if (!o->probing)
+    if (!o->running)
         report_missed_stream(o, c);
-    o->active = o->probing || elapsed <= FFMAX(OPENING_MS, o->usual_ms);
+    o->active = o->running || elapsed <= FFMAX(OPENING_MS, o->usual_ms);
     if (complete || (!missing && elapsed > FLV_MAX_GAP) || !o->active)
         o->packets->may_make_data_stream = 1;
     correct_start_times(streams, &o->scan->head);
@@ -197,9 +197,9 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
 
 void ff_flv_probing_begin(FLVProbing *o, const FLVCursor *c)
 {
-    FLVInput *in = c->reader.window.input;
+    FLVInput *in = c->input;
 
-    o->probing = o->active = in->insists = 1;
+    o->running = o->active = in->insists = 1;
     ff_flv_input_widen_head(in, in->seekable ? 0 : o->packets->streams->s->probesize);
 }
 
@@ -210,7 +210,7 @@ static int add_announced_subtitles(FLVProbing *o, const FLVCursor *c)
 
     if (!lacks_announced_scripts(o) || o->reached_end)
         return 0;
-    return ff_flv_streams_get_script(o->packets->streams, FLV_TEXT_STREAM, c->tag.pos, &st);
+    return ff_flv_streams_get_script(o->packets->streams, FLV_TEXT_STREAM, c->state.pos, &st);
 }
 
 int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c)
@@ -218,7 +218,7 @@ int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c)
     FLVStreams *streams = o->packets->streams;
     int ret             = 0;
 
-    c->reader.window.input->insists = 0;
+    c->input->insists = 0;
     if (!o->scan->done && streams->metadata->frames_began)
         ret = ff_flv_probing_scan(o, c);
     if (ret >= 0)
@@ -226,9 +226,9 @@ int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c)
     if (ret >= 0)
         ret = add_announced_subtitles(o, c);
     correct_start_times(streams, &o->scan->head);
-    ff_flv_input_narrow_head(c->reader.window.input);
+    ff_flv_input_narrow_head(c->input);
     o->packets->may_make_data_stream = 1;
-    o->probing                       = 0;
+    o->running                       = 0;
     o->nb_probed                     = streams->s->nb_streams;
     return ret;
 }

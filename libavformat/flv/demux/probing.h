@@ -22,7 +22,7 @@ typedef struct FLVProbing {
     FLVScan *scan;
     int missing_streams; ///< exported as an option, which avformat_find_stream_info() reads
     int active;          ///< the search may still be going on
-    int probing;         ///< avformat_find_stream_info() is reading
+    int running;         ///< avformat_find_stream_info() is reading
     int reached_end;     ///< of the input
     int64_t usual_ms;    ///< if probing was ended early: how much media it would have taken
     unsigned nb_probed;  ///< the streams that it ended with

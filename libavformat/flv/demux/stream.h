@@ -46,6 +46,7 @@ typedef struct FLVStreams {
     int trust_metadata;  ///< the flv_metadata option
     int nano_timestamps; ///< the flv_nano_timestamps option
     AVFormatContext *s;
+    const FLVInput *input;
     const FLVMetadata *metadata;
     const FLVState *head; ///< the scan's
     FLVLog *log;

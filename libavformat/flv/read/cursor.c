@@ -18,6 +18,7 @@ void ff_flv_cursor_init(FLVCursor *c, FLVInput *input, const FLVCursorOptions *o
 {
     ff_flv_reader_init(&c->reader, input, &c->log, options->ignore_previous_sizes);
     c->options            = options;
+    c->input              = input;
     c->mender.log         = &c->log;
     c->checker.log        = &c->log;
     c->state.timeline.fix = options->fix_timestamps;
@@ -71,15 +72,6 @@ void ff_flv_cursor_jump(FLVCursor *c, int64_t pos)
     }
 }
 
-static void note_change(FLVCursor *c, FLVTrack *track)
-{
-    /* From the position, so that all cursors give one change the same number. */
-    track->revision   = FFMAX(c->tag.pos, track->revision) + 1;
-    c->config_changed = 1;
-    if (track->has_frames)
-        c->state.changed_at = c->tag.pos;
-}
-
 /* A joined file has no more colour and layout than it states itself. */
 static void begin_file(FLVCursor *c)
 {
@@ -89,7 +81,7 @@ static void begin_file(FLVCursor *c)
         FLVTrack *track = &c->state.tracks[i];
 
         if (ff_flv_track_set_channels(track, &(FLVChannels){ 0 }) || track->color.present)
-            note_change(c, track);
+            ff_flv_state_note_change(&c->state, track);
         track->color = (FLVColor){ 0 };
     }
 }
@@ -104,7 +96,7 @@ static void report_amf_error(FLVCursor *c, const uint8_t *data, const char *what
                       what, (int)(data - c->tag.body) + amf->error_offset, amf->error);
 }
 
-static int read_script(FLVCursor *c)
+static int read_script(FLVCursor *c, FLVFrame *f)
 {
     int skip = (c->tag.header.type & FLV_TAG_TYPE_MASK) == FLV_TAG_SCRIPT_AMF3 && c->tag.size &&
                !c->tag.body[0];
@@ -128,8 +120,17 @@ static int read_script(FLVCursor *c)
     }
     if (script->type == FLV_SCRIPT_METADATA)
         ff_flv_timeline_join(&c->state.timeline, FLV_JOIN_LIKELY);
-    c->time = ff_flv_timeline_peek(&c->state.timeline, c->tag.header.timestamp);
-    return FLV_ITEM_SCRIPT;
+    *f = (FLVFrame){
+        .item      = FLV_ITEM_SCRIPT,
+        .pos       = c->tag.pos,
+        .timestamp = c->tag.header.timestamp,
+        .time      = ff_flv_timeline_peek(&c->state.timeline, c->tag.header.timestamp),
+        .corrupt   = c->tag.corrupt,
+        .exact     = c->exact,
+        .message   = { .data = c->tag.body, .size = c->tag.size },
+        .script    = script,
+    };
+    return 0;
 }
 
 /* Whether the start of a tag is all that the state needs of it. */
@@ -150,10 +151,10 @@ static int is_plain_frame(const FLVCursor *c)
     return track && !track->inspect && track->codec == m->codec && ff_flv_frame_may_skim(track, m);
 }
 
-static int read_tag(FLVCursor *c)
+static int read_tag(FLVCursor *c, int skim)
 {
     int ret =
-        c->skim ? ff_flv_reader_skim(&c->reader, &c->tag) : ff_flv_reader_next(&c->reader, &c->tag);
+        skim ? ff_flv_reader_skim(&c->reader, &c->tag) : ff_flv_reader_next(&c->reader, &c->tag);
 
     if (ret < 0 || !c->tag.skimmed || is_plain_frame(c))
         return ret;
@@ -161,9 +162,9 @@ static int read_tag(FLVCursor *c)
     return ff_flv_reader_next(&c->reader, &c->tag);
 }
 
-static int open_tag(FLVCursor *c)
+static int open_tag(FLVCursor *c, FLVFrame *f, int skim)
 {
-    int ret = read_tag(c), type = c->tag.header.type & FLV_TAG_TYPE_MASK;
+    int ret = read_tag(c, skim), type = c->tag.header.type & FLV_TAG_TYPE_MASK;
 
     if (ret == AVERROR_EOF && c->log.checking && c->exact)
         ff_flv_check_end(&c->checker, c->reader.header_flags);
@@ -184,7 +185,7 @@ static int open_tag(FLVCursor *c)
     else if (type == FLV_TAG_AUDIO || type == FLV_TAG_VIDEO)
         ff_flv_tag_open(&c->parser, flv_tag_kind(type), c->tag.body, c->tag.size);
     else if (type == FLV_TAG_SCRIPT || type == FLV_TAG_SCRIPT_AMF3)
-        return read_script(c);
+        return read_script(c, f);
     else
         ff_flv_report(&c->log, FLV_PROBLEM_TAG_TYPE, c->tag.pos,
                       "unknown tag type %d; all such tags are skipped", type);
@@ -209,17 +210,18 @@ static void report_codec(FLVCursor *c, const FLVMessage *m)
                       flv_kind_name(m->kind), m->track, av_fourcc2str(av_bswap32(m->fourcc)));
 }
 
-static int read_start(FLVCursor *c, const FLVMessage *m)
+static int read_start(FLVCursor *c, const FLVFrame *f)
 {
+    const FLVMessage *m = &f->message;
     /* An AV1 video descriptor is a tag and a length, then the av1C. */
     int skip = m->type == FLV_MSG_TS_START && m->size >= 2 && m->data[0] == 0x80 ? 2 : 0;
     int size = m->size - skip;
     int ret;
 
-    c->track->had_header = 1;
+    f->track->had_header = 1;
     if (m->codec->id == AV_CODEC_ID_AAC && c->options->info[FLV_AUDIO][m->track].short_aac_header)
         size = FFMIN(size, 2);
-    ret = ff_flv_track_start(c->track, m->data + skip, size);
+    ret = ff_flv_track_start(f->track, m->data + skip, size);
     if (ret != AVERROR_INVALIDDATA)
         return ret;
     ff_flv_report(
@@ -229,52 +231,55 @@ static int read_start(FLVCursor *c, const FLVMessage *m)
     return 0;
 }
 
-static int read_channels(FLVCursor *c, const FLVMessage *m)
+static int read_channels(FLVCursor *c, const FLVFrame *f)
 {
+    const FLVMessage *m = &f->message;
     FLVChannels channels;
     const char *error = ff_flv_channels_read(&channels, m->data, m->size);
 
     if (error)
         ff_flv_report(&c->log, FLV_PROBLEM_CHANNELS, c->tag.pos,
                       "the MultichannelConfig of track %d is faulty: %s", m->track, error);
-    return channels.count && ff_flv_track_set_channels(c->track, &channels);
+    return channels.count && ff_flv_track_set_channels(f->track, &channels);
 }
 
-static int read_color(FLVCursor *c, const FLVMessage *m)
+static int read_color(FLVCursor *c, const FLVFrame *f)
 {
-    FLVColor before = c->track->color;
-    int ret         = ff_flv_amf_parse(&c->script.amf, m->data, m->size);
+    const FLVMessage *m = &f->message;
+    FLVColor before     = f->track->color;
+    int ret             = ff_flv_amf_parse(&c->script.amf, m->data, m->size);
     const char *outside;
 
     if (ret < 0)
         return ret;
     report_amf_error(c, m->data, "the video metadata");
-    if ((outside = ff_flv_color_read(&c->track->color, c->script.amf.values)))
+    if ((outside = ff_flv_color_read(&f->track->color, c->script.amf.values)))
         ff_flv_report(&c->log, FLV_DEPARTURE_COLOR, c->tag.pos,
                       "colorInfo's %s is outside its range", outside);
-    return !!ff_flv_color_diff(&before, &c->track->color);
+    return !!ff_flv_color_diff(&before, &f->track->color);
 }
 
-static int read_frame(FLVCursor *c, FLVMessage *m)
+static int read_frame(FLVCursor *c, FLVFrame *f)
 {
-    int ret = m->kind == FLV_VIDEO ? ff_flv_frame_mend(&c->mender, c->track, m, &c->tag) : 0;
+    FLVMessage *m = &f->message;
+    int ret       = m->kind == FLV_VIDEO ? ff_flv_frame_mend(&c->mender, f->track, m, &c->tag) : 0;
 
     if (ret < 0 || !m->size)
         return ret;
-    return ff_flv_track_frame(c->track, m, &c->options->info[m->kind][m->track]);
+    return ff_flv_track_frame(f->track, m, &c->options->info[m->kind][m->track]);
 }
 
-static int update_track(FLVCursor *c, FLVMessage *m)
+static int update_track(FLVCursor *c, FLVFrame *f)
 {
-    switch (m->type) {
+    switch (f->message.type) {
     case FLV_MSG_FRAME:
-        return read_frame(c, m);
+        return read_frame(c, f);
     case FLV_MSG_CHANNELS:
-        return read_channels(c, m);
+        return read_channels(c, f);
     case FLV_MSG_METADATA:
-        return read_color(c, m);
+        return read_color(c, f);
     default:
-        return read_start(c, m);
+        return read_start(c, f);
     }
 }
 
@@ -292,15 +297,16 @@ static int is_idle(FLVCursor *c, const FLVMessage *m)
            (m->type == FLV_MSG_FRAME && !m->size);
 }
 
-/* Sets c->track. Returns 1 if the message is to be applied to it, 0 if not, or an error. */
-static int choose_track(FLVCursor *c, FLVMessage *m)
+/* Sets f->track. Returns 1 if the message is to be applied to it, 0 if not, or an error. */
+static int choose_track(FLVCursor *c, FLVFrame *f)
 {
+    FLVMessage *m = &f->message;
     const FLVTrack *current;
     FLVTrack *changed;
 
     if (m->type == FLV_MSG_METADATA && m->form == FLV_FORM_FOURCC &&
         (changed = ff_flv_color_choose_track(&c->state, m, c->tag.pos)))
-        note_change(c, changed);
+        ff_flv_state_note_change(&c->state, changed);
     /* Damage must not replace a good configuration. */
     if (c->tag.corrupt && m->type != FLV_MSG_FRAME && c->state.slot[m->kind][m->track])
         return 0;
@@ -309,10 +315,10 @@ static int choose_track(FLVCursor *c, FLVMessage *m)
         return 0;
     }
     if (m->form == FLV_FORM_LEGACY)
-        c->track = ff_flv_resolve_vendor(&c->state, m);
+        f->track = ff_flv_resolve_vendor(&c->state, m);
     else
-        c->track = ff_flv_state_entry(&c->state, m);
-    if (!c->track)
+        f->track = ff_flv_state_entry(&c->state, m);
+    if (!f->track)
         return AVERROR(ENOMEM);
     /* The payload may show a codec that this FFmpeg lacks. */
     if (!m->codec)
@@ -322,20 +328,21 @@ static int choose_track(FLVCursor *c, FLVMessage *m)
 
     /* A layout or colour for another codec waits there for that codec to begin. */
     current = flv_current_track(&c->state, m->kind, m->track);
-    if (current == c->track ||
+    if (current == f->track ||
         (current && (m->type == FLV_MSG_METADATA || m->type == FLV_MSG_CHANNELS)))
         return 1;
     if (current && c->tag.corrupt)
         return 0;
-    ff_flv_state_make_current(&c->state, c->track);
-    note_change(c, c->track);
+    ff_flv_state_make_current(&c->state, f->track);
+    ff_flv_state_note_change(&c->state, f->track);
     return 1;
 }
 
 /* Returns NO_ITEM for a frame that has been here before. */
-static int drop_repeat(FLVCursor *c, const FLVMessage *m)
+static int drop_repeat(FLVCursor *c, const FLVFrame *f)
 {
-    int ret = ff_flv_is_repeat(&c->state, c->track, m, &c->tag);
+    const FLVMessage *m = &f->message;
+    int ret             = ff_flv_is_repeat(&c->state, f->track, m, &c->tag);
 
     if (ret <= 0)
         return ret;
@@ -358,13 +365,50 @@ static int sound_reaches(const FLVState *state, int64_t time)
     return 1;
 }
 
-static int read_message(FLVCursor *c)
+/* Takes the parser's message out of its tag. */
+static void begin_frame(const FLVCursor *c, FLVFrame *f)
 {
-    FLVMessage *m = &c->parser.message;
-    FLVTrack *changed;
+    f->pos       = c->tag.pos;
+    f->timestamp = c->tag.header.timestamp;
+    /* In a batch, damage at the tag's end touches only the last track. */
+    f->corrupt      = c->parser.cut || (c->tag.corrupt && !c->parser.more);
+    f->exact        = c->exact;
+    f->message      = c->parser.message;
+    f->skipped_size = c->tag.skimmed ? c->tag.header.size - c->tag.size : 0;
+    f->continues    = 0;
+    f->script       = NULL;
+    if (c->extra_audio && f->message.form == FLV_FORM_LEGACY)
+        f->message.track++;
+}
+
+static void add_frame_to_track(FLVCursor *c, FLVFrame *f)
+{
+    FLVMessage *m   = &f->message;
+    FLVTrack *track = f->track, *changed;
+
+    if (m->kind == FLV_VIDEO && (changed = ff_flv_color_note_frame(&c->state, track))) {
+        ff_flv_state_note_change(&c->state, changed);
+        ff_flv_state_note_change(&c->state, track);
+    }
+    track->has_frames = 1;
+    if (m->codec->flags & FLV_CODEC_SOUND && track->clock.tag_pos != f->pos)
+        ff_flv_track_count_samples(track, m, m->size + f->skipped_size);
+    f->continues = track->frame.continues;
+    if (m->kind == FLV_VIDEO)
+        f->time = ff_flv_frame_time(&c->mender, &c->state.timeline, track, m, &c->tag);
+    else
+        f->time =
+            ff_flv_timeline_advance(&c->state.timeline, &track->clock, f->timestamp, 0, f->pos);
+    if (flv_is_outlier(&track->clock))
+        track->clock.may_be_pause = m->kind == FLV_VIDEO && sound_reaches(&c->state, f->time);
+}
+
+static int read_message(FLVCursor *c, FLVFrame *f)
+{
+    FLVMessage *m = &f->message;
     int ret;
 
-    m->track += c->extra_audio && m->form == FLV_FORM_LEGACY;
+    begin_frame(c, f);
     if (c->parser.cut && !c->tag.corrupt)
         ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
                       "%s track %d runs past the end of its tag", flv_kind_name(m->kind), m->track);
@@ -373,51 +417,37 @@ static int read_message(FLVCursor *c)
                       "the sequence header of H.264 has codec id 0");
     if (is_idle(c, m))
         return NO_ITEM;
-    if ((ret = choose_track(c, m)) <= 0)
+    if ((ret = choose_track(c, f)) <= 0)
         return ret ? ret : NO_ITEM;
     if (c->log.checking)
-        ff_flv_check_message(&c->checker, &c->tag, m, c->track, &c->state.timeline);
+        ff_flv_check_message(&c->checker, &c->tag, m, f->track, &c->state.timeline);
 
-    if (c->options->fix_timestamps && m->type == FLV_MSG_FRAME && (ret = drop_repeat(c, m)) < 0)
+    if (c->options->fix_timestamps && m->type == FLV_MSG_FRAME && (ret = drop_repeat(c, f)) < 0)
         return ret;
-    if ((ret = update_track(c, m)) < 0)
+    if ((ret = update_track(c, f)) < 0)
         return ret;
     if (ret)
-        note_change(c, c->track);
-    if (m->type != FLV_MSG_FRAME || !m->size)
-        return c->track == flv_current_track(&c->state, m->kind, m->track) ? FLV_ITEM_CONFIG
-                                                                           : NO_ITEM;
-
-    if (m->kind == FLV_VIDEO && (changed = ff_flv_color_note_frame(&c->state, c->track))) {
-        note_change(c, changed);
-        note_change(c, c->track);
+        ff_flv_state_note_change(&c->state, f->track);
+    if (m->type != FLV_MSG_FRAME || !m->size) {
+        f->item = FLV_ITEM_CONFIG;
+        return f->track == flv_current_track(&c->state, m->kind, m->track) ? 0 : NO_ITEM;
     }
-    c->track->has_frames = 1;
-    if (m->codec->flags & FLV_CODEC_SOUND && c->track->clock.tag_pos != c->tag.pos)
-        ff_flv_track_count_samples(
-            c->track, m, m->size + (c->tag.skimmed ? c->tag.header.size - c->tag.size : 0));
-    if (m->kind == FLV_VIDEO)
-        c->time = ff_flv_frame_time(&c->mender, &c->state.timeline, c->track, m, &c->tag);
-    else
-        c->time = ff_flv_timeline_advance(&c->state.timeline, &c->track->clock,
-                                          c->tag.header.timestamp, 0, c->tag.pos);
-    if (flv_is_outlier(&c->track->clock))
-        c->track->clock.may_be_pause = m->kind == FLV_VIDEO && sound_reaches(&c->state, c->time);
-    return FLV_ITEM_FRAME;
+    f->item = FLV_ITEM_FRAME;
+    add_frame_to_track(c, f);
+    return 0;
 }
 
-int ff_flv_cursor_next(FLVCursor *c)
+static int read_item(FLVCursor *c, FLVFrame *f, int skim)
 {
     int ret = NO_ITEM;
 
-    c->config_changed = 0;
     while (ret == NO_ITEM && !c->log.fatal) {
         if (!c->parser.more)
-            ret = open_tag(c);
+            ret = open_tag(c, f, skim);
         if (ret != NO_ITEM)
             break;
         if (ff_flv_tag_next(&c->parser)) {
-            ret = read_message(c);
+            ret = read_message(c, f);
         } else if (c->parser.error) {
             ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
                           "the rest of this %s tag is skipped: %s",
@@ -428,20 +458,31 @@ int ff_flv_cursor_next(FLVCursor *c)
     return c->log.fatal ? c->log.fatal : ret;
 }
 
+int ff_flv_cursor_next(FLVCursor *c, FLVFrame *frame)
+{
+    return read_item(c, frame, 0);
+}
+
+int ff_flv_cursor_skim(FLVCursor *c, FLVFrame *frame)
+{
+    return read_item(c, frame, 1);
+}
+
 int ff_flv_cursor_check_all(const FLVCursor *model, int64_t pos)
 {
     FLVCursor *c = av_mallocz(sizeof(*c));
+    FLVFrame frame;
     int ret;
 
     if (!c)
         return AVERROR(ENOMEM);
-    ff_flv_cursor_init(c, model->reader.window.input, model->options);
+    ff_flv_cursor_init(c, model->input, model->options);
     c->log = model->log;
-    ff_flv_input_begin_lookahead(c->reader.window.input, NULL);
+    ff_flv_input_begin_lookahead(c->input, NULL);
     ret = ff_flv_cursor_open(c, pos);
     while (ret >= 0)
-        ret = ff_flv_cursor_next(c);
-    ff_flv_input_end_lookahead(c->reader.window.input);
+        ret = ff_flv_cursor_next(c, &frame);
+    ff_flv_input_end_lookahead(c->input);
     ff_flv_cursor_free(c);
     av_free(c);
     return ret == AVERROR_EOF ? 0 : ret;

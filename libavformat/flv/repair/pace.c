@@ -15,7 +15,7 @@ static const char *source_of(enum FLVVerdict verdict, const char *other)
 }
 
 static enum FLVVerdict settle_video(FLVStreams *set, FLVStream *stream, const FLVTrack *evidence,
-                                    int is_final, const FLVCursor *c)
+                                    int is_final, const FLVFrame *f)
 {
     AVStream *st      = stream->st;
     AVRational coded  = flv_lavf_codec_context(st)->framerate;
@@ -24,11 +24,11 @@ static enum FLVVerdict settle_video(FLVStreams *set, FLVStream *stream, const FL
     enum FLVVerdict verdict;
 
     /* The parser learns the bitstream's rate from the first frame. */
-    if (c->track->clock.frames < 2)
+    if (f->track->clock.frames < 2)
         return FLV_UNDECIDED;
     verdict = ff_flv_judge_frame_rate(evidence, is_final, coded, interlaced, &st->avg_frame_rate);
     if (verdict > FLV_AS_LABELLED && stated.num)
-        ff_flv_report(set->log, FLV_PROBLEM_FRAME_RATE, c->tag.pos,
+        ff_flv_report(set->log, FLV_PROBLEM_FRAME_RATE, f->pos,
                       "the frame rate of video track %d is not %.5g but %.5g, %s", evidence->id,
                       av_q2d(stated), av_q2d(st->avg_frame_rate),
                       source_of(verdict, "as its bitstream says"));
@@ -65,9 +65,9 @@ static int apply_sound(FLVStreams *set, FLVStream *stream, FLVSound label, FLVSo
 
 /* Returns an FLVVerdict, or an error. */
 static int settle_audio(FLVStreams *set, FLVStream *stream, const FLVTrack *evidence, int is_final,
-                        const FLVCursor *c)
+                        const FLVFrame *f)
 {
-    const FLVTrack *track        = c->track;
+    const FLVTrack *track        = f->track;
     const AVCodecParameters *par = stream->st->codecpar;
     int is_assumed               = track->codec->id == AV_CODEC_ID_AAC && track->synthesized;
     FLVSound label               = { par->sample_rate, par->ch_layout.nb_channels };
@@ -84,12 +84,12 @@ static int settle_audio(FLVStreams *set, FLVStream *stream, const FLVTrack *evid
         return ret;
 
     if (verdict != FLV_UNDECIDED && is_assumed)
-        ff_flv_report(set->log, FLV_PROBLEM_ASSUMED_HEADER, c->tag.pos,
+        ff_flv_report(set->log, FLV_PROBLEM_ASSUMED_HEADER, f->pos,
                       "audio track %d begins without a sequence header; AAC-LC at %d Hz with %d "
                       "channels is a guess",
                       track->id, sound.sample_rate, sound.channels);
     else if (verdict > FLV_AS_LABELLED)
-        ff_flv_report(set->log, FLV_PROBLEM_SAMPLE_RATE, c->tag.pos,
+        ff_flv_report(set->log, FLV_PROBLEM_SAMPLE_RATE, f->pos,
                       "audio track %d is not at %d Hz with %d channels but at %d Hz with %d, %s",
                       track->id, label.sample_rate, label.channels, sound.sample_rate,
                       sound.channels, source_of(verdict, "as the metadata says"));
@@ -106,19 +106,19 @@ static const FLVTrack *surveyed(const FLVState *head, const FLVTrack *track)
     return later->clock.frames >= track->clock.frames && later->clock.frames > 1 ? later : NULL;
 }
 
-int ff_flv_pace_settle(FLVStreams *set, FLVStream *stream, const FLVCursor *c)
+int ff_flv_pace_settle(FLVStreams *set, FLVStream *stream, const FLVFrame *f)
 {
-    const FLVTrack *later    = c->reader.window.input->local ? surveyed(set->head, c->track) : NULL;
-    const FLVTrack *evidence = later ? later : c->track;
+    const FLVTrack *later    = set->input->local ? surveyed(set->head, f->track) : NULL;
+    const FLVTrack *evidence = later ? later : f->track;
     int verdict;
 
     /* After a jump, the frames that a clock has counted no longer fill its span. */
-    if (!c->exact)
+    if (!f->exact)
         verdict = FLV_AS_LABELLED;
-    else if (c->track->kind == FLV_VIDEO)
-        verdict = settle_video(set, stream, evidence, !!later, c);
+    else if (f->track->kind == FLV_VIDEO)
+        verdict = settle_video(set, stream, evidence, !!later, f);
     else
-        verdict = settle_audio(set, stream, evidence, !!later, c);
+        verdict = settle_audio(set, stream, evidence, !!later, f);
     stream->rate_settled = verdict > FLV_UNDECIDED;
     return FFMIN(verdict, 0);
 }

@@ -16,6 +16,6 @@
 #include "libavformat/flv/demux/stream.h"
 
 /** Call with each of the stream's frames while stream->rate_settled is 0. */
-int ff_flv_pace_settle(FLVStreams *set, FLVStream *stream, const FLVCursor *c);
+int ff_flv_pace_settle(FLVStreams *set, FLVStream *stream, const FLVFrame *f);
 
 #endif /* AVFORMAT_FLV_REPAIR_PACE_H */

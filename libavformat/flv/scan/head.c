@@ -83,10 +83,10 @@ static void set_patience(const FLVLookahead *la, const FLVSearchLimits *limits)
 
 int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t read_pos)
 {
-    const FLVCursor *c = &la->cursor;
-    FLVInput *in       = la->input;
-    int item           = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
-    int limited        = 0;
+    const FLVFrame *f = &la->frame;
+    FLVInput *in      = la->input;
+    int item          = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
+    int limited       = 0;
     int whole;
 
     while (item >= 0 && !is_past_head(la, limits, read_pos)) {
@@ -96,8 +96,8 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
         item              = ff_flv_lookahead_next(la);
         /* Zeros may follow a few seconds of media. */
         if (item == FLV_ITEM_FRAME && in->local && !limited++)
-            in->limit = FFMIN(in->size, av_sat_add64(c->tag.pos + la->costs->max_sample,
-                                                     local_head_size(limits)));
+            in->limit = FFMIN(
+                in->size, av_sat_add64(f->pos + la->costs->max_sample, local_head_size(limits)));
     }
     whole             = item == AVERROR_EOF && in->limit == in->size;
     in->limit         = in->size;

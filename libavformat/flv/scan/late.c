@@ -82,7 +82,7 @@ static int hop_to_kind(FLVLookahead *la, const FLVState *head, double ms_per_byt
             continue;
         ret   = glance(la, head, tag_pos, GLANCE_MS);
         kinds = unseen_kinds(la, header_flags);
-        pos   = FFMAX(pos, la->cursor.tag.pos);
+        pos   = FFMAX(pos, la->cursor.state.pos);
     }
     return ret;
 }
@@ -108,11 +108,11 @@ int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double ms_per_byt
 /* Returns 1 at the track's next frame, 0 if there is none up to end, or an error. */
 static int walk_to_frame(FLVLookahead *la, FLVTrackId id, int64_t end)
 {
-    const FLVCursor *c = &la->cursor;
+    const FLVFrame *f = &la->frame;
     int ret;
 
-    while ((ret = ff_flv_lookahead_next_frame(la)) > 0 && c->tag.pos <= end)
-        if (flv_is_track(c->track, id) && !c->track->frame.continues)
+    while ((ret = ff_flv_lookahead_next_frame(la)) > 0 && f->pos <= end)
+        if (flv_is_track(f->track, id) && !f->continues)
             return 1;
     return FFMIN(ret, 0);
 }
@@ -144,7 +144,7 @@ static int jump_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id, 
         if ((ret = ff_flv_lookahead_jump(la, head, low)) < 0 ||
             (ret = walk_to_frame(la, id, *seen_at)) <= 0)
             return ret;
-        if (!lacks_header(la->cursor.track))
+        if (!lacks_header(la->frame.track))
             return 1;
     }
     ret = ff_flv_lookahead_resume(la, head);
@@ -184,22 +184,22 @@ static void note_step(FLVRun *run, int64_t step)
 
 static int measure_frame_rate(FLVLateTrack *late, FLVLookahead *la, FLVTrackId id)
 {
-    const FLVCursor *c = &la->cursor;
-    int64_t first      = c->time;
-    int64_t end        = c->tag.pos + la->costs->max_sample;
-    FLVRun closest     = { 0 };
+    const FLVFrame *f = &la->frame;
+    int64_t first     = f->time;
+    int64_t end       = f->pos + la->costs->max_sample;
+    FLVRun closest    = { 0 };
     int ret;
 
     for (int steps = 1; (ret = walk_to_frame(la, id, end)) > 0; steps++) {
-        const FLVClock *clock = &c->track->clock;
+        const FLVClock *clock = &f->track->clock;
 
-        if (c->time > first && !flv_is_outlier(clock) && clock->step > 0) {
+        if (f->time > first && !flv_is_outlier(clock) && clock->step > 0) {
             av_reduce(&late->frame_rate.num, &late->frame_rate.den, steps * INT64_C(1000),
-                      c->time - first, INT_MAX);
+                      f->time - first, INT_MAX);
             note_step(&closest, clock->step);
             late->base_rate = 1000 * (double)closest.steps / (double)closest.ms;
         }
-        if (FFABS(c->time - first) >= RATE_MS && steps >= RATE_STEPS)
+        if (FFABS(f->time - first) >= RATE_MS && steps >= RATE_STEPS)
             break;
     }
     return flv_is_fatal(ret) ? ret : 0;
@@ -209,11 +209,12 @@ static int measure_frame_rate(FLVLateTrack *late, FLVLookahead *la, FLVTrackId i
 static int describe(FLVLateTrack *late, FLVLookahead *la, FLVTrackId id, const char *whitelist)
 {
     FLVCursor *c        = &la->cursor;
-    const FLVMessage *m = &c->parser.message;
+    const FLVFrame *f   = &la->frame;
+    const FLVMessage *m = &f->message;
     int ret             = 1;
 
-    late->pos        = c->tag.pos;
-    late->start_time = c->time + m->cts;
+    late->pos        = f->pos;
+    late->start_time = f->time + m->cts;
     while (ret > 0 && !flv_is_key(m))
         ret = walk_to_frame(la, id, la->input->size);
     if (ret <= 0)
@@ -221,16 +222,16 @@ static int describe(FLVLateTrack *late, FLVLookahead *la, FLVTrackId id, const c
 
     /* Once more, with all of its data. */
     ff_flv_cursor_repeat_tag(c);
-    c->skim = 0;
-    ret     = walk_to_frame(la, id, c->tag.pos);
-    c->skim = 1;
+    do
+        ret = ff_flv_lookahead_next_whole_frame(la);
+    while (ret > 0 && !flv_is_track(f->track, id));
     if (ret <= 0)
         return ret;
 
     if (!(late->par = avcodec_parameters_alloc()))
         return AVERROR(ENOMEM);
-    if ((ret = ff_flv_track_copy(&late->track, c->track)) < 0 ||
-        (ret = ff_flv_test_decode(c->track, m, whitelist, late->par)) < 0)
+    if ((ret = ff_flv_track_copy(&late->track, f->track)) < 0 ||
+        (ret = ff_flv_test_decode(f->track, m, whitelist, late->par)) < 0)
         return ret;
     if (id.kind == FLV_VIDEO && (ret = measure_frame_rate(late, la, id)) < 0)
         return ret;

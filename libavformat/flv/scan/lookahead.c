@@ -17,9 +17,9 @@ static const FLVCosts remote_costs = {
 
 int ff_flv_lookahead_init(FLVLookahead *la, const FLVCursor *reading)
 {
-    la->input = reading->reader.window.input;
+    la->input = reading->input;
     ff_flv_cursor_init(&la->cursor, la->input, reading->options);
-    la->cursor.skim = 1;
+
     return ff_flv_lookahead_restart(la, reading);
 }
 
@@ -54,40 +54,54 @@ int ff_flv_lookahead_jump(FLVLookahead *la, const FLVState *base, int64_t pos)
     return ret;
 }
 
-int ff_flv_lookahead_next(FLVLookahead *la)
+static int next_item(FLVLookahead *la, int skim)
 {
-    FLVCursor *c = &la->cursor;
-    int item     = ff_flv_cursor_next(c);
-    int ret;
+    FLVFrame *f = &la->frame;
+    int ret     = skim ? ff_flv_cursor_skim(&la->cursor, f) : ff_flv_cursor_next(&la->cursor, f);
 
-    if (item < 0)
-        return item;
-    if (item == FLV_ITEM_FRAME && !c->tag.corrupt) {
-        int64_t *seen_at = &la->seen_at[c->track->kind][c->track->id];
+    if (ret < 0)
+        return ret;
+    if (f->item == FLV_ITEM_FRAME && !f->corrupt) {
+        int64_t *seen_at = &la->seen_at[f->track->kind][f->track->id];
 
-        if (!*seen_at || c->tag.pos < *seen_at)
-            *seen_at = c->tag.pos;
+        if (!*seen_at || f->pos < *seen_at)
+            *seen_at = f->pos;
     }
-    if (item == FLV_ITEM_SCRIPT && la->notes_scripts) {
-        int which = flv_script_stream(&c->script);
+    if (f->item == FLV_ITEM_SCRIPT && la->notes_scripts) {
+        int which = flv_script_stream(f->script);
 
         if (which >= 0 && !la->script_seen_at[which])
-            la->script_seen_at[which] = c->tag.pos;
+            la->script_seen_at[which] = f->pos;
     }
-    ret = flv_lookahead_note(la, c);
-    return ret < 0 ? ret : item;
+    ret = flv_lookahead_note(la, &la->cursor);
+    return ret < 0 ? ret : (int)f->item;
 }
 
-int ff_flv_lookahead_next_frame(FLVLookahead *la)
+static int next_frame(FLVLookahead *la, int skim)
 {
     int item;
 
     do
-        item = ff_flv_lookahead_next(la);
+        item = next_item(la, skim);
     while (item > FLV_ITEM_FRAME);
     if (item == AVERROR_EOF)
         return 0;
     return item < 0 ? item : 1;
+}
+
+int ff_flv_lookahead_next(FLVLookahead *la)
+{
+    return next_item(la, 1);
+}
+
+int ff_flv_lookahead_next_frame(FLVLookahead *la)
+{
+    return next_frame(la, 1);
+}
+
+int ff_flv_lookahead_next_whole_frame(FLVLookahead *la)
+{
+    return next_frame(la, 0);
 }
 
 int ff_flv_lookahead_walk(FLVLookahead *la, int64_t end)
@@ -96,32 +110,33 @@ int ff_flv_lookahead_walk(FLVLookahead *la, int64_t end)
 
     do
         ret = ff_flv_lookahead_next_frame(la);
-    while (ret > 0 && la->cursor.tag.pos < end);
+    while (ret > 0 && la->frame.pos < end);
     return ret;
 }
 
 FLVSample ff_flv_lookahead_as_sample(const FLVLookahead *la, const FLVState *base, int64_t from)
 {
-    const FLVCursor *c = &la->cursor;
-    FLVTrackId track   = { c->track->kind, c->track->id };
-    int64_t new_wraps  = c->track->clock.timestamp.wraps - flv_wraps_of(base, track);
+    const FLVFrame *f = &la->frame;
+    FLVTrackId track  = { f->track->kind, f->track->id };
+    int64_t new_wraps = f->track->clock.timestamp.wraps - flv_wraps_of(base, track);
 
-    return (FLVSample){ from, c->tag.pos, c->time - new_wraps, track };
+    return (FLVSample){ from, f->pos, f->time - new_wraps, track };
 }
 
 static int read_sample(FLVLookahead *la, const FLVState *base, FLVTrackId track, int span,
                        FLVSample *sample)
 {
     const FLVCursor *c = &la->cursor;
+    const FLVFrame *f  = &la->frame;
     int found = 0, on_track = 0;
     int ret;
 
     while ((ret = ff_flv_lookahead_next_frame(la)) > 0) {
-        if (flv_is_outlier(&c->track->clock) || c->tag.corrupt)
+        if (flv_is_outlier(&f->track->clock) || f->corrupt)
             continue;
-        if (!found || (!on_track && flv_is_track(c->track, track))) {
+        if (!found || (!on_track && flv_is_track(f->track, track))) {
             found    = 1;
-            on_track = flv_is_track(c->track, track);
+            on_track = flv_is_track(f->track, track);
             *sample  = ff_flv_lookahead_as_sample(la, base, sample->from);
         }
         if (c->state.timeline.elapsed >= (on_track ? span : FFMAX(span, 2 * FLV_MAX_GAP)))

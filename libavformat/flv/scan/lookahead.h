@@ -34,6 +34,7 @@ typedef struct FLVSample {
 
 typedef struct FLVLookahead {
     FLVCursor cursor;
+    FLVFrame frame; ///< the latest that the cursor has returned
     FLVInput *input;
     const FLVCosts *costs;
 
@@ -66,11 +67,13 @@ int ff_flv_lookahead_resume(FLVLookahead *la, const FLVState *state);
 /** Go to pos, with the configurations and time offsets of an earlier state. */
 int ff_flv_lookahead_jump(FLVLookahead *la, const FLVState *base, int64_t pos);
 
-/** Read on. @return an FLVItem, or an error */
+/** Skim on to the next item. @return an FLVItem, or an error */
 int ff_flv_lookahead_next(FLVLookahead *la);
-/** Read on to a frame. @return 1, 0 at the end of the file, or an error */
+/** Skim on to a frame. @return 1, 0 at the end of the file, or an error */
 int ff_flv_lookahead_next_frame(FLVLookahead *la);
-/** Read on to the first frame from end. @return as above */
+/** The same, with all of its data. */
+int ff_flv_lookahead_next_whole_frame(FLVLookahead *la);
+/** Skim on to the first frame from end. @return as above */
 int ff_flv_lookahead_walk(FLVLookahead *la, int64_t end);
 
 /** The cursor's frame, after a jump from base to the position from. */

@@ -137,6 +137,7 @@ static double head_ms_per_byte(const FLVScan *scan)
 static int finish_tail(FLVScan *scan, Tail *tail, int64_t from)
 {
     const FLVCursor *c = &scan->lookahead.cursor;
+    const FLVFrame *f  = &scan->lookahead.frame;
     FLVTrackId lead    = lead_id(scan);
     int ret;
 
@@ -144,12 +145,12 @@ static int finish_tail(FLVScan *scan, Tail *tail, int64_t from)
     while ((ret = ff_flv_lookahead_next_frame(&scan->lookahead)) > 0) {
         FLVSample sample = ff_flv_lookahead_as_sample(&scan->lookahead, &scan->head, from);
 
-        if (flv_is_outlier(&c->track->clock))
+        if (flv_is_outlier(&f->track->clock))
             continue;
         if (!tail->frames++ ||
-            (flv_is_track(c->track, lead) && !flv_is_track(c->track, tail->first.track)))
+            (flv_is_track(f->track, lead) && !flv_is_track(f->track, tail->first.track)))
             tail->first = sample;
-        if (flv_is_track(c->track, tail->first.track))
+        if (flv_is_track(f->track, tail->first.track))
             tail->last = sample;
     }
     tail->exact = c->exact;

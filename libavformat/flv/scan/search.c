@@ -11,6 +11,7 @@
 typedef struct Search {
     FLVScan *scan;
     FLVCursor *cursor;
+    const FLVFrame *frame;
     const FLVSeekTarget *target;
     int backward, by_number;
     FLVSeekPoint *best;
@@ -54,12 +55,11 @@ int ff_flv_search_start(const FLVCheckpoints *cp, const FLVSeekTarget *target)
 
 static int is_on_target(const Search *q, int item)
 {
-    const FLVCursor *c = q->cursor;
+    const FLVFrame *f = q->frame;
 
     if (q->target->script_stream >= 0)
-        return item == FLV_ITEM_SCRIPT && flv_script_stream(&c->script) == q->target->script_stream;
-    return item == FLV_ITEM_FRAME && flv_is_track(c->track, q->target->track) &&
-           !c->track->frame.continues;
+        return item == FLV_ITEM_SCRIPT && flv_script_stream(f->script) == q->target->script_stream;
+    return item == FLV_ITEM_FRAME && flv_is_track(f->track, q->target->track) && !f->continues;
 }
 
 static int is_better(const Search *q, int64_t time, int64_t pos)
@@ -83,7 +83,7 @@ static int keep(Search *q, FLVSeekPoint *point, int64_t time)
     point->exact = c->exact;
     point->time  = time;
     /* Over a network, what has been fetched from here on is handed to the reading cursor. */
-    if (!c->reader.window.input->local && (point == q->best || !q->best->found))
+    if (!c->input->local && (point == q->best || !q->best->found))
         c->reader.window.pin = c->state.pos;
     return ff_flv_state_copy(&point->state, &c->state);
 }
@@ -101,7 +101,7 @@ static void resolve_outlier(Search *q, int confirmed)
 static int may_come_back(const Search *q)
 {
     const FLVState *last = flv_last_checkpoint(&q->scan->lookahead.checkpoints);
-    int64_t pos          = q->cursor->tag.pos;
+    int64_t pos          = q->frame->pos;
 
     return last->timeline.last_rewind_pos > pos ||
            ff_flv_ranges_end(&q->scan->ranges, FFMAX(pos, last->pos));
@@ -150,18 +150,19 @@ static int is_left_behind(const Search *q)
 static int consider(Search *q, int item)
 {
     const FLVCursor *c  = q->cursor;
-    const FLVMessage *m = &c->parser.message;
-    int64_t time        = NANOS(c->time);
+    const FLVFrame *f   = q->frame;
+    const FLVMessage *m = &f->message;
+    int64_t time        = NANOS(f->time);
     int is_key = 1, outlier = 0;
     int ret;
 
     if (item == FLV_ITEM_FRAME) {
         /* AVSEEK_FLAG_ANY allows other frames, but programs rely on FLV never choosing one. */
         is_key  = flv_is_key(m);
-        outlier = flv_is_outlier(&c->track->clock) && !q->by_number;
+        outlier = flv_is_outlier(&f->track->clock) && !q->by_number;
         if (q->target->with_nanos)
             time += av_clip(m->nanos, 0, FLV_NANOS_PER_MS - 1);
-        resolve_outlier(q, c->track->clock.confirms_outlier);
+        resolve_outlier(q, f->track->clock.confirms_outlier);
     }
     if (q->by_number)
         time = q->best->frames++;
@@ -194,6 +195,7 @@ static int has_overlapped(const Search *q, int on_target)
 static int walk(Search *q, int64_t end)
 {
     const FLVCursor *c = q->cursor;
+    const FLVFrame *f  = q->frame;
     int ret            = 0;
 
     q->before = INT64_MIN;
@@ -210,7 +212,7 @@ static int walk(Search *q, int64_t end)
             ret = consider(q, item);
         else if (item == FLV_ITEM_FRAME)
             ret = is_left_behind(q);
-        if (!ret && c->tag.pos >= end)
+        if (!ret && f->pos >= end)
             ret = has_overlapped(q, is_on_target(q, item));
     }
     resolve_last_outlier(q);
@@ -238,6 +240,7 @@ static Search begin_search(FLVScan *scan, const FLVSeekTarget *target, FLVSeekPo
     point->frames = 0;
     return (Search){ .scan      = scan,
                      .cursor    = &scan->lookahead.cursor,
+                     .frame     = &scan->lookahead.frame,
                      .target    = target,
                      .backward  = target->flags & AVSEEK_FLAG_BACKWARD,
                      .by_number = target->flags & AVSEEK_FLAG_FRAME,

@@ -99,21 +99,22 @@ static int is_complete(const FLVTraits *traits, const FLVState *state, int64_t e
     return 1;
 }
 
-static int examine_frame(FLVTraits *all, const FLVCursor *c, const char *whitelist)
+static int examine_frame(FLVTraits *all, const FLVLookahead *la, const char *whitelist)
 {
-    const FLVMessage *m = &c->parser.message;
-    ptrdiff_t index     = c->track - c->state.tracks;
+    const FLVFrame *f   = &la->frame;
+    const FLVMessage *m = &f->message;
+    ptrdiff_t index     = f->track - la->cursor.state.tracks;
     FLVTraits *traits;
 
-    if (index >= FLV_MAX_CHECKED_TRACKS || !depends_on_header(c->track) || c->tag.corrupt)
+    if (index >= FLV_MAX_CHECKED_TRACKS || !depends_on_header(f->track) || f->corrupt)
         return 0;
     traits = &all[index];
     if (m->kind == FLV_AUDIO)
-        note_step(traits, c->time);
+        note_step(traits, f->time);
     traits->seen = 1;
     if (traits->examined || !flv_is_key(m))
         return 0;
-    return examine_keyframe(traits, c->track, m, whitelist);
+    return examine_keyframe(traits, f->track, m, whitelist);
 }
 
 /* Reads on from where the look-ahead cursor has been put. */
@@ -123,16 +124,15 @@ static int examine(FLVTraits *traits, FLVLookahead *la, const char *whitelist, i
     int64_t start = c->state.timeline.elapsed;
     int ret;
 
-    c->skim = 0;
-    while ((ret = ff_flv_lookahead_next_frame(la)) > 0) {
+    while ((ret = ff_flv_lookahead_next_whole_frame(la)) > 0) {
         int64_t elapsed = c->state.timeline.elapsed - start;
 
-        if ((ret = examine_frame(traits, c, whitelist)) < 0)
+        if ((ret = examine_frame(traits, la, whitelist)) < 0)
             break;
         if (elapsed >= least_ms && is_complete(traits, &c->state, elapsed))
             break;
     }
-    c->skim = 1;
+
     return FFMIN(ret, 0);
 }
 

@@ -1,0 +1,55 @@
+/*
+ * FLV demuxer: what a cursor returns
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLV_CORE_FRAME_H
+#define AVFORMAT_FLV_CORE_FRAME_H
+
+#include "libavformat/flv/core/track.h"
+#include "libavformat/flv/syntax/script.h"
+
+enum FLVItem {
+    FLV_ITEM_FRAME,  ///< coded audio or video
+    FLV_ITEM_CONFIG, ///< a sequence header, channel layout or colorInfo
+    FLV_ITEM_SCRIPT,
+};
+
+enum FLVScriptStream {
+    FLV_TEXT_STREAM,
+    FLV_DATA_STREAM,
+    FLV_NB_SCRIPT_STREAMS,
+};
+
+/**
+ * One track's share of a tag, or a script, with all that is needed to make a packet of it.
+ * The pointers are valid until the cursor that filled it is used again.
+ */
+typedef struct FLVFrame {
+    enum FLVItem item;
+    int64_t pos;        ///< of the tag
+    uint32_t timestamp; ///< of the tag
+    int64_t time;       ///< on the timeline, in milliseconds; not set for FLV_ITEM_CONFIG
+    int corrupt;        ///< damage has touched the data
+    int exact;          ///< the cursor has read all that lies before, and has not jumped
+
+    FLVMessage message; ///< of a script, only data and size are set
+    int skipped_size;   ///< how many bytes after message.data were jumped over by skimming
+    int continues;      ///< it is a further slice of the picture before it
+
+    FLVTrack *track;         ///< NULL for a script
+    const FLVScript *script; ///< NULL otherwise
+} FLVFrame;
+
+/** The stream that carries a script as packets, or -1. */
+static inline int flv_script_stream(const FLVScript *script)
+{
+    if (script->type == FLV_SCRIPT_TEXT)
+        return FLV_TEXT_STREAM;
+    if (script->type == FLV_SCRIPT_CALL || script->type == FLV_SCRIPT_CUE_POINT)
+        return FLV_DATA_STREAM;
+    return -1;
+}
+
+#endif /* AVFORMAT_FLV_CORE_FRAME_H */
