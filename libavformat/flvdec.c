@@ -25,6 +25,7 @@
 typedef struct FLVDemuxer {
     const AVClass *class;
     FLVCursorOptions cursor_options;
+    int inband_headers; ///< the flv_inband_headers option
 
     FLVInput input;
     FLVCursor cursor;
@@ -43,12 +44,24 @@ typedef struct FLVDemuxer {
     int frame_pending;      ///< the cursor's frame has yet to become a packet
 } FLVDemuxer;
 
+static int chosen_repairs(const FLVDemuxer *d)
+{
+    int repairs = FLV_DEFAULT_REPAIRS;
+
+    if (d->cursor_options.fix_timestamps)
+        repairs |= FLV_REPAIR_FLAG(REPEATS) | FLV_REPAIR_FLAG(PTS_TIMESTAMPS);
+    if (d->inband_headers)
+        repairs |= FLV_REPAIR_FLAG(INBAND_HEADERS);
+    return repairs;
+}
+
 static void connect_modules(AVFormatContext *s)
 {
     FLVDemuxer *d = s->priv_data;
     FLVLog *log   = &d->cursor.log;
 
-    d->cursor_options.info = d->metadata.info;
+    d->cursor_options.repairs = chosen_repairs(d);
+    d->cursor_options.info    = d->metadata.info;
     ff_flv_input_init(&d->input, s->pb);
     ff_flv_cursor_init(&d->cursor, &d->input, &d->cursor_options);
     log->context  = s;
@@ -64,6 +77,8 @@ static void connect_modules(AVFormatContext *s)
     d->streams.log               = log;
     d->streams.metadata          = &d->metadata;
     d->packets.streams           = &d->streams;
+    d->streams.repairs           = d->cursor_options.repairs;
+    d->packets.repairer          = &d->cursor.repairer;
     d->packets.text              = &d->text;
     ff_flv_metadata_open(&d->metadata, s, &d->text);
 }
@@ -346,7 +361,7 @@ static const AVOption options[] = {
     { "flv_ignore_prevtag", "draw no conclusion from a wrong PreviousTagSize", OFFSET(cursor_options.ignore_previous_sizes), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_nano_timestamps", "use a time base fine enough for TimestampOffsetNano", OFFSET(streams.nano_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_fix_timestamps", "remove jumps and restarts from the timestamps, shifting all tracks alike", OFFSET(cursor_options.fix_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
-    { "flv_inband_headers", "put the current parameter sets before each keyframe", OFFSET(packets.inband_headers), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_inband_headers", "put the current parameter sets before each keyframe", OFFSET(inband_headers), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_charset", "the encoding of script text that is not UTF-8", OFFSET(text.charset), AV_OPT_TYPE_STRING, .flags = VD },
     { "flv_seek", "how to find a place in the file", OFFSET(seeker.mode), AV_OPT_TYPE_INT, .max = FLV_SEEK_FAST, .flags = VD, .unit = "flv_seek" },
         { "auto", "as exact if that is cheap, else a binary search with a check for missed sequence headers", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_AUTO }, .flags = VD, .unit = "flv_seek" },

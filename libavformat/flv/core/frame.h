@@ -31,6 +31,7 @@ typedef struct FLVFrame {
     int64_t pos;        ///< of the tag
     uint32_t timestamp; ///< of the tag
     int64_t time;       ///< on the timeline, in milliseconds; not set for FLV_ITEM_CONFIG
+    int64_t dts, pts;   ///< for the packet: time, and that plus cts, unless a repair has moved them
     int corrupt;        ///< damage has touched the data
     int exact;          ///< the cursor has read all that lies before, and has not jumped
 

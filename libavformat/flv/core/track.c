@@ -5,22 +5,21 @@
  */
 
 #include "libavutil/mem.h"
-#include "libavcodec/get_bits.h"
 #include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/core/track.h"
 
 int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src)
 {
-    AVBufferRef *source = dst->source, *extradata = dst->extradata, *prefix = dst->frame.prefix;
+    AVBufferRef *source = dst->source, *extradata = dst->extradata, *held = dst->held;
     int ret;
 
-    *dst              = *src;
-    dst->source       = source;
-    dst->extradata    = extradata;
-    dst->frame.prefix = prefix;
+    *dst           = *src;
+    dst->source    = source;
+    dst->extradata = extradata;
+    dst->held      = held;
     if ((ret = av_buffer_replace(&dst->source, src->source)) < 0 ||
         (ret = av_buffer_replace(&dst->extradata, src->extradata)) < 0 ||
-        (ret = av_buffer_replace(&dst->frame.prefix, src->frame.prefix)) < 0)
+        (ret = av_buffer_replace(&dst->held, src->held)) < 0)
         ff_flv_track_free(dst);
     return ret;
 }
@@ -29,7 +28,7 @@ void ff_flv_track_free(FLVTrack *track)
 {
     av_buffer_unref(&track->source);
     av_buffer_unref(&track->extradata);
-    av_buffer_unref(&track->frame.prefix);
+    av_buffer_unref(&track->held);
 }
 
 void ff_flv_track_describe_sound(const FLVTrack *track, AVCodecParameters *par)
@@ -93,8 +92,7 @@ FLVTrack *ff_flv_state_entry(FLVState *state, const FLVMessage *m)
                          .codec       = m->codec,
                          .inspect     = 1,
                          .length_size = 4,
-                         .sound_byte  = -1,
-                         .legacy_id   = FLV_NO_LEGACY_ID };
+                         .sound_byte  = -1 };
     return track;
 }
 
@@ -198,57 +196,29 @@ int ff_flv_track_set_channels(FLVTrack *track, const FLVChannels *channels)
     return 1;
 }
 
-void ff_flv_track_count_samples(FLVTrack *track, const FLVMessage *m, int size)
+FLVSound ff_flv_track_stated_sound(const FLVTrack *track, const FLVMessage *m,
+                                   const FLVTrackInfo *info)
 {
-    int bits = av_get_exact_bits_per_sample(track->codec->id);
+    FLVSound sound = { 44100, 2 };
 
-    if (track->codec->id == AV_CODEC_ID_ADPCM_SWF)
-        bits = 2 + (m->data[0] >> 6);
-    else if (track->codec->id == AV_CODEC_ID_NELLYMOSER)
-        bits = 2;
-    track->samples += track->latest_samples;
-    track->latest_samples = bits ? size * 8 / bits : 0;
-}
-
-/* The channels of the first element of an AAC frame, or 0. An encoder's name may come before it. */
-static int first_element_channels(const FLVMessage *m)
-{
-    enum {
-        CHANNEL_PAIR = 1,
-        FILL         = 6
-    };
-    GetBitContext gb;
-    int element = FILL;
-
-    if (init_get_bits8(&gb, m->data, m->size) < 0)
-        return 0;
-    while (get_bits_left(&gb) >= 16 && (element = (int)get_bits(&gb, 3)) == FILL) {
-        int bytes = (int)get_bits(&gb, 4);
-
-        if (bytes == 15)
-            bytes += (int)get_bits(&gb, 8) - 1;
-        skip_bits_long(&gb, 8 * bytes);
-    }
-    return element <= CHANNEL_PAIR ? 1 + (element == CHANNEL_PAIR) : 0;
-}
-
-static int synthesize_extradata(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *info)
-{
-    int is_adts     = track->codec->id == AV_CODEC_ID_AAC && flv_is_adts(m->data, m->size);
-    int sample_rate = 44100, channels = 2, ret;
-    AVBufferRef *extradata;
-
-    if (is_adts || (track->extradata && !track->synthesized))
-        return 0;
     if (m->form == FLV_FORM_LEGACY)
-        ff_flv_read_sound_byte(m->first_byte, &sample_rate, &channels);
+        ff_flv_read_sound_byte(m->first_byte, &sound.sample_rate, &sound.channels);
     if (info->sample_rate)
-        sample_rate = info->sample_rate;
+        sound.sample_rate = info->sample_rate;
     if (track->channels.count || info->channels)
-        channels = track->channels.count ? track->channels.count : info->channels;
-    if (track->codec->id == AV_CODEC_ID_AAC && channels <= 2 && first_element_channels(m))
-        channels = first_element_channels(m);
-    ret = ff_flv_extradata_make_audio(&extradata, track->codec, sample_rate, channels, -1);
+        sound.channels = track->channels.count ? track->channels.count : info->channels;
+    return sound;
+}
+
+int ff_flv_track_assume_sound(FLVTrack *track, FLVSound sound)
+{
+    AVBufferRef *extradata;
+    int ret;
+
+    if (track->extradata && !track->synthesized)
+        return 0;
+    ret = ff_flv_extradata_make_audio(&extradata, track->codec, sound.sample_rate, sound.channels,
+                                      -1);
     return ret < 0 ? ret : set_extradata(track, extradata, 1);
 }
 
@@ -258,7 +228,10 @@ static int inspect(FLVTrack *track, const FLVMessage *m, const FLVTrackInfo *inf
     AVBufferRef *extradata;
 
     if (m->kind == FLV_AUDIO) {
-        ret            = synthesize_extradata(track, m, info);
+        /* The specification lets Opus do without a sequence header. For AAC that is a repair. */
+        ret            = track->codec->id == AV_CODEC_ID_AAC
+                             ? 0
+                             : ff_flv_track_assume_sound(track, ff_flv_track_stated_sound(track, m, info));
         track->inspect = ret < 0;
         return ret;
     }

@@ -24,35 +24,15 @@ typedef struct FLVTrackInfo {
     unsigned labels_revision; ///< changes with those two
 } FLVTrackInfo;
 
+typedef struct FLVSound {
+    int sample_rate;
+    int channels;
+} FLVSound;
+
 typedef struct FLVTrackId {
     enum FLVKind kind;
     int id;
 } FLVTrackId;
-
-/** What a track's video frames have shown so far; see flvdec_frame.h. */
-typedef struct FLVFrameState {
-    AVBufferRef *prefix; ///< what came ahead of a picture, in tags of its own
-    int prefix_tags;
-    int64_t prefix_pos; ///< of the latest of those tags
-
-    /* The latest frame. */
-    int64_t pos;
-    uint32_t timestamp;
-    int continues; ///< it belongs to the picture before it
-    int is_key;
-    int had_pieces; ///< some frame has done so, and pictures have been held back since
-
-    int flagged;         ///< the latest picture was flagged as a keyframe
-    int wrongly_flagged; ///< and is none
-    int ever_flagged;
-
-    int start_code_frames; ///< how many of the latest frames, up to 2, cannot have had lengths
-    int64_t framing_pos;   ///< of the latest frame that was counted for that
-
-    int has_cts;                ///< a composition offset has been other than 0
-    int timestamps_are_pts;     ///< the tags' times are presentation times
-    uint32_t leading_timestamp; ///< that of the latest picture which was not reordered
-} FLVFrameState;
 
 /** A track with one codec. Another codec gets another entry, so a stray tag destroys nothing. */
 typedef struct FLVTrack {
@@ -61,29 +41,26 @@ typedef struct FLVTrack {
     int64_t revision; ///< changes with the codec, extradata, sound byte, channels or colour
     int has_frames;
     FLVClock clock;
-    FLVFrameState frame;
-    int64_t noted_pos;                           ///< of the latest frame in the history
-    uint32_t first_timestamp, highest_timestamp; ///< there
-    uint32_t noted_checksum;                     ///< of that frame, without its timestamp
-    int had_header;                              ///< a sequence header has come since
-    int repeating;                               ///< its latest frame was a repeat
+    int has_cts; ///< a composition offset has been other than 0
 
     const FLVCodec *codec;
+    int64_t header_pos;     ///< of the latest SequenceStart, or 0
     AVBufferRef *source;    ///< the SequenceStart as it came
     AVBufferRef *extradata; ///< its normal form
     int synthesized;        ///< the extradata is a guess, or lacks its parameter sets
     int inspect;            ///< the next keyframe may complete or correct the above
     int length_size;
-    int64_t samples,
-        latest_samples; ///< of all channels: in the frames before the latest, and in it
-    int sound_byte;     ///< or -1
-    int legacy_id;      ///< the one that led to codec, or -1
-    int opus_typed;     ///< vendor Opus with a packet type byte
+    int sound_byte; ///< the first byte of its legacy audio tags, or -1
     FLVChannels channels;
     FLVColor color;
+
+    /* These belong to repair/. */
+    unsigned repairs;  ///< those that apply to the codec
+    AVBufferRef *held; ///< the data of earlier tags, for the track's next frame
+    int64_t repair_state[36];
 } FLVTrack;
 
-/** The latest colorInfo without a track id; see flvdec_color.h. */
+/** The latest colorInfo without a track id; see read/color.c. */
 typedef struct FLVUnnamedColor {
     int64_t pos;
     int holder;        ///< the id of the video track that has it
@@ -95,10 +72,10 @@ typedef struct FLVUnnamedColor {
 /** All that reading has to know at one place in the file, so a copy is a place to resume. */
 typedef struct FLVState {
     int64_t pos;        ///< of the tag to resume at; it may have been read already
-    int64_t changed_at; ///< the latest tag that reconfigured a track with frames, or 0
+    int64_t changed_at; ///< the latest tag whose effect on later frames a jump would miss, or 0
     FLVTimeline timeline;
     FLVUnnamedColor unnamed_color;
-    AVBufferRef *history; ///< of recent frames, with flv_fix_timestamps; see flvdec_repeat.h
+    AVBufferRef *history; ///< of recent frames; it belongs to repair/
     FLVTrack *tracks;
     int nb_tracks;
     uint16_t slot[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< each track's current entry, from 1
@@ -115,6 +92,9 @@ static inline int flv_has_extradata(const FLVTrack *track)
 
 /** Set what the header of a legacy audio tag states. */
 void ff_flv_track_describe_sound(const FLVTrack *track, AVCodecParameters *par);
+/** What is stated of a frame's sound outside any sequence header. */
+FLVSound ff_flv_track_stated_sound(const FLVTrack *track, const FLVMessage *m,
+                                   const FLVTrackInfo *info);
 /** Set the extradata, and what the configuration record states. */
 int ff_flv_track_describe_extradata(const FLVTrack *track, AVCodecParameters *par);
 
@@ -167,8 +147,8 @@ int ff_flv_state_broke(const FLVState *before, const FLVState *after);
 /** Take a SequenceStart. AVERROR_INVALIDDATA: it is unusable and changes nothing. */
 int ff_flv_track_start(FLVTrack *track, const uint8_t *data, int size);
 int ff_flv_track_set_channels(FLVTrack *track, const FLVChannels *channels);
-/** Count the samples of a new frame of size bytes, if its codec has a fixed number a byte. */
-void ff_flv_track_count_samples(FLVTrack *track, const FLVMessage *m, int size);
+/** Make extradata for an audio track, unless it has a sequence header of its own. */
+int ff_flv_track_assume_sound(FLVTrack *track, FLVSound sound);
 /** Take what a frame says of its track, and strip that from it. */
 int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info);
 

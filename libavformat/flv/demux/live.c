@@ -4,9 +4,9 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include "libavformat/flv/core/rate.h"
 #include "libavformat/flv/demux/live.h"
 #include "libavformat/flv/lavf.h"
-#include "libavformat/flv/repair/rate.h"
 
 /* A track of the other kind would have had several frames by now. */
 #define ONE_KIND_MS 160
@@ -25,13 +25,12 @@ int ff_flv_live_has_one_kind(const FLVStreams *set, const FLVCursor *c)
 /* What probing still has to see many frames for, other than the rate. */
 static int is_still_learning(const FLVStream *stream, const FLVTrack *track)
 {
-    /* Decoding times are put right while probing holds the packets. */
-    if (stream->dts.shift || stream->dts.derives || stream->picture)
+    if (stream->repair.edits_probed)
         return 1;
     /* A tag may hold a field or a frame. */
     if (flv_lavf_codec_context(stream->st)->field_order > AV_FIELD_PROGRESSIVE)
         return 1;
-    return !flv_lavf_knows_reorder_delay(stream->st, track->frame.has_cts);
+    return !flv_lavf_knows_reorder_delay(stream->st, track->has_cts);
 }
 
 /* Returns whether the stream is known well enough. */
@@ -45,9 +44,9 @@ static int find_frame_rate(const FLVStream *stream, const FLVCursor *c, AVRation
     if (!flv_lavf_measures_frame_rate(stream->st))
         return 1;
     /* A rate that has had to be judged by many frames may have been replaced. */
-    if (stream->rate_settled)
+    if (track->clock.frames > FLV_RATE_FRAMES || !c->exact)
         return 0;
-    *rate = ff_flv_early_frame_rate(track, coded, stream->st->avg_frame_rate);
+    *rate = ff_flv_early_frame_rate(&track->clock, coded, stream->st->avg_frame_rate);
     return rate->num != 0;
 }
 
@@ -73,13 +72,11 @@ int ff_flv_live_give_frame_rates(FLVStreams *set, const FLVCursor *c)
         AVStream *st      = s->streams[i];
         FLVStream *stream = video_without_rate(st);
 
-        rate = (AVRational){ 0, 1 };
+        rate = FLV_NO_RATE;
         if (!stream || !find_frame_rate(stream, c, &rate) || !rate.num)
             continue;
-        st->r_frame_rate = rate;
-        if (!st->avg_frame_rate.num)
-            st->avg_frame_rate = rate;
-        stream->rate_settled = stream->has_early_rate = 1;
+        ff_flv_stream_set_rates(stream, rate, rate);
+        stream->has_early_rate = 1;
     }
     return 1;
 }

@@ -5,12 +5,10 @@
  */
 
 #include "libavutil/mem.h"
-#include "libavcodec/av1.h"
 #include "libavformat/flv/codec/codec.h"
+#include "libavformat/flv/core/rate.h"
 #include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/lavf.h"
-#include "libavformat/flv/repair/pace.h"
-#include "libavformat/flv/repair/slices.h"
 
 #define AUDIO_INDEX_SPACING 10000
 
@@ -21,56 +19,6 @@ static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
     if (ret >= 0)
         memcpy(pkt->data, data, size);
     return ret;
-}
-
-static int copy_nal_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const FLVMessage *m)
-{
-    FLVUnitReader reader = flv_units(m->data, m->size, FLV_START_CODES);
-    int ret              = ff_flv_buffers_fill(&p->buffers, pkt,
-                                               (int)ff_flv_units_write(NULL, reader, track->length_size));
-
-    if (ret >= 0)
-        ff_flv_units_write(pkt->data, reader, track->length_size);
-    return ret;
-}
-
-static int insert_headers(const FLVTrack *track, AVPacket *pkt)
-{
-    const FLVCodec *codec = track->codec;
-    int size = codec->ops->insert_headers(NULL, codec, track->extradata, pkt->data, pkt->size);
-    AVPacket frame = *pkt;
-    int ret;
-
-    if (!size || (ret = av_new_packet(pkt, size)) < 0)
-        return size ? ret : 0;
-    codec->ops->insert_headers(pkt->data, codec, track->extradata, frame.data, frame.size);
-    av_packet_unref(&frame);
-    return 0;
-}
-
-static int copy_delimited(FLVPackets *p, AVPacket *pkt, const FLVMessage *m)
-{
-    FLVUnitReader reader = flv_units(m->data, m->size, 4);
-    int ret              = ff_flv_buffers_fill(&p->buffers, pkt,
-                                               (int)ff_flv_units_write(NULL, reader, FLV_DELIMITERS));
-
-    if (ret >= 0)
-        ff_flv_units_write(pkt->data, reader, FLV_DELIMITERS);
-    return ret;
-}
-
-static int copy_frame(FLVPackets *p, AVPacket *pkt, const FLVTrack *track, const FLVMessage *m,
-                      int corrupt)
-{
-    if (m->kind == FLV_VIDEO && !corrupt) {
-        if (m->codec->flags & FLV_CODEC_NAL &&
-            ff_flv_framing(m->data, m->size, track->length_size) == FLV_START_CODES)
-            return copy_nal_frame(p, pkt, track, m);
-        if (m->codec->flags & FLV_CODEC_DELIMITED && !flv_frame_has_start_codes(track, m) &&
-            ff_flv_lengths_tile(m->data, m->size, 4))
-            return copy_delimited(p, pkt, m);
-    }
-    return copy(p, pkt, m->data, m->size);
 }
 
 static int is_discarded(const AVStream *st, const FLVMessage *m)
@@ -117,10 +65,29 @@ static void update_index(FLVPackets *p, FLVStream *stream, const FLVFrame *f)
         add_to_index(p, stream, frame);
 }
 
-int ff_flv_packet_from_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
+static int fill_packet(FLVPackets *p, FLVStream *stream, const FLVFrame *f, AVPacket *pkt)
 {
     const FLVMessage *m = &f->message;
-    int corrupt         = f->corrupt;
+    int ret             = copy(p, pkt, m->data, m->size);
+
+    pkt->stream_index = stream->st->index;
+    pkt->pos          = f->pos;
+    pkt->dts          = in_time_base(p, f->dts, m->nanos);
+    pkt->pts          = in_time_base(p, f->pts, m->nanos);
+    pkt->flags = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (f->corrupt ? AV_PKT_FLAG_CORRUPT : 0);
+    if (ret < 0 || f->continues)
+        return ret;
+
+    if (!m->track && p->streams->input->seekable)
+        update_index(p, stream, f);
+    if (stream->published.revision == f->track->revision && !stream->resend &&
+        !stream->varied_color)
+        return 0;
+    return ff_flv_streams_attach_changes(p->streams, stream, f->track, pkt);
+}
+
+int ff_flv_packet_from_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
+{
     FLVStream *stream;
     int ret;
 
@@ -131,39 +98,28 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
         return ret;
     if (!stream->started && (ret = ff_flv_stream_start(p->streams, stream)) < 0)
         return ret;
-    if (!stream->rate_settled && (ret = ff_flv_pace_settle(p->streams, stream, f)) < 0)
-        return ret;
     /* A further slice shares the fate of its picture. */
     if (!f->continues)
-        stream->discards_picture = is_discarded(stream->st, m);
+        stream->discards_picture = is_discarded(stream->st, &f->message);
     if (stream->discards_picture)
         return 0;
-    if ((ret = copy_frame(p, pkt, f->track, m, corrupt)) < 0)
-        return ret;
-    if (p->inband_headers && !corrupt && flv_is_key(m) && f->track->extradata &&
-        m->codec->ops->insert_headers && (ret = insert_headers(f->track, pkt)) < 0)
-        return ret;
 
-    pkt->stream_index = stream->st->index;
-    pkt->pos          = f->pos;
-    pkt->dts          = in_time_base(p, f->time, m->nanos);
-    pkt->pts          = in_time_base(p, f->time + m->cts, m->nanos);
-    pkt->flags        = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (corrupt ? AV_PKT_FLAG_CORRUPT : 0);
-    if (f->continues)
-        return ff_flv_slices_take(p->streams->s, stream, pkt, 1);
-
-    if (m->kind == FLV_VIDEO)
-        ff_flv_dts_correct(&stream->dts, p->streams->s, f->track, pkt, p->streams->log);
-    if (!m->track && p->streams->input->seekable)
-        update_index(p, stream, f);
-    if ((stream->published.revision != f->track->revision || stream->resend ||
-         stream->varied_color) &&
-        (ret = ff_flv_streams_attach_changes(p->streams, stream, f->track, pkt)) < 0)
+    if ((ret = fill_packet(p, stream, f, pkt)) < 0 ||
+        (ret = ff_flv_repair_packet(p->repairer, &stream->repair, f, pkt)) < 0)
         return ret;
-    if (stream->picture)
-        return ff_flv_slices_take(p->streams->s, stream, pkt, 0);
-    if (m->kind == FLV_AUDIO && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
+    if (stream->repair.frame_rate.num)
+        ff_flv_stream_set_rates(stream, FLV_NO_RATE, FLV_NO_RATE);
+    if (f->track->kind == FLV_AUDIO && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
         ff_flv_fill_duration(stream->st, pkt);
+    return pkt->size > 0;
+}
+
+static int release_picture(FLVStream *stream, AVPacket *pkt)
+{
+    if (!stream || !stream->repair.held || !stream->repair.held->size)
+        return 0;
+    av_packet_unref(pkt);
+    av_packet_move_ref(pkt, stream->repair.held);
     return 1;
 }
 
@@ -172,7 +128,7 @@ int ff_flv_packet_before_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
     const FLVTrack *track = f->track;
 
     return track->kind == FLV_VIDEO && !f->continues &&
-           ff_flv_slices_finish(p->streams->by_track[FLV_VIDEO][track->id], pkt);
+           release_picture(p->streams->by_track[FLV_VIDEO][track->id], pkt);
 }
 
 int ff_flv_packet_at_end(FLVPackets *p, AVPacket *pkt)
@@ -180,7 +136,7 @@ int ff_flv_packet_at_end(FLVPackets *p, AVPacket *pkt)
     const AVFormatContext *s = p->streams->s;
 
     for (unsigned i = 0; i < s->nb_streams; i++)
-        if (ff_flv_slices_finish(s->streams[i]->priv_data, pkt))
+        if (release_picture(s->streams[i]->priv_data, pkt))
             return 1;
     p->may_make_data_stream |= p->nb_held > 0;
     return ff_flv_packet_from_held(p, pkt);

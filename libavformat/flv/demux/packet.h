@@ -19,7 +19,7 @@
 #define FLV_MAX_HELD 64
 
 typedef struct FLVPackets {
-    int inband_headers; ///< the flv_inband_headers option
+    FLVRepairer *repairer; ///< the reading cursor's
     FLVStreams *streams;
     const FLVText *text;
     FLVBuffers buffers;

@@ -7,11 +7,16 @@
 #include "libavcodec/avcodec.h"
 #include "libavformat/flv/demux/parsing.h"
 #include "libavformat/flv/lavf.h"
+#include "libavformat/flv/repair/repair.h"
 
-enum AVStreamParseType ff_flv_parsing_of(const FLVCodec *codec)
+enum AVStreamParseType ff_flv_parsing_of(const FLVCodec *codec, int repairs)
 {
     int is_ac3 = codec->id == AV_CODEC_ID_AC3 || codec->id == AV_CODEC_ID_EAC3;
 
+    /* A video parser would set the keyframe flags, and a full one cut the payloads anew. */
+    if ((codec->kind == FLV_VIDEO && !(repairs & FLV_REPAIR_FLAG(KEYFRAMES))) ||
+        (codec->parsing == AVSTREAM_PARSE_FULL && !(repairs & FLV_REPAIR_FLAG(SPLIT_FRAMES))))
+        return AVSTREAM_PARSE_NONE;
     /* The older parser gives out each frame when the next comes, with the next one's side data. */
     return is_ac3 && !FLV_HAVE_AC3_PARSER_IN_STEP ? AVSTREAM_PARSE_NONE : codec->parsing;
 }
@@ -29,9 +34,9 @@ void ff_flv_fill_duration(AVStream *st, AVPacket *pkt)
         pkt->duration = ff_flv_eac3_duration(pkt->data, pkt->size, ticks);
 }
 
-void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pkt)
+void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, int repairs, const AVPacket *pkt)
 {
-    if (ff_flv_parsing_of(track->codec) != AVSTREAM_PARSE_HEADERS ||
+    if (ff_flv_parsing_of(track->codec, repairs) != AVSTREAM_PARSE_HEADERS ||
         flv_lavf_codec_context(st)->codec_id != track->codec->id)
         return;
     /* A stale Opus parser drops frames, and a new one would change the channels under a decoder. */

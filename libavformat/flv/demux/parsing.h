@@ -11,10 +11,10 @@
 #include "libavformat/flv/core/track.h"
 
 /** How a codec's packets are parsed in this version of FFmpeg. */
-enum AVStreamParseType ff_flv_parsing_of(const FLVCodec *codec);
+enum AVStreamParseType ff_flv_parsing_of(const FLVCodec *codec, int repairs);
 /** Give an audio packet its duration, where FFmpeg cannot work that out, or not as cheaply. */
 void ff_flv_fill_duration(AVStream *st, AVPacket *pkt);
 /** Have the parser take up a track's new extradata, which pkt is the first to need. */
-void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, const AVPacket *pkt);
+void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, int repairs, const AVPacket *pkt);
 
 #endif /* AVFORMAT_FLV_DEMUX_PARSING_H */

@@ -9,9 +9,9 @@
 #include "libavutil/pixdesc.h"
 #include "libavcodec/avcodec.h"
 #include "libavformat/flv/codec/codec.h"
+#include "libavformat/flv/core/rate.h"
 #include "libavformat/flv/demux/stream.h"
 #include "libavformat/flv/lavf.h"
-#include "libavformat/flv/repair/rate.h"
 #include "libavformat/flv/syntax/side_data.h"
 
 static int new_stream(FLVStreams *set, enum AVMediaType type, int64_t pos, AVStream **out)
@@ -48,6 +48,19 @@ int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64
     return ret;
 }
 
+void ff_flv_stream_set_rates(FLVStream *stream, AVRational average, AVRational base)
+{
+    AVStream *st = stream->st;
+
+    if (stream->repair.frame_rate.num)
+        st->avg_frame_rate = stream->repair.frame_rate;
+    else if (average.num && !st->avg_frame_rate.num)
+        st->avg_frame_rate = average;
+    if (base.num)
+        st->r_frame_rate = base;
+    stream->repair.frame_rate = FLV_NO_RATE;
+}
+
 /* Some writers number their map wrongly; an entry for another codec is another track's. */
 static int describes(const FLVTrackInfo *info, const FLVCodec *codec)
 {
@@ -70,8 +83,8 @@ static int apply_info(FLVStreams *set, FLVStream *stream)
         return 0;
     if (!par->bit_rate)
         par->bit_rate = (int64_t)(info->kbit_rate * 1024);
-    if (!st->avg_frame_rate.num && info->frame_rate > 0)
-        st->avg_frame_rate = av_d2q(info->frame_rate, 1000);
+    if (info->frame_rate > 0)
+        ff_flv_stream_set_rates(stream, av_d2q(info->frame_rate, 1000), FLV_NO_RATE);
     if (!stream->started && (set->trust_metadata || (info->listed && stream->published.id))) {
         par->width  = info->width;
         par->height = info->height;
@@ -125,7 +138,7 @@ static int publish(FLVStreams *set, FLVStream *stream, const FLVTrack *track)
         av_channel_layout_uninit(&par->ch_layout);
         par->extradata_size = par->sample_rate = 0;
         par->codec_id                          = track->codec->id;
-        flv_lavf_set_parsing(stream->st, ff_flv_parsing_of(track->codec));
+        flv_lavf_set_parsing(stream->st, ff_flv_parsing_of(track->codec, set->repairs));
     }
     if ((ret = ff_flv_track_copy(&stream->published, track)) < 0)
         return ret;
@@ -178,6 +191,7 @@ static int add_stream(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVSt
     stream->st->id          = track->id;
     stream->published       = (FLVTrack){ .kind = track->kind, .id = track->id };
     stream->next_index_time = INT64_MIN;
+    stream->repair          = (FLVRepairStream){ .s = set->s, .st = stream->st };
     for (unsigned i = 0; i < set->s->nb_streams; i++)
         multitrack |= set->s->streams[i]->id;
     if (multitrack)
@@ -279,12 +293,11 @@ int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late)
     stream->is_late = 1;
     st              = stream->st;
     st->start_time  = av_rescale_q(late->start_time, (AVRational){ 1, 1000 }, st->time_base);
-    if (!st->avg_frame_rate.num && late->frame_rate.num)
-        st->avg_frame_rate = late->frame_rate;
-    if (late->base_rate)
-        st->r_frame_rate = ff_flv_base_frame_rate(late->base_rate, st->avg_frame_rate);
-    else if (st->avg_frame_rate.num)
-        st->r_frame_rate = st->avg_frame_rate;
+    ff_flv_stream_set_rates(stream, late->frame_rate, FLV_NO_RATE);
+    ff_flv_stream_set_rates(stream, FLV_NO_RATE,
+                            late->base_rate
+                                ? ff_flv_base_frame_rate(late->base_rate, st->avg_frame_rate)
+                                : st->avg_frame_rate);
     if ((ret = take_decoded(st->codecpar, late->par)) < 0 ||
         (ret = publish_channels(stream, &late->track.channels, 0)) < 0)
         return ret;
@@ -312,6 +325,8 @@ int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream)
     FLVColor color = stream->published.color;
     int ret;
 
+    if (set->input->local && set->head->pos)
+        stream->repair.head = set->head;
     stream->varied_color = levels_known_to_change(set, &stream->published);
     color.present &= ~stream->varied_color;
     /* Not sooner, since a colour that is replaced cannot be taken off a stream again. */
@@ -340,7 +355,7 @@ int ff_flv_streams_await_rate(const FLVStreams *set)
     for (unsigned i = 0; i < set->s->nb_streams; i++) {
         const FLVStream *stream = set->s->streams[i]->priv_data;
 
-        if (stream && stream->rate_in_doubt && !stream->rate_settled)
+        if (stream && stream->repair.rate_in_doubt)
             return 1;
     }
     return 0;
@@ -354,9 +369,9 @@ void ff_flv_streams_resend(FLVStreams *set)
         if (!stream)
             continue;
         stream->resend = 1;
-        ff_flv_dts_restart(&stream->dts);
-        if (stream->picture)
-            av_packet_unref(stream->picture);
+
+        if (stream->repair.held)
+            av_packet_unref(stream->repair.held);
     }
 }
 
@@ -397,7 +412,7 @@ static int attach_extradata(const FLVStreams *set, FLVStream *stream, const FLVT
     if (!(data = av_packet_new_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, track->extradata->size)))
         return AVERROR(ENOMEM);
     memcpy(data, track->extradata->data, track->extradata->size);
-    ff_flv_renew_parser(stream->st, track, pkt);
+    ff_flv_renew_parser(stream->st, track, set->repairs, pkt);
     return 0;
 }
 
@@ -508,6 +523,6 @@ void ff_flv_streams_free(FLVStreams *set)
         if (!stream)
             continue;
         ff_flv_track_free(&stream->published);
-        av_packet_free(&stream->picture);
+        av_packet_free(&stream->repair.held);
     }
 }

@@ -16,7 +16,6 @@
 #include "libavformat/flv/demux/metadata.h"
 #include "libavformat/flv/demux/parsing.h"
 #include "libavformat/flv/read/cursor.h"
-#include "libavformat/flv/repair/cts.h"
 #include "libavformat/flv/scan/late.h"
 
 /** The private data of an AVStream of audio or video. */
@@ -34,18 +33,17 @@ typedef struct FLVStream {
     unsigned labels_revision;
     int64_t next_index_time;
     FLVPoint unindexed; ///< a keyframe whose dts is an outlier so far, if pos is not 0
-    FLVDts dts;
-    int rate_settled;
-    int rate_in_doubt;  ///< of audio: until it is settled, probing has a reason to go on
+
     int has_early_rate; ///< probing has been given it, and so counts no frames
     int discards_picture;
-    AVPacket *picture; ///< once slices have come in tags of their own: the one being joined
+    FLVRepairStream repair;
 } FLVStream;
 
 typedef struct FLVStreams {
     int trust_metadata;  ///< the flv_metadata option
     int nano_timestamps; ///< the flv_nano_timestamps option
     AVFormatContext *s;
+    int repairs; ///< those that are on
     const FLVInput *input;
     const FLVMetadata *metadata;
     const FLVState *head; ///< the scan's
@@ -76,6 +74,11 @@ int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late);
 
 /** Complete the codec parameters, at the stream's first frame. */
 int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream);
+/**
+ * The one place where frame rates are set. Either may be 0, and then stays as it is.
+ * @param average yields to a rate that the stream has already; a repair's rate overrides both
+ */
+void ff_flv_stream_set_rates(FLVStream *stream, AVRational average, AVRational base);
 /** Attach to pkt whatever has changed since the stream's last packet. */
 int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVTrack *track,
                                   AVPacket *pkt);

@@ -9,20 +9,22 @@
 #include "libavformat/flv/read/color.h"
 #include "libavformat/flv/read/cursor.h"
 #include "libavformat/flv/read/trace.h"
-#include "libavformat/flv/repair/codec_id.h"
-#include "libavformat/flv/repair/repeats.h"
 
 #define NO_ITEM FFERROR_REDO
 
 void ff_flv_cursor_init(FLVCursor *c, FLVInput *input, const FLVCursorOptions *options)
 {
     ff_flv_reader_init(&c->reader, input, &c->log, options->ignore_previous_sizes);
-    c->options            = options;
-    c->input              = input;
-    c->mender.log         = &c->log;
+    c->options = options;
+    c->input   = input;
+
     c->checker.log        = &c->log;
     c->state.timeline.fix = options->fix_timestamps;
     c->exact              = 1;
+    c->repairer           = (FLVRepairer){
+                  .state = &c->state, .log = &c->log, .info = options->info, .is_local = input->local
+    };
+    ff_flv_repair_init(&c->repairer, options->repairs);
 }
 
 int ff_flv_cursor_open(FLVCursor *c, int64_t pos)
@@ -40,7 +42,7 @@ int ff_flv_cursor_open(FLVCursor *c, int64_t pos)
 void ff_flv_cursor_free(FLVCursor *c)
 {
     ff_flv_window_free(&c->reader.window);
-    ff_flv_frame_mender_free(&c->mender);
+    ff_flv_repair_free(&c->repairer);
     ff_flv_state_free(&c->state);
     ff_flv_amf_free(&c->script.amf);
 }
@@ -68,7 +70,7 @@ void ff_flv_cursor_jump(FLVCursor *c, int64_t pos)
     ff_flv_timeline_jump(&c->state.timeline);
     for (int i = 0; i < c->state.nb_tracks; i++) {
         ff_flv_clock_jump(&c->state.tracks[i].clock);
-        ff_flv_frame_jump(&c->state.tracks[i].frame);
+        ff_flv_repair_jump(&c->repairer, &c->state.tracks[i]);
     }
 }
 
@@ -148,7 +150,7 @@ static int is_plain_frame(const FLVCursor *c)
         flv_is_batch(m->form))
         return 0;
     track = flv_current_track(&c->state, m->kind, m->track);
-    return track && !track->inspect && track->codec == m->codec && ff_flv_frame_may_skim(track, m);
+    return track && !track->inspect && track->codec == m->codec && ff_flv_repair_may_skim(track, m);
 }
 
 static int read_tag(FLVCursor *c, int skim)
@@ -218,7 +220,7 @@ static int read_start(FLVCursor *c, const FLVFrame *f)
     int size = m->size - skip;
     int ret;
 
-    f->track->had_header = 1;
+    f->track->header_pos = f->pos;
     if (m->codec->id == AV_CODEC_ID_AAC && c->options->info[FLV_AUDIO][m->track].short_aac_header)
         size = FFMIN(size, 2);
     ret = ff_flv_track_start(f->track, m->data + skip, size);
@@ -262,7 +264,7 @@ static int read_color(FLVCursor *c, const FLVFrame *f)
 static int read_frame(FLVCursor *c, FLVFrame *f)
 {
     FLVMessage *m = &f->message;
-    int ret       = m->kind == FLV_VIDEO ? ff_flv_frame_mend(&c->mender, f->track, m, &c->tag) : 0;
+    int ret       = ff_flv_repair_frame(&c->repairer, f);
 
     if (ret < 0 || !m->size)
         return ret;
@@ -314,17 +316,8 @@ static int choose_track(FLVCursor *c, FLVFrame *f)
         report_codec(c, m);
         return 0;
     }
-    if (m->form == FLV_FORM_LEGACY)
-        f->track = ff_flv_resolve_vendor(&c->state, m);
-    else
-        f->track = ff_flv_state_entry(&c->state, m);
-    if (!f->track)
+    if (!(f->track = ff_flv_state_entry(&c->state, m)))
         return AVERROR(ENOMEM);
-    /* The payload may show a codec that this FFmpeg lacks. */
-    if (!m->codec)
-        report_codec(c, m);
-    if (!m->codec || is_idle(c, m))
-        return 0;
 
     /* A layout or colour for another codec waits there for that codec to begin. */
     current = flv_current_track(&c->state, m->kind, m->track);
@@ -336,20 +329,6 @@ static int choose_track(FLVCursor *c, FLVFrame *f)
     ff_flv_state_make_current(&c->state, f->track);
     ff_flv_state_note_change(&c->state, f->track);
     return 1;
-}
-
-/* Returns NO_ITEM for a frame that has been here before. */
-static int drop_repeat(FLVCursor *c, const FLVFrame *f)
-{
-    const FLVMessage *m = &f->message;
-    int ret             = ff_flv_is_repeat(&c->state, f->track, m, &c->tag);
-
-    if (ret <= 0)
-        return ret;
-    ff_flv_report(&c->log, FLV_PROBLEM_REPEAT, c->tag.pos,
-                  "frames of %s track %d come a second time; they are dropped",
-                  flv_kind_name(m->kind), m->track);
-    return NO_ITEM;
 }
 
 /* Whether all sound has come about as far as a time. That is so if there is none. */
@@ -391,14 +370,15 @@ static void add_frame_to_track(FLVCursor *c, FLVFrame *f)
         ff_flv_state_note_change(&c->state, track);
     }
     track->has_frames = 1;
-    if (m->codec->flags & FLV_CODEC_SOUND && track->clock.tag_pos != f->pos)
-        ff_flv_track_count_samples(track, m, m->size + f->skipped_size);
-    f->continues = track->frame.continues;
-    if (m->kind == FLV_VIDEO)
-        f->time = ff_flv_frame_time(&c->mender, &c->state.timeline, track, m, &c->tag);
-    else
-        f->time =
-            ff_flv_timeline_advance(&c->state.timeline, &track->clock, f->timestamp, 0, f->pos);
+    if (f->continues) {
+        f->time = track->clock.last_dts;
+    } else {
+        track->has_cts |= m->cts != 0;
+        f->time = ff_flv_timeline_advance(&c->state.timeline, &track->clock, f->timestamp, m->cts,
+                                          f->pos);
+    }
+    f->dts = f->time;
+    f->pts = f->time + m->cts;
     if (flv_is_outlier(&track->clock))
         track->clock.may_be_pause = m->kind == FLV_VIDEO && sound_reaches(&c->state, f->time);
 }
@@ -412,9 +392,8 @@ static int read_message(FLVCursor *c, FLVFrame *f)
     if (c->parser.cut && !c->tag.corrupt)
         ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
                       "%s track %d runs past the end of its tag", flv_kind_name(m->kind), m->track);
-    if (!m->codec && ff_flv_resolve_unnamed_header(m))
-        ff_flv_report(&c->log, FLV_DEPARTURE_VIDEO_HEADER, c->tag.pos,
-                      "the sequence header of H.264 has codec id 0");
+    if (m->form == FLV_FORM_LEGACY && (ret = ff_flv_repair_codec(&c->repairer, f)) < 0)
+        return ret;
     if (is_idle(c, m))
         return NO_ITEM;
     if ((ret = choose_track(c, f)) <= 0)
@@ -422,8 +401,6 @@ static int read_message(FLVCursor *c, FLVFrame *f)
     if (c->log.checking)
         ff_flv_check_message(&c->checker, &c->tag, m, f->track, &c->state.timeline);
 
-    if (c->options->fix_timestamps && m->type == FLV_MSG_FRAME && (ret = drop_repeat(c, f)) < 0)
-        return ret;
     if ((ret = update_track(c, f)) < 0)
         return ret;
     if (ret)
@@ -434,7 +411,7 @@ static int read_message(FLVCursor *c, FLVFrame *f)
     }
     f->item = FLV_ITEM_FRAME;
     add_frame_to_track(c, f);
-    return 0;
+    return f->continues ? 0 : ff_flv_repair_times(&c->repairer, f);
 }
 
 static int read_item(FLVCursor *c, FLVFrame *f, int skim)

@@ -16,12 +16,13 @@
 
 #include "libavformat/flv/core/frame.h"
 #include "libavformat/flv/read/check.h"
-#include "libavformat/flv/repair/frame.h"
+#include "libavformat/flv/repair/repair.h"
 
 /** What all cursors on one input must agree on, to give the same results. */
 typedef struct FLVCursorOptions {
     int ignore_previous_sizes;
     int fix_timestamps;
+    int repairs;                          ///< FLV_REPAIR_FLAG()s
     FLVTrackInfo (*info)[FLV_MAX_TRACKS]; ///< by kind and track id; only read
 } FLVCursorOptions;
 
@@ -31,7 +32,7 @@ typedef struct FLVCursor {
     FLVReader reader;
     FLVLog log;
     FLVChecker checker;
-    FLVFrameMender mender;
+    FLVRepairer repairer;
     FLVState state;
     int exact; ///< the state comes from reading all that lies before
 

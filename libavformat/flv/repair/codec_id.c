@@ -4,24 +4,41 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/codec/codec.h"
-#include "libavformat/flv/repair/codec_id.h"
+/**
+ * @file
+ * Id 7 may hold HEVC, and ids 14 and 15 any of several codecs; the payload tells which. Opus as
+ * sound format 13 comes with a packet type byte or without.
+ */
+
+#include "libavformat/flv/repair/internal.h"
 
 #define VIDEO_AVC_OR_HEVC 7
 #define VIDEO_VP8_OR_MORE 14
 #define VIDEO_VP9_OR_MORE 15
 #define AUDIO_OPUS        13
 
-/* The entry that this legacy id last led to, or NULL. */
-static FLVTrack *find_known(const FLVState *state, const FLVMessage *m, int id)
-{
-    FLVTrack *track = flv_current_track(state, m->kind, m->track);
+/* What an earlier tag has shown, in the entry for the codec that it turned out to hold. */
+typedef struct Verdict {
+    int legacy_id;  ///< the one that leads to this entry, or 0
+    int opus_typed; ///< Opus with a packet type byte
+} Verdict;
 
-    if (track && track->legacy_id == id)
+static Verdict *verdict_of(const FLVRepairer *r, const FLVTrack *track)
+{
+    return flv_track_state(r, track);
+}
+
+/* The entry that this legacy id last led to, or NULL. */
+static FLVTrack *find_known(const FLVRepairer *r, const FLVMessage *m, int id)
+{
+    FLVTrack *track = flv_current_track(r->state, m->kind, m->track);
+
+    if (track && verdict_of(r, track)->legacy_id == id)
         return track;
-    for (int i = 0; i < state->nb_tracks; i++) {
-        track = &state->tracks[i];
-        if (track->legacy_id == id && track->id == m->track && track->kind == m->kind)
+    for (int i = 0; i < r->state->nb_tracks; i++) {
+        track = &r->state->tracks[i];
+        if (verdict_of(r, track)->legacy_id == id && track->id == m->track &&
+            track->kind == m->kind)
             return track;
     }
     return NULL;
@@ -61,20 +78,22 @@ static void resolve_video(const FLVTrack *known, FLVMessage *m, int id)
         m->size = 0;
 }
 
-int ff_flv_resolve_unnamed_header(FLVMessage *m)
+/* Old segmenters write the sequence header of H.264 with codec id 0. */
+static void resolve_unnamed_header(FLVRepairer *r, FLVFrame *f)
 {
     const int skip = 4; /* the packet type and the composition offset, both 0 */
+    FLVMessage *m  = &f->message;
 
-    if (m->form != FLV_FORM_LEGACY || m->kind != FLV_VIDEO || flv_legacy_id(m) || m->size <= skip ||
-        AV_RB32(m->data) ||
+    if (m->size <= skip || AV_RB32(m->data) ||
         ff_flv_identify_record(m->data + skip, m->size - skip) != AV_CODEC_ID_H264)
-        return 0;
+        return;
+    ff_flv_report(r->log, FLV_DEPARTURE_VIDEO_HEADER, f->pos,
+                  "the sequence header of H.264 has codec id 0");
     m->codec = ff_flv_codec_by_id(AV_CODEC_ID_H264);
     m->type  = FLV_MSG_START;
     m->first_byte |= VIDEO_AVC_OR_HEVC;
     m->data += skip;
     m->size -= skip;
-    return 1;
 }
 
 static int is_opus_head(const uint8_t *data, int size)
@@ -83,7 +102,7 @@ static int is_opus_head(const uint8_t *data, int size)
 }
 
 /* Either every tag has a packet type byte, or none has. Returns which. */
-static int resolve_opus(const FLVTrack *known, FLVMessage *m)
+static int resolve_opus(const Verdict *known, FLVMessage *m)
 {
     /* As the first byte of a bare packet, 0 and 1 would be narrow-band 10 ms speech. */
     int typed = known ? known->opus_typed : m->data[0] == 1 || (m->data[0] == 0 && m->size == 1);
@@ -100,26 +119,45 @@ static int resolve_opus(const FLVTrack *known, FLVMessage *m)
     return 1;
 }
 
-FLVTrack *ff_flv_resolve_vendor(FLVState *state, FLVMessage *m)
+static int is_ambiguous(enum FLVKind kind, int id)
 {
-    int id = flv_legacy_id(m), opus_typed = 0;
+    if (kind == FLV_AUDIO)
+        return id == AUDIO_OPUS;
+    return id == VIDEO_AVC_OR_HEVC || id == VIDEO_VP8_OR_MORE || id == VIDEO_VP9_OR_MORE;
+}
+
+static int resolve_codec(FLVRepairer *r, FLVFrame *f)
+{
+    FLVMessage *m   = &f->message;
+    Verdict verdict = { 0 };
     FLVTrack *track;
 
-    if (m->kind == FLV_AUDIO
-            ? id != AUDIO_OPUS
-            : id != VIDEO_AVC_OR_HEVC && id != VIDEO_VP8_OR_MORE && id != VIDEO_VP9_OR_MORE)
-        return ff_flv_state_entry(state, m);
+    if (m->kind == FLV_VIDEO && !flv_legacy_id(m))
+        resolve_unnamed_header(r, f);
+    verdict.legacy_id = flv_legacy_id(m);
+    if (!is_ambiguous(m->kind, verdict.legacy_id) ||
+        (m->type != FLV_MSG_FRAME && m->type != FLV_MSG_START))
+        return 0;
+    /* A damaged sequence header must not overturn a verdict. */
+    if (f->corrupt && m->type == FLV_MSG_START && flv_current_track(r->state, m->kind, m->track))
+        return 0;
 
-    track = find_known(state, m, id);
+    track = find_known(r, m, verdict.legacy_id);
     if (m->kind == FLV_VIDEO)
-        resolve_video(track, m, id);
+        resolve_video(track, m, verdict.legacy_id);
     else
-        opus_typed = resolve_opus(track, m);
-    if (track)
-        track->legacy_id = FLV_NO_LEGACY_ID;
-    if ((track = ff_flv_state_entry(state, m))) {
-        track->legacy_id  = id;
-        track->opus_typed = opus_typed;
+        verdict.opus_typed = resolve_opus(track ? verdict_of(r, track) : NULL, m);
+    if (!track || track->codec != m->codec) {
+        if (track)
+            *verdict_of(r, track) = (Verdict){ 0 };
+        if (!(track = ff_flv_state_entry(r->state, m)))
+            return AVERROR(ENOMEM);
     }
-    return track;
+    *verdict_of(r, track) = verdict;
+    return 0;
 }
+
+const FLVRepair ff_flv_codec_id_repair = {
+    .track_state_size      = sizeof(Verdict),
+    .hooks[FLV_HOOK_CODEC] = resolve_codec,
+};

@@ -1,123 +1,126 @@
 /*
- * FLV demuxer: decoding times that never exceed presentation times
+ * FLV demuxer: negative and impossible composition offsets
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * FFmpeg needs dts <= pts. So pts stays as written, and dts moves back by the largest negative
+ * composition offset so far, much as in FFmpeg's mov demuxer.
+ */
+
 #include "libavformat/flv/lavf.h"
-#include "libavformat/flv/repair/cts.h"
+#include "libavformat/flv/repair/internal.h"
 
-/* The spacing of the first decoding times, for which no presentation times are early enough. */
-#define LEAD_IN_STEP_MS 40
+typedef struct Shift {
+    int ms; ///< the largest negative composition offset so far, without its sign
 
-static int64_t ticks(const AVStream *st, int ms)
+    /* The latest picture. */
+    int is_impossible;
+    int64_t pos;
+    int64_t written_pts;
+} Shift;
+
+typedef struct StreamShift {
+    int least;  ///< what opening has found, which holds from the stream's first packet on
+    int latest; ///< what the latest packet was moved by
+} StreamShift;
+
+static int drop_huge_cts(FLVRepairer *r, FLVFrame *f)
 {
-    return av_rescale_q(ms, (AVRational){ 1, 1000 }, st->time_base);
-}
-
-void ff_flv_dts_restart(FLVDts *d)
-{
-    d->started = d->catching_up = d->nb_waiting = 0;
-}
-
-static void derive(FLVDts *d, const AVStream *st, AVPacket *pkt)
-{
-    int i = d->nb_waiting++;
-
-    for (; i && d->waiting[i - 1] > pkt->pts; i--)
-        d->waiting[i] = d->waiting[i - 1];
-    d->waiting[i] = pkt->pts;
-
-    pkt->dts = d->waiting[0] - ticks(st, LEAD_IN_STEP_MS) * (FLV_REORDER_DEPTH + 1 - d->nb_waiting);
-    if (d->nb_waiting > FLV_REORDER_DEPTH)
-        memmove(d->waiting, d->waiting + 1, --d->nb_waiting * sizeof(*d->waiting));
-    if (d->started)
-        pkt->dts = FFMAX(pkt->dts, d->last + 1);
-}
-
-static void finish(FLVDts *d, AVPacket *pkt)
-{
-    pkt->dts   = FFMIN(pkt->dts, pkt->pts);
-    d->last    = pkt->dts;
-    d->started = 1;
-}
-
-static void begin_deriving(FLVDts *d, AVFormatContext *s, AVStream *st)
-{
-    d->derives = 1;
-    if (flv_lavf_next_probed(s, st, NULL))
-        ff_flv_dts_restart(d);
-    for (AVPacket *pkt = NULL; (pkt = flv_lavf_next_probed(s, st, pkt));) {
-        derive(d, st, pkt);
-        finish(d, pkt);
-        flv_lavf_rewind_dts(st, pkt->dts);
+    if (FFABS(f->message.cts) > FLV_MAX_CTS) {
+        ff_flv_report(r->log, FLV_PROBLEM_COMPOSITION, f->pos,
+                      "a composition offset of %d ms is impossible; it is taken as 0",
+                      f->message.cts);
+        f->message.cts = 0;
     }
+    return 0;
 }
 
-static void grow_shift(FLVDts *d, AVFormatContext *s, AVStream *st, int64_t shift)
+/* One encoder's offsets take every picture back to pts 0. Only its timestamps are true. */
+static int is_impossible(const Shift *shift, const FLVFrame *f)
 {
-    int64_t growth = shift - d->shift;
+    int64_t most =
+        av_clip64(FLV_MAX_REORDERED_FRAMES * f->track->clock.step, FLV_MAX_JITTER, FLV_MAX_REORDER);
 
-    d->shift       = shift;
-    d->catching_up = d->started && !flv_lavf_next_probed(s, st, NULL);
-    for (AVPacket *pkt = NULL; (pkt = flv_lavf_next_probed(s, st, pkt));)
+    if (!shift->pos || f->pts >= f->dts)
+        return 0;
+    return f->pts == shift->written_pts || f->dts - f->pts - shift->ms > most;
+}
+
+static void grow(FLVRepairer *r, Shift *shift, const FLVFrame *f)
+{
+    shift->ms = (int)(f->dts - f->pts);
+    /* Then a seek walks past this frame and does not jump. Over a network that costs too much. */
+    if (r->is_local)
+        r->state->changed_at = f->pos;
+}
+
+static int shift_dts(FLVRepairer *r, FLVFrame *f)
+{
+    Shift *shift = flv_track_state(r, f->track);
+
+    if (f->pos != shift->pos) {
+        shift->is_impossible = is_impossible(shift, f);
+        shift->pos           = f->pos;
+        shift->written_pts   = f->pts;
+    }
+    if (shift->is_impossible) {
+        ff_flv_report(r->log, FLV_PROBLEM_COMPOSITION, f->pos,
+                      "a negative composition offset is impossible; it is taken as 0");
+        f->pts = f->dts;
+    }
+    if (f->pts < f->dts)
+        ff_flv_report(
+            r->log, FLV_PROBLEM_NEGATIVE_COMPOSITION, f->pos,
+            "video track %d has negative composition offsets; its decoding times are moved back",
+            f->track->id);
+    if (f->dts - f->pts > shift->ms)
+        grow(r, shift, f);
+    f->dts -= shift->ms;
+    return 0;
+}
+
+static void move_probed(FLVRepairStream *stream, int ms)
+{
+    for (AVPacket *pkt = NULL; (pkt = ff_flv_repair_next_probed(stream, pkt));)
         if (pkt->dts != AV_NOPTS_VALUE) {
-            pkt->dts -= growth;
-            flv_lavf_rewind_dts(st, pkt->dts);
+            pkt->dts -= flv_ticks(stream, ms);
+            flv_lavf_rewind_dts(stream->st, pkt->dts);
         }
 }
 
-/* One encoder's offsets take every picture back to time 0. The timestamps are then all that is
- * true. */
-static int is_impossible(const FLVDts *d, const AVStream *st, const FLVClock *clock,
-                         const AVPacket *pkt)
+/* The first negative offset comes with the first B-frame, but the packets before it must move too.
+ */
+static int shift_from_start(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame *f,
+                            AVPacket *pkt)
 {
-    int most =
-        (int)av_clip64(FLV_MAX_REORDERED_FRAMES * clock->step, FLV_MAX_JITTER, FLV_MAX_REORDER);
+    const FLVTrack *ahead = ff_flv_repair_track_ahead(stream, f->track);
+    const Shift *shift    = flv_track_state(r, f->track);
+    StreamShift *moved    = flv_stream_state(r, stream);
 
-    if (!d->has_pictures || pkt->pts >= pkt->dts)
+    if (f->continues)
         return 0;
-    return (pkt->pts == d->written_pts && pkt->pos != d->written_pos) ||
-           pkt->dts - pkt->pts - d->shift > ticks(st, most);
-}
-
-static void apply_shift(FLVDts *d, AVFormatContext *s, AVStream *st, AVPacket *pkt)
-{
-    if (pkt->dts - pkt->pts > d->shift)
-        grow_shift(d, s, st, pkt->dts - pkt->pts);
-    pkt->dts -= d->shift;
-    d->catching_up &= pkt->dts <= d->last && d->last - pkt->dts <= d->shift;
-    if (d->catching_up)
-        pkt->dts = d->last + 1;
-}
-
-void ff_flv_dts_correct(FLVDts *d, AVFormatContext *s, const FLVTrack *track, AVPacket *pkt,
-                        FLVLog *log)
-{
-    AVStream *st        = s->streams[pkt->stream_index];
-    int64_t written_pts = pkt->pts;
-
-    if (!track->frame.timestamps_are_pts && is_impossible(d, st, &track->clock, pkt)) {
-        ff_flv_report(log, FLV_PROBLEM_COMPOSITION, pkt->pos,
-                      "a negative composition offset is impossible; it is taken as 0");
-        pkt->pts = pkt->dts;
+    if (ahead) {
+        moved->least = ((const Shift *)flv_track_state(r, ahead))->ms;
+    } else if (shift->ms > moved->latest && ff_flv_repair_next_probed(stream, NULL)) {
+        move_probed(stream, shift->ms - moved->latest);
+        moved->least = shift->ms;
     }
-    d->has_pictures = 1;
-    d->written_pts  = written_pts;
-    d->written_pos  = pkt->pos;
-
-    /* After a seek back, the track has yet to show again what the stream knows. */
-    if (track->frame.timestamps_are_pts && !d->derives)
-        begin_deriving(d, s, st);
-    if (d->derives && !track->frame.has_cts) {
-        derive(d, st, pkt);
-    } else if (d->shift || pkt->pts < pkt->dts) {
-        if (pkt->pts < pkt->dts)
-            ff_flv_report(log, FLV_PROBLEM_NEGATIVE_COMPOSITION, pkt->pos,
-                          "video track %d has negative composition offsets; its decoding times are "
-                          "moved back",
-                          track->id);
-        apply_shift(d, s, st, pkt);
+    moved->latest = FFMAX(shift->ms, moved->least);
+    if (moved->latest) {
+        pkt->dts -= flv_ticks(stream, moved->latest - shift->ms);
+        stream->edits_probed = 1;
     }
-    finish(d, pkt);
+    return 0;
 }
+
+const FLVRepair ff_flv_cts_repair = {
+    .applies               = ff_flv_is_video,
+    .track_state_size      = sizeof(Shift),
+    .stream_state_size     = sizeof(StreamShift),
+    .hooks[FLV_HOOK_FRAME] = drop_huge_cts,
+    .hooks[FLV_HOOK_TIMES] = shift_dts,
+    .packet                = shift_from_start,
+};

@@ -27,7 +27,7 @@ static int64_t pinned_bytes(const FLVState *state, const FLVState *before)
 
         bytes += new_bytes(state->tracks[i].source, known->source);
         bytes += new_bytes(state->tracks[i].extradata, known->extradata);
-        bytes += new_bytes(state->tracks[i].frame.prefix, known->frame.prefix);
+        bytes += new_bytes(state->tracks[i].held, known->held);
     }
     return bytes;
 }

@@ -214,7 +214,7 @@ static int describe(FLVLateTrack *late, FLVLookahead *la, FLVTrackId id, const c
     int ret             = 1;
 
     late->pos        = f->pos;
-    late->start_time = f->time + m->cts;
+    late->start_time = f->pts;
     while (ret > 0 && !flv_is_key(m))
         ret = walk_to_frame(la, id, la->input->size);
     if (ret <= 0)

@@ -57,7 +57,7 @@ static int search_from_window(FLVScan *scan, const FLVCursor *reading, const FLV
             return ret < 0 ? ret : 1;
     }
     /* Repaired times depend on all that came before. */
-    if (reading->state.timeline.fix)
+    if (reading->state.timeline.fix || !ff_flv_repair_may_jump(&reading->repairer))
         return 0;
     if ((ret = ff_flv_lookahead_jump(la, &reading->state, w->start)) < 0)
         return ret;

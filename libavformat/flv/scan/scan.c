@@ -173,7 +173,7 @@ static int frames_in_tail(const FLVScan *scan)
     int is_reordered = scan->lookahead.input->local;
 
     for (int i = 0; i < scan->head.nb_tracks; i++)
-        is_reordered |= scan->head.tracks[i].frame.has_cts;
+        is_reordered |= scan->head.tracks[i].has_cts;
     return is_reordered ? TAIL_FRAMES : PLAIN_TAIL_FRAMES;
 }
 

@@ -147,7 +147,8 @@ static int may_jump(const FLVSeeker *sk, const FLVSeekTarget *target, const FLVS
         la->input->size == INT64_MAX)
         return 0;
     /* Once times have been moved, they depend on every join and jump on the way. */
-    if (!base->timeline.started || base->timeline.fix || base->timeline.ts_offset)
+    if (!base->timeline.started || base->timeline.fix || base->timeline.ts_offset ||
+        !ff_flv_repair_may_jump(&la->cursor.repairer))
         return 0;
     if (sk->mode == FLV_SEEK_FAST)
         return 1;

@@ -6,14 +6,13 @@
 
 #include <math.h>
 
-#include "libavformat/flv/repair/rate.h"
+#include "libavformat/flv/core/rate.h"
 
 /* A label within this of the measured rate is right. 62.5 for 60 is 4% off, and 44.1 for 48 kHz 8%.
  */
 #define MAX_ERROR 0.03
 
-#define ENOUGH_STEPS 16 /* fewer than probing reads anyway */
-#define LEAST_STEPS  4
+#define LEAST_STEPS 4
 /* These tell rates apart that differ by 1%, and hold the first reordered picture. */
 #define EARLY_STEPS 4
 #define EARLY_MS    120
@@ -76,16 +75,15 @@ static int is_refuted(double stated, double measured)
     return stated >= ABSURD_FRAME_RATE && stated > 2 * measured;
 }
 
-enum FLVVerdict ff_flv_judge_frame_rate(const FLVTrack *track, int is_final, AVRational coded,
+enum FLVVerdict ff_flv_judge_frame_rate(const FLVClock *clock, int is_final, AVRational coded,
                                         int interlaced, AVRational *rate)
 {
-    const FLVClock *clock = &track->clock;
     double coded_rate = coded.num > 0 && coded.den > 0 && av_q2d(coded) < 1000 ? av_q2d(coded) : 0;
     int by_run        = is_mostly_even(clock);
     double measured   = by_run ? run_fps(clock) : mean_fps(clock);
     double error      = by_run ? 1 / (double)clock->longest_run.ms : MAX_ERROR;
 
-    if (clock->frames <= (is_final ? LEAST_STEPS : ENOUGH_STEPS))
+    if (clock->frames <= (is_final ? LEAST_STEPS : FLV_RATE_FRAMES))
         return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
     if (!measured || measured >= 1000)
         return FLV_AS_LABELLED;
@@ -126,10 +124,9 @@ static int is_plausible(AVRational rate)
     return rate.num > 0 && rate.den > 0 && av_q2d(rate) < ABSURD_FRAME_RATE;
 }
 
-AVRational ff_flv_early_frame_rate(const FLVTrack *track, AVRational coded, AVRational stated)
+AVRational ff_flv_early_frame_rate(const FLVClock *clock, AVRational coded, AVRational stated)
 {
     const AVRational unknown = { 0, 1 };
-    const FLVClock *clock    = &track->clock;
     int64_t steps            = clock->frames - 1;
     AVRational rate          = coded;
 
@@ -168,8 +165,7 @@ static int has_no_real_label(const FLVTrack *track, int labelled)
            labelled == 5512;
 }
 
-/* samples is what a frame holds of all channels. */
-static int spacing_matches(const FLVClock *clock, double samples, FLVSound sound)
+int ff_flv_spacing_matches(const FLVClock *clock, double samples, FLVSound sound)
 {
     double rate = (double)sound.sample_rate * sound.channels;
 
@@ -178,37 +174,25 @@ static int spacing_matches(const FLVClock *clock, double samples, FLVSound sound
     return is_mostly_even(clock) && is_near(rate, samples * run_fps(clock), MAX_ERROR);
 }
 
-static double mean_samples(const FLVTrack *track)
-{
-    return (double)track->samples / (double)(track->clock.frames - 1);
-}
-
-int ff_flv_sound_is_in_doubt(const FLVTrack *track, FLVSound sound)
-{
-    return track->clock.frames > 1 && track->samples &&
-           !spacing_matches(&track->clock, mean_samples(track), sound);
-}
-
-enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, int is_final, const FLVTrackInfo *info,
-                                   FLVSound *sound)
+enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, double samples, int is_final,
+                                   const FLVTrackInfo *info, FLVSound *sound)
 {
     const FLVClock *clock = &track->clock;
     int is_aac            = track->codec->id == AV_CODEC_ID_AAC;
     FLVSound stated       = { info->sample_rate,
                         info->channels && !is_aac ? info->channels : sound->channels };
     FLVSound stated_rate  = { info->sample_rate, sound->channels };
-    double samples;
     int guess;
 
     is_final |= clock->elapsed >= FLV_MAX_GAP;
     if (clock->frames <= (is_final ? 1 : LEAST_STEPS))
         return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
-    samples = is_aac ? (double)FLV_AAC_FRAME_SAMPLES * sound->channels : mean_samples(track);
-    if (!samples || spacing_matches(clock, samples, *sound))
+
+    if (!samples || ff_flv_spacing_matches(clock, samples, *sound))
         return FLV_AS_LABELLED;
-    if (stated.sample_rate &&
-        (spacing_matches(clock, samples, stated) || spacing_matches(clock, samples, stated_rate))) {
-        *sound = spacing_matches(clock, samples, stated) ? stated : stated_rate;
+    if (stated.sample_rate && (ff_flv_spacing_matches(clock, samples, stated) ||
+                               ff_flv_spacing_matches(clock, samples, stated_rate))) {
+        *sound = ff_flv_spacing_matches(clock, samples, stated) ? stated : stated_rate;
         return FLV_CONFIRMED;
     }
     if (!is_final)

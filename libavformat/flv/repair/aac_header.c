@@ -1,0 +1,85 @@
+/*
+ * FLV demuxer: AAC without a sequence header
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavcodec/get_bits.h"
+#include "libavformat/flv/repair/internal.h"
+
+/* The channels of the first element of an AAC frame, or 0. An encoder's name may come before it. */
+static int first_element_channels(const FLVMessage *m)
+{
+    enum {
+        CHANNEL_PAIR = 1,
+        FILL         = 6
+    };
+    GetBitContext gb;
+    int element = FILL;
+
+    if (init_get_bits8(&gb, m->data, m->size) < 0)
+        return 0;
+    while (get_bits_left(&gb) >= 16 && (element = (int)get_bits(&gb, 3)) == FILL) {
+        int bytes = (int)get_bits(&gb, 4);
+
+        if (bytes == 15)
+            bytes += (int)get_bits(&gb, 8) - 1;
+        skip_bits_long(&gb, 8 * bytes);
+    }
+    return element <= CHANNEL_PAIR ? 1 + (element == CHANNEL_PAIR) : 0;
+}
+
+static int assume_header(FLVRepairer *r, FLVFrame *f)
+{
+    const FLVMessage *m = &f->message;
+    FLVTrack *track     = f->track;
+    FLVSound sound;
+    int ret;
+
+    if (!track->inspect || flv_is_adts(m->data, m->size))
+        return 0;
+    sound = ff_flv_track_stated_sound(track, m, &r->info[FLV_AUDIO][track->id]);
+    if (sound.channels <= 2 && first_element_channels(m))
+        sound.channels = first_element_channels(m);
+    if ((ret = ff_flv_track_assume_sound(track, sound)) > 0)
+        ff_flv_state_note_change(r->state, track);
+    return FFMIN(ret, 0);
+}
+
+/* Legacy AAC is always flagged as 44.1 kHz, so only the spacing of its frames tells the rate. */
+static int check_sample_rate(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame *f,
+                             av_unused AVPacket *pkt)
+{
+    const FLVTrack *evidence     = ff_flv_repair_rate_evidence(stream, f->track);
+    const AVCodecParameters *par = stream->st->codecpar;
+    FLVSound sound               = { par->sample_rate, par->ch_layout.nb_channels };
+    enum FLVVerdict verdict;
+
+    stream->rate_in_doubt = 0;
+    if (!f->exact || !f->track->synthesized || !sound.channels)
+        return FLV_REPAIR_FINISHED;
+    verdict = ff_flv_judge_sound(evidence, (double)FLV_AAC_FRAME_SAMPLES * sound.channels,
+                                 evidence != f->track, &r->info[FLV_AUDIO][evidence->id], &sound);
+    stream->rate_in_doubt = verdict == FLV_UNDECIDED;
+    if (verdict == FLV_UNDECIDED)
+        return 0;
+
+    ff_flv_report(r->log, FLV_PROBLEM_ASSUMED_HEADER, f->pos,
+                  "audio track %d begins without a sequence header; AAC-LC at %d Hz with %d "
+                  "channels is a guess",
+                  evidence->id, sound.sample_rate, sound.channels);
+    if (verdict == FLV_AS_LABELLED)
+        return FLV_REPAIR_FINISHED;
+    return ff_flv_repair_set_sound(stream, evidence->codec, sound);
+}
+
+static int is_aac(const FLVCodec *codec)
+{
+    return codec->id == AV_CODEC_ID_AAC;
+}
+
+const FLVRepair ff_flv_aac_header_repair = {
+    .applies               = is_aac,
+    .hooks[FLV_HOOK_FRAME] = assume_header,
+    .packet                = check_sample_rate,
+};

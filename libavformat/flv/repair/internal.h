@@ -1,0 +1,84 @@
+/*
+ * FLV demuxer: what a repair is made of, and what it may use
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_FLV_REPAIR_INTERNAL_H
+#define AVFORMAT_FLV_REPAIR_INTERNAL_H
+
+#include "libavformat/flv/core/rate.h"
+#include "libavformat/flv/repair/repair.h"
+
+/** From a packet hook: it has nothing more to do for this stream. */
+#define FLV_REPAIR_FINISHED 1
+
+/** Any callback may be NULL. The hooks return 0 or an error. */
+typedef struct FLVRepair {
+    int (*applies)(const FLVCodec *codec); ///< NULL for every codec
+    int track_state_size, stream_state_size;
+    int needs_all_frames; ///< so a seek has to walk, and may not jump
+
+    /**
+     * Those before FLV_HOOK_PACKET run for both cursors, and again for the same frame after a seek.
+     * They must then give the same result, and leave the state as it is.
+     */
+    int (*hooks[FLV_HOOK_PACKET])(FLVRepairer *r, FLVFrame *f);
+    int (*packet)(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame *f, AVPacket *pkt);
+    /** The cursor has jumped, so the track's next frame does not follow its last. */
+    void (*jump)(FLVRepairer *r, FLVTrack *track);
+} FLVRepair;
+
+#define FLV_REPAIR_DECLARE(NAME, name, is_default, help) \
+    extern const FLVRepair ff_flv_##name##_repair;
+FLV_REPAIRS(FLV_REPAIR_DECLARE)
+
+/** The running repair's own state in a track. It begins as zeros. */
+static inline void *flv_track_state(const FLVRepairer *r, const FLVTrack *track)
+{
+    return (uint8_t *)track->repair_state + r->track_offsets[r->running];
+}
+
+/** The same in a stream. Seeks leave it as it is. */
+static inline void *flv_stream_state(const FLVRepairer *r, FLVRepairStream *stream)
+{
+    return (uint8_t *)stream->repair_state + r->stream_offsets[r->running];
+}
+
+static inline int flv_is_whole(const FLVFrame *f)
+{
+    return !f->skipped_size && !f->corrupt;
+}
+
+static inline int64_t flv_ticks(const FLVRepairStream *stream, int64_t ms)
+{
+    return ms * (stream->st->time_base.den / 1000);
+}
+
+/* For FLVRepair.applies. */
+int ff_flv_is_video(const FLVCodec *codec);
+int ff_flv_can_be_examined(const FLVCodec *codec);
+
+/** What the bitstream says of a frame. It is examined once for all repairs. */
+FLVPicture ff_flv_repair_picture(FLVRepairer *r, const FLVFrame *f);
+/**
+ * Point a frame at a new payload of size bytes, for the caller to fill. The old one stays readable.
+ * @return it, or NULL if out of memory
+ */
+uint8_t *ff_flv_repair_new_payload(FLVRepairer *r, FLVFrame *f, int size);
+
+/** A track as it is at the end of stream->head, if it has the same codec there; or NULL. */
+const FLVTrack *ff_flv_repair_track_ahead(const FLVRepairStream *stream, const FLVTrack *track);
+/** The same if its clock is the better evidence for a rate, which is then final; else track. */
+const FLVTrack *ff_flv_repair_rate_evidence(const FLVRepairStream *stream, const FLVTrack *track);
+/**
+ * Step through the stream's packets that avformat_find_stream_info() still holds, to correct them.
+ * This is the fallback for input that cannot be scanned first, and gives none if it has been.
+ * @param pkt the one before, or NULL for the first
+ */
+AVPacket *ff_flv_repair_next_probed(const FLVRepairStream *stream, AVPacket *pkt);
+
+/** Give a stream another sample rate and channel count. In sample_rate.c. */
+int ff_flv_repair_set_sound(FLVRepairStream *stream, const FLVCodec *codec, FLVSound sound);
+
+#endif /* AVFORMAT_FLV_REPAIR_INTERNAL_H */
