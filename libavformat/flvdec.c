@@ -25,7 +25,7 @@
 typedef struct FLVDemuxer {
     const AVClass *class;
     FLVCursorOptions cursor_options;
-    int inband_headers; ///< the flv_inband_headers option
+    int repairs, inband_headers; ///< the options flv_repair and flv_inband_headers
 
     FLVInput input;
     FLVCursor cursor;
@@ -46,7 +46,7 @@ typedef struct FLVDemuxer {
 
 static int chosen_repairs(const FLVDemuxer *d)
 {
-    int repairs = FLV_DEFAULT_REPAIRS;
+    int repairs = d->repairs;
 
     if (d->cursor_options.fix_timestamps)
         repairs |= FLV_REPAIR_FLAG(REPEATS) | FLV_REPAIR_FLAG(PTS_TIMESTAMPS);
@@ -355,6 +355,9 @@ static int flv_read_close(AVFormatContext *s)
 #define VD            (AV_OPT_FLAG_VIDEO_PARAM | AV_OPT_FLAG_DECODING_PARAM)
 
 // clang-format off
+#define REPAIR_OPTION(NAME, name, is_default, help) \
+    { #name, help, 0, AV_OPT_TYPE_CONST, { .i64 = FLV_REPAIR_FLAG(NAME) }, .flags = VD, .unit = "flv_repair" },
+
 static const AVOption options[] = {
     { "flv_metadata", "take stream parameters from onMetaData", OFFSET(streams.trust_metadata), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_full_metadata", "export every member of onMetaData as a tag", OFFSET(metadata.full), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
@@ -362,6 +365,8 @@ static const AVOption options[] = {
     { "flv_nano_timestamps", "use a time base fine enough for TimestampOffsetNano", OFFSET(streams.nano_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_fix_timestamps", "remove jumps and restarts from the timestamps, shifting all tracks alike", OFFSET(cursor_options.fix_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_inband_headers", "put the current parameter sets before each keyframe", OFFSET(inband_headers), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_repair", "the faults to repair; none gives each tag as it is written", OFFSET(repairs), AV_OPT_TYPE_FLAGS, { .i64 = FLV_DEFAULT_REPAIRS }, .max = INT_MAX, .flags = VD, .unit = "flv_repair" },
+        FLV_REPAIRS(REPAIR_OPTION)
     { "flv_charset", "the encoding of script text that is not UTF-8", OFFSET(text.charset), AV_OPT_TYPE_STRING, .flags = VD },
     { "flv_seek", "how to find a place in the file", OFFSET(seeker.mode), AV_OPT_TYPE_INT, .max = FLV_SEEK_FAST, .flags = VD, .unit = "flv_seek" },
         { "auto", "as exact if that is cheap, else a binary search with a check for missed sequence headers", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_AUTO }, .flags = VD, .unit = "flv_seek" },
