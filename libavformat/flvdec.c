@@ -29,7 +29,7 @@ typedef struct FLVDemuxer {
 
     FLVInput input;
     FLVCursor cursor;
-    FLVFrame frame;
+
     FLVScan scan;
     FLVSeeker seeker;
     FLVText text;
@@ -41,7 +41,7 @@ typedef struct FLVDemuxer {
     int64_t io_pos;         ///< where pb was left; anything else means that the caller has moved it
     int64_t io_bytes_read;  ///< fewer mean that another pb has taken its address
     int ignores_frame_flag; ///< the caller has been seen to pass it with a time
-    int frame_pending;      ///< the cursor's frame has yet to become a packet
+
 } FLVDemuxer;
 
 static int chosen_repairs(const FLVDemuxer *d)
@@ -99,6 +99,8 @@ static int flv_read_header(AVFormatContext *s)
     int ret;
 
     connect_modules(s);
+    if ((ret = ff_flv_packets_init(&d->packets)) < 0)
+        return ret;
     if ((ret = ff_flv_check_charset(&d->text)) < 0)
         return ret;
     if ((ret = ff_flv_cursor_open(&d->cursor, start)) < 0)
@@ -134,56 +136,55 @@ static int is_scan_due(const FLVDemuxer *d)
     return !d->scan.done && (d->input.local || (d->input.seekable && !d->probing.running));
 }
 
-static int take_script(FLVDemuxer *d, const FLVFrame *f, AVPacket *pkt)
+static int take_script(FLVDemuxer *d, const FLVFrame *f)
 {
     int ret = ff_flv_metadata_read(&d->metadata, f->script, f->message.size, f->pos);
 
     if (ret >= 0 && f->script->type == FLV_SCRIPT_METADATA)
         ret = ff_flv_streams_apply_info(&d->streams, d->probing.active);
-    return ret < 0 ? ret : ff_flv_packet_from_script(&d->packets, f, pkt);
+    return ret < 0 ? ret : ff_flv_packets_add_script(&d->packets, f);
 }
 
-/* Returns 1 with a packet, 0 without, or an error. */
-static int read_item(AVFormatContext *s, AVPacket *pkt)
+static int take_frame(FLVDemuxer *d, const FLVFrame *f)
 {
-    FLVDemuxer *d = s->priv_data;
-    FLVCursor *c  = &d->cursor;
-    FLVFrame *f   = &d->frame;
+    int scanned = 0;
+    int ret;
+
+    flv_metadata_note_frame(&d->metadata);
+    if (is_scan_due(d))
+        scanned = ff_flv_probing_scan(&d->probing, &d->cursor);
+    /* Even if the scan was interrupted, since the cursor will not return this frame again. */
+    ret = ff_flv_packets_add_frame(&d->packets, f);
+    return scanned < 0 ? scanned : ret;
+}
+
+/* Reads one item, which may add packets to the queue. */
+static int parse_next(FLVDemuxer *d)
+{
     FLVStream *stream;
-    int status, ret;
+    FLVFrame frame;
+    int ret = ff_flv_cursor_next(&d->cursor, &frame);
 
-    if ((ret = ff_flv_packet_from_held(&d->packets, pkt)))
-        return ret;
-    status           = d->frame_pending ? 0 : ff_flv_cursor_next(c, f);
-    d->frame_pending = 0;
-    if (status == AVERROR_EOF && (ret = ff_flv_packet_at_end(&d->packets, pkt)))
-        return ret;
-    if (status < 0)
-        return status;
-    if ((ret = flv_lookahead_note(&d->scan.lookahead, c)) < 0)
+    if (ret == AVERROR_EOF) {
+        ret = ff_flv_packets_flush(&d->packets);
+        return ret < 0 || flv_has_queued_packets(&d->packets) ? ret : AVERROR_EOF;
+    }
+    if (ret < 0 || (ret = flv_lookahead_note(&d->scan.lookahead, &d->cursor)) < 0)
         return ret;
 
-    switch (f->item) {
+    switch (frame.item) {
     case FLV_ITEM_SCRIPT:
-        return take_script(d, f, pkt);
+        return take_script(d, &frame);
     case FLV_ITEM_CONFIG:
-        return ff_flv_streams_get(&d->streams, f->track, f->pos, &stream);
+        return ff_flv_streams_get(&d->streams, frame.track, frame.pos, &stream);
     default:
-        d->metadata.frames_began = 1;
-        ret                      = is_scan_due(d) ? ff_flv_probing_scan(&d->probing, c) : 0;
-        if (!ret)
-            ret = ff_flv_packet_before_frame(&d->packets, f, pkt);
-        d->frame_pending = ret != 0;
-        if (ret)
-            return ret;
-        return ff_flv_packet_from_frame(&d->packets, f, pkt);
+        return take_frame(d, &frame);
     }
 }
 
 static void forget_position(FLVDemuxer *d)
 {
-    d->frame_pending = 0;
-    ff_flv_packets_drop_held(&d->packets);
+    ff_flv_packets_clear(&d->packets);
     ff_flv_streams_resend(&d->streams);
 }
 
@@ -227,8 +228,8 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
 
     if (ret >= 0)
         ret = ff_flv_streams_restore_parameters(&d->streams);
-    while (!ret)
-        ret = read_item(s, pkt);
+    while (ret >= 0 && !(ret = ff_flv_packets_take(&d->packets, pkt)))
+        ret = parse_next(d);
     if (ret == AVERROR_EOF) {
         d->probing.reached_end = 1;
         ff_flv_reader_report_total(&d->cursor.reader);

@@ -396,7 +396,7 @@ static inline int flv_lavf_probing_is_over(AVStream *st)
  * Replace the parser with one that has seen new extradata and the first packet for it.
  * A parser reads the extradata once, with its first frame; older versions leave it at that.
  */
-static inline void flv_lavf_renew_parser(AVStream *st, const AVBufferRef *extradata,
+static inline void flv_lavf_renew_parser(AVStream *st, uint8_t *extradata, int size,
                                          const AVPacket *pkt)
 {
     FFStream *sti          = ffstream(st);
@@ -411,8 +411,8 @@ static inline void flv_lavf_renew_parser(AVStream *st, const AVBufferRef *extrad
     if (!sti->parser)
         return;
     sti->parser->flags |= PARSER_FLAG_COMPLETE_FRAMES;
-    avctx->extradata      = extradata->data;
-    avctx->extradata_size = (int)extradata->size;
+    avctx->extradata      = extradata;
+    avctx->extradata_size = size;
     av_parser_parse2(sti->parser, avctx, &parsed, &parsed_size, pkt->data, pkt->size, pkt->pts,
                      pkt->dts, pkt->pos);
     avctx->extradata      = old_extradata;

@@ -39,4 +39,10 @@ int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int
 void ff_flv_metadata_forget_index(FLVMetadata *md);
 void ff_flv_metadata_free(FLVMetadata *md);
 
+/** Note a frame, after which no onMetaData describes the whole file. */
+static inline void flv_metadata_note_frame(FLVMetadata *md)
+{
+    md->frames_began = 1;
+}
+
 #endif /* AVFORMAT_FLV_DEMUX_METADATA_H */

@@ -11,6 +11,27 @@
 #include "libavformat/flv/lavf.h"
 
 #define AUDIO_INDEX_SPACING 10000
+#define MAX_CUE_POINTS      64
+
+int ff_flv_packets_init(FLVPackets *p)
+{
+    p->queue      = av_fifo_alloc2(8, sizeof(AVPacket), AV_FIFO_FLAG_AUTO_GROW);
+    p->cue_points = av_fifo_alloc2(1, sizeof(AVPacket), AV_FIFO_FLAG_AUTO_GROW);
+    p->pkt        = av_packet_alloc();
+    return p->queue && p->cue_points && p->pkt ? 0 : AVERROR(ENOMEM);
+}
+
+/* Leaves pkt blank, also if it fails. */
+static int enqueue(AVFifo *queue, AVPacket *pkt)
+{
+    AVPacket entry;
+    int ret;
+
+    av_packet_move_ref(&entry, pkt);
+    if ((ret = av_fifo_write(queue, &entry, 1)) < 0)
+        av_packet_unref(&entry);
+    return ret;
+}
 
 static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
 {
@@ -86,7 +107,8 @@ static int fill_packet(FLVPackets *p, FLVStream *stream, const FLVFrame *f, AVPa
     return ff_flv_streams_attach_changes(p->streams, stream, f->track, pkt);
 }
 
-int ff_flv_packet_from_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
+/* Leaves pkt empty if the frame is discarded, or held back by a repair. */
+static int make_frame_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
     FLVStream *stream;
     int ret;
@@ -111,35 +133,28 @@ int ff_flv_packet_from_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
         ff_flv_stream_set_rates(stream, FLV_NO_RATE, FLV_NO_RATE);
     if (f->track->kind == FLV_AUDIO && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
         ff_flv_fill_duration(stream->st, pkt);
-    return pkt->size > 0;
+    return 0;
 }
 
-static int release_picture(FLVStream *stream, AVPacket *pkt)
+static int release_picture(FLVPackets *p, FLVStream *stream)
 {
-    if (!stream || !stream->repair.held || !stream->repair.held->size)
-        return 0;
-    av_packet_unref(pkt);
-    av_packet_move_ref(pkt, stream->repair.held);
-    return 1;
+    AVPacket *picture = stream ? stream->repair.held : NULL;
+
+    return picture && picture->size ? enqueue(p->queue, picture) : 0;
 }
 
-int ff_flv_packet_before_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
+int ff_flv_packets_add_frame(FLVPackets *p, const FLVFrame *f)
 {
-    const FLVTrack *track = f->track;
+    int ret = 0;
 
-    return track->kind == FLV_VIDEO && !f->continues &&
-           release_picture(p->streams->by_track[FLV_VIDEO][track->id], pkt);
-}
-
-int ff_flv_packet_at_end(FLVPackets *p, AVPacket *pkt)
-{
-    const AVFormatContext *s = p->streams->s;
-
-    for (unsigned i = 0; i < s->nb_streams; i++)
-        if (release_picture(s->streams[i]->priv_data, pkt))
-            return 1;
-    p->may_make_data_stream |= p->nb_held > 0;
-    return ff_flv_packet_from_held(p, pkt);
+    if (!f->continues)
+        ret = release_picture(p, p->streams->by_track[f->track->kind][f->track->id]);
+    if (ret >= 0)
+        ret = make_frame_packet(p, f, p->pkt);
+    if (ret >= 0 && p->pkt->size)
+        return enqueue(p->queue, p->pkt);
+    av_packet_unref(p->pkt);
+    return ret;
 }
 
 static int copy_text(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
@@ -162,78 +177,101 @@ static int make_script_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
     return ret;
 }
 
-/* Any other call makes the stream, as in stock FFmpeg, but queues behind what is held. */
-static int hold(FLVPackets *p, const FLVFrame *f)
-{
-    AVPacket *pkt = av_packet_alloc();
-    int ret       = pkt ? make_script_packet(p, f, pkt) : AVERROR(ENOMEM);
-
-    if (ret < 0) {
-        av_packet_free(&pkt);
-        return ret;
-    }
-    p->held[p->nb_held++] = pkt;
-    if (f->script->type != FLV_SCRIPT_CUE_POINT || f->timestamp || p->nb_held == FLV_MAX_HELD)
-        p->may_make_data_stream = 1;
-    return 0;
-}
-
-/* Returns 1 with the index of a stream that takes packets, 0 if there is none, or an error. */
-static int get_script_stream(FLVPackets *p, enum FLVScriptStream which, int64_t pos, int *index)
+/* Queues p->pkt for a stream of scripts, unless that is discarded. */
+static int enqueue_script(FLVPackets *p, enum FLVScriptStream which)
 {
     AVStream *st;
-    int ret = ff_flv_streams_get_script(p->streams, which, pos, &st);
+    int ret = ff_flv_streams_get_script(p->streams, which, p->pkt->pos, &st);
 
-    if (ret < 0 || !st || st->discard >= AVDISCARD_ALL)
+    if (ret < 0 || !st || st->discard >= AVDISCARD_ALL) {
+        av_packet_unref(p->pkt);
         return ret;
-    *index = st->index;
-    return 1;
+    }
+    p->pkt->stream_index = st->index;
+    return enqueue(p->queue, p->pkt);
 }
 
-int ff_flv_packet_from_script(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
+void ff_flv_packets_allow_data_stream(FLVPackets *p)
+{
+    p->may_make_data_stream = 1;
+}
+
+int ff_flv_packets_add_script(FLVPackets *p, const FLVFrame *f)
 {
     int which = flv_script_stream(f->script);
     int ret;
 
     if (which < 0)
         return 0;
-    if (which == FLV_DATA_STREAM && !p->may_make_data_stream)
-        return hold(p, f);
-    if ((ret = get_script_stream(p, which, f->pos, &pkt->stream_index)) <= 0)
+    if ((ret = make_script_packet(p, f, p->pkt)) < 0)
         return ret;
-    ret = make_script_packet(p, f, pkt);
-    return ret < 0 ? ret : 1;
-}
+    if (which == FLV_TEXT_STREAM || p->may_make_data_stream)
+        return enqueue_script(p, which);
 
-int ff_flv_packet_from_held(FLVPackets *p, AVPacket *pkt)
-{
-    int ret = 0;
-
-    while (!ret && p->nb_held && p->may_make_data_stream) {
-        AVPacket *oldest = p->held[0];
-
-        if ((ret = get_script_stream(p, FLV_DATA_STREAM, oldest->pos, &oldest->stream_index)) < 0)
-            break;
-        if (ret) {
-            av_packet_unref(pkt);
-            av_packet_move_ref(pkt, oldest);
-        }
-        av_packet_free(&oldest);
-        p->nb_held--;
-        for (int i = 0; i < p->nb_held; i++)
-            p->held[i] = p->held[i + 1];
-    }
+    ret = enqueue(p->cue_points, p->pkt);
+    /* Any other call makes the stream, as in stock FFmpeg, but comes after what is held back. */
+    if (f->script->type != FLV_SCRIPT_CUE_POINT || f->timestamp ||
+        av_fifo_can_read(p->cue_points) == MAX_CUE_POINTS)
+        ff_flv_packets_allow_data_stream(p);
     return ret;
 }
 
-void ff_flv_packets_drop_held(FLVPackets *p)
+static int release_cue_points(FLVPackets *p)
 {
-    while (p->nb_held)
-        av_packet_free(&p->held[--p->nb_held]);
+    int ret = 0;
+
+    while (ret >= 0 && av_fifo_read(p->cue_points, p->pkt, 1) >= 0)
+        ret = enqueue_script(p, FLV_DATA_STREAM);
+    return ret;
+}
+
+int ff_flv_packets_flush(FLVPackets *p)
+{
+    const AVFormatContext *s = p->streams->s;
+    int ret                  = 0;
+
+    for (unsigned i = 0; i < s->nb_streams && ret >= 0; i++)
+        ret = release_picture(p, s->streams[i]->priv_data);
+    if (ret < 0 || !flv_holds_cue_points(p))
+        return ret;
+    ff_flv_packets_allow_data_stream(p);
+    return release_cue_points(p);
+}
+
+int ff_flv_packets_take(FLVPackets *p, AVPacket *pkt)
+{
+    int ret;
+
+    if (p->may_make_data_stream && flv_holds_cue_points(p) && (ret = release_cue_points(p)) < 0)
+        return ret;
+    if (!flv_has_queued_packets(p))
+        return 0;
+    av_fifo_read(p->queue, pkt, 1);
+    /* Not sooner, since FFmpeg parses each packet as it gets it. */
+    if (pkt->side_data_elems)
+        ff_flv_renew_parser(p->streams->s->streams[pkt->stream_index], p->streams->repairs, pkt);
+    return 1;
+}
+
+static void clear(AVFifo *queue)
+{
+    AVPacket entry;
+
+    while (queue && av_fifo_read(queue, &entry, 1) >= 0)
+        av_packet_unref(&entry);
+}
+
+void ff_flv_packets_clear(FLVPackets *p)
+{
+    clear(p->queue);
+    clear(p->cue_points);
 }
 
 void ff_flv_packets_free(FLVPackets *p)
 {
-    ff_flv_packets_drop_held(p);
+    ff_flv_packets_clear(p);
+    av_fifo_freep2(&p->queue);
+    av_fifo_freep2(&p->cue_points);
+    av_packet_free(&p->pkt);
     ff_flv_buffers_free(&p->buffers);
 }

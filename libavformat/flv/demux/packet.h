@@ -9,14 +9,15 @@
 
 /**
  * @file
+ * Frames and scripts are added at one end of a queue, and packets are taken from the other.
+ *
  * Stock FFmpeg makes no stream for a cue point at time 0, so audio and video come first there.
  * To keep their indexes, such cue points are held back until they have their streams.
  */
 
+#include "libavutil/fifo.h"
 #include "libavformat/flv/demux/buffers.h"
 #include "libavformat/flv/demux/stream.h"
-
-#define FLV_MAX_HELD 64
 
 typedef struct FLVPackets {
     FLVRepairer *repairer; ///< the reading cursor's
@@ -24,22 +25,36 @@ typedef struct FLVPackets {
     const FLVText *text;
     FLVBuffers buffers;
 
-    AVPacket *held[FLV_MAX_HELD]; ///< of the data stream, oldest first
-    int nb_held;
-    int may_make_data_stream; ///< nothing is held back any longer
+    AVPacket *pkt;      ///< the one being made
+    AVFifo *queue;      ///< of AVPacket: all that the caller gets passes through it
+    AVFifo *cue_points; ///< of AVPacket: they wait for the data stream to be made
+    int may_make_data_stream;
 } FLVPackets;
 
-/* Each returns 1 with a packet, 0 without, or an error. */
-int ff_flv_packet_from_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt);
-int ff_flv_packet_from_script(FLVPackets *p, const FLVFrame *f, AVPacket *pkt);
-/** The same for a picture that the cursor's frame completes. The frame itself is not taken. */
-int ff_flv_packet_before_frame(FLVPackets *p, const FLVFrame *f, AVPacket *pkt);
-/** The same for whatever is still held when the input ends. */
-int ff_flv_packet_at_end(FLVPackets *p, AVPacket *pkt);
-/** The same for a packet that was held back, if its time has come. */
-int ff_flv_packet_from_held(FLVPackets *p, AVPacket *pkt);
-
-void ff_flv_packets_drop_held(FLVPackets *p);
+int ff_flv_packets_init(FLVPackets *p);
 void ff_flv_packets_free(FLVPackets *p);
+
+/* These queue any number of packets. They return 0 or an error. */
+int ff_flv_packets_add_frame(FLVPackets *p, const FLVFrame *f);
+int ff_flv_packets_add_script(FLVPackets *p, const FLVFrame *f);
+/** Queue all that is held back, at the end of the input. */
+int ff_flv_packets_flush(FLVPackets *p);
+
+/** Move the oldest packet into pkt. @return 1, 0 if there is none, or an error */
+int ff_flv_packets_take(FLVPackets *p, AVPacket *pkt);
+/** Drop the queue and the cue points, after a seek. */
+void ff_flv_packets_clear(FLVPackets *p);
+/** Hold no cue points back any longer, since audio and video have their streams. */
+void ff_flv_packets_allow_data_stream(FLVPackets *p);
+
+static inline int flv_has_queued_packets(const FLVPackets *p)
+{
+    return av_fifo_can_read(p->queue) > 0;
+}
+
+static inline int flv_holds_cue_points(const FLVPackets *p)
+{
+    return av_fifo_can_read(p->cue_points) > 0;
+}
 
 #endif /* AVFORMAT_FLV_DEMUX_PACKET_H */

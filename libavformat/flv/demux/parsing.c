@@ -6,8 +6,8 @@
 
 #include "libavcodec/avcodec.h"
 #include "libavformat/flv/demux/parsing.h"
+#include "libavformat/flv/demux/stream.h"
 #include "libavformat/flv/lavf.h"
-#include "libavformat/flv/repair/repair.h"
 
 enum AVStreamParseType ff_flv_parsing_of(const FLVCodec *codec, int repairs)
 {
@@ -34,14 +34,18 @@ void ff_flv_fill_duration(AVStream *st, AVPacket *pkt)
         pkt->duration = ff_flv_eac3_duration(pkt->data, pkt->size, ticks);
 }
 
-void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, int repairs, const AVPacket *pkt)
+void ff_flv_renew_parser(AVStream *st, int repairs, const AVPacket *pkt)
 {
-    if (ff_flv_parsing_of(track->codec, repairs) != AVSTREAM_PARSE_HEADERS ||
-        flv_lavf_codec_context(st)->codec_id != track->codec->id)
+    const FLVCodec *codec = ((const FLVStream *)st->priv_data)->published.codec;
+    size_t size;
+    uint8_t *extradata = av_packet_get_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, &size);
+
+    if (!extradata || ff_flv_parsing_of(codec, repairs) != AVSTREAM_PARSE_HEADERS ||
+        flv_lavf_codec_context(st)->codec_id != codec->id)
         return;
     /* A stale Opus parser drops frames, and a new one would change the channels under a decoder. */
-    if (track->kind == FLV_AUDIO)
+    if (codec->kind == FLV_AUDIO)
         flv_lavf_set_parsing(st, AVSTREAM_PARSE_NONE);
     else
-        flv_lavf_renew_parser(st, track->extradata, pkt);
+        flv_lavf_renew_parser(st, extradata, (int)size, pkt);
 }

@@ -14,7 +14,7 @@
 enum AVStreamParseType ff_flv_parsing_of(const FLVCodec *codec, int repairs);
 /** Give an audio packet its duration, where FFmpeg cannot work that out, or not as cheaply. */
 void ff_flv_fill_duration(AVStream *st, AVPacket *pkt);
-/** Have the parser take up a track's new extradata, which pkt is the first to need. */
-void ff_flv_renew_parser(AVStream *st, const FLVTrack *track, int repairs, const AVPacket *pkt);
+/** Have the parser take up the new extradata of a packet, if it has any. */
+void ff_flv_renew_parser(AVStream *st, int repairs, const AVPacket *pkt);
 
 #endif /* AVFORMAT_FLV_DEMUX_PARSING_H */

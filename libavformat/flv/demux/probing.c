@@ -109,8 +109,9 @@ static int lacks_announced_scripts(const FLVProbing *o)
 {
     const FLVStreams *streams = o->packets->streams;
 
-    return o->scan->declared->announced_kinds & FLV_KIND_OF_DATA && !o->packets->nb_held &&
-           !streams->by_script[FLV_TEXT_STREAM] && !streams->by_script[FLV_DATA_STREAM];
+    return o->scan->declared->announced_kinds & FLV_KIND_OF_DATA &&
+           !flv_holds_cue_points(o->packets) && !streams->by_script[FLV_TEXT_STREAM] &&
+           !streams->by_script[FLV_DATA_STREAM];
 }
 
 /* FFmpeg's own limits end the wait, if this does not. */
@@ -132,11 +133,11 @@ static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
 }
 
 /* Whether the next packet would have to be waited for. A sender's writes need not end with tags. */
-static int is_at_live_edge(const FLVCursor *c)
+static int is_at_live_edge(const FLVProbing *o, const FLVCursor *c)
 {
     const FLVInput *in = c->input;
 
-    if (in->seekable || c->parser.more)
+    if (in->seekable || c->parser.more || flv_has_queued_packets(o->packets))
         return 0;
     if (flv_reader_is_drained(&c->reader))
         return 1;
@@ -180,16 +181,16 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
     int missing               = awaits_announced_track(o, c);
     int complete              = !missing && streams->kinds == BOTH_KINDS;
 
-    if (o->running && !missing && is_at_live_edge(c))
+    if (o->running && !missing && is_at_live_edge(o, c))
         complete |= shorten_live_probing(o, c);
     if (!o->running)
         report_missed_stream(o, c);
     o->active = o->running || elapsed <= FFMAX(OPENING_MS, o->usual_ms);
     if (complete || (!missing && elapsed > FLV_MAX_GAP) || !o->active)
-        o->packets->may_make_data_stream = 1;
+        ff_flv_packets_allow_data_stream(o->packets);
     correct_start_times(streams, &o->scan->head);
     flv_lavf_set_missing_streams(s, &o->missing_streams, missing);
-    if (complete && !o->packets->nb_held && !ff_flv_streams_await_rate(streams))
+    if (complete && !flv_holds_cue_points(o->packets) && !ff_flv_streams_await_rate(streams))
         s->ctx_flags &= ~AVFMTCTX_NOHEADER;
     else
         s->ctx_flags |= AVFMTCTX_NOHEADER;
@@ -227,8 +228,8 @@ int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c)
         ret = add_announced_subtitles(o, c);
     correct_start_times(streams, &o->scan->head);
     ff_flv_input_narrow_head(c->input);
-    o->packets->may_make_data_stream = 1;
-    o->running                       = 0;
-    o->nb_probed                     = streams->s->nb_streams;
+    ff_flv_packets_allow_data_stream(o->packets);
+    o->running   = 0;
+    o->nb_probed = streams->s->nb_streams;
     return ret;
 }

@@ -412,7 +412,7 @@ static int attach_extradata(const FLVStreams *set, FLVStream *stream, const FLVT
     if (!(data = av_packet_new_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, track->extradata->size)))
         return AVERROR(ENOMEM);
     memcpy(data, track->extradata->data, track->extradata->size);
-    ff_flv_renew_parser(stream->st, track, set->repairs, pkt);
+
     return 0;
 }
 

@@ -18,7 +18,7 @@ static int add_script_streams(FLVPackets *packets, const FLVScan *scan, int64_t 
     for (int i = 0; i < FLV_NB_SCRIPT_STREAMS && ret >= 0; i++) {
         enum FLVScriptStream which = i != data_is_first ? FLV_DATA_STREAM : FLV_TEXT_STREAM;
         /* Cue points that are held back come after all tracks. */
-        int is_held = which == FLV_DATA_STREAM && packets->nb_held;
+        int is_held = which == FLV_DATA_STREAM && flv_holds_cue_points(packets);
         AVStream *st;
 
         if (seen_at[which] && (is_held ? before == INT64_MAX : seen_at[which] < before))
