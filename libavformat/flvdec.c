@@ -315,23 +315,20 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     FLVDemuxer *d      = s->priv_data;
     const AVStream *st = s->streams[stream_index];
     int ret            = follow_caller(s);
-    int seekable       = d->input.seekable;
 
     if (ret < 0)
         return ret;
-    /* For this seek alone, since the callback may work the next time. */
-    if (seekable && ff_flv_input_fails_to_seek(&d->input))
-        d->input.seekable = 0;
-    d->scan.lookahead.notes_scripts = d->input.insists = 1;
+    ff_flv_input_begin_seek(&d->input);
+    d->scan.lookahead.notes_scripts = 1;
     if (d->input.seekable)
         ret = seek_in_file(s, st, timestamp, flags);
     else
         ret = seek_in_stream(s, st, timestamp, flags);
-    d->scan.lookahead.notes_scripts = d->input.insists = 0;
+    d->scan.lookahead.notes_scripts = 0;
     /* A program that has read on takes streams as they come. */
     if (ret >= 0 && d->probing.active)
         ret = ff_flv_unread_after_seek(&d->streams, &d->scan);
-    d->input.seekable = seekable;
+    ff_flv_input_end_seek(&d->input);
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
     forget_position(d);
     note_io(s);

@@ -200,8 +200,8 @@ void ff_flv_probing_begin(FLVProbing *o, const FLVCursor *c)
 {
     FLVInput *in = c->input;
 
-    o->running = o->active = in->insists = 1;
-    ff_flv_input_widen_head(in, in->seekable ? 0 : o->packets->streams->s->probesize);
+    o->running = o->active = 1;
+    ff_flv_input_begin_probing(in, in->seekable ? 0 : o->packets->streams->s->probesize);
 }
 
 /* As in stock FFmpeg, scripts that are announced and may yet come are taken for subtitles. */
@@ -219,7 +219,7 @@ int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c)
     FLVStreams *streams = o->packets->streams;
     int ret             = 0;
 
-    c->input->insists = 0;
+    ff_flv_input_end_probing(c->input);
     if (!o->scan->done && streams->metadata->frames_began)
         ret = ff_flv_probing_scan(o, c);
     if (ret >= 0)

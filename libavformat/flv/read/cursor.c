@@ -74,6 +74,48 @@ void ff_flv_cursor_jump(FLVCursor *c, int64_t pos)
     }
 }
 
+int ff_flv_cursor_follow(FLVCursor *c, const FLVCursor *other)
+{
+    int ret = ff_flv_cursor_restore(c, &other->state, other->exact);
+
+    ff_flv_reader_seek(&c->reader, other->reader.pos, !other->reader.lost);
+    return ret;
+}
+
+void ff_flv_cursor_leave_tag(FLVCursor *c)
+{
+    ff_flv_reader_seek(&c->reader, c->reader.pos, !c->reader.lost);
+    c->parser.more = 0;
+}
+
+void ff_flv_cursor_begin_piece(FLVCursor *c)
+{
+    c->state.pos = c->reader.pos;
+    ff_flv_input_begin_piece(c->input, c->state.pos);
+    ff_flv_cursor_drop_bytes(c, c->state.pos);
+    ff_flv_reader_seek(&c->reader, c->state.pos, 1);
+}
+
+void ff_flv_cursor_keep_bytes(FLVCursor *c, int64_t pos)
+{
+    flv_window_pin(&c->reader.window, pos);
+}
+
+void ff_flv_cursor_drop_bytes(FLVCursor *c, int64_t pos)
+{
+    ff_flv_window_jump(&c->reader.window, pos);
+}
+
+int ff_flv_cursor_copy_bytes(FLVCursor *dst, const FLVCursor *src)
+{
+    return ff_flv_window_copy(&dst->reader.window, &src->reader.window);
+}
+
+void ff_flv_cursor_swap_bytes(FLVCursor *a, FLVCursor *b)
+{
+    FFSWAP(FLVWindow, a->reader.window, b->reader.window);
+}
+
 /* A joined file has no more colour and layout than it states itself. */
 static void begin_file(FLVCursor *c)
 {
@@ -455,7 +497,7 @@ int ff_flv_cursor_check_all(const FLVCursor *model, int64_t pos)
         return AVERROR(ENOMEM);
     ff_flv_cursor_init(c, model->input, model->options);
     c->log = model->log;
-    ff_flv_input_begin_lookahead(c->input, NULL);
+    ff_flv_input_begin_lookahead(c->input);
     ret = ff_flv_cursor_open(c, pos);
     while (ret >= 0)
         ret = ff_flv_cursor_next(c, &frame);

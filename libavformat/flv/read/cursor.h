@@ -62,4 +62,23 @@ void ff_flv_cursor_repeat_tag(FLVCursor *c);
 /** Go to the first valid tag from pos, assuming that no track is reconfigured on the way. */
 void ff_flv_cursor_jump(FLVCursor *c, int64_t pos);
 
+/** Go on with another cursor's state, at its next tag. */
+int ff_flv_cursor_follow(FLVCursor *c, const FLVCursor *other);
+/** Go on at the next tag, and skip what is left of this one. */
+void ff_flv_cursor_leave_tag(FLVCursor *c);
+/** Go on in a further piece of the input. Positions go on rising, as the state is ordered by them.
+ */
+void ff_flv_cursor_begin_piece(FLVCursor *c);
+
+/** @name The bytes that a cursor has read, which spare another one a request
+ * @{ */
+/** Keep those from pos on, within a limit, until the cursor is next moved. */
+void ff_flv_cursor_keep_bytes(FLVCursor *c, int64_t pos);
+/** @param pos where the next read will be */
+void ff_flv_cursor_drop_bytes(FLVCursor *c, int64_t pos);
+int ff_flv_cursor_copy_bytes(FLVCursor *dst, const FLVCursor *src);
+/** Both cursors must be moved before they are read again. */
+void ff_flv_cursor_swap_bytes(FLVCursor *a, FLVCursor *b);
+/** @} */
+
 #endif /* AVFORMAT_FLV_READ_CURSOR_H */

@@ -45,10 +45,16 @@ void ff_flv_input_free(FLVInput *in)
     av_freep(&in->head);
 }
 
-void ff_flv_input_widen_head(FLVInput *in, int64_t size)
+void ff_flv_input_begin_probing(FLVInput *in, int64_t size)
 {
+    in->insists = 1;
     if (in->max_head_size)
         in->max_head_size = FFMIN(size, MAX_HEAD_SIZE) + WIDE_HEAD_SIZE;
+}
+
+void ff_flv_input_end_probing(FLVInput *in)
+{
+    in->insists = 0;
 }
 
 void ff_flv_input_narrow_head(FLVInput *in)
@@ -84,12 +90,26 @@ static void update_size(FLVInput *in)
         in->size = size > 0 ? size : INT64_MAX;
 }
 
-int ff_flv_input_fails_to_seek(FLVInput *in)
+/* Whether a program's own input has no size, and cannot now seek even to where it is. */
+static int fails_to_seek(FLVInput *in)
 {
     if (in->seek_worked || flv_io_has_protocol(in->pb))
         return 0;
     update_size(in);
     return in->size == INT64_MAX && flv_io_seek_direct(in->pb, avio_tell(in->pb)) < 0;
+}
+
+void ff_flv_input_begin_seek(FLVInput *in)
+{
+    in->insists = 1;
+    if (in->seekable && fails_to_seek(in))
+        in->seekable = 0;
+}
+
+void ff_flv_input_end_seek(FLVInput *in)
+{
+    in->insists  = 0;
+    in->seekable = in->pb->seekable & AVIO_SEEKABLE_NORMAL;
 }
 
 /*
@@ -106,26 +126,36 @@ static int is_at_end(FLVInput *in, int64_t pos)
     return pos >= in->size;
 }
 
-void ff_flv_input_begin_lookahead(FLVInput *in, FLVBudget *budget)
+void ff_flv_input_begin_lookahead(FLVInput *in)
 {
     if (in->seekable)
         update_size(in);
-    in->limit  = in->size;
-    in->budget = budget;
+    in->limit = in->size;
 }
 
 void ff_flv_input_end_lookahead(FLVInput *in)
 {
     /* First, since closing TLS consults the budget. */
     flv_connection_close(&in->second);
-    in->limit  = INT64_MAX;
-    in->budget = NULL;
+    in->limit      = INT64_MAX;
+    in->has_budget = 0;
     flv_io_clear_status(in->pb);
+}
+
+void ff_flv_input_set_budget(FLVInput *in, FLVBudget budget)
+{
+    in->budget     = budget;
+    in->has_budget = 1;
+}
+
+void ff_flv_input_set_limit(FLVInput *in, int64_t limit)
+{
+    in->limit = FFMIN(limit, in->size);
 }
 
 static int is_over_budget(const FLVInput *in)
 {
-    return in->budget && (in->budget->bytes <= 0 || av_gettime_relative() > in->budget->deadline);
+    return in->has_budget && (in->budget.bytes <= 0 || av_gettime_relative() > in->budget.deadline);
 }
 
 static int head_has_room(const FLVInput *in, int64_t end)
@@ -146,10 +176,10 @@ static int read_local(FLVInput *in, int64_t pos, uint8_t *out, int size)
 static int has_arrived(FLVInput *in)
 {
     int64_t began = av_gettime_relative();
-    int ready     = flv_io_poll(in->pb, in->budget->patience - in->waited);
+    int ready     = flv_io_poll(in->pb, in->budget.patience - in->waited);
 
     in->waited += av_gettime_relative() - began;
-    return ready >= 0 ? ready : in->budget->may_block && in->waited < in->budget->patience;
+    return ready >= 0 ? ready : in->budget.may_block && in->waited < in->budget.patience;
 }
 
 static int read_and_time(FLVInput *in, uint8_t *out, int size)
@@ -167,7 +197,8 @@ static int read_remote(FLVInput *in, int64_t pos, uint8_t *out, int size)
     int keep = pos == in->head_end && head_has_room(in, pos + size);
     int ret;
 
-    if (in->budget && ((!keep && !in->seek_worked) || (in->budget->patience && !has_arrived(in))))
+    if (in->has_budget &&
+        ((!keep && !in->seek_worked) || (in->budget.patience && !has_arrived(in))))
         return FLV_OVER_BUDGET;
     if (keep) {
         uint8_t *head = av_fast_realloc(in->head, &in->head_capacity, pos + size - in->head_start);
@@ -218,8 +249,8 @@ static int read_here(FLVInput *in, int64_t pos, uint8_t *out, int size)
 
     if (ret == AVERROR_EOF || !ret)
         return flv_io_error(in->pb);
-    if (ret > 0 && in->budget)
-        in->budget->bytes -= ret;
+    if (ret > 0 && in->has_budget)
+        in->budget.bytes -= ret;
     return ret;
 }
 
@@ -239,15 +270,16 @@ static int read_through(FLVInput *in, int64_t from, int64_t to)
 
 static int is_read_through(const FLVInput *in, int64_t from, int64_t to)
 {
-    return from <= to && to - from <= (in->budget ? FLV_LOOKAHEAD_READ_THROUGH : READ_THROUGH_SIZE);
+    return from <= to &&
+           to - from <= (in->has_budget ? FLV_LOOKAHEAD_READ_THROUGH : READ_THROUGH_SIZE);
 }
 
 static int request(FLVInput *in, int64_t pos)
 {
-    int attempts = in->borrowed && !in->budget ? RETURN_ATTEMPTS : 1;
+    int attempts = in->borrowed && !in->has_budget ? RETURN_ATTEMPTS : 1;
     int64_t ret;
 
-    if (in->budget && in->budget->requests-- <= 0)
+    if (in->has_budget && in->budget.requests-- <= 0)
         return FLV_OVER_BUDGET;
     do {
         flv_io_clear_status(in->pb);
@@ -257,7 +289,7 @@ static int request(FLVInput *in, int64_t pos)
     if (ret >= 0) {
         in->seek_worked   = 1;
         in->max_head_size = 0;
-        in->borrowed      = !!in->budget;
+        in->borrowed      = in->has_budget;
         return 0;
     }
     in->seek_failed = 1;
@@ -271,7 +303,7 @@ static int move(FLVInput *in, int64_t pos)
 {
     int64_t here = flv_input_tell(in);
 
-    if (in->borrowed && !in->budget)
+    if (in->borrowed && !in->has_budget)
         return request(in, pos);
     if (here == pos)
         return 0;
@@ -295,7 +327,7 @@ static int ends_second_connection(void *opaque)
 {
     FLVInput *in = opaque;
 
-    return av_gettime_relative() > in->budget->deadline || flv_io_is_interrupted(in->pb);
+    return av_gettime_relative() > in->budget.deadline || flv_io_is_interrupted(in->pb);
 }
 
 static int read_second(FLVInput *in, uint8_t *out, int size)
@@ -307,7 +339,7 @@ static int read_second(FLVInput *in, uint8_t *out, int size)
         return ret == AVERROR_EOF || !ret ? AVERROR(EIO)
                                           : ret; /* the file's size says there is more */
     in->second_pos += ret;
-    in->budget->bytes -= ret;
+    in->budget.bytes -= ret;
     return ret;
 }
 
@@ -322,7 +354,7 @@ static int move_second(FLVInput *in, int64_t pos)
         return ret;
     }
     flv_connection_close(&in->second);
-    if (is_over_budget(in) || in->budget->requests-- <= 0)
+    if (is_over_budget(in) || in->budget.requests-- <= 0)
         return FLV_OVER_BUDGET;
     if (!flv_io_may_ask_again(in->pb))
         return AVERROR(EPERM);
@@ -347,7 +379,7 @@ static int read_on_second_connection(FLVInput *in, int64_t pos, uint8_t *out, in
 
 static int read_on_borrowed_connection(FLVInput *in, int64_t pos, uint8_t *out, int size)
 {
-    int64_t time_left = in->budget->deadline - av_gettime_relative();
+    int64_t time_left = in->budget.deadline - av_gettime_relative();
     int64_t timeout;
     int ret;
 
@@ -371,7 +403,7 @@ static int read_stream(FLVInput *in, int64_t pos, uint8_t *out, int size)
 {
     int ret = in->deferred_error;
 
-    if (!in->budget) {
+    if (!in->has_budget) {
         in->deferred_error = 0;
         return ret ? ret : move_and_read(in, pos, out, size);
     }
@@ -395,7 +427,7 @@ int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
     }
     if (!in->seekable)
         return read_stream(in, pos, out, size);
-    if (!in->budget || in->local || extends_head(in, pos, size))
+    if (!in->has_budget || in->local || extends_head(in, pos, size))
         return move_and_read(in, pos, out, size);
     if (in->is_http)
         return read_on_second_connection(in, pos, out, size);

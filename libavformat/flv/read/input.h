@@ -48,7 +48,8 @@ typedef struct FLVInput {
 
     int insists;   ///< EAGAIN is tried again for a while, as the caller cannot take up where it was
     int64_t limit; ///< reads end here
-    FLVBudget *budget; ///< or NULL
+    int has_budget;
+    FLVBudget budget; ///< what is left of it
 
     uint8_t *head; ///< the first bytes of input that is not local, for both cursors to read
     unsigned head_capacity;
@@ -84,17 +85,22 @@ static inline int flv_input_has_all(const FLVInput *in)
     return in->head_end == flv_input_tell(in);
 }
 
-/** Whether a program's own input has no size, and cannot now seek even to where it is. */
-int ff_flv_input_fails_to_seek(FLVInput *in);
-
-/** Keep the first size bytes at least, so that they can be searched after probing. */
-void ff_flv_input_widen_head(FLVInput *in, int64_t size);
+/** @param size the first bytes to keep at least, so that they can be searched after probing */
+void ff_flv_input_begin_probing(FLVInput *in, int64_t size);
+void ff_flv_input_end_probing(FLVInput *in);
 /** From now on let the head grow only if it is still small. */
 void ff_flv_input_narrow_head(FLVInput *in);
 
-/** The reads that follow look ahead. This sets in->size. @param budget NULL for a seek */
-void ff_flv_input_begin_lookahead(FLVInput *in, FLVBudget *budget);
+/** Between these two, in->seekable is 0 if a program's own seek callback does not work now. */
+void ff_flv_input_begin_seek(FLVInput *in);
+void ff_flv_input_end_seek(FLVInput *in);
+
+/** The reads that follow look ahead, up to in->size, which this sets. They have no budget yet. */
+void ff_flv_input_begin_lookahead(FLVInput *in);
 void ff_flv_input_end_lookahead(FLVInput *in);
+void ff_flv_input_set_budget(FLVInput *in, FLVBudget budget);
+/** Have looking ahead end at a position, or at the end of the input if that is earlier. */
+void ff_flv_input_set_limit(FLVInput *in, int64_t limit);
 
 /**
  * Read up to size bytes at pos, without waiting for more than one.

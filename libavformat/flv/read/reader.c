@@ -398,7 +398,7 @@ void ff_flv_reader_seek(FLVReader *r, int64_t pos, int is_tag)
         r->skim_jumps = 0;
     if (pos < r->window.start || pos > r->window.end)
         ff_flv_window_jump(&r->window, pos);
-    r->window.pin  = INT64_MAX;
+    flv_window_pin(&r->window, INT64_MAX);
     r->window.keep = r->pos = pos;
     r->lost                 = !is_tag;
     r->joined               = 0;

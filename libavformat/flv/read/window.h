@@ -54,6 +54,12 @@ static inline int flv_window_fill(FLVWindow *w, int64_t end)
     return ret;
 }
 
+/** Keep the bytes from pos on, within a limit. INT64_MAX ends that. */
+static inline void flv_window_pin(FLVWindow *w, int64_t pos)
+{
+    w->pin = pos;
+}
+
 /** Valid until the next read. */
 static inline const uint8_t *flv_window_at(const FLVWindow *w, int64_t pos)
 {

@@ -68,17 +68,19 @@ static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, i
 
 static void set_patience(const FLVLookahead *la, const FLVSearchLimits *limits)
 {
-    const FLVInput *in = la->input;
+    FLVInput *in     = la->input;
+    FLVBudget budget = in->budget;
 
-    in->budget->patience = PATIENCE_USEC;
+    budget.patience = PATIENCE_USEC;
     if (is_read_to_limits(in, limits))
-        in->budget->patience += la->cursor.state.timeline.elapsed * PATIENCE_PER_MS;
+        budget.patience += la->cursor.state.timeline.elapsed * PATIENCE_PER_MS;
     /* A program's own callback with no size behind it may be a live feed that blocks. */
-    in->budget->may_block = limits->raised || in->size != INT64_MAX || flv_io_has_protocol(in->pb);
+    budget.may_block = limits->raised || in->size != INT64_MAX || flv_io_has_protocol(in->pb);
     if (awaits_track(la, limits)) {
-        in->budget->patience  = in->waited + FFMAX(limits->wait_end - av_gettime_relative(), 1);
-        in->budget->may_block = 1;
+        budget.patience  = in->waited + FFMAX(limits->wait_end - av_gettime_relative(), 1);
+        budget.may_block = 1;
     }
+    ff_flv_input_set_budget(in, budget);
 }
 
 int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t read_pos)
@@ -96,11 +98,11 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
         item              = ff_flv_lookahead_next(la);
         /* Zeros may follow a few seconds of media. */
         if (item == FLV_ITEM_FRAME && in->local && !limited++)
-            in->limit = FFMIN(
-                in->size, av_sat_add64(f->pos + la->costs->max_sample, local_head_size(limits)));
+            ff_flv_input_set_limit(in, FFMIN(in->size, av_sat_add64(f->pos + la->costs->max_sample,
+                                                                    local_head_size(limits))));
     }
-    whole             = item == AVERROR_EOF && in->limit == in->size;
-    in->limit         = in->size;
+    whole = item == AVERROR_EOF && in->limit == in->size;
+    ff_flv_input_set_limit(in, in->size);
     la->notes_scripts = 0;
     /* Where the input fails or has to be waited for, the head simply ends. */
     if (item < 0 && item != AVERROR_EOF && (in->local || flv_is_fatal(item)))
@@ -123,11 +125,11 @@ int ff_flv_head_sample_beyond(FLVLookahead *la, const FLVState *head, double ms_
     /* The furthest place first: a track goes on once it has begun, and time may run out. */
     la->notes_scripts = 1;
     for (int i = 0; i < SAMPLES && end > head->pos && ret >= 0; i++, end -= step) {
-        in->limit = end;
+        ff_flv_input_set_limit(in, end);
         if ((ret = ff_flv_lookahead_jump(la, head, FFMAX(end - SAMPLE_SIZE, head->pos))) >= 0)
             ret = ff_flv_lookahead_walk(la, end);
     }
-    in->limit         = in->size;
+    ff_flv_input_set_limit(in, in->size);
     la->notes_scripts = 0;
     return FFMIN(ret, 0);
 }

@@ -29,7 +29,7 @@ int ff_flv_lookahead_restart(FLVLookahead *la, const FLVCursor *reading)
 
     la->costs      = la->input->local ? &local_costs : &remote_costs;
     la->changed_at = reading->state.changed_at;
-    ff_flv_window_jump(&la->cursor.reader.window, reading->state.pos);
+    ff_flv_cursor_drop_bytes(&la->cursor, reading->state.pos);
     if (!la->input->seekable)
         la->checkpoints.due = INT64_MAX;
     return ret;
@@ -155,10 +155,10 @@ int ff_flv_lookahead_sample(FLVLookahead *la, const FLVState *base, int64_t pos,
         return ret;
     /* If a walk begins here next, it needs no further request. */
     if (!la->input->local)
-        la->cursor.reader.window.pin = pos;
-    sample->from     = pos;
-    la->input->limit = FFMIN(limit, pos + la->costs->max_sample);
-    ret              = read_sample(la, base, track, span, sample);
-    la->input->limit = limit;
+        ff_flv_cursor_keep_bytes(&la->cursor, pos);
+    sample->from = pos;
+    ff_flv_input_set_limit(la->input, FFMIN(limit, pos + la->costs->max_sample));
+    ret = read_sample(la, base, track, span, sample);
+    ff_flv_input_set_limit(la->input, limit);
     return ret;
 }

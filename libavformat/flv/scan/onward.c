@@ -14,15 +14,6 @@ static int is_at_hand(const FLVLookahead *la, int64_t pos)
     return flv_input_has_all(la->input) || pos >= la->cursor.reader.window.start;
 }
 
-/* Gives one cursor the state of another, and its next tag. */
-static int go_on_after(FLVCursor *c, const FLVCursor *other)
-{
-    int ret = ff_flv_cursor_restore(c, &other->state, other->exact);
-
-    ff_flv_reader_seek(&c->reader, other->reader.pos, !other->reader.lost);
-    return ret;
-}
-
 /*
  * These return whether the seek point is certain, or an error. Until they find a keyframe they keep
  * all bytes, so that a seek that fails loses none.
@@ -33,7 +24,7 @@ static int search_from_start(FLVScan *scan, const FLVSeekTarget *target, FLVSeek
     FLVLookahead *la = &scan->lookahead;
     int ret          = ff_flv_lookahead_resume(la, la->checkpoints.list[0]);
 
-    la->cursor.reader.window.pin = la->checkpoints.list[0]->pos;
+    ff_flv_cursor_keep_bytes(&la->cursor, la->checkpoints.list[0]->pos);
     if (ret >= 0)
         ret = ff_flv_search_onward(scan, target, point);
     return ret < 0 ? ret : 1;
@@ -42,17 +33,17 @@ static int search_from_start(FLVScan *scan, const FLVSeekTarget *target, FLVSeek
 static int search_from_window(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarget *target,
                               FLVSeekPoint *point)
 {
-    FLVLookahead *la = &scan->lookahead;
-    FLVWindow *w     = &la->cursor.reader.window;
-    int backward     = target->flags & AVSEEK_FLAG_BACKWARD;
+    FLVLookahead *la   = &scan->lookahead;
+    const FLVWindow *w = &la->cursor.reader.window;
+    int backward       = target->flags & AVSEEK_FLAG_BACKWARD;
     int ret;
 
-    if ((ret = ff_flv_window_copy(w, &reading->reader.window)) < 0 ||
-        (ret = go_on_after(&la->cursor, reading)) < 0)
+    if ((ret = ff_flv_cursor_copy_bytes(&la->cursor, reading)) < 0 ||
+        (ret = ff_flv_cursor_follow(&la->cursor, reading)) < 0)
         return ret;
     if (!ff_flv_search_is_reached(&reading->state, target)) {
-        w->pin = w->start;
-        ret    = ff_flv_search_onward(scan, target, point);
+        ff_flv_cursor_keep_bytes(&la->cursor, w->start);
+        ret = ff_flv_search_onward(scan, target, point);
         if (ret < 0 || point->found || !backward)
             return ret < 0 ? ret : 1;
     }
@@ -61,7 +52,7 @@ static int search_from_window(FLVScan *scan, const FLVCursor *reading, const FLV
         return 0;
     if ((ret = ff_flv_lookahead_jump(la, &reading->state, w->start)) < 0)
         return ret;
-    w->pin = w->start;
+    ff_flv_cursor_keep_bytes(&la->cursor, w->start);
     return ff_flv_search_onward(scan, target, point);
 }
 
@@ -83,7 +74,7 @@ static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *targe
                point->state.pos, FLV_MAX_PINNED_OF_STREAM >> 20);
         return 0;
     }
-    FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
+    ff_flv_cursor_swap_bytes(reading, &la->cursor);
     ret =
         ff_flv_cursor_restore(reading, at_start ? start : &point->state, at_start || point->exact);
     return ret < 0 ? ret : 1;
@@ -94,11 +85,10 @@ static int catch_up(FLVLookahead *la, FLVCursor *reading)
 {
     int keeps_place = is_at_hand(la, reading->reader.pos);
 
-    FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
+    ff_flv_cursor_swap_bytes(reading, &la->cursor);
     if (!keeps_place)
-        return go_on_after(reading, &la->cursor);
-    ff_flv_reader_seek(&reading->reader, reading->reader.pos, !reading->reader.lost);
-    reading->parser.more = 0;
+        return ff_flv_cursor_follow(reading, &la->cursor);
+    ff_flv_cursor_leave_tag(reading);
     return 0;
 }
 

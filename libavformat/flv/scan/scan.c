@@ -227,8 +227,8 @@ static int skip_empty_end(FLVScan *scan, Tail *tail)
         int ret;
 
         /* One that falls into a large frame finds nothing, which only shortens the estimate. */
-        in->limit = FFMIN(in->size, middle + 8 * la->costs->jump);
-        ret       = ff_flv_lookahead_sample(la, &scan->head, middle, lead_id(scan), 0, &sample);
+        ff_flv_input_set_limit(in, middle + 8 * la->costs->jump);
+        ret = ff_flv_lookahead_sample(la, &scan->head, middle, lead_id(scan), 0, &sample);
         if (ret < 0)
             return ret;
         if (ret)
@@ -236,7 +236,7 @@ static int skip_empty_end(FLVScan *scan, Tail *tail)
         else
             high = middle;
     }
-    in->limit         = FFMIN(in->size, high + 8 * la->costs->jump);
+    ff_flv_input_set_limit(in, high + 8 * la->costs->jump);
     tail->empty_bytes = in->size - in->limit;
     return walk_tail(scan, tail);
 }
@@ -416,9 +416,11 @@ static int64_t time_for_end(const FLVScan *scan, int header_flags)
 /* Each step has a budget of its own, so that a long search for joins does not cost a track. */
 static void renew_budget(FLVInput *in, int64_t usec)
 {
-    *in->budget = (FLVBudget){ .bytes    = in->local ? LOCAL_BYTES : REMOTE_BYTES,
-                               .requests = REMOTE_REQUESTS,
-                               .deadline = av_gettime_relative() + usec };
+    FLVBudget budget = { .bytes    = in->local ? LOCAL_BYTES : REMOTE_BYTES,
+                         .requests = REMOTE_REQUESTS,
+                         .deadline = av_gettime_relative() + usec };
+
+    ff_flv_input_set_budget(in, budget);
 }
 
 /* Over a network, waiting for an announced track costs less than a request for each place. */
@@ -463,7 +465,7 @@ static int run_steps(FLVScan *scan, const FLVScanRequest *request)
     renew_budget(in, MAX_USEC);
     /* The head of other input is what probing has read and what has arrived, and ends by itself. */
     if (!in->local)
-        *in->budget = (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX };
+        ff_flv_input_set_budget(in, (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX });
     ret = walk_head(scan, request);
     /* Without a size, nothing tells which bytes are there. */
     if (ret < 0 || in->size == INT64_MAX)
@@ -485,11 +487,11 @@ static int run_steps(FLVScan *scan, const FLVScanRequest *request)
 int ff_flv_scan_run(FLVScan *scan, const FLVScanRequest *request)
 {
     FLVInput *in = scan->lookahead.input;
-    FLVBudget budget;
+
     int ret = 0;
 
     memset(&scan->ranges, 0, sizeof(scan->ranges));
-    ff_flv_input_begin_lookahead(in, &budget);
+    ff_flv_input_begin_lookahead(in);
     /* With -follow, a local file would be waited for. */
     if (!in->local || in->size != INT64_MAX)
         ret = run_steps(scan, request);
@@ -505,14 +507,15 @@ int ff_flv_scan_run(FLVScan *scan, const FLVScanRequest *request)
 int ff_flv_scan_describe_late(FLVScan *scan, const char *whitelist)
 {
     FLVLookahead *la = &scan->lookahead;
-    FLVBudget budget;
+
     int ret;
 
-    ff_flv_input_begin_lookahead(la->input, &budget);
+    ff_flv_input_begin_lookahead(la->input);
     renew_budget(la->input, MAX_USEC);
     /* A stream is not waited for. */
     if (la->input->size == INT64_MAX)
-        budget = (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX, .patience = 1 };
+        ff_flv_input_set_budget(
+            la->input, (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX, .patience = 1 });
     ret = ff_flv_late_locate(&scan->late, la, &scan->head, whitelist);
     ff_flv_input_end_lookahead(la->input);
     return ret;

@@ -84,7 +84,7 @@ static int keep(Search *q, FLVSeekPoint *point, int64_t time)
     point->time  = time;
     /* Over a network, what has been fetched from here on is handed to the reading cursor. */
     if (!c->input->local && (point == q->best || !q->best->found))
-        c->reader.window.pin = c->state.pos;
+        ff_flv_cursor_keep_bytes(c, c->state.pos);
     return ff_flv_state_copy(&point->state, &c->state);
 }
 

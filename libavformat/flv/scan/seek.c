@@ -244,8 +244,7 @@ static int walk_near(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarge
     int ret;
 
     /* With these bytes, a seek forward needs no request. */
-    if (!la->input->local &&
-        (ret = ff_flv_window_copy(&la->cursor.reader.window, &reading->reader.window)) < 0)
+    if (!la->input->local && (ret = ff_flv_cursor_copy_bytes(&la->cursor, reading)) < 0)
         return ret;
     return ff_flv_search(scan, target, NULL, pos, point);
 }
@@ -283,7 +282,7 @@ static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *targe
 
     if (!point->found && !(target->flags & AVSEEK_FLAG_BACKWARD))
         return AVERROR(ERANGE);
-    FFSWAP(FLVWindow, reading->reader.window, la->cursor.reader.window);
+    ff_flv_cursor_swap_bytes(reading, &la->cursor);
     if (!ff_flv_search_means_start(point, target))
         return ff_flv_cursor_restore(reading, &point->state, point->exact);
 
@@ -303,7 +302,7 @@ int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target)
 
     if (reading->exact && (ret = ff_flv_checkpoints_add(&la->checkpoints, &reading->state)) < 0)
         return ret;
-    ff_flv_input_begin_lookahead(la->input, NULL);
+    ff_flv_input_begin_lookahead(la->input);
     ret = find_seek_point(sk, reading, target, &point);
     ff_flv_input_end_lookahead(la->input);
     if (ret >= 0 && target->flags & AVSEEK_FLAG_FRAME && target->time >= point.frames)
@@ -334,21 +333,15 @@ int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading)
         ff_flv_input_begin_piece(la->input, pos);
     }
     ff_flv_cursor_jump(reading, pos);
-    ff_flv_window_jump(&reading->reader.window, pos);
+    ff_flv_cursor_drop_bytes(reading, pos);
     return ret;
 }
 
 int ff_flv_seek_next_piece(FLVSeeker *sk, FLVCursor *reading)
 {
     FLVLookahead *la = &sk->scan->lookahead;
-    int64_t pos      = reading->reader.pos;
 
-    /* Positions go on rising, since the state is ordered by them. */
-    ff_flv_input_begin_piece(la->input, pos);
-    ff_flv_window_jump(&reading->reader.window, pos);
-    ff_flv_reader_seek(&reading->reader, pos, 1);
-    reading->state.pos = pos;
-
+    ff_flv_cursor_begin_piece(reading);
     sk->verifier.prepared  = 0;
     sk->scan->ranges.count = 0;
     sk->scan->done         = 1;

@@ -187,7 +187,7 @@ int ff_flv_verify_seek(const FLVVerifier *verifier, FLVLookahead *la, const FLVS
         return ret;
     /* The reading cursor takes these bytes over. */
     if (!la->input->local)
-        c->reader.window.pin = state->pos;
+        ff_flv_cursor_keep_bytes(c, state->pos);
     if ((ret = examine(here, la, verifier->whitelist, 0)) < 0)
         return ret;
 
