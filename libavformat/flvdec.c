@@ -6,8 +6,8 @@
 
 /**
  * @file
- * Options and FFmpeg's callbacks. This is the only file that sees the whole context:
- * it hands each module its own part, and the results of the modules below it.
+ * Options, FFmpeg's callbacks and the read loop. FLVDemuxer holds all parts, and is private to this
+ * file.
  */
 
 #include "libavutil/opt.h"
@@ -17,8 +17,7 @@
 #include "libavformat/flv/demux/unread.h"
 #include "libavformat/flv/hooks.h"
 #include "libavformat/flv/lavf.h"
-#include "libavformat/flv/scan/onward.h"
-#include "libavformat/flv/scan/seek.h"
+#include "libavformat/flv/scan/scan.h"
 
 #define KUX_PREFIX_SIZE 0xe40000
 
@@ -30,7 +29,7 @@ typedef struct FLVDemuxer {
     FLVInput input;
     FLVCursor cursor;
 
-    FLVScan scan;
+    FLVScan *scan;
     FLVSeeker seeker;
     FLVText text;
     FLVMetadata metadata;
@@ -38,9 +37,8 @@ typedef struct FLVDemuxer {
     FLVPackets packets;
     FLVProbing probing;
 
-    int64_t io_pos;         ///< where pb was left; anything else means that the caller has moved it
-    int64_t io_bytes_read;  ///< fewer mean that another pb has taken its address
-    int ignores_frame_flag; ///< the caller has been seen to pass it with a time
+    int64_t io_pos;        ///< where pb was left; anything else means that the caller has moved it
+    int64_t io_bytes_read; ///< fewer mean that another pb has taken its address
 
 } FLVDemuxer;
 
@@ -68,18 +66,17 @@ static void connect_modules(AVFormatContext *s)
     log->checking = !!(s->error_recognition & AV_EF_COMPLIANT);
     log->explode  = log->checking && s->error_recognition & AV_EF_EXPLODE;
 
-    d->seeker.scan               = &d->scan;
-    d->seeker.verifier.whitelist = s->codec_whitelist;
-    d->text.log                  = log;
-    d->streams.s                 = s;
-    d->streams.input             = &d->input;
-    d->streams.head              = &d->scan.head;
-    d->streams.log               = log;
-    d->streams.metadata          = &d->metadata;
-    d->packets.streams           = &d->streams;
-    d->streams.repairs           = d->cursor_options.repairs;
-    d->packets.repairer          = &d->cursor.repairer;
-    d->packets.text              = &d->text;
+    d->seeker.streams = &d->streams;
+    d->text.log       = log;
+    d->streams.s      = s;
+    d->streams.input  = &d->input;
+
+    d->streams.log      = log;
+    d->streams.metadata = &d->metadata;
+    d->packets.streams  = &d->streams;
+    d->streams.repairs  = d->cursor_options.repairs;
+    d->packets.repairer = &d->cursor.repairer;
+    d->packets.text     = &d->text;
     ff_flv_metadata_open(&d->metadata, s, &d->text);
 }
 
@@ -105,8 +102,11 @@ static int flv_read_header(AVFormatContext *s)
         return ret;
     if ((ret = ff_flv_cursor_open(&d->cursor, start)) < 0)
         return ret;
-    if ((ret = ff_flv_scan_init(&d->scan, &d->cursor, &d->metadata.declared)) < 0)
+    if ((ret = ff_flv_scan_alloc(&d->scan, &d->cursor, &d->metadata.declared, s->codec_whitelist)) <
+        0)
         return ret;
+    d->seeker.scan  = d->scan;
+    d->streams.head = &ff_flv_scan_result(d->scan)->head;
     /* A file is checked whole before it opens, so that programs exit with a failure. */
     if (d->cursor.log.explode && d->input.seekable &&
         (ret = ff_flv_cursor_check_all(&d->cursor, start)) < 0)
@@ -115,7 +115,7 @@ static int flv_read_header(AVFormatContext *s)
     s->start_time = 0;
     flv_lavf_set_data_offset(s, d->cursor.state.pos);
     note_io(s);
-    ff_flv_probing_init(&d->probing, &d->packets, &d->scan);
+    ff_flv_probing_init(&d->probing, &d->packets, d->scan);
     ff_flv_probing_update(&d->probing, &d->cursor);
     return 0;
 }
@@ -133,7 +133,8 @@ static int kux_read_header(AVFormatContext *s)
  */
 static int is_scan_due(const FLVDemuxer *d)
 {
-    return !d->scan.done && (d->input.local || (d->input.seekable && !d->probing.running));
+    return !d->probing.found->done &&
+           (d->input.local || (d->input.seekable && !d->probing.running));
 }
 
 static int take_script(FLVDemuxer *d, const FLVFrame *f)
@@ -169,7 +170,7 @@ static int parse_next(FLVDemuxer *d)
         ret = ff_flv_packets_flush(&d->packets);
         return ret < 0 || flv_has_queued_packets(&d->packets) ? ret : AVERROR_EOF;
     }
-    if (ret < 0 || (ret = flv_lookahead_note(&d->scan.lookahead, &d->cursor)) < 0)
+    if (ret < 0 || (ret = ff_flv_scan_note_reading(d->scan)) < 0)
         return ret;
 
     switch (frame.item) {
@@ -209,7 +210,7 @@ static int follow_caller(AVFormatContext *s)
         ff_flv_input_replace(&d->input, s->pb);
         if (is_next_piece) {
             ff_flv_metadata_forget_index(&d->metadata);
-            return ff_flv_seek_next_piece(&d->seeker, &d->cursor);
+            return ff_flv_scan_next_piece(d->scan);
         }
     }
     if (!flv_lavf_take_repositioned(s) && avio_tell(s->pb) == d->io_pos)
@@ -218,7 +219,7 @@ static int follow_caller(AVFormatContext *s)
     /* A byte seek in a stream has failed without saying so. */
     if (!d->input.seekable && avio_tell(s->pb) == d->io_pos)
         return 0;
-    return ff_flv_seek_follow(&d->seeker, &d->cursor);
+    return ff_flv_scan_follow_input(d->scan);
 }
 
 static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
@@ -246,70 +247,6 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
     return FFMIN(ret, 0);
 }
 
-static FLVSeekTarget seek_target(const FLVDemuxer *d, const AVStream *st, int64_t timestamp,
-                                 int flags)
-{
-    int nanos            = d->streams.nano_timestamps;
-    int64_t unit         = flags & AVSEEK_FLAG_FRAME || nanos ? 1 : FLV_NANOS_PER_MS;
-    int64_t limit        = FLV_MAX_TIME * FLV_NANOS_PER_MS / unit;
-    FLVSeekTarget target = {
-        .track.kind    = st->codecpar->codec_type == AVMEDIA_TYPE_AUDIO ? FLV_AUDIO : FLV_VIDEO,
-        .script_stream = -1,
-        .time          = av_clip64(timestamp, -limit, limit) * unit,
-        .flags         = flags,
-        .with_nanos    = nanos,
-    };
-
-    if (st->priv_data)
-        target.track.id = ((const FLVStream *)st->priv_data)->published.id;
-    else
-        target.script_stream =
-            st == d->streams.by_script[FLV_TEXT_STREAM] ? FLV_TEXT_STREAM : FLV_DATA_STREAM;
-    return target;
-}
-
-/* This spares walking a whole file to learn as much. The margin is for a rate that varies. */
-static int is_far_beyond_last_frame(const AVFormatContext *s, const AVStream *st, int64_t number)
-{
-    double seconds = (double)s->duration / AV_TIME_BASE;
-
-    return s->duration > 0 && st->avg_frame_rate.num > 0 &&
-           (double)number > 4 * (seconds + 1) * av_q2d(st->avg_frame_rate);
-}
-
-/* Stock FFmpeg ignores AVSEEK_FLAG_FRAME, so many programs pass it with a time. */
-static int seek_in_file(AVFormatContext *s, const AVStream *st, int64_t timestamp, int flags)
-{
-    FLVDemuxer *d = s->priv_data;
-    FLVSeekTarget target;
-
-    if (flags & AVSEEK_FLAG_FRAME && !d->ignores_frame_flag) {
-        int ret = FLV_NO_SUCH_FRAME;
-
-        target = seek_target(d, st, timestamp, flags);
-        if (!is_far_beyond_last_frame(s, st, timestamp))
-            ret = ff_flv_seek(&d->seeker, &d->cursor, &target);
-        if (ret != FLV_NO_SUCH_FRAME)
-            return ret;
-        d->ignores_frame_flag = 1;
-    }
-    target = seek_target(d, st, timestamp, flags & ~AVSEEK_FLAG_FRAME);
-    return ff_flv_seek(&d->seeker, &d->cursor, &target);
-}
-
-/* A protocol may ask its server, as RTMP does. Frames that have gone by cannot be counted. */
-static int seek_in_stream(AVFormatContext *s, const AVStream *st, int64_t timestamp, int flags)
-{
-    FLVDemuxer *d        = s->priv_data;
-    int64_t ms           = av_rescale_q(timestamp, st->time_base, (AVRational){ 1, 1000 });
-    int64_t ret          = avio_seek_time(s->pb, st->index, ms, flags);
-    FLVSeekTarget target = seek_target(d, st, timestamp, flags & ~AVSEEK_FLAG_FRAME);
-
-    if (ret == AVERROR(ENOSYS))
-        return ff_flv_seek_onward(&d->scan, &d->cursor, &target);
-    return ret < 0 ? (int)ret : ff_flv_seek_follow(&d->seeker, &d->cursor);
-}
-
 static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp, int flags)
 {
     FLVDemuxer *d      = s->priv_data;
@@ -319,15 +256,10 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     if (ret < 0)
         return ret;
     ff_flv_input_begin_seek(&d->input);
-    d->scan.lookahead.notes_scripts = 1;
-    if (d->input.seekable)
-        ret = seek_in_file(s, st, timestamp, flags);
-    else
-        ret = seek_in_stream(s, st, timestamp, flags);
-    d->scan.lookahead.notes_scripts = 0;
+    ret = ff_flv_seek(&d->seeker, st, timestamp, flags);
     /* A program that has read on takes streams as they come. */
     if (ret >= 0 && d->probing.active)
-        ret = ff_flv_unread_after_seek(&d->streams, &d->scan);
+        ret = ff_flv_unread_after_seek(&d->streams, d->scan);
     ff_flv_input_end_seek(&d->input);
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
     forget_position(d);

@@ -16,7 +16,7 @@
 #include "libavformat/avformat.h"
 #include "libavformat/flv/core/track.h"
 #include "libavformat/flv/demux/text.h"
-#include "libavformat/flv/scan/declared.h"
+#include "libavformat/flv/scan/scan.h"
 #include "libavformat/flv/syntax/script.h"
 
 typedef struct FLVMetadata {

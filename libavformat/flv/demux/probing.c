@@ -9,7 +9,7 @@
 #include "libavformat/flv/demux/probing.h"
 #include "libavformat/flv/demux/unread.h"
 #include "libavformat/flv/lavf.h"
-#include "libavformat/flv/scan/duration.h"
+#include "libavformat/flv/scan/scan.h"
 
 #define DEFAULT_PROBE_SIZE 5000000 /* FFmpeg's */
 
@@ -35,42 +35,45 @@ static FLVSearchLimits search_limits(const AVFormatContext *s)
 
 void ff_flv_probing_init(FLVProbing *o, FLVPackets *packets, FLVScan *scan)
 {
-    o->packets = packets;
-    o->scan    = scan;
-    o->active  = 1;
-    o->began   = av_gettime_relative();
+    o->packets  = packets;
+    o->scan     = scan;
+    o->found    = ff_flv_scan_result(scan);
+    o->declared = &packets->streams->metadata->declared;
+    o->active   = 1;
+    o->began    = av_gettime_relative();
 }
 
-static void publish_duration(AVFormatContext *s, const FLVScan *scan)
+static void publish_duration(AVFormatContext *s, const FLVProbing *o)
 {
-    enum FLVDurationSource source = scan->duration_source;
+    const FLVScanResult *found    = o->found;
+    enum FLVDurationSource source = found->duration_source;
 
     /* One frame alone has no length: that refutes a stated duration, but gives none. */
     if ((source == FLV_DURATION_MEASURED || source == FLV_DURATION_ESTIMATED) &&
-        (scan->duration || scan->declared->duration))
-        s->duration = scan->duration * (AV_TIME_BASE / 1000);
+        (found->duration || o->declared->duration))
+        s->duration = found->duration * (AV_TIME_BASE / 1000);
     if (source == FLV_DURATION_ESTIMATED)
         av_log(s, AV_LOG_WARNING, "The duration of %.0f s is an estimate: %s\n",
-               (double)scan->duration / 1000, scan->estimate_reason);
+               (double)found->duration / 1000, found->estimate_reason);
     /* Nothing is lost, and what the file states is what stock FFmpeg goes by. */
-    if (scan->error)
+    if (found->error)
         av_log(s, AV_LOG_VERBOSE, "Looking ahead stopped short, so the duration is unchecked: %s\n",
-               scan->error == FLV_OVER_BUDGET ? "its budget is spent" : av_err2str(scan->error));
+               found->error == FLV_OVER_BUDGET ? "its budget is spent" : av_err2str(found->error));
 }
 
 int ff_flv_probing_scan(FLVProbing *o, const FLVCursor *c)
 {
     AVFormatContext *s     = o->packets->streams->s;
-    FLVScanRequest request = { search_limits(s), c };
+    FLVSearchLimits limits = search_limits(s);
     int ret;
 
     if (!c->input->seekable && !s->max_analyze_duration) {
-        request.limits.awaited  = o->scan->declared;
-        request.limits.wait_end = o->began + MAX_WAIT_USEC;
+        limits.awaited  = o->declared;
+        limits.wait_end = o->began + MAX_WAIT_USEC;
     }
-    if ((ret = ff_flv_scan_run(o->scan, &request)) < 0)
+    if ((ret = ff_flv_scan_run(o->scan, &limits)) < 0)
         return ret;
-    publish_duration(s, o->scan);
+    publish_duration(s, o);
     if (!o->running)
         ff_flv_input_narrow_head(c->input);
     return 0;
@@ -96,11 +99,11 @@ static void correct_start_times(const FLVStreams *streams, const FLVState *head)
     }
 }
 
-static int scan_saw_further_track(const FLVScan *scan, const FLVState *state)
+static int scan_saw_further_track(const FLVScanResult *found, const FLVState *state)
 {
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
         for (FLVTrackId id = { kind, 0 }; id.id < FLV_MAX_TRACKS; id.id++)
-            if (scan->lookahead.seen_at[kind][id.id] && !flv_has_frames(state, id))
+            if (found->seen_at[kind][id.id] && !flv_has_frames(state, id))
                 return 1;
     return 0;
 }
@@ -109,26 +112,26 @@ static int lacks_announced_scripts(const FLVProbing *o)
 {
     const FLVStreams *streams = o->packets->streams;
 
-    return o->scan->declared->announced_kinds & FLV_KIND_OF_DATA &&
-           !flv_holds_cue_points(o->packets) && !streams->by_script[FLV_TEXT_STREAM] &&
-           !streams->by_script[FLV_DATA_STREAM];
+    return o->declared->announced_kinds & FLV_KIND_OF_DATA && !flv_holds_cue_points(o->packets) &&
+           !streams->by_script[FLV_TEXT_STREAM] && !streams->by_script[FLV_DATA_STREAM];
 }
 
 /* FFmpeg's own limits end the wait, if this does not. */
 static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
 {
     const AVFormatContext *s = o->packets->streams->s;
-    const FLVScan *scan      = o->scan;
+
     /* They get their stream in any case, so they are not worth the packets that nobuffer drops. */
     int lacks_scripts = lacks_announced_scripts(o) && !(s->flags & AVFMT_FLAG_NOBUFFER);
 
     if (!lacks_scripts &&
-        !ff_flv_declared_track_is_missing(scan->declared, c->reader.header_flags, &c->state))
+        !ff_flv_declared_track_is_missing(o->declared, c->reader.header_flags, &c->state))
         return 0;
     if (search_limits(s).ms > FLV_DEFAULT_ANALYSIS_MS)
         return 1;
     if (c->input->seekable)
-        return lacks_scripts || !scan->searched_tracks || scan_saw_further_track(scan, &c->state);
+        return lacks_scripts || !o->found->searched_tracks ||
+               scan_saw_further_track(o->found, &c->state);
     return !c->state.timeline.started || av_gettime_relative() - o->began <= MAX_WAIT_USEC;
 }
 
@@ -188,7 +191,7 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
     o->active = o->running || elapsed <= FFMAX(OPENING_MS, o->usual_ms);
     if (complete || (!missing && elapsed > FLV_MAX_GAP) || !o->active)
         ff_flv_packets_allow_data_stream(o->packets);
-    correct_start_times(streams, &o->scan->head);
+    correct_start_times(streams, &o->found->head);
     flv_lavf_set_missing_streams(s, &o->missing_streams, missing);
     if (complete && !flv_holds_cue_points(o->packets) && !ff_flv_streams_await_rate(streams))
         s->ctx_flags &= ~AVFMTCTX_NOHEADER;
@@ -220,13 +223,13 @@ int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c)
     int ret             = 0;
 
     ff_flv_input_end_probing(c->input);
-    if (!o->scan->done && streams->metadata->frames_began)
+    if (!o->found->done && streams->metadata->frames_began)
         ret = ff_flv_probing_scan(o, c);
     if (ret >= 0)
         ret = ff_flv_unread_after_probing(o->packets, o->scan);
     if (ret >= 0)
         ret = add_announced_subtitles(o, c);
-    correct_start_times(streams, &o->scan->head);
+    correct_start_times(streams, &o->found->head);
     ff_flv_input_narrow_head(c->input);
     ff_flv_packets_allow_data_stream(o->packets);
     o->running   = 0;

@@ -20,6 +20,8 @@
 typedef struct FLVProbing {
     FLVPackets *packets;
     FLVScan *scan;
+    const FLVScanResult *found;
+    const FLVDeclared *declared;
     int missing_streams; ///< exported as an option, which avformat_find_stream_info() reads
     int active;          ///< the search may still be going on
     int running;         ///< avformat_find_stream_info() is reading

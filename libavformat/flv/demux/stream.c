@@ -102,14 +102,13 @@ static int apply_info(FLVStreams *set, FLVStream *stream)
     return info->title ? av_dict_set(&st->metadata, "title", info->title, 0) : 0;
 }
 
-static int publish_extradata(FLVStream *stream, const FLVTrack *track)
+int ff_flv_stream_set_extradata(FLVStream *stream, const FLVTrack *track)
 {
     flv_lavf_update_codec_context(stream->st);
     return ff_flv_track_describe_extradata(track, stream->st->codecpar);
 }
 
-/* A layout that contradicts the codec's own channel count is left out. */
-static int publish_channels(FLVStream *stream, const FLVChannels *channels, int is_change)
+int ff_flv_stream_set_channels(FLVStream *stream, const FLVChannels *channels, int is_change)
 {
     AVChannelLayout *layout = &stream->st->codecpar->ch_layout;
 
@@ -120,7 +119,7 @@ static int publish_channels(FLVStream *stream, const FLVChannels *channels, int 
     return ff_flv_channels_to_layout(layout, channels);
 }
 
-static int publish_color(FLVStream *stream, const FLVColor *color)
+int ff_flv_stream_set_color(FLVStream *stream, const FLVColor *color)
 {
     stream->color = *color;
     return ff_flv_color_to_stream(stream->st, color);
@@ -143,8 +142,8 @@ static int publish(FLVStreams *set, FLVStream *stream, const FLVTrack *track)
     if ((ret = ff_flv_track_copy(&stream->published, track)) < 0)
         return ret;
     ff_flv_track_describe_sound(track, par);
-    if ((ret = publish_extradata(stream, track)) < 0 ||
-        (ret = publish_channels(stream, &track->channels, 0)) < 0)
+    if ((ret = ff_flv_stream_set_extradata(stream, track)) < 0 ||
+        (ret = ff_flv_stream_set_channels(stream, &track->channels, 0)) < 0)
         return ret;
     return apply_info(set, stream);
 }
@@ -255,55 +254,6 @@ int ff_flv_streams_leave_out(const FLVStreams *set, const FLVTrack *track, int64
     return 1;
 }
 
-/* What the decoder found and the tags do not state. */
-static int take_decoded(AVCodecParameters *par, const AVCodecParameters *decoded)
-{
-    par->format              = decoded->format;
-    par->profile             = decoded->profile;
-    par->level               = decoded->level;
-    par->bits_per_raw_sample = decoded->bits_per_raw_sample;
-    par->width               = decoded->width;
-    par->height              = decoded->height;
-    par->sample_aspect_ratio = decoded->sample_aspect_ratio;
-    par->field_order         = decoded->field_order;
-    par->color_range         = decoded->color_range;
-    par->color_primaries     = decoded->color_primaries;
-    par->color_trc           = decoded->color_trc;
-    par->color_space         = decoded->color_space;
-    par->chroma_location     = decoded->chroma_location;
-    par->video_delay         = decoded->video_delay;
-    par->sample_rate         = decoded->sample_rate;
-    par->frame_size          = decoded->frame_size;
-    if (!par->bit_rate)
-        par->bit_rate = decoded->bit_rate;
-    return av_channel_layout_copy(&par->ch_layout, &decoded->ch_layout);
-}
-
-int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late)
-{
-    FLVStream *stream;
-    AVStream *st;
-    int ret;
-
-    if (ff_flv_streams_leave_out(set, &late->track, late->pos))
-        return 0;
-    ret = ff_flv_streams_get(set, &late->track, late->pos, &stream);
-    if (ret < 0 || !stream || stream->started)
-        return ret;
-    stream->is_late = 1;
-    st              = stream->st;
-    st->start_time  = av_rescale_q(late->start_time, (AVRational){ 1, 1000 }, st->time_base);
-    ff_flv_stream_set_rates(stream, late->frame_rate, FLV_NO_RATE);
-    ff_flv_stream_set_rates(stream, FLV_NO_RATE,
-                            late->base_rate
-                                ? ff_flv_base_frame_rate(late->base_rate, st->avg_frame_rate)
-                                : st->avg_frame_rate);
-    if ((ret = take_decoded(st->codecpar, late->par)) < 0 ||
-        (ret = publish_channels(stream, &late->track.channels, 0)) < 0)
-        return ret;
-    return publish_color(stream, &late->track.color);
-}
-
 /*
  * Where streams have coded_side_data, decoders prefer its HDR levels to a packet's. Levels that are
  * known to change are therefore left to the packets.
@@ -330,7 +280,7 @@ int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream)
     stream->varied_color = levels_known_to_change(set, &stream->published);
     color.present &= ~stream->varied_color;
     /* Not sooner, since a colour that is replaced cannot be taken off a stream again. */
-    ret             = publish_color(stream, &color);
+    ret             = ff_flv_stream_set_color(stream, &color);
     stream->color   = stream->published.color;
     stream->started = ret >= 0;
     return ret;
@@ -373,146 +323,6 @@ void ff_flv_streams_resend(FLVStreams *set)
         if (stream->repair.held)
             av_packet_unref(stream->repair.held);
     }
-}
-
-/* Whether a late header only confirms what was assumed, or a seek has gone back to before it. */
-static int is_as_assumed(const FLVStream *stream, const FLVTrack *track)
-{
-    const AVCodecParameters *par = stream->st->codecpar;
-
-    if (stream->published.source && track->source)
-        return 0;
-    if (track->synthesized && track->codec->id == AV_CODEC_ID_AAC && par->extradata)
-        return 1;
-    return ff_flv_extradata_is_covered(track->codec, track->extradata, par->extradata,
-                                       par->extradata_size);
-}
-
-static int attach_extradata(const FLVStreams *set, FLVStream *stream, const FLVTrack *track,
-                            AVPacket *pkt)
-{
-    const FLVTrack *published = &stream->published;
-    int changed, ret;
-    uint8_t *data;
-
-    if (!flv_has_extradata(track))
-        return 0;
-    changed = !ff_flv_extradata_equals(published->extradata, track->extradata->data,
-                                       track->extradata->size);
-    if (!changed && !(stream->resend && stream->varied_extradata))
-        return 0;
-    if (changed && !stream->varied_extradata && is_as_assumed(stream, track))
-        return track->source && flv_lavf_is_probing(set->s) ? publish_extradata(stream, track) : 0;
-    /* A header that comes late is still the stream's first. */
-    if (!stream->varied_extradata &&
-        (!published->extradata || (published->synthesized && !track->synthesized)) &&
-        ((ret = publish_extradata(stream, track)) < 0 || flv_lavf_is_probing(set->s)))
-        return ret;
-    stream->varied_extradata = 1;
-    if (!(data = av_packet_new_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, track->extradata->size)))
-        return AVERROR(ENOMEM);
-    memcpy(data, track->extradata->data, track->extradata->size);
-
-    return 0;
-}
-
-static int attach_sound(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
-{
-    int sample_rate, channels, published_rate, published_channels;
-
-    if (!(track->codec->flags & FLV_CODEC_SOUND))
-        return 0;
-    ff_flv_read_sound_byte(track->sound_byte, &sample_rate, &channels);
-    ff_flv_read_sound_byte(stream->published.sound_byte, &published_rate, &published_channels);
-    if (sample_rate == published_rate && channels == published_channels &&
-        !(stream->resend && stream->varied_sound))
-        return 0;
-    stream->varied_sound = 1;
-    return ff_add_param_change(pkt, channels, 0, sample_rate, 0, 0);
-}
-
-static int attach_channels(FLVStreams *set, FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
-{
-    if (!track->channels.count ||
-        (!memcmp(&track->channels, &stream->published.channels, sizeof(track->channels)) &&
-         !(stream->resend && stream->varied_channels)))
-        return 0;
-    stream->varied_channels = stream->channels_pending = set->channels_pending = 1;
-    return ff_flv_channels_to_packet(pkt, &track->channels);
-}
-
-static int attach_color(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
-{
-    unsigned changed = ff_flv_color_diff(&stream->published.color, &track->color);
-    int ret;
-
-    /* A packet's levels hold for its own frame alone. */
-    if (!changed && !(stream->resend && stream->varied_color))
-        return ff_flv_color_to_packet(pkt, &track->color, stream->varied_color & ~FLV_COLOR_CONFIG);
-    if (!stream->color.present && ((ret = publish_color(stream, &track->color)) < 0 ||
-                                   (ret = flv_lavf_share_side_data(stream->st)) < 0))
-        return ret;
-    stream->varied_color |= changed;
-    return ff_flv_color_to_packet(pkt, &track->color, stream->varied_color | track->color.present);
-}
-
-int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVTrack *track,
-                                  AVPacket *pkt)
-{
-    int ret;
-
-    if ((ret = attach_extradata(set, stream, track, pkt)) < 0 ||
-        (ret = attach_sound(stream, track, pkt)) < 0 ||
-        (ret = attach_channels(set, stream, track, pkt)) < 0 ||
-        (ret = attach_color(stream, track, pkt)) < 0 ||
-        (ret = ff_flv_track_copy(&stream->published, track)) < 0)
-        return ret;
-    stream->resend = 0;
-    return stream->channels_pending ? ff_flv_streams_restore_parameters(set) : 0;
-}
-
-/* FFmpeg copies its probing decoder's idea of a stream over the codec parameters. */
-static int correct_probe(const FLVStream *stream)
-{
-    AVCodecContext *avctx       = flv_lavf_codec_context(stream->st);
-    const FLVChannels *channels = &stream->channels;
-
-    if (avctx->color_primaries == AVCOL_PRI_UNSPECIFIED)
-        avctx->color_primaries = stream->st->codecpar->color_primaries;
-    if (avctx->color_trc == AVCOL_TRC_UNSPECIFIED)
-        avctx->color_trc = stream->st->codecpar->color_trc;
-    if (avctx->colorspace == AVCOL_SPC_UNSPECIFIED)
-        avctx->colorspace = stream->st->codecpar->color_space;
-    if (!channels->count || avctx->ch_layout.nb_channels != channels->count ||
-        !ff_flv_channels_are_named(channels))
-        return 0;
-    return ff_flv_channels_to_layout(&avctx->ch_layout, channels);
-}
-
-int ff_flv_streams_restore_parameters(FLVStreams *set)
-{
-    /* Meanwhile a later layout must not pass for the first. */
-    int probing = flv_lavf_is_probing(set->s);
-    int ret     = 0;
-
-    if (!probing && !set->channels_pending)
-        return 0;
-    set->channels_pending &= probing;
-    for (unsigned i = 0; i < set->s->nb_streams && ret >= 0; i++) {
-        FLVStream *stream = set->s->streams[i]->priv_data;
-
-        if (!stream)
-            continue;
-        if (stream->channels_pending && !probing) {
-            stream->channels_pending = 0;
-            if ((ret = publish_channels(stream, &stream->published.channels, 1)) >= 0)
-                ret = av_channel_layout_copy(&flv_lavf_codec_context(stream->st)->ch_layout,
-                                             &stream->st->codecpar->ch_layout);
-        } else if (probing) {
-            ret = correct_probe(stream);
-        }
-    }
-    return ret;
 }
 
 void ff_flv_streams_free(FLVStreams *set)

@@ -16,7 +16,7 @@
 #include "libavformat/flv/demux/metadata.h"
 #include "libavformat/flv/demux/parsing.h"
 #include "libavformat/flv/read/cursor.h"
-#include "libavformat/flv/scan/late.h"
+#include "libavformat/flv/scan/scan.h"
 
 /** The private data of an AVStream of audio or video. */
 typedef struct FLVStream {
@@ -69,8 +69,11 @@ int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64
  */
 int ff_flv_streams_leave_out(const FLVStreams *set, const FLVTrack *track, int64_t pos);
 
-/** Make the stream of a track that probing will not reach, unless it has begun. */
-int ff_flv_streams_add_late(FLVStreams *set, const FLVLateTrack *late);
+/* These three write into the codec parameters. */
+int ff_flv_stream_set_extradata(FLVStream *stream, const FLVTrack *track);
+/** Unless it is a change, a layout that contradicts the codec's own channel count is left out. */
+int ff_flv_stream_set_channels(FLVStream *stream, const FLVChannels *channels, int is_change);
+int ff_flv_stream_set_color(FLVStream *stream, const FLVColor *color);
 
 /** Complete the codec parameters, at the stream's first frame. */
 int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream);
@@ -91,5 +94,14 @@ int ff_flv_streams_await_rate(const FLVStreams *set);
 /** After a seek, have each stream's next packet carry all that has ever changed. */
 void ff_flv_streams_resend(FLVStreams *set);
 void ff_flv_streams_free(FLVStreams *set);
+
+typedef struct FLVSeeker {
+    int mode; ///< the flv_seek option
+    const FLVStreams *streams;
+    FLVScan *scan;
+    int ignores_frame_flag; ///< the caller has been seen to pass AVSEEK_FLAG_FRAME with a time
+} FLVSeeker;
+
+int ff_flv_seek(FLVSeeker *sk, const AVStream *st, int64_t timestamp, int flags);
 
 #endif /* AVFORMAT_FLV_DEMUX_STREAM_H */

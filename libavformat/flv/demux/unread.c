@@ -4,14 +4,15 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include "libavformat/flv/core/rate.h"
 #include "libavformat/flv/demux/unread.h"
 #include "libavformat/flv/lavf.h"
-#include "libavformat/flv/scan/test_decode.h"
+#include "libavformat/flv/scan/scan.h"
 
 /* Makes the streams of the scripts that were seen before a position, in their order. */
 static int add_script_streams(FLVPackets *packets, const FLVScan *scan, int64_t before)
 {
-    const int64_t *seen_at = scan->lookahead.script_seen_at;
+    const int64_t *seen_at = ff_flv_scan_result(scan)->script_seen_at;
     int data_is_first      = seen_at[FLV_DATA_STREAM] < seen_at[FLV_TEXT_STREAM];
     int ret                = 0;
 
@@ -28,33 +29,85 @@ static int add_script_streams(FLVPackets *packets, const FLVScan *scan, int64_t 
 }
 
 /* Of the tracks that looking ahead has seen, those whose streams have had no frame. */
-static int describe_late_tracks(const FLVStreams *streams, FLVScan *scan)
+static int describe_late_tracks(const FLVStreams *streams, FLVScan *scan, FLVLateTracks *late)
 {
+    FLVTrackId ids[FLV_NB_KINDS * FLV_MAX_TRACKS];
     int count = 0;
 
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
         for (int id = 0; id < FLV_MAX_TRACKS; id++) {
             const FLVStream *stream = streams->by_track[kind][id];
-            int is_wanted           = scan->lookahead.seen_at[kind][id] &&
-                            !(stream && (stream->started || stream->is_late));
 
-            scan->late.wanted[kind][id] = is_wanted;
-            count += is_wanted;
+            if (ff_flv_scan_result(scan)->seen_at[kind][id] &&
+                !(stream && (stream->started || stream->is_late)))
+                ids[count++] = (FLVTrackId){ kind, id };
         }
-    ff_flv_late_free(&scan->late);
-    return count ? ff_flv_scan_describe_late(scan, streams->s->codec_whitelist) : 0;
+    return count ? ff_flv_scan_describe_late(scan, ids, count, late) : 0;
 }
 
-static int add_late_streams(FLVPackets *packets, FLVScan *scan)
+/* What the decoder found and the tags do not state. */
+static int take_decoded(AVCodecParameters *par, const AVCodecParameters *decoded)
 {
-    FLVStreams *streams       = packets->streams;
-    const FLVLateTracks *late = &scan->late;
-    int ret                   = describe_late_tracks(streams, scan);
+    par->format              = decoded->format;
+    par->profile             = decoded->profile;
+    par->level               = decoded->level;
+    par->bits_per_raw_sample = decoded->bits_per_raw_sample;
+    par->width               = decoded->width;
+    par->height              = decoded->height;
+    par->sample_aspect_ratio = decoded->sample_aspect_ratio;
+    par->field_order         = decoded->field_order;
+    par->color_range         = decoded->color_range;
+    par->color_primaries     = decoded->color_primaries;
+    par->color_trc           = decoded->color_trc;
+    par->color_space         = decoded->color_space;
+    par->chroma_location     = decoded->chroma_location;
+    par->video_delay         = decoded->video_delay;
+    par->sample_rate         = decoded->sample_rate;
+    par->frame_size          = decoded->frame_size;
+    if (!par->bit_rate)
+        par->bit_rate = decoded->bit_rate;
+    return av_channel_layout_copy(&par->ch_layout, &decoded->ch_layout);
+}
 
-    for (int i = 0; i < late->count && ret >= 0; i++)
-        if ((ret = add_script_streams(packets, scan, late->list[i].pos)) >= 0)
-            ret = ff_flv_streams_add_late(streams, &late->list[i]);
-    return ret < 0 ? ret : add_script_streams(packets, scan, INT64_MAX);
+static int add_late_stream(FLVStreams *set, const FLVLateTrack *late)
+{
+    FLVStream *stream;
+    AVStream *st;
+    int ret;
+
+    if (ff_flv_streams_leave_out(set, &late->track, late->pos))
+        return 0;
+    ret = ff_flv_streams_get(set, &late->track, late->pos, &stream);
+    if (ret < 0 || !stream || stream->started)
+        return ret;
+    stream->is_late = 1;
+    st              = stream->st;
+    st->start_time  = av_rescale_q(late->start_time, (AVRational){ 1, 1000 }, st->time_base);
+    ff_flv_stream_set_rates(stream, late->frame_rate, FLV_NO_RATE);
+    ff_flv_stream_set_rates(stream, FLV_NO_RATE,
+                            late->base_rate
+                                ? ff_flv_base_frame_rate(late->base_rate, st->avg_frame_rate)
+                                : st->avg_frame_rate);
+    if ((ret = take_decoded(st->codecpar, late->par)) < 0 ||
+        (ret = ff_flv_stream_set_channels(stream, &late->track.channels, 0)) < 0)
+        return ret;
+    return ff_flv_stream_set_color(stream, &late->track.color);
+}
+
+/* scripts_of is NULL to leave the streams of scripts out. */
+static int add_late_streams(FLVStreams *streams, FLVScan *scan, FLVPackets *scripts_of)
+{
+    FLVLateTracks late = { 0 };
+    int ret            = describe_late_tracks(streams, scan, &late);
+
+    for (int i = 0; i < late.count && ret >= 0; i++) {
+        if (scripts_of)
+            ret = add_script_streams(scripts_of, scan, late.list[i].pos);
+        if (ret >= 0)
+            ret = add_late_stream(streams, &late.list[i]);
+    }
+    ff_flv_late_free(&late);
+    return ret;
 }
 
 /* Its decoder knows the sample format as soon as it is open. */
@@ -111,8 +164,11 @@ static int describe_unread(FLVStreams *set)
 
 int ff_flv_unread_after_probing(FLVPackets *packets, FLVScan *scan)
 {
-    int ret = scan->done ? add_late_streams(packets, scan) : 0;
+    int ret = 0;
 
+    if (ff_flv_scan_result(scan)->done &&
+        (ret = add_late_streams(packets->streams, scan, packets)) >= 0)
+        ret = add_script_streams(packets, scan, INT64_MAX);
     return ret < 0 ? ret : describe_unread(packets->streams);
 }
 
@@ -134,19 +190,15 @@ static int add_passed_tracks(FLVStreams *streams, const FLVState *passed)
 
 int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan)
 {
-    const FLVLookahead *la    = &scan->lookahead;
-    const FLVLateTracks *late = &scan->late;
-    int64_t text_pos          = la->script_seen_at[FLV_TEXT_STREAM];
-    int ret                   = 0;
+    const FLVScanResult *found = ff_flv_scan_result(scan);
+    int64_t text_pos           = found->script_seen_at[FLV_TEXT_STREAM];
     AVStream *st;
+    int ret;
 
-    if (la->input->seekable && scan->done) {
-        ret = describe_late_tracks(streams, scan);
-        for (int i = 0; i < late->count && ret >= 0; i++)
-            ret = ff_flv_streams_add_late(streams, &late->list[i]);
-    } else {
-        ret = add_passed_tracks(streams, &la->cursor.state);
-    }
+    if (streams->input->seekable && found->done)
+        ret = add_late_streams(streams, scan, NULL);
+    else
+        ret = add_passed_tracks(streams, ff_flv_scan_passed(scan));
     if (ret >= 0 && text_pos)
         ret = ff_flv_streams_get_script(streams, FLV_TEXT_STREAM, text_pos, &st);
     return ret;

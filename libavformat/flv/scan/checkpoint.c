@@ -4,8 +4,14 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * A checkpoint is the state of a cursor that has read all that lies before it. Their number
+ * and the memory that they pin are bounded: past either bound, every second one is dropped.
+ */
+
 #include "libavutil/mem.h"
-#include "libavformat/flv/scan/checkpoint.h"
+#include "libavformat/flv/scan/internal.h"
 
 #define FIRST_SPACING (256 << 10)
 /* Ordinary files stay far below this, but each of their configuration records may be 1 MiB. */

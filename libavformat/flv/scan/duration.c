@@ -4,7 +4,13 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/scan/duration.h"
+/**
+ * @file
+ * A duration runs from the first presentation time, which is FFmpeg's start_time, to the end of
+ * the last frame. The functions take the state of a cursor at the end of the file.
+ */
+
+#include "libavformat/flv/scan/internal.h"
 
 /* How much longer than the others a writer that finished its file may say the last frame is. */
 #define MAX_LAST_FRAME 5000

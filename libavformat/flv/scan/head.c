@@ -4,8 +4,15 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * Probing stops where stock FFmpeg's does. Streams that begin a little later are found here, with
+ * the look-ahead cursor. In a local file that is cheap. Of other input, only what has arrived is
+ * searched, and it is kept for reading.
+ */
+
 #include "libavutil/time.h"
-#include "libavformat/flv/scan/head.h"
+#include "libavformat/flv/scan/internal.h"
 
 #define MIN_LOCAL_SIZE   (64 << 10)
 #define MAX_ARRIVED_SIZE (512 << 10)

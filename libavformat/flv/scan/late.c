@@ -4,9 +4,14 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * FFmpeg's probing reads only so far. A track that starts beyond that needs a stream all the
+ * same, with the parameters that probing would have learnt from its first frames.
+ */
+
 #include "libavutil/mem.h"
-#include "libavformat/flv/scan/late.h"
-#include "libavformat/flv/scan/test_decode.h"
+#include "libavformat/flv/scan/internal.h"
 
 /* Tracks of a track map are looked for in all of the first seconds, and any at a few places. */
 #define WALKED_MS  15000
@@ -23,7 +28,7 @@ static int unseen_kinds(const FLVLookahead *la, int header_flags)
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
         int id = 0;
 
-        while (id < FLV_MAX_TRACKS && !la->seen_at[kind][id])
+        while (id < FLV_MAX_TRACKS && !la->result->seen_at[kind][id])
             id++;
         if (id == FLV_MAX_TRACKS)
             kinds |= FLV_HEADER_FLAG(kind);
@@ -35,7 +40,7 @@ static int has_unseen_track(const FLVLookahead *la, const FLVDeclared *declared)
 {
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
         for (int id = 0; id < declared->announced_ids; id++)
-            if (declared->announced[kind][id] && !la->seen_at[kind][id])
+            if (declared->announced[kind][id] && !la->result->seen_at[kind][id])
                 return 1;
     return 0;
 }
@@ -126,7 +131,7 @@ static int lacks_header(const FLVTrack *track)
  */
 static int jump_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id, int64_t low)
 {
-    const int64_t *seen_at = &la->seen_at[id.kind][id.id];
+    const int64_t *seen_at = &la->result->seen_at[id.kind][id.id];
     int64_t high           = *seen_at;
     int ret;
 
@@ -155,7 +160,7 @@ static int jump_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id, 
 static int go_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id)
 {
     const FLVCheckpoints *cp = &la->checkpoints;
-    int64_t seen_at          = la->seen_at[id.kind][id.id];
+    int64_t seen_at          = la->result->seen_at[id.kind][id.id];
     int64_t end              = seen_at;
     int index                = cp->count - 1;
     int ret;
@@ -259,8 +264,8 @@ static int insert(FLVLateTracks *late, const FLVLateTrack *track)
     return 1;
 }
 
-static int locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head, FLVTrackId id,
-                  const char *whitelist)
+int ff_flv_late_locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head, FLVTrackId id,
+                       const char *whitelist)
 {
     FLVLateTrack track = { 0 };
     int ret            = go_to_start(la, head, id);
@@ -273,18 +278,6 @@ static int locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head, F
         free_track(&track);
     /* Another track may still be within reach. */
     return flv_is_fatal(ret) ? ret : 0;
-}
-
-int ff_flv_late_locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *head,
-                       const char *whitelist)
-{
-    int ret = 0;
-
-    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
-        for (FLVTrackId id = { kind, 0 }; id.id < FLV_MAX_TRACKS && ret >= 0; id.id++)
-            if (late->wanted[kind][id.id])
-                ret = locate(late, la, head, id, whitelist);
-    return ret;
 }
 
 void ff_flv_late_free(FLVLateTracks *late)

@@ -4,7 +4,13 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/scan/lookahead.h"
+/**
+ * @file
+ * A second cursor, with a silent log. It walks from a checkpoint, and then knows all that the
+ * reading cursor would; or it jumps, and then assumes that nothing changed on the way.
+ */
+
+#include "libavformat/flv/scan/internal.h"
 
 /* From the cache, a walk covers about 10 MB in a millisecond. */
 static const FLVCosts local_costs = {
@@ -15,9 +21,10 @@ static const FLVCosts remote_costs = {
     .jump = 512 << 10, .cheap_walk = 2 << 20, .whole_walk = 2 << 20, .max_sample = 2 << 20
 };
 
-int ff_flv_lookahead_init(FLVLookahead *la, const FLVCursor *reading)
+int ff_flv_lookahead_init(FLVLookahead *la, const FLVCursor *reading, FLVScanResult *result)
 {
-    la->input = reading->input;
+    la->result = result;
+    la->input  = reading->input;
     ff_flv_cursor_init(&la->cursor, la->input, reading->options);
 
     return ff_flv_lookahead_restart(la, reading);
@@ -62,7 +69,7 @@ static int next_item(FLVLookahead *la, int skim)
     if (ret < 0)
         return ret;
     if (f->item == FLV_ITEM_FRAME && !f->corrupt) {
-        int64_t *seen_at = &la->seen_at[f->track->kind][f->track->id];
+        int64_t *seen_at = &la->result->seen_at[f->track->kind][f->track->id];
 
         if (!*seen_at || f->pos < *seen_at)
             *seen_at = f->pos;
@@ -70,8 +77,8 @@ static int next_item(FLVLookahead *la, int skim)
     if (f->item == FLV_ITEM_SCRIPT && la->notes_scripts) {
         int which = flv_script_stream(f->script);
 
-        if (which >= 0 && !la->script_seen_at[which])
-            la->script_seen_at[which] = f->pos;
+        if (which >= 0 && !la->result->script_seen_at[which])
+            la->result->script_seen_at[which] = f->pos;
     }
     ret = flv_lookahead_note(la, &la->cursor);
     return ret < 0 ? ret : (int)f->item;

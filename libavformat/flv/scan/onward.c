@@ -4,9 +4,16 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * The look-ahead cursor reads on across the target, and keeps the bytes from the best keyframe.
+ * A target that lies behind is found only in bytes that are still there: the input's head, or the
+ * reading cursor's window.
+ */
+
 #include <inttypes.h>
 
-#include "libavformat/flv/scan/onward.h"
+#include "libavformat/flv/scan/internal.h"
 
 /* Whether the look-ahead cursor can still read from pos on. */
 static int is_at_hand(const FLVLookahead *la, int64_t pos)
@@ -92,8 +99,9 @@ static int catch_up(FLVLookahead *la, FLVCursor *reading)
     return 0;
 }
 
-int ff_flv_seek_onward(FLVScan *scan, FLVCursor *reading, const FLVSeekTarget *target)
+int ff_flv_seek_onward(FLVScan *scan, const FLVSeekTarget *target)
 {
+    FLVCursor *reading = scan->reading;
     FLVLookahead *la   = &scan->lookahead;
     int64_t taken      = flv_input_tell(la->input);
     FLVSeekPoint point = { 0 };

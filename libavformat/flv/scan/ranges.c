@@ -4,9 +4,16 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * Samples are added until no two neighbours could hide a restart of the times between them.
+ * A break is where the times do restart, wrap or go back; a monotonic range lies between two
+ * breaks.
+ */
+
 #include <stdlib.h>
 
-#include "libavformat/flv/scan/ranges.h"
+#include "libavformat/flv/scan/internal.h"
 
 /* At a constant bit rate, halving gives 0.5; the rest is the margin for a varying one. */
 #define SUSPECT_SHARE 0.6

@@ -4,7 +4,13 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/scan/search.h"
+/**
+ * @file
+ * Finds the keyframe nearest to a target, among the frames whose dts is no outlier.
+ * Of equal times, the first in the file wins.
+ */
+
+#include "libavformat/flv/scan/internal.h"
 
 #define NANOS(ms) ((ms) * (int64_t)FLV_NANOS_PER_MS)
 

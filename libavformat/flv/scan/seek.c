@@ -4,8 +4,13 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/scan/index.h"
-#include "libavformat/flv/scan/seek.h"
+/**
+ * @file
+ * Every seek ends in a walk across the target. It starts from the last checkpoint before the
+ * target, or, where that is far, from a place found by bisection, which is then checked.
+ */
+
+#include "libavformat/flv/scan/internal.h"
 
 /* The ffmpeg program aims 3/23 s early where frames are reordered, also when told to seek to 0. */
 #define MAX_EARLY_MS 131
@@ -119,8 +124,9 @@ static int open_bracket(const FLVScan *scan, const FLVState *base, Bracket *b)
          i++) {
         FLVSample sample = ranges->points[i].sample;
 
-        sample.time += time_at(&scan->head, b->track) - time_at(&scan->head, sample.track);
-        sample.time += flv_wraps_of(base, b->track) - flv_wraps_of(&scan->head, b->track);
+        sample.time +=
+            time_at(&scan->result.head, b->track) - time_at(&scan->result.head, sample.track);
+        sample.time += flv_wraps_of(base, b->track) - flv_wraps_of(&scan->result.head, b->track);
         narrow(b, &sample);
     }
     if (last)
@@ -131,37 +137,39 @@ static int open_bracket(const FLVScan *scan, const FLVState *base, Bracket *b)
 }
 
 /* Without an index, such a file is walked, which misses nothing. */
-static int is_small(const FLVSeeker *sk)
+static int is_small(const FLVScan *scan, const FLVSeekTarget *target)
 {
-    const FLVLookahead *la = &sk->scan->lookahead;
+    const FLVLookahead *la = &scan->lookahead;
 
-    return sk->mode == FLV_SEEK_AUTO && la->input->size <= la->costs->whole_walk;
+    return target->mode == FLV_SEEK_AUTO && la->input->size <= la->costs->whole_walk;
 }
 
 /* Whether a jump from a checkpoint can give the same as a walk, and is worth the risk. */
-static int may_jump(const FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base)
+static int may_jump(const FLVScan *scan, const FLVSeekTarget *target, const FLVState *base)
 {
-    const FLVLookahead *la = &sk->scan->lookahead;
+    const FLVLookahead *la = &scan->lookahead;
 
-    if (sk->mode == FLV_SEEK_EXACT || target->flags & AVSEEK_FLAG_FRAME ||
+    if (target->mode == FLV_SEEK_EXACT || target->flags & AVSEEK_FLAG_FRAME ||
         la->input->size == INT64_MAX)
         return 0;
     /* Once times have been moved, they depend on every join and jump on the way. */
     if (!base->timeline.started || base->timeline.fix || base->timeline.ts_offset ||
         !ff_flv_repair_may_jump(&la->cursor.repairer))
         return 0;
-    if (sk->mode == FLV_SEEK_FAST)
+    if (target->mode == FLV_SEEK_FAST)
         return 1;
     /* A change that is known to lie ahead has to be read. */
-    return la->changed_at <= base->changed_at && (!is_small(sk) || sk->scan->declared->nb_index);
+    return la->changed_at <= base->changed_at &&
+           (!is_small(scan, target) || scan->declared->nb_index);
 }
 
 /* How far it is better to walk than to jump, with an index that proves right or without. */
-static int64_t walk_limit(const FLVSeeker *sk, const FLVState *base, int by_index)
+static int64_t walk_limit(const FLVScan *scan, const FLVSeekTarget *target, const FLVState *base,
+                          int by_index)
 {
-    const FLVLookahead *la = &sk->scan->lookahead;
+    const FLVLookahead *la = &scan->lookahead;
 
-    if (sk->mode == FLV_SEEK_FAST)
+    if (target->mode == FLV_SEEK_FAST)
         return 0;
     /* Between two checkpoints, a walk is short and needs no check. */
     if (by_index && base->pos == flv_last_checkpoint(&la->checkpoints)->pos)
@@ -170,12 +178,12 @@ static int64_t walk_limit(const FLVSeeker *sk, const FLVState *base, int by_inde
 }
 
 /* Finds a place shortly before the target. Returns 1 with one, 0 if it is better to walk. */
-static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base,
+static int find_place(FLVScan *scan, const FLVSeekTarget *target, const FLVState *base,
                       int64_t *pos)
 {
-    FLVScan *scan    = sk->scan;
+
     FLVLookahead *la = &scan->lookahead;
-    int64_t cheap    = walk_limit(sk, base, scan->declared->nb_index);
+    int64_t cheap    = walk_limit(scan, target, base, scan->declared->nb_index);
     Bracket b        = { .track = target->track };
     double distance;
     int ret;
@@ -188,17 +196,18 @@ static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState
     if (distance * (double)base->pos <= (double)cheap * (double)base->timeline.elapsed)
         return 0;
     /* Opening may have run out of its budget. */
-    if ((ret = ff_flv_ranges_refine(&scan->ranges, la, &scan->head, 1)) < 0)
+    if ((ret = ff_flv_ranges_refine(&scan->ranges, la, &scan->result.head, 1)) < 0)
         return ret;
     if (!open_bracket(scan, base, &b) || b.high.pos - base->pos <= cheap)
         return 0;
 
     /* Now, so that the bytes around the seek point are still at hand afterwards. */
-    if (sk->mode == FLV_SEEK_AUTO && (ret = ff_flv_verify_prepare(&sk->verifier, la, base)) < 0)
+    if (target->mode == FLV_SEEK_AUTO &&
+        (ret = ff_flv_verify_prepare(&scan->verifier, la, base)) < 0)
         return ret;
     if (!(ret = try_index(scan, base, &b))) {
-        cheap = walk_limit(sk, base, 0);
-        if (is_small(sk) || b.high.pos - base->pos <= cheap)
+        cheap = walk_limit(scan, target, base, 0);
+        if (is_small(scan, target) || b.high.pos - base->pos <= cheap)
             return 0;
         ret = bisect(la, base, &b);
     }
@@ -207,16 +216,16 @@ static int find_place(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState
 }
 
 /* Returns 1 with a seek point that can be trusted, 0 if it takes a walk, or an error. */
-static int jump_near(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState *base,
+static int jump_near(FLVScan *scan, const FLVSeekTarget *target, const FLVState *base,
                      FLVSeekPoint *point)
 {
-    FLVLookahead *la = &sk->scan->lookahead;
+    FLVLookahead *la = &scan->lookahead;
     int64_t pos;
     int ret;
 
-    if ((ret = find_place(sk, target, base, &pos)) <= 0 || !may_jump(sk, target, base))
+    if ((ret = find_place(scan, target, base, &pos)) <= 0 || !may_jump(scan, target, base))
         return FFMIN(ret, 0);
-    if ((ret = ff_flv_search(sk->scan, target, base, pos, point)) < 0)
+    if ((ret = ff_flv_search(scan, target, base, pos, point)) < 0)
         return ret;
     if (!point->found)
         return !ff_flv_state_broke(base, &la->cursor.state);
@@ -224,14 +233,14 @@ static int jump_near(FLVSeeker *sk, const FLVSeekTarget *target, const FLVState 
         return 1;
     if (ff_flv_state_broke(base, &point->state))
         return 0;
-    if (sk->mode == FLV_SEEK_FAST)
+    if (target->mode == FLV_SEEK_FAST)
         return 1;
 
     /* In a larger file, reading a little at each keyframe could take minutes from a disk. */
-    if (la->input->local && is_small(sk) &&
-        (ret = ff_flv_index_shows_no_change(la, sk->scan->declared, base, point->state.pos)) <= 0)
+    if (la->input->local && is_small(scan, target) &&
+        (ret = ff_flv_index_shows_no_change(la, scan->declared, base, point->state.pos)) <= 0)
         return ret;
-    if ((ret = ff_flv_verify_seek(&sk->verifier, la, &point->state)) <= 0)
+    if ((ret = ff_flv_verify_seek(&scan->verifier, la, &point->state)) <= 0)
         return ret;
     /* On its way the check may have met a sequence header, or a track whose own is unknown. */
     return la->changed_at <= base->changed_at && la->cursor.state.nb_tracks == base->nb_tracks;
@@ -249,18 +258,18 @@ static int walk_near(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarge
     return ff_flv_search(scan, target, NULL, pos, point);
 }
 
-static int find_seek_point(FLVSeeker *sk, const FLVCursor *reading, const FLVSeekTarget *target,
+static int find_seek_point(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarget *target,
                            FLVSeekPoint *point)
 {
-    const FLVCheckpoints *cp = &sk->scan->lookahead.checkpoints;
+    const FLVCheckpoints *cp = &scan->lookahead.checkpoints;
     FLVState base            = { 0 };
     int ret                  = ff_flv_state_copy(&base, cp->list[ff_flv_search_start(cp, target)]);
 
-    if (ret >= 0 && may_jump(sk, target, &base))
-        ret = jump_near(sk, target, &base, point);
+    if (ret >= 0 && may_jump(scan, target, &base))
+        ret = jump_near(scan, target, &base, point);
     /* A server that refuses a jump may still allow a walk. */
     if (ret <= 0 && !flv_is_fatal(ret))
-        ret = walk_near(sk->scan, reading, target, base.pos, point);
+        ret = walk_near(scan, reading, target, base.pos, point);
     ff_flv_state_free(&base);
     return FFMIN(ret, 0);
 }
@@ -294,16 +303,16 @@ static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *targe
                : ret;
 }
 
-int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target)
+static int seek_in_file(FLVScan *scan, FLVCursor *reading, const FLVSeekTarget *target)
 {
-    FLVLookahead *la   = &sk->scan->lookahead;
+    FLVLookahead *la   = &scan->lookahead;
     FLVSeekPoint point = { 0 };
     int ret;
 
     if (reading->exact && (ret = ff_flv_checkpoints_add(&la->checkpoints, &reading->state)) < 0)
         return ret;
     ff_flv_input_begin_lookahead(la->input);
-    ret = find_seek_point(sk, reading, target, &point);
+    ret = find_seek_point(scan, reading, target, &point);
     ff_flv_input_end_lookahead(la->input);
     if (ret >= 0 && target->flags & AVSEEK_FLAG_FRAME && target->time >= point.frames)
         ret = FLV_NO_SUCH_FRAME;
@@ -313,9 +322,24 @@ int ff_flv_seek(FLVSeeker *sk, FLVCursor *reading, const FLVSeekTarget *target)
     return ret;
 }
 
-int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading)
+int ff_flv_scan_seek(FLVScan *scan, const FLVSeekTarget *target)
 {
-    const FLVLookahead *la = &sk->scan->lookahead;
+    FLVLookahead *la = &scan->lookahead;
+    int ret;
+
+    la->notes_scripts = 1;
+    if (la->input->seekable)
+        ret = seek_in_file(scan, scan->reading, target);
+    else
+        ret = ff_flv_seek_onward(scan, target);
+    la->notes_scripts = 0;
+    return ret;
+}
+
+int ff_flv_scan_follow_input(FLVScan *scan)
+{
+    FLVCursor *reading     = scan->reading;
+    const FLVLookahead *la = &scan->lookahead;
     int64_t pos            = flv_input_tell(la->input);
     int ret                = 0;
 
@@ -337,13 +361,11 @@ int ff_flv_seek_follow(FLVSeeker *sk, FLVCursor *reading)
     return ret;
 }
 
-int ff_flv_seek_next_piece(FLVSeeker *sk, FLVCursor *reading)
+int ff_flv_scan_next_piece(FLVScan *scan)
 {
-    FLVLookahead *la = &sk->scan->lookahead;
-
-    ff_flv_cursor_begin_piece(reading);
-    sk->verifier.prepared  = 0;
-    sk->scan->ranges.count = 0;
-    sk->scan->done         = 1;
-    return ff_flv_lookahead_restart(la, reading);
+    ff_flv_cursor_begin_piece(scan->reading);
+    scan->verifier.prepared = 0;
+    scan->ranges.count      = 0;
+    scan->result.done       = 1;
+    return ff_flv_lookahead_restart(&scan->lookahead, scan->reading);
 }

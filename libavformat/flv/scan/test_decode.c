@@ -9,7 +9,7 @@
 #include "libavutil/pixdesc.h"
 #include "libavcodec/avcodec.h"
 #include "libavformat/flv/codec/codec.h"
-#include "libavformat/flv/scan/test_decode.h"
+#include "libavformat/flv/scan/internal.h"
 
 /* The last bytes of a slice may hold no more than its end marker. */
 #define SLICE_TRAILER_SIZE 8
