@@ -11,10 +11,8 @@
  */
 
 #include "libavutil/opt.h"
-#include "libavformat/flv/demux/detect.h"
 #include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/demux/probing.h"
-#include "libavformat/flv/demux/unread.h"
 #include "libavformat/flv/hooks.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/scan/scan.h"

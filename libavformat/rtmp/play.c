@@ -6,8 +6,8 @@
 
 #include "libavutil/time.h"
 #include "libavformat/flv/syntax/script.h"
-#include "libavformat/rtmp/play.h"
-#include "libavformat/rtmp/wire/transport.h"
+#include "libavformat/rtmp/session.h"
+#include "libavformat/rtmp/wire/wire.h"
 
 #define PATIENCE_USEC 5000000 /* with a silent old server, or with a new one after the end */
 #define SEEK_USEC     3000000 /* for a server to answer a seek */

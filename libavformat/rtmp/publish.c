@@ -7,7 +7,7 @@
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
 #include "libavcodec/avcodec.h"
-#include "libavformat/rtmp/publish.h"
+#include "libavformat/rtmp/session.h"
 
 #define MIN_GRACE_USEC    250000
 #define MAX_GRACE_USEC    2000000

@@ -5,8 +5,7 @@
  */
 
 #include "libavutil/mem.h"
-#include "libavformat/rtmp/play.h"
-#include "libavformat/rtmp/publish.h"
+#include "libavformat/rtmp/session.h"
 
 struct RTMPSession {
     RTMPRoute route;

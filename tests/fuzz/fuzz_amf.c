@@ -4,7 +4,7 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/syntax/color.h"
+#include "libavformat/flv/syntax/side_data.h"
 #include "libavformat/flv/syntax/script.h"
 #include "fuzz.h"
 

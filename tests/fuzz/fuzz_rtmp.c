@@ -15,7 +15,7 @@
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
 #include "fuzz.h"
-#include "libavformat/rtmp/reconnect/task.h"
+#include "libavformat/rtmp/reconnect/reconnect.h"
 
 #define HANDSHAKE_SIZE (1 + 2 * 1536)
 #define PATIENCE_USEC  60000000

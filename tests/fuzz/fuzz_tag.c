@@ -5,7 +5,7 @@
  */
 
 #include "libavformat/flv/codec/codec.h"
-#include "libavformat/flv/syntax/channels.h"
+#include "libavformat/flv/syntax/side_data.h"
 #include "libavformat/flv/syntax/tag.h"
 #include "fuzz.h"
 

@@ -9,7 +9,7 @@
 #include "libavutil/macros.h"
 #include "libavcodec/defs.h"
 #include "check.h"
-#include "libavformat/flv/demux/buffers.h"
+#include "libavformat/flv/demux/packet.h"
 
 #define NB_KEPT 16
 

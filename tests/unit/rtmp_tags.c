@@ -7,8 +7,7 @@
 #include "libavutil/mem.h"
 #include "libavcodec/defs.h"
 #include "check.h"
-#include "libavformat/rtmp/reconnect/replay.h"
-#include "libavformat/rtmp/reconnect/splice.h"
+#include "libavformat/rtmp/reconnect/reconnect.h"
 
 #define FRAME_MS 40
 #define GROUP_MS 1000

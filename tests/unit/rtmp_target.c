@@ -9,7 +9,7 @@
 #include "libavutil/avstring.h"
 #include "libavutil/macros.h"
 #include "check.h"
-#include "libavformat/rtmp/wire/target.h"
+#include "libavformat/rtmp/wire/wire.h"
 
 #define OPENED "rtmp://me:secret@a.example:1940/app/key"
 

@@ -5,8 +5,7 @@
  */
 
 #include "check.h"
-#include "libavformat/flv/syntax/channels.h"
-#include "libavformat/flv/syntax/color.h"
+#include "libavformat/flv/syntax/side_data.h"
 #include "libavformat/flv/syntax/tag.h"
 
 static const FLVCodec *random_codec(enum FLVKind kind, int legacy)

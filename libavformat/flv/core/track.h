@@ -9,8 +9,7 @@
 
 #include "libavutil/buffer.h"
 #include "libavformat/flv/core/timeline.h"
-#include "libavformat/flv/syntax/channels.h"
-#include "libavformat/flv/syntax/color.h"
+#include "libavformat/flv/syntax/side_data.h"
 #include "libavformat/flv/syntax/tag.h"
 
 /** What onMetaData says of a track. Hints only: the media tags decide. */

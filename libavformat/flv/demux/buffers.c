@@ -4,11 +4,21 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * A buffer of its own costs a packet three allocations, and a further reference to one costs one.
+ * So a packet takes over the buffer of an earlier one, if the program has let go of that. There
+ * are four sizes per octave, so a packet that is kept pins at most a quarter more than it holds.
+ *
+ * A program that keeps packets gets plain ones for a while. Spare room and further references, as
+ * an AVBufferPool has too, scatter them in memory, and muxing them takes up to 1.6 times as long.
+ */
+
 #include <string.h>
 
 #include "libavutil/common.h"
 #include "libavcodec/defs.h"
-#include "libavformat/flv/demux/buffers.h"
+#include "libavformat/flv/demux/packet.h"
 
 #define SMALLEST_SIZE 128
 #define PAUSE_PACKETS 256

@@ -4,7 +4,7 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/demux/detect.h"
+#include "libavformat/flv/demux/probing.h"
 #include "libavformat/flv/syntax/tag.h"
 
 #define NGINX_SIGNATURE "NGINX RTMP"

@@ -4,8 +4,15 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * Probing counts 40 frames to learn a frame rate, and waits 5 s for a second kind of stream.
+ * Neither is needed once the first frames confirm what the stream states. If anything is
+ * unstated or in doubt, nothing is done here, and probing takes its usual course.
+ */
+
 #include "libavformat/flv/core/rate.h"
-#include "libavformat/flv/demux/live.h"
+#include "libavformat/flv/demux/probing.h"
 #include "libavformat/flv/lavf.h"
 
 /* A track of the other kind would have had several frames by now. */

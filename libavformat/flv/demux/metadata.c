@@ -4,6 +4,12 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * Scripts give the file's tags, hints for each track, and what is declared of the whole file.
+ * They never make a stream or name its codec.
+ */
+
 #include <math.h>
 
 #include "libavutil/avstring.h"

@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: onMetaData and onXMPData
+ * FLV demuxer: what scripts say of the file
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -7,18 +7,30 @@
 #ifndef AVFORMAT_FLV_DEMUX_METADATA_H
 #define AVFORMAT_FLV_DEMUX_METADATA_H
 
-/**
- * @file
- * Scripts give the file's tags, hints for each track, and what is declared of the whole file.
- * They never make a stream or name its codec.
- */
-
+#include "libavformat/flv/core/log.h"
 #include "libavformat/avformat.h"
 #include "libavformat/flv/core/track.h"
-#include "libavformat/flv/demux/text.h"
 #include "libavformat/flv/scan/scan.h"
 #include "libavformat/flv/syntax/script.h"
 
+/** @name text.c: the encoding of script text
+ * @{ */
+typedef struct FLVText {
+    char *charset; ///< the flv_charset option, or NULL
+    FLVLog *log;
+} FLVText;
+
+/** Refuse a flv_charset that cannot be converted. */
+int ff_flv_check_charset(const FLVText *t);
+/**
+ * Script text as a new UTF-8 string, as far as flv_charset allows. NULL if out of memory.
+ * @param pos of the tag, for messages
+ */
+char *ff_flv_decode_text(const FLVText *t, FLVAmfString text, int64_t pos);
+/** @} */
+
+/** @name metadata.c: onMetaData and onXMPData
+ * @{ */
 typedef struct FLVMetadata {
     int full; ///< the flv_full_metadata option
     AVFormatContext *s;
@@ -44,5 +56,6 @@ static inline void flv_metadata_note_frame(FLVMetadata *md)
 {
     md->frames_began = 1;
 }
+/** @} */
 
 #endif /* AVFORMAT_FLV_DEMUX_METADATA_H */

@@ -4,6 +4,14 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * Frames and scripts are added at one end of a queue, and packets are taken from the other.
+ *
+ * Stock FFmpeg makes no stream for a cue point at time 0, so audio and video come first there.
+ * To keep their indexes, such cue points are held back until they have their streams.
+ */
+
 #include "libavutil/mem.h"
 #include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/core/rate.h"

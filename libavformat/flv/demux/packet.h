@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: frames and scripts as AVPackets
+ * FLV demuxer: making and queueing packets
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -7,18 +7,27 @@
 #ifndef AVFORMAT_FLV_DEMUX_PACKET_H
 #define AVFORMAT_FLV_DEMUX_PACKET_H
 
-/**
- * @file
- * Frames and scripts are added at one end of a queue, and packets are taken from the other.
- *
- * Stock FFmpeg makes no stream for a cue point at time 0, so audio and video come first there.
- * To keep their indexes, such cue points are held back until they have their streams.
- */
-
+#include "libavcodec/packet.h"
 #include "libavutil/fifo.h"
-#include "libavformat/flv/demux/buffers.h"
 #include "libavformat/flv/demux/stream.h"
 
+/** @name buffers.c: the memory of packets
+ * @{ */
+#define FLV_NB_BUFFER_SIZES 45 ///< from 128 bytes to 256 KiB
+
+typedef struct FLVBuffers {
+    AVBufferRef *latest[FLV_NB_BUFFER_SIZES];
+    int pause; ///< packets until buffers are reused again
+} FLVBuffers;
+
+/** Give a packet that has no data room for size bytes, and zeroed padding. Its other fields stay.
+ */
+int ff_flv_buffers_fill(FLVBuffers *b, AVPacket *pkt, int size);
+void ff_flv_buffers_free(FLVBuffers *b);
+/** @} */
+
+/** @name packet.c: frames and scripts as AVPackets
+ * @{ */
 typedef struct FLVPackets {
     FLVRepairer *repairer; ///< the reading cursor's
     FLVStreams *streams;
@@ -56,5 +65,6 @@ static inline int flv_holds_cue_points(const FLVPackets *p)
 {
     return av_fifo_can_read(p->cue_points) > 0;
 }
+/** @} */
 
 #endif /* AVFORMAT_FLV_DEMUX_PACKET_H */

@@ -5,7 +5,6 @@
  */
 
 #include "libavcodec/avcodec.h"
-#include "libavformat/flv/demux/parsing.h"
 #include "libavformat/flv/demux/stream.h"
 #include "libavformat/flv/lavf.h"
 

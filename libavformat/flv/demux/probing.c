@@ -4,10 +4,15 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * avformat_find_stream_info() reads packets until it knows enough. This tells it whether a track is
+ * still to come, so that it holds no more packets than with stock FFmpeg. When it ends, the streams
+ * that only looking ahead has found are added.
+ */
+
 #include "libavutil/time.h"
-#include "libavformat/flv/demux/live.h"
 #include "libavformat/flv/demux/probing.h"
-#include "libavformat/flv/demux/unread.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/scan/scan.h"
 

@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: steering FFmpeg's search for streams
+ * FLV demuxer: opening, from the format's detection to the last stream
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -7,16 +7,46 @@
 #ifndef AVFORMAT_FLV_DEMUX_PROBING_H
 #define AVFORMAT_FLV_DEMUX_PROBING_H
 
-/**
- * @file
- * avformat_find_stream_info() reads packets until it knows enough. This tells it whether a track is
- * still to come, so that it holds no more packets than with stock FFmpeg. When it ends, the streams
- * that only looking ahead has found are added.
- */
-
+#include "libavformat/avformat.h"
+#include "libavformat/flv/demux/stream.h"
 #include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/scan/scan.h"
 
+/** @name detect.c: recognising the formats
+ * @{ */
+/** An FLV file, also one that lost its start. */
+int ff_flv_probe_file(const AVProbeData *p);
+/** What nginx-rtmp sends. */
+int ff_flv_probe_live(const AVProbeData *p);
+int ff_flv_probe_kux(const AVProbeData *p);
+/** @} */
+
+/** @name live.c: letting FFmpeg's probing of a live stream end early
+ * @{ */
+/** Whether the file header, onMetaData and the first frames agree that there is only one kind. */
+int ff_flv_live_has_one_kind(const FLVStreams *set, const FLVCursor *c);
+
+/**
+ * Give probing the frame rates, if it has nothing else to learn from any video stream.
+ * @return whether it has them now
+ */
+int ff_flv_live_give_frame_rates(FLVStreams *set, const FLVCursor *c);
+
+/** How much media probing would take to count the frames of streams that have been given a rate. */
+int64_t ff_flv_live_counting_ms(const FLVStreams *set);
+/** @} */
+
+/** @name unread.c: streams that reading has not reached
+ * @{ */
+/** Add what the scan has seen, in file order, and describe streams that have only had a header.
+ */
+int ff_flv_unread_after_probing(FLVPackets *packets, FLVScan *scan);
+/** Add the tracks and subtitles that a seek has passed, as stock FFmpeg does by reading them. */
+int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan);
+/** @} */
+
+/** @name probing.c: steering FFmpeg's search for streams
+ * @{ */
 typedef struct FLVProbing {
     FLVPackets *packets;
     FLVScan *scan;
@@ -42,5 +72,6 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c);
 
 void ff_flv_probing_begin(FLVProbing *o, const FLVCursor *c);
 int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c);
+/** @} */
 
 #endif /* AVFORMAT_FLV_DEMUX_PROBING_H */

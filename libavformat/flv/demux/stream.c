@@ -4,6 +4,12 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * Until a stream's first frame, its track's configuration goes into the codec parameters.
+ * From then on changes travel as side data of packets. Nothing here reads input.
+ */
+
 #include "libavutil/avassert.h"
 #include "libavutil/mem.h"
 #include "libavutil/pixdesc.h"

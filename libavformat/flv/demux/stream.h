@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: AVStreams, and telling them of their tracks' configuration
+ * FLV demuxer: AVStreams
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -7,17 +7,14 @@
 #ifndef AVFORMAT_FLV_DEMUX_STREAM_H
 #define AVFORMAT_FLV_DEMUX_STREAM_H
 
-/**
- * @file
- * Until a stream's first frame, its track's configuration goes into the codec parameters.
- * From then on changes travel as side data of packets. Nothing here reads input.
- */
-
 #include "libavformat/flv/demux/metadata.h"
-#include "libavformat/flv/demux/parsing.h"
 #include "libavformat/flv/read/cursor.h"
 #include "libavformat/flv/scan/scan.h"
+#include "libavformat/avformat.h"
+#include "libavformat/flv/core/track.h"
 
+/** @name stream.c and changes.c: AVStreams, and telling them of their tracks' configuration
+ * @{ */
 /** The private data of an AVStream of audio or video. */
 typedef struct FLVStream {
     AVStream *st;
@@ -55,7 +52,8 @@ typedef struct FLVStreams {
     int channels_pending;
 } FLVStreams;
 
-/* These two leave *out NULL if there are too many streams. pos is for the message. */
+/* ff_flv_streams_get() and ff_flv_streams_get_script() leave *out NULL if there are too many
+ * streams. */
 
 /** Get a track's stream, and make it if need be. */
 int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVStream **out);
@@ -79,7 +77,7 @@ int ff_flv_stream_set_color(FLVStream *stream, const FLVColor *color);
 int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream);
 /**
  * The one place where frame rates are set. Either may be 0, and then stays as it is.
- * @param average yields to a rate that the stream has already; a repair's rate overrides both
+ * @param average yields to one that the stream has already; a repair's rate replaces either
  */
 void ff_flv_stream_set_rates(FLVStream *stream, AVRational average, AVRational base);
 /** Attach to pkt whatever has changed since the stream's last packet. */
@@ -94,7 +92,10 @@ int ff_flv_streams_await_rate(const FLVStreams *set);
 /** After a seek, have each stream's next packet carry all that has ever changed. */
 void ff_flv_streams_resend(FLVStreams *set);
 void ff_flv_streams_free(FLVStreams *set);
+/** @} */
 
+/** @name seek.c: seeking in a stream's terms
+ * @{ */
 typedef struct FLVSeeker {
     int mode; ///< the flv_seek option
     const FLVStreams *streams;
@@ -103,5 +104,16 @@ typedef struct FLVSeeker {
 } FLVSeeker;
 
 int ff_flv_seek(FLVSeeker *sk, const AVStream *st, int64_t timestamp, int flags);
+/** @} */
+
+/** @name parsing.c: working with FFmpeg's parsers
+ * @{ */
+/** How a codec's packets are parsed in this version of FFmpeg. */
+enum AVStreamParseType ff_flv_parsing_of(const FLVCodec *codec, int repairs);
+/** Give an audio packet its duration, where FFmpeg cannot work that out, or not as cheaply. */
+void ff_flv_fill_duration(AVStream *st, AVPacket *pkt);
+/** Have the parser take up the new extradata of a packet, if it has any. */
+void ff_flv_renew_parser(AVStream *st, int repairs, const AVPacket *pkt);
+/** @} */
 
 #endif /* AVFORMAT_FLV_DEMUX_STREAM_H */

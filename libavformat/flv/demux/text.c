@@ -8,8 +8,8 @@
 #include "libavutil/error.h"
 #include "libavutil/log.h"
 #include "libavutil/mem.h"
-#include "libavformat/flv/demux/text.h"
-#include "libavformat/flv/syntax/charset.h"
+#include "libavformat/flv/demux/metadata.h"
+#include "libavformat/flv/syntax/script.h"
 
 int ff_flv_check_charset(const FLVText *t)
 {

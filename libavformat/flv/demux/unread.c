@@ -4,8 +4,14 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * Programs choose their streams once, after probing and perhaps a seek. These make and describe the
+ * streams of which no packet has been delivered by then.
+ */
+
 #include "libavformat/flv/core/rate.h"
-#include "libavformat/flv/demux/unread.h"
+#include "libavformat/flv/demux/probing.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/scan/scan.h"
 

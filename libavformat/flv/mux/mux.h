@@ -15,8 +15,7 @@
 
 #include "libavutil/buffer.h"
 #include "libavformat/avformat.h"
-#include "libavformat/flv/syntax/channels.h"
-#include "libavformat/flv/syntax/color.h"
+#include "libavformat/flv/syntax/side_data.h"
 #include "libavformat/flv/syntax/script.h"
 #include "libavformat/flv/syntax/tag.h"
 

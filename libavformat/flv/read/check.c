@@ -4,11 +4,16 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * The rules that reading itself has no need to test. The checker only reports.
+ */
+
 #include <inttypes.h>
 
 #include "libavformat/flv/codec/codec.h"
-#include "libavformat/flv/read/check.h"
-#include "libavformat/flv/syntax/charset.h"
+#include "libavformat/flv/read/cursor.h"
+#include "libavformat/flv/syntax/script.h"
 
 #define AAC_SOUND_BYTE 0xaf
 

@@ -4,7 +4,14 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/read/color.h"
+/**
+ * @file
+ * By the specification it is track 0's. But FFmpeg writes every track's colorInfo without an id,
+ * just before that track's first frame. So it goes to the first track that has its codec, the
+ * holder, and moves to the track whose first frame follows it if the holder proves to have another.
+ */
+
+#include "libavformat/flv/read/cursor.h"
 
 static int first_with_codec(const FLVState *state, const FLVCodec *codec)
 {

@@ -1,14 +1,19 @@
 /*
- * FLV demuxer: from tags to the items of tracks
+ * FLV demuxer: from tags to frames
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * A cursor keeps each track's configuration and time in an FLVState. It knows nothing of
+ * streams.
+ * Reading a tag again leaves the state as it is, so a copy taken at any item is a place to resume.
+ */
+
 #include "libavutil/avutil.h"
 #include "libavutil/mem.h"
-#include "libavformat/flv/read/color.h"
 #include "libavformat/flv/read/cursor.h"
-#include "libavformat/flv/read/trace.h"
 
 #define NO_ITEM FFERROR_REDO
 

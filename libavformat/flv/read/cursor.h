@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: from tags to the items of tracks
+ * FLV demuxer: from tags to frames
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -7,17 +7,53 @@
 #ifndef AVFORMAT_FLV_READ_CURSOR_H
 #define AVFORMAT_FLV_READ_CURSOR_H
 
-/**
- * @file
- * A cursor keeps each track's configuration and time in an FLVState. It knows nothing of
- * streams.
- * Reading a tag again leaves the state as it is, so a copy taken at any item is a place to resume.
- */
-
+#include "libavformat/flv/core/track.h"
+#include "libavformat/flv/read/reader.h"
+#include "libavformat/flv/syntax/script.h"
 #include "libavformat/flv/core/frame.h"
-#include "libavformat/flv/read/check.h"
 #include "libavformat/flv/repair/repair.h"
 
+/** @name check.c: the checker behind -err_detect compliant
+ * @{ */
+typedef struct FLVChecker {
+    FLVLog *log;
+    int64_t first_tag_pos;
+    int kinds_checked; ///< against the file header, as its flags
+} FLVChecker;
+
+/** @param header_flags those of all file headers so far */
+void ff_flv_check_tag(FLVChecker *c, const FLVTag *tag, int header_flags);
+/** Check a message before it is applied to its track and to the timeline. */
+void ff_flv_check_message(FLVChecker *c, const FLVTag *tag, const FLVMessage *m,
+                          const FLVTrack *track, const FLVTimeline *timeline);
+void ff_flv_check_script(FLVChecker *c, const FLVTag *tag, const FLVScript *script);
+/** Only for a file that has been read from its start. */
+void ff_flv_check_end(FLVChecker *c, int header_flags);
+/** @} */
+
+/** @name trace.c: one line in the log for each tag
+ * @{ */
+/** Log a tag at AV_LOG_TRACE as it is written, before any repair. */
+void ff_flv_trace_tag(void *log, const FLVTag *tag);
+/** @} */
+
+/** @name color.c: whose a colorInfo without a track id is
+ * @{ */
+/**
+ * Set the track of a colorInfo without an id, whose tag is at pos.
+ * @return a track that has been given the previous such colorInfo, or NULL
+ */
+FLVTrack *ff_flv_color_choose_track(FLVState *state, FLVMessage *m, int64_t pos);
+
+/**
+ * Call with each video frame, before it counts in track->has_frames.
+ * @return the holder, if it has given its colorInfo to this track; or NULL
+ */
+FLVTrack *ff_flv_color_note_frame(FLVState *state, FLVTrack *track);
+/** @} */
+
+/** @name cursor.c: from tags to frames
+ * @{ */
 /** What all cursors on one input must agree on, to give the same results. */
 typedef struct FLVCursorOptions {
     int ignore_previous_sizes;
@@ -70,8 +106,8 @@ void ff_flv_cursor_leave_tag(FLVCursor *c);
  */
 void ff_flv_cursor_begin_piece(FLVCursor *c);
 
-/** @name The bytes that a cursor has read, which spare another one a request
- * @{ */
+/* The bytes that a cursor has read can spare another one a request. */
+
 /** Keep those from pos on, within a limit, until the cursor is next moved. */
 void ff_flv_cursor_keep_bytes(FLVCursor *c, int64_t pos);
 /** @param pos where the next read will be */

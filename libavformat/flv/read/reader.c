@@ -4,6 +4,12 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * The reader knows tags and no codecs. Whatever is not a valid tag is damage, and reading
+ * resumes at the next one that is. After any error a further call loses nothing.
+ */
+
 #include <inttypes.h>
 
 #include "libavformat/flv/read/reader.h"

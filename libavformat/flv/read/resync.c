@@ -4,7 +4,14 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavformat/flv/read/resync.h"
+/**
+ * @file
+ * A tag is valid if its PreviousTagSize matches, or else if a tag header follows it.
+ * Each candidate costs constant time and the searches only move forward, so recovery is
+ * linear in the input.
+ */
+
+#include "libavformat/flv/read/reader.h"
 
 #define LARGE_SIZE 0xffff /* random bytes nearly always claim more */
 #define NEAR_MS    10000  /* and a time that is further than this from their neighbour's */

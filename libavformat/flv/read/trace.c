@@ -8,8 +8,8 @@
 
 #include "libavutil/avutil.h"
 #include "libavcodec/codec_id.h"
-#include "libavformat/flv/read/trace.h"
-#include "libavformat/flv/syntax/amf.h"
+#include "libavformat/flv/read/cursor.h"
+#include "libavformat/flv/syntax/script.h"
 
 #define MAX_LINE_SIZE 8192
 #define MAX_ELEMENTS  8 /* of an array: an index has thousands */

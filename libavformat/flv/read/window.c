@@ -9,7 +9,7 @@
 #include "libavutil/common.h"
 #include "libavutil/mem.h"
 #include "libavcodec/defs.h"
-#include "libavformat/flv/read/window.h"
+#include "libavformat/flv/read/reader.h"
 
 #define MAX_PINNED (8 << 20)
 #define MIN_READ   2048

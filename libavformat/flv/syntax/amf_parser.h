@@ -8,7 +8,7 @@
 #define AVFORMAT_FLV_SYNTAX_AMF_PARSER_H
 
 #include "libavcodec/bytestream.h"
-#include "libavformat/flv/syntax/amf.h"
+#include "libavformat/flv/syntax/script.h"
 
 /** A reference table: what an index in the input stands for. */
 typedef struct FLVAmfTable {

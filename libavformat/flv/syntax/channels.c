@@ -9,7 +9,7 @@
 #include "libavutil/common.h"
 #include "libavutil/intreadwrite.h"
 #include "libavutil/mem.h"
-#include "libavformat/flv/syntax/channels.h"
+#include "libavformat/flv/syntax/side_data.h"
 
 enum {
     ORDER_UNSPECIFIED,

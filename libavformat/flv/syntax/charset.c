@@ -19,7 +19,7 @@
 #include "libavutil/avstring.h"
 #include "libavutil/macros.h"
 #include "libavutil/mem.h"
-#include "libavformat/flv/syntax/charset.h"
+#include "libavformat/flv/syntax/script.h"
 
 #if CONFIG_ICONV
 #define REPLACEMENT "\xef\xbf\xbd"

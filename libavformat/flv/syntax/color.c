@@ -8,7 +8,7 @@
 
 #include "libavutil/macros.h"
 #include "libavutil/pixfmt.h"
-#include "libavformat/flv/syntax/color.h"
+#include "libavformat/flv/syntax/side_data.h"
 
 #define H273_UNSPECIFIED 2
 /* The units of SMPTE ST 2086, which the video codecs use too. */

@@ -4,6 +4,13 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+/**
+ * @file
+ * FFmpeg has side data for HDR levels, but none for a change of colour space or channel
+ * layout. Those go into AV_PKT_DATA_STRINGS_METADATA, under the names of FFmpeg's
+ * options: color_primaries, color_trc, colorspace and channel_layout.
+ */
+
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/pixdesc.h"

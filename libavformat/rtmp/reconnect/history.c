@@ -5,7 +5,7 @@
  */
 
 #include "libavutil/crc.h"
-#include "libavformat/rtmp/reconnect/history.h"
+#include "libavformat/rtmp/reconnect/reconnect.h"
 
 #define SAMPLE_SIZE          24  /* bytes, taken from three places of a frame */
 #define MAX_COMPARED         128 /* frames of the new server */

@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-#include "libavformat/rtmp/reconnect/replay.h"
+#include "libavformat/rtmp/reconnect/reconnect.h"
 
 #define MAX_AGE_MS (2 * RTMP_KEYFRAME_WAIT_MS)
 

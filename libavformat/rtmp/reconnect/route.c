@@ -6,8 +6,8 @@
 
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
-#include "libavformat/rtmp/reconnect/route.h"
-#include "libavformat/rtmp/wire/transport.h"
+#include "libavformat/rtmp/reconnect/reconnect.h"
+#include "libavformat/rtmp/wire/wire.h"
 
 /* On average one attempt at moving per period, with a few at once allowed. */
 #define PERIOD_USEC        10000000

@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-#include "libavformat/rtmp/reconnect/splice.h"
+#include "libavformat/rtmp/reconnect/reconnect.h"
 
 #define MAX_LEAD_MS    30000 /* a new server that is further ahead has a clock of its own */
 #define PROOF_MS       500   /* of live frames show that it is more than a cache */

@@ -5,7 +5,7 @@
  */
 
 #include "libavutil/mem.h"
-#include "libavformat/rtmp/reconnect/task.h"
+#include "libavformat/rtmp/reconnect/reconnect.h"
 
 static void *work(void *opaque)
 {

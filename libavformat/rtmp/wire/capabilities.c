@@ -6,7 +6,7 @@
 
 #include "libavutil/avutil.h"
 #include "libavcodec/codec.h"
-#include "libavformat/rtmp/wire/capabilities.h"
+#include "libavformat/rtmp/wire/wire.h"
 
 #define CAN_DECODE  1
 #define CAN_ENCODE  2

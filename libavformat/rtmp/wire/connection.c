@@ -7,8 +7,7 @@
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
-#include "libavformat/rtmp/wire/connection.h"
-#include "libavformat/rtmp/wire/transport.h"
+#include "libavformat/rtmp/wire/wire.h"
 
 #define OPEN_USEC  10000000
 #define CLOSE_USEC 5000000

@@ -6,8 +6,7 @@
 
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
-#include "libavformat/rtmp/wire/connection.h"
-#include "libavformat/rtmp/wire/transport.h"
+#include "libavformat/rtmp/wire/wire.h"
 
 #define OUT_CHUNK_SIZE     4096 /* that of OBS, so every server takes it */
 #define SMALL_MESSAGE_SIZE 8192

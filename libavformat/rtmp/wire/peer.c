@@ -7,7 +7,7 @@
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
-#include "libavformat/rtmp/wire/peer.h"
+#include "libavformat/rtmp/wire/wire.h"
 
 #define MAX_COMMAND_SIZE (1 << 20) /* with AMF3's references expanded */
 

@@ -10,7 +10,7 @@
 #include "libavformat/avformat.h"
 #include "libavformat/rtmp.h"
 #include "libavformat/url.h"
-#include "libavformat/rtmp/wire/target.h"
+#include "libavformat/rtmp/wire/wire.h"
 
 #define HOST_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_:"
 

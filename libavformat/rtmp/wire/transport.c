@@ -12,7 +12,7 @@
 #include "libavutil/time.h"
 #include "libavformat/network.h"
 #include "libavformat/os_support.h"
-#include "libavformat/rtmp/wire/transport.h"
+#include "libavformat/rtmp/wire/wire.h"
 
 #define LINGER_USEC 2000000
 

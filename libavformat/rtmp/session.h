@@ -1,27 +1,43 @@
 /*
- * RTMP: publishing, through moves and drops
+ * RTMP: a session's two roles
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-/**
- * @file
- * A move goes in four steps, and the old server stays in use until the last:
- *
- * 1. the route opens the new connection;
- * 2. it gets the configuration, and must stay up for a moment;
- * 3. each video track goes over at its next keyframe, and all else with the first of them;
- * 4. if it is still up a moment later, the old one is closed.
- *
- * If the new one fails before that, the old one is sent what it has missed.
- */
+#ifndef AVFORMAT_RTMP_SESSION_H
+#define AVFORMAT_RTMP_SESSION_H
 
-#ifndef AVFORMAT_RTMP_PUBLISH_H
-#define AVFORMAT_RTMP_PUBLISH_H
+#include "libavformat/rtmp/reconnect/reconnect.h"
 
-#include "libavformat/rtmp/reconnect/replay.h"
-#include "libavformat/rtmp/reconnect/route.h"
+/** @name play.c: playing, through moves and drops
+ * @{ */
+typedef struct RTMPPlayer {
+    RTMPRoute *route;
+    RTMPSplice splice;
+    int next_error;   ///< by which the new server has ended
+    int64_t heard_at; ///< when the old one last sent a tag, or failed; 0 until it matters
+    int has_duration; ///< in the stream's metadata
+    int is_recorded;  ///< so that a new server must be told where we are
+    int has_sought;   ///< the new server has been
+    int seek_has_failed;
+    uint32_t joined_at; ///< our time when the present server took over
+    int has_warned;
 
+    uint8_t file_header[FLV_FIRST_TAG_OFFSET];
+    int position; ///< of the caller in the first tag that is ready; negative in the file header
+} RTMPPlayer;
+
+int ff_rtmp_play_init(RTMPPlayer *p, RTMPRoute *route);
+void ff_rtmp_play_free(RTMPPlayer *p);
+
+/** Get some bytes of an FLV file. It waits only if it has none. */
+int ff_rtmp_play_read(RTMPPlayer *p, uint8_t *buf, int size);
+int64_t ff_rtmp_play_seek(RTMPPlayer *p, int stream_index, int64_t timestamp, int flags);
+int ff_rtmp_play_pause(RTMPPlayer *p, int pause);
+/** @} */
+
+/** @name publish.c: publishing, through moves and drops
+ * @{ */
 /** When a server's messages were last looked at. */
 typedef struct RTMPLooks {
     int64_t last;
@@ -64,5 +80,6 @@ void ff_rtmp_publish_free(RTMPPublisher *p);
  * @param flush_interval tags between looks at the server's messages; negative if not set
  */
 int ff_rtmp_publish_write(RTMPPublisher *p, const uint8_t *buf, int size, int flush_interval);
+/** @} */
 
-#endif /* AVFORMAT_RTMP_PUBLISH_H */
+#endif /* AVFORMAT_RTMP_SESSION_H */

@@ -1,0 +1,266 @@
+/*
+ * RTMP: going on with another connection
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_RTMP_RECONNECT_RECONNECT_H
+#define AVFORMAT_RTMP_RECONNECT_RECONNECT_H
+
+#include "libavformat/rtmp/wire/wire.h"
+#include "libavutil/thread.h"
+
+/** @name history.c: the frames that a player has had, and where another server's lie among them
+ * @{ */
+#define RTMP_HISTORY_SIZE 8192 ///< frames: nearly two minutes of one video and one audio track
+#define RTMP_JITTER_MS    2    ///< by which two servers may differ on a frame's time
+#define RTMP_MAX_LAG_MS   1000 ///< by which one live server may be behind another
+
+typedef struct RTMPFrameNote {
+    uint32_t time, fingerprint;
+} RTMPFrameNote;
+
+typedef struct RTMPTrackHistory {
+    int is_seen;
+    uint32_t first_time;
+    RTMPFrameNote last;
+    int64_t interval; ///< between the last two frames
+} RTMPTrackHistory;
+
+typedef struct RTMPHistory {
+    uint32_t now; ///< the latest frame's time
+    uint64_t nb_frames;
+    RTMPTrackHistory tracks[RTMP_NB_TRACKS];
+    RTMPFrameNote frames[RTMP_HISTORY_SIZE];
+} RTMPHistory;
+
+/** What bears an offset out, from the weakest to the strongest. */
+enum RTMPEvidence {
+    RTMP_EVIDENCE_NONE,
+    RTMP_EVIDENCE_OLD_FRAMES,      ///< frames that came once, but long ago for a live server
+    RTMP_EVIDENCE_REPEATED_FRAMES, ///< frames that came often; the latest of those is taken
+    RTMP_EVIDENCE_CLOCK,           ///< the clock goes on, and no frame can be compared yet
+    RTMP_EVIDENCE_FRAMES,          ///< frames that came once
+    RTMP_EVIDENCE_CLOCK_AND_FRAMES,
+};
+
+typedef struct RTMPPlacement {
+    uint32_t offset; ///< to add to the new server's times
+    enum RTMPEvidence evidence;
+} RTMPPlacement;
+
+/** Set a tag's fingerprint, which also stands for its track. */
+void ff_rtmp_history_fingerprint(RTMPTag *tag);
+
+/** Note a frame or a script call, with its time on our clock. */
+void ff_rtmp_history_add(RTMPHistory *history, const RTMPTag *tag);
+
+/**
+ * Place what a new server has sent.
+ * @param tags     with its own times
+ * @param newest   the time of the latest frame among them
+ * @param offset   that of the old server
+ * @param max_lead how far ahead of us it can be, if it shares that server's clock
+ */
+RTMPPlacement ff_rtmp_history_place(const RTMPHistory *history, const RTMPTag *tags,
+                                    uint32_t newest, uint32_t offset, int64_t max_lead);
+/** @} */
+
+/** @name splice.c: joining what one server sent to what the next one sends
+ * @{ */
+/** What a new server has sent so far. The times are its own. */
+typedef struct RTMPHeld {
+    RTMPTagQueue tags;
+    RTMPTrackSet tracks;             ///< of which there are frames
+    uint32_t firsts[RTMP_NB_TRACKS]; ///< the time of the first of each
+    uint32_t oldest, newest;
+    uint32_t judged_newest;
+
+    /* These are times on our clock. */
+    uint32_t changed_at; ///< when the server was connected, and then when its first frame came
+    uint32_t heard_at;   ///< when its latest frame did
+    uint32_t judged_at;
+} RTMPHeld;
+
+typedef struct RTMPSplice {
+    RTMPTagQueue ready; ///< the result, on our clock
+    RTMPHeld held;
+    uint32_t offset;        ///< from the present server's clock to ours
+    uint32_t last_keyframe; ///< on that server's clock
+    int has_video;
+
+    RTMPTrackSet catching_up; ///< the tracks on which it has sent nothing new yet
+    int is_spliced;
+    uint32_t spliced_at;
+    int is_same_stream;    ///< nothing suggests that its frames differ from the old server's
+    int has_dropped_video; ///< for want of a keyframe
+
+    RTMPHistory history;
+} RTMPSplice;
+
+enum RTMPSpliceVerdict {
+    RTMP_SPLICE_WAIT,
+    RTMP_SPLICE_NOW,
+    RTMP_SPLICE_FAILED
+};
+
+/** Forget all, as after a seek. The splice is zeroed or used before. */
+void ff_rtmp_splice_reset(RTMPSplice *s);
+
+/** Take over a tag of the present server, and add it to s->ready unless it came before. */
+void ff_rtmp_splice_pass(RTMPSplice *s, RTMPTag *tag);
+
+/** Forget what is held, and begin on a new server. */
+void ff_rtmp_splice_begin(RTMPSplice *s);
+/** Take over a tag of the new server. */
+void ff_rtmp_splice_hold(RTMPSplice *s, RTMPTag *tag);
+
+/**
+ * Whether to leave an old server that works.
+ * @param upcoming its next tag, not yet passed; or NULL
+ */
+enum RTMPSpliceVerdict ff_rtmp_splice_judge(RTMPSplice *s, const RTMPTag *upcoming);
+/** Whether more from the new server could not change where its frames are placed. */
+int ff_rtmp_splice_is_certain(const RTMPSplice *s);
+
+/**
+ * Make the new server the present one.
+ * @param outage for how many milliseconds the old one has been silent; negative if it works
+ */
+void ff_rtmp_splice_join(RTMPSplice *s, int64_t outage);
+
+static inline int rtmp_splice_holds_frames(const RTMPSplice *s)
+{
+    return !rtmp_tracks_are_empty(&s->held.tracks);
+}
+/** @} */
+
+/** @name replay.c: what a publisher keeps for another server
+ * @{ */
+typedef struct RTMPReplay {
+    RTMPTagQueue configuration;   ///< onMetaData first
+    RTMPTagQueue recent;          ///< frames and script calls, in the order of sending
+    RTMPTag *unconfirmed;         ///< the first of those that may not have arrived
+    int64_t confirmed_at;         ///< sent_at of the last that has
+    int64_t keys[FLV_MAX_TRACKS]; ///< sent_at of each video track's last keyframe that has, or 0
+    int64_t lead_key;             ///< that of the lowest track, with which audio and scripts go
+    int64_t oldest_key;           ///< of those in keys that are still kept
+    int has_video;
+} RTMPReplay;
+
+/**
+ * Note a tag that was sent.
+ * @param keep_frames if 0, only configuration is kept
+ * @return 0 or AVERROR(ENOMEM)
+ */
+int ff_rtmp_replay_add(RTMPReplay *replay, const RTMPTag *tag, int keep_frames);
+
+/** Take it that the tags sent up to this time have arrived, and free what is of no more use. */
+void ff_rtmp_replay_confirm(RTMPReplay *replay, int64_t sent_at);
+
+/** Whether a tag of replay->recent is to be sent again. */
+int ff_rtmp_replay_needs(const RTMPReplay *replay, const RTMPTag *tag);
+
+void ff_rtmp_replay_free(RTMPReplay *replay);
+/** @} */
+
+/** @name task.c: opening or closing a connection in the background
+ * @{ */
+typedef struct RTMPTask {
+    struct RTMPTask *next; ///< for its owner's use
+    RTMPConnection *connection;
+    int (*run)(RTMPConnection *c);
+    int result;
+    atomic_int done;
+#if HAVE_THREADS
+    pthread_t thread;
+#endif
+} RTMPTask;
+
+/**
+ * Hand a connection to a thread that calls run on it. Where no thread is to be had, run is
+ * called at once.
+ * @return NULL if out of memory; nothing has happened then
+ */
+RTMPTask *ff_rtmp_task_start(RTMPConnection *c, int (*run)(RTMPConnection *c));
+
+/** Wait for the end, free the task, and get the connection back. @return what run returned */
+int ff_rtmp_task_join(RTMPTask **task, RTMPConnection **c);
+
+static inline int rtmp_task_is_done(RTMPTask *task)
+{
+    return atomic_load(&task->done);
+}
+
+/** Make it end soon. */
+static inline void rtmp_task_cancel(RTMPTask *task)
+{
+    atomic_store(&task->connection->cancelled, 1);
+}
+/** @} */
+
+/** @name route.c: the owner of a session's connections
+ * @{ */
+typedef struct RTMPRoute {
+    RTMPOrigin origin;
+    RTMPTask *opening;
+    RTMPConnection *next;
+    RTMPConnection *current; ///< NULL once it is lost, until another has taken its place
+    RTMPTask *closing;       ///< a list
+    RTMPTarget place;        ///< of the latest current connection
+    int is_plain;            ///< as that one was
+    int has_connected;
+
+    /* Moving at the server's request */
+    int is_requested;
+    RTMPTarget target;
+    int is_same_place; ///< target is the application that we are connected to
+    int holds_name;    ///< and it refuses us while our current connection is there
+    int has_refused;   ///< a request
+    int nb_failures;
+    int64_t attempt_began;
+    int64_t not_before;
+    int64_t busy_until; ///< bounds the rate of attempts
+
+    /* Replacing a lost connection. The counts are since the stream last made progress. */
+    int error;       ///< by which it was lost, or the latest attempt failed
+    int final_error; ///< we have given up
+    int nb_hops;
+    int nb_retries;
+} RTMPRoute;
+
+/** Open the first connection. Call ff_rtmp_route_close() after a failure too. */
+int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options);
+int ff_rtmp_route_close(RTMPRoute *route);
+
+/**
+ * Take up a ReconnectRequest, and see to the work in the background. It does not wait.
+ * @return whether route->next has just been opened
+ */
+int ff_rtmp_route_update(RTMPRoute *route);
+/** Begin to open the requested connection, if one is and an attempt is due. */
+void ff_rtmp_route_begin_move(RTMPRoute *route);
+
+/** Make the next connection the current one. */
+void ff_rtmp_route_switch(RTMPRoute *route);
+/** Give up the next connection, which has failed, and try again later. */
+void ff_rtmp_route_stay(RTMPRoute *route, int error);
+/** Give up the present attempt at moving, through no fault of the server's. */
+void ff_rtmp_route_postpone(RTMPRoute *route);
+/** The same, and make no other. */
+void ff_rtmp_route_cancel(RTMPRoute *route);
+
+/**
+ * Give up the current connection and wait for a next one, where the server has sent us or the
+ * options allow it. If neither is so, the current one stays.
+ * @param error         by which it was lost, or 0 if it is left so as to free the stream's name
+ * @param made_progress the lost connection was worth having
+ * @return 0 if there is a route->next, else the error to end with
+ */
+int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress);
+
+/** Sleep. @return 0, or AVERROR_EXIT if the program interrupts */
+int ff_rtmp_route_sleep(RTMPRoute *route, int64_t usec);
+/** @} */
+
+#endif /* AVFORMAT_RTMP_RECONNECT_RECONNECT_H */

@@ -1,0 +1,417 @@
+/*
+ * RTMP: one connection, and what passes through it
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#ifndef AVFORMAT_RTMP_WIRE_WIRE_H
+#define AVFORMAT_RTMP_WIRE_WIRE_H
+
+#include <stdatomic.h>
+#include <stdint.h>
+
+#include "libavformat/flv/syntax/tag.h"
+#include "libavformat/flv/syntax/script.h"
+#include "libavformat/rtmppkt.h"
+#include "libavutil/error.h"
+#include "libavformat/url.h"
+#include "libavformat/rtmp/enhanced.h"
+
+/** @name tag.c: the FLV tags that pass through a session
+ * @{ */
+/** Tracks are numbered through: audio, video, and then one for all script data. */
+#define RTMP_TRACK(kind, id) ((int)(kind)*FLV_MAX_TRACKS + (id))
+#define RTMP_SCRIPT_TRACK    RTMP_TRACK(FLV_NB_KINDS, 0)
+#define RTMP_NB_TRACKS       (RTMP_SCRIPT_TRACK + 1)
+
+/** After this long without a keyframe, a track is taken to have none. */
+#define RTMP_KEYFRAME_WAIT_MS 15000
+/** The most that a queue of tags is allowed to hold: 10 s at 50 Mbit/s. */
+#define RTMP_MAX_QUEUE_SIZE (64 << 20)
+
+typedef struct RTMPTrackSet {
+    uint64_t words[(RTMP_NB_TRACKS + 63) / 64];
+} RTMPTrackSet;
+
+enum RTMPTagRole {
+    RTMP_ROLE_OTHER, ///< a script call, a sequence end, a command or silence
+    RTMP_ROLE_FRAME,
+    /* The rest is configuration, which holds until the next tag of its role and track. */
+    RTMP_ROLE_METADATA,
+    RTMP_ROLE_SEQUENCE_HEADER,
+    RTMP_ROLE_LAYOUT_OR_COLOR,
+};
+
+typedef struct RTMPTag {
+    struct RTMPTag *next;
+    FLVTagHeader header;
+    uint8_t *body; ///< padded
+
+    /* Set by ff_rtmp_tag_examine() */
+    enum RTMPTagRole role;
+    int track; ///< the first of tracks
+    RTMPTrackSet tracks;
+    int is_key; ///< a frame at which its tracks can begin
+
+    uint32_t fingerprint; ///< for a player, which compares frames
+    int64_t sent_at;      ///< for a publisher, which may send it again; rises with each tag
+} RTMPTag;
+
+typedef struct RTMPTagQueue {
+    RTMPTag *first, *last;
+    int64_t size; ///< of the memory that the tags take
+} RTMPTagQueue;
+
+/** Begin on the messages of a tag. @return whether parser->message has the first of them */
+int ff_rtmp_tag_parse(FLVTagParser *parser, const RTMPTag *tag);
+/** Find out a tag's role and tracks. */
+void ff_rtmp_tag_examine(RTMPTag *tag);
+
+/** @return a copy with a body of its own, or NULL */
+RTMPTag *ff_rtmp_tag_clone(const RTMPTag *tag);
+/** The same, less some tracks of a batch. At least one of its tracks must be wanted. */
+RTMPTag *ff_rtmp_tag_clone_without(const RTMPTag *tag, const RTMPTrackSet *unwanted);
+void ff_rtmp_tag_free(RTMPTag *tag);
+
+/** Add a tag at the end. The queue takes it over. */
+void ff_rtmp_queue_push(RTMPTagQueue *queue, RTMPTag *tag);
+/** Take the first tag out. @return NULL if there is none */
+RTMPTag *ff_rtmp_queue_pop(RTMPTagQueue *queue);
+void ff_rtmp_queue_clear(RTMPTagQueue *queue);
+
+static inline int rtmp_is_configuration(const RTMPTag *tag)
+{
+    return tag->role >= RTMP_ROLE_METADATA;
+}
+
+static inline int rtmp_is_video_frame(const RTMPTag *tag)
+{
+    return tag->role == RTMP_ROLE_FRAME && tag->header.type == FLV_TAG_VIDEO;
+}
+
+/** How much later a is than b, on a clock that wraps. */
+static inline int64_t rtmp_time_after(uint32_t a, uint32_t b)
+{
+    return (int32_t)(a - b);
+}
+
+static inline void rtmp_tracks_put(RTMPTrackSet *set, int track)
+{
+    set->words[track / 64] |= UINT64_C(1) << track % 64;
+}
+
+static inline int rtmp_tracks_have(const RTMPTrackSet *set, int track)
+{
+    return set->words[track / 64] >> track % 64 & 1;
+}
+
+static inline void rtmp_tracks_add(RTMPTrackSet *set, const RTMPTrackSet *more)
+{
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(set->words); i++)
+        set->words[i] |= more->words[i];
+}
+
+static inline void rtmp_tracks_remove(RTMPTrackSet *set, const RTMPTrackSet *gone)
+{
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(set->words); i++)
+        set->words[i] &= ~gone->words[i];
+}
+
+static inline int rtmp_tracks_overlap(const RTMPTrackSet *a, const RTMPTrackSet *b)
+{
+    uint64_t common = 0;
+
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(a->words); i++)
+        common |= a->words[i] & b->words[i];
+    return common != 0;
+}
+
+static inline int rtmp_tracks_are_empty(const RTMPTrackSet *set)
+{
+    return !rtmp_tracks_overlap(set, set);
+}
+
+static inline int rtmp_tracks_contain(const RTMPTrackSet *set, RTMPTrackSet part)
+{
+    rtmp_tracks_remove(&part, set);
+    return rtmp_tracks_are_empty(&part);
+}
+/** @} */
+
+/** @name capabilities.c: what each side states in connect
+ * @{ */
+/** The bits of videoFunction for HDR and for colorInfo. */
+#define RTMP_VIDEO_FUNCTIONS (2 | 4)
+
+/** What a peer has stated in connect or in its reply. */
+typedef struct RTMPCapabilities {
+    int stated; ///< anything at all
+    int lists_codecs;
+    uint32_t codecs; ///< one bit per row of the codec table
+    unsigned caps;   ///< capsEx
+    uint32_t warned_codecs;
+    unsigned warned_caps;
+} RTMPCapabilities;
+
+/** Our part in a connection, which decides what is stated. */
+enum RTMPPart {
+    RTMP_PLAYER,
+    RTMP_PUBLISHER,
+    RTMP_LISTENER
+};
+
+/**
+ * Write our members of the object in connect or in its reply.
+ * @param enhanced if 0, only the chosen codecs are written, as stock FFmpeg does
+ * @param chosen   the user's FourCCs, separated by commas, or NULL
+ * @return 0 or AVERROR(EINVAL)
+ */
+int ff_rtmp_capabilities_put(void *log, AVBPrint *out, enum RTMPPart part, int enhanced,
+                             const char *chosen);
+
+void ff_rtmp_capabilities_read(RTMPCapabilities *peer, const FLVAmfValue *object);
+
+/** Warn once of each thing in a tag that the peer has not listed. */
+void ff_rtmp_capabilities_check(void *log, RTMPCapabilities *peer, const RTMPTag *tag);
+/** @} */
+
+/** @name peer.c: what the peer has said in its messages
+ * @{ */
+enum RTMPRefusal {
+    RTMP_REFUSAL_NONE, ///< or one that may pass
+    RTMP_REFUSAL_NAME_TAKEN,
+    RTMP_REFUSAL_CREDENTIALS,
+};
+
+typedef struct RTMPPeer {
+    RTMPCapabilities capabilities;
+    int has_answered;         ///< our connect, whether with yes or no
+    int has_started;          ///< the stream that we play or publish
+    int has_stopped;          ///< it has said that the stream is over, and sent no media since
+    int64_t stream_eof_at;    ///< when it sent Stream EOF, if it has sent no media since; or 0
+    int is_recorded;          ///< the stream is not live
+    enum RTMPRefusal refusal; ///< of its latest error
+    char *request;            ///< the tcUrl of a ReconnectRequest, empty if it had none; or NULL
+} RTMPPeer;
+
+/** Forget all. The peer is zeroed or used before. */
+void ff_rtmp_peer_reset(RTMPPeer *peer);
+
+/** Take note of a message, and turn it into AMF0 if it is AMF3. @return 0 or an error */
+int ff_rtmp_peer_hear(void *log, RTMPPeer *peer, RTMPPacket *message);
+/** @} */
+
+/** @name chunk.c: between bytes and messages
+ * @{ */
+#define RTMP_CHUNK_BUFFER_SIZE 65536
+
+/** What the headers on one chunk stream have said, and the message that is under way on it. */
+typedef struct RTMPChunkStream {
+    uint32_t time;
+    uint32_t time_field; ///< the latest timestamp or delta
+    int is_extended;     ///< it was an extended timestamp
+    int size, type;
+    uint32_t message_stream;
+    uint8_t *body; ///< NULL between messages
+    int received;
+} RTMPChunkStream;
+
+typedef struct RTMPChunkReader {
+    RTMPChunkStream *streams; ///< by chunk stream id
+    int nb_streams;
+    int chunk_size;
+    int omits_time;     ///< the peer leaves the extended timestamp out of type 3 chunks
+    int64_t unfinished; ///< the size of all messages that are under way
+
+    int id;   ///< of the chunk whose data comes next, or 0 if a header does
+    int left; ///< of that data
+
+    RTMPPacket aggregate; ///< whose sub-messages are being handed out
+    int64_t nb_cut_aggregates;
+
+    const char *error; ///< why the input is unreadable from here on, or NULL
+    int64_t offset;    ///< of buffer in the input
+    int start, end;
+    uint8_t buffer[RTMP_CHUNK_BUFFER_SIZE];
+} RTMPChunkReader;
+
+/** Free what a reader holds, and make it ready for a new input. It is zeroed or used before. */
+void ff_rtmp_chunk_reset(RTMPChunkReader *r);
+
+/**
+ * Make room for input, once ff_rtmp_chunk_next() has asked for it. The caller adds what it
+ * has put there to r->end.
+ * @return the size of the room, which is at r->buffer + r->end
+ */
+int ff_rtmp_chunk_make_room(RTMPChunkReader *r);
+
+/**
+ * Get the next whole message. Its data is padded, and the caller's to free.
+ * @return 1, or 0 if more input is needed, or an error; AVERROR_INVALIDDATA sets r->error
+ */
+int ff_rtmp_chunk_next(RTMPChunkReader *r, RTMPPacket *message);
+
+/**
+ * Write a message as chunks.
+ * @param out    NULL to measure
+ * @param header that of the first chunk, with a basic header of one byte
+ * @return the size
+ */
+size_t ff_rtmp_chunks_write(uint8_t *out, const RTMPPacket *message, const uint8_t *header,
+                            int header_size, int chunk_size);
+
+/** How many bytes of the input have been used. */
+static inline int64_t rtmp_chunk_position(const RTMPChunkReader *r)
+{
+    return r->offset + r->start;
+}
+/** @} */
+
+/** @name target.c: where a ReconnectRequest may lead
+ * @{ */
+/** A place to connect to. All zero is the URL that the user gave. */
+typedef struct RTMPTarget {
+    char url[512]; ///< to open, with the user's credentials if they may go there
+    char tc_url[1024];
+    char app[1024];
+    int untrusted; ///< it may not have the credentials
+} RTMPTarget;
+
+/**
+ * Work out where a ReconnectRequest leads.
+ * @param opened  the URL that the user gave
+ * @param current the place of the connection that made the request, with its tc_url and app
+ * @param request its tcUrl, or an empty string
+ * @return NULL, or why the request is refused
+ */
+const char *ff_rtmp_target_resolve(RTMPTarget *target, const char *opened,
+                                   const RTMPTarget *current, const char *request,
+                                   int share_credentials);
+
+/** Whether two targets are one application of one server, so that they share stream names. */
+int ff_rtmp_target_is_same(const RTMPTarget *a, const RTMPTarget *b, const char *opened);
+
+static inline const char *rtmp_target_url(const RTMPTarget *target, const char *opened)
+{
+    return *target->url ? target->url : opened;
+}
+/** @} */
+
+/** @name transport.c: reading from, and parting with, the TCP, TLS or tunnel below
+ * @{ */
+/** How long one waits before looking again at something that cannot wake one. */
+#define RTMP_TICK_USEC 10000
+
+/** A transport's result, in which Winsock's codes for a closed connection have become POSIX's. */
+int ff_rtmp_transport_result(int result);
+
+/** Like av_make_error_string(), which on Windows has no words for the network's errors. */
+const char *ff_rtmp_transport_error_string(char buf[AV_ERROR_MAX_STRING_SIZE], int error);
+#define rtmp_err2str(error) \
+    ff_rtmp_transport_error_string((char[AV_ERROR_MAX_STRING_SIZE]){ 0 }, error)
+
+/** Like ffurl_read(), but AVERROR(EAGAIN) if nothing has arrived. */
+int ff_rtmp_transport_read_now(URLContext *transport, uint8_t *buf, int size);
+
+/** Wait one tick, or less if input arrives. */
+void ff_rtmp_transport_wait(URLContext *transport);
+
+/** How many of the bytes written the peer's system has yet to acknowledge; 0 if that is unknown. */
+int ff_rtmp_transport_bytes_under_way(URLContext *transport);
+
+/**
+ * Close a transport so that the peer gets all that was written. It waits for the peer to
+ * close its side, for a short time and until it is interrupted.
+ */
+void ff_rtmp_transport_close(URLContext **transport);
+/** @} */
+
+/** @name connection.c: one connection, on which FFmpeg's protocol runs
+ * @{ */
+/** What the program opened. It does not change once the first connection is open. */
+typedef struct RTMPOrigin {
+    URLContext *url;
+    const RTMPEnhanced *options;
+    enum RTMPPart part;
+    AVDictionary *protocol_options, *transport_options;
+    char *playpath; ///< as the first connection worked it out
+} RTMPOrigin;
+
+struct RTMPConnection {
+    const RTMPOrigin *origin;
+    RTMPTarget target;
+    uint8_t *playpath; ///< NULL until connect is sent
+    int is_plain;      ///< its connect is that of stock FFmpeg
+    int may_go_plain;  ///< if the server hangs up on ours
+
+    int in_background; ///< so the program's interrupt callback is not for it to call
+    atomic_int cancelled;
+    int64_t deadline; ///< or 0
+
+    URLContext *url;       ///< the protocol's
+    URLContext *transport; ///< the protocol's too
+    int out_chunk_size;    ///< that we have announced, or 0
+    int has_sent_connect;
+    int is_open;
+    int is_tunnel; ///< through HTTP, where each look for input costs a request
+    int64_t opened_at;
+    int64_t time_to_open; ///< some round trips
+    RTMPPeer peer;
+
+    int transport_error; ///< of the latest read
+    int error;           ///< the connection is of no more use
+    int reads_left;      ///< before giving up for now; negative to wait for input
+    int64_t idle_until;  ///< a tunnel that had nothing is not asked again before
+    int64_t reported;    ///< bytes that the protocol has been told of
+    uint32_t last_time;
+    RTMPPacket media; ///< taken from the protocol
+    int warned_of_aggregate;
+
+    int64_t sampled_at;    ///< a moment whose writes may still be in the socket
+    int64_t written_since; ///< bytes
+    int64_t delivered_at;  ///< the latest such moment whose writes have left it
+
+    RTMPChunkReader chunks;
+};
+
+RTMPConnection *ff_rtmp_connection_alloc(const RTMPOrigin *origin, const RTMPTarget *target);
+
+/**
+ * Open the session's first connection, with as much patience as stock FFmpeg.
+ * @param options the transport takes its own out
+ */
+int ff_rtmp_connection_open_first(RTMPConnection *c, AVDictionary **options);
+/** Open a later one, within a time limit. After a failure, c->peer tells what the server said. */
+int ff_rtmp_connection_open(RTMPConnection *c);
+/**
+ * Keep the tcUrl, app and playpath that the protocol has made of its URL, for a ReconnectRequest.
+ * This cannot wait until opening ends, because older FFmpeg frees them if that fails.
+ */
+int ff_rtmp_connection_note_names(RTMPConnection *c);
+/** Take leave of the peer, if the connection is open. */
+int ff_rtmp_connection_close(RTMPConnection *c);
+/** Close, and free. */
+void ff_rtmp_connection_free(RTMPConnection **c);
+
+/** Read the FLV file header, which comes before the first tag. */
+int ff_rtmp_connection_read_file_header(RTMPConnection *c, uint8_t *header);
+/**
+ * Read a tag, and examine it.
+ * @param wait for input; a ReconnectRequest ends the wait
+ * @return 0, AVERROR(EAGAIN), AVERROR_EOF if the peer has ended the stream, or another error
+ */
+int ff_rtmp_connection_read(RTMPConnection *c, RTMPTag **out, int wait);
+
+/** Send a tag. A connection that the peer has closed gives AVERROR(EPIPE). */
+int ff_rtmp_connection_write(RTMPConnection *c, const RTMPTag *tag);
+/** Deal with the messages that have come for a publisher, with no waiting. */
+int ff_rtmp_connection_look(RTMPConnection *c);
+
+/** The time up to which all that was written has reached the peer's system, as far as is known. */
+int64_t ff_rtmp_connection_delivered_at(RTMPConnection *c, int64_t now);
+
+int64_t ff_rtmp_connection_seek(RTMPConnection *c, int stream_index, int64_t timestamp, int flags);
+int ff_rtmp_connection_pause(RTMPConnection *c, int pause);
+/** @} */
+
+#endif /* AVFORMAT_RTMP_WIRE_WIRE_H */
