@@ -378,8 +378,10 @@ static inline void flv_lavf_set_parsing(AVStream *st, enum AVStreamParseType par
     ffstream(st)->need_parsing = parsing;
 }
 
-/** For when held packets have been moved back: FFmpeg would take the next decoding time for out of
- * order, and drop it. */
+/**
+ * For when held packets have been moved back: FFmpeg would take the next decoding time for out of
+ * order, and drop it.
+ */
 static inline void flv_lavf_rewind_dts(AVStream *st, int64_t dts)
 {
     ffstream(st)->last_dts_for_order_check = dts;

@@ -149,7 +149,8 @@ typedef struct FLVCodec FLVCodec;
 typedef struct FLVCodecOps {
     /** Make extradata from any known form of a SequenceStart. NULL if the codec has no record. */
     int (*normalize)(AVBufferRef **extradata, const FLVCodec *codec, const uint8_t *data, int size);
-    /** Make extradata from a frame's parameter sets, unless current, which may be NULL, has them.
+    /**
+     * Make extradata from a frame's parameter sets, unless current, which may be NULL, has them.
      */
     int (*from_frame)(AVBufferRef **extradata, const FLVCodec *codec, const AVBufferRef *current,
                       const uint8_t *data, int size);
@@ -160,8 +161,9 @@ typedef struct FLVCodecOps {
     int (*is_specified)(const FLVCodec *codec, const uint8_t *data, int size);
     /** Whether extradata has all that a decoder needs. NULL if any has. */
     int (*is_complete)(const FLVCodec *codec, const AVBufferRef *extradata);
-    /** Whether a decoder that began with data gains nothing from extradata. NULL: if they are
-     * equal. */
+    /**
+     * Whether a decoder that began with data gains nothing from extradata. NULL: if they are equal.
+     */
     int (*is_covered)(const FLVCodec *codec, const AVBufferRef *extradata, const uint8_t *data,
                       int size);
     /** Set the parameters that extradata states. */
@@ -221,7 +223,8 @@ const FLVCodec *ff_flv_codec_by_fourcc(enum FLVKind kind, uint32_t fourcc);
 /** The codec that the first byte of a legacy tag names, or NULL. */
 const FLVCodec *ff_flv_codec_by_legacy_byte(enum FLVKind kind, int byte);
 
-/** The video codec whose configuration record this is, or AV_CODEC_ID_NONE. VP8 and VP9 give VP9.
+/**
+ * The video codec whose configuration record this is, or AV_CODEC_ID_NONE. VP8 and VP9 give VP9.
  */
 enum AVCodecID ff_flv_identify_record(const uint8_t *data, int size);
 /** The video codec whose keyframe this is, or AV_CODEC_ID_NONE. */

@@ -8,7 +8,8 @@
 
 #include "libavformat/flv/core/rate.h"
 
-/* A label within this of the measured rate is right. 62.5 for 60 is 4% off, and 44.1 for 48 kHz 8%.
+/*
+ * A label within this of the measured rate is right. 62.5 for 60 is 4% off, and 44.1 for 48 kHz 8%.
  */
 #define MAX_ERROR 0.03
 
@@ -68,7 +69,8 @@ static AVRational usual_frame_rate(double measured, double error)
     return is_near(av_q2d(ntsc), measured, error) ? ntsc : av_d2q(measured, 1000);
 }
 
-/* The stated rate is the average of the whole, so its first seconds can refute only an absurd one.
+/*
+ * The stated rate is the average of the whole, so its first seconds can refute only an absurd one.
  */
 static int is_refuted(double stated, double measured)
 {

@@ -25,8 +25,9 @@
 #define FLV_MAX_GAP 1000
 /** Tracks that count from one zero are interleaved within this. */
 #define FLV_MAX_SKEW 10000
-/** Tracks that count from different zeros may be this far apart, and so may the two sides of a
- * wrap. */
+/**
+ * Tracks that count from different zeros may be this far apart, and so may the two sides of a wrap.
+ */
 #define FLV_MAX_DISTANCE 600000
 /** No picture is decoded this long before one that is shown earlier. */
 #define FLV_MAX_REORDER 2000
@@ -115,7 +116,8 @@ static inline int flv_is_outlier(const FLVClock *clock)
     return clock->status == FLV_DTS_OUTLIER || clock->status == FLV_DTS_UNANCHORED;
 }
 
-/** Add a step to a run. If the steps would then differ by more than tolerance, it begins a new one.
+/**
+ * Add a step to a run. If the steps would then differ by more than tolerance, it begins a new one.
  */
 void ff_flv_run_extend(FLVRun *run, int64_t step, int tolerance);
 

@@ -20,7 +20,8 @@ typedef struct FLVBuffers {
     int pause; ///< packets until buffers are reused again
 } FLVBuffers;
 
-/** Give a packet that has no data room for size bytes, and zeroed padding. Its other fields stay.
+/**
+ * Give a packet that has no data room for size bytes, and zeroed padding. Its other fields stay.
  */
 int ff_flv_buffers_fill(FLVBuffers *b, AVPacket *pkt, int size);
 void ff_flv_buffers_free(FLVBuffers *b);

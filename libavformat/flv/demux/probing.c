@@ -90,7 +90,8 @@ void ff_flv_correct_duration(AVFormatContext *s, const FLVCursor *c)
         s->duration = ff_flv_duration_measure(&c->state) * (AV_TIME_BASE / 1000);
 }
 
-/* FFmpeg takes a stream's first timestamp for its start, and the ffmpeg program counts from there.
+/*
+ * FFmpeg takes a stream's first timestamp for its start, and the ffmpeg program counts from there.
  */
 static void correct_start_times(const FLVStreams *streams, const FLVState *head)
 {

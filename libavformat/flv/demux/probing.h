@@ -38,7 +38,8 @@ int64_t ff_flv_live_counting_ms(const FLVStreams *set);
 
 /** @name unread.c: streams that reading has not reached
  * @{ */
-/** Add what the scan has seen, in file order, and describe streams that have only had a header.
+/**
+ * Add what the scan has seen, in file order, and describe streams that have only had a header.
  */
 int ff_flv_unread_after_probing(FLVPackets *packets, FLVScan *scan);
 /** Add the tracks and subtitles that a seek has passed, as stock FFmpeg does by reading them. */
@@ -64,7 +65,8 @@ typedef struct FLVProbing {
 void ff_flv_probing_init(FLVProbing *o, FLVPackets *packets, FLVScan *scan);
 /** Scan the input, publish its duration, and say so if that is an estimate. */
 int ff_flv_probing_scan(FLVProbing *o, const FLVCursor *c);
-/** Correct the duration at the end, if reading has met joins. The concat demuxer asks again then.
+/**
+ * Correct the duration at the end, if reading has met joins. The concat demuxer asks again then.
  */
 void ff_flv_correct_duration(AVFormatContext *s, const FLVCursor *c);
 /** Call after each packet, while o->active. */

@@ -102,7 +102,8 @@ void ff_flv_cursor_jump(FLVCursor *c, int64_t pos);
 int ff_flv_cursor_follow(FLVCursor *c, const FLVCursor *other);
 /** Go on at the next tag, and skip what is left of this one. */
 void ff_flv_cursor_leave_tag(FLVCursor *c);
-/** Go on in a further piece of the input. Positions go on rising, as the state is ordered by them.
+/**
+ * Go on in a further piece of the input. Positions go on rising, as the state is ordered by them.
  */
 void ff_flv_cursor_begin_piece(FLVCursor *c);
 

@@ -26,7 +26,8 @@
 /** What a read gives once the budget is spent. */
 #define FLV_OVER_BUDGET FFERRTAG('F', 'L', 'V', 'B')
 
-/** Looking ahead reads through no more than this to save a request, since the sender may be slow.
+/**
+ * Looking ahead reads through no more than this to save a request, since the sender may be slow.
  */
 #define FLV_LOOKAHEAD_READ_THROUGH (64 << 10)
 

@@ -91,7 +91,8 @@ static void move_probed(FLVRepairStream *stream, int ms)
         }
 }
 
-/* The first negative offset comes with the first B-frame, but the packets before it must move too.
+/*
+ * The first negative offset comes with the first B-frame, but the packets before it must move too.
  */
 static int shift_from_start(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame *f,
                             AVPacket *pkt)

@@ -131,8 +131,7 @@ static int may_hold_last_picture(const FLVState *state, Span span, int64_t state
 int ff_flv_duration_is_confirmed(const FLVState *state, int64_t stated_ms, int size_is_right)
 {
     int64_t slack = size_is_right ? MAX_LAST_FRAME : FLV_MAX_JITTER;
-    /* Only a right filesize lets a stated duration overrule timestamps that go beyond it.
-     */
+    /* Only a right filesize lets a stated duration overrule timestamps that go beyond it. */
     enum Reading last_reading = size_is_right ? WITHOUT_OUTLIERS : WITH_LAST_OUTLIERS;
 
     for (enum Reading reading = AS_ACCEPTED; reading <= last_reading; reading++) {

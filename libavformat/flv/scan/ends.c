@@ -55,7 +55,8 @@ static int may_walk_whole(const FLVScan *scan)
     return scan->lookahead.input->size <= scan->lookahead.costs->whole_walk;
 }
 
-/* Of tracks that are minutes apart, only the earliest restarts at 0. Else the densest is cheapest.
+/*
+ * Of tracks that are minutes apart, only the earliest restarts at 0. Else the densest is cheapest.
  */
 static int is_better_lead(const FLVClock *clock, const FLVClock *other)
 {

@@ -24,8 +24,9 @@ typedef struct FLVCheckpoints {
     int64_t due; ///< where the next one is wanted
 } FLVCheckpoints;
 
-/** Replace all with a copy of a state, which is then the start. After a failure the old ones
- * remain. */
+/**
+ * Replace all with a copy of a state, which is then the start. After a failure the old ones remain.
+ */
 int ff_flv_checkpoints_restart(FLVCheckpoints *cp, const FLVState *state);
 /** Add a copy of a state, if it lies beyond the last one. */
 int ff_flv_checkpoints_add(FLVCheckpoints *cp, const FLVState *state);
@@ -185,7 +186,8 @@ void ff_flv_ranges_append(FLVRanges *ranges, const FLVSample *sample, double ms_
 int ff_flv_ranges_refine(FLVRanges *ranges, FLVLookahead *la, const FLVState *base,
                          int until_break);
 
-/** The last sample up to which the times are known to rise from pos, or NULL if they do to the end.
+/**
+ * The last sample up to which the times are known to rise from pos, or NULL if they do to the end.
  */
 const FLVSample *ff_flv_ranges_end(const FLVRanges *ranges, int64_t pos);
 

@@ -127,7 +127,8 @@ static int lacks_header(const FLVTrack *track)
     return track->codec->flags & FLV_CODEC_HEADER && !track->source;
 }
 
-/* Bisects for where the track begins, and goes back from there until its header is among the tags.
+/*
+ * Bisects for where the track begins, and goes back from there until its header is among the tags.
  */
 static int jump_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id, int64_t low)
 {

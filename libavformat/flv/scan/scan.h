@@ -136,7 +136,8 @@ void ff_flv_late_free(FLVLateTracks *late);
 
 /** @name Seeking
  * @{ */
-/** Move the reading cursor to a keyframe. In a stream, a failure leaves it as early as it can be.
+/**
+ * Move the reading cursor to a keyframe. In a stream, a failure leaves it as early as it can be.
  */
 int ff_flv_scan_seek(FLVScan *scan, const FLVSeekTarget *target);
 /** The tracks as they were where the latest seek stopped looking. */

@@ -225,7 +225,8 @@ static int walk(Search *q, int64_t end)
     return FFMIN(ret, 0);
 }
 
-/* Whether nothing better lies before the walk, which began at a checkpoint or, if NULL, by a jump.
+/*
+ * Whether nothing better lies before the walk, which began at a checkpoint or, if NULL, by a jump.
  */
 static int is_certain(const Search *q, const FLVState *start)
 {

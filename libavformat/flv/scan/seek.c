@@ -347,7 +347,8 @@ int ff_flv_scan_follow_input(FLVScan *scan)
         int index             = ff_flv_checkpoints_before(&la->checkpoints, pos);
         const FLVState *state = la->checkpoints.list[index];
 
-        /* The start knows no headers; a later checkpoint or the present state is the better guess.
+        /*
+         * The start knows no headers; a later checkpoint or the present state is the better guess.
          */
         if (index || pos <= state->pos)
             ret = ff_flv_cursor_restore(reading, state, 1);
