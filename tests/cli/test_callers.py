@@ -10,13 +10,13 @@ from support.flv import merge, pack
 from support.media import finished, looped, recording
 
 
-def call(data, *calls, transport="file", stock=False, **options):
+def call(data, *calls, transport="file", stock=False, warns=False, **options):
     """One step for each call."""
     fftools.skip_on(fftools.PLATFORMS, "the calls are made with this machine's libraries")
     Path("in.flv").write_bytes(data)
     libraries = [fftools.out / "stock/lib"] * stock + [fftools.library_path]
     result = Job("calls", transport, options, calls=calls).run("in.flv", libraries)
-    assert result.status == 0 and not result.warnings, result.warnings or result.status
+    assert result.status == 0 and bool(result.warnings) == warns, result.warnings or result.status
     return result.steps
 
 

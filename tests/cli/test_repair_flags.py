@@ -1,0 +1,131 @@
+"""The flv_repair option: none, the default, and each flag alone."""
+import re
+import zlib
+
+import pytest
+
+from support import media
+from support.cases import named
+from support.fftools import Report, ffmpeg
+from support.flv import AUDIO, SCRIPT, VIDEO, metadata, pack, rewrite, shift, with_legacy_id
+
+from .test_callers import call
+from .test_clocks import REORDERING, SOURCE, g711, offset, retimed
+from .test_frames import SLICED, one_unit_a_tag, with_frame_type
+
+OPTIONAL = ("repeats", "pts_timestamps", "inband_headers")
+WAYS = named({"file": False, "pipe": True})
+
+
+def small():
+    return media.tags("h264_small", legacy=True)
+
+
+def changed(tags, change):
+    return tags[:1] + list(change(tags[1:]))
+
+
+def reordering(later):
+    return changed(media.encoded(REORDERING["h264"], SOURCE), lambda tags: (retimed(t, later(t)) for t in tags))
+
+
+# For each flag, tags with that fault and no other.
+FAULTS = {
+    "codec_id": lambda: with_legacy_id(media.tags("hevc"), 7),
+    "repeats": lambda: (lambda tags: tags[:46] + tags[21:])(media.looped("h264_small", 0, 8000)),
+    "nal_units": lambda: changed(small(), lambda tags: rewrite(tags, lambda body: body + bytes(4))),
+    "split_frames": lambda: changed(media.encoded(SLICED["h264"]), one_unit_a_tag),
+    "keyframes": lambda: with_frame_type(small(), 1),
+    "cts": lambda: reordering(lambda tag: 80),
+    "pts_timestamps": lambda: reordering(offset),
+    "frame_rate": lambda: [metadata(framerate=1000)] + small(),
+    "sample_rate": lambda: [metadata(audiosamplerate=16000)] + g711(16000),
+    "aac_header": lambda: media.tags("aac_mono", legacy=True)[1:],
+    "inband_headers": small,
+}
+
+
+def as_written(tags):
+    """What Report.frames() gives for the frames of legacy tags."""
+    def frame(tag):
+        is_video = tag.type == VIDEO
+        payload = tag.body[5 if is_video else 2 if tag.body[0] >> 4 == 10 else 1:]
+        return (tag.time, tag.time + (offset(tag) if is_video else 0), not is_video or tag.body[0] >> 4 == 1,
+                f"CRC32:{zlib.crc32(payload):08x}")
+    return [frame(tag) for tag in tags if tag.type != SCRIPT and tag.body[1]]
+
+
+def view(tags, flags, pipe=False):
+    """FFmpeg itself would change impossible times, were it not for nofillin."""
+    report = Report(pack(tags), f"-fflags +nofillin -flv_repair {flags}", pipe=pipe)
+    stream = report.streams[0]
+    return dict(codecs=report.codecs, frames=report.frames(), sample_rate=stream.get("sample_rate"),
+                absurd=stream["avg_frame_rate"] == "1000/1")
+
+
+def test_every_flag_has_a_fault_here():
+    text = ffmpeg("-h demuxer=flv").stdout.decode()
+    listed = re.search(r"-flv_repair .*\n((?: {5}.*\n)+)", text.replace("\r", ""))[1]
+    assert re.findall(r"^ +(\w+)", listed, re.M) == list(FAULTS)
+
+
+@pytest.mark.parametrize("pipe", WAYS)
+@pytest.mark.parametrize("fault", FAULTS)
+def test_none_gives_each_tag_as_it_is_written(fault, pipe):
+    tags = FAULTS[fault]()
+    assert view(tags, "none", pipe)["frames"] == as_written(tags)
+
+
+@pytest.mark.parametrize("flag", FAULTS)
+def test_a_flag_alone_repairs_its_fault_and_no_other_flag_does(flag):
+    tags = FAULTS[flag]()
+    unrepaired, alone = view(tags, "none"), view(tags, flag)
+    assert alone != unrepaired
+    assert view(tags, "default") == (unrepaired if flag in OPTIONAL else alone)
+    if flag not in OPTIONAL:
+        without = view(tags, f"-{flag}")
+        # Other repairs then judge a misread codec, or the pieces of a picture.
+        assert without != alone if flag in ("codec_id", "split_frames") else without == unrepaired
+
+
+@pytest.mark.parametrize("flag", [flag for flag in FAULTS if flag != "inband_headers"])
+def test_a_flag_alone_leaves_healthy_input_as_it_is_written(flag):
+    tags = media.recording(6)
+    report = Report(pack(tags), f"-flv_repair {flag}")
+    assert [report.frames(n) for n in (0, 1)] == \
+        [as_written([tag for tag in tags if tag.type == kind]) for kind in (VIDEO, AUDIO)]
+    assert report.log == ""
+
+
+@pytest.mark.parametrize("fault", OPTIONAL)
+def test_the_older_options_add_their_flags(fault):
+    tags, option = FAULTS[fault](), "flv_inband_headers" if fault == "inband_headers" else "flv_fix_timestamps"
+    assert view(tags, f"none -{option} 1") == view(tags, fault)
+
+
+def test_wraps_and_joins_stay_without_repairs():
+    wrapping = [tag._replace(time=tag.time % 2**24) for tag in shift(small(), 2**24 - 1000)]
+    assert Report(pack(wrapping), "-flv_repair none").column("dts")[-1] == 2**24 + 900
+    assert Report(pack(small()) * 2, "-flv_repair none").column("dts") == list(range(0, 4000, 100))
+
+
+@pytest.mark.parametrize("fault", ["split_frames", "cts", "pts_timestamps"])
+def test_a_local_file_s_packets_do_not_depend_on_probing(fault):
+    probed, unprobed = (call(pack(FAULTS[fault]()), *probe, "read:-1", warns=True, fflags="nofillin",
+                             flv_repair=f"+{fault}")[-1].packets for probe in (["probe"], []))
+    assert [(p.dts, p.pts, p.data) for p in unprobed] == [(p.dts, p.pts, p.data) for p in probed] != []
+
+
+@pytest.mark.parametrize("mode", ["auto", "exact"])
+@pytest.mark.parametrize("targets", [(30,), (12, 30, 3, 21), (21, 3)], ids=["after", "around", "back"])
+def test_a_seek_gives_the_packets_of_a_straight_read_where_negative_cts_begins_late(targets, mode):
+    header, *frames = media.looped("h264", 0, 40000, 3000)
+    video = [header] + [retimed(tag, 200 * (tag.time >= 20000)) for tag in frames]
+    data, options = pack(video), f"-fflags +nofillin -flv_seek {mode}"
+    straight = Report(data, options).frames()
+    assert min(map(offset, video[1:])) < 0
+    sought = Report(data, f"{options} -read_intervals {','.join(f'{at}%+#10' for at in targets)}").frames()
+    assert len(sought) == 10 * len(targets)
+    for at in range(0, len(sought), 10):
+        first = [frame[1] for frame in straight].index(sought[at][1])
+        assert sought[at:at + 10] == straight[first:first + 10]
