@@ -174,6 +174,18 @@ def test_apply_twice_and_undo():
     assert files_in(tree) == before
 
 
+def test_apply_removes_the_files_of_an_earlier_layout():
+    tree = stock_tree()
+    tool("tools/apply.sh", tree)
+    applied = files_in(tree)
+    for name in ("flvdec_time.c", "flvdec_time.o", "flvdec_time.h"):
+        (tree / "libavformat" / name).write_text("of an earlier release\n")
+    with open(tree / ".eflv/laid", "a") as laid:
+        laid.write("libavformat/flvdec_time.c\nlibavformat/flvdec_time.h\n")
+    tool("tools/apply.sh", tree)
+    assert files_in(tree) == applied
+
+
 def test_interfaces_are_detected_and_not_taken_from_the_version():
     Path("tree/libavformat").mkdir(parents=True)
     for declaration, found in ("int missing_streams;", 1), ("int streams;", 0):
