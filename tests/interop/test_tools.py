@@ -1,6 +1,5 @@
 """GStreamer, flvmeta and MediaInfo."""
 import json
-import os
 import re
 import shlex
 
@@ -27,10 +26,9 @@ def test_stock_ffmpeg_plays_track_0_of_a_multitrack_file():
 
 def test_gstreamer_plays_track_0_of_a_multitrack_file():
     mux(MULTITRACK)
-    done = fftools.run("gst-launch-1.0 -q filesrc location=out.flv ! flvdemux ! fakesink".split(), fails=None,
-                       env=dict(os.environ, GST_DEBUG="flvdemux:2"))
-    if re.search("unsupported (video|audio) codec tag", done.log):
-        pytest.skip("this GStreamer stops at any tag that it does not know")
+    version = re.search(rb"GStreamer (\d+)\.(\d+)", fftools.run(["gst-launch-1.0", "--version"]).stdout)
+    if tuple(map(int, version.groups())) <= (1, 22):
+        pytest.skip("GStreamer 1.22 stops at any tag that it does not know")
     check_gstreamer_demuxes()
 
 
