@@ -8,7 +8,7 @@ FLAGS_plain    := -O2
 FLAGS_sanitize := $(SANITIZE)
 FLAGS_threads  := -O1 -fsanitize=thread
 FLAGS_coverage := -O0 --coverage
-FLAGS_fuzz     := $(SANITIZE) -fsanitize=fuzzer-no-link
+FLAGS_fuzz     := $(SANITIZE) -fsanitize=fuzzer-no-link -fno-inline-functions -DFLV_FUZZING
 
 COMPILER := $(if $(filter fuzz,$(VARIANT)),clang,$(CC))
 FLAGS    := -g -fPIC -pthread $(FLAGS_$(VARIANT))
@@ -69,7 +69,7 @@ $(DIR)/calls $(DIR)/packets $(DIR)/stream: $(DIR)/%: $(DIR)/tests/tools/%.o $(LI
 $(DIR)/bench: $(call objects,tests/bench/*.c) $(LIBRARY)
 	$(COMPILER) $(FLAGS) -o $@ $^ $(FFMPEG_LIBRARIES)
 
-$(DIR)/fuzz_%: $(DIR)/tests/fuzz/fuzz_%.o $(call objects,tests/memory_io.c) $(DIR)/all.a
+$(DIR)/fuzz_%: $(DIR)/tests/fuzz/fuzz_%.o $(call objects,tests/fuzz/input.c tests/memory_io.c) $(DIR)/all.a
 	$(COMPILER) $(FLAGS) -fsanitize=fuzzer -o $@ $^ $(FFMPEG_LIBRARIES) $(EXTRALIBS-avformat)
 
 -include $(shell find $(DIR) -name '*.d' 2>/dev/null)

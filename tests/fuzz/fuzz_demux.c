@@ -16,15 +16,18 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         int choice   = data[size - 1 - round % size];
         int64_t time = 0;
 
-        for (int count = round ? 1000 : choice + 1; count && av_read_frame(in, pkt) >= 0; count--) {
+        for (int count = round ? 1000 : choice % 7 + 1; count && av_read_frame(in, pkt) >= 0;
+             count--) {
             time = pkt->dts;
             av_packet_unref(pkt);
         }
+        /* The first seek goes beyond what has been read, where no checkpoint helps. */
+        if (choice & AVSEEK_FLAG_BYTE)
+            time = choice * memory.size / 256;
+        else
+            time = round ? time / 16 * (choice >> 4) : 2000 * (choice >> 4);
         if (in->nb_streams)
-            av_seek_frame(in, choice % (int)in->nb_streams,
-                          choice & AVSEEK_FLAG_BYTE ? choice * memory.size / 256
-                                                    : time / 16 * (choice >> 4),
-                          choice & 15);
+            av_seek_frame(in, choice % (int)in->nb_streams, time, choice & 15);
     }
     av_packet_free(&pkt);
     memory_close_input(&in);

@@ -2,6 +2,7 @@
 """Makes seeds, and runs the fuzzers on them."""
 import argparse
 import functools
+import itertools
 import re
 import struct
 import sys
@@ -11,6 +12,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from cli import test_checker, test_tracks  # noqa: E402
 from support import fftools, flv, media, rtmp, runner  # noqa: E402
+
+
+# What only large files reach, unless the thresholds shrink. A run that misses one of these fails.
+MUST_REACH = {"demux": ("bisect", "try_index", "ff_flv_lookahead_sample", "ff_flv_ranges_refine",
+                        "ff_flv_verify_seek", "ff_flv_index_shows_no_change", "is_plain_frame",
+                        "ff_flv_late_search", "jump_to_start", "ff_flv_head_sample_beyond")}
+LOCAL, PROBING, OTHER_REPAIRS = 1, 2, 16  # see tests/fuzz/fuzz.h
+SEEKS = b"\x41\x90\x21\xc1"  # fuzz_demux.c takes them from the end of its input
 
 
 def recordings():
@@ -34,6 +43,24 @@ def recordings():
            flv.Tag(15, 0, b"\0" + flv.amf("onMetaData") + b"\x11\x0a\x1b\1\3a\6\0\3b\x09\3\1\x0a\0\1")]
 
 
+def long_files():
+    """Half a minute in a few kB, for the scanner."""
+    def clip(name, start, end):
+        header, *frames = media.looped(name, start, end)
+        return [header] + flv.rewrite(frames[::10] if name == "aac" else frames, lambda body: body[:24])
+
+    video = clip("h264_small", 0, 30000)
+    both = flv.merge(video[:201], clip("aac", 0, 20000))
+    yield flv.pack(video)
+    yield media.finished(video, 30, index=True)
+    yield media.finished(both, 20)
+    yield flv.pack(video[:120]) * 2
+    yield flv.pack(video[:120], flv.shift(video[1:120], 600000))
+    yield flv.pack(video[:151], clip("h264", 15000, 30000))
+    yield flv.pack(flv.merge(video, clip("aac", 22000, 30000)))
+    yield flv.pack(video[:3], flv.rewrite(video[3:6], lambda body: body + media.filler(4500)))
+
+
 def server_bytes(mode, tags, redirect):
     """All that the test server would say to a client."""
     said = []
@@ -51,9 +78,13 @@ def server_bytes(mode, tags, redirect):
 
 
 def seeds(fuzzer):
+    if fuzzer == "demux":
+        for data, way, shrink in itertools.product(long_files(), (LOCAL, LOCAL | PROBING, PROBING), (1, 2, 3)):
+            yield bytes([6 * (shrink == 2), way | shrink << 2, 0, 0]) + data + SEEKS
     for number, tags in enumerate(recordings()):
         if fuzzer in ("demux", "remux"):
-            yield bytes([number * 37 % 256]) + flv.pack(tags)
+            yield bytes([number * 37 % 256, number % 32]) + struct.pack(">H", number * 677 % 2048) \
+                + flv.pack(tags)
         elif fuzzer == "tag":
             yield from (bytes([tag.type & 1]) + tag.body for tag in tags if tag.type < 10)
         elif fuzzer == "amf":
@@ -76,10 +107,14 @@ def fuzz(fuzzer, arguments):
     limit = [f"-runs={arguments.runs}", "-seed=1"] if arguments.runs else \
         [f"-max_total_time={arguments.seconds}", "-entropic_scale_per_exec_time=1"]
     done = fftools.run([work / f"fuzz_{fuzzer}", corpus, *limit, "-max_len=16384", "-timeout=10",
+                        f"-print_coverage={int(fuzzer in MUST_REACH)}",
                         "-rss_limit_mb=2048", "-malloc_limit_mb=512", f"-artifact_prefix={work}/{fuzzer}-"],
-                       env=dict(fftools.library_env(), ASAN_OPTIONS="quarantine_size_mb=16"),
+                       env=dict(fftools.library_env(), ASAN_OPTIONS="quarantine_size_mb=16:allow_addr2line=1"),
                        timeout=None, fails=None)
     assert not done.returncode, done.log[max(0, done.log.find("ERROR") - 300):][:3000] + done.log[-300:]
+    reached = re.findall(r"^COVERED_FUNC: hits: \d+ edges: \S+ (\w+)", done.log, re.M)
+    missed = set(MUST_REACH.get(fuzzer, ())).difference(reached)
+    assert not missed, f"no input reached {', '.join(sorted(missed))}"
     return re.search(r"Done (\d+ runs in \d+) second", done.log)[1] + " s"
 
 

@@ -31,6 +31,17 @@
  */
 #define FLV_LOOKAHEAD_READ_THROUGH (64 << 10)
 
+/**
+ * A size in bytes at which looking ahead changes its method. A fuzzer's inputs are too small to
+ * reach these, so its build lets it shrink them.
+ */
+#ifdef FLV_FUZZING
+extern int ff_flv_threshold_shift;
+#define FLV_THRESHOLD(bytes) FFMAX((bytes) >> ff_flv_threshold_shift, 64)
+#else
+#define FLV_THRESHOLD(bytes) (bytes)
+#endif
+
 typedef struct FLVBudget {
     int64_t bytes;
     int requests;     ///< seeks, unless the input is local

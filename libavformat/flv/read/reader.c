@@ -20,7 +20,7 @@
  * A jump over less would cost more than reading on. Where system calls are slow, its two cost as
  * much as reading the larger size, which tells in a long walk.
  */
-#define MIN_SKIM_JUMP              2048
+#define MIN_SKIM_JUMP              FLV_THRESHOLD(2048)
 #define MIN_SKIM_JUMP_IN_LONG_WALK 32768
 #define LONG_WALK_JUMPS            512
 

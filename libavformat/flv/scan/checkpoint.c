@@ -13,7 +13,7 @@
 #include "libavutil/mem.h"
 #include "libavformat/flv/scan/internal.h"
 
-#define FIRST_SPACING (256 << 10)
+#define FIRST_SPACING FLV_THRESHOLD(256 << 10)
 /* Ordinary files stay far below this, but each of their configuration records may be 1 MiB. */
 #define MAX_PINNED_BYTES (16 << 20)
 

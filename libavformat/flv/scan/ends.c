@@ -16,13 +16,13 @@
 #define MAX_CHECK_USEC 3000000 /* the stated size is wrong */
 #define MAX_DOUBT_USEC 1000000 /* the head's bit rate does not fit */
 
-#define MIN_TAIL_SIZE (16 << 10)
+#define MIN_TAIL_SIZE FLV_THRESHOLD(16 << 10)
 #define TAIL_MS       1500 /* more than FLV_MAX_GAP, so that every track shows */
 #define TAIL_FRAMES   8    /* enough to hold the picture that is shown last */
 /* Over a network, where each byte is waited for. */
 #define PLAIN_TAIL_FRAMES    3
 #define REMOTE_TAIL_MS       500
-#define MAX_REMOTE_TAIL_SIZE (256 << 10)
+#define MAX_REMOTE_TAIL_SIZE FLV_THRESHOLD(256 << 10)
 /* A file's bit rate is commonly within this factor of its head's. Two joined parts double it. */
 #define MAX_RATE_FACTOR 1.5
 /* Against the higher of the bit rates at both ends, it takes more to suggest a further part. */
@@ -52,7 +52,7 @@ static int size_is_right(const FLVScan *scan)
 
 static int may_walk_whole(const FLVScan *scan)
 {
-    return scan->lookahead.input->size <= scan->lookahead.costs->whole_walk;
+    return scan->lookahead.input->size <= scan->lookahead.costs.whole_walk;
 }
 
 /*
@@ -154,16 +154,16 @@ static int64_t first_tail_size(const FLVScan *scan)
         size = FFMIN(REMOTE_TAIL_MS / ff_flv_head_ms_per_byte(scan), MAX_REMOTE_TAIL_SIZE);
         size = FFMAX(size, frame_size * (frames_in_tail(scan) + 2));
     }
-    return (int64_t)av_clipd(size, MIN_TAIL_SIZE, (double)la->costs->max_sample);
+    return (int64_t)av_clipd(size, MIN_TAIL_SIZE, (double)la->costs.max_sample);
 }
 
 /* Walks ever more of the end, until enough frames are in it or there are none in max_sample. */
 static int walk_tail(FLVScan *scan, Tail *tail)
 {
     FLVLookahead *la = &scan->lookahead;
-    int64_t near     = la->input->local ? 2 * la->costs->jump : FLV_LOOKAHEAD_READ_THROUGH;
+    int64_t near     = la->input->local ? 2 * la->costs.jump : FLV_LOOKAHEAD_READ_THROUGH;
 
-    for (int64_t size = first_tail_size(scan);; size = FFMIN(4 * size, la->costs->max_sample)) {
+    for (int64_t size = first_tail_size(scan);; size = FFMIN(4 * size, la->costs.max_sample)) {
         int64_t from = la->input->limit - size;
         int ret;
 
@@ -172,7 +172,7 @@ static int walk_tail(FLVScan *scan, Tail *tail)
         if ((ret = ff_flv_lookahead_jump(la, &scan->result.head, from)) < 0 ||
             (ret = finish_tail(scan, tail, from)) < 0)
             return ret;
-        if (tail->frames >= frames_in_tail(scan) || size >= la->costs->max_sample)
+        if (tail->frames >= frames_in_tail(scan) || size >= la->costs.max_sample)
             return 0;
     }
 }
@@ -185,13 +185,13 @@ static int skip_empty_end(FLVScan *scan, Tail *tail)
     int64_t low      = scan->result.head.pos;
     int64_t high     = in->size;
 
-    while (high - low > la->costs->jump) {
+    while (high - low > la->costs.jump) {
         int64_t middle = low + (high - low) / 2;
         FLVSample sample;
         int ret;
 
         /* One that falls into a large frame finds nothing, which only shortens the estimate. */
-        ff_flv_input_set_limit(in, middle + 8 * la->costs->jump);
+        ff_flv_input_set_limit(in, middle + 8 * la->costs.jump);
         ret = ff_flv_lookahead_sample(la, &scan->result.head, middle, lead_id(scan), 0, &sample);
         if (ret < 0)
             return ret;
@@ -200,7 +200,7 @@ static int skip_empty_end(FLVScan *scan, Tail *tail)
         else
             high = middle;
     }
-    ff_flv_input_set_limit(in, high + 8 * la->costs->jump);
+    ff_flv_input_set_limit(in, high + 8 * la->costs.jump);
     tail->empty_bytes = in->size - in->limit;
     return walk_tail(scan, tail);
 }

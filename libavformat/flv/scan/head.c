@@ -14,15 +14,15 @@
 #include "libavutil/time.h"
 #include "libavformat/flv/scan/internal.h"
 
-#define MIN_LOCAL_SIZE   (64 << 10)
-#define MAX_ARRIVED_SIZE (512 << 10)
+#define MIN_LOCAL_SIZE   FLV_THRESHOLD(64 << 10)
+#define MAX_ARRIVED_SIZE FLV_THRESHOLD(512 << 10)
 /* A sender that has waited for room in a pipe needs a moment to go on. Probing's waits count. */
 #define PATIENCE_USEC 200000
 /* With raised limits, a stream is also waited for during this part of its media's own time. */
 #define PATIENCE_PER_MS (1000 / 20)
 
 #define SAMPLES     6
-#define SAMPLE_SIZE (64 << 10)
+#define SAMPLE_SIZE FLV_THRESHOLD(64 << 10)
 
 static int64_t walked_bytes(const FLVLookahead *la)
 {
@@ -105,7 +105,7 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
         item              = ff_flv_lookahead_next(la);
         /* Zeros may follow a few seconds of media. */
         if (item == FLV_ITEM_FRAME && in->local && !limited++)
-            ff_flv_input_set_limit(in, FFMIN(in->size, av_sat_add64(f->pos + la->costs->max_sample,
+            ff_flv_input_set_limit(in, FFMIN(in->size, av_sat_add64(f->pos + la->costs.max_sample,
                                                                     local_head_size(limits))));
     }
     whole = item == AVERROR_EOF && in->limit == in->size;

@@ -62,7 +62,7 @@ typedef struct FLVLookahead {
     FLVCursor cursor;
     FLVFrame frame; ///< the latest that the cursor has returned
     FLVInput *input;
-    const FLVCosts *costs;
+    FLVCosts costs;
 
     /* What either cursor has met so far. */
     FLVCheckpoints checkpoints;

@@ -136,7 +136,7 @@ static int jump_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id, 
     int64_t high           = *seen_at;
     int ret;
 
-    while (high - low > 2 * la->costs->jump) {
+    while (high - low > 2 * la->costs.jump) {
         int64_t middle = low + (high - low) / 2;
 
         if ((ret = glance(la, head, middle, FLV_MAX_GAP)) < 0)
@@ -146,7 +146,7 @@ static int jump_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id, 
         else
             low = middle;
     }
-    for (int64_t back = la->costs->jump; low > head->pos; low -= back, back *= 2) {
+    for (int64_t back = la->costs.jump; low > head->pos; low -= back, back *= 2) {
         if ((ret = ff_flv_lookahead_jump(la, head, low)) < 0 ||
             (ret = walk_to_frame(la, id, *seen_at)) <= 0)
             return ret;
@@ -168,8 +168,8 @@ static int go_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id)
 
     while (index && flv_has_frames(cp->list[index], id))
         index--;
-    if (la->input->size > la->costs->whole_walk && !flv_has_frames(head, id))
-        end = FFMIN(end, cp->list[index]->pos + la->costs->cheap_walk);
+    if (la->input->size > la->costs.whole_walk && !flv_has_frames(head, id))
+        end = FFMIN(end, cp->list[index]->pos + la->costs.cheap_walk);
     if ((ret = ff_flv_lookahead_resume(la, cp->list[index])) < 0)
         return ret;
     ret = walk_to_frame(la, id, end);
@@ -192,7 +192,7 @@ static int measure_frame_rate(FLVLateTrack *late, FLVLookahead *la, FLVTrackId i
 {
     const FLVFrame *f = &la->frame;
     int64_t first     = f->time;
-    int64_t end       = f->pos + la->costs->max_sample;
+    int64_t end       = f->pos + la->costs.max_sample;
     FLVRun closest    = { 0 };
     int ret;
 

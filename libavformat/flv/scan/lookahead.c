@@ -12,14 +12,20 @@
 
 #include "libavformat/flv/scan/internal.h"
 
-/* From the cache, a walk covers about 10 MB in a millisecond. */
-static const FLVCosts local_costs = {
-    .jump = 64 << 10, .cheap_walk = 8 << 20, .whole_walk = 256 << 20, .max_sample = 4 << 20
-};
-/* A request takes about as long as a few hundred kB. */
-static const FLVCosts remote_costs = {
-    .jump = 512 << 10, .cheap_walk = 2 << 20, .whole_walk = 2 << 20, .max_sample = 2 << 20
-};
+static FLVCosts costs_of(const FLVInput *in)
+{
+    /* From the cache, a walk covers about 10 MB in a millisecond. */
+    if (in->local)
+        return (FLVCosts){ .jump       = FLV_THRESHOLD(64 << 10),
+                           .cheap_walk = FLV_THRESHOLD(8 << 20),
+                           .whole_walk = FLV_THRESHOLD(256 << 20),
+                           .max_sample = FLV_THRESHOLD(4 << 20) };
+    /* A request takes about as long as a few hundred kB. */
+    return (FLVCosts){ .jump       = FLV_THRESHOLD(512 << 10),
+                       .cheap_walk = FLV_THRESHOLD(2 << 20),
+                       .whole_walk = FLV_THRESHOLD(2 << 20),
+                       .max_sample = FLV_THRESHOLD(2 << 20) };
+}
 
 int ff_flv_lookahead_init(FLVLookahead *la, const FLVCursor *reading, FLVScanResult *result)
 {
@@ -34,7 +40,7 @@ int ff_flv_lookahead_restart(FLVLookahead *la, const FLVCursor *reading)
 {
     int ret = ff_flv_checkpoints_restart(&la->checkpoints, &reading->state);
 
-    la->costs      = la->input->local ? &local_costs : &remote_costs;
+    la->costs      = costs_of(la->input);
     la->changed_at = reading->state.changed_at;
     ff_flv_cursor_drop_bytes(&la->cursor, reading->state.pos);
     if (!la->input->seekable)
@@ -164,7 +170,7 @@ int ff_flv_lookahead_sample(FLVLookahead *la, const FLVState *base, int64_t pos,
     if (!la->input->local)
         ff_flv_cursor_keep_bytes(&la->cursor, pos);
     sample->from = pos;
-    ff_flv_input_set_limit(la->input, FFMIN(limit, pos + la->costs->max_sample));
+    ff_flv_input_set_limit(la->input, FFMIN(limit, pos + la->costs.max_sample));
     ret = read_sample(la, base, track, span, sample);
     ff_flv_input_set_limit(la->input, limit);
     return ret;

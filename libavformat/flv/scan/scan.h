@@ -44,7 +44,7 @@ typedef struct FLVDeclared {
 /** While a track is missing, FFmpeg analyses the format "flv", and no other, for this long. */
 #define FLV_ANALYSIS_MS 90000
 /** The most that is walked for streams by default: well within FFmpeg's probesize of 5 MB. */
-#define FLV_HEAD_SIZE (3 << 20)
+#define FLV_HEAD_SIZE FLV_THRESHOLD(3 << 20)
 
 /** How far the caller wants streams to be searched for. */
 typedef struct FLVSearchLimits {

@@ -271,7 +271,7 @@ int ff_flv_search(FLVScan *scan, const FLVSeekTarget *target, const FLVState *ba
     int64_t end      = INT64_MAX;
     int ret;
 
-    for (int64_t step = la->costs->jump;; step *= 2) {
+    for (int64_t step = la->costs.jump;; step *= 2) {
         int index      = ff_flv_checkpoints_before(&la->checkpoints, pos);
         int jumps      = base && pos > base->pos;
         FLVState start = { 0 };

@@ -15,7 +15,7 @@
 /* The ffmpeg program aims 3/23 s early where frames are reordered, also when told to seek to 0. */
 #define MAX_EARLY_MS 131
 /* The check after a jump reads about this much. */
-#define MIN_INDEXED_JUMP (256 << 10)
+#define MIN_INDEXED_JUMP FLV_THRESHOLD(256 << 10)
 
 /* low.time < target <= high.time. That is INT64_MAX while it is unknown. */
 typedef struct Bracket {
@@ -75,7 +75,7 @@ static int try_index(FLVScan *scan, const FLVState *base, Bracket *b)
 
 static int bisect(FLVLookahead *la, const FLVState *base, Bracket *b)
 {
-    int64_t enough = la->costs->jump;
+    int64_t enough = la->costs.jump;
     int ret        = 0;
 
     for (int round = 1; b->high.pos - b->low.pos > enough && !b->broken && ret >= 0; round++) {
@@ -141,7 +141,7 @@ static int is_small(const FLVScan *scan, const FLVSeekTarget *target)
 {
     const FLVLookahead *la = &scan->lookahead;
 
-    return target->mode == FLV_SEEK_AUTO && la->input->size <= la->costs->whole_walk;
+    return target->mode == FLV_SEEK_AUTO && la->input->size <= la->costs.whole_walk;
 }
 
 /* Whether a jump from a checkpoint can give the same as a walk, and is worth the risk. */
@@ -173,8 +173,8 @@ static int64_t walk_limit(const FLVScan *scan, const FLVSeekTarget *target, cons
         return 0;
     /* Between two checkpoints, a walk is short and needs no check. */
     if (by_index && base->pos == flv_last_checkpoint(&la->checkpoints)->pos)
-        return FFMAX(la->costs->jump, MIN_INDEXED_JUMP);
-    return la->costs->cheap_walk;
+        return FFMAX(la->costs.jump, MIN_INDEXED_JUMP);
+    return la->costs.cheap_walk;
 }
 
 /* Finds a place shortly before the target. Returns 1 with one, 0 if it is better to walk. */
