@@ -37,7 +37,6 @@ typedef struct FLVDemuxer {
 
     int64_t io_pos;        ///< where pb was left; anything else means that the caller has moved it
     int64_t io_bytes_read; ///< fewer mean that another pb has taken its address
-
 } FLVDemuxer;
 
 static int chosen_repairs(const FLVDemuxer *d)
@@ -100,8 +99,8 @@ static int flv_read_header(AVFormatContext *s)
         return ret;
     if ((ret = ff_flv_cursor_open(&d->cursor, start)) < 0)
         return ret;
-    if ((ret = ff_flv_scan_alloc(&d->scan, &d->cursor, &d->metadata.declared, s->codec_whitelist)) <
-        0)
+    ret = ff_flv_scan_alloc(&d->scan, &d->cursor, &d->metadata.declared, s->codec_whitelist);
+    if (ret < 0)
         return ret;
     d->seeker.scan  = d->scan;
     d->streams.head = &ff_flv_scan_result(d->scan)->head;
@@ -187,30 +186,31 @@ static void forget_position(FLVDemuxer *d)
     ff_flv_streams_resend(&d->streams);
 }
 
-static int is_same_file(const FLVDemuxer *d, AVIOContext *pb)
+static int follow_new_pb(FLVDemuxer *d, AVIOContext *pb)
 {
     int64_t pos = avio_tell(pb);
 
+    ff_flv_input_replace(&d->input, pb);
     if (pos == d->io_pos)
-        return 1;
+        return 0;
     /* Further pieces may all have one size, but not that of the first, which has the headers. */
-    return (pos || !d->input.origin) && avio_size(pb) == d->input.size - d->input.origin;
+    if ((pos || !d->input.origin) && avio_size(pb) == d->input.size - d->input.origin)
+        return ff_flv_scan_forget_input(d->scan);
+    ff_flv_metadata_forget_index(&d->metadata);
+    d->io_pos = pos;
+    return ff_flv_scan_next_piece(d->scan);
 }
 
+/* The caller may have moved pb, or replaced it, since the demuxer last returned. */
 static int follow_caller(AVFormatContext *s)
 {
     FLVDemuxer *d = s->priv_data;
+    int ret;
 
     /* The old pb may have been freed. */
-    if (s->pb != d->input.pb || s->pb->bytes_read < d->io_bytes_read) {
-        int is_next_piece = !is_same_file(d, s->pb);
-
-        ff_flv_input_replace(&d->input, s->pb);
-        if (is_next_piece) {
-            ff_flv_metadata_forget_index(&d->metadata);
-            return ff_flv_scan_next_piece(d->scan);
-        }
-    }
+    if ((s->pb != d->input.pb || s->pb->bytes_read < d->io_bytes_read) &&
+        (ret = follow_new_pb(d, s->pb)) < 0)
+        return ret;
     if (!flv_lavf_take_repositioned(s) && avio_tell(s->pb) == d->io_pos)
         return 0;
     forget_position(d);

@@ -65,6 +65,15 @@ def test_the_same_file_opened_anew_keeps_its_times():
     assert steps[-1].packets[0].dts == 10000
 
 
+def test_another_file_of_the_same_size_is_read_whole():
+    first, second = (pack(looped("h264", start, start + 20000, 2000)) for start in (0, 4000))
+    Path("second").write_bytes(second)
+    steps = call(first, "probe", "read:-1", "piece:second", "read:-1", "seek:0:20200:1", "read:1",
+                 transport="seekable")
+    assert len(first) == len(second) and sent(steps[3]) == sent(*call(second, "probe", "read:-1"))
+    assert steps[5].packets[0].dts == 20000
+
+
 @pytest.mark.parametrize("transport", ["seekable", "stream"])
 def test_a_program_may_give_each_piece_its_own_pb(transport):
     written = recording(30, 2000)
@@ -109,6 +118,14 @@ def test_a_seek_forward_that_finds_no_keyframe_in_a_stream_loses_nothing(count):
     steps = call(data, "probe", f"read:{count}", "seek:0:59900:0", "read:-1", transport="stream")
     assert not steps[2].worked
     assert sent(*steps)[-2000:] == sent(*call(data, "probe", "read:-1"))[-2000:]
+
+
+def test_a_seek_in_a_stream_says_if_its_keyframe_could_not_be_kept():
+    header, key, other, *_ = looped("h264_small", 0, 2000, 1 << 20)
+    data = pack(looped("h264_small", 0, 10000), [key._replace(time=10000)],
+                [other._replace(time=10000 + 100 * n) for n in range(1, 90)], [key._replace(time=19000)])
+    steps = call(data, "probe", "seek:0:18000:1", "read:-1", transport="stream", warns=True)
+    assert not steps[1].worked and steps[2].packets[-1].dts == 19000
 
 
 def test_a_remote_file_that_is_all_in_memory_ends_cleanly_after_a_byte_seek():

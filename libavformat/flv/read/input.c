@@ -62,7 +62,7 @@ void ff_flv_input_narrow_head(FLVInput *in)
     in->max_head_size = FFMIN(in->max_head_size, NARROW_HEAD_SIZE);
 }
 
-static void drop_head(FLVInput *in)
+void ff_flv_input_drop_head(FLVInput *in)
 {
     av_freep(&in->head);
     in->head_capacity = 0;
@@ -72,7 +72,7 @@ static void drop_head(FLVInput *in)
 
 void ff_flv_input_begin_piece(FLVInput *in, int64_t pos)
 {
-    drop_head(in);
+    ff_flv_input_drop_head(in);
     in->origin = pos - avio_tell(in->pb);
     in->size   = INT64_MAX;
 }
@@ -207,7 +207,7 @@ static int read_remote(FLVInput *in, int64_t pos, uint8_t *out, int size)
             return AVERROR(ENOMEM);
         in->head = head;
     } else if (!in->seekable && in->head) {
-        drop_head(in);
+        ff_flv_input_drop_head(in);
     }
     ret = read_and_time(in, out, size);
     if (keep && ret > 0) {

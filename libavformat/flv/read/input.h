@@ -102,6 +102,7 @@ void ff_flv_input_begin_probing(FLVInput *in, int64_t size);
 void ff_flv_input_end_probing(FLVInput *in);
 /** From now on let the head grow only if it is still small. */
 void ff_flv_input_narrow_head(FLVInput *in);
+void ff_flv_input_drop_head(FLVInput *in);
 
 /** Between these two, in->seekable is 0 if a program's own seek callback does not work now. */
 void ff_flv_input_begin_seek(FLVInput *in);

@@ -86,7 +86,7 @@ int ff_flv_checkpoints_restart(FLVCheckpoints *cp, const FLVState *state)
     cp->list[cp->count++] = copy;
     cp->bytes             = 0;
     cp->spacing           = FIRST_SPACING;
-    cp->due               = state->pos + cp->spacing;
+    cp->due               = copy->pos + cp->spacing;
     return 0;
 }
 

@@ -74,8 +74,8 @@ typedef struct FLVLookahead {
 
 /** @param reading a cursor that has just been opened */
 int ff_flv_lookahead_init(FLVLookahead *la, const FLVCursor *reading, FLVScanResult *result);
-/** Forget all that lies before the reading cursor, and all bytes. */
-int ff_flv_lookahead_restart(FLVLookahead *la, const FLVCursor *reading);
+/** Take a state for the start of the input, and forget all other checkpoints and all bytes. */
+int ff_flv_lookahead_restart(FLVLookahead *la, const FLVState *start);
 void ff_flv_lookahead_free(FLVLookahead *la);
 
 /** Learn from the item that either cursor has just read. */

@@ -32,17 +32,17 @@ int ff_flv_lookahead_init(FLVLookahead *la, const FLVCursor *reading, FLVScanRes
     la->result = result;
     la->input  = reading->input;
     ff_flv_cursor_init(&la->cursor, la->input, reading->options);
-
-    return ff_flv_lookahead_restart(la, reading);
+    return ff_flv_lookahead_restart(la, &reading->state);
 }
 
-int ff_flv_lookahead_restart(FLVLookahead *la, const FLVCursor *reading)
+int ff_flv_lookahead_restart(FLVLookahead *la, const FLVState *start)
 {
-    int ret = ff_flv_checkpoints_restart(&la->checkpoints, &reading->state);
+    int ret;
 
     la->costs      = costs_of(la->input);
-    la->changed_at = reading->state.changed_at;
-    ff_flv_cursor_drop_bytes(&la->cursor, reading->state.pos);
+    la->changed_at = start->changed_at;
+    ff_flv_cursor_drop_bytes(&la->cursor, start->pos);
+    ret = ff_flv_checkpoints_restart(&la->checkpoints, start);
     if (!la->input->seekable)
         la->checkpoints.due = INT64_MAX;
     return ret;

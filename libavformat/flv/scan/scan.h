@@ -146,6 +146,8 @@ const FLVState *ff_flv_scan_passed(const FLVScan *scan);
 int ff_flv_scan_follow_input(FLVScan *scan);
 /** Go on in a further piece of the input, which the caller has given a pb of its own. */
 int ff_flv_scan_next_piece(FLVScan *scan);
+/** Forget the bytes and places that are known of the input, since it may now be another file. */
+int ff_flv_scan_forget_input(FLVScan *scan);
 /** @} */
 
 /** Whether a script or the file header announces a track that has had no frame yet. */

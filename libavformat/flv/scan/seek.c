@@ -362,11 +362,23 @@ int ff_flv_scan_follow_input(FLVScan *scan)
     return ret;
 }
 
-int ff_flv_scan_next_piece(FLVScan *scan)
+static int restart(FLVScan *scan, const FLVState *start)
 {
-    ff_flv_cursor_begin_piece(scan->reading);
     scan->verifier.prepared = 0;
     scan->ranges.count      = 0;
     scan->result.done       = 1;
-    return ff_flv_lookahead_restart(&scan->lookahead, scan->reading);
+    return ff_flv_lookahead_restart(&scan->lookahead, start);
+}
+
+int ff_flv_scan_next_piece(FLVScan *scan)
+{
+    ff_flv_cursor_begin_piece(scan->reading);
+    return restart(scan, &scan->reading->state);
+}
+
+int ff_flv_scan_forget_input(FLVScan *scan)
+{
+    ff_flv_input_drop_head(scan->lookahead.input);
+    ff_flv_cursor_drop_bytes(scan->reading, scan->reading->state.pos);
+    return restart(scan, scan->lookahead.checkpoints.list[0]);
 }
