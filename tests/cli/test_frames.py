@@ -128,6 +128,15 @@ def test_a_start_code_that_equals_the_length_is_judged_by_the_track(with_start_c
     assert Report(pack([header], written)).frames() == Report(pack([header], frames)).frames()
 
 
+def test_lengths_that_look_like_start_codes_are_kept_after_a_part_with_start_codes():
+    sei = b"\0\0\1\x04\x06\x05\xff\1" + b"x" * 256
+    header, *frames = tags("h264_small", legacy=True)
+    annex_b = rewrite(frames, lambda b: b[:5] + b"".join(b"\0\0\1" + u[4:] for u in nal_units(b[5:])))
+    healthy = pack([header], rewrite(frames, lambda b: b[:5] + sei + b[5:]))
+    assert Report(pack([header], annex_b) + healthy).column("data_hash")[20:] == \
+        Report(healthy).column("data_hash")
+
+
 def test_the_muxer_does_not_take_padding_for_annex_b():
     sei = b"\0\0\1\x04\x06\x05\xff\1" + b"x" * 256
     header, *frames = tags("h264_small", legacy=True)

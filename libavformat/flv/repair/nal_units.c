@@ -18,6 +18,7 @@
 typedef struct Framing {
     int start_code_frames; ///< how many of the latest frames in a row cannot have had lengths
     int64_t pos;           ///< of the latest frame that was counted
+    int64_t header_pos;    ///< of the sequence header that those frames followed
 } Framing;
 
 static void count_start_codes(Framing *framing, const FLVFrame *f)
@@ -27,7 +28,11 @@ static void count_start_codes(Framing *framing, const FLVFrame *f)
 
     if (f->pos == framing->pos)
         return;
-    framing->pos = f->pos;
+    /* Another writer may have taken over, whose lengths only look like start codes. */
+    if (framing->header_pos != f->track->header_pos)
+        framing->start_code_frames = 0;
+    framing->header_pos = f->track->header_pos;
+    framing->pos        = f->pos;
     if (!ff_flv_has_start_code(m->data, m->size))
         framing->start_code_frames = 0;
     else if (!f->skipped_size && !ff_flv_lengths_fit(m->data, m->size, length_size) &&
