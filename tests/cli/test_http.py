@@ -102,3 +102,15 @@ def test_the_end_is_looked_at_only_if_the_duration_is_absent_or_in_doubt(make, c
         report = Report(url, f"{FIRST_PACKET} -v verbose")
     assert report.duration == 60.2 and bytes_read(report.log) < 1 << 20
     assert len(requests) == count
+
+
+@pytest.mark.parametrize("finish", named({
+    "with_filesize": lambda tags: media.finished(tags, 60.2),
+    "without": lambda tags: flv.pack([flv.metadata(duration=60.2)], tags)}))
+@pytest.mark.parametrize("at_ends, between", named({"quiet_ends": (500, 20000), "busy_ends": (20000, 500)}))
+def test_a_bit_rate_that_varies_does_not_pass_for_a_join(at_ends, between, finish):
+    ends, middle = (media.recording(60, pad) for pad in (at_ends, between))
+    with serve(finish([inner if 10000 <= inner.time < 50000 else outer
+                       for outer, inner in zip(ends, middle)])) as url:
+        report = Report(url, FIRST_PACKET)
+    assert (report.duration, report.log) == (60.2, "")
