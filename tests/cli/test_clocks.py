@@ -1,4 +1,4 @@
-"""Clocks and rates whose labels are wrong: the bitstream and the tags' pace decide."""
+"""Clocks and rates whose labels are wrong: the bitstream and the timestamps decide."""
 import pytest
 
 from support import flv, media
@@ -106,7 +106,7 @@ def test_an_absent_or_absurd_frame_rate_comes_from_the_bitstream(rate, stated, e
 
 @pytest.mark.parametrize("encoder, stated", named({
     "no_coded_rate": ("-c:v flv", 1000), "false_coded_rate": ("-c:v libx264 -bf 0", 1000)}))
-def test_a_frame_rate_from_the_pace_alone_is_called_a_guess(encoder, stated):
+def test_a_frame_rate_from_the_timestamps_alone_is_called_a_guess(encoder, stated):
     written = [tag._replace(time=tag.time * 25 // 20) for tag in at_rate(25, encoder)]
     report = Report(pack([metadata(framerate=stated)], written))
     assert report.streams[0]["avg_frame_rate"] == "20/1" and report.log.count("a guess") == 1

@@ -34,7 +34,7 @@ static int check_frame_rate(FLVRepairer *r, FLVRepairStream *stream, const FLVFr
         ff_flv_report(r->log, FLV_PROBLEM_FRAME_RATE, f->pos,
                       "the frame rate of video track %d is not %.5g but %.5g, %s", f->track->id,
                       av_q2d(stated), av_q2d(rate),
-                      verdict == FLV_GUESSED ? "a guess from the tags' pace"
+                      verdict == FLV_GUESSED ? "a guess from the timestamps"
                                              : "as its bitstream says");
     return FLV_REPAIR_FINISHED;
 }

@@ -98,7 +98,7 @@ static int check_sample_rate(FLVRepairer *r, FLVRepairStream *stream, const FLVF
                   "audio track %d is not at %d Hz with %d channels but at %d Hz with %d, %s",
                   evidence->id, label.sample_rate, label.channels, sound.sample_rate,
                   sound.channels,
-                  verdict == FLV_GUESSED ? "a guess from the tags' pace" : "as the metadata says");
+                  verdict == FLV_GUESSED ? "a guess from the timestamps" : "as the metadata says");
     return ff_flv_repair_set_sound(stream, evidence->codec, sound);
 }
 
