@@ -129,3 +129,12 @@ def test_a_seek_gives_the_packets_of_a_straight_read_where_negative_cts_begins_l
     for at in range(0, len(sought), 10):
         first = [frame[1] for frame in straight].index(sought[at][1])
         assert sought[at:at + 10] == straight[first:first + 10]
+
+
+def test_a_seek_back_gives_the_packets_of_a_straight_read_where_slices_begin_late():
+    header, *frames = media.encoded(SLICED["h264"])
+    data = pack([header], *(shift(frames if at < 8000 else one_unit_a_tag(frames), at)
+                            for at in range(0, 12000, 2000)))
+    sought = Report(data, "-read_intervals 11%+#1,7.8%+#12").frames()[1:]
+    straight = Report(data).frames()
+    assert sought == straight[straight.index(sought[0]):][:12]

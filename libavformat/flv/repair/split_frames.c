@@ -160,9 +160,10 @@ static int has_slices(const FLVRepairer *r, const FLVRepairStream *stream, const
 
 static int join_slices(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame *f, AVPacket *pkt)
 {
+    int *from_start = flv_stream_state(r, stream);
     AVPacket *picture;
 
-    if (!stream->held && !has_slices(r, stream, f->track))
+    if (!*from_start && !has_slices(r, stream, f->track))
         return 0;
     if (!stream->held && !(stream->held = av_packet_alloc()))
         return AVERROR(ENOMEM);
@@ -174,6 +175,7 @@ static int join_slices(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame *
 
     /* Unless the scan has warned of it, the first picture's first slice has gone out already. */
     picture = stream->held->size ? stream->held : last_probed(stream);
+    *from_start |= picture && picture != stream->held;
     if (picture && picture->size <= MAX_PICTURE_SIZE - pkt->size)
         return append(picture, pkt);
     if (picture == stream->held)
@@ -184,6 +186,7 @@ static int join_slices(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame *
 const FLVRepair ff_flv_split_frames_repair = {
     .applies               = ff_flv_can_be_examined,
     .track_state_size      = sizeof(Pieces),
+    .stream_state_size     = sizeof(int),
     .hooks[FLV_HOOK_FRAME] = join_prefix,
     .packet                = join_slices,
     .jump                  = forget_picture,
