@@ -125,8 +125,9 @@ static int kux_read_header(AVFormatContext *s)
 }
 
 /*
- * At the first frame, the metadata has been read and no stream has begun. But other input than a
- * local file is scanned once probing has fetched its start, and a stream only then.
+ * A local file is scanned at its first frame, when the metadata has been read and no stream has
+ * begun. Other input is scanned when probing ends, in ff_flv_probing_end(). If the caller does not
+ * probe, a remote file is scanned here, and input that cannot seek is not scanned.
  */
 static int is_scan_due(const FLVDemuxer *d)
 {
@@ -214,7 +215,7 @@ static int follow_caller(AVFormatContext *s)
     if (!flv_lavf_take_repositioned(s) && avio_tell(s->pb) == d->io_pos)
         return 0;
     forget_position(d);
-    /* A byte seek in a stream has failed without saying so. */
+    /* The input cannot seek, so a byte seek has failed without saying so. */
     if (!d->input.seekable && avio_tell(s->pb) == d->io_pos)
         return 0;
     return ff_flv_scan_follow_input(d->scan);
@@ -239,7 +240,10 @@ static int flv_read_packet(AVFormatContext *s, AVPacket *pkt)
     if (ret > 0 && d->probing.active)
         ff_flv_probing_update(&d->probing, &d->cursor);
     note_io(s);
-    /* Probing would try for ever, and a program may fill the input only between its own calls. */
+    /*
+     * EOF ends probing, which would retry EAGAIN for ever. A program may be able to fill its input
+     * only once probing has returned. Reading goes on afterwards.
+     */
     if (ret == AVERROR(EAGAIN) && d->probing.running)
         return AVERROR_EOF;
     return FFMIN(ret, 0);
@@ -255,7 +259,7 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
         return ret;
     ff_flv_input_begin_seek(&d->input);
     ret = ff_flv_seek(&d->seeker, st, timestamp, flags);
-    /* A program that has read on takes streams as they come. */
+    /* Just after opening, the program has yet to choose its streams, so add those passed over. */
     if (ret >= 0 && d->probing.active)
         ret = ff_flv_unread_after_seek(&d->streams, d->scan);
     ff_flv_input_end_seek(&d->input);

@@ -44,8 +44,9 @@ enum FLVKind {
 #define FLV_NO_LEGACY_ID       (-1)
 #define FLV_FOURCC(a, b, c, d) MKBETAG(a, b, c, d)
 
-/* ROW(codec, kind, legacy id, FourCC, operations, parsing, flags). Where codecs share a
- * legacy id, the first is the one that is read unless the payload says otherwise. */
+/* ROW(codec, kind, legacy id, FourCC, operations, parsing, flags). parsing is the
+ * AVSTREAM_PARSE_ mode for FFmpeg's parser. Where codecs share a legacy id, the first is the one
+ * that is read unless the payload says otherwise. */
 // clang-format off
 #define FLV_CODECS(ROW) \
     ROW(H264,       VIDEO,  7, FLV_FOURCC('a','v','c','1'), h264,  HEADERS, FLV_CODEC_TYPED | FLV_CODEC_NAL | FLV_CODEC_HEADER) \

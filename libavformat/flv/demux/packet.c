@@ -255,7 +255,7 @@ int ff_flv_packets_take(FLVPackets *p, AVPacket *pkt)
     if (!flv_has_queued_packets(p))
         return 0;
     av_fifo_read(p->queue, pkt, 1);
-    /* Not sooner, since FFmpeg parses each packet as it gets it. */
+    /* Here and not when the packet is queued: the packets ahead of it need the old parser. */
     if (pkt->side_data_elems)
         ff_flv_renew_parser(p->streams->s->streams[pkt->stream_index], p->streams->repairs, pkt);
     return 1;

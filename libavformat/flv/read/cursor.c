@@ -200,7 +200,7 @@ static int is_plain_frame(const FLVCursor *c)
     return track && !track->inspect && track->codec == m->codec && ff_flv_repair_may_skim(track, m);
 }
 
-static int read_tag(FLVCursor *c, int skim)
+static int fetch_tag(FLVCursor *c, int skim)
 {
     int ret =
         skim ? ff_flv_reader_skim(&c->reader, &c->tag) : ff_flv_reader_next(&c->reader, &c->tag);
@@ -213,7 +213,7 @@ static int read_tag(FLVCursor *c, int skim)
 
 static int open_tag(FLVCursor *c, FLVFrame *f, int skim)
 {
-    int ret = read_tag(c, skim), type = c->tag.header.type & FLV_TAG_TYPE_MASK;
+    int ret = fetch_tag(c, skim), type = c->tag.header.type & FLV_TAG_TYPE_MASK;
 
     if (ret == AVERROR_EOF && c->log.checking && c->exact)
         ff_flv_check_end(&c->checker, c->reader.header_flags);
@@ -318,6 +318,7 @@ static int read_frame(FLVCursor *c, FLVFrame *f)
     return ff_flv_track_frame(f->track, m, &c->options->info[m->kind][m->track]);
 }
 
+/* Returns 1 if the configuration has changed, 0 if not, or an error; so do the four it calls. */
 static int update_track(FLVCursor *c, FLVFrame *f)
 {
     switch (f->message.type) {
@@ -366,7 +367,7 @@ static int choose_track(FLVCursor *c, FLVFrame *f)
     if (!(f->track = ff_flv_state_entry(&c->state, m)))
         return AVERROR(ENOMEM);
 
-    /* A layout or colour for another codec waits there for that codec to begin. */
+    /* A layout or colour for another codec is kept in that codec's entry, without switching. */
     current = flv_current_track(&c->state, m->kind, m->track);
     if (current == f->track ||
         (current && (m->type == FLV_MSG_METADATA || m->type == FLV_MSG_CHANNELS)))

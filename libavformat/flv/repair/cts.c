@@ -38,7 +38,10 @@ static int drop_huge_cts(FLVRepairer *r, FLVFrame *f)
     return 0;
 }
 
-/* One encoder's offsets take every picture back to pts 0. Only its timestamps are true. */
+/*
+ * Whether a negative cts repeats the last pts, or goes further back than reordering can. Some
+ * encoders write minus the timestamp as cts, which would show every picture at 0.
+ */
 static int is_impossible(const Shift *shift, const FLVFrame *f)
 {
     int64_t most =
