@@ -1,6 +1,6 @@
 # The objects of the FLV modules and of Enhanced RTMP; libavformat/Makefile includes this.
 
-FLV_FOLDERS := flv/syntax flv/codec flv/core flv/repair flv/read flv/scan flv/demux flv/mux \
+FLV_FOLDERS := flv/syntax flv/codec flv/history flv/core flv/repair flv/read flv/scan flv/demux flv/mux \
                rtmp rtmp/wire rtmp/reconnect
 
 clean::
@@ -13,7 +13,7 @@ RTMP_ANY    := $(firstword $(foreach name,RTMP RTMPE RTMPS RTMPT RTMPTE RTMPTS,$
 FLV_DEMUXER := $(firstword $(CONFIG_FLV_DEMUXER) $(CONFIG_LIVE_FLV_DEMUXER) $(CONFIG_KUX_DEMUXER))
 FLV_ANY     := $(firstword $(FLV_DEMUXER) $(CONFIG_FLV_MUXER) $(RTMP_ANY))
 
-OBJS-$(FLV_ANY)          += $(call FLV_OBJS,flv/syntax/* flv/codec/* av1 avc hevc nal vpcc vvc)
+OBJS-$(FLV_ANY)          += $(call FLV_OBJS,flv/syntax/* flv/codec/* flv/history/* av1 avc hevc nal vpcc vvc)
 OBJS-$(FLV_DEMUXER)      += $(call FLV_OBJS,flv/core/* flv/repair/* flv/read/* flv/scan/* flv/demux/*)
 OBJS-$(CONFIG_FLV_MUXER) += $(call FLV_OBJS,flv/mux/*)
 OBJS-$(RTMP_ANY)         += $(call FLV_OBJS,rtmp/* rtmp/wire/* rtmp/reconnect/*)

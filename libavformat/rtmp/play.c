@@ -59,6 +59,12 @@ static void take_over(RTMPPlayer *p, int64_t outage)
     p->heard_at  = 0;
     ff_rtmp_splice_join(&p->splice, outage);
     ff_rtmp_route_switch(p->route);
+    /* A move that the server has asked for is no fault. */
+    if (*p->splice.report)
+        av_log(p->route->origin.url,
+               outage < 0 && p->splice.is_seamless ? AV_LOG_INFO : AV_LOG_WARNING,
+               "On the new connection, %s\n", p->splice.report);
+    *p->splice.report = 0;
 }
 
 static int64_t silence(RTMPPlayer *p)
@@ -121,7 +127,7 @@ static int go_on_after_a_drop(RTMPPlayer *p, int error)
     RTMPRoute *route  = p->route;
     int64_t timeout   = route->origin.url->rw_timeout;
     int is_greeted    = !!route->next;
-    int made_progress = rtmp_time_after(p->splice.history.now, p->joined_at) >= PROGRESS_MS;
+    int made_progress = flv_time_after(p->splice.history.now, p->joined_at) >= PROGRESS_MS;
     int ret;
 
     silence(p);
@@ -273,12 +279,6 @@ int ff_rtmp_play_read(RTMPPlayer *p, uint8_t *buf, int size)
 
         if (ret < 0)
             return ret;
-    }
-    if (p->splice.has_dropped_video && !p->has_warned) {
-        av_log(p->route->origin.url, AV_LOG_WARNING,
-               "The new connection does not go on where the old one ended; video is dropped "
-               "until its next keyframe\n");
-        p->has_warned = 1;
     }
     return copy_tag(p, buf, size);
 }

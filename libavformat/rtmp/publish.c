@@ -57,7 +57,7 @@ static int write_to_current(RTMPPublisher *p, const RTMPTag *tag)
 
     if (rtmp_is_video_frame(tag)) {
         if (tag->is_key ||
-            rtmp_time_after(tag->header.timestamp, p->waiting_since) > RTMP_KEYFRAME_WAIT_MS)
+            flv_time_after(tag->header.timestamp, p->waiting_since) > FLV_KEYFRAME_WAIT_MS)
             rtmp_tracks_remove(&p->waiting, &tag->tracks);
         rtmp_tracks_add(&unwanted, &p->waiting);
     }
@@ -132,7 +132,7 @@ static int has_stayed_up(const RTMPPublisher *p)
 static void move_tracks(RTMPPublisher *p, const RTMPTag *tag)
 {
     RTMPHandover *h = &p->handover;
-    int is_overdue  = rtmp_time_after(tag->header.timestamp, h->began) > RTMP_KEYFRAME_WAIT_MS ||
+    int is_overdue  = flv_time_after(tag->header.timestamp, h->began) > FLV_KEYFRAME_WAIT_MS ||
                      h->diverted.size > RTMP_MAX_QUEUE_SIZE;
     RTMPTrackSet staying = { 0 }, moved;
 
@@ -305,7 +305,7 @@ static int publish_tag(RTMPPublisher *p, RTMPTag *tag)
     if (tag->is_key && rtmp_is_video_frame(tag))
         p->last_keyframe = tag->header.timestamp;
     at_boundary = is_boundary(p, tag) ||
-                  rtmp_time_after(tag->header.timestamp, p->last_keyframe) > RTMP_KEYFRAME_WAIT_MS;
+                  flv_time_after(tag->header.timestamp, p->last_keyframe) > FLV_KEYFRAME_WAIT_MS;
 
     if (route->holds_name && at_boundary)
         return leave_first(p, tag);

@@ -21,7 +21,6 @@ typedef struct RTMPPlayer {
     int has_sought;   ///< the new server has been
     int seek_has_failed;
     uint32_t joined_at; ///< our time when the present server took over
-    int has_warned;
 
     uint8_t file_header[FLV_FIRST_TAG_OFFSET];
     int position; ///< of the caller in the first tag that is ready; negative in the file header

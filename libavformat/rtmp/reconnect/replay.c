@@ -8,7 +8,7 @@
 
 #include "libavformat/rtmp/reconnect/reconnect.h"
 
-#define MAX_AGE_MS (2 * RTMP_KEYFRAME_WAIT_MS)
+#define MAX_AGE_MS (2 * FLV_KEYFRAME_WAIT_MS)
 
 static void forget_recent(RTMPReplay *replay)
 {
@@ -104,7 +104,7 @@ static void confirm_keyframe(RTMPReplay *replay, const RTMPTag *tag)
     for (int id = FLV_MAX_TRACKS - 1; id >= 0; id--) {
         int64_t *key = &replay->keys[id];
 
-        if (rtmp_tracks_have(&tag->tracks, RTMP_TRACK(FLV_VIDEO, id)))
+        if (rtmp_tracks_have(&tag->tracks, FLV_TRACK_NUMBER(FLV_VIDEO, id)))
             *key = tag->sent_at;
         if (*key >= replay->recent.first->sent_at) {
             replay->oldest_key = FFMIN(replay->oldest_key, *key);
@@ -120,7 +120,7 @@ static int first_is_of_use(const RTMPReplay *replay)
     if (first == replay->unconfirmed)
         return 1;
     return replay->has_video && first->sent_at >= replay->oldest_key &&
-           rtmp_time_after(replay->recent.last->header.timestamp, first->header.timestamp) <=
+           flv_time_after(replay->recent.last->header.timestamp, first->header.timestamp) <=
                MAX_AGE_MS;
 }
 
@@ -141,7 +141,7 @@ int ff_rtmp_replay_needs(const RTMPReplay *replay, const RTMPTag *tag)
     if (!rtmp_is_video_frame(tag))
         return tag->sent_at >= replay->lead_key;
     for (int id = 0; id < FLV_MAX_TRACKS; id++)
-        if (rtmp_tracks_have(&tag->tracks, RTMP_TRACK(FLV_VIDEO, id)) &&
+        if (rtmp_tracks_have(&tag->tracks, FLV_TRACK_NUMBER(FLV_VIDEO, id)) &&
             tag->sent_at >= replay->keys[id])
             return 1;
     return 0;

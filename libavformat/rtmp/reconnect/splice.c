@@ -21,37 +21,31 @@ void ff_rtmp_splice_reset(RTMPSplice *s)
     memset(s, 0, sizeof(*s));
 }
 
-/* Whether a video frame that is no keyframe has its references among what was passed. */
-static int is_decodable(const RTMPSplice *s, const RTMPTag *tag)
+static FLVFrameNote note_of(const RTMPTag *tag)
 {
-    const RTMPTrackHistory *track = &s->history.tracks[tag->track];
-    int64_t step                  = rtmp_time_after(tag->header.timestamp, track->last.time);
-
-    return (s->is_same_stream && step <= track->interval * 3 / 2) ||
-           rtmp_time_after(tag->header.timestamp, s->spliced_at) > RTMP_KEYFRAME_WAIT_MS;
+    return ff_flv_history_note(tag->track, tag->header.timestamp, tag->body, tag->header.size);
 }
 
 /* Returns whether a tag on a track that is catching up is to be passed. */
-static int catch_up(RTMPSplice *s, const RTMPTag *tag)
+static int catch_up(RTMPSplice *s, const RTMPTag *tag, FLVFrameNote note)
 {
-    RTMPFrameNote last = s->history.tracks[tag->track].last;
-    int64_t step       = rtmp_time_after(tag->header.timestamp, last.time);
-    int is_last        = tag->fingerprint == last.fingerprint && FFABS(step) <= RTMP_JITTER_MS;
+    enum FLVSequel sequel = ff_flv_history_classify(&s->history, note);
+    int has_references =
+        sequel == FLV_SEQUEL_SAME || (sequel == FLV_SEQUEL_NEXT && s->is_same_stream);
 
-    if (!is_last && step <= 0)
+    if (sequel == FLV_SEQUEL_EARLIER)
         return 0;
-    if (!is_last && rtmp_is_video_frame(tag) && !tag->is_key && !is_decodable(s, tag)) {
-        s->has_dropped_video = 1;
+    if (rtmp_is_video_frame(tag) && !tag->is_key && !has_references &&
+        flv_time_after(note.time, s->spliced_at) <= FLV_KEYFRAME_WAIT_MS)
         return 0;
-    }
     rtmp_tracks_remove(&s->catching_up, &tag->tracks);
-    return !is_last;
+    return sequel != FLV_SEQUEL_SAME;
 }
 
 static int has_history(const RTMPTag *tag)
 {
     return tag->role == RTMP_ROLE_FRAME ||
-           (tag->role == RTMP_ROLE_OTHER && tag->track == RTMP_SCRIPT_TRACK);
+           (tag->role == RTMP_ROLE_OTHER && tag->track == FLV_SCRIPT_TRACK);
 }
 
 void ff_rtmp_splice_pass(RTMPSplice *s, RTMPTag *tag)
@@ -60,16 +54,17 @@ void ff_rtmp_splice_pass(RTMPSplice *s, RTMPTag *tag)
 
     tag->header.timestamp += s->offset;
     if (has_history(tag)) {
-        ff_rtmp_history_fingerprint(tag);
-        if (rtmp_tracks_have(&s->catching_up, tag->track) && !catch_up(s, tag)) {
+        FLVFrameNote note = note_of(tag);
+
+        if (rtmp_tracks_have(&s->catching_up, tag->track) && !catch_up(s, tag, note)) {
             ff_rtmp_tag_free(tag);
             return;
         }
-        ff_rtmp_history_add(&s->history, tag);
+        ff_flv_history_add(&s->history, note);
     }
     /* A server stamps what it begins with 0, or with the time at which it got it. */
     if (tag->role != RTMP_ROLE_FRAME && s->is_spliced &&
-        rtmp_time_after(tag->header.timestamp, s->spliced_at) < 0)
+        flv_time_after(tag->header.timestamp, s->spliced_at) < 0)
         tag->header.timestamp = s->history.now;
     if (tag->is_key && (rtmp_is_video_frame(tag) || !s->has_video))
         s->last_keyframe = own_time;
@@ -91,7 +86,8 @@ void ff_rtmp_splice_hold(RTMPSplice *s, RTMPTag *tag)
     ff_rtmp_queue_push(&held->tags, tag);
     if (tag->role != RTMP_ROLE_FRAME)
         return;
-    ff_rtmp_history_fingerprint(tag);
+    if (held->nb_notes < RTMP_MAX_COMPARED)
+        held->notes[held->nb_notes++] = note_of(tag);
     if (!rtmp_splice_holds_frames(s)) {
         held->changed_at = s->history.now;
         held->oldest = held->newest = tag->header.timestamp;
@@ -99,34 +95,42 @@ void ff_rtmp_splice_hold(RTMPSplice *s, RTMPTag *tag)
     if (!rtmp_tracks_have(&held->tracks, tag->track))
         held->firsts[tag->track] = tag->header.timestamp;
     rtmp_tracks_put(&held->tracks, tag->track);
-    if (rtmp_time_after(tag->header.timestamp, held->oldest) < 0)
+    if (flv_time_after(tag->header.timestamp, held->oldest) < 0)
         held->oldest = tag->header.timestamp;
-    if (rtmp_time_after(tag->header.timestamp, held->newest) > 0)
+    if (flv_time_after(tag->header.timestamp, held->newest) > 0)
         held->newest = tag->header.timestamp;
     held->heard_at = s->history.now;
 }
 
-static RTMPPlacement place(const RTMPSplice *s, int64_t outage)
+static FLVNewFrames new_frames(const RTMPSplice *s)
 {
-    return ff_rtmp_history_place(&s->history, s->held.tags.first, s->held.newest, s->offset,
-                                 MAX_LEAD_MS + FFMAX(outage, 0));
+    return (FLVNewFrames){ s->held.notes, s->held.nb_notes, s->held.newest };
+}
+
+static FLVPlacement place(const RTMPSplice *s, int64_t outage)
+{
+    FLVPlacement by_clock   = ff_flv_history_place_by_clock(&s->history, new_frames(s), s->offset,
+                                                            MAX_LEAD_MS + FFMAX(outage, 0));
+    FLVPlacement by_content = ff_flv_history_place_by_content(&s->history, new_frames(s));
+
+    return by_content.evidence > by_clock.evidence ? by_content : by_clock;
 }
 
 int ff_rtmp_splice_is_certain(const RTMPSplice *s)
 {
-    return place(s, 0).evidence >= RTMP_EVIDENCE_FRAMES;
+    return place(s, 0).evidence >= FLV_EVIDENCE_FRAMES;
 }
 
 /* Whether each track that goes on has got to where the new server began it. */
 static int leaves_no_gap(const RTMPSplice *s, uint32_t offset)
 {
-    for (int n = 0; n < RTMP_SCRIPT_TRACK; n++) {
-        const RTMPTrackHistory *track = &s->history.tracks[n];
+    for (int n = 0; n < FLV_SCRIPT_TRACK; n++) {
+        const FLVTrackHistory *track = &s->history.tracks[n];
 
-        if (!track->is_seen || rtmp_time_after(s->history.now, track->last.time) > ACTIVE_MS)
+        if (!track->is_seen || flv_time_after(s->history.now, track->last.time) > ACTIVE_MS)
             continue;
         if (!rtmp_tracks_have(&s->held.tracks, n) ||
-            rtmp_time_after(s->held.firsts[n] + offset, track->last.time) > RTMP_JITTER_MS)
+            flv_time_after(s->held.firsts[n] + offset, track->last.time) > FLV_ROUNDING_MS)
             return 0;
     }
     return 1;
@@ -136,15 +140,15 @@ static int keeps_up(const RTMPSplice *s, uint32_t offset)
 {
     uint32_t newest = s->held.newest + offset;
 
-    return rtmp_time_after(newest, s->held.changed_at) >= PROOF_MS &&
-           rtmp_time_after(s->history.now, newest) <= MAX_PAUSE_MS;
+    return flv_time_after(newest, s->held.changed_at) >= PROOF_MS &&
+           flv_time_after(s->history.now, newest) <= MAX_PAUSE_MS;
 }
 
 /* The servers send different frames, or a track is missing, or the new one is far behind. */
 static enum RTMPSpliceVerdict judge_overdue(const RTMPSplice *s, const RTMPTag *upcoming)
 {
-    int64_t waited = rtmp_time_after(s->history.now, s->held.changed_at);
-    int is_sending = rtmp_time_after(s->history.now, s->held.heard_at) <= ACTIVE_MS ||
+    int64_t waited = flv_time_after(s->history.now, s->held.changed_at);
+    int is_sending = flv_time_after(s->history.now, s->held.heard_at) <= ACTIVE_MS ||
                      s->held.tags.size >= RTMP_MAX_QUEUE_SIZE;
 
     if (!rtmp_splice_holds_frames(s) || !is_sending)
@@ -152,19 +156,18 @@ static enum RTMPSpliceVerdict judge_overdue(const RTMPSplice *s, const RTMPTag *
     /* Encoders that serve one programme mostly have their keyframes at the same times. */
     if (!s->has_video || (upcoming && rtmp_is_video_frame(upcoming) && upcoming->is_key))
         return RTMP_SPLICE_NOW;
-    return waited > 2 * RTMP_KEYFRAME_WAIT_MS ? RTMP_SPLICE_NOW : RTMP_SPLICE_WAIT;
+    return waited > 2 * FLV_KEYFRAME_WAIT_MS ? RTMP_SPLICE_NOW : RTMP_SPLICE_WAIT;
 }
 
 enum RTMPSpliceVerdict ff_rtmp_splice_judge(RTMPSplice *s, const RTMPTag *upcoming)
 {
     RTMPHeld *held = &s->held;
-    int is_overdue =
-        FFABS(rtmp_time_after(s->history.now, held->changed_at)) > RTMP_KEYFRAME_WAIT_MS;
-    RTMPPlacement placement;
+    int is_overdue = FFABS(flv_time_after(s->history.now, held->changed_at)) > FLV_KEYFRAME_WAIT_MS;
+    FLVPlacement placement;
 
     /* The new server's time counts too, since the old one may have stalled. */
-    if (FFABS(rtmp_time_after(s->history.now, held->judged_at)) < JUDGE_EVERY_MS &&
-        FFABS(rtmp_time_after(held->newest, held->judged_newest)) < JUDGE_EVERY_MS &&
+    if (FFABS(flv_time_after(s->history.now, held->judged_at)) < JUDGE_EVERY_MS &&
+        FFABS(flv_time_after(held->newest, held->judged_newest)) < JUDGE_EVERY_MS &&
         !(is_overdue && upcoming && upcoming->is_key))
         return RTMP_SPLICE_WAIT;
     held->judged_at     = s->history.now;
@@ -173,24 +176,9 @@ enum RTMPSpliceVerdict ff_rtmp_splice_judge(RTMPSplice *s, const RTMPTag *upcomi
     placement = place(s, 0);
     if (placement.evidence && leaves_no_gap(s, placement.offset) && keeps_up(s, placement.offset))
         return RTMP_SPLICE_NOW;
-    if (placement.evidence && rtmp_time_after(held->oldest + placement.offset, s->history.now) > 0)
+    if (placement.evidence && flv_time_after(held->oldest + placement.offset, s->history.now) > 0)
         return RTMP_SPLICE_WAIT;
     return is_overdue ? judge_overdue(s, upcoming) : RTMP_SPLICE_WAIT;
-}
-
-/* Where the next frame of any track is due at the latest. */
-static uint32_t end_of_history(const RTMPHistory *history)
-{
-    uint32_t end = history->now + 1;
-
-    for (int n = 0; n < RTMP_SCRIPT_TRACK; n++) {
-        const RTMPTrackHistory *track = &history->tracks[n];
-        uint32_t due = track->last.time + av_clip64(track->interval, RTMP_JITTER_MS + 1, ACTIVE_MS);
-
-        if (track->is_seen && rtmp_time_after(due, end) > 0)
-            end = due;
-    }
-    return end;
 }
 
 /* With no frame in common, either both servers are at the same moment, or the old one is gone. */
@@ -199,23 +187,28 @@ static uint32_t guess_offset(const RTMPSplice *s, int64_t outage)
     uint32_t now = s->history.now;
 
     if (outage >= 0)
-        return end_of_history(&s->history) - s->held.oldest;
-    if (rtmp_time_after(s->held.oldest + s->offset, now) <= 0 &&
-        rtmp_time_after(now, s->held.newest + s->offset) <= RTMP_MAX_LAG_MS)
+        return ff_flv_history_end(&s->history) - s->held.oldest;
+    if (flv_time_after(s->held.oldest + s->offset, now) <= 0 &&
+        flv_time_after(now, s->held.newest + s->offset) <= FLV_MAX_LAG_MS)
         return s->offset;
     return now - s->held.newest;
 }
 
 void ff_rtmp_splice_join(RTMPSplice *s, int64_t outage)
 {
-    RTMPPlacement placement = place(s, outage);
+    FLVPlacement placement = place(s, outage);
 
-    if (s->history.nb_frames && rtmp_splice_holds_frames(s))
+    if (s->history.nb_frames && rtmp_splice_holds_frames(s)) {
         s->offset = placement.evidence ? placement.offset : guess_offset(s, outage);
-    s->is_same_stream = placement.evidence != RTMP_EVIDENCE_NONE;
+        s->is_seamless =
+            placement.evidence && !ff_flv_history_gap(&s->history, new_frames(s), s->offset);
+        ff_flv_history_describe_join(s->report, sizeof(s->report), &s->history, new_frames(s),
+                                     placement);
+    }
+    s->is_same_stream = placement.evidence != FLV_EVIDENCE_NONE;
     s->is_spliced     = s->history.nb_frames > 0;
     s->spliced_at     = s->history.now;
-    for (int n = 0; n < RTMP_NB_TRACKS; n++)
+    for (int n = 0; n < FLV_NB_TRACK_NUMBERS; n++)
         if (s->history.tracks[n].is_seen)
             rtmp_tracks_put(&s->catching_up, n);
 

@@ -73,16 +73,16 @@ void ff_rtmp_tag_examine(RTMPTag *tag)
     tag->tracks = (RTMPTrackSet){ 0 };
     if (!ff_rtmp_tag_parse(&parser, tag)) {
         tag->role   = is_metadata(tag) ? RTMP_ROLE_METADATA : RTMP_ROLE_OTHER;
-        tag->track  = RTMP_SCRIPT_TRACK;
+        tag->track  = FLV_SCRIPT_TRACK;
         tag->is_key = 0;
         rtmp_tracks_put(&tag->tracks, tag->track);
         return;
     }
     tag->role   = role_of(m);
-    tag->track  = RTMP_TRACK(m->kind, m->track);
+    tag->track  = FLV_TRACK_NUMBER(m->kind, m->track);
     tag->is_key = is_keyframe(m);
     do {
-        rtmp_tracks_put(&tag->tracks, RTMP_TRACK(m->kind, m->track));
+        rtmp_tracks_put(&tag->tracks, FLV_TRACK_NUMBER(m->kind, m->track));
     } while (ff_flv_tag_next(&parser));
 }
 
@@ -117,7 +117,7 @@ RTMPTag *ff_rtmp_tag_clone_without(const RTMPTag *tag, const RTMPTrackSet *unwan
     while (ff_flv_tag_next(&parser)) {
         int end = bytestream2_tell(&parser.in);
 
-        if (!rtmp_tracks_have(unwanted, RTMP_TRACK(m->kind, m->track))) {
+        if (!rtmp_tracks_have(unwanted, FLV_TRACK_NUMBER(m->kind, m->track))) {
             memcpy(copy->body + size, tag->body + start, end - start);
             size += end - start;
         }

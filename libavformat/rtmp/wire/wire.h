@@ -10,7 +10,7 @@
 #include <stdatomic.h>
 #include <stdint.h>
 
-#include "libavformat/flv/syntax/tag.h"
+#include "libavformat/flv/history/history.h"
 #include "libavformat/flv/syntax/script.h"
 #include "libavformat/rtmppkt.h"
 #include "libavutil/error.h"
@@ -19,18 +19,11 @@
 
 /** @name tag.c: the FLV tags that pass through a session
  * @{ */
-/** Tracks are numbered through: audio, video, and then one for all script data. */
-#define RTMP_TRACK(kind, id) ((int)(kind)*FLV_MAX_TRACKS + (id))
-#define RTMP_SCRIPT_TRACK    RTMP_TRACK(FLV_NB_KINDS, 0)
-#define RTMP_NB_TRACKS       (RTMP_SCRIPT_TRACK + 1)
-
-/** After this long without a keyframe, a track is taken to have none. */
-#define RTMP_KEYFRAME_WAIT_MS 15000
 /** The most that a queue of tags is allowed to hold: 10 s at 50 Mbit/s. */
 #define RTMP_MAX_QUEUE_SIZE (64 << 20)
 
 typedef struct RTMPTrackSet {
-    uint64_t words[(RTMP_NB_TRACKS + 63) / 64];
+    uint64_t words[(FLV_NB_TRACK_NUMBERS + 63) / 64];
 } RTMPTrackSet;
 
 enum RTMPTagRole {
@@ -53,8 +46,7 @@ typedef struct RTMPTag {
     RTMPTrackSet tracks;
     int is_key; ///< a frame at which its tracks can begin
 
-    uint32_t fingerprint; ///< for a player, which compares frames
-    int64_t sent_at;      ///< for a publisher, which may send it again; rises with each tag
+    int64_t sent_at; ///< for a publisher, which may send it again; rises with each tag
 } RTMPTag;
 
 typedef struct RTMPTagQueue {
@@ -87,12 +79,6 @@ static inline int rtmp_is_configuration(const RTMPTag *tag)
 static inline int rtmp_is_video_frame(const RTMPTag *tag)
 {
     return tag->role == RTMP_ROLE_FRAME && tag->header.type == FLV_TAG_VIDEO;
-}
-
-/** How much later a is than b, on a clock that wraps. */
-static inline int64_t rtmp_time_after(uint32_t a, uint32_t b)
-{
-    return (int32_t)(a - b);
 }
 
 static inline void rtmp_tracks_put(RTMPTrackSet *set, int track)
