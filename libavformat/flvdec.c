@@ -44,7 +44,7 @@ static int chosen_repairs(const FLVDemuxer *d)
     int repairs = d->repairs;
 
     if (d->cursor_options.fix_timestamps)
-        repairs |= FLV_REPAIR_FLAG(REPEATS) | FLV_REPAIR_FLAG(PTS_TIMESTAMPS);
+        repairs |= FLV_REPAIR_FLAG(PTS_TIMESTAMPS);
     if (d->inband_headers)
         repairs |= FLV_REPAIR_FLAG(INBAND_HEADERS);
     return repairs;

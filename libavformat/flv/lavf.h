@@ -145,6 +145,17 @@ static inline int flv_io_is_http(AVIOContext *pb)
     return url && (!strcmp(url->prot->name, "http") || !strcmp(url->prot->name, "https"));
 }
 
+/** Whether pb is a live stream from the network. A download has a size. */
+static inline int flv_io_is_live(AVIOContext *pb)
+{
+    const URLContext *url = ffio_geturlcontext(pb);
+
+    if (!url || pb->seekable & AVIO_SEEKABLE_NORMAL ||
+        !(url->prot->flags & URL_PROTOCOL_FLAG_NETWORK))
+        return 0;
+    return !flv_io_is_http(pb) || avio_size(pb) <= 0;
+}
+
 /** Whether the caller wants all I/O on pb to stop. */
 static inline int flv_io_is_interrupted(AVIOContext *pb)
 {

@@ -78,7 +78,7 @@ def test_repair_drops_what_a_cdn_sent_twice(earlier, repeats, with_headers):
     for options in (FIX, f"{FIX} -read_intervals 12.2%+#60"):
         report, healthy = Report(data, options), Report(expected, options)
         assert [report.frames(n) for n in (0, 1)] == [healthy.frames(n) for n in (0, 1)]
-        assert report.log.count("a second time") == 1 and report.duration == healthy.duration
+        assert report.log.count("a second time") == repeats and report.duration == healthy.duration
     assert len(Report(data).packets) == len(written) + len(again) - 2
 
 

@@ -5,16 +5,16 @@ import zlib
 import pytest
 
 from support import media
-from support.cases import named
 from support.fftools import Report, ffmpeg
 from support.flv import AUDIO, SCRIPT, VIDEO, metadata, pack, rewrite, shift, with_legacy_id
+from support.web import serve
 
 from .test_callers import call
 from .test_clocks import REORDERING, SOURCE, g711, offset, retimed
 from .test_frames import SLICED, one_unit_a_tag, with_frame_type
 
-OPTIONAL = ("repeats", "pts_timestamps", "inband_headers")
-WAYS = named({"file": False, "pipe": True})
+OPTIONAL = ("pts_timestamps", "inband_headers")
+LIVE = ("cut_frames", "repeats", "gaps")
 
 
 def small():
@@ -31,11 +31,13 @@ def reordering(later):
 
 # For each flag, tags with that fault and no other.
 FAULTS = {
+    "cut_frames": lambda: small()[:8] + [small()[8].pack()[:-9], pack([])] + small()[11:],
+    "repeats": lambda: small()[:14] + small()[6:],
     "codec_id": lambda: with_legacy_id(media.tags("hevc"), 7),
-    "repeats": lambda: (lambda tags: tags[:46] + tags[21:])(media.looped("h264_small", 0, 8000)),
     "nal_units": lambda: changed(small(), lambda tags: rewrite(tags, lambda body: body + bytes(4))),
     "split_frames": lambda: changed(media.encoded(SLICED["h264"]), one_unit_a_tag),
     "keyframes": lambda: with_frame_type(small(), 1),
+    "gaps": lambda: small()[:8] + [pack([])] + small()[14:],
     "cts": lambda: reordering(lambda tag: 80),
     "pts_timestamps": lambda: reordering(offset),
     "frame_rate": lambda: [metadata(framerate=1000)] + small(),
@@ -55,9 +57,11 @@ def as_written(tags):
     return [frame(tag) for tag in tags if tag.type != SCRIPT and tag.body[1]]
 
 
-def view(tags, flags, pipe=False):
+def view(tags, flags, way="file"):
     """FFmpeg itself would change impossible times, were it not for nofillin."""
-    report = Report(pack(tags), f"-fflags +nofillin -flv_repair {flags}", pipe=pipe)
+    with serve(pack(tags), answer=lambda _: "live") as url:
+        report = Report(url if way == "live" else pack(tags), f"-fflags +nofillin -flv_repair {flags}",
+                        pipe=way == "pipe")
     stream = report.streams[0]
     return dict(codecs=report.codecs, frames=report.frames(), sample_rate=stream.get("sample_rate"),
                 absurd=stream["avg_frame_rate"] == "1000/1")
@@ -69,21 +73,26 @@ def test_every_flag_has_a_fault_here():
     assert re.findall(r"^ +(\w+)", listed, re.M) == list(FAULTS)
 
 
-@pytest.mark.parametrize("pipe", WAYS)
+@pytest.mark.parametrize("way", ["file", "pipe", "live"])
 @pytest.mark.parametrize("fault", FAULTS)
-def test_none_gives_each_tag_as_it_is_written(fault, pipe):
+def test_none_gives_each_tag_as_it_is_written(fault, way):
     tags = FAULTS[fault]()
-    assert view(tags, "none", pipe)["frames"] == as_written(tags)
+    expected = [small()[8]._replace(body=small()[8].body[:-5]) if tag == small()[8].pack()[:-9] else tag
+                for tag in tags if tag != pack([])] if fault in LIVE else tags
+    assert view(tags, "none", way)["frames"] == as_written(expected)
 
 
 @pytest.mark.parametrize("flag", FAULTS)
 def test_a_flag_alone_repairs_its_fault_and_no_other_flag_does(flag):
-    tags = FAULTS[flag]()
-    unrepaired, alone = view(tags, "none"), view(tags, flag)
+    tags, way = FAULTS[flag](), "live" if flag in LIVE else "file"
+    unrepaired = view(tags, "none", way)
+    alone = view(tags, "repeats+gaps" if flag == "gaps" else flag, way)  # repeats finds the gap
     assert alone != unrepaired
-    assert view(tags, "default") == (unrepaired if flag in OPTIONAL else alone)
+    assert view(tags, "default", way) == (unrepaired if flag in OPTIONAL else alone)
+    if flag in LIVE:
+        assert view(tags, "default") == unrepaired
     if flag not in OPTIONAL:
-        without = view(tags, f"-{flag}")
+        without = view(tags, f"-{flag}", way)
         # Other repairs then judge a misread codec, or the pieces of a picture.
         assert without != alone if flag in ("codec_id", "split_frames") else without == unrepaired
 

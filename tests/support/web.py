@@ -109,3 +109,27 @@ def serve(data, requests=None, answer=lambda number: "range", headers=None, tls=
         finally:
             closing.set()
             server.shutdown()
+
+
+@contextlib.contextmanager
+def serve_live(responses, piece_size=PIECE_SIZE):
+    """HTTP-FLV whose connection drops after each response. Then the stream is not found."""
+    waiting = iter(responses)
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            if (data := next(waiting, None)) is None:
+                return self.send_error(404)
+            pieces = (data[at:at + piece_size] for at in range(0, len(data), piece_size))
+            self.wfile.write(b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
+                             + b"".join(b"%x\r\n%s\r\n" % (len(piece), piece) for piece in pieces))
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/live.flv"
+        finally:
+            server.shutdown()

@@ -37,6 +37,7 @@ enum FLVProblem {
     FLV_PROBLEM_NEGATIVE_COMPOSITION,
     FLV_PROBLEM_TIMESTAMPS_ARE_PTS,
     FLV_PROBLEM_REPEAT,
+    FLV_PROBLEM_LONG_REPEAT,
     FLV_PROBLEM_FRAME_RATE,
     FLV_PROBLEM_SAMPLE_RATE,
     FLV_PROBLEM_ASSUMED_HEADER,
@@ -71,6 +72,10 @@ typedef struct FLVLog {
 /** Report a problem at a byte offset. Text from the file must not be passed unescaped. */
 void ff_flv_report(FLVLog *log, enum FLVProblem problem, int64_t pos, const char *format, ...)
     av_printf_format(4, 5);
+
+/** The same for an event that is worth a line each time. */
+#define flv_report_each(log, problem, ...) \
+    ((log)->seen &= ~(UINT64_C(1) << (problem)), ff_flv_report(log, problem, __VA_ARGS__))
 
 /** Let the next report of this problem through, unless one for the same name has been. */
 void ff_flv_report_anew(FLVLog *log, enum FLVProblem problem, uint32_t name);

@@ -49,7 +49,7 @@ static int64_t wraps_since(FLVTimestamp before, int64_t written)
 /* Times that begin anew after a file header have restarted, and not wrapped. */
 static int64_t wraps_at(const FLVTimeline *t, int64_t written)
 {
-    return t->join == FLV_JOIN_FILE ? t->timestamp.wraps : wraps_since(t->timestamp, written);
+    return t->join >= FLV_JOIN_FILE ? t->timestamp.wraps : wraps_since(t->timestamp, written);
 }
 
 static int is_in_line(const FLVClock *clock, int64_t from, int64_t dts)
@@ -206,6 +206,8 @@ static int64_t final_dts(const FLVClock *clock)
 
 static int restarts(const FLVTimeline *t, int64_t dts, int64_t previous)
 {
+    if (t->join == FLV_JOIN_CLOCK)
+        return 1;
     if (t->join == FLV_JOIN_LIKELY)
         return dts < previous - FLV_MAX_JITTER;
     /* A file that starts later keeps its timestamps, as bisection needs, unless they are shifted
@@ -360,6 +362,11 @@ int64_t ff_flv_timeline_peek(const FLVTimeline *t, uint32_t timestamp)
 void ff_flv_timeline_join(FLVTimeline *t, enum FLVJoin join)
 {
     t->join = FFMAX(t->join, join);
+}
+
+void ff_flv_timeline_cancel_join(FLVTimeline *t)
+{
+    t->join = FLV_JOIN_NONE;
 }
 
 void ff_flv_timeline_jump(FLVTimeline *t)

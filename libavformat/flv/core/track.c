@@ -115,6 +115,7 @@ int ff_flv_state_copy(FLVState *dst, const FLVState *src)
         return ret;
     dst->pos           = src->pos;
     dst->changed_at    = src->changed_at;
+    dst->joined_at     = src->joined_at;
     dst->timeline      = src->timeline;
     dst->unnamed_color = src->unnamed_color;
     memcpy(dst->slot, src->slot, sizeof(dst->slot));

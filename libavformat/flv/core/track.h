@@ -54,8 +54,9 @@ typedef struct FLVTrack {
     FLVColor color;
 
     /* These belong to repair/. */
-    unsigned repairs;  ///< those that apply to the codec
-    AVBufferRef *held; ///< the data of earlier tags, for the track's next frame
+    unsigned repairs;   ///< those that apply to the codec
+    AVBufferRef *held;  ///< the data of earlier tags, for the track's next frame
+    int64_t gap_before; ///< the latest tag before which frames of the track were lost, or 0
     int64_t repair_state[36];
 } FLVTrack;
 
@@ -72,6 +73,7 @@ typedef struct FLVUnnamedColor {
 typedef struct FLVState {
     int64_t pos;        ///< of the tag to resume at; it may have been read already
     int64_t changed_at; ///< the latest tag whose effect on later frames a jump would miss, or 0
+    int64_t joined_at;  ///< the first tag after the latest further file header, or 0
     FLVTimeline timeline;
     FLVUnnamedColor unnamed_color;
     AVBufferRef *history; ///< of recent frames; it belongs to repair/

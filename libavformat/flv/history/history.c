@@ -77,7 +77,7 @@ int ff_flv_history_count(const FLVHistory *history, FLVFrameNote note)
     return find_frame(history, note, &found);
 }
 
-static int has_at_its_time(const FLVHistory *history, FLVFrameNote note)
+int ff_flv_history_has(const FLVHistory *history, FLVFrameNote note)
 {
     uint32_t found = 0;
 
@@ -105,7 +105,7 @@ enum FLVSequel ff_flv_history_classify(const FLVHistory *history, FLVFrameNote n
 
     if (note.fingerprint == track->last.fingerprint && FFABS(step) <= FLV_ROUNDING_MS)
         return FLV_SEQUEL_SAME;
-    if (step <= 0 || has_at_its_time(history, note))
+    if (step <= 0 || ff_flv_history_has(history, note))
         return FLV_SEQUEL_EARLIER;
     return step <= track->interval * 3 / 2 ? FLV_SEQUEL_NEXT : FLV_SEQUEL_LATER;
 }
@@ -133,7 +133,7 @@ static Fit try_offset(const FLVHistory *history, FLVNewFrames new, uint32_t offs
         FLVFrameNote note = new.frames[i];
 
         note.time += offset;
-        if (has_at_its_time(history, note))
+        if (ff_flv_history_has(history, note))
             fit.matches++;
         else if (ff_flv_history_covers(history, note))
             fit.conflicts++;

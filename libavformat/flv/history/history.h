@@ -87,6 +87,8 @@ FLVFrameNote ff_flv_history_note(int track, uint32_t time, const uint8_t *data, 
 void ff_flv_history_add(FLVHistory *history, FLVFrameNote note);
 /** How often a frame's content has come. Stills and silence come more than once. */
 int ff_flv_history_count(const FLVHistory *history, FLVFrameNote note);
+/** Whether it has this very frame at this time. */
+int ff_flv_history_has(const FLVHistory *history, FLVFrameNote note);
 /** Whether the history has a frame of that track at about that time. */
 int ff_flv_history_covers(const FLVHistory *history, FLVFrameNote note);
 /** @param note with its time on the history's clock */

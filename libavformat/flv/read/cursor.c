@@ -26,10 +26,16 @@ void ff_flv_cursor_init(FLVCursor *c, FLVInput *input, const FLVCursorOptions *o
     c->checker.log        = &c->log;
     c->state.timeline.fix = options->fix_timestamps;
     c->exact              = 1;
-    c->repairer           = (FLVRepairer){
-                  .state = &c->state, .log = &c->log, .info = options->info, .is_local = input->local
-    };
+
+    c->repairer = (FLVRepairer){ .state    = &c->state,
+                                 .log      = &c->log,
+                                 .info     = options->info,
+                                 .is_local = input->local,
+                                 .is_live  = input->live,
+                                 .waited   = &input->waited };
     ff_flv_repair_init(&c->repairer, options->repairs);
+    c->reader.expects_drops = input->live && flv_repair_is_on(&c->repairer, FLV_REPAIR_REPEATS) &&
+                              flv_repair_is_on(&c->repairer, FLV_REPAIR_CUT_FRAMES);
 }
 
 int ff_flv_cursor_open(FLVCursor *c, int64_t pos)
@@ -56,6 +62,7 @@ void ff_flv_cursor_repeat_tag(FLVCursor *c)
 {
     ff_flv_reader_seek(&c->reader, c->state.pos, 1);
     c->parser.more = 0;
+    c->peeked_pos  = 0;
 }
 
 int ff_flv_cursor_restore(FLVCursor *c, const FLVState *state, int exact)
@@ -125,6 +132,7 @@ void ff_flv_cursor_swap_bytes(FLVCursor *a, FLVCursor *b)
 static void begin_file(FLVCursor *c)
 {
     ff_flv_timeline_join(&c->state.timeline, FLV_JOIN_FILE);
+    c->state.joined_at     = c->tag.pos;
     c->state.unnamed_color = (FLVUnnamedColor){ 0 };
     for (int i = 0; i < c->state.nb_tracks; i++) {
         FLVTrack *track = &c->state.tracks[i];
@@ -157,6 +165,20 @@ static int read_script(FLVCursor *c, FLVFrame *f)
     c->tag.size -= skip;
     if ((ret = ff_flv_script_parse(script, c->tag.body, c->tag.size)) < 0)
         return ret;
+    *f = (FLVFrame){
+        .item      = FLV_ITEM_SCRIPT,
+        .pos       = c->tag.pos,
+        .timestamp = c->tag.header.timestamp,
+        .corrupt   = c->tag.corrupt,
+        .broke_off = c->tag.broke_off,
+        .exact     = c->exact,
+        .message   = { .data = c->tag.body, .size = c->tag.size },
+        .script    = script,
+    };
+    if ((ret = ff_flv_repair_message(&c->repairer, f)) < 0)
+        return ret;
+    if (c->tag.size && !f->message.size)
+        return NO_ITEM;
     report_amf_error(c, c->tag.body, "the script data");
     if (c->log.checking)
         ff_flv_check_script(&c->checker, &c->tag, script);
@@ -169,16 +191,7 @@ static int read_script(FLVCursor *c, FLVFrame *f)
     }
     if (script->type == FLV_SCRIPT_METADATA)
         ff_flv_timeline_join(&c->state.timeline, FLV_JOIN_LIKELY);
-    *f = (FLVFrame){
-        .item      = FLV_ITEM_SCRIPT,
-        .pos       = c->tag.pos,
-        .timestamp = c->tag.header.timestamp,
-        .time      = ff_flv_timeline_peek(&c->state.timeline, c->tag.header.timestamp),
-        .corrupt   = c->tag.corrupt,
-        .exact     = c->exact,
-        .message   = { .data = c->tag.body, .size = c->tag.size },
-        .script    = script,
-    };
+    f->time = ff_flv_timeline_peek(&c->state.timeline, f->timestamp);
     return 0;
 }
 
@@ -197,7 +210,8 @@ static int is_plain_frame(const FLVCursor *c)
         flv_is_batch(m->form))
         return 0;
     track = flv_current_track(&c->state, m->kind, m->track);
-    return track && !track->inspect && track->codec == m->codec && ff_flv_repair_may_skim(track, m);
+    return track && !track->inspect && track->codec == m->codec &&
+           ff_flv_repair_may_skim(&c->repairer, track, m);
 }
 
 static int fetch_tag(FLVCursor *c, int skim)
@@ -221,7 +235,8 @@ static int open_tag(FLVCursor *c, FLVFrame *f, int skim)
         return ret;
     c->state.pos   = c->tag.pos;
     c->extra_audio = 0;
-    if (c->log.context && av_log_get_level() >= AV_LOG_TRACE)
+    c->nb_messages = 0;
+    if (c->log.context && av_log_get_level() >= AV_LOG_TRACE && c->tag.pos != c->peeked_pos)
         ff_flv_trace_tag(c->log.context, &c->tag);
     if (c->tag.joined)
         begin_file(c);
@@ -399,6 +414,7 @@ static void begin_frame(const FLVCursor *c, FLVFrame *f)
     f->timestamp = c->tag.header.timestamp;
     /* In a batch, damage at the tag's end touches only the last track. */
     f->corrupt      = c->parser.cut || (c->tag.corrupt && !c->parser.more);
+    f->broke_off    = f->corrupt && c->tag.broke_off;
     f->exact        = c->exact;
     f->message      = c->parser.message;
     f->skipped_size = c->tag.skimmed ? c->tag.header.size - c->tag.size : 0;
@@ -440,7 +456,7 @@ static int read_message(FLVCursor *c, FLVFrame *f)
     if (c->parser.cut && !c->tag.corrupt)
         ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
                       "%s track %d runs past the end of its tag", flv_kind_name(m->kind), m->track);
-    if (m->form == FLV_FORM_LEGACY && (ret = ff_flv_repair_codec(&c->repairer, f)) < 0)
+    if ((ret = ff_flv_repair_message(&c->repairer, f)) < 0)
         return ret;
     if (is_idle(c, m))
         return NO_ITEM;
@@ -462,6 +478,24 @@ static int read_message(FLVCursor *c, FLVFrame *f)
     return f->continues ? 0 : ff_flv_repair_times(&c->repairer, f);
 }
 
+/* A repair may want to see what comes. Its tag is then read again, from the same message on. */
+static int take_message(FLVCursor *c, FLVFrame *f)
+{
+    int number = c->nb_messages++;
+    int ret;
+
+    if (c->tag.pos == c->peeked_pos && number < c->peeked_message)
+        return NO_ITEM;
+    c->peeked_pos = 0;
+    if ((ret = read_message(c, f)) != FLV_REPAIR_PEEK)
+        return ret;
+    ret               = ff_flv_peek(&c->reader, &c->repairer, c->tag.pos, number);
+    c->parser.more    = 0;
+    c->peeked_pos     = c->tag.pos;
+    c->peeked_message = number;
+    return ret < 0 ? ret : NO_ITEM;
+}
+
 static int read_item(FLVCursor *c, FLVFrame *f, int skim)
 {
     int ret = NO_ITEM;
@@ -472,11 +506,12 @@ static int read_item(FLVCursor *c, FLVFrame *f, int skim)
         if (ret != NO_ITEM)
             break;
         if (ff_flv_tag_next(&c->parser)) {
-            ret = read_message(c, f);
+            ret = take_message(c, f);
         } else if (c->parser.error) {
-            ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
-                          "the rest of this %s tag is skipped: %s",
-                          flv_kind_name(c->parser.message.kind), c->parser.error);
+            if (!c->tag.broke_off)
+                ff_flv_report(&c->log, FLV_PROBLEM_MALFORMED, c->tag.pos,
+                              "the rest of this %s tag is skipped: %s",
+                              flv_kind_name(c->parser.message.kind), c->parser.error);
             c->parser.error = NULL;
         }
     }

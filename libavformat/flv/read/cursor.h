@@ -52,6 +52,15 @@ FLVTrack *ff_flv_color_choose_track(FLVState *state, FLVMessage *m, int64_t pos)
 FLVTrack *ff_flv_color_note_frame(FLVState *state, FLVTrack *track);
 /** @} */
 
+/** @name peek.c: showing a repair the frames that come
+ * @{ */
+/**
+ * Give the repair that has asked the frames from a tag's message on, and go back to that tag.
+ * After an error, the repair asks again.
+ */
+int ff_flv_peek(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first_message);
+/** @} */
+
 /** @name cursor.c: from tags to frames
  * @{ */
 /** What all cursors on one input must agree on, to give the same results. */
@@ -77,6 +86,11 @@ typedef struct FLVCursor {
     FLVTagParser parser;
     FLVScript script;
     int extra_audio; ///< it came inside additionalMedia
+    int nb_messages; ///< that have been taken from it
+
+    /* The message that is to be read again after a peek. */
+    int64_t peeked_pos;
+    int peeked_message;
 } FLVCursor;
 
 /** c is zeroed, and must not move afterwards. Its log is silent until it is given a context. */

@@ -27,6 +27,7 @@ void ff_flv_input_replace(FLVInput *in, AVIOContext *pb)
     in->pb          = pb;
     in->seekable    = pb->seekable & AVIO_SEEKABLE_NORMAL;
     in->local       = flv_io_is_local(pb);
+    in->live        = flv_io_is_live(pb);
     in->is_http     = flv_io_is_http(pb);
     in->seek_worked = in->seek_failed = in->borrowed = in->deferred_error = 0;
 }
@@ -413,6 +414,12 @@ static int read_stream(FLVInput *in, int64_t pos, uint8_t *out, int size)
     if (ret < 0 && ret != FLV_OVER_BUDGET && ret != AVERROR(EAGAIN) && !flv_is_fatal(ret))
         in->deferred_error = ret;
     return ret;
+}
+
+void ff_flv_input_defer_error(FLVInput *in, int error)
+{
+    if (!in->seekable)
+        in->deferred_error = error;
 }
 
 int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)

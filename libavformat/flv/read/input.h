@@ -54,6 +54,7 @@ typedef struct FLVInput {
     AVIOContext *pb;
     int seekable;
     int local;      ///< a plain file: jumps are cheap
+    int live;       ///< from the network, with no end in sight
     int64_t origin; ///< the position of pb's byte 0, which is not 0 in a further piece
     int64_t size;   ///< as last seen; INT64_MAX if unknown
     int64_t waited; ///< microseconds spent in waiting for pb, unless it is local
@@ -121,6 +122,9 @@ void ff_flv_input_set_limit(FLVInput *in, int64_t limit);
  * @return their number, 0 at the end, or an error
  */
 int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size);
+
+/** Have the next read of new bytes give an error that a peek has met, as it may come only once. */
+void ff_flv_input_defer_error(FLVInput *in, int error);
 
 /** Whether an error of looking ahead concerns the caller. After any other, reading goes on. */
 static inline int flv_is_fatal(int error)

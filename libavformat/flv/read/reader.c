@@ -36,6 +36,16 @@ static void start_resync(FLVReader *r, int64_t damage, int64_t search_from)
     r->pos       = search_from;
 }
 
+static int has_file_header_at(const FLVReader *r, int64_t pos)
+{
+    return pos + FLV_TAG_HEADER_SIZE <= r->window.end && flv_is_file_header(&r->window, pos);
+}
+
+static int is_drop(const FLVReader *r, int64_t pos)
+{
+    return r->expects_drops && has_file_header_at(r, pos);
+}
+
 static int recover(FLVReader *r)
 {
     int ret         = ff_flv_resync_find(&r->resync, &r->pos, INT64_MAX);
@@ -43,7 +53,7 @@ static int recover(FLVReader *r)
 
     if (ret < 0)
         return ret;
-    if (r->lost_from >= 0 && skipped > 0) {
+    if (r->lost_from >= 0 && skipped > 0 && !(ret && is_drop(r, r->pos))) {
         ff_flv_report(r->log, FLV_PROBLEM_GARBAGE, r->lost_from,
                       "skipped %" PRId64 " bytes that are not a tag%s", skipped,
                       ret ? "" : ", up to the end of the input");
@@ -85,6 +95,7 @@ static int deliver(FLVReader *r, FLVTag *tag, int64_t end, int corrupt)
     tag->body                = at(r, tag->pos + FLV_TAG_HEADER_SIZE);
     tag->size                = (int)(end - tag->pos - FLV_TAG_HEADER_SIZE);
     tag->corrupt             = corrupt;
+    tag->broke_off           = 0;
     tag->skimmed             = 0;
     tag->joined              = r->joined;
     r->resync.last_timestamp = tag->header.timestamp;
@@ -114,10 +125,13 @@ static int deliver_front(FLVReader *r, FLVTag *tag, int64_t inner)
         start_resync(r, tag->pos, inner);
         return 0;
     }
-    ff_flv_report(r->log, FLV_PROBLEM_CUT_TAG, tag->pos,
-                  "the tag is cut after %" PRId64 " of its %d bytes", inner - body,
-                  tag->header.size);
+    if (!is_drop(r, inner))
+        ff_flv_report(r->log, FLV_PROBLEM_CUT_TAG, tag->pos,
+                      "the tag is cut after %" PRId64 " of its %d bytes", inner - body,
+                      tag->header.size);
     deliver(r, tag, inner, 1);
+    tag->broke_off =
+        has_file_header_at(r, inner) || (r->window.input->live && inner == r->window.end);
     r->pos = inner;
     return 1;
 }
@@ -144,7 +158,7 @@ static int deliver_before_damage(FLVReader *r, FLVTag *tag, int64_t end)
     /* A successor within a few bytes means that only the PreviousTagSize is missing or cut. */
     if (found || r->window.end < next) {
         /* Many recorders leave out the last one, which nothing needs. */
-        int harmless = !found || r->ignore_previous_sizes;
+        int harmless = !found || r->ignore_previous_sizes || is_drop(r, early);
 
         ff_flv_report(r->log, harmless ? FLV_DEPARTURE_FILE_BODY : FLV_PROBLEM_PREVIOUS_SIZE, end,
                       "the PreviousTagSize is missing or cut");
@@ -161,6 +175,14 @@ static int deliver_before_damage(FLVReader *r, FLVTag *tag, int64_t end)
     deliver(r, tag, end, corrupt);
     start_resync(r, end, next);
     return 1;
+}
+
+static int has_file_header_between(const FLVReader *r, int64_t from, int64_t to)
+{
+    for (int64_t pos = from; pos < to; pos++)
+        if (has_file_header_at(r, pos))
+            return 1;
+    return 0;
 }
 
 /*
@@ -181,7 +203,8 @@ static int find_tag_end(FLVReader *r, FLVTag *tag, int overtaken)
 
     if (!overtaken && (ret = flv_window_fill(&r->window, next + FLV_TAG_HEADER_SIZE)) < 0)
         return ret;
-    followed = flv_is_header(&r->resync, next);
+    /* After a cut, the size may lead to bytes of the next file that only look like a header. */
+    followed = flv_is_header(&r->resync, next) && !has_file_header_between(r, inner, next);
     if (followed)
         ret = ff_flv_resync_find_swallowed(&r->resync, &inner, next);
     else

@@ -179,6 +179,7 @@ typedef struct FLVTag {
     const uint8_t *body; ///< valid until the reader is used again
     int size;            ///< of body; less than header.size if cut or skimmed
     int corrupt;         ///< damage has touched its end
+    int broke_off;       ///< a file header or the end of a live stream has cut it
     int skimmed;         ///< valid, but only its start was read
     int joined;          ///< a further file header came before it
 } FLVTag;
@@ -189,7 +190,8 @@ typedef struct FLVReader {
     FLVLog *log;
     int64_t pos;               ///< where the next tag should begin
     int ignore_previous_sizes; ///< the flv_ignore_prevtag option
-    int header_flags;          ///< of all file headers so far
+    int expects_drops; ///< what a file header cuts short is no damage; the join gets a report
+    int header_flags;  ///< of all file headers so far
     int joined;
     int64_t no_skim_before; ///< a size has proved false, and all up to its end is read anyway
     int64_t skim_jumps;     ///< since the latest jump to an unknown place

@@ -132,6 +132,8 @@ static int resolve_codec(FLVRepairer *r, FLVFrame *f)
     Verdict verdict = { 0 };
     FLVTrack *track;
 
+    if (f->script || m->form != FLV_FORM_LEGACY)
+        return 0;
     if (m->kind == FLV_VIDEO && !flv_legacy_id(m))
         resolve_unnamed_header(r, f);
     verdict.legacy_id = flv_legacy_id(m);
@@ -158,6 +160,6 @@ static int resolve_codec(FLVRepairer *r, FLVFrame *f)
 }
 
 const FLVRepair ff_flv_codec_id_repair = {
-    .track_state_size      = sizeof(Verdict),
-    .hooks[FLV_HOOK_CODEC] = resolve_codec,
+    .track_state_size        = sizeof(Verdict),
+    .hooks[FLV_HOOK_MESSAGE] = resolve_codec,
 };

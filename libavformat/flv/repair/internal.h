@@ -17,7 +17,8 @@
 typedef struct FLVRepair {
     int (*applies)(const FLVCodec *codec); ///< NULL for every codec
     int track_state_size, stream_state_size;
-    int needs_all_frames; ///< so a seek has to walk, and may not jump
+    int needs_all_frames; ///< so a seek has to walk, and may not jump or skim
+    int needs_live; ///< its proof holds for a live stream; other input needs flv_fix_timestamps
 
     /**
      * Those before FLV_HOOK_PACKET run for both cursors, and again for the same frame after a seek.
@@ -27,6 +28,13 @@ typedef struct FLVRepair {
     int (*packet)(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame *f, AVPacket *pkt);
     /** The cursor has jumped, so the track's next frame does not follow its last. */
     void (*jump)(FLVRepairer *r, FLVTrack *track);
+
+    /* For a hook that returns FLV_REPAIR_PEEK. r->peek_state begins as that many zeros. */
+    int peek_state_size;
+    /** Look at a frame that has no track yet. @return 1 for a further one, or 0 */
+    int (*peek)(FLVRepairer *r, const FLVFrame *f);
+    /** Note the outcome, so that the hook does not ask again for this frame. */
+    int (*end_peek)(FLVRepairer *r);
 } FLVRepair;
 
 #define FLV_REPAIR_DECLARE(NAME, name, is_default, help) \

@@ -25,6 +25,10 @@ void ff_flv_repair_init(FLVRepairer *r, unsigned flags)
     for (int id = 0; id < FLV_NB_REPAIRS; id++) {
         const FLVRepair *repair = repairs[id];
 
+        if (repair->needs_live && !r->is_live && !r->state->timeline.fix)
+            r->enabled &= ~(1U << id);
+        if (repair->needs_all_frames)
+            r->needing_all_frames |= r->enabled & 1U << id;
         r->track_offsets[id]  = track_size;
         r->stream_offsets[id] = stream_size;
         track_size += FFALIGN(repair->track_state_size, 8);
@@ -41,6 +45,7 @@ void ff_flv_repair_free(FLVRepairer *r)
 {
     av_freep(&r->payloads[0]);
     av_freep(&r->payloads[1]);
+    av_freep(&r->peek_state);
 }
 
 static unsigned choose_repairs(const FLVCodec *codec)
@@ -65,9 +70,9 @@ static int run(FLVRepairer *r, enum FLVRepairHook hook, unsigned chosen, FLVFram
     return ret;
 }
 
-int ff_flv_repair_codec(FLVRepairer *r, FLVFrame *f)
+int ff_flv_repair_message(FLVRepairer *r, FLVFrame *f)
 {
-    return run(r, FLV_HOOK_CODEC, r->enabled, f);
+    return run(r, FLV_HOOK_MESSAGE, r->enabled, f);
 }
 
 int ff_flv_repair_frame(FLVRepairer *r, FLVFrame *f)
@@ -99,10 +104,33 @@ int ff_flv_repair_packet(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame
     return 0;
 }
 
-int ff_flv_repair_may_skim(const FLVTrack *track, const FLVMessage *m)
+int ff_flv_repair_begin_peek(FLVRepairer *r)
+{
+    int size = repairs[r->running]->peek_state_size;
+
+    av_fast_malloc(&r->peek_state, &r->peek_capacity, size);
+    if (!r->peek_state)
+        return AVERROR(ENOMEM);
+    memset(r->peek_state, 0, size);
+    return 0;
+}
+
+int ff_flv_repair_peek(FLVRepairer *r, const FLVFrame *f)
+{
+    return repairs[r->running]->peek(r, f);
+}
+
+int ff_flv_repair_end_peek(FLVRepairer *r)
+{
+    return repairs[r->running]->end_peek(r);
+}
+
+int ff_flv_repair_may_skim(const FLVRepairer *r, const FLVTrack *track, const FLVMessage *m)
 {
     const FLVCodec *codec = track->codec;
 
+    if (r->needing_all_frames)
+        return 0;
     if (!codec->ops->examine)
         return 1;
     return !track->held &&
@@ -112,10 +140,7 @@ int ff_flv_repair_may_skim(const FLVTrack *track, const FLVMessage *m)
 
 int ff_flv_repair_may_jump(const FLVRepairer *r)
 {
-    for (int id = 0; id < FLV_NB_REPAIRS; id++)
-        if (r->enabled & 1U << id && repairs[id]->needs_all_frames)
-            return 0;
-    return 1;
+    return !r->needing_all_frames;
 }
 
 void ff_flv_repair_jump(FLVRepairer *r, FLVTrack *track)

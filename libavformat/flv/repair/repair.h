@@ -22,11 +22,13 @@
  * repairs in this order, and packets in the opposite one. */
 // clang-format off
 #define FLV_REPAIRS(ROW) \
+    ROW(CUT_FRAMES,     cut_frames,     1, "drop a frame that a dropped connection has cut") \
+    ROW(REPEATS,        repeats,        1, "drop frames that a new connection sends again") \
     ROW(CODEC_ID,       codec_id,       1, "tell a vendor's codec from the payload") \
-    ROW(REPEATS,        repeats,        0, "drop frames that were sent twice") \
     ROW(NAL_UNITS,      nal_units,      1, "replace start codes, and drop empty NAL units and padding") \
     ROW(SPLIT_FRAMES,   split_frames,   1, "join a picture that comes in several tags") \
     ROW(KEYFRAMES,      keyframes,      1, "take keyframe flags from the bitstream") \
+    ROW(GAPS,           gaps,           1, "after a gap that repeats has found, drop video until a keyframe") \
     ROW(CTS,            cts,            1, "keep dts from exceeding pts, and drop impossible composition offsets") \
     ROW(PTS_TIMESTAMPS, pts_timestamps, 0, "derive dts where the tags hold presentation times") \
     ROW(FRAME_RATE,     frame_rate,     1, "replace a frame rate that is missing or absurd") \
@@ -45,10 +47,10 @@ enum FLVRepairId { FLV_REPAIRS(FLV_REPAIR_ENUM) FLV_NB_REPAIRS };
 
 /** Where on a frame's way a repair may act. */
 enum FLVRepairHook {
-    FLV_HOOK_CODEC,  ///< any message of a legacy tag, before it is given to a track
-    FLV_HOOK_FRAME,  ///< a frame, before its track and the timeline see it; size 0 drops it
-    FLV_HOOK_TIMES,  ///< a frame that begins a picture, once it has its dts and pts
-    FLV_HOOK_PACKET, ///< its packet; one that is left empty has been taken
+    FLV_HOOK_MESSAGE, ///< any message or script, before it is given to a track; size 0 drops it
+    FLV_HOOK_FRAME,   ///< a frame, before its track and the timeline see it; size 0 drops it
+    FLV_HOOK_TIMES,   ///< a frame that begins a picture, once it has its dts and pts
+    FLV_HOOK_PACKET,  ///< its packet; one that is left empty has been taken
     FLV_NB_HOOKS,
 };
 
@@ -58,9 +60,11 @@ typedef struct FLVRepairer {
     FLVLog *log;
     FLVTrackInfo (*info)[FLV_MAX_TRACKS]; ///< by kind and track id; only read
     int is_local;                         ///< the input is a plain file
+    int is_live;                          ///< it is a live stream from the network
+    const int64_t *waited;                ///< the microseconds that it has been waited for
 
     /* The rest is private to repair/. */
-    unsigned enabled;
+    unsigned enabled, needing_all_frames;
     unsigned with_hook[FLV_NB_HOOKS];
     int track_offsets[FLV_NB_REPAIRS], stream_offsets[FLV_NB_REPAIRS];
     enum FLVRepairId running;
@@ -69,6 +73,8 @@ typedef struct FLVRepairer {
     int has_picture;
     uint8_t *payloads[2]; ///< rewritten ones; one may be the source of the other
     unsigned capacities[2];
+    void *peek_state;
+    unsigned peek_capacity;
 } FLVRepairer;
 
 /** What the repairs of packets know of one stream. */
@@ -92,14 +98,27 @@ typedef struct FLVRepairStream {
 void ff_flv_repair_init(FLVRepairer *r, unsigned flags);
 void ff_flv_repair_free(FLVRepairer *r);
 
+/** From a hook: it needs to see the frames from this one on, and is then to be given it again. */
+#define FLV_REPAIR_PEEK FFERRTAG('F', 'L', 'V', 'P')
+
 /* These four run the hooks of FLVRepairHook. They return 0 or an error. */
-int ff_flv_repair_codec(FLVRepairer *r, FLVFrame *f);
+int ff_flv_repair_message(FLVRepairer *r, FLVFrame *f);
 int ff_flv_repair_frame(FLVRepairer *r, FLVFrame *f);
 int ff_flv_repair_times(FLVRepairer *r, FLVFrame *f);
 int ff_flv_repair_packet(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame *f, AVPacket *pkt);
 
+/* After FLV_REPAIR_PEEK: begin, give frames as they are written while that returns 1, and end. */
+int ff_flv_repair_begin_peek(FLVRepairer *r);
+int ff_flv_repair_peek(FLVRepairer *r, const FLVFrame *f);
+int ff_flv_repair_end_peek(FLVRepairer *r);
+
+static inline int flv_repair_is_on(const FLVRepairer *r, enum FLVRepairId id)
+{
+    return r->enabled >> id & 1;
+}
+
 /** Whether the first bytes of a frame are all that the repairs need of it. */
-int ff_flv_repair_may_skim(const FLVTrack *track, const FLVMessage *m);
+int ff_flv_repair_may_skim(const FLVRepairer *r, const FLVTrack *track, const FLVMessage *m);
 /** Whether frames come out the same after a jump, although those before it were not seen. */
 int ff_flv_repair_may_jump(const FLVRepairer *r);
 /** Forget a track's frames before a jump. */

@@ -1,0 +1,210 @@
+"""A live stream whose connection drops: each frame comes out once, at the source's time."""
+import bisect
+import itertools
+import random
+import re
+
+import pytest
+
+from support import flv, media
+from support.cases import named
+from support.fftools import Report, decode, ffmpeg
+from support.flv import AUDIO, merge, metadata, pack, rewrite, shift
+from support.rtmp import Server
+from support.web import serve, serve_live
+
+RECONNECT = "-reconnect 1 -reconnect_streamed 1 -reconnect_at_eof 1 -reconnect_delay_max 0"
+FIX = "-flv_fix_timestamps 1"
+CLOCKS = named({"kept": None, "restarted": 0, "shifted": 5000000})
+
+
+class Show:
+    """H.264 with B-frames and a keyframe each 0.5 s, and AAC. No two frames are alike, unless they are still."""
+
+    def __init__(self, seconds, still="", more_tracks=False, cues=False):
+        numbers = itertools.count()
+
+        def track(name, kind, number=0):
+            header, *frames = media.looped(name, 0, seconds * 1000)
+            if kind not in still:
+                frames = rewrite(frames, lambda body: body + (
+                    b"\0\0\0\7\x0c%05d\x80" if kind == "v" else b"%05d") % next(numbers))
+            elif kind == "a":
+                frames = rewrite(frames, lambda _: frames[5].body)
+            tags = [header] + frames
+            if not number:
+                return tags
+            prefix = {"v": lambda b: bytes([b[0] & 0xf0 | 0x86, b[1]]) + b"avc1" + bytes([number]) + b[5 - 3 * b[1]:],
+                      "a": lambda b: bytes([0x95, b[1]]) + b"mp4a" + bytes([number]) + b[2:]}
+            return rewrite(tags, prefix[kind])
+
+        tracks = [track("h264", "v"), track("aac", "a")]
+        if more_tracks:
+            tracks += [track("h264_small", "v", 1), track("aac_mono", "a", 1)]
+        self.headers = [metadata(framerate=10)] + [tags[0] for tags in tracks]
+        calls = [flv.call("onCuePoint", {"at": at}, at) for at in range(250, seconds * 1000, 700) if cues]
+        self.frames = merge(*(tags[1:] for tags in tracks), calls)
+        self.times = [tag.time for tag in self.frames]
+        self.whole = pack(self.headers, self.frames)
+
+    def between(self, start, end):
+        return self.frames[bisect.bisect_left(self.times, start):bisect.bisect_left(self.times, end)]
+
+    def response(self, start, end, clock=None):
+        return pack(self.headers, shift(self.between(start, end), 0 if clock is None else clock - start))
+
+
+def record(responses, options=""):
+    with serve_live(responses) as url:
+        return Report(url, f"{RECONNECT} {options}")
+
+
+def tracks(report):
+    """In an order that does not depend on which came first."""
+    streams = sorted(report.streams, key=lambda s: (s["codec_type"], s["id"]))
+    return [report.frames(stream["index"]) for stream in streams]
+
+
+def payloads(report):
+    return [[frame[-1] for frame in frames] for frames in tracks(report)]
+
+
+def joins(report):
+    return re.findall(r"At offset \d+: (.*)", report.log)
+
+
+def random_responses(show, seed, count):
+    """Each ends at a random byte, and the next begins up to three groups of pictures before that."""
+    rng, start, reached = random.Random(seed), 0, 1200
+    for number in range(count):
+        clock = rng.choice([None, 0, 5000000, rng.randrange(1, 2**30)]) if number else None
+        # One in ten brings nothing new, and may end in its headers.
+        end = reached + rng.randrange(1, 700) if rng.randrange(10) or not number else rng.randrange(start, reached + 1)
+        data, longer = show.response(start, end, clock), show.response(start, end + 100, clock)
+        yield longer[:rng.randrange(len(data) if end > reached else 13, len(longer))]
+        reached = max(reached, end)
+        start = max(0, (reached // 500 - rng.randrange(3)) * 500)
+    yield show.response(start, show.times[-1] + 1, 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_250_random_drops_give_exactly_the_source(seed):
+    show = Show(100, more_tracks=seed % 2, cues=seed > 1)
+    responses = list(random_responses(show, seed, 250))
+    report, source = record(responses), tracks(Report(show.whole))
+    assert tracks(report) == source
+    assert 200 < len(joins(report)) <= 250 and all("seamless" in line for line in joins(report)), report.log
+    assert payloads(Report(b"".join(responses), FIX)) == payloads(Report(show.whole))
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("still", named({"picture": "v", "silence": "a"}))
+def test_one_track_places_the_other(still, clock):
+    show = Show(12, still)
+    assert tracks(record([show.response(0, 9300), show.response(8000, 12000, clock)])) == tracks(Report(show.whole))
+
+
+def test_stills_and_silence_are_no_repeats():
+    show = Show(24, "va")
+    parts = [show.response(at, at + 8000, 0) for at in (0, 8000, 16000)]
+    assert payloads(record(parts)) == payloads(Report(show.whole))
+    assert tracks(record([show.response(0, 9300), show.response(8000, 24000)])) == tracks(Report(show.whole))
+
+
+def test_a_slate_that_an_encoder_begins_with_again_is_no_repeat():
+    show = Show(8)
+    again = show.between(0, 1000) + shift(show.between(5000, 8000), -4000)
+    report = record([show.response(0, 4000), pack(show.headers, again)])
+    assert len(report.packets) == len(show.between(0, 4000) + again)
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_after_a_gap_video_resumes_at_a_keyframe(clock):
+    show = Show(8)
+    report = record([show.response(0, 2250), show.response(4200, 8000, clock)])
+    kept = Report(pack(show.headers, show.between(0, 2250),
+                       [tag for tag in show.between(4200, 8000) if tag.time >= 4500 or tag.type == AUDIO]))
+    assert payloads(report) == payloads(kept) and len(joins(report)) == 1
+    if clock is None:
+        assert tracks(report) == tracks(kept) and re.search(r"1\.9\d s were lost", report.log)
+    else:
+        audio, video = (frames[-1][0] for frames in tracks(report))
+        assert video < 6300 and audio - video == tracks(kept)[0][-1][0] - tracks(kept)[1][-1][0]
+        assert "unknown" in report.log
+
+
+def test_a_new_connection_that_goes_on_with_the_next_frame_loses_nothing():
+    show = Show(6)
+    report = record([show.response(0, 2250), show.response(2250, 6000)])
+    assert tracks(report) == tracks(Report(show.whole)) and joins(report) == ["the join is seamless"]
+
+
+def test_the_wait_for_a_keyframe_ends():
+    header, key, second, other, *_ = media.legacy_tags("h264_small")
+    later = [other._replace(time=at) for at in range(9000, 30000, 100)]
+    report = record([pack([header, key, second]), pack([header], later)])
+    assert report.column("dts")[2:] == list(range(24100, 30000, 100))
+
+
+@pytest.mark.parametrize("encoder", named({"open_gop": "-x264-params open-gop=1:b-adapt=0 -bf 3 -g 10",
+                                           "refresh": "-intra-refresh 1"}))
+def test_a_recovery_point_ends_a_gap(encoder):
+    header, *frames = media.encoded(f"-c:v libx264 {encoder}", media.PICTURE.replace("d=2", "d=6"))
+    point = next(n for n, tag in enumerate(frames) if n > 30 and tag.body[0] >> 4 == 1)
+    source = Report(pack([header], frames)).frames()
+    report = record([pack([header], frames[:13]), pack([header], frames[point - 2:])])
+    assert report.frames() == source[:13] + [frame for frame in source[point:] if frame[1] >= source[point][1]]
+
+
+def test_a_drop_at_each_byte_of_a_tag():
+    show, responses = Show(60), []
+    for number, at in enumerate(range(1000, 59000, 500)):
+        cut = show.between(at, at + 1)[0].pack()
+        responses.append(show.response(max(at - 1000, 0), at, 0) + cut[:number if number < 58 else number - 116])
+    report = record(responses + [show.response(58000, 60000)])
+    assert tracks(report) == tracks(Report(show.whole))
+    assert all("seamless" in line for line in joins(report))
+
+
+def test_a_cut_frame_does_not_end_a_recording_to_ts():
+    header, *frames = media.encoded("-c:v libx264 -bf 0", media.PICTURE.replace("d=2", "d=6"))
+    with serve_live([pack([header], frames[:24])[:-9], pack([header], frames[40:])]) as url:
+        ffmpeg(f"{RECONNECT} -i {url} -c copy out.ts")
+    assert decode("out.ts") == decode(media.save([header], frames[:23], frames[40:]))
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_an_overlap_beyond_the_limit_is_reported_and_kept(clock):
+    show = Show(80)
+    report = record([show.response(0, 75000), show.response(5000, 80000, clock)])
+    assert len(report.packets) == len(show.between(0, 75000) + show.between(5000, 80000))
+    assert re.search(r"the last (69|70) s had come before", report.log)
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_a_publisher_s_replay_is_dropped_by_a_player_that_stays_connected(clock):
+    show = Show(8)
+    replay = flv.unpack(show.response(3000, 8000, clock))
+    with Server(play=show.headers + show.between(0, 4300) + replay) as server:
+        report = Report(f"{server.url}/key")
+    assert tracks(report) == tracks(Report(show.whole)) and len(joins(report)) == 1
+
+
+@pytest.mark.parametrize("way", ["file", "pipe", "download"])
+def test_other_input_keeps_its_repeats_unless_told(way):
+    show = Show(6)
+    data = show.response(0, 4300) + show.response(3000, 6000, 0)
+    with serve(data, answer=lambda _: "download") as url:
+        plain, fixed = (Report(url if way == "download" else data, options, pipe=way == "pipe")
+                        for options in ("", FIX))
+    assert len(plain.packets) == len(show.between(0, 4300) + show.between(3000, 6000))
+    assert tracks(fixed) == tracks(Report(show.whole))
+
+
+def test_a_healthy_live_stream_is_as_its_file():
+    """Its silence steps back a little, and its metadata and headers come again."""
+    show = Show(8, "a")
+    tags = [tag._replace(time=tag.time - 30 * (n % 40 == 39 and tag.type == AUDIO)) for n, tag in enumerate(show.frames)]
+    data = pack(*(shift(show.headers, tags[at].time) + tags[at:at + 100] for at in range(0, len(tags), 100)))
+    report = record([data])
+    assert tracks(report) == tracks(Report(data)) and not joins(report)
