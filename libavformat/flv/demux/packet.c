@@ -23,22 +23,40 @@
 
 int ff_flv_packets_init(FLVPackets *p)
 {
-    p->queue      = av_fifo_alloc2(8, sizeof(AVPacket), AV_FIFO_FLAG_AUTO_GROW);
-    p->cue_points = av_fifo_alloc2(1, sizeof(AVPacket), AV_FIFO_FLAG_AUTO_GROW);
-    p->pkt        = av_packet_alloc();
-    return p->queue && p->cue_points && p->pkt ? 0 : AVERROR(ENOMEM);
+    if (!(p->pkt = av_packet_alloc()))
+        return AVERROR(ENOMEM);
+    p->blank = *p->pkt;
+    return 0;
 }
 
 /* Leaves pkt blank, also if it fails. */
-static int enqueue(AVFifo *queue, AVPacket *pkt)
+static int enqueue(const FLVPackets *p, FLVQueue *queue, AVPacket *pkt)
 {
-    AVPacket entry;
-    int ret;
+    size_t size = (queue->end + 1) * sizeof(*pkt);
 
-    av_packet_move_ref(&entry, pkt);
-    if ((ret = av_fifo_write(queue, &entry, 1)) < 0)
-        av_packet_unref(&entry);
-    return ret;
+    if (size > queue->allocated) {
+        AVPacket *packets = av_fast_realloc(queue->packets, &queue->allocated, size);
+
+        if (!packets) {
+            av_packet_unref(pkt);
+            return AVERROR(ENOMEM);
+        }
+        queue->packets = packets;
+    }
+    queue->packets[queue->end++] = *pkt;
+    *pkt                         = p->blank;
+    return 0;
+}
+
+/* Moves the oldest into pkt, which is blank. Returns 0 if there is none. */
+static int dequeue(FLVQueue *queue, AVPacket *pkt)
+{
+    if (!queue->end)
+        return 0;
+    *pkt = queue->packets[queue->first++];
+    if (queue->first == queue->end)
+        queue->first = queue->end = 0;
+    return 1;
 }
 
 static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
@@ -148,7 +166,7 @@ static int release_picture(FLVPackets *p, FLVStream *stream)
 {
     AVPacket *picture = stream ? stream->repair.held : NULL;
 
-    return picture && picture->size ? enqueue(p->queue, picture) : 0;
+    return picture && picture->size ? enqueue(p, &p->queue, picture) : 0;
 }
 
 int ff_flv_packets_add_frame(FLVPackets *p, const FLVFrame *f)
@@ -160,7 +178,7 @@ int ff_flv_packets_add_frame(FLVPackets *p, const FLVFrame *f)
     if (ret >= 0)
         ret = make_frame_packet(p, f, p->pkt);
     if (ret >= 0 && p->pkt->size)
-        return enqueue(p->queue, p->pkt);
+        return enqueue(p, &p->queue, p->pkt);
     av_packet_unref(p->pkt);
     return ret;
 }
@@ -196,7 +214,7 @@ static int enqueue_script(FLVPackets *p, enum FLVScriptStream which)
         return ret;
     }
     p->pkt->stream_index = st->index;
-    return enqueue(p->queue, p->pkt);
+    return enqueue(p, &p->queue, p->pkt);
 }
 
 void ff_flv_packets_allow_data_stream(FLVPackets *p)
@@ -216,10 +234,10 @@ int ff_flv_packets_add_script(FLVPackets *p, const FLVFrame *f)
     if (which == FLV_TEXT_STREAM || p->may_make_data_stream)
         return enqueue_script(p, which);
 
-    ret = enqueue(p->cue_points, p->pkt);
+    ret = enqueue(p, &p->cue_points, p->pkt);
     /* Any other call makes the stream, as in stock FFmpeg, but comes after what is held back. */
     if (f->script->type != FLV_SCRIPT_CUE_POINT || f->timestamp ||
-        av_fifo_can_read(p->cue_points) == MAX_CUE_POINTS)
+        p->cue_points.end == MAX_CUE_POINTS)
         ff_flv_packets_allow_data_stream(p);
     return ret;
 }
@@ -228,7 +246,7 @@ static int release_cue_points(FLVPackets *p)
 {
     int ret = 0;
 
-    while (ret >= 0 && av_fifo_read(p->cue_points, p->pkt, 1) >= 0)
+    while (ret >= 0 && dequeue(&p->cue_points, p->pkt))
         ret = enqueue_script(p, FLV_DATA_STREAM);
     return ret;
 }
@@ -252,34 +270,33 @@ int ff_flv_packets_take(FLVPackets *p, AVPacket *pkt)
 
     if (p->may_make_data_stream && flv_holds_cue_points(p) && (ret = release_cue_points(p)) < 0)
         return ret;
-    if (!flv_has_queued_packets(p))
+    if (!dequeue(&p->queue, pkt))
         return 0;
-    av_fifo_read(p->queue, pkt, 1);
     /* Here and not when the packet is queued: the packets ahead of it need the old parser. */
     if (pkt->side_data_elems)
         ff_flv_renew_parser(p->streams->s->streams[pkt->stream_index], p->streams->repairs, pkt);
     return 1;
 }
 
-static void clear(AVFifo *queue)
+static void clear(FLVQueue *queue)
 {
     AVPacket entry;
 
-    while (queue && av_fifo_read(queue, &entry, 1) >= 0)
+    while (dequeue(queue, &entry))
         av_packet_unref(&entry);
 }
 
 void ff_flv_packets_clear(FLVPackets *p)
 {
-    clear(p->queue);
-    clear(p->cue_points);
+    clear(&p->queue);
+    clear(&p->cue_points);
 }
 
 void ff_flv_packets_free(FLVPackets *p)
 {
     ff_flv_packets_clear(p);
-    av_fifo_freep2(&p->queue);
-    av_fifo_freep2(&p->cue_points);
+    av_freep(&p->queue.packets);
+    av_freep(&p->cue_points.packets);
     av_packet_free(&p->pkt);
     ff_flv_buffers_free(&p->buffers);
 }

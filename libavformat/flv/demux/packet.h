@@ -8,7 +8,6 @@
 #define AVFORMAT_FLV_DEMUX_PACKET_H
 
 #include "libavcodec/packet.h"
-#include "libavutil/fifo.h"
 #include "libavformat/flv/demux/stream.h"
 
 /** @name buffers.c: the memory of packets
@@ -29,15 +28,23 @@ void ff_flv_buffers_free(FLVBuffers *b);
 
 /** @name packet.c: frames and scripts as AVPackets
  * @{ */
+/** It runs empty again and again, so it needs no ring. AVFifo would cost audio 8% of its speed. */
+typedef struct FLVQueue {
+    AVPacket *packets;
+    unsigned allocated;
+    int first, end;
+} FLVQueue;
+
 typedef struct FLVPackets {
     FLVRepairer *repairer; ///< the reading cursor's
     FLVStreams *streams;
     const FLVText *text;
     FLVBuffers buffers;
 
-    AVPacket *pkt;      ///< the one being made
-    AVFifo *queue;      ///< of AVPacket: all that the caller gets passes through it
-    AVFifo *cue_points; ///< of AVPacket: they wait for the data stream to be made
+    AVPacket *pkt; ///< the one being made
+    AVPacket blank;
+    FLVQueue queue;      ///< all that the caller gets passes through it
+    FLVQueue cue_points; ///< they wait for the data stream to be made
     int may_make_data_stream;
 } FLVPackets;
 
@@ -59,12 +66,12 @@ void ff_flv_packets_allow_data_stream(FLVPackets *p);
 
 static inline int flv_has_queued_packets(const FLVPackets *p)
 {
-    return av_fifo_can_read(p->queue) > 0;
+    return p->queue.end > 0;
 }
 
 static inline int flv_holds_cue_points(const FLVPackets *p)
 {
-    return av_fifo_can_read(p->cue_points) > 0;
+    return p->cue_points.end > 0;
 }
 /** @} */
 
