@@ -82,7 +82,7 @@ static void note_io(AVFormatContext *s)
 {
     FLVDemuxer *d = s->priv_data;
 
-    d->io_pos        = avio_tell(s->pb);
+    d->io_pos        = flv_io_tell(s->pb);
     d->io_bytes_read = s->pb->bytes_read;
 }
 
@@ -212,7 +212,7 @@ static int follow_caller(AVFormatContext *s)
     if ((s->pb != d->input.pb || s->pb->bytes_read < d->io_bytes_read) &&
         (ret = follow_new_pb(d, s->pb)) < 0)
         return ret;
-    if (!flv_lavf_take_repositioned(s) && avio_tell(s->pb) == d->io_pos)
+    if (!flv_lavf_take_repositioned(s) && flv_io_tell(s->pb) == d->io_pos)
         return 0;
     forget_position(d);
     /* The input cannot seek, so a byte seek has failed without saying so. */

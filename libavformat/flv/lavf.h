@@ -49,6 +49,13 @@ static inline int flv_io_has_protocol(AVIOContext *pb)
     return !!ffio_geturlcontext(pb);
 }
 
+/** avio_tell() for input, without the call that would take a thirtieth of an audio packet's time.
+ */
+static inline int64_t flv_io_tell(const AVIOContext *pb)
+{
+    return pb->pos - (pb->buf_end - pb->buf_ptr);
+}
+
 /** The first error since the status was cleared. Writes and short reads do not return theirs. */
 static inline int flv_io_error(const AVIOContext *pb)
 {
