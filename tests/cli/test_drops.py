@@ -159,8 +159,8 @@ def test_a_recovery_point_ends_a_gap(encoder):
 def test_a_drop_at_each_byte_of_a_tag():
     show, responses = Show(60), []
     for number, at in enumerate(range(1000, 59000, 500)):
-        cut = show.between(at, at + 1)[0].pack()
-        responses.append(show.response(max(at - 1000, 0), at, 0) + cut[:number if number < 58 else number - 116])
+        cut = show.between(at, at + 1)[0]._replace(time=1000).pack()
+        responses.append(show.response(at - 1000, at, 0) + cut[:number if number < 58 else number - 116])
     report = record(responses + [show.response(58000, 60000)])
     assert tracks(report) == tracks(Report(show.whole))
     assert all("seamless" in line for line in joins(report))
