@@ -22,6 +22,25 @@ static int is_as_assumed(const FLVStream *stream, const FLVTrack *track)
                                        par->extradata_size);
 }
 
+static void report_new_sound(const FLVStreams *set, const FLVTrack *track, FLVSound old,
+                             FLVSound new, int64_t pos)
+{
+    if (old.sample_rate != new.sample_rate || old.channels != new.channels)
+        ff_flv_report(
+            set->log, FLV_PROBLEM_NEW_SOUND, pos,
+            "audio track %d changes from %d Hz with %d channels to %d Hz with %d; few containers "
+            "can follow that, so copy to FLV, or encode the audio again (-c:a aac)",
+            track->id, old.sample_rate, old.channels, new.sample_rate, new.channels);
+}
+
+static FLVSound sound_of_extradata(const FLVTrack *track)
+{
+    AVCodecParameters par = { 0 };
+
+    ff_flv_extradata_describe(&par, track->codec, track->extradata);
+    return (FLVSound){ par.sample_rate, par.ch_layout.nb_channels };
+}
+
 static int attach_extradata(const FLVStreams *set, FLVStream *stream, const FLVTrack *track,
                             AVPacket *pkt)
 {
@@ -44,6 +63,9 @@ static int attach_extradata(const FLVStreams *set, FLVStream *stream, const FLVT
         (!published->extradata || (published->synthesized && !track->synthesized)) &&
         ((ret = ff_flv_stream_set_extradata(stream, track)) < 0 || flv_lavf_is_probing(set->s)))
         return ret;
+    if (track->kind == FLV_AUDIO && published->source && track->source)
+        report_new_sound(set, track, sound_of_extradata(published), sound_of_extradata(track),
+                         pkt->pos);
     stream->varied_extradata = 1;
     if (!(data = av_packet_new_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, track->extradata->size)))
         return AVERROR(ENOMEM);
@@ -52,7 +74,8 @@ static int attach_extradata(const FLVStreams *set, FLVStream *stream, const FLVT
     return 0;
 }
 
-static int attach_sound(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
+static int attach_sound(const FLVStreams *set, FLVStream *stream, const FLVTrack *track,
+                        AVPacket *pkt)
 {
     int sample_rate, channels, published_rate, published_channels;
 
@@ -63,6 +86,8 @@ static int attach_sound(FLVStream *stream, const FLVTrack *track, AVPacket *pkt)
     if (sample_rate == published_rate && channels == published_channels &&
         !(stream->resend && stream->varied_sound))
         return 0;
+    report_new_sound(set, track, (FLVSound){ published_rate, published_channels },
+                     (FLVSound){ sample_rate, channels }, pkt->pos);
     stream->varied_sound = 1;
     return ff_add_param_change(pkt, channels, 0, sample_rate, 0, 0);
 }
@@ -98,7 +123,7 @@ int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVT
     int ret;
 
     if ((ret = attach_extradata(set, stream, track, pkt)) < 0 ||
-        (ret = attach_sound(stream, track, pkt)) < 0 ||
+        (ret = attach_sound(set, stream, track, pkt)) < 0 ||
         (ret = attach_channels(set, stream, track, pkt)) < 0 ||
         (ret = attach_color(stream, track, pkt)) < 0 ||
         (ret = ff_flv_track_copy(&stream->published, track)) < 0)

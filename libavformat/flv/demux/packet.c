@@ -144,7 +144,7 @@ static int make_frame_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
     ret = ff_flv_streams_get(p->streams, f->track, f->pos, &stream);
     if (ret < 0 || !stream)
         return ret;
-    if (!stream->started && (ret = ff_flv_stream_start(p->streams, stream)) < 0)
+    if (!stream->started && (ret = ff_flv_stream_start(p->streams, stream, f->pos)) < 0)
         return ret;
     /* A further slice shares the fate of its picture. */
     if (!f->continues)

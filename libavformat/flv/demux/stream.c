@@ -276,11 +276,30 @@ static unsigned levels_known_to_change(const FLVStreams *set, const FLVTrack *tr
            (changed & FLV_COLOR_DISPLAY ? FLV_COLOR_DISPLAY : 0);
 }
 
-int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream)
+static void report_new_codec(const FLVStreams *set, const FLVStream *stream, int64_t pos)
+{
+    const FLVTrack *track = &stream->published;
+
+    for (unsigned i = 0; i < set->s->nb_streams; i++) {
+        const FLVStream *old = set->s->streams[i]->priv_data;
+
+        if (old && old->started &&
+            flv_is_track(&old->published, (FLVTrackId){ track->kind, track->id }))
+            ff_flv_report(
+                set->log, FLV_PROBLEM_NEW_CODEC, pos,
+                "%s track %d changes from %s to %s, which is stream %d; an output that lacks "
+                "that stream loses it: begin a new one here, and in a file choose it with -map",
+                flv_kind_name(track->kind), track->id, avcodec_get_name(old->published.codec->id),
+                avcodec_get_name(track->codec->id), stream->st->index);
+    }
+}
+
+int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream, int64_t pos)
 {
     FLVColor color = stream->published.color;
     int ret;
 
+    report_new_codec(set, stream, pos);
     if (set->input->local && set->head->pos)
         stream->repair.head = set->head;
     stream->varied_color = levels_known_to_change(set, &stream->published);

@@ -74,7 +74,7 @@ int ff_flv_stream_set_channels(FLVStream *stream, const FLVChannels *channels, i
 int ff_flv_stream_set_color(FLVStream *stream, const FLVColor *color);
 
 /** Complete the codec parameters, at the stream's first frame. */
-int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream);
+int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream, int64_t pos);
 /**
  * The one place where frame rates are set. Either may be 0, and then stays as it is.
  * @param average yields to one that the stream has already; a repair's rate replaces either
