@@ -45,8 +45,10 @@ static int chosen_repairs(const FLVDemuxer *d)
 
     if (d->cursor_options.fix_timestamps)
         repairs |= FLV_REPAIR_FLAG(PTS_TIMESTAMPS);
-    if (d->inband_headers)
+    if (d->inband_headers > 0)
         repairs |= FLV_REPAIR_FLAG(INBAND_HEADERS);
+    if (d->inband_headers >= 0 || repairs & FLV_REPAIR_FLAG(INBAND_HEADERS))
+        repairs &= ~FLV_REPAIR_FLAG(NEW_HEADERS);
     return repairs;
 }
 
@@ -296,7 +298,7 @@ static const AVOption options[] = {
     { "flv_ignore_prevtag", "draw no conclusion from a wrong PreviousTagSize", OFFSET(cursor_options.ignore_previous_sizes), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_nano_timestamps", "use a time base fine enough for TimestampOffsetNano", OFFSET(streams.nano_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_fix_timestamps", "remove jumps and restarts from the timestamps, shifting all tracks alike", OFFSET(cursor_options.fix_timestamps), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
-    { "flv_inband_headers", "put the current parameter sets before each keyframe", OFFSET(inband_headers), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
+    { "flv_inband_headers", "put the current parameter sets before each keyframe; auto: once they have changed", OFFSET(inband_headers), AV_OPT_TYPE_BOOL, { .i64 = -1 }, .min = -1, .max = 1, .flags = VD },
     { "flv_repair", "the faults to repair; none gives each tag as it is written", OFFSET(repairs), AV_OPT_TYPE_FLAGS, { .i64 = FLV_DEFAULT_REPAIRS }, .max = INT_MAX, .flags = VD, .unit = "flv_repair" },
         FLV_REPAIRS(REPAIR_OPTION)
     { "flv_charset", "the encoding of script text that is not UTF-8", OFFSET(text.charset), AV_OPT_TYPE_STRING, .flags = VD },

@@ -43,6 +43,7 @@ FAULTS = {
     "frame_rate": lambda: [metadata(framerate=1000)] + small(),
     "sample_rate": lambda: [metadata(audiosamplerate=16000)] + g711(16000),
     "aac_header": lambda: media.tags("aac_mono", legacy=True)[1:],
+    "new_headers": lambda: small() + shift(media.tags("h264", legacy=True), 2000),
     "inband_headers": small,
 }
 

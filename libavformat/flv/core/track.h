@@ -57,7 +57,7 @@ typedef struct FLVTrack {
     unsigned repairs;   ///< those that apply to the codec
     AVBufferRef *held;  ///< the data of earlier tags, for the track's next frame
     int64_t gap_before; ///< the latest tag before which frames of the track were lost, or 0
-    int64_t repair_state[36];
+    int64_t repair_state[48];
 } FLVTrack;
 
 /** The latest colorInfo without a track id; see read/color.c. */

@@ -11,8 +11,8 @@
 
 #include "libavformat/flv/repair/internal.h"
 
-static int insert_headers(av_unused FLVRepairer *r, av_unused FLVRepairStream *stream,
-                          const FLVFrame *f, AVPacket *pkt)
+int ff_flv_repair_insert_headers(av_unused FLVRepairer *r, av_unused FLVRepairStream *stream,
+                                 const FLVFrame *f, AVPacket *pkt)
 {
     const FLVCodec *codec        = f->track->codec;
     const AVBufferRef *extradata = f->track->extradata;
@@ -33,12 +33,7 @@ static int insert_headers(av_unused FLVRepairer *r, av_unused FLVRepairStream *s
     return 0;
 }
 
-static int has_parameter_sets(const FLVCodec *codec)
-{
-    return !!codec->ops->insert_headers;
-}
-
 const FLVRepair ff_flv_inband_headers_repair = {
-    .applies = has_parameter_sets,
-    .packet  = insert_headers,
+    .applies = ff_flv_has_parameter_sets,
+    .packet  = ff_flv_repair_insert_headers,
 };

@@ -66,6 +66,7 @@ static inline int64_t flv_ticks(const FLVRepairStream *stream, int64_t ms)
 /* For FLVRepair.applies. */
 int ff_flv_is_video(const FLVCodec *codec);
 int ff_flv_can_be_examined(const FLVCodec *codec);
+int ff_flv_has_parameter_sets(const FLVCodec *codec);
 
 /** What the bitstream says of a frame. It is examined once for all repairs. */
 FLVPicture ff_flv_repair_picture(FLVRepairer *r, const FLVFrame *f);
@@ -86,6 +87,9 @@ const FLVTrack *ff_flv_repair_rate_evidence(const FLVRepairStream *stream, const
  */
 AVPacket *ff_flv_repair_next_probed(const FLVRepairStream *stream, AVPacket *pkt);
 
+/** Put the parameter sets into a keyframe that lacks them. In inband_headers.c. */
+int ff_flv_repair_insert_headers(FLVRepairer *r, FLVRepairStream *stream, const FLVFrame *f,
+                                 AVPacket *pkt);
 /** Give a stream another sample rate and channel count. In sample_rate.c. */
 int ff_flv_repair_set_sound(FLVRepairStream *stream, const FLVCodec *codec, FLVSound sound);
 

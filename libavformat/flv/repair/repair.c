@@ -160,6 +160,11 @@ int ff_flv_can_be_examined(const FLVCodec *codec)
     return !!codec->ops->examine;
 }
 
+int ff_flv_has_parameter_sets(const FLVCodec *codec)
+{
+    return !!codec->ops->insert_headers;
+}
+
 FLVPicture ff_flv_repair_picture(FLVRepairer *r, const FLVFrame *f)
 {
     const FLVMessage *m = &f->message;

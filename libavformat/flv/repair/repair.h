@@ -34,6 +34,7 @@
     ROW(FRAME_RATE,     frame_rate,     1, "replace a frame rate that is missing or absurd") \
     ROW(SAMPLE_RATE,    sample_rate,    1, "replace a sample rate that the timestamps contradict") \
     ROW(AAC_HEADER,     aac_header,     1, "guess a missing AAC sequence header") \
+    ROW(NEW_HEADERS,    new_headers,    1, "put the parameter sets before each keyframe, once they have changed") \
     ROW(INBAND_HEADERS, inband_headers, 0, "put the current parameter sets before each keyframe")
 
 #define FLV_REPAIR_ENUM(NAME, name, is_default, help)    FLV_REPAIR_##NAME,
@@ -91,7 +92,7 @@ typedef struct FLVRepairStream {
 
     /* The rest is private to repair/. */
     unsigned finished;
-    int64_t repair_state[4];
+    int64_t repair_state[6];
 } FLVRepairStream;
 
 /** @param flags the flv_repair option; the public members of r are set by the caller */

@@ -1,0 +1,75 @@
+"""A live stream whose picture size, codec or sound changes, through a plain copy."""
+from pathlib import Path
+
+import pytest
+
+from support import flv
+from support.cases import named
+from support.fftools import Report, decode, ffmpeg
+from support.flv import pack, shift
+from support.media import clip, save, tags
+
+
+def with_new_size(codec):
+    """2 s, and then 4 s of another size. There AV1's keyframes lose their own sequence header."""
+    header, *later = tags(f"{codec}_small")
+    if codec == "av1":
+        later = flv.rewrite(later, lambda body: body.replace(header.body[9:], b"", 1))
+    save(tags(codec), shift([header] + later, 2200), shift(later, 4200))
+    return decode(clip(codec)) + 2 * decode(clip(f"{codec}_small"))
+
+
+@pytest.mark.parametrize("container", ["flv", "ts", "mp4", "mkv"])
+@pytest.mark.parametrize("codec", ["h264", "hevc", "av1"])
+def test_a_new_size_survives_a_copy(codec, container):
+    if (codec, container) == ("av1", "ts"):
+        pytest.skip("FFmpeg has no AV1 in MPEG-TS")
+    wanted = with_new_size(codec)
+    ffmpeg(f"-i in.flv -c copy out.{container}")
+    assert decode(f"out.{container}", stock=container != "flv") == wanted
+
+
+@pytest.mark.parametrize("container", ["flv", "ts", "mp4"])
+def test_each_segment_decodes_alone(container):
+    wanted = with_new_size("h264")
+    ffmpeg(f"-i in.flv -c copy -f segment -segment_time 1 -reset_timestamps 1 part%d.{container}")
+    parts = sorted(Path().glob("part*"))
+    assert len(parts) >= 6 and [picture for part in parts for picture in decode(part, stock=True)] == wanted
+
+
+def test_a_loop_and_a_cut_survive_a_copy():
+    wanted = with_new_size("h264")
+    ffmpeg("-stream_loop 1 -i in.flv -c copy loop.mkv")
+    ffmpeg("-ss 4.4 -i in.flv -c copy cut.mkv")
+    assert decode("loop.mkv") == wanted * 2 and decode("cut.mkv")[-20:] == wanted[-20:]
+
+
+@pytest.mark.parametrize("options, changed", named({
+    "auto": ("", range(20, 60, 5)), "off": ("-flv_inband_headers 0", []),
+    "on": ("-flv_inband_headers 1", range(0, 60, 5))}))
+def test_only_keyframes_after_the_change_grow(options, changed):
+    with_new_size("h264")
+    sizes = zip(Report("in.flv", options).column("size"), Report("in.flv", "-flv_repair none").column("size"))
+    assert [n for n, (size, written) in enumerate(sizes) if size != written] == list(changed)
+
+
+def test_the_same_header_again_is_no_change():
+    data = pack(tags("h264"), shift(tags("h264"), 2000))
+    assert Report(data).frames() == Report(data, "-flv_repair none").frames()
+
+
+@pytest.mark.parametrize("first, second, words", named({
+    "codec": ("h264", "hevc", "from h264 to hevc, which is stream 1"),
+    "rate": ("aac", "aac_44k", "48000 Hz with 2 channels to 44100 Hz"),
+    "channels": ("opus", "opus_surround", "2 channels to 48000 Hz with 6")}))
+def test_what_other_containers_cannot_follow_gets_one_warning(first, second, words):
+    log = Report(pack(*(shift(tags(name), 2200 * n) for n, name in enumerate([first, second] * 2)))).log
+    assert log.count("changes from") == 1 and words in log
+
+
+def test_a_new_size_in_vvc_is_put_in_band():
+    header, *frames = tags("vvc")
+    other = header._replace(time=2000, body=header.body[:7] + bytes([header.body[7] ^ 0x10]) + header.body[8:])
+    keys = [size for size, flags in zip(*(Report(pack([header], frames, [other], shift(frames, 2000))).column(field)
+                                          for field in ("size", "flags"))) if "K" in flags]
+    assert int(keys[len(keys) // 2]) > int(keys[0])
