@@ -38,6 +38,7 @@ FAULTS = {
     "split_frames": lambda: changed(media.encoded(SLICED["h264"]), one_unit_a_tag),
     "keyframes": lambda: with_frame_type(small(), 1),
     "gaps": lambda: small()[:8] + [pack([])] + small()[14:],
+    "stalled_clock": lambda: [t._replace(time=min(t.time, 1000)) for t in media.looped("aac", 0, 4000)],
     "cts": lambda: reordering(lambda tag: 80),
     "pts_timestamps": lambda: reordering(offset),
     "frame_rate": lambda: [metadata(framerate=1000)] + small(),
@@ -65,6 +66,7 @@ def view(tags, flags, way="file"):
                         pipe=way == "pipe")
     stream = report.streams[0]
     return dict(codecs=report.codecs, frames=report.frames(), sample_rate=stream.get("sample_rate"),
+                stalled="stand still" in report.log,
                 absurd=stream["avg_frame_rate"] == "1000/1")
 
 

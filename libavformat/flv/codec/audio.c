@@ -146,7 +146,25 @@ static void describe_aac(AVCodecParameters *par, const AVBufferRef *extradata)
                        aac.channels);
 }
 
+/* SBR doubles both the samples and the rate, so the core's are enough. */
+static int aac_frame_usec(const AVBufferRef *extradata, av_unused const uint8_t *data,
+                          av_unused int size)
+{
+    MPEG4AudioConfig aac;
+    int bit = extradata ? avpriv_mpeg4audio_get_config2(&aac, extradata->data, (int)extradata->size,
+                                                        1, NULL)
+                        : -1;
+    int is_short;
+
+    if (bit < 0 || aac.object_type < AOT_AAC_MAIN || aac.object_type > AOT_AAC_LTP ||
+        aac.sample_rate < 1000)
+        return 0;
+    is_short = extradata->data[bit / 8] >> (7 - bit % 8) & 1; /* frameLengthFlag */
+    return (is_short ? 960 : 1024) * AV_TIME_BASE / aac.sample_rate;
+}
+
 const FLVCodecOps ff_flv_aac_ops = {
+    .frame_usec   = aac_frame_usec,
     .normalize    = ff_flv_normalize_plain,
     .make_audio   = make_aac,
     .is_specified = aac_is_specified,
@@ -224,7 +242,22 @@ static void describe_opus(AVCodecParameters *par, const AVBufferRef *extradata)
     par->seek_preroll    = OPUS_RATE * 80 / 1000;
 }
 
+/* RFC 6716, 3.1 */
+static int opus_frame_usec(av_unused const AVBufferRef *extradata, const uint8_t *data, int size)
+{
+    static const int silk[] = { 10000, 20000, 40000, 60000 };
+    int config = data[0] >> 3, code = data[0] & 3;
+    int usec = config < 12   ? silk[config & 3]
+               : config < 16 ? silk[config & 1]
+                             : 2500 << (config & 3);
+
+    if (code < 3)
+        return code ? 2 * usec : usec;
+    return size > 1 ? (data[1] & 63) * usec : 0;
+}
+
 const FLVCodecOps ff_flv_opus_ops = {
+    .frame_usec   = opus_frame_usec,
     .normalize    = normalize_opus,
     .make_audio   = make_opus,
     .is_specified = opus_is_specified,
@@ -267,7 +300,20 @@ static void describe_flac(AVCodecParameters *par, const AVBufferRef *extradata)
     par->bits_per_raw_sample = (AV_RB16(data + 12) >> 4 & 31) + 1;
 }
 
+/* Only if STREAMINFO says that all blocks have one size. */
+static int flac_frame_usec(const AVBufferRef *extradata, av_unused const uint8_t *data,
+                           av_unused int size)
+{
+    const uint8_t *info = extradata ? extradata->data : NULL;
+    int rate            = info ? (int)AV_RB24(info + 10) >> 4 : 0;
+
+    if (rate < 1000 || AV_RB16(info) != AV_RB16(info + 2))
+        return 0;
+    return (int)av_rescale(AV_RB16(info), AV_TIME_BASE, rate);
+}
+
 const FLVCodecOps ff_flv_flac_ops = {
+    .frame_usec   = flac_frame_usec,
     .normalize    = normalize_flac,
     .is_specified = flac_is_specified,
     .describe     = describe_flac,
@@ -300,3 +346,26 @@ int64_t ff_flv_eac3_duration(const uint8_t *data, int size, int64_t ticks)
     }
     return rate ? av_rescale_rnd(samples, ticks, rate, AV_ROUND_DOWN) : 0;
 }
+
+static int ac3_frame_usec(av_unused const AVBufferRef *extradata, const uint8_t *data, int size)
+{
+    return (int)FFMIN(ff_flv_eac3_duration(data, size, AV_TIME_BASE), INT_MAX);
+}
+
+const FLVCodecOps ff_flv_ac3_ops = {
+    .frame_usec = ac3_frame_usec,
+};
+
+/* Layer III. MPEG-2 halves the rates and the samples; MPEG-2.5 halves the rates again. */
+static int mp3_frame_usec(av_unused const AVBufferRef *extradata, const uint8_t *data, int size)
+{
+    static const int rates[] = { 44100, 48000, 32000 };
+
+    if (size < 4 || (AV_RB16(data) & 0xffe6) != 0xffe2 || (data[2] >> 2 & 3) == 3)
+        return 0;
+    return 1152 * AV_TIME_BASE / rates[data[2] >> 2 & 3] * (data[1] & 0x18 ? 1 : 2);
+}
+
+const FLVCodecOps ff_flv_mp3_ops = {
+    .frame_usec = mp3_frame_usec,
+};

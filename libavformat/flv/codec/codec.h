@@ -66,11 +66,11 @@ enum FLVKind {
     ROW(H263,       VIDEO,  8, 0,                           none,  NONE,    FLV_CODEC_UNOFFICIAL) \
     ROW(MPEG4,      VIDEO,  9, 0,                           plain, NONE,    FLV_CODEC_TYPED | FLV_CODEC_UNOFFICIAL | FLV_CODEC_DELIMITED) \
     ROW(AAC,        AUDIO, 10, FLV_FOURCC('m','p','4','a'), aac,   NONE,    FLV_CODEC_TYPED | FLV_CODEC_HEADER) \
-    ROW(MP3,        AUDIO,  2, FLV_FOURCC('.','m','p','3'), none,  FULL,    0) \
+    ROW(MP3,        AUDIO,  2, FLV_FOURCC('.','m','p','3'), mp3,   FULL,    0) \
     ROW(OPUS,       AUDIO, 13, FLV_FOURCC('O','p','u','s'), opus,  HEADERS, FLV_CODEC_VENDOR | FLV_CODEC_HEADER) \
     ROW(FLAC,       AUDIO, -1, FLV_FOURCC('f','L','a','C'), flac,  HEADERS, FLV_CODEC_HEADER) \
-    ROW(AC3,        AUDIO, -1, FLV_FOURCC('a','c','-','3'), none,  HEADERS, FLV_CODEC_EMPTY_HEADER) \
-    ROW(EAC3,       AUDIO, -1, FLV_FOURCC('e','c','-','3'), none,  HEADERS, FLV_CODEC_EMPTY_HEADER) \
+    ROW(AC3,        AUDIO, -1, FLV_FOURCC('a','c','-','3'), ac3,   HEADERS, FLV_CODEC_EMPTY_HEADER) \
+    ROW(EAC3,       AUDIO, -1, FLV_FOURCC('e','c','-','3'), ac3,   HEADERS, FLV_CODEC_EMPTY_HEADER) \
     ROW(PCM_U8,     AUDIO,  0, 0,                           none,  NONE,    FLV_CODEC_SOUND) \
     ROW(PCM_S16BE,  AUDIO,  0, 0,                           none,  NONE,    FLV_CODEC_SOUND) \
     ROW(PCM_S16LE,  AUDIO,  3, 0,                           none,  NONE,    FLV_CODEC_SOUND) \
@@ -170,6 +170,9 @@ typedef struct FLVCodecOps {
     /** Set the parameters that extradata states. */
     void (*describe)(AVCodecParameters *par, const AVBufferRef *extradata);
 
+    /** How many microseconds of sound a frame has, from its first bytes; 0 if that is unknown. */
+    int (*frame_usec)(const AVBufferRef *extradata, const uint8_t *data, int size);
+
     /** @param is_whole 0 if data is only the start of the frame */
     FLVPicture (*examine)(const FLVCodec *codec, const uint8_t *data, int size, int length_size,
                           int is_whole);
@@ -209,6 +212,7 @@ extern const FLVCodecOps ff_flv_av1_ops;
 extern const FLVCodecOps ff_flv_vpx_ops, ff_flv_vp6_ops;
 extern const FLVCodecOps ff_flv_avs3_ops;
 extern const FLVCodecOps ff_flv_aac_ops, ff_flv_opus_ops, ff_flv_flac_ops;
+extern const FLVCodecOps ff_flv_mp3_ops, ff_flv_ac3_ops;
 
 static inline const char *flv_kind_name(enum FLVKind kind)
 {

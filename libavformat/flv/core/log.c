@@ -33,6 +33,7 @@ static const char *const rules[FLV_NB_PROBLEMS] = {
     [FLV_PROBLEM_COMPOSITION]        = "FLV 10.1 E.4.3.1",
     [FLV_PROBLEM_TIMESTAMPS_ARE_PTS] = "FLV 10.1 E.4.1",
     [FLV_PROBLEM_REPEAT]             = "FLV 10.1 E.4.1",
+    [FLV_PROBLEM_STALLED_CLOCK]      = "FLV 10.1 E.4.1",
     [FLV_PROBLEM_FRAME_RATE]         = "FLV 10.1 E.5",
     [FLV_PROBLEM_SAMPLE_RATE]        = "FLV 10.1 E.4.2.1",
     [FLV_DEPARTURE_FILE_HEADER]      = "FLV 10.1 E.2",

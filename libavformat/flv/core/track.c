@@ -116,6 +116,7 @@ int ff_flv_state_copy(FLVState *dst, const FLVState *src)
     dst->pos           = src->pos;
     dst->changed_at    = src->changed_at;
     dst->joined_at     = src->joined_at;
+    dst->stall         = src->stall;
     dst->timeline      = src->timeline;
     dst->unnamed_color = src->unnamed_color;
     memcpy(dst->slot, src->slot, sizeof(dst->slot));

@@ -57,7 +57,7 @@ typedef struct FLVTrack {
     unsigned repairs;   ///< those that apply to the codec
     AVBufferRef *held;  ///< the data of earlier tags, for the track's next frame
     int64_t gap_before; ///< the latest tag before which frames of the track were lost, or 0
-    int64_t repair_state[48];
+    int64_t repair_state[56];
 } FLVTrack;
 
 /** The latest colorInfo without a track id; see read/color.c. */
@@ -69,6 +69,14 @@ typedef struct FLVUnnamedColor {
     int follower;      ///< the id of another track whose first frame came next, or 0
 } FLVUnnamedColor;
 
+/** What the tracks share of a clock that stalls; see repair/stalled_clock.c. */
+typedef struct FLVStall {
+    int leader;     ///< the entry in FLVState.tracks that shows the true time, from 1
+    int is_stalled; ///< so times are counted, and timestamps ignored
+    uint32_t shift; ///< what the stalls so far add to timestamps
+    uint32_t now;   ///< the leader's latest timestamp, with that
+} FLVStall;
+
 /** All that reading has to know at one place in the file, so a copy is a place to resume. */
 typedef struct FLVState {
     int64_t pos;        ///< of the tag to resume at; it may have been read already
@@ -76,6 +84,7 @@ typedef struct FLVState {
     int64_t joined_at;  ///< the first tag after the latest further file header, or 0
     FLVTimeline timeline;
     FLVUnnamedColor unnamed_color;
+    FLVStall stall;
     AVBufferRef *history; ///< of recent frames; it belongs to repair/
     FLVTrack *tracks;
     int nb_tracks;

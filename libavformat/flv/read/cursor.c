@@ -191,7 +191,7 @@ static int read_script(FLVCursor *c, FLVFrame *f)
     }
     if (script->type == FLV_SCRIPT_METADATA)
         ff_flv_timeline_join(&c->state.timeline, FLV_JOIN_LIKELY);
-    f->time = ff_flv_timeline_peek(&c->state.timeline, f->timestamp);
+    f->time = ff_flv_timeline_peek(&c->state.timeline, f->timestamp + c->state.stall.shift);
     return 0;
 }
 

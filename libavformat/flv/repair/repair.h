@@ -29,6 +29,7 @@
     ROW(SPLIT_FRAMES,   split_frames,   1, "join a picture that comes in several tags") \
     ROW(KEYFRAMES,      keyframes,      1, "take keyframe flags from the bitstream") \
     ROW(GAPS,           gaps,           1, "after a gap that repeats has found, drop video until a keyframe") \
+    ROW(STALLED_CLOCK,  stalled_clock,  1, "report a clock that stands still or runs slow; flv_fix_timestamps rebuilds it") \
     ROW(CTS,            cts,            1, "keep dts from exceeding pts, and drop impossible composition offsets") \
     ROW(PTS_TIMESTAMPS, pts_timestamps, 0, "derive dts where the tags hold presentation times") \
     ROW(FRAME_RATE,     frame_rate,     1, "replace a frame rate that is missing or absurd") \

@@ -1,0 +1,339 @@
+/*
+ * FLV demuxer: a clock that stands still or runs slow
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+/**
+ * @file
+ * One track leads: the first audio track, or else the first video track. The proof of a stall is
+ * that its frames last much longer than their timestamps allow, with no pause before them that
+ * would explain a burst. That is reported. With flv_fix_timestamps a peek finds the proof at the
+ * stall's first frames, and the times are counted until the clock runs again: the leader's by its
+ * samples, and the others' by their frames, kept at their usual distance from the leader.
+ */
+
+#include "libavformat/flv/history/history.h"
+#include "libavformat/flv/repair/internal.h"
+
+/* The proof. A cache that is stamped on arrival squeezes a stream's start, so that needs more. */
+#define PROOF_USEC          1500000
+#define PROOF_AT_START_USEC 4000000
+#define PROOF_FRAMES        20
+/* A clock may be off by a tenth, as with 44.1 for 48 kHz, and a pause explains a burst this long.
+ */
+#define DRIFT_DIVISOR  10
+#define MAX_BURST_USEC 10000000
+#define ONSET_USEC     10000
+/* A peek ends if the lag has not grown for this long, or after this much in all. */
+#define STEADY_USEC      1000000
+#define MAX_PEEKED_USEC  30000000
+#define MAX_OTHER_FRAMES 256
+/* A stall ends when the clock has kept up for this long. */
+#define RUNNING_USEC 500000
+
+/* Frame rates vary, so pictures prove a stall only by steps that no camera makes. */
+#define MAX_PICTURE_USEC   125000
+#define IMPOSSIBLE_STEP_MS 3
+#define IMPROBABLE_STEP_MS 12 /* enough for a caller who has asked for repair */
+#define MIN_RUN_MS         500
+#define SKEW_TOLERANCE_MS  10
+
+/* How far the leader's timestamps lag behind its frames. */
+typedef struct Lag {
+    int64_t usec;  ///< negative after a pause
+    int squeezed;  ///< frames since it was last 0 or less
+    int has_run;   ///< the clock has moved
+    uint32_t last; ///< the latest timestamp
+} Lag;
+
+typedef struct Count {
+    int64_t pos;     ///< of the latest frame, or 0
+    uint32_t result; ///< its timestamp, repaired
+    int rest_usec;   ///< what that lacks of the counted time
+    int frame_usec;  ///< its length, or 0
+    int usual_size;  ///< of the frames that have the track's usual spacing
+
+    /* The leader. */
+    Lag lag;
+    int64_t peeked_end;
+    int is_proved;      ///< by a peek from the frame in hand
+    uint32_t run_start; ///< in a stall: a timestamp, and how much has been counted since
+    int run_usec;
+
+    /* The others: how far they are ahead of the leader. */
+    int least_skew, most_skew;
+    uint32_t leader_now; ///< FLVStall.now, and the counted milliseconds since it last changed
+    int alone_ms;
+} Count;
+
+typedef struct Peek {
+    Lag lag;
+    int count;
+    int nb_others; ///< frames since the leader's last
+    int64_t usec, most_lag, steady_usec;
+    int64_t last_pos;
+} Peek;
+
+static int usual_usec(const FLVTrack *track)
+{
+    const FLVRun *run = &track->clock.longest_run;
+
+    return run->ms >= MIN_RUN_MS ? (int)FFMIN(1000 * run->ms / run->steps, MAX_BURST_USEC) : 0;
+}
+
+static int picture_usec(const FLVRepairer *r, const FLVTrack *track)
+{
+    double rate = r->info[FLV_VIDEO][track->id].frame_rate;
+    int stated  = rate >= 1 && rate <= 1000.0 / IMPOSSIBLE_STEP_MS ? (int)(AV_TIME_BASE / rate) : 0;
+    int usual   = usual_usec(track);
+    int usec    = !usual || FFABS(usual - stated) < usual / 30 ? stated : usual;
+
+    return usec <= MAX_PICTURE_USEC ? usec : 0;
+}
+
+/* The codec tells. If it cannot, or a tag holds several frames, the track's spacing so far does. */
+static int frame_usec(const FLVRepairer *r, const FLVTrack *track, const FLVMessage *m, int size)
+{
+    const Count *count = flv_track_state(r, track);
+    int usual          = usual_usec(track);
+    int coded          = 0;
+
+    if (track->kind == FLV_VIDEO)
+        return picture_usec(r, track);
+    if (track->codec->ops->frame_usec && !track->synthesized)
+        coded = track->codec->ops->frame_usec(track->extradata, m->data, m->size);
+    if (coded && track->codec->id == AV_CODEC_ID_MP3 && usual > 1.9 * coded)
+        return (int)FFMIN((int64_t)coded * ((usual + coded / 2) / coded), MAX_BURST_USEC);
+    if (coded || !count->usual_size)
+        return FFMIN(coded, MAX_BURST_USEC);
+    return (int)FFMIN(av_rescale(usual, size, count->usual_size), MAX_BURST_USEC);
+}
+
+static int is_about(int64_t step, int usec)
+{
+    return FFABS(1000 * step - usec) <= usec / DRIFT_DIVISOR + 1000;
+}
+
+static int is_squeezed(const FLVRepairer *r, const FLVTrack *track, int64_t step, int usec)
+{
+    int has_evidence = r->state->timeline.fix && usual_usec(track);
+
+    if (track->kind == FLV_AUDIO)
+        return 1000 * step < usec - usec / DRIFT_DIVISOR;
+    return step <= (has_evidence ? IMPROBABLE_STEP_MS : IMPOSSIBLE_STEP_MS) && 2500 * step < usec;
+}
+
+/* Returns whether the lag is now a proof. */
+static int add_step(const FLVRepairer *r, const FLVTrack *track, Lag *lag, uint32_t timestamp,
+                    int usec)
+{
+    int64_t step = flv_time_after(timestamp, lag->last);
+    int squeezed = is_squeezed(r, track, step, usec);
+
+    lag->last = timestamp;
+    if (!usec || step < -FLV_MAX_JITTER ||
+        (!squeezed && (track->kind == FLV_VIDEO || !lag->has_run))) {
+        *lag = (Lag){ .last = timestamp, .has_run = step > 0 };
+        if (track->kind == FLV_AUDIO && step > 0)
+            lag->usec = av_clip64(usec - 1000 * step, -MAX_BURST_USEC, 0);
+        return 0;
+    }
+    lag->has_run |= 8000 * step >= usec && lag->usec < ONSET_USEC;
+    lag->usec = FFMAX(lag->usec + usec - 1000 * step, -MAX_BURST_USEC);
+    /* Drift must not add up, and a pause explains only a burst that follows it at once. */
+    if (lag->usec > 0)
+        lag->usec = FFMAX(lag->usec - usec / DRIFT_DIVISOR, 0);
+    else if (!squeezed)
+        lag->usec = FFMIN(lag->usec + usec, 0);
+    lag->squeezed = lag->usec > 0 ? lag->squeezed + squeezed : 0;
+    return lag->squeezed >= PROOF_FRAMES &&
+           lag->usec >= (lag->has_run ? PROOF_USEC : PROOF_AT_START_USEC);
+}
+
+static FLVTrack *leader_of(const FLVRepairer *r)
+{
+    return &r->state->tracks[r->state->stall.leader - 1];
+}
+
+static int peek_at_frame(FLVRepairer *r, const FLVFrame *f)
+{
+    const FLVTrack *leader = leader_of(r);
+    Count *count           = flv_track_state(r, leader);
+    const FLVMessage *m    = &f->message;
+    Peek *peek             = r->peek_state;
+    int usec;
+
+    peek->last_pos = f->pos;
+    if (!flv_is_track(leader, (FLVTrackId){ m->kind, m->track }))
+        return peek->nb_others++ < MAX_OTHER_FRAMES;
+    peek->nb_others = 0;
+    /* An earlier repair may have shifted the timestamps, so only their steps count. */
+    if (!peek->count++) {
+        peek->lag      = count->lag;
+        peek->lag.usec = FFMAX(peek->lag.usec, ONSET_USEC);
+        peek->lag.last = f->timestamp;
+        return 1;
+    }
+    usec             = frame_usec(r, leader, m, m->size);
+    count->is_proved = add_step(r, leader, &peek->lag, f->timestamp, usec);
+    peek->usec += usec;
+    peek->steady_usec = peek->lag.usec > peek->most_lag ? 0 : peek->steady_usec + usec;
+    peek->most_lag    = FFMAX(peek->most_lag, peek->lag.usec);
+    return !count->is_proved && peek->lag.usec > 0 && peek->steady_usec < STEADY_USEC &&
+           peek->usec < MAX_PEEKED_USEC;
+}
+
+static int end_peek(FLVRepairer *r)
+{
+    Count *count = flv_track_state(r, leader_of(r));
+
+    count->peeked_end = FFMAX(((const Peek *)r->peek_state)->last_pos, r->state->pos);
+    return 0;
+}
+
+static void report(FLVRepairer *r, const FLVFrame *f)
+{
+    ff_flv_report(r->log, FLV_PROBLEM_STALLED_CLOCK, f->pos,
+                  "the timestamps stand still or run slow, which squeezes the recording; %s",
+                  r->state->timeline.fix ? "they are rebuilt"
+                                         : "-flv_fix_timestamps 1 rebuilds them");
+}
+
+static void count_on(Count *count, int64_t usec)
+{
+    usec += count->rest_usec;
+    count->result += (uint32_t)(usec / 1000);
+    count->rest_usec = (int)(usec % 1000);
+}
+
+static void lead_through_stall(FLVStall *stall, Count *count, uint32_t timestamp)
+{
+    count_on(count, count->frame_usec);
+    stall->shift = count->result - timestamp;
+    count->run_usec += count->frame_usec;
+    if (count->frame_usec && count->run_usec < RUNNING_USEC)
+        return;
+    stall->is_stalled = 1000 * flv_time_after(timestamp, count->run_start) <
+                            count->run_usec - count->run_usec / DRIFT_DIVISOR &&
+                        count->frame_usec;
+    count->run_start = timestamp;
+    count->run_usec  = 0;
+    count->lag       = (Lag){ .last = timestamp, .has_run = 1 };
+}
+
+static int lead(FLVRepairer *r, Count *count, const FLVFrame *f)
+{
+    FLVStall *stall = &r->state->stall;
+    int size        = f->message.size + f->skipped_size;
+    int64_t step    = flv_time_after(f->timestamp, count->lag.last);
+    Lag lag         = count->lag;
+    int usec        = frame_usec(r, f->track, &f->message, size);
+
+    if (!count->pos || f->track->clock.status == FLV_DTS_NONE) {
+        count->lag = (Lag){ .last = f->timestamp };
+    } else if (!stall->is_stalled) {
+        if (add_step(r, f->track, &lag, f->timestamp, usec) && !r->state->timeline.fix)
+            report(r, f);
+        if (r->state->timeline.fix && lag.usec >= ONSET_USEC && f->pos > count->peeked_end)
+            return FLV_REPAIR_PEEK;
+        if (count->is_proved) {
+            report(r, f);
+            stall->is_stalled = 1;
+            count_on(count, FFMAX(count->lag.usec, 0));
+            count->is_proved = count->run_usec = 0;
+            count->run_start                   = f->timestamp;
+        }
+        count->lag = lag;
+    }
+    if (stall->is_stalled)
+        lead_through_stall(stall, count, f->timestamp);
+    else
+        count->result = f->timestamp + stall->shift;
+    if (is_about(step, usual_usec(f->track)))
+        count->usual_size = size;
+    count->frame_usec = usec;
+    stall->now        = count->result;
+    return 0;
+}
+
+static void follow(FLVRepairer *r, Count *count, const FLVFrame *f)
+{
+    const FLVStall *stall = &r->state->stall;
+    uint32_t before       = count->result;
+    int64_t skew;
+
+    if (!stall->is_stalled || !count->pos) {
+        count->result = f->timestamp + stall->shift;
+        skew = av_clip64(flv_time_after(count->result, stall->now), -FLV_MAX_GAP, FLV_MAX_GAP);
+        /* The range narrows slowly, so that it forgets an outlier. */
+        count->least_skew = (int)FFMIN(count->least_skew + 1, skew);
+        count->most_skew  = (int)FFMAX(count->most_skew - 1, skew);
+        if (is_about(flv_time_after(count->result, before), usual_usec(f->track)))
+            count->usual_size = f->message.size;
+    } else {
+        count_on(count, count->frame_usec);
+        count->alone_ms =
+            count->leader_now == stall->now ? count->alone_ms + count->frame_usec / 1000 : 0;
+        skew = flv_time_after(count->result, stall->now);
+        /* A leader that has paused must not hold the others back. */
+        if (count->alone_ms < FLV_MAX_GAP)
+            count->result =
+                stall->now + (uint32_t)av_clip64(skew, count->least_skew - SKEW_TOLERANCE_MS,
+                                                 count->most_skew + SKEW_TOLERANCE_MS);
+        count->alone_ms = FFMIN(count->alone_ms, FLV_MAX_GAP);
+    }
+    count->leader_now = stall->now;
+    count->frame_usec = frame_usec(r, f->track, &f->message, f->message.size);
+}
+
+static int should_lead(const FLVRepairer *r, const FLVTrack *track)
+{
+    const FLVTrack *leader = r->state->stall.leader ? leader_of(r) : NULL;
+
+    if (!leader || (leader->kind == FLV_VIDEO && track->kind == FLV_AUDIO))
+        return 1;
+    return !flv_is_running(r->state, leader) ||
+           track->clock.elapsed - leader->clock.elapsed > FLV_MAX_SKEW;
+}
+
+static int watch_clock(FLVRepairer *r, FLVFrame *f)
+{
+    Count *count    = flv_track_state(r, f->track);
+    FLVStall *stall = &r->state->stall;
+    int entry       = (int)(f->track - r->state->tracks) + 1;
+    int fix         = r->state->timeline.fix;
+    int ret;
+
+    /* A healthy frame, for which a report is all that is at stake. */
+    if (!fix && entry == stall->leader && !count->lag.usec && count->lag.has_run &&
+        count->frame_usec &&
+        is_about(flv_time_after(f->timestamp, count->lag.last), count->frame_usec)) {
+        count->lag.last = f->timestamp;
+        count->pos      = f->pos;
+        return 0;
+    }
+    if (f->pos != count->pos && !f->continues) {
+        if (entry != stall->leader && should_lead(r, f->track)) {
+            stall->leader = entry;
+            count->lag    = (Lag){ .last = f->timestamp };
+            stall->is_stalled &= !!count->pos;
+        }
+        if (entry == stall->leader && (ret = lead(r, count, f)) < 0)
+            return ret;
+        if (entry != stall->leader && fix)
+            follow(r, count, f);
+        count->pos = f->pos;
+    }
+    if (fix)
+        f->timestamp = count->result;
+    return 0;
+}
+
+const FLVRepair ff_flv_stalled_clock_repair = {
+    .track_state_size      = sizeof(Count),
+    .hooks[FLV_HOOK_FRAME] = watch_clock,
+    .peek_state_size       = sizeof(Peek),
+    .peek                  = peek_at_frame,
+    .end_peek              = end_peek,
+};

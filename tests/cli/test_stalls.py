@@ -1,0 +1,96 @@
+"""A clock that stands still or runs slow: a warning by default, and true times with flv_fix_timestamps."""
+import random
+
+import pytest
+
+from support import flv, media
+from support.cases import named
+from support.fftools import Report
+from support.flv import merge, metadata, pack, shift
+
+from .test_clocks import FIX, g711
+
+STALLS = {
+    "stands_still": lambda at: at if at < 4000 else max(4000, at - 3000),
+    "runs_slow": lambda at: at if at < 4000 else 4000 + (at - 4000) // 4,
+    "half_speed_for_a_while": lambda at: at - min(max(at - 3000, 0), 6000) // 2,
+    "slow_from_the_start": lambda at: at // 3,
+    "still_and_then_catching_up": lambda at: 4000 if 4000 < at < 7000 else at,
+    "twice": lambda at: at - min(max(at - 2000, 0), 2500) - min(max(at - 8000, 0), 2500),
+}
+SOUND = "-f lavfi -i sine=r=48000:d=12"
+
+
+def video(rate=25):
+    return [metadata(framerate=rate)] + media.encoded("-c:v libx264 -bf 2", f"-f lavfi -i testsrc2=s=64x48:r={rate}:d=12")
+
+
+def audio(encoder="-c:a aac"):
+    return media.encoded(encoder, SOUND)
+
+
+def timed(tags, clock):
+    return pack([tag._replace(time=clock(tag.time)) for tag in tags])
+
+
+def worst_error(report, source):
+    assert [len(report.frames(n)) for n in range(3)] == [len(source.frames(n)) for n in range(3)]
+    return max(abs(a[1] - b[1]) for n in range(3) for a, b in zip(report.frames(n), source.frames(n)))
+
+
+@pytest.mark.parametrize("pipe", named({"file": False, "pipe": True}))
+@pytest.mark.parametrize("clock", named(STALLS))
+def test_picture_and_sound_get_their_times_back(clock, pipe):
+    tags = merge(video(), audio())
+    plain, fixed = (Report(timed(tags, clock), options, pipe=pipe) for options in ("", FIX))
+    assert worst_error(fixed, Report(pack(tags))) < 40
+    assert plain.log.count("flv_fix_timestamps") == 1 and fixed.log.count("they are rebuilt") == 1
+    assert pipe or abs(fixed.duration - 12.05) < 0.1
+
+
+@pytest.mark.parametrize("encoder", named({
+    "opus": "-c:a libopus", "mp3": "-c:a libmp3lame -ar 22050", "ac3": "-c:a ac3", "flac": "-c:a flac",
+    "g711": "-c:a pcm_alaw -ar 8000"}))
+def test_the_samples_of_each_codec_are_counted(encoder):
+    tags = audio(encoder)
+    assert worst_error(Report(timed(tags, STALLS["stands_still"]), FIX), Report(pack(tags))) < 40
+
+
+@pytest.mark.parametrize("stall", ["stands_still", "runs_slow"])
+def test_without_audio_the_frame_rate_counts(stall):
+    tags = video()
+    assert worst_error(Report(timed(tags, STALLS[stall]), FIX), Report(pack(tags))) < 40
+
+
+def test_pictures_that_are_missing_in_a_stall_leave_the_rest_in_step():
+    tags = merge([tag for n, tag in enumerate(video()) if not 120 < n < 140], audio())
+    assert worst_error(Report(timed(tags, STALLS["stands_still"]), FIX), Report(pack(tags))) < 40
+
+
+def test_cue_points_move_with_the_frames_and_a_seek_agrees():
+    tags = merge(video(), audio(), [flv.call("onCuePoint", {}, at) for at in (1000, 5500, 10000)])
+    data = timed(tags, STALLS["stands_still"])
+    whole, sought = (Report(data, f"{FIX} {options}") for options in ("", "-read_intervals 6%+#200"))
+    cues = [packet["dts"] for packet in whole.packets if packet["codec_type"] == "data"]
+    assert [round(at, -2) for at in cues] == [1000, 5500, 10000]
+    assert all(sought.frames(n) and set(sought.frames(n)) <= set(whole.frames(n)) for n in (0, 1))
+
+
+def jitter(at):
+    return at + random.Random(at // 100).randrange(40)
+
+
+@pytest.mark.parametrize("clock", named({
+    "drift": lambda at: at * 97 // 100, "a_few_equal_times": lambda at: at // 100 * 100, "jitter": jitter,
+    "a_burst_after_a_pause": lambda at: 9000 + at // 1000 if 4000 < at < 9000 else at + 9 * (at >= 9000),
+    "batches": lambda at: at // 3000 * 3000, "a_cache_stamped_on_arrival": lambda at: max(at - 3000, at // 100)}))
+def test_a_healthy_clock_is_left_alone(clock):
+    data = timed(merge(video(), audio()), clock)
+    plain, fixed, without = (Report(data, options) for options in ("", FIX, f"{FIX} -flv_repair -stalled_clock"))
+    assert "stand still" not in plain.log + fixed.log and fixed.packets == without.packets
+
+
+def test_a_higher_frame_rate_and_a_higher_sample_rate_are_no_stall():
+    slow, fast = video(), video(120)
+    for tags in (slow + shift(fast[2:], 12000), [metadata()] + g711(16000) + shift(g711(16000), 3000)):
+        assert "stand still" not in Report(pack(tags)).log
