@@ -219,7 +219,7 @@ static int write_frame(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, FLV
     track->has_frames = 1;
     track->last       = time;
     m->end_pts        = FFMAX(m->end_pts, av_sat_add64(pts, pkt->duration));
-    return 0;
+    return m->reserve_index && m->index.enabled ? ff_flv_metadata_refresh(m, time.ms) : 0;
 }
 
 static int flv_write_packet(AVFormatContext *s, AVPacket *pkt)

@@ -5,8 +5,17 @@
  */
 
 #include "libavutil/intfloat.h"
+#include "libavutil/time.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/mux/mux.h"
+
+#define REFRESH_MS     1000
+#define REFRESH_FRAMES 200 /* for timestamps that stand still */
+/* Refreshes take one part in this many of the time; what they leave unused is saved, in
+ * microseconds. */
+#define REFRESH_SHARE        200
+#define FIRST_REFRESH_BUDGET 2000
+#define MAX_REFRESH_BUDGET   20000
 
 #define XMP_KEY     "xmp"
 #define NUMBER_SIZE 8
@@ -317,11 +326,66 @@ static int make_room(FLVMuxer *m, int64_t end, int *shift)
     return FFMIN(ret, 0);
 }
 
+static void set_totals(FLVMuxer *m, int64_t size)
+{
+    int64_t duration = m->end_pts == AV_NOPTS_VALUE ? 0 : av_sat_sub64(m->end_pts, m->first_dts);
+    double ticks     = m->flags & FLV_FLAG_NANO_TIMESTAMPS ? 1e9 : 1e3;
+
+    if (!m->duration_at)
+        return;
+    AV_WB64(m->metadata.str + m->duration_at, av_double2int((double)duration / ticks));
+    AV_WB64(m->metadata.str + m->filesize_at, av_double2int((double)size));
+}
+
+/* The frames go to the file first, so that the index never points past them. */
+static int overwrite_first(FLVMuxer *m)
+{
+    AVIOContext *pb = m->s->pb;
+    int64_t end     = avio_tell(pb);
+    int ret;
+
+    avio_flush(pb);
+    set_totals(m, end);
+    if ((ret = seek_to(pb, m->metadata_pos)) < 0 || (ret = write_first(m, end, 0)) < 0)
+        return ret;
+    return seek_to(pb, end);
+}
+
+/*
+ * A refresh is due after each second of media. A bulk copy has thousands of those a second, so
+ * refreshes get a small share of the time, and beyond that come once a second by the clock.
+ */
+int ff_flv_metadata_refresh(FLVMuxer *m, int64_t time)
+{
+    FLVRefresh *last = &m->refresh;
+    int64_t now, passed;
+    int ret;
+
+    if (last->usec && FFABS(time - last->ms) < REFRESH_MS && ++last->nb_frames < REFRESH_FRAMES)
+        return 0;
+    now             = av_gettime_relative();
+    passed          = now - last->usec;
+    last->ms        = time;
+    last->nb_frames = 0;
+    if (!last->usec) {
+        last->usec   = now;
+        last->budget = FIRST_REFRESH_BUDGET;
+        return 0;
+    }
+    if (last->budget + passed / REFRESH_SHARE <= 0 && passed < REFRESH_MS * INT64_C(1000))
+        return 0;
+    ret        = overwrite_first(m);
+    last->usec = av_gettime_relative();
+    last->budget =
+        av_clip64(last->budget + passed / REFRESH_SHARE, -MAX_REFRESH_BUDGET, MAX_REFRESH_BUDGET) -
+        (last->usec - now);
+    return ret;
+}
+
 int ff_flv_metadata_finish(FLVMuxer *m)
 {
-    AVIOContext *pb  = m->s->pb;
-    int64_t end      = avio_tell(pb),
-            duration = m->end_pts == AV_NOPTS_VALUE ? 0 : av_sat_sub64(m->end_pts, m->first_dts);
+    AVIOContext *pb = m->s->pb;
+    int64_t end     = avio_tell(pb);
     int shift = 0, index_ret = 0, ret;
 
     if (!m->metadata_size || !(pb->seekable & AVIO_SEEKABLE_NORMAL) ||
@@ -329,12 +393,7 @@ int ff_flv_metadata_finish(FLVMuxer *m)
         return 0;
     if (m->index.enabled && (index_ret = make_room(m, end, &shift)) < 0 && m->index.count)
         return index_ret;
-    if (m->duration_at) {
-        AV_WB64(
-            m->metadata.str + m->duration_at,
-            av_double2int((double)duration / (m->flags & FLV_FLAG_NANO_TIMESTAMPS ? 1e9 : 1e3)));
-        AV_WB64(m->metadata.str + m->filesize_at, av_double2int((double)(end + shift)));
-    }
+    set_totals(m, end + shift);
     if ((ret = seek_to(pb, m->metadata_pos)) < 0 || (ret = write_first(m, end, shift)) < 0 ||
         (ret = seek_to(pb, end + shift)) < 0)
         return ret;

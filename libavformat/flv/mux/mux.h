@@ -10,7 +10,7 @@
 /**
  * @file
  * The demuxer's mirror image: AVPacket, track, message, tag. A tag's size is known
- * before its first byte is written, so only closing a seekable file ever seeks.
+ * before its first byte is written, so only the first onMetaData is ever sought back to.
  */
 
 #include "libavutil/buffer.h"
@@ -93,6 +93,14 @@ typedef struct FLVIndex {
     int64_t bytes[FLV_NB_KINDS];
 } FLVIndex;
 
+/** When the index on disk was last brought up to date. */
+typedef struct FLVRefresh {
+    int64_t ms;     ///< the media's time
+    int64_t usec;   ///< by av_gettime_relative(); 0 before the first frame
+    int nb_frames;  ///< since then
+    int64_t budget; ///< microseconds that further refreshes may take
+} FLVRefresh;
+
 typedef struct FLVMuxer {
     const AVClass *class;
     int flags;
@@ -115,6 +123,7 @@ typedef struct FLVMuxer {
     int duration_at, filesize_at; ///< in metadata; 0 if absent
     int64_t first_dts, end_pts;
     FLVIndex index;
+    FLVRefresh refresh;
 } FLVMuxer;
 
 /** @name track.c @{ */
@@ -149,6 +158,9 @@ int ff_flv_metadata_init(FLVMuxer *m);
 int ff_flv_metadata_write(FLVMuxer *m);
 /** Write onMetaData again, after the caller has changed the tags. */
 int ff_flv_metadata_repeat(FLVMuxer *m, int64_t time);
+/** Bring its duration and reserved index up to date if that is due, in case the program is killed.
+ */
+int ff_flv_metadata_refresh(FLVMuxer *m, int64_t time);
 /** Complete the first onMetaData of a seekable file. */
 int ff_flv_metadata_finish(FLVMuxer *m);
 /** @} */
