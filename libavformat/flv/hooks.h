@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: what avformat_find_stream_info() tells it
+ * The calls that FFmpeg's own files make to the FLV modules
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -7,16 +7,11 @@
 #ifndef AVFORMAT_FLV_HOOKS_H
 #define AVFORMAT_FLV_HOOKS_H
 
-/**
- * @file
- * No callback tells a demuxer that it is being probed. patches/probing.patch adds these two calls,
- * which do nothing for any other format.
- */
-
 #include "config_components.h"
 
 #include "libavformat/avformat.h"
 
+/* No callback tells a demuxer that it is being probed. These do nothing for any other format. */
 #if CONFIG_FLV_DEMUXER || CONFIG_LIVE_FLV_DEMUXER || CONFIG_KUX_DEMUXER
 /** Before probing reads its first packet. */
 void ff_flv_probing_begins(AVFormatContext *s);
@@ -28,6 +23,14 @@ int ff_flv_probing_ends(AVFormatContext *s, int *result);
 #else
 #define ff_flv_probing_begins(s)       ((void)0)
 #define ff_flv_probing_ends(s, result) 0
+#endif
+
+#if CONFIG_FLV_DEMUXER
+/** For the MPEG-TS muxer: move a keyframe's own parameter sets behind older ones that follow them.
+ */
+int ff_flv_order_hevc_parameter_sets(const AVStream *st, AVPacket *pkt);
+#else
+#define ff_flv_order_hevc_parameter_sets(st, pkt) 0
 #endif
 
 #endif /* AVFORMAT_FLV_HOOKS_H */

@@ -1,0 +1,86 @@
+/*
+ * Keeping HEVC's new parameter sets in force in MPEG-TS
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+/**
+ * @file
+ * The new_headers repair puts parameter sets into a keyframe. An old hevc_mp4toannexb then adds the
+ * stream's first ones, just before the slices, where they win. See patches/mpegts-hevc.patch.
+ */
+
+#include "libavutil/mem.h"
+#include "libavformat/flv/codec/codec.h"
+#include "libavformat/flv/hooks.h"
+
+#if CONFIG_FLV_DEMUXER
+enum {
+    NAL_VPS = 32, /* the types below are slices */
+    NAL_SPS,
+    NAL_PPS,
+};
+
+#define START_CODE_SIZE 3
+#define MAX_UNITS       256
+
+static int type_of(FLVUnit unit)
+{
+    return unit.data[0] >> 1 & 63;
+}
+
+static int is_among(FLVUnit unit, const FLVUnit *units, int count)
+{
+    for (int i = 0; i < count; i++)
+        if (flv_units_equal(unit, units[i]))
+            return 1;
+    return 0;
+}
+
+/* Has the bytes from middle to end come before those from start to middle. */
+static int rotate(AVPacket *pkt, ptrdiff_t start, ptrdiff_t middle, ptrdiff_t end)
+{
+    uint8_t *front = av_memdup(pkt->data + start, middle - start);
+    int ret        = front ? av_packet_make_writable(pkt) : AVERROR(ENOMEM);
+
+    if (ret >= 0) {
+        memmove(pkt->data + start, pkt->data + middle, end - middle);
+        memcpy(pkt->data + start + (end - middle), front, middle - start);
+    }
+    av_free(front);
+    return ret;
+}
+
+static ptrdiff_t start_of(const AVPacket *pkt, FLVUnit unit)
+{
+    ptrdiff_t start = unit.data - pkt->data - START_CODE_SIZE;
+
+    return start - (start > 0 && !pkt->data[start - 1]);
+}
+
+int ff_flv_order_hevc_parameter_sets(const AVStream *st, AVPacket *pkt)
+{
+    const AVCodecParameters *par = st->codecpar;
+    FLVUnitReader reader         = flv_units(pkt->data, pkt->size, FLV_START_CODES);
+    FLVUnit units[MAX_UNITS];
+    int own = -1, added = -1, differ = 0;
+
+    /* The filter runs only for an hvcC. */
+    if (par->codec_id != AV_CODEC_ID_HEVC || !(pkt->flags & AV_PKT_FLAG_KEY) || !pkt->size ||
+        !par->extradata_size || par->extradata[0] != 1)
+        return 0;
+    for (int n = 0; n < MAX_UNITS && ff_flv_unit_next(&reader, &units[n]) && units[n].size; n++) {
+        int type = type_of(units[n]);
+
+        if (type < NAL_VPS)
+            return differ ? rotate(pkt, start_of(pkt, units[own]), start_of(pkt, units[added]),
+                                   start_of(pkt, units[n]))
+                          : 0;
+        if (type == NAL_VPS)
+            *(own < 0 ? &own : &added) = n;
+        if (added >= 0 && (type == NAL_SPS || type == NAL_PPS))
+            differ |= !is_among(units[n], units, added);
+    }
+    return 0;
+}
+#endif
