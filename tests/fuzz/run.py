@@ -17,7 +17,8 @@ from support import fftools, flv, media, rtmp, runner  # noqa: E402
 # What only large files reach, unless the thresholds shrink. A run that misses one of these fails.
 MUST_REACH = {"demux": ("bisect", "try_index", "ff_flv_lookahead_sample", "ff_flv_ranges_refine",
                         "ff_flv_verify_seek", "ff_flv_index_shows_no_change", "is_plain_frame",
-                        "ff_flv_late_search", "jump_to_start", "ff_flv_head_sample_beyond")}
+                        "ff_flv_late_search", "jump_to_start", "ff_flv_head_sample_beyond",
+                        "ff_flv_peek", "catch_up", "lead_through_stall")}
 LOCAL, PROBING, OTHER_REPAIRS = 1, 2, 16  # see tests/fuzz/fuzz.h
 SEEKS = b"\x41\x90\x21\xc1"  # fuzz_demux.c takes them from the end of its input
 
@@ -61,6 +62,15 @@ def long_files():
     yield flv.pack(video[:3], flv.rewrite(video[3:6], lambda body: body + media.filler(4500)))
 
 
+def live_files():
+    """An overlap, a gap, and a clock that stands still."""
+    tags = media.recording(2)
+    short = tags[:2] + flv.rewrite(tags[2:], lambda body: body[:24])
+    yield flv.pack(short[:80])[:-9] + flv.pack(short[:2], flv.shift(short[50:], 70000))
+    yield flv.pack(short[:30]) + flv.pack(short[:2], short[70:])
+    yield flv.pack(short, [tag._replace(time=2000) for tag in short[2:]], flv.shift(short[2:], 2000))
+
+
 def server_bytes(mode, tags, redirect):
     """All that the test server would say to a client."""
     said = []
@@ -79,11 +89,13 @@ def server_bytes(mode, tags, redirect):
 
 def seeds(fuzzer):
     if fuzzer == "demux":
+        for data, way in itertools.product(live_files(), (0, LOCAL)):
+            yield bytes([1, way, 0, 0]) + data + SEEKS  # with flv_fix_timestamps
         for data, way, shrink in itertools.product(long_files(), (LOCAL, LOCAL | PROBING, PROBING), (1, 2, 3)):
             yield bytes([6 * (shrink == 2), way | shrink << 2, 0, 0]) + data + SEEKS
     for number, tags in enumerate(recordings()):
         if fuzzer in ("demux", "remux"):
-            yield bytes([number * 37 % 256, number % 32]) + struct.pack(">H", number * 677 % 2048) \
+            yield bytes([number * 37 % 256, number % 32]) + struct.pack(">H", number * 6677 % 32768) \
                 + flv.pack(tags)
         elif fuzzer == "tag":
             yield from (bytes([tag.type & 1]) + tag.body for tag in tags if tag.type < 10)
