@@ -86,6 +86,27 @@ static void demux(const char *path, AVPacket *pkt)
     report(start, in->pb->bytes_read, memory_kib("RssAnon:") - before);
 }
 
+/* A live stream over HTTP, until its server has no more. In place of bytes, it reports packets. */
+static void record(const char *url, AVPacket *pkt)
+{
+    AVDictionary *options = NULL;
+    AVFormatContext *in   = NULL;
+    int64_t start = av_gettime_relative(), count = 0;
+    long before;
+
+    av_dict_parse_string(
+        &options, "reconnect=1:reconnect_streamed=1:reconnect_at_eof=1:reconnect_delay_max=0", "=",
+        ":", 0);
+    require(avformat_open_input(&in, url, NULL, &options) >= 0 &&
+                avformat_find_stream_info(in, NULL) >= 0,
+            "opening");
+    av_dict_free(&options);
+    before = memory_kib("RssAnon:");
+    for (; av_read_frame(in, pkt) >= 0; count++)
+        av_packet_unref(pkt);
+    report(start, count, memory_kib("RssAnon:") - before);
+}
+
 /* To 90%, from the call until the first packet is in hand. */
 static void seek(const char *path, AVPacket *pkt, const char *mode)
 {
@@ -147,6 +168,8 @@ int main(int argc, char **argv)
         plain_read(argv[2]);
     else if (!strcmp(argv[1], "demux"))
         demux(argv[2], pkt);
+    else if (!strcmp(argv[1], "record"))
+        record(argv[2], pkt);
     else if (!strcmp(argv[1], "seek") && argc == 4)
         seek(argv[2], pkt, argv[3]);
     else if (!strcmp(argv[1], "mux") && argc == 4)
