@@ -210,8 +210,7 @@ static int is_plain_frame(const FLVCursor *c)
         flv_is_batch(m->form))
         return 0;
     track = flv_current_track(&c->state, m->kind, m->track);
-    return track && !track->inspect && track->codec == m->codec &&
-           ff_flv_repair_may_skim(&c->repairer, track, m);
+    return track && !track->inspect && track->codec == m->codec && ff_flv_repair_may_skim(track, m);
 }
 
 static int fetch_tag(FLVCursor *c, int skim)
@@ -525,7 +524,7 @@ int ff_flv_cursor_next(FLVCursor *c, FLVFrame *frame)
 
 int ff_flv_cursor_skim(FLVCursor *c, FLVFrame *frame)
 {
-    return read_item(c, frame, 1);
+    return read_item(c, frame, ff_flv_repair_may_jump(&c->repairer));
 }
 
 int ff_flv_cursor_check_all(const FLVCursor *model, int64_t pos)

@@ -125,12 +125,10 @@ int ff_flv_repair_end_peek(FLVRepairer *r)
     return repairs[r->running]->end_peek(r);
 }
 
-int ff_flv_repair_may_skim(const FLVRepairer *r, const FLVTrack *track, const FLVMessage *m)
+int ff_flv_repair_may_skim(const FLVTrack *track, const FLVMessage *m)
 {
     const FLVCodec *codec = track->codec;
 
-    if (r->needing_all_frames)
-        return 0;
     if (!codec->ops->examine)
         return 1;
     return !track->held &&

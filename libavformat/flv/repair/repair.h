@@ -120,8 +120,8 @@ static inline int flv_repair_is_on(const FLVRepairer *r, enum FLVRepairId id)
 }
 
 /** Whether the first bytes of a frame are all that the repairs need of it. */
-int ff_flv_repair_may_skim(const FLVRepairer *r, const FLVTrack *track, const FLVMessage *m);
-/** Whether frames come out the same after a jump, although those before it were not seen. */
+int ff_flv_repair_may_skim(const FLVTrack *track, const FLVMessage *m);
+/** Whether frames come out the same although those before them were jumped over or skimmed. */
 int ff_flv_repair_may_jump(const FLVRepairer *r);
 /** Forget a track's frames before a jump. */
 void ff_flv_repair_jump(FLVRepairer *r, FLVTrack *track);
