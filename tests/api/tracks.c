@@ -180,10 +180,13 @@ TEST(a_reserved_index_closes_in_place_and_covers_the_file)
     static const Plan plan = { .videos = 2, .audios = 1, .ms = 100000 };
     AVFormatContext *out   = plan_muxer(&plan), *in;
     Memory memory          = { 0 };
+    int64_t rewritten;
 
     CHECK(start_muxer(out, &memory, "flv_reserve_index=180") >= 0 &&
-          write_frames(out, &plan, NULL) >= 0 && av_write_trailer(out) >= 0);
-    CHECK(memory.bytes_written < memory.size + 2000);
+          write_frames(out, &plan, NULL) >= 0);
+    rewritten = memory.bytes_written - memory.size;
+    CHECK(av_write_trailer(out) >= 0);
+    CHECK(memory.bytes_written < memory.size + rewritten + 2000);
     CHECK(memory_open_input(&in, &memory, NULL) == 0 && read_packets(in, &got, 1) == 0);
     CHECK_EQUAL(avformat_index_get_entries_count(in->streams[0]), 7);
     for (int64_t i = 0; i < 7; i++) {

@@ -14,7 +14,9 @@ from support.media import finished, looped, recording
 from support.session import BACKWARD, COMPARED, FORWARD, Session
 from support.web import serve
 
-AS_DEMUXED = "fflags=nofillin"  # FFmpeg itself drops some times after an odd one
+# Whether a keyframe gets parameter sets depends on what has been read before; see test_changes.py.
+AS_WRITTEN = "flv_inband_headers=0"
+AS_DEMUXED = f"fflags=nofillin:{AS_WRITTEN}"  # FFmpeg itself drops some times after an odd one
 
 
 def straight(data):
@@ -130,8 +132,9 @@ def test_a_remote_seek_into_a_session_with_other_headers(other_video, other_audi
     data = finished(written, 180, index=True)
     packets = straight(data)
     with serve(data) as url:
-        inside, beyond = (Session(url, [(0, time, BACKWARD)]) for time in (90200, 170200))
-    assert inside.landings == [expected(packets, (0, 90200, BACKWARD))] and not inside.log
+        inside, beyond = (Session(url, [(0, time, BACKWARD)], AS_WRITTEN) for time in (90200, 170200))
+    assert inside.landings == [expected(packets, (0, 90200, BACKWARD))]
+    assert len(inside.log.splitlines()) == inside.log.count("changes from") == (other_audio != "aac")
     assert beyond.landings == [expected(packets, (0, 170200, BACKWARD))]
     assert beyond.bytes_read < len(data) / 4
 
