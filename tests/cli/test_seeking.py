@@ -175,7 +175,7 @@ def test_a_change_that_has_been_read_does_not_make_later_seeks_walk():
     video = looped("h264_small", 0, 2000, 8000) + looped("h264", 2000, 300000, 8000)
     data = finished(merge(video, looped("aac", 0, 300000)), 300, index=True)
     with serve(data) as url:
-        session = Session(url, [(0, 270200, BACKWARD)])
+        session = Session(url, [(0, 270200, BACKWARD)], AS_WRITTEN)
     assert session.landings == [expected(straight(data), (0, 270200, BACKWARD))]
     assert session.bytes_read < len(data) / 10
 

@@ -94,3 +94,11 @@ def test_a_higher_frame_rate_and_a_higher_sample_rate_are_no_stall():
     slow, fast = video(), video(120)
     for tags in (slow + shift(fast[2:], 12000), [metadata()] + g711(16000) + shift(g711(16000), 3000)):
         assert "stand still" not in Report(pack(tags)).log
+
+
+@pytest.mark.parametrize("encoder, first", named({"aac_with_no_header": ("-c:a aac", 1),
+                                                  "speex": ("-c:a libspeex -ar 16000 -vad 1", 0)}))
+def test_frames_that_grow_are_no_stall(encoder, first):
+    source = "-f lavfi -i anoisesrc=r=48000:d=8 -af 'volume=0:enable=lt(t\\,2)'"
+    data = pack(media.encoded(encoder, source)[first:])
+    assert Report(data, FIX).column("dts") == Report(data).column("dts") and "stand still" not in Report(data).log

@@ -105,8 +105,13 @@ static int frame_usec(const FLVRepairer *r, const FLVTrack *track, const FLVMess
         coded = track->codec->ops->frame_usec(track->extradata, m->data, m->size);
     if (coded && track->codec->id == AV_CODEC_ID_MP3 && usual > 1.9 * coded)
         return (int)FFMIN((int64_t)coded * ((usual + coded / 2) / coded), MAX_BURST_USEC);
-    if (coded || !count->usual_size)
+    if (coded)
         return FFMIN(coded, MAX_BURST_USEC);
+    /* These frames have one length, whatever their size; those of the other old codecs have one bit rate. */
+    if (track->codec->id == AV_CODEC_ID_AAC || track->codec->id == AV_CODEC_ID_SPEEX)
+        return usual;
+    if (!(track->codec->flags & FLV_CODEC_SOUND) || !count->usual_size)
+        return 0;
     return (int)FFMIN(av_rescale(usual, size, count->usual_size), MAX_BURST_USEC);
 }
 
