@@ -47,6 +47,7 @@ typedef struct Repeats {
     FLVFrameNote
         marker; ///< if no overlap was found: a frame from just before, which shows a long one
     int has_marker;
+    uint64_t marked_at; ///< FLVHistory.nb_frames then
 } Repeats;
 
 typedef struct Peek {
@@ -229,6 +230,7 @@ static void choose_marker(Repeats *repeats)
     const FLVHistory *history = &repeats->history;
 
     repeats->has_marker = 0;
+    repeats->marked_at  = history->nb_frames;
     for (unsigned back = 1;
          back <= FFMIN(history->nb_frames, MARKER_CANDIDATES) && !repeats->has_marker; back++) {
         repeats->marker     = history->frames[(history->nb_frames - back) % FLV_HISTORY_SIZE];
@@ -339,17 +341,28 @@ static int catch_up(FLVRepairer *r, Repeats *repeats, FLVFrameNote note, int64_t
     return sequel <= FLV_SEQUEL_SAME;
 }
 
+/* The marker has come again. If that is soon, the frames were kept for another reason than a limit.
+ */
+static void report_long_overlap(FLVRepairer *r, const Repeats *repeats, uint32_t time, int64_t pos)
+{
+    uint64_t frames = repeats->history.nb_frames - repeats->marked_at;
+    int64_t ms      = flv_time_after(time, repeats->clip_start);
+
+    if (frames > FLV_HISTORY_SIZE - MARKER_CANDIDATES ||
+        (frames > MARKER_CANDIDATES && ms > MAX_OVERLAP_MS - FLV_MAX_GAP))
+        flv_report_each(
+            r->log, FLV_PROBLEM_LONG_REPEAT, pos,
+            "the last %.0f s had come before; more than %d s or %d frames are not dropped",
+            (double)ms / 1000, MAX_OVERLAP_MS / 1000, FLV_HISTORY_SIZE);
+}
+
 static void remember(FLVRepairer *r, Repeats *repeats, FLVFrameNote note, int64_t pos)
 {
     const FLVTrackHistory *track = &repeats->history.tracks[note.track];
     int is_frame                 = note.track != FLV_SCRIPT_TRACK;
 
     if (repeats->has_marker && note.fingerprint == repeats->marker.fingerprint) {
-        flv_report_each(
-            r->log, FLV_PROBLEM_LONG_REPEAT, pos,
-            "the last %.0f s had come before; more than %d s or %d frames are not dropped",
-            (double)flv_time_after(note.time, repeats->clip_start) / 1000, MAX_OVERLAP_MS / 1000,
-            FLV_HISTORY_SIZE);
+        report_long_overlap(r, repeats, note.time, pos);
         repeats->has_marker = 0;
     }
     if (is_frame && !repeats->history.nb_frames) {
