@@ -82,12 +82,21 @@ def jitter(at):
 
 @pytest.mark.parametrize("clock", named({
     "drift": lambda at: at * 97 // 100, "a_few_equal_times": lambda at: at // 100 * 100, "jitter": jitter,
-    "a_burst_after_a_pause": lambda at: 9000 + at // 1000 if 4000 < at < 9000 else at + 9 * (at >= 9000),
-    "batches": lambda at: at // 3000 * 3000, "a_cache_stamped_on_arrival": lambda at: max(at - 3000, at // 100)}))
+    "a_short_burst": lambda at: 4800 + at // 1000 if 4000 < at < 4800 else at + 5 * (at >= 4800),
+    "a_cache_stamped_on_arrival": lambda at: max(at - 3000, at // 100)}))
 def test_a_healthy_clock_is_left_alone(clock):
     data = timed(merge(video(), audio()), clock)
-    plain, fixed, without = (Report(data, options) for options in ("", FIX, f"{FIX} -flv_repair -stalled_clock"))
+    plain, fixed, without = (Report(data, how) for how in ("", FIX, f"{FIX} -flv_repair -stalled_clock"))
     assert "stand still" not in plain.log + fixed.log and fixed.packets == without.packets
+
+
+@pytest.mark.parametrize("clock", named({
+    "after_a_pause": lambda at: 9000 + at // 1000 if 4000 < at < 9000 else at + 9 * (at >= 9000),
+    "each_2_s": lambda at: at // 2000 * 2000, "each_3_s": lambda at: at // 3000 * 3000}))
+def test_a_long_burst_gets_no_warning_and_is_spread_out_where_its_pause_is_closed(clock):
+    tags = merge(video(), audio())
+    assert "stand still" not in Report(timed(tags, clock)).log
+    assert worst_error(Report(timed(tags, clock), FIX), Report(pack(tags))) < 80
 
 
 def test_a_higher_frame_rate_and_a_higher_sample_rate_are_no_stall():

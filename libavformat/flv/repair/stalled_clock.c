@@ -107,7 +107,8 @@ static int frame_usec(const FLVRepairer *r, const FLVTrack *track, const FLVMess
         return (int)FFMIN((int64_t)coded * ((usual + coded / 2) / coded), MAX_BURST_USEC);
     if (coded)
         return FFMIN(coded, MAX_BURST_USEC);
-    /* These frames have one length, whatever their size; those of the other old codecs have one bit rate. */
+    /* These frames have one length, whatever their size; those of the other old codecs have one bit
+     * rate. */
     if (track->codec->id == AV_CODEC_ID_AAC || track->codec->id == AV_CODEC_ID_SPEEX)
         return usual;
     if (!(track->codec->flags & FLV_CODEC_SOUND) || !count->usual_size)
@@ -136,6 +137,14 @@ static int add_step(const FLVRepairer *r, const FLVTrack *track, Lag *lag, uint3
     int64_t step = flv_time_after(timestamp, lag->last);
     int squeezed = is_squeezed(r, track, step, usec);
 
+    /* The timeline will close this pause, so it must not excuse the frames around it. */
+    if (r->state->timeline.fix && step > FLV_MAX_GAP + usec / 1000 &&
+        r->state->timeline.now - track->clock.last_dts <= FLV_MAX_GAP) {
+        int is_proof = lag->squeezed >= PROOF_FRAMES && lag->usec >= PROOF_USEC / 2;
+
+        *lag = (Lag){ .last = timestamp, .has_run = 1 };
+        return is_proof;
+    }
     lag->last = timestamp;
     if (!usec || step < -FLV_MAX_JITTER ||
         (!squeezed && (track->kind == FLV_VIDEO || !lag->has_run))) {
@@ -219,9 +228,8 @@ static void lead_through_stall(FLVStall *stall, Count *count, uint32_t timestamp
     count->run_usec += count->frame_usec;
     if (count->frame_usec && count->run_usec < RUNNING_USEC)
         return;
-    stall->is_stalled = 1000 * flv_time_after(timestamp, count->run_start) <
-                            count->run_usec - count->run_usec / DRIFT_DIVISOR &&
-                        count->frame_usec;
+    stall->is_stalled = count->frame_usec &&
+                        !is_about(flv_time_after(timestamp, count->run_start), count->run_usec);
     count->run_start = timestamp;
     count->run_usec  = 0;
     count->lag       = (Lag){ .last = timestamp, .has_run = 1 };
