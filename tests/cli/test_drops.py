@@ -104,6 +104,14 @@ def test_one_track_places_the_other(still, clock):
     assert tracks(record([show.response(0, 9300), show.response(8000, 12000, clock)])) == tracks(Report(show.whole))
 
 
+@pytest.mark.parametrize("skew", [-21, 3, 21])
+def test_a_server_may_count_each_track_from_its_own_start(skew):
+    show = Show(8)
+    later = [tag._replace(time=tag.time + skew * (tag.type == AUDIO)) for tag in show.between(3000, 8000)]
+    report = record([show.response(0, 4300), pack(show.headers, shift(later, -2900))])
+    assert payloads(report) == payloads(Report(show.whole))
+
+
 def test_stills_and_silence_are_no_repeats():
     show = Show(24, "va")
     parts = [show.response(at, at + 8000, 0) for at in (0, 8000, 16000)]

@@ -12,6 +12,7 @@
 #define SAMPLE_SIZE          24   /* bytes, taken from three places of a frame */
 #define MAX_ANCHORS          4    /* frames of each sort whose place in the history is tried */
 #define MATCHES_PER_CONFLICT 8    /* a server may give a few frames other times */
+#define MAX_TRACK_SKEW_MS    100  /* some servers count each track from its own first frame */
 #define MAX_INTERVAL_MS      2000 /* a longer one is a pause */
 
 typedef struct Fit {
@@ -80,8 +81,10 @@ int ff_flv_history_count(const FLVHistory *history, FLVFrameNote note)
 int ff_flv_history_has(const FLVHistory *history, FLVFrameNote note)
 {
     uint32_t found = 0;
+    int count      = find_frame(history, note, &found);
 
-    return find_frame(history, note, &found) && distance(found, note.time) <= FLV_ROUNDING_MS;
+    return count &&
+           distance(found, note.time) <= (count == 1 ? MAX_TRACK_SKEW_MS : FLV_ROUNDING_MS);
 }
 
 int ff_flv_history_covers(const FLVHistory *history, FLVFrameNote note)
@@ -102,8 +105,10 @@ enum FLVSequel ff_flv_history_classify(const FLVHistory *history, FLVFrameNote n
 {
     const FLVTrackHistory *track = &history->tracks[note.track];
     int64_t step                 = flv_time_after(note.time, track->last.time);
+    int is_last                  = note.fingerprint == track->last.fingerprint;
 
-    if (note.fingerprint == track->last.fingerprint && FFABS(step) <= FLV_ROUNDING_MS)
+    if (is_last && (FFABS(step) <= FLV_ROUNDING_MS ||
+                    (FFABS(step) <= MAX_TRACK_SKEW_MS && ff_flv_history_count(history, note) == 1)))
         return FLV_SEQUEL_SAME;
     if (step <= 0 || ff_flv_history_has(history, note))
         return FLV_SEQUEL_EARLIER;
@@ -250,7 +255,7 @@ void ff_flv_history_describe_join(char *text, size_t size, const FLVHistory *his
             text, size,
             "the stream goes on, but %.2f s were lost; video is dropped until its next keyframe",
             (double)gap / 1000);
-    else if (overlap >= 0)
+    else if (overlap >= 10)
         snprintf(text, size, "the join is seamless; %.2f s came a second time and are dropped",
                  (double)overlap / 1000);
     else
