@@ -174,6 +174,12 @@ def test_a_drop_at_each_byte_of_a_tag():
     assert all("seamless" in line for line in joins(report))
 
 
+def test_an_error_page_does_not_fill_a_cut_frame():
+    show = Show(6)
+    report = record([show.response(0, 4300)[:-50], b"<p>not ready</p>" * 20, show.response(3000, 6000)])
+    assert tracks(report) == tracks(Report(show.whole))
+
+
 def test_a_cut_frame_does_not_end_a_recording_to_ts():
     header, *frames = media.encoded("-c:v libx264 -bf 0", media.PICTURE.replace("d=2", "d=6"))
     with serve_live([pack([header], frames[:24])[:-9], pack([header], frames[40:])]) as url:

@@ -33,7 +33,7 @@ typedef struct FLVFrame {
     int64_t time;       ///< on the timeline, in milliseconds; not set for FLV_ITEM_CONFIG
     int64_t dts, pts;   ///< for the packet: time, and that plus cts, unless a repair has moved them
     int corrupt;        ///< damage has touched the data
-    int broke_off;      ///< a file header or the end of a live stream has cut it
+    int broke_off;      ///< it is corrupt in a live stream, or a file header has cut it
     int exact;          ///< the cursor has read all that lies before, and has not jumped
 
     FLVMessage message; ///< of a script, only data and size are set

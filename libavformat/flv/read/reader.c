@@ -95,7 +95,7 @@ static int deliver(FLVReader *r, FLVTag *tag, int64_t end, int corrupt)
     tag->body                = at(r, tag->pos + FLV_TAG_HEADER_SIZE);
     tag->size                = (int)(end - tag->pos - FLV_TAG_HEADER_SIZE);
     tag->corrupt             = corrupt;
-    tag->broke_off           = 0;
+    tag->broke_off           = corrupt && r->window.input->live;
     tag->skimmed             = 0;
     tag->joined              = r->joined;
     r->resync.last_timestamp = tag->header.timestamp;
@@ -130,8 +130,7 @@ static int deliver_front(FLVReader *r, FLVTag *tag, int64_t inner)
                       "the tag is cut after %" PRId64 " of its %d bytes", inner - body,
                       tag->header.size);
     deliver(r, tag, inner, 1);
-    tag->broke_off =
-        has_file_header_at(r, inner) || (r->window.input->live && inner == r->window.end);
+    tag->broke_off |= has_file_header_at(r, inner);
     r->pos = inner;
     return 1;
 }

@@ -179,7 +179,7 @@ typedef struct FLVTag {
     const uint8_t *body; ///< valid until the reader is used again
     int size;            ///< of body; less than header.size if cut or skimmed
     int corrupt;         ///< damage has touched its end
-    int broke_off;       ///< a file header or the end of a live stream has cut it
+    int broke_off;       ///< it is corrupt in a live stream, or a file header has cut it
     int skimmed;         ///< valid, but only its start was read
     int joined;          ///< a further file header came before it
 } FLVTag;
