@@ -26,11 +26,11 @@ int ff_flv_probing_ends(AVFormatContext *s, int *result);
 #endif
 
 #if CONFIG_FLV_DEMUXER
-/** For the MPEG-TS muxer: move a keyframe's own parameter sets behind older ones that follow them.
+/** For the MPEG-TS muxer: drop older parameter sets that follow a keyframe's own.
  */
-int ff_flv_order_hevc_parameter_sets(const AVStream *st, AVPacket *pkt);
+int ff_flv_drop_stale_hevc_headers(const AVStream *st, AVPacket *pkt);
 #else
-#define ff_flv_order_hevc_parameter_sets(st, pkt) 0
+#define ff_flv_drop_stale_hevc_headers(st, pkt) 0
 #endif
 
 #endif /* AVFORMAT_FLV_HOOKS_H */

@@ -10,7 +10,6 @@
  * stream's first ones, just before the slices, where they win. See patches/mpegts-hevc.patch.
  */
 
-#include "libavutil/mem.h"
 #include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/hooks.h"
 
@@ -37,18 +36,15 @@ static int is_among(FLVUnit unit, const FLVUnit *units, int count)
     return 0;
 }
 
-/* Has the bytes from middle to end come before those from start to middle. */
-static int rotate(AVPacket *pkt, ptrdiff_t start, ptrdiff_t middle, ptrdiff_t end)
+static int cut(AVPacket *pkt, ptrdiff_t start, ptrdiff_t end)
 {
-    uint8_t *front = av_memdup(pkt->data + start, middle - start);
-    int ret        = front ? av_packet_make_writable(pkt) : AVERROR(ENOMEM);
+    int ret = av_packet_make_writable(pkt);
 
-    if (ret >= 0) {
-        memmove(pkt->data + start, pkt->data + middle, end - middle);
-        memcpy(pkt->data + start + (end - middle), front, middle - start);
-    }
-    av_free(front);
-    return ret;
+    if (ret < 0)
+        return ret;
+    memmove(pkt->data + start, pkt->data + end, pkt->size - end);
+    av_shrink_packet(pkt, pkt->size - (int)(end - start));
+    return 0;
 }
 
 static ptrdiff_t start_of(const AVPacket *pkt, FLVUnit unit)
@@ -58,12 +54,14 @@ static ptrdiff_t start_of(const AVPacket *pkt, FLVUnit unit)
     return start - (start > 0 && !pkt->data[start - 1]);
 }
 
-int ff_flv_order_hevc_parameter_sets(const AVStream *st, AVPacket *pkt)
+int ff_flv_drop_stale_hevc_headers(const AVStream *st, AVPacket *pkt)
 {
     const AVCodecParameters *par = st->codecpar;
     FLVUnitReader reader         = flv_units(pkt->data, pkt->size, FLV_START_CODES);
     FLVUnit units[MAX_UNITS];
     int own = -1, added = -1, differ = 0;
+    int surplus =
+        0; /* of its own SPS and PPS over the added ones, some of which it may still need */
 
     /* The filter runs only for an hvcC. */
     if (par->codec_id != AV_CODEC_ID_HEVC || !(pkt->flags & AV_PKT_FLAG_KEY) || !pkt->size ||
@@ -73,13 +71,15 @@ int ff_flv_order_hevc_parameter_sets(const AVStream *st, AVPacket *pkt)
         int type = type_of(units[n]);
 
         if (type < NAL_VPS)
-            return differ ? rotate(pkt, start_of(pkt, units[own]), start_of(pkt, units[added]),
-                                   start_of(pkt, units[n]))
-                          : 0;
+            return differ && surplus >= 0
+                       ? cut(pkt, start_of(pkt, units[added]), start_of(pkt, units[n]))
+                       : 0;
         if (type == NAL_VPS)
             *(own < 0 ? &own : &added) = n;
-        if (added >= 0 && (type == NAL_SPS || type == NAL_PPS))
-            differ |= !is_among(units[n], units, added);
+        if (type != NAL_SPS && type != NAL_PPS)
+            continue;
+        surplus += added < 0 ? 1 : -1;
+        differ |= added >= 0 && !is_among(units[n], units, added);
     }
     return 0;
 }
