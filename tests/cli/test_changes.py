@@ -7,7 +7,7 @@ from support import flv
 from support.cases import named
 from support.fftools import Report, decode, ffmpeg
 from support.flv import pack, shift
-from support.media import clip, save, tags
+from support.media import SOUND, clip, encoded, save, tags
 
 
 def with_new_size(codec):
@@ -65,6 +65,11 @@ def test_the_same_header_again_is_no_change():
 def test_what_other_containers_cannot_follow_gets_one_warning(first, second, words):
     log = Report(pack(*(shift(tags(name), 2200 * n) for n, name in enumerate([first, second] * 2)))).log
     assert log.count("changes from") == 1 and words in log
+
+
+def test_a_new_rate_of_mp3_gets_the_warning_too():
+    first, second = (encoded(f"-c:a libmp3lame -ar {rate}", SOUND) for rate in (44100, 22050))
+    assert Report(pack(first, shift(second, 2100))).log.count("changes from 44100 Hz") == 1
 
 
 def test_a_new_size_in_vvc_is_put_in_band():

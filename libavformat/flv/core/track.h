@@ -100,6 +100,12 @@ static inline int flv_has_extradata(const FLVTrack *track)
     return track->extradata && !(track->codec->flags & FLV_CODEC_NO_EXTRADATA);
 }
 
+/** Whether a change of the first byte of its legacy tags is one of sample rate or channels. */
+static inline int flv_is_described_by_sound_byte(const FLVTrack *track)
+{
+    return track->codec->flags & FLV_CODEC_SOUND || track->codec->id == AV_CODEC_ID_MP3;
+}
+
 /** Set what the header of a legacy audio tag states. */
 void ff_flv_track_describe_sound(const FLVTrack *track, AVCodecParameters *par);
 /** What is stated of a frame's sound outside any sequence header. */

@@ -79,7 +79,8 @@ static int attach_sound(const FLVStreams *set, FLVStream *stream, const FLVTrack
 {
     int sample_rate, channels, published_rate, published_channels;
 
-    if (!(track->codec->flags & FLV_CODEC_SOUND))
+    if (!flv_is_described_by_sound_byte(track) || track->sound_byte < 0 ||
+        stream->published.sound_byte < 0)
         return 0;
     ff_flv_read_sound_byte(track->sound_byte, &sample_rate, &channels);
     ff_flv_read_sound_byte(stream->published.sound_byte, &published_rate, &published_channels);
@@ -88,6 +89,9 @@ static int attach_sound(const FLVStreams *set, FLVStream *stream, const FLVTrack
         return 0;
     report_new_sound(set, track, (FLVSound){ published_rate, published_channels },
                      (FLVSound){ sample_rate, channels }, pkt->pos);
+    /* An MP3 decoder goes by the frames. */
+    if (!(track->codec->flags & FLV_CODEC_SOUND))
+        return 0;
     stream->varied_sound = 1;
     return ff_add_param_change(pkt, channels, 0, sample_rate, 0, 0);
 }
