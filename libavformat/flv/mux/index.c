@@ -73,7 +73,7 @@ int ff_flv_index_add(FLVMuxer *m, const FLVMessage *messages, int count, int64_t
     return 0;
 }
 
-void ff_flv_index_put(const FLVMuxer *m, AVBPrint *out, int64_t end, int shift)
+void ff_flv_index_put_used(const FLVMuxer *m, AVBPrint *out, int64_t end, int shift)
 {
     const FLVIndex *index = &m->index;
 
@@ -100,12 +100,15 @@ void ff_flv_index_put(const FLVMuxer *m, AVBPrint *out, int64_t end, int shift)
     ff_flv_amf_put_array(out, "times", FLV_AMF_ARRAY, index->count);
     for (int i = 0; i < index->count; i++)
         ff_flv_amf_put_number(out, NULL, (double)index->entries[i].time / 1000);
-    if (m->reserve_index) {
-        int unused = 2 * (index->capacity - index->count);
+    if (m->reserve_index)
+        ff_flv_amf_put_array(out, "spacer", FLV_AMF_ARRAY, 2 * (index->capacity - index->count));
+}
 
-        ff_flv_amf_put_array(out, "spacer", FLV_AMF_ARRAY, unused);
-        while (unused--)
-            ff_flv_amf_put_number(out, NULL, 0);
-    }
+void ff_flv_index_put(const FLVMuxer *m, AVBPrint *out, int64_t end, int shift)
+{
+    ff_flv_index_put_used(m, out, end, shift);
+    for (int unused = m->reserve_index ? 2 * (m->index.capacity - m->index.count) : 0; unused > 0;
+         unused--)
+        ff_flv_amf_put_number(out, NULL, 0);
     ff_flv_amf_put_end(out);
 }

@@ -10,7 +10,7 @@
 #include "libavformat/flv/mux/mux.h"
 
 #define REFRESH_MS     1000
-#define REFRESH_FRAMES 200 /* for timestamps that stand still */
+#define REFRESH_FRAMES 100 /* for timestamps that stand still */
 /* Refreshes take one part in this many of the time; what they leave unused is saved, in
  * microseconds. */
 #define REFRESH_SHARE        200
@@ -337,6 +337,23 @@ static void set_totals(FLVMuxer *m, int64_t size)
     AV_WB64(m->metadata.str + m->filesize_at, av_double2int((double)size));
 }
 
+/* While the index only grows, the zeros after it are on disk already. */
+static int write_used_part(FLVMuxer *m, int64_t end)
+{
+    AVBPrint body;
+    int ret;
+
+    av_bprint_init(&body, 0, AV_BPRINT_SIZE_UNLIMITED);
+    av_bprint_append_data(&body, m->metadata.str, m->metadata.len);
+    ff_flv_index_put_used(m, &body, end, 0);
+    ret = av_bprint_is_complete(&body) ? seek_to(m->s->pb, m->metadata_pos + FLV_TAG_HEADER_SIZE)
+                                       : AVERROR(ENOMEM);
+    if (ret >= 0)
+        avio_write(m->s->pb, (const uint8_t *)body.str, (int)body.len);
+    av_bprint_finalize(&body, NULL);
+    return ret;
+}
+
 /* The frames go to the file first, so that the index never points past them. */
 static int overwrite_first(FLVMuxer *m)
 {
@@ -346,9 +363,12 @@ static int overwrite_first(FLVMuxer *m)
 
     avio_flush(pb);
     set_totals(m, end);
-    if ((ret = seek_to(pb, m->metadata_pos)) < 0 || (ret = write_first(m, end, 0)) < 0)
-        return ret;
-    return seek_to(pb, end);
+    if (m->index.stride == FFMAX(m->refresh.stride, 1))
+        ret = write_used_part(m, end);
+    else if ((ret = seek_to(pb, m->metadata_pos)) >= 0)
+        ret = write_first(m, end, 0);
+    m->refresh.stride = m->index.stride;
+    return ret < 0 ? ret : seek_to(pb, end);
 }
 
 /*

@@ -98,6 +98,7 @@ typedef struct FLVRefresh {
     int64_t ms;     ///< the media's time
     int64_t usec;   ///< by av_gettime_relative(); 0 before the first frame
     int nb_frames;  ///< since then
+    int64_t stride; ///< of the index on disk
     int64_t budget; ///< microseconds that further refreshes may take
 } FLVRefresh;
 
@@ -172,6 +173,8 @@ void ff_flv_index_init(FLVMuxer *m);
 int ff_flv_index_add(FLVMuxer *m, const FLVMessage *messages, int count, int64_t time, int size);
 /** Append the members to onMetaData, for a file that ends at end and then moves by shift. */
 void ff_flv_index_put(const FLVMuxer *m, AVBPrint *out, int64_t end, int shift);
+/** The same, but only up to the zeros that fill a reserved index. */
+void ff_flv_index_put_used(const FLVMuxer *m, AVBPrint *out, int64_t end, int shift);
 /** @} */
 
 #endif /* AVFORMAT_FLV_MUX_MUX_H */
