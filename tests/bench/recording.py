@@ -37,7 +37,8 @@ def record(responses, seconds):
 def measure_memory():
     print("\n| Media, with a drop each minute | Growth after opening, KiB | Peak, MiB |\n|---|--:|--:|")
     for hours in (1, 24):
-        _, growth, peak = record((response(max(at - 3, 0), at + 60) for at in range(0, hours * 3600, 60)), hours * 3600)
+        responses = (response(max(at - 3, 0), at + 60) for at in range(0, hours * 3600, 60))
+        _, growth, peak = record(responses, hours * 3600)
         print(f"| {hours} h | {growth:.0f} | {peak / 1024:.0f} |", flush=True)
 
 
@@ -57,14 +58,14 @@ def measure_index():
     """run.py has made the load."""
     def copy(*options):
         began = time.monotonic()
-        subprocess.run([OUT / "bin/ffmpeg", "-nostdin", "-v", "error", "-y", "-i", "build/bench/video-1.flv", "-t", "600",
-                        "-c", "copy", *options, "build/bench/copy.flv"], check=True)
+        subprocess.run([OUT / "bin/ffmpeg", "-nostdin", "-v", "error", "-y", "-i", "build/bench/video-1.flv",
+                        "-t", "600", "-c", "copy", *options, "build/bench/copy.flv"], check=True)
         took = time.monotonic() - began
         os.unlink("build/bench/copy.flv")
         return took
 
     plain, indexed = map(min, zip(*((copy(), copy("-flv_reserve_index", "324000")) for _ in range(9))))
-    print(f"\nA copy of 10 minutes of video with flv_reserve_index takes {indexed / plain:.2f}× as long as without.")
+    print(f"\nWith flv_reserve_index, a copy of 10 minutes of video takes {indexed / plain:.2f}× as long.")
 
 
 if __name__ == "__main__":

@@ -74,7 +74,7 @@ def test_a_new_rate_of_mp3_gets_the_warning_too():
 
 def test_a_new_size_in_vvc_is_put_in_band():
     header, *frames = tags("vvc")
-    other = header._replace(time=2000, body=header.body[:7] + bytes([header.body[7] ^ 0x10]) + header.body[8:])
-    keys = [size for size, flags in zip(*(Report(pack([header], frames, [other], shift(frames, 2000))).column(field)
-                                          for field in ("size", "flags"))) if "K" in flags]
+    other = header._replace(body=header.body[:7] + bytes([header.body[7] ^ 0x10]) + header.body[8:])
+    report = Report(pack([header], frames, shift([other] + frames, 2000)))
+    keys = [packet["size"] for packet in report.packets if "K" in packet["flags"]]
     assert int(keys[len(keys) // 2]) > int(keys[0])

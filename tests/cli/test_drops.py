@@ -19,7 +19,7 @@ CLOCKS = named({"kept": None, "restarted": 0, "shifted": 5000000})
 
 
 class Show:
-    """H.264 with B-frames and a keyframe each 0.5 s, and AAC. No two frames are alike, unless they are still."""
+    """H.264 with B-frames and a keyframe each 0.5 s, and AAC. Only still frames are alike."""
 
     def __init__(self, seconds, still="", more_tracks=False, cues=False):
         numbers = itertools.count()
@@ -34,7 +34,7 @@ class Show:
             tags = [header] + frames
             if not number:
                 return tags
-            prefix = {"v": lambda b: bytes([b[0] & 0xf0 | 0x86, b[1]]) + b"avc1" + bytes([number]) + b[5 - 3 * b[1]:],
+            prefix = {"v": lambda b: bytes([b[0] & 0xf0 | 0x86, b[1], *b"avc1", number]) + b[5 - 3 * b[1]:],
                       "a": lambda b: bytes([0x95, b[1]]) + b"mp4a" + bytes([number]) + b[2:]}
             return rewrite(tags, prefix[kind])
 
@@ -79,7 +79,8 @@ def random_responses(show, seed, count):
     for number in range(count):
         clock = rng.choice([None, 0, 5000000, rng.randrange(1, 2**30)]) if number else None
         # One in ten brings nothing new, and may end in its headers.
-        end = reached + rng.randrange(1, 700) if rng.randrange(10) or not number else rng.randrange(start, reached + 1)
+        goes_on = rng.randrange(10) or not number
+        end = reached + rng.randrange(1, 700) if goes_on else rng.randrange(start, reached + 1)
         data, longer = show.response(start, end, clock), show.response(start, end + 100, clock)
         yield longer[:rng.randrange(len(data) if end > reached else 13, len(longer))]
         reached = max(reached, end)
@@ -101,7 +102,8 @@ def test_250_random_drops_give_exactly_the_source(seed):
 @pytest.mark.parametrize("still", named({"picture": "v", "silence": "a"}))
 def test_one_track_places_the_other(still, clock):
     show = Show(12, still)
-    assert tracks(record([show.response(0, 9300), show.response(8000, 12000, clock)])) == tracks(Report(show.whole))
+    report = record([show.response(0, 9300), show.response(8000, 12000, clock)])
+    assert tracks(report) == tracks(Report(show.whole))
 
 
 @pytest.mark.parametrize("skew", [-21, 3, 21])
@@ -161,7 +163,8 @@ def test_a_recovery_point_ends_a_gap(encoder):
     point = next(n for n, tag in enumerate(frames) if n > 30 and tag.body[0] >> 4 == 1)
     source = Report(pack([header], frames)).frames()
     report = record([pack([header], frames[:13]), pack([header], frames[point - 2:])])
-    assert report.frames() == source[:13] + [frame for frame in source[point:] if frame[1] >= source[point][1]]
+    resumed = [frame for frame in source[point:] if frame[1] >= source[point][1]]
+    assert report.frames() == source[:13] + resumed
 
 
 def test_a_drop_at_each_byte_of_a_tag():
@@ -218,7 +221,8 @@ def test_other_input_keeps_its_repeats_unless_told(way):
 def test_a_healthy_live_stream_is_as_its_file():
     """Its silence steps back a little, and its metadata and headers come again."""
     show = Show(8, "a")
-    tags = [tag._replace(time=tag.time - 30 * (n % 40 == 39 and tag.type == AUDIO)) for n, tag in enumerate(show.frames)]
+    tags = [tag._replace(time=tag.time - 30 * (n % 40 == 39 and tag.type == AUDIO))
+            for n, tag in enumerate(show.frames)]
     data = pack(*(shift(show.headers, tags[at].time) + tags[at:at + 100] for at in range(0, len(tags), 100)))
     report = record([data])
     assert tracks(report) == tracks(Report(data)) and not joins(report)

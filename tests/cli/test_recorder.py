@@ -31,7 +31,8 @@ def test_the_manual_s_command_for_http():
 
 def test_the_manual_s_command_for_rtmp():
     show = Show(8)
-    parts = show.headers + show.between(0, 4300) + [Server.hang_up, Server.hang], flv.unpack(show.response(3000, 8000, 0))
+    parts = (show.headers + show.between(0, 4300) + [Server.hang_up, Server.hang],
+             flv.unpack(show.response(3000, 8000, 0)))
     with Server(connections=2, play=lambda server: parts[server.session.number]) as server:
         log = ffmpeg(manual_s_command("rtmp", f"{server.url}/key")).log
     assert tracks(Report("show.flv")) == tracks(Report(show.whole)) and log.count("seamless") == 1
@@ -67,4 +68,5 @@ def test_a_killed_recorder_leaves_its_duration_and_index(reserved):
     assert index["times"][-1] > duration * (0.5 if reserved == 90 else 0.9)
     for place, time in zip(index["filepositions"], index["times"], strict=True):
         tag = data[int(place):]
-        assert (tag[0], int.from_bytes(tag[4:7], "big"), tag[11:13]) == (flv.VIDEO, round(time * 1000), b"\x17\1")
+        assert (tag[0], tag[11:13]) == (flv.VIDEO, b"\x17\1")
+        assert int.from_bytes(tag[4:7], "big") == round(time * 1000)

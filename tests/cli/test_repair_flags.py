@@ -26,7 +26,8 @@ def changed(tags, change):
 
 
 def reordering(later):
-    return changed(media.encoded(REORDERING["h264"], SOURCE), lambda tags: (retimed(t, later(t)) for t in tags))
+    return changed(media.encoded(REORDERING["h264"], SOURCE),
+                   lambda tags: (retimed(t, later(t)) for t in tags))
 
 
 # For each flag, tags with that fault and no other.
@@ -111,7 +112,8 @@ def test_a_flag_alone_leaves_healthy_input_as_it_is_written(flag):
 
 @pytest.mark.parametrize("fault", OPTIONAL)
 def test_the_older_options_add_their_flags(fault):
-    tags, option = FAULTS[fault](), "flv_inband_headers" if fault == "inband_headers" else "flv_fix_timestamps"
+    tags = FAULTS[fault]()
+    option = "flv_inband_headers" if fault == "inband_headers" else "flv_fix_timestamps"
     assert view(tags, f"none -{option} 1") == view(tags, fault)
 
 

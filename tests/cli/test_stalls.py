@@ -22,7 +22,8 @@ SOUND = "-f lavfi -i sine=r=48000:d=12"
 
 
 def video(rate=25):
-    return [metadata(framerate=rate)] + media.encoded("-c:v libx264 -bf 2", f"-f lavfi -i testsrc2=s=64x48:r={rate}:d=12")
+    source = f"-f lavfi -i testsrc2=s=64x48:r={rate}:d=12"
+    return [metadata(framerate=rate)] + media.encoded("-c:v libx264 -bf 2", source)
 
 
 def audio(encoder="-c:a aac"):
@@ -110,4 +111,5 @@ def test_a_higher_frame_rate_and_a_higher_sample_rate_are_no_stall():
 def test_frames_that_grow_are_no_stall(encoder, first):
     source = "-f lavfi -i anoisesrc=r=48000:d=8 -af 'volume=0:enable=lt(t\\,2)'"
     data = pack(media.encoded(encoder, source)[first:])
-    assert Report(data, FIX).column("dts") == Report(data).column("dts") and "stand still" not in Report(data).log
+    assert Report(data, FIX).column("dts") == Report(data).column("dts")
+    assert "stand still" not in Report(data).log

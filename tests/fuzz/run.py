@@ -91,7 +91,8 @@ def seeds(fuzzer):
     if fuzzer == "demux":
         for data, way in itertools.product(live_files(), (0, LOCAL)):
             yield bytes([1, way, 0, 0]) + data + SEEKS  # with flv_fix_timestamps
-        for data, way, shrink in itertools.product(long_files(), (LOCAL, LOCAL | PROBING, PROBING), (1, 2, 3)):
+        ways = LOCAL, LOCAL | PROBING, PROBING
+        for data, way, shrink in itertools.product(long_files(), ways, (1, 2, 3)):
             yield bytes([6 * (shrink == 2), way | shrink << 2, 0, 0]) + data + SEEKS
     for number, tags in enumerate(recordings()):
         if fuzzer in ("demux", "remux"):
@@ -121,7 +122,8 @@ def fuzz(fuzzer, arguments):
     done = fftools.run([work / f"fuzz_{fuzzer}", corpus, *limit, "-max_len=16384", "-timeout=10",
                         f"-print_coverage={int(fuzzer in MUST_REACH)}",
                         "-rss_limit_mb=2048", "-malloc_limit_mb=512", f"-artifact_prefix={work}/{fuzzer}-"],
-                       env=dict(fftools.library_env(), ASAN_OPTIONS="quarantine_size_mb=16:allow_addr2line=1"),
+                       env=dict(fftools.library_env(),
+                                ASAN_OPTIONS="quarantine_size_mb=16:allow_addr2line=1"),
                        timeout=None, fails=None)
     assert not done.returncode, done.log[max(0, done.log.find("ERROR") - 300):][:3000] + done.log[-300:]
     reached = re.findall(r"^COVERED_FUNC: hits: \d+ edges: \S+ (\w+)", done.log, re.M)
