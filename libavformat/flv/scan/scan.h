@@ -117,7 +117,7 @@ typedef struct FLVScan FLVScan;
  * @param reading   a cursor that has just been opened. Only the seeks move it.
  * @param whitelist the decoders that may be used, or NULL for all
  */
-int ff_flv_scan_alloc(FLVScan **scan, FLVCursor *reading, const FLVDeclared *declared,
+int ff_flv_scan_alloc(FLVScan **out, FLVCursor *reading, const FLVDeclared *declared,
                       const char *whitelist);
 void ff_flv_scan_free(FLVScan **scan);
 const FLVScanResult *ff_flv_scan_result(const FLVScan *scan);
