@@ -31,6 +31,12 @@ def test_slices_in_tags_of_their_own_are_joined(codec, pipe):
     check_mended([header] + one_unit_a_tag(frames), [header] + frames, "several tags", pipe)
 
 
+def test_a_header_for_another_codec_costs_no_picture_that_is_held():
+    header, *frames = encoded(SLICED["h264"])
+    written = [header] + one_unit_a_tag(frames[:10]) + tags("vp9")[:1] + one_unit_a_tag(frames[10:])
+    assert Report(pack(written)).frames() == Report(pack([header], frames)).frames()
+
+
 @pytest.mark.parametrize("options", named({"plain": "", "repairing": "-flv_fix_timestamps 1"}))
 def test_a_seek_gives_whole_pictures(options):
     header, *frames = encoded(SLICED["h264"])

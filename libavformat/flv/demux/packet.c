@@ -133,6 +133,13 @@ static int fill_packet(FLVPackets *p, FLVStream *stream, const FLVFrame *f, AVPa
     return ff_flv_streams_attach_changes(p->streams, stream, f->track, pkt);
 }
 
+static int release_picture(FLVPackets *p, FLVStream *stream)
+{
+    AVPacket *picture = stream ? stream->repair.held : NULL;
+
+    return picture && picture->size ? enqueue(p, &p->queue, picture) : 0;
+}
+
 /* Leaves pkt empty if the frame is discarded, or held back by a repair. */
 static int make_frame_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
@@ -145,6 +152,9 @@ static int make_frame_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
     if (ret < 0 || !stream)
         return ret;
     if (!stream->started && (ret = ff_flv_stream_start(p->streams, stream, f->pos)) < 0)
+        return ret;
+    /* A header for another codec may have come between this picture and the one that is held. */
+    if (!f->continues && (ret = release_picture(p, stream)) < 0)
         return ret;
     /* A further slice shares the fate of its picture. */
     if (!f->continues)
@@ -160,13 +170,6 @@ static int make_frame_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
     if (f->track->kind == FLV_AUDIO && !(p->streams->s->flags & AVFMT_FLAG_NOFILLIN))
         ff_flv_fill_duration(stream->st, pkt);
     return 0;
-}
-
-static int release_picture(FLVPackets *p, FLVStream *stream)
-{
-    AVPacket *picture = stream ? stream->repair.held : NULL;
-
-    return picture && picture->size ? enqueue(p, &p->queue, picture) : 0;
 }
 
 int ff_flv_packets_add_frame(FLVPackets *p, const FLVFrame *f)

@@ -341,8 +341,7 @@ static int catch_up(FLVRepairer *r, Repeats *repeats, FLVFrameNote note, int64_t
     return sequel <= FLV_SEQUEL_SAME;
 }
 
-/* The marker has come again. If that is soon, the frames were kept for another reason than a limit.
- */
+/* The marker has come again. If that is soon, no limit was the reason to keep the frames. */
 static void report_long_overlap(FLVRepairer *r, const Repeats *repeats, uint32_t time, int64_t pos)
 {
     uint64_t frames = repeats->history.nb_frames - repeats->marked_at;
