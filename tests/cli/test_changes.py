@@ -73,7 +73,8 @@ def test_a_new_rate_of_mp3_gets_the_warning_too():
 
 
 def test_a_new_size_in_vvc_is_put_in_band():
-    header, *frames = tags("vvc")
+    header, *frames = flv.with_legacy_id(tags("vvc"), 14)
+    frames = flv.rewrite(frames, lambda body: body[:5] + flv.nal_units(body[5:])[-1])  # the slice alone
     other = header._replace(body=header.body[:7] + bytes([header.body[7] ^ 0x10]) + header.body[8:])
     report = Report(pack([header], frames, shift([other] + frames, 2000)))
     keys = [packet["size"] for packet in report.packets if "K" in packet["flags"]]

@@ -106,10 +106,11 @@ def test_a_higher_frame_rate_and_a_higher_sample_rate_are_no_stall():
         assert "stand still" not in Report(pack(tags)).log
 
 
-@pytest.mark.parametrize("encoder, first", named({"aac_with_no_header": ("-c:a aac", 1),
-                                                  "speex": ("-c:a libspeex -ar 16000 -vad 1", 0)}))
-def test_frames_that_grow_are_no_stall(encoder, first):
-    source = "-f lavfi -i anoisesrc=r=48000:d=8 -af 'volume=0:enable=lt(t\\,2)'"
-    data = pack(media.encoded(encoder, source)[first:])
+@pytest.mark.parametrize("first, qualities", named({
+    "aac_with_no_header": (1, ["-c:a aac -b:a 16k", "-c:a aac -b:a 128k"]),
+    "speex": (0, [f"-c:a libspeex -ar 16000 -cbr_quality {quality}" for quality in (0, 10)])}))
+def test_frames_that_grow_are_no_stall(first, qualities):
+    small, large = (audio(quality)[first:] for quality in qualities)
+    data = pack(small[:100], large[100:])
     assert Report(data, FIX).column("dts") == Report(data).column("dts")
     assert "stand still" not in Report(data).log
