@@ -108,7 +108,14 @@ class Input:
                                                 for n, at in enumerate(self.subtitles, 1)))
             options.append(f"-map {len(sources)} -c:s text")
             sources.append("-i seed.srt")
-        done = run(f"{' '.join(sources + options)} {WRITERS[self.writer]} -output_ts_offset {self.offset} "
-                   f"-f flv {'-' if self.writer == 'piped' else path}")
+        arguments = f"{' '.join(sources + options)} {WRITERS[self.writer]} -output_ts_offset {self.offset}"
+        output = f"-f flv {'-' if self.writer == 'piped' else path}"
+        try:
+            done = run(f"{arguments} {output}")
+        except AssertionError as failure:
+            # On a busy machine, a slow encoder's first packet can come too late for the muxer.
+            if "poorly interleaved" not in str(failure):
+                raise
+            done = run(f"{arguments} -max_interleave_delta 0 {output}")
         if self.writer == "piped":
             Path(path).write_bytes(done.stdout)
