@@ -190,8 +190,8 @@ def test_opening_does_not_wait_for_a_sender_that_pauses_inside_a_tag():
     assert report.codecs == ["h264", "aac"]
 
 
-def test_a_live_stream_s_announced_track_is_not_awaited_for_ever():
-    """The sender has less media than FFmpeg's own limit of 90 s, and never ends."""
+def open_endless(written, pause_after, options, timeout):
+    """From a sender that announces audio and video, pauses after each tag, and never ends."""
     skip_on(["windows"], "Windows has no FIFOs")
     os.mkfifo("live")
     done = threading.Event()
@@ -199,32 +199,26 @@ def test_a_live_stream_s_announced_track_is_not_awaited_for_ever():
     def send():
         with contextlib.suppress(BrokenPipeError), open("live", "wb", 0) as pipe:
             pipe.write(pack([], flags=5))
-            for tag in looped("h264", 0, 80000):
+            for tag in written:
                 pipe.write(tag.pack())
-                done.wait(0.1)
+                done.wait(pause_after(tag))
             done.wait(100)
     threading.Thread(target=send, daemon=True).start()
-    report = Report("live", FIRST_PACKET, timeout=100)
+    report = Report("live", f"{FIRST_PACKET} {options}", timeout=timeout)
     done.set()
+    return report
+
+
+def test_a_live_stream_s_announced_track_is_not_awaited_for_ever():
+    """The sender has less media than FFmpeg's own limit of 90 s."""
+    report = open_endless(looped("h264", 0, 80000), lambda _: 0.1, "", timeout=100)
     assert report.codecs == ["h264"]
 
 
 def test_raised_limits_do_not_hold_up_a_live_stream():
-    """The sender never ends, so opening ends only if it does not wait for 300 s of media."""
-    skip_on(["windows"], "Windows has no FIFOs")
-    os.mkfifo("live")
-    done = threading.Event()
-
-    def send():
-        with contextlib.suppress(BrokenPipeError), open("live", "wb", 0) as pipe:
-            pipe.write(pack([], flags=5))
-            for tag in recording(60):
-                pipe.write(tag.pack())
-                done.wait(0.02 * (tag.type == VIDEO))
-            done.wait(100)
-    threading.Thread(target=send, daemon=True).start()
-    report = Report("live", f"{FIRST_PACKET} -probesize 500M -analyzeduration 300M", timeout=60)
-    done.set()
+    """Opening ends only if it does not wait for 300 s of media."""
+    report = open_endless(recording(60), lambda tag: 0.02 * (tag.type == VIDEO),
+                          "-probesize 500M -analyzeduration 300M", timeout=60)
     assert report.codecs == ["h264", "aac"]
 
 
