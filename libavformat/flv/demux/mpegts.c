@@ -36,6 +36,14 @@ static int is_among(FLVUnit unit, const FLVUnit *units, int count)
     return 0;
 }
 
+static int is_in_extradata(FLVUnit unit, const AVCodecParameters *par)
+{
+    for (int at = 0; at <= par->extradata_size - unit.size; at++)
+        if (!memcmp(par->extradata + at, unit.data, unit.size))
+            return 1;
+    return 0;
+}
+
 static int cut(AVPacket *pkt, ptrdiff_t start, ptrdiff_t end)
 {
     int ret = av_packet_make_writable(pkt);
@@ -60,8 +68,8 @@ int ff_flv_drop_stale_hevc_headers(const AVStream *st, AVPacket *pkt)
     FLVUnitReader reader         = flv_units(pkt->data, pkt->size, FLV_START_CODES);
     FLVUnit units[MAX_UNITS];
     int own = -1, added = -1, differ = 0;
-    int surplus =
-        0; /* of its own SPS and PPS over the added ones, some of which it may still need */
+    /* Of its own SPS and PPS over the added ones. With fewer, it may still need some of those. */
+    int surplus = 0;
 
     /* The filter runs only for an hvcC. */
     if (par->codec_id != AV_CODEC_ID_HEVC || !(pkt->flags & AV_PKT_FLAG_KEY) || !pkt->size ||
@@ -78,6 +86,9 @@ int ff_flv_drop_stale_hevc_headers(const AVStream *st, AVPacket *pkt)
             *(own < 0 ? &own : &added) = n;
         if (type != NAL_SPS && type != NAL_PPS)
             continue;
+        /* A newer filter puts the keyframe's own sets last, as is right. */
+        if (added >= 0 && !is_in_extradata(units[n], par))
+            return 0;
         surplus += added < 0 ? 1 : -1;
         differ |= added >= 0 && !is_among(units[n], units, added);
     }
