@@ -67,9 +67,16 @@ def test_what_other_containers_cannot_follow_gets_one_warning(first, second, wor
     assert log.count("changes from") == 1 and words in log
 
 
-def test_a_new_rate_of_mp3_gets_the_warning_too():
-    first, second = (encoded(f"-c:a libmp3lame -ar {rate}", SOUND) for rate in (44100, 22050))
-    assert Report(pack(first, shift(second, 2100))).log.count("changes from 44100 Hz") == 1
+@pytest.mark.parametrize("codec, rate, channels", named({
+    "mp3_22k": ("libmp3lame", 22050, 2), "mp3_48k": ("libmp3lame", 48000, 2),
+    "mp3_mono": ("libmp3lame", 44100, 1), "ac3_48k": ("ac3", 48000, 2), "ac3_mono": ("ac3", 44100, 1),
+    "ac3_surround": ("ac3", 44100, 6), "eac3_32k": ("eac3", 32000, 2), "eac3_surround": ("eac3", 44100, 6)}))
+def test_new_sound_that_only_the_frames_state_gets_the_warning_too(codec, rate, channels):
+    first = encoded(f"-c:a {codec} -ar 44100 -ac 2", SOUND)
+    second = encoded(f"-c:a {codec} -ar {rate} -ac {channels}", SOUND)
+    log = Report(pack(first, shift(second, 2100))).log
+    assert log.count(f"changes from 44100 Hz with 2 channels to {rate} Hz with {channels};") == 1
+    assert "changes from" not in Report(pack(first, shift(second[5:6], 2100), shift(first[6:], 2100))).log
 
 
 def test_a_new_size_in_vvc_is_put_in_band():

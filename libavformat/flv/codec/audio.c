@@ -30,11 +30,13 @@ enum {
 #define OPUS_GAIN_AT     16
 #define OPUS_RATE        48000
 
+#define AC3_SYNC_WORD     0x0b77
 #define AC3_HEADER_SIZE   6
 #define AC3_BLOCK_SAMPLES 256
 #define AC3_MAX_BSID      10 /* higher ones are E-AC-3 */
 
 static const int sound_rates[] = { 5512, 11025, 22050, 44100 };
+static const int ac3_rates[]   = { 48000, 44100, 32000 };
 
 enum AVCodecID ff_flv_sound_variant(int byte)
 {
@@ -322,7 +324,6 @@ const FLVCodecOps ff_flv_flac_ops = {
 /* That of the first independent substream (ATSC A/52, annex E). */
 int64_t ff_flv_eac3_duration(const uint8_t *data, int size, int64_t ticks)
 {
-    static const int rates[]  = { 48000, 44100, 32000 };
     static const int blocks[] = { 1, 2, 3, 6 };
     int64_t samples           = 0;
     int rate                  = 0;
@@ -336,10 +337,10 @@ int64_t ff_flv_eac3_duration(const uint8_t *data, int size, int64_t ticks)
 
         /* An AC-3 core has six blocks, and counts its size in another way. */
         if (header[5] >> 3 <= AC3_MAX_BSID)
-            return ticks * 6 * AC3_BLOCK_SAMPLES / rates[rate_code % 3];
+            return ticks * 6 * AC3_BLOCK_SAMPLES / ac3_rates[rate_code % 3];
         /* A half rate is stated in place of the blocks, which are then six. */
         if (!is_dependent && !substream) {
-            rate = rate_code < 3 ? rates[rate_code] : rates[block_code % 3] / 2;
+            rate = rate_code < 3 ? ac3_rates[rate_code] : ac3_rates[block_code % 3] / 2;
             samples += (int64_t)AC3_BLOCK_SAMPLES * (rate_code < 3 ? blocks[block_code] : 6);
         }
         at += 2 * ((AV_RB16(header + 2) & 0x7ff) + 1);
@@ -352,20 +353,52 @@ static int ac3_frame_usec(av_unused const AVBufferRef *extradata, const uint8_t 
     return (int)FFMIN(ff_flv_eac3_duration(data, size, AV_TIME_BASE), INT_MAX);
 }
 
+/* Of the first substream. A dependent one may add channels. */
+static FLVSound ac3_frame_sound(const uint8_t *data, int size)
+{
+    static const int full_channels[] = { 2, 1, 2, 3, 3, 4, 4, 5 };
+    int rate_code, mode, lfe_bit;
+
+    if (size <= AC3_HEADER_SIZE || AV_RB16(data) != AC3_SYNC_WORD)
+        return (FLVSound){ 0 };
+    rate_code = data[4] >> 6;
+    if (data[5] >> 3 > AC3_MAX_BSID)
+        return (FLVSound){ rate_code < 3 ? ac3_rates[rate_code]
+                                         : ac3_rates[(data[4] >> 4 & 3) % 3] / 2,
+                           full_channels[data[4] >> 1 & 7] + (data[4] & 1) };
+    /* lfeon follows acmod, and two bits each for a centre, for surrounds and for Dolby Surround. */
+    mode    = data[6] >> 5;
+    lfe_bit = 4 - 2 * ((mode & 1 && mode != 1) + !!(mode & 4) + (mode == 2));
+    return (FLVSound){ ac3_rates[rate_code % 3], full_channels[mode] + (data[6] >> lfe_bit & 1) };
+}
+
 const FLVCodecOps ff_flv_ac3_ops = {
-    .frame_usec = ac3_frame_usec,
+    .frame_usec  = ac3_frame_usec,
+    .frame_sound = ac3_frame_sound,
 };
 
-/* Layer III. MPEG-2 halves the rates and the samples; MPEG-2.5 halves the rates again. */
-static int mp3_frame_usec(av_unused const AVBufferRef *extradata, const uint8_t *data, int size)
+/* Layer III. MPEG-2 halves the rates, and MPEG-2.5 halves them again. */
+static FLVSound mp3_frame_sound(const uint8_t *data, int size)
 {
     static const int rates[] = { 44100, 48000, 32000 };
+    int version;
 
     if (size < 4 || (AV_RB16(data) & 0xffe6) != 0xffe2 || (data[2] >> 2 & 3) == 3)
-        return 0;
-    return 1152 * AV_TIME_BASE / rates[data[2] >> 2 & 3] * (data[1] & 0x18 ? 1 : 2);
+        return (FLVSound){ 0 };
+    version = data[1] >> 3 & 3;
+    return (FLVSound){ rates[data[2] >> 2 & 3] >> (version ? 3 - version : 2),
+                       data[3] >> 6 == 3 ? 1 : 2 };
+}
+
+/* Below 32 kHz a frame has half the samples. */
+static int mp3_frame_usec(av_unused const AVBufferRef *extradata, const uint8_t *data, int size)
+{
+    int rate = mp3_frame_sound(data, size).sample_rate;
+
+    return rate ? (rate < 32000 ? 576 : 1152) * AV_TIME_BASE / rate : 0;
 }
 
 const FLVCodecOps ff_flv_mp3_ops = {
-    .frame_usec = mp3_frame_usec,
+    .frame_usec  = mp3_frame_usec,
+    .frame_sound = mp3_frame_sound,
 };

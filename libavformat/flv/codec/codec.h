@@ -122,6 +122,11 @@ static inline FLVPicture flv_picture(enum FLVPictureType type)
     return (FLVPicture){ FLV_PART_FIRST, type };
 }
 
+typedef struct FLVSound {
+    int sample_rate;
+    int channels;
+} FLVSound;
+
 /** The static HDR metadata in a bitstream. */
 typedef struct FLVHdr {
     int has_display, has_light;
@@ -172,6 +177,8 @@ typedef struct FLVCodecOps {
 
     /** How many microseconds of sound a frame has, from its first bytes; 0 if that is unknown. */
     int (*frame_usec)(const AVBufferRef *extradata, const uint8_t *data, int size);
+    /** What a frame's own header states, for a codec with no extradata; zeros if it has none. */
+    FLVSound (*frame_sound)(const uint8_t *data, int size);
 
     /** @param is_whole 0 if data is only the start of the frame */
     FLVPicture (*examine)(const FLVCodec *codec, const uint8_t *data, int size, int length_size,

@@ -270,7 +270,7 @@ int ff_flv_track_frame(FLVTrack *track, FLVMessage *m, const FLVTrackInfo *info)
         if (track->codec->flags & FLV_CODEC_CROP)
             return take_crop_byte(track, m);
     } else if (m->form == FLV_FORM_LEGACY && m->first_byte != track->sound_byte) {
-        changed           = track->sound_byte < 0 || flv_is_described_by_sound_byte(track);
+        changed           = track->sound_byte < 0 || track->codec->flags & FLV_CODEC_SOUND;
         track->sound_byte = m->first_byte;
     }
     if (!track->inspect)

@@ -23,11 +23,6 @@ typedef struct FLVTrackInfo {
     unsigned labels_revision; ///< changes with those two
 } FLVTrackInfo;
 
-typedef struct FLVSound {
-    int sample_rate;
-    int channels;
-} FLVSound;
-
 typedef struct FLVTrackId {
     enum FLVKind kind;
     int id;
@@ -98,12 +93,6 @@ void ff_flv_track_free(FLVTrack *track);
 static inline int flv_has_extradata(const FLVTrack *track)
 {
     return track->extradata && !(track->codec->flags & FLV_CODEC_NO_EXTRADATA);
-}
-
-/** Whether a change of the first byte of its legacy tags is one of sample rate or channels. */
-static inline int flv_is_described_by_sound_byte(const FLVTrack *track)
-{
-    return track->codec->flags & FLV_CODEC_SOUND || track->codec->id == AV_CODEC_ID_MP3;
 }
 
 /** Set what the header of a legacy audio tag states. */

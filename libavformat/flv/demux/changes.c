@@ -33,6 +33,19 @@ static void report_new_sound(const FLVStreams *set, const FLVTrack *track, FLVSo
             track->id, old.sample_rate, old.channels, new.sample_rate, new.channels);
 }
 
+/* One frame may be damaged, so a change takes two that agree. */
+void ff_flv_streams_watch_sound(const FLVStreams *set, FLVStream *stream, const FLVFrame *f)
+{
+    FLVSound sound = f->track->codec->ops->frame_sound(f->message.data, f->message.size);
+
+    if (sound.sample_rate && !memcmp(&sound, &stream->latest_sound, sizeof(sound))) {
+        if (stream->framed_sound.sample_rate)
+            report_new_sound(set, f->track, stream->framed_sound, sound, f->pos);
+        stream->framed_sound = sound;
+    }
+    stream->latest_sound = sound;
+}
+
 static FLVSound sound_of_extradata(const FLVTrack *track)
 {
     AVCodecParameters par = { 0 };
@@ -79,7 +92,7 @@ static int attach_sound(const FLVStreams *set, FLVStream *stream, const FLVTrack
 {
     int sample_rate, channels, published_rate, published_channels;
 
-    if (!flv_is_described_by_sound_byte(track) || track->sound_byte < 0 ||
+    if (!(track->codec->flags & FLV_CODEC_SOUND) || track->sound_byte < 0 ||
         stream->published.sound_byte < 0)
         return 0;
     ff_flv_read_sound_byte(track->sound_byte, &sample_rate, &channels);
@@ -89,9 +102,6 @@ static int attach_sound(const FLVStreams *set, FLVStream *stream, const FLVTrack
         return 0;
     report_new_sound(set, track, (FLVSound){ published_rate, published_channels },
                      (FLVSound){ sample_rate, channels }, pkt->pos);
-    /* An MP3 decoder goes by the frames. */
-    if (!(track->codec->flags & FLV_CODEC_SOUND))
-        return 0;
     stream->varied_sound = 1;
     return ff_add_param_change(pkt, channels, 0, sample_rate, 0, 0);
 }

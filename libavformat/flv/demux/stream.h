@@ -24,9 +24,11 @@ typedef struct FLVStream {
     int resend;         ///< a seek may have dropped packets with changes
     int varied_extradata, varied_sound, varied_channels;
     unsigned varied_color;
-    FLVChannels channels; ///< the layout that belongs in the codec parameters
-    FLVColor color;       ///< the first
-    int channels_pending; ///< published.channels waits for avformat_find_stream_info() to end
+    FLVSound framed_sound; ///< what the latest two frames that agree state in their own headers
+    FLVSound latest_sound; ///< what the latest frame states
+    FLVChannels channels;  ///< the layout that belongs in the codec parameters
+    FLVColor color;        ///< the first
+    int channels_pending;  ///< published.channels waits for avformat_find_stream_info() to end
     unsigned labels_revision;
     int64_t next_index_time;
     FLVPoint unindexed; ///< a keyframe whose dts is an outlier so far, if pos is not 0
@@ -83,6 +85,8 @@ void ff_flv_stream_set_rates(FLVStream *stream, AVRational average, AVRational b
 /** Attach to pkt whatever has changed since the stream's last packet. */
 int ff_flv_streams_attach_changes(FLVStreams *set, FLVStream *stream, const FLVTrack *track,
                                   AVPacket *pkt);
+/** Report new sound that only the frames state. The codec must have the frame_sound operation. */
+void ff_flv_streams_watch_sound(const FLVStreams *set, FLVStream *stream, const FLVFrame *f);
 /** Pass on the hints of a new onMetaData, while opening also to streams that have begun. */
 int ff_flv_streams_apply_info(FLVStreams *set, int opening);
 /** Keep the container's word on layout and colour against FFmpeg's probing. */
