@@ -63,6 +63,18 @@ def test_without_audio_the_frame_rate_counts(stall):
     assert worst_error(Report(timed(tags, STALLS[stall]), FIX), Report(pack(tags))) < 40
 
 
+@pytest.mark.parametrize("stall", ["stands_still", "runs_slow", "still_and_then_catching_up", "twice"])
+def test_pictures_that_stall_alone_are_put_beside_their_sound(stall):
+    tags = merge(video(), audio())
+    data = pack([t._replace(time=STALLS[stall](t.time)) if t.type == flv.VIDEO else t for t in tags])
+    assert worst_error(Report(data, FIX), Report(pack(tags))) < 40
+    assert stall == "runs_slow" or Report(data).log.count("flv_fix_timestamps") == 1
+
+
+def test_a_burst_of_pictures_alone_after_a_pause_gets_no_warning():
+    assert "stand still" not in Report(timed(video(), lambda at: 9000 if 4000 < at < 9000 else at)).log
+
+
 def test_pictures_that_are_missing_in_a_stall_leave_the_rest_in_step():
     tags = merge([tag for n, tag in enumerate(video()) if not 120 < n < 140], audio())
     assert worst_error(Report(timed(tags, STALLS["stands_still"]), FIX), Report(pack(tags))) < 40

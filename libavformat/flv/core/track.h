@@ -67,6 +67,7 @@ typedef struct FLVUnnamedColor {
 /** What the tracks share of a clock that stalls; see repair/stalled_clock.c. */
 typedef struct FLVStall {
     int leader;     ///< the entry in FLVState.tracks that shows the true time, from 1
+    int peeking;    ///< the entry for which the latest peek was asked
     int is_stalled; ///< so times are counted, and timestamps ignored
     uint32_t shift; ///< what the stalls so far add to timestamps
     uint32_t now;   ///< the leader's latest timestamp, with that

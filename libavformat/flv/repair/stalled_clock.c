@@ -10,7 +10,8 @@
  * that its frames last much longer than their timestamps allow, with no pause before them that
  * would explain a burst. That is reported. With flv_fix_timestamps a peek finds the proof at the
  * stall's first frames, and the times are counted until the clock runs again: the leader's by its
- * samples, and the others' by their frames, kept at their usual distance from the leader.
+ * samples, and the others' by their frames, kept at their usual distance from the leader. Another
+ * track may also stall alone. Then the proof includes that it has fallen as far behind the leader.
  */
 
 #include "libavformat/flv/history/history.h"
@@ -20,6 +21,7 @@
 #define PROOF_USEC          1500000
 #define PROOF_AT_START_USEC 4000000
 #define PROOF_FRAMES        20
+#define PROOF_BEHIND_MS     1000
 /* A clock may be off by a tenth, as with 44.1 for 48 kHz, and a pause explains a burst this long.
  */
 #define DRIFT_DIVISOR  10
@@ -54,7 +56,6 @@ typedef struct Count {
     int frame_usec;  ///< its length, or 0
     int usual_size;  ///< of the frames that have the track's usual spacing
 
-    /* The leader. */
     Lag lag;
     int64_t peeked_end;
     int is_proved;      ///< by a peek from the frame in hand
@@ -65,12 +66,18 @@ typedef struct Count {
     int least_skew, most_skew;
     uint32_t leader_now; ///< FLVStall.now, and the counted milliseconds since it last changed
     int alone_ms;
+    int is_stalled; ///< by itself
+    uint32_t shift; ///< what such stalls add to its timestamps
 } Count;
 
 typedef struct Peek {
     Lag lag;
     int count;
-    int nb_others; ///< frames since the leader's last
+    int nb_others; ///< frames since the last of the track in question
+    uint32_t leader_timestamp;
+    int64_t leader_ms; ///< by which the leader's have advanced
+    int has_leader;
+    uint32_t first_timestamp;
     int64_t usec, most_lag, steady_usec;
     int64_t last_pos;
 } Peek;
@@ -149,7 +156,7 @@ static int add_step(const FLVRepairer *r, const FLVTrack *track, Lag *lag, uint3
     if (!usec || step < -FLV_MAX_JITTER ||
         (!squeezed && (track->kind == FLV_VIDEO || !lag->has_run))) {
         *lag = (Lag){ .last = timestamp, .has_run = step > 0 };
-        if (track->kind == FLV_AUDIO && step > 0)
+        if (step > 0)
             lag->usec = av_clip64(usec - 1000 * step, -MAX_BURST_USEC, 0);
         return 0;
     }
@@ -170,37 +177,57 @@ static FLVTrack *leader_of(const FLVRepairer *r)
     return &r->state->tracks[r->state->stall.leader - 1];
 }
 
+static FLVTrack *peeking_track(const FLVRepairer *r)
+{
+    return &r->state->tracks[r->state->stall.peeking - 1];
+}
+
+static void note_leader(Peek *peek, uint32_t timestamp)
+{
+    if (peek->has_leader)
+        peek->leader_ms += flv_time_after(timestamp, peek->leader_timestamp);
+    peek->leader_timestamp = timestamp;
+    peek->has_leader       = 1;
+}
+
 static int peek_at_frame(FLVRepairer *r, const FLVFrame *f)
 {
-    const FLVTrack *leader = leader_of(r);
-    Count *count           = flv_track_state(r, leader);
-    const FLVMessage *m    = &f->message;
-    Peek *peek             = r->peek_state;
+    const FLVTrack *track = peeking_track(r), *leader = leader_of(r);
+    Count *count        = flv_track_state(r, track);
+    const FLVMessage *m = &f->message;
+    FLVTrackId id       = { m->kind, m->track };
+    Peek *peek          = r->peek_state;
     int usec;
 
     peek->last_pos = f->pos;
-    if (!flv_is_track(leader, (FLVTrackId){ m->kind, m->track }))
+    if (flv_is_track(leader, id))
+        note_leader(peek, f->timestamp);
+    if (!flv_is_track(track, id))
         return peek->nb_others++ < MAX_OTHER_FRAMES;
     peek->nb_others = 0;
     /* An earlier repair may have shifted the timestamps, so only their steps count. */
     if (!peek->count++) {
         peek->lag      = count->lag;
         peek->lag.usec = FFMAX(peek->lag.usec, ONSET_USEC);
-        peek->lag.last = f->timestamp;
+        peek->lag.last = peek->first_timestamp = f->timestamp;
         return 1;
     }
-    usec             = frame_usec(r, leader, m, m->size);
-    count->is_proved = add_step(r, leader, &peek->lag, f->timestamp, usec);
+    usec = frame_usec(r, track, m, m->size);
     peek->usec += usec;
+    if (add_step(r, track, &peek->lag, f->timestamp, usec)) {
+        int64_t behind = peek->leader_ms - flv_time_after(f->timestamp, peek->first_timestamp);
+
+        count->is_proved = track == leader || behind >= PROOF_BEHIND_MS;
+        return 0;
+    }
     peek->steady_usec = peek->lag.usec > peek->most_lag ? 0 : peek->steady_usec + usec;
     peek->most_lag    = FFMAX(peek->most_lag, peek->lag.usec);
-    return !count->is_proved && peek->lag.usec > 0 && peek->steady_usec < STEADY_USEC &&
-           peek->usec < MAX_PEEKED_USEC;
+    return peek->lag.usec > 0 && peek->steady_usec < STEADY_USEC && peek->usec < MAX_PEEKED_USEC;
 }
 
 static int end_peek(FLVRepairer *r)
 {
-    Count *count = flv_track_state(r, leader_of(r));
+    Count *count = flv_track_state(r, peeking_track(r));
 
     count->peeked_end = FFMAX(((const Peek *)r->peek_state)->last_pos, r->state->pos);
     return 0;
@@ -221,18 +248,50 @@ static void count_on(Count *count, int64_t usec)
     count->rest_usec = (int)(usec % 1000);
 }
 
-static void lead_through_stall(FLVStall *stall, Count *count, uint32_t timestamp)
+/* For each frame in a stall. Returns whether the clock still does not keep up. */
+static int stall_goes_on(Count *count, uint32_t timestamp)
 {
-    count_on(count, count->frame_usec);
-    stall->shift = count->result - timestamp;
+    int goes_on;
+
     count->run_usec += count->frame_usec;
     if (count->frame_usec && count->run_usec < RUNNING_USEC)
-        return;
-    stall->is_stalled = count->frame_usec &&
-                        !is_about(flv_time_after(timestamp, count->run_start), count->run_usec);
+        return 1;
+    goes_on = count->frame_usec &&
+              !is_about(flv_time_after(timestamp, count->run_start), count->run_usec);
     count->run_start = timestamp;
     count->run_usec  = 0;
     count->lag       = (Lag){ .last = timestamp, .has_run = 1 };
+    return goes_on;
+}
+
+/**
+ * For each frame outside a stall.
+ * @param may_report the track is the leader, or far behind it
+ * @return whether a stall is to be repaired from this frame on, or FLV_REPAIR_PEEK
+ */
+static int stall_begins(FLVRepairer *r, Count *count, const FLVFrame *f, int usec, int may_report)
+{
+    int is_proved = count->is_proved;
+    Lag lag       = count->lag;
+
+    if (!count->pos || f->track->clock.status == FLV_DTS_NONE) {
+        count->lag = (Lag){ .last = f->timestamp };
+        return 0;
+    }
+    if (add_step(r, f->track, &lag, f->timestamp, usec) && may_report && !r->state->timeline.fix)
+        report(r, f);
+    if (r->state->timeline.fix && lag.usec >= ONSET_USEC && f->pos > count->peeked_end) {
+        r->state->stall.peeking = (int)(f->track - r->state->tracks) + 1;
+        return FLV_REPAIR_PEEK;
+    }
+    if (is_proved) {
+        report(r, f);
+        count_on(count, FFMAX(count->lag.usec, 0));
+        count->is_proved = count->run_usec = 0;
+        count->run_start                   = f->timestamp;
+    }
+    count->lag = lag;
+    return is_proved;
 }
 
 static int lead(FLVRepairer *r, Count *count, const FLVFrame *f)
@@ -240,29 +299,22 @@ static int lead(FLVRepairer *r, Count *count, const FLVFrame *f)
     FLVStall *stall = &r->state->stall;
     int size        = f->message.size + f->skipped_size;
     int64_t step    = flv_time_after(f->timestamp, count->lag.last);
-    Lag lag         = count->lag;
     int usec        = frame_usec(r, f->track, &f->message, size);
 
-    if (!count->pos || f->track->clock.status == FLV_DTS_NONE) {
-        count->lag = (Lag){ .last = f->timestamp };
-    } else if (!stall->is_stalled) {
-        if (add_step(r, f->track, &lag, f->timestamp, usec) && !r->state->timeline.fix)
-            report(r, f);
-        if (r->state->timeline.fix && lag.usec >= ONSET_USEC && f->pos > count->peeked_end)
-            return FLV_REPAIR_PEEK;
-        if (count->is_proved) {
-            report(r, f);
-            stall->is_stalled = 1;
-            count_on(count, FFMAX(count->lag.usec, 0));
-            count->is_proved = count->run_usec = 0;
-            count->run_start                   = f->timestamp;
-        }
-        count->lag = lag;
+    if (!stall->is_stalled) {
+        int ret = stall_begins(r, count, f, usec, 1);
+
+        if (ret < 0)
+            return ret;
+        stall->is_stalled = ret;
     }
-    if (stall->is_stalled)
-        lead_through_stall(stall, count, f->timestamp);
-    else
-        count->result = f->timestamp + stall->shift;
+    if (stall->is_stalled) {
+        count_on(count, count->frame_usec);
+        stall->shift      = count->result - f->timestamp - count->shift;
+        stall->is_stalled = stall_goes_on(count, f->timestamp);
+    } else {
+        count->result = f->timestamp + stall->shift + count->shift;
+    }
     if (is_about(step, usual_usec(f->track)))
         count->usual_size = size;
     count->frame_usec = usec;
@@ -270,34 +322,63 @@ static int lead(FLVRepairer *r, Count *count, const FLVFrame *f)
     return 0;
 }
 
-static void follow(FLVRepairer *r, Count *count, const FLVFrame *f)
+static void note_skew(const FLVStall *stall, Count *count)
 {
-    const FLVStall *stall = &r->state->stall;
-    uint32_t before       = count->result;
+    int64_t skew = av_clip64(flv_time_after(count->result, stall->now), -FLV_MAX_GAP, FLV_MAX_GAP);
+
+    /* The range narrows slowly, so that it forgets an outlier. */
+    count->least_skew = (int)FFMIN(count->least_skew + 1, skew);
+    count->most_skew  = (int)FFMAX(count->most_skew - 1, skew);
+}
+
+static void count_beside_leader(const FLVStall *stall, Count *count)
+{
     int64_t skew;
 
-    if (!stall->is_stalled || !count->pos) {
-        count->result = f->timestamp + stall->shift;
-        skew = av_clip64(flv_time_after(count->result, stall->now), -FLV_MAX_GAP, FLV_MAX_GAP);
-        /* The range narrows slowly, so that it forgets an outlier. */
-        count->least_skew = (int)FFMIN(count->least_skew + 1, skew);
-        count->most_skew  = (int)FFMAX(count->most_skew - 1, skew);
+    count_on(count, count->frame_usec);
+    count->alone_ms =
+        count->leader_now == stall->now ? count->alone_ms + count->frame_usec / 1000 : 0;
+    skew = flv_time_after(count->result, stall->now);
+    /* A leader that has paused must not hold the others back. */
+    if (count->alone_ms < FLV_MAX_GAP)
+        count->result =
+            stall->now + (uint32_t)av_clip64(skew, count->least_skew - SKEW_TOLERANCE_MS,
+                                             count->most_skew + SKEW_TOLERANCE_MS);
+    count->alone_ms = FFMIN(count->alone_ms, FLV_MAX_GAP);
+}
+
+static int follow(FLVRepairer *r, Count *count, const FLVFrame *f)
+{
+    const FLVStall *stall = &r->state->stall;
+    int usec              = frame_usec(r, f->track, &f->message, f->message.size);
+    uint32_t before       = count->result;
+
+    if (stall->is_stalled) {
+        count->lag = (Lag){ .last = f->timestamp, .has_run = 1 };
+    } else if (!count->is_stalled) {
+        const Count *leader = flv_track_state(r, leader_of(r));
+        int64_t behind      = flv_time_after(leader->lag.last, f->timestamp);
+        int ret             = stall_begins(r, count, f, usec, behind >= PROOF_BEHIND_MS);
+
+        if (ret < 0)
+            return ret;
+        count->is_stalled = ret;
+    }
+    if (count->pos && (stall->is_stalled || count->is_stalled)) {
+        count_beside_leader(stall, count);
+    } else {
+        count->result = f->timestamp + stall->shift + count->shift;
+        note_skew(stall, count);
         if (is_about(flv_time_after(count->result, before), usual_usec(f->track)))
             count->usual_size = f->message.size;
-    } else {
-        count_on(count, count->frame_usec);
-        count->alone_ms =
-            count->leader_now == stall->now ? count->alone_ms + count->frame_usec / 1000 : 0;
-        skew = flv_time_after(count->result, stall->now);
-        /* A leader that has paused must not hold the others back. */
-        if (count->alone_ms < FLV_MAX_GAP)
-            count->result =
-                stall->now + (uint32_t)av_clip64(skew, count->least_skew - SKEW_TOLERANCE_MS,
-                                                 count->most_skew + SKEW_TOLERANCE_MS);
-        count->alone_ms = FFMIN(count->alone_ms, FLV_MAX_GAP);
+    }
+    if (count->is_stalled) {
+        count->shift      = count->result - f->timestamp - stall->shift;
+        count->is_stalled = stall_goes_on(count, f->timestamp);
     }
     count->leader_now = stall->now;
-    count->frame_usec = frame_usec(r, f->track, &f->message, f->message.size);
+    count->frame_usec = usec;
+    return 0;
 }
 
 static int should_lead(const FLVRepairer *r, const FLVTrack *track)
@@ -319,8 +400,7 @@ static int watch_clock(FLVRepairer *r, FLVFrame *f)
     int ret;
 
     /* A healthy frame, for which a report is all that is at stake. */
-    if (!fix && entry == stall->leader && !count->lag.usec && count->lag.has_run &&
-        count->frame_usec &&
+    if (!fix && !count->lag.usec && count->lag.has_run && count->frame_usec &&
         is_about(flv_time_after(f->timestamp, count->lag.last), count->frame_usec)) {
         count->lag.last = f->timestamp;
         count->pos      = f->pos;
@@ -332,10 +412,8 @@ static int watch_clock(FLVRepairer *r, FLVFrame *f)
             count->lag    = (Lag){ .last = f->timestamp };
             stall->is_stalled &= !!count->pos;
         }
-        if (entry == stall->leader && (ret = lead(r, count, f)) < 0)
+        if ((ret = entry == stall->leader ? lead(r, count, f) : follow(r, count, f)) < 0)
             return ret;
-        if (entry != stall->leader && fix)
-            follow(r, count, f);
         count->pos = f->pos;
     }
     if (fix)
