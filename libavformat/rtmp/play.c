@@ -61,7 +61,7 @@ static void take_over(RTMPPlayer *p, int64_t outage)
     ff_rtmp_route_switch(p->route);
     /* A move that the server has asked for is no fault. */
     if (*p->splice.report)
-        av_log(p->route->origin.url,
+        av_log(p->route->origin->url,
                outage < 0 && p->splice.is_seamless ? AV_LOG_INFO : AV_LOG_WARNING,
                "On the new connection, %s\n", p->splice.report);
     *p->splice.report = 0;
@@ -125,7 +125,7 @@ static int go_on_after_the_end(RTMPPlayer *p)
 static int go_on_after_a_drop(RTMPPlayer *p, int error)
 {
     RTMPRoute *route  = p->route;
-    int64_t timeout   = route->origin.url->rw_timeout;
+    int64_t timeout   = route->origin->url->rw_timeout;
     int is_greeted    = !!route->next;
     int made_progress = flv_time_after(p->splice.history.now, p->joined_at) >= PROGRESS_MS;
     int ret;
@@ -180,7 +180,7 @@ static int see_to_move(RTMPPlayer *p, const RTMPTag *upcoming)
 
 static int wait_for_current(RTMPPlayer *p)
 {
-    int64_t timeout = p->route->origin.url->rw_timeout;
+    int64_t timeout = p->route->origin->url->rw_timeout;
 
     if (!p->route->is_requested)
         return 0;

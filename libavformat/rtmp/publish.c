@@ -254,7 +254,7 @@ static int send_again(RTMPPublisher *p)
             ret = write_to_current(p, tag);
     end_handover(p);
     if (ret >= 0 && !rtmp_tracks_are_empty(&p->waiting))
-        av_log(p->route->origin.url, AV_LOG_WARNING,
+        av_log(p->route->origin->url, AV_LOG_WARNING,
                "No keyframe is at hand for the new connection; video is dropped until the next\n");
     return ret;
 }
@@ -279,7 +279,7 @@ static int remember(RTMPPublisher *p, const RTMPTag *tag)
     const RTMPRoute *route = p->route;
     int may_move           = route->is_requested || route->current->peer.request;
 
-    return ff_rtmp_replay_add(&p->replay, tag, may_move || route->origin.options->reconnect);
+    return ff_rtmp_replay_add(&p->replay, tag, may_move || route->origin->options->reconnect);
 }
 
 /* The old server has had all before this keyframe, so the new one begins with it. */

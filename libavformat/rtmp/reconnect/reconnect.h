@@ -151,7 +151,7 @@ static inline void rtmp_task_cancel(RTMPTask *task)
 /** @name route.c: the owner of a session's connections
  * @{ */
 typedef struct RTMPRoute {
-    RTMPOrigin origin;
+    RTMPOrigin *origin;
     RTMPTask *opening;
     RTMPConnection *next;
     RTMPConnection *current; ///< NULL once it is lost, until another has taken its place

@@ -23,7 +23,7 @@ static const RTMPTarget original_url;
 
 static int is_interrupted(RTMPRoute *route)
 {
-    return ff_check_interrupt(&route->origin.url->interrupt_callback);
+    return ff_check_interrupt(&route->origin->url->interrupt_callback);
 }
 
 int ff_rtmp_route_sleep(RTMPRoute *route, int64_t usec)
@@ -77,7 +77,7 @@ static void free_closed(RTMPRoute *route)
 
 static void take_request(RTMPRoute *route, RTMPConnection *from)
 {
-    const RTMPOrigin *origin = &route->origin;
+    const RTMPOrigin *origin = route->origin;
     const char *refusal;
     RTMPTarget target;
 
@@ -104,9 +104,9 @@ static void take_request(RTMPRoute *route, RTMPConnection *from)
 /* A server that has taken our lists once is sent them again: it may withhold what is not listed. */
 static RTMPConnection *prepare(RTMPRoute *route, const RTMPTarget *target)
 {
-    const RTMPOrigin *origin = &route->origin;
-    RTMPConnection *c        = ff_rtmp_connection_alloc(origin, target);
-    int is_known             = route->has_connected &&
+    RTMPOrigin *origin = route->origin;
+    RTMPConnection *c  = ff_rtmp_connection_alloc(origin, target);
+    int is_known       = route->has_connected &&
                    ff_rtmp_target_is_same(target, &route->place, origin->url->filename);
 
     route->attempt_began = av_gettime_relative();
@@ -123,10 +123,10 @@ static void note_failed_move(RTMPRoute *route, const RTMPConnection *c, int erro
                    error == AVERROR_PROTOCOL_NOT_FOUND;
 
     route->holds_name = route->is_same_place && c->peer.refusal == RTMP_REFUSAL_NAME_TAKEN &&
-                        route->origin.part == RTMP_PUBLISHER;
+                        route->origin->part == RTMP_PUBLISHER;
     if (route->holds_name)
         return;
-    av_log(route->origin.url, route->nb_failures ? AV_LOG_VERBOSE : AV_LOG_WARNING,
+    av_log(route->origin->url, route->nb_failures ? AV_LOG_VERBOSE : AV_LOG_WARNING,
            "Staying with the old server%s, since %s failed: %s%s\n", is_final ? "" : " for now",
            c->target.tc_url, rtmp_err2str(error),
            c->target.untrusted ? ". If it needs the password, set rtmp_reconnect_credentials" : "");
@@ -196,10 +196,10 @@ int ff_rtmp_route_update(RTMPRoute *route)
 void ff_rtmp_route_switch(RTMPRoute *route)
 {
     if (route->is_requested)
-        av_log(route->origin.url, AV_LOG_INFO, "Reconnected to %s at the server's request\n",
+        av_log(route->origin->url, AV_LOG_INFO, "Reconnected to %s at the server's request\n",
                route->next->target.tc_url);
     else if (route->has_connected)
-        av_log(route->origin.url, AV_LOG_INFO, "Reconnected\n");
+        av_log(route->origin->url, AV_LOG_INFO, "Reconnected\n");
     close_in_background(route, &route->current);
     route->current       = route->next;
     route->next          = NULL;
@@ -273,26 +273,26 @@ static int next_delay(const RTMPRoute *route)
 
 static int retry(RTMPRoute *route)
 {
-    const RTMPEnhanced *options = route->origin.options;
+    const RTMPEnhanced *options = route->origin->options;
     int ret                     = 0;
 
     while (!ret && next_delay(route) <= options->reconnect_delay_max &&
            route->nb_retries != options->reconnect_max_retries) {
-        av_log(route->origin.url, AV_LOG_WARNING,
+        av_log(route->origin->url, AV_LOG_WARNING,
                "The connection has failed: %s. Connecting again in %d s\n",
                rtmp_err2str(route->error), next_delay(route));
         ret = attempt(route, target_to_retry(route), next_delay(route) * (int64_t)AV_TIME_BASE);
         route->nb_retries++;
     }
     if (!ret)
-        av_log(route->origin.url, AV_LOG_ERROR, "Giving up after %d attempts to connect again\n",
+        av_log(route->origin->url, AV_LOG_ERROR, "Giving up after %d attempts to connect again\n",
                route->nb_retries);
     return ret;
 }
 
 static int may_resume(const RTMPRoute *route)
 {
-    return route->origin.options->reconnect && route->origin.part != RTMP_LISTENER;
+    return route->origin->options->reconnect && route->origin->part != RTMP_LISTENER;
 }
 
 /* Returns like attempt(). */
@@ -337,46 +337,18 @@ int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress)
     return ret ? ret : route->error;
 }
 
-/* The protocol fills in its unset options while it opens, so the program's are noted first. */
-static int note_options(RTMPOrigin *origin, const AVDictionary *transport_options)
-{
-    void *context          = origin->url->priv_data;
-    const AVOption *option = NULL;
-    int64_t listen = 0, timeout = 0;
-    int ret = av_dict_copy(&origin->transport_options, transport_options, 0);
-
-    while (ret >= 0 && (option = av_opt_next(context, option))) {
-        uint8_t *value;
-
-        if (option->type == AV_OPT_TYPE_CONST || av_opt_is_set_to_default(context, option))
-            continue;
-        if ((ret = av_opt_get(context, option->name, 0, &value)) >= 0)
-            ret = av_dict_set(&origin->protocol_options, option->name, (char *)value,
-                              AV_DICT_DONT_STRDUP_VAL);
-    }
-    av_opt_get_int(context, "rtmp_listen", 0, &listen);
-    av_opt_get_int(context, "timeout", 0, &timeout);
-    if (listen || timeout > 0)
-        origin->part = RTMP_LISTENER;
-    else
-        origin->part = origin->url->flags & AVIO_FLAG_WRITE ? RTMP_PUBLISHER : RTMP_PLAYER;
-    return ret;
-}
-
 int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options)
 {
     int ret;
 
-    route->origin.url     = s;
-    route->origin.options = ff_rtmp_enhanced(s);
-    if ((ret = note_options(&route->origin, *options)) < 0)
+    if ((ret = ff_rtmp_origin_alloc(&route->origin, s, *options)) < 0)
         return ret;
     if (!(route->next = prepare(route, &original_url)))
         return AVERROR(ENOMEM);
     ret = ff_rtmp_connection_open_first(route->next, options);
     if (!route->next->playpath && ret < 0)
         return ret;
-    if (!(route->origin.playpath = av_strdup((const char *)route->next->playpath)))
+    if (!(route->origin->playpath = av_strdup((const char *)route->next->playpath)))
         return AVERROR(ENOMEM);
 
     /* A server may send a client on at once, and hang up. */
@@ -403,8 +375,6 @@ int ff_rtmp_route_close(RTMPRoute *route)
             rtmp_task_cancel(route->closing);
         av_usleep(RTMP_TICK_USEC);
     }
-    av_freep(&route->origin.playpath);
-    av_dict_free(&route->origin.protocol_options);
-    av_dict_free(&route->origin.transport_options);
+    ff_rtmp_origin_unref(&route->origin);
     return ret;
 }

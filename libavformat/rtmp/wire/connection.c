@@ -30,13 +30,14 @@ static int is_interrupted(void *opaque)
     return ff_check_interrupt(&c->origin->url->interrupt_callback);
 }
 
-RTMPConnection *ff_rtmp_connection_alloc(const RTMPOrigin *origin, const RTMPTarget *target)
+RTMPConnection *ff_rtmp_connection_alloc(RTMPOrigin *origin, const RTMPTarget *target)
 {
     RTMPConnection *c = av_mallocz(sizeof(*c));
 
     if (!c)
         return NULL;
     c->origin = origin;
+    atomic_fetch_add(&origin->references, 1);
     c->target = *target;
     atomic_init(&c->cancelled, 0);
     return c;
@@ -205,6 +206,7 @@ void ff_rtmp_connection_free(RTMPConnection **c)
     ff_rtmp_connection_close(*c);
     ff_rtmp_chunk_reset(&(*c)->chunks);
     ff_rtmp_peer_reset(&(*c)->peer);
+    ff_rtmp_origin_unref(&(*c)->origin);
     av_free((*c)->playpath);
     av_freep(c);
 }

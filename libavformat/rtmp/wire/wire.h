@@ -312,19 +312,32 @@ int ff_rtmp_transport_bytes_under_way(URLContext *transport);
 void ff_rtmp_transport_close(URLContext **transport);
 /** @} */
 
-/** @name connection.c: one connection, on which FFmpeg's protocol runs
+/** @name origin.c: what the program has opened
  * @{ */
-/** What the program opened. It does not change once the first connection is open. */
+/**
+ * A copy of the program's URLContext and options. Each connection holds a reference, as one in the
+ * background may outlive the session. It does not change once the first connection is open.
+ */
 typedef struct RTMPOrigin {
-    URLContext *url;
+    atomic_int references;
+    URLContext *url; ///< never connected; also the context for logging
     const RTMPEnhanced *options;
     enum RTMPPart part;
-    AVDictionary *protocol_options, *transport_options;
+    AVDictionary *protocol_options; ///< those that the program has set
+    AVDictionary *transport_options;
     char *playpath; ///< as the first connection worked it out
 } RTMPOrigin;
 
+/** Call ff_rtmp_origin_unref() after a failure too. */
+int ff_rtmp_origin_alloc(RTMPOrigin **out, const URLContext *s,
+                         const AVDictionary *transport_options);
+void ff_rtmp_origin_unref(RTMPOrigin **origin);
+/** @} */
+
+/** @name connection.c: one connection, on which FFmpeg's protocol runs
+ * @{ */
 struct RTMPConnection {
-    const RTMPOrigin *origin;
+    RTMPOrigin *origin;
     RTMPTarget target;
     uint8_t *playpath; ///< NULL until connect is sent
     int is_plain;      ///< its connect is that of stock FFmpeg
@@ -360,7 +373,7 @@ struct RTMPConnection {
     RTMPChunkReader chunks;
 };
 
-RTMPConnection *ff_rtmp_connection_alloc(const RTMPOrigin *origin, const RTMPTarget *target);
+RTMPConnection *ff_rtmp_connection_alloc(RTMPOrigin *origin, const RTMPTarget *target);
 
 /**
  * Open the session's first connection, with as much patience as stock FFmpeg.
