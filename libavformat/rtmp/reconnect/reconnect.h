@@ -178,8 +178,6 @@ typedef struct RTMPRoute {
     int nb_retries;
 } RTMPRoute;
 
-/** Open the first connection. Call ff_rtmp_route_close() after a failure too. */
-int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options);
 int ff_rtmp_route_close(RTMPRoute *route);
 
 /**
@@ -199,6 +197,26 @@ void ff_rtmp_route_postpone(RTMPRoute *route);
 /** The same, and make no other. */
 void ff_rtmp_route_cancel(RTMPRoute *route);
 
+/** Make a connection that is yet to be opened. @return NULL if out of memory */
+RTMPConnection *ff_rtmp_route_prepare(RTMPRoute *route, const RTMPTarget *target);
+/** Take up the ReconnectRequest of a connection, which may be NULL or have none. */
+void ff_rtmp_route_take_request(RTMPRoute *route, RTMPConnection *from);
+void ff_rtmp_route_close_in_background(RTMPRoute *route, RTMPConnection **c);
+
+static inline int rtmp_route_is_interrupted(const RTMPRoute *route)
+{
+    return ff_check_interrupt(&route->origin->url->interrupt_callback);
+}
+
+/** Sleep. @return 0, or AVERROR_EXIT if the program interrupts */
+int ff_rtmp_route_sleep(RTMPRoute *route, int64_t usec);
+/** @} */
+
+/** @name retry.c: getting a connection where the session has none
+ * @{ */
+/** Open the first connection. Call ff_rtmp_route_close() after a failure too. */
+int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options);
+
 /**
  * Give up the current connection and wait for a next one, where the server has sent us or the
  * options allow it. If neither is so, the current one stays.
@@ -207,9 +225,6 @@ void ff_rtmp_route_cancel(RTMPRoute *route);
  * @return 0 if there is a route->next, else the error to end with
  */
 int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress);
-
-/** Sleep. @return 0, or AVERROR_EXIT if the program interrupts */
-int ff_rtmp_route_sleep(RTMPRoute *route, int64_t usec);
 /** @} */
 
 #endif /* AVFORMAT_RTMP_RECONNECT_RECONNECT_H */

@@ -1,0 +1,168 @@
+/*
+ * RTMP: getting a connection where the session has none
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/mem.h"
+#include "libavutil/time.h"
+#include "libavformat/rtmp/reconnect/reconnect.h"
+
+#define MIN_SPACING_USEC 200000 /* between any two attempts in the foreground */
+#define RELEASE_USEC     500000 /* for a server to close a connection that we leave */
+#define MAX_HOPS         3      /* in a row, from servers that send us on and hang up */
+#define TRIES_PER_HOP    4
+
+static const RTMPTarget original_url;
+
+/* Whether there is no point in another attempt after this failure. */
+static int is_final(RTMPRoute *route, const RTMPConnection *c, int error)
+{
+    if (error == AVERROR_EXIT || error == AVERROR_EOF || error == AVERROR(ENOMEM) ||
+        rtmp_route_is_interrupted(route))
+        return 1;
+    /* A refusal is also the first step of authentication, and then a later one has failed. */
+    return c->peer.refusal == RTMP_REFUSAL_CREDENTIALS && error != AVERROR(ECONNREFUSED) &&
+           error != AVERROR(ECONNRESET) && error != AVERROR(ETIMEDOUT);
+}
+
+/* Returns 1 if route->next is open, 0 if another attempt may succeed, or a final error. */
+static int attempt(RTMPRoute *route, const RTMPTarget *target, int64_t delay)
+{
+    int64_t spacing = route->attempt_began + MIN_SPACING_USEC - av_gettime_relative();
+    int ret         = ff_rtmp_route_sleep(route, FFMAX(delay, spacing));
+    RTMPConnection *c;
+
+    if (ret < 0)
+        return ret;
+    if (!(c = ff_rtmp_route_prepare(route, target)))
+        return AVERROR(ENOMEM);
+    if ((ret = ff_rtmp_connection_open(c)) >= 0) {
+        route->next = c;
+        return 1;
+    }
+    route->error = ret;
+    ret          = is_final(route, c, ret) ? ret : 0;
+    ff_rtmp_route_take_request(route, c);
+    ff_rtmp_connection_free(&c);
+    return ret;
+}
+
+/* The server may need a moment to free the name, or to come up. */
+static int follow_request(RTMPRoute *route)
+{
+    int ret = 0;
+
+    if (!route->is_requested || route->nb_hops >= MAX_HOPS)
+        return 0;
+    route->nb_hops++;
+    for (int tries = 0; tries < TRIES_PER_HOP && !ret; tries++)
+        ret = attempt(route, &route->target, tries * (int64_t)MIN_SPACING_USEC);
+    return ret;
+}
+
+/* A server that we were sent to may be gone for good, so the user's URL is tried in turn. */
+static const RTMPTarget *target_to_retry(const RTMPRoute *route)
+{
+    if (route->nb_retries % 2)
+        return &original_url;
+    return route->is_requested ? &route->target : &route->place;
+}
+
+/* In seconds, as in FFmpeg's http: 0, 1, 3, 7 and so on. reconnect_delay_max ends it early. */
+static int next_delay(const RTMPRoute *route)
+{
+    return (1 << route->nb_retries) - 1;
+}
+
+static int retry(RTMPRoute *route)
+{
+    const RTMPEnhanced *options = route->origin->options;
+    int ret                     = 0;
+
+    while (!ret && next_delay(route) <= options->reconnect_delay_max &&
+           route->nb_retries != options->reconnect_max_retries) {
+        av_log(route->origin->url, AV_LOG_WARNING,
+               "The connection has failed: %s. Connecting again in %d s\n",
+               rtmp_err2str(route->error), next_delay(route));
+        ret = attempt(route, target_to_retry(route), next_delay(route) * (int64_t)AV_TIME_BASE);
+        route->nb_retries++;
+    }
+    if (!ret)
+        av_log(route->origin->url, AV_LOG_ERROR, "Giving up after %d attempts to connect again\n",
+               route->nb_retries);
+    return ret;
+}
+
+static int may_resume(const RTMPRoute *route)
+{
+    return route->origin->options->reconnect && route->origin->part != RTMP_LISTENER;
+}
+
+/* Returns like attempt(). */
+static int wait_for_background(RTMPRoute *route)
+{
+    int64_t end = av_gettime_relative() + RELEASE_USEC;
+
+    while (route->opening || (!route->next && route->closing && av_gettime_relative() < end)) {
+        if (ff_rtmp_route_sleep(route, RTMP_TICK_USEC) < 0)
+            return AVERROR_EXIT;
+        ff_rtmp_route_update(route);
+    }
+    return !!route->next;
+}
+
+int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress)
+{
+    int ret;
+
+    if (route->final_error)
+        return route->final_error;
+    if (route->current) {
+        ff_rtmp_route_take_request(route, route->current);
+        if (is_final(route, route->current, error) || !(route->is_requested || may_resume(route)))
+            return error;
+        route->error = error ? error : AVERROR(EPIPE);
+        if (error)
+            route->current->error = error;
+        ff_rtmp_route_close_in_background(route, &route->current);
+    }
+    if (made_progress)
+        route->nb_hops = route->nb_retries = 0;
+
+    if (!(ret = wait_for_background(route)))
+        ret = follow_request(route);
+    if (!ret && may_resume(route))
+        ret = retry(route);
+    if (ret > 0)
+        return 0;
+    if (ret != AVERROR_EXIT)
+        route->final_error = ret ? ret : route->error;
+    return ret ? ret : route->error;
+}
+
+int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options)
+{
+    int ret;
+
+    if ((ret = ff_rtmp_origin_alloc(&route->origin, s, *options)) < 0)
+        return ret;
+    if (!(route->next = ff_rtmp_route_prepare(route, &original_url)))
+        return AVERROR(ENOMEM);
+    ret = ff_rtmp_connection_open_first(route->next, options);
+    if (!route->next->playpath && ret < 0)
+        return ret;
+    if (!(route->origin->playpath = av_strdup((const char *)route->next->playpath)))
+        return AVERROR(ENOMEM);
+
+    /* A server may send a client on at once, and hang up. */
+    if (ret < 0) {
+        route->error = ret;
+        ff_rtmp_route_take_request(route, route->next);
+        ff_rtmp_connection_free(&route->next);
+        if ((ret = follow_request(route)) <= 0)
+            return ret ? ret : route->error;
+    }
+    ff_rtmp_route_switch(route);
+    return 0;
+}
