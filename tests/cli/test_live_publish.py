@@ -259,6 +259,17 @@ def test_tls_is_kept_and_still_verified(identity, moves):
     assert bool(new.received) == moves and frames(old.received + new.received) == frames(publisher.sent)
 
 
+@pytest.mark.parametrize("options", named({
+    "verify": "tls_verify=1 ca_file=good.pem", "ca": "cafile=good.pem"}))
+def test_a_tunnel_that_would_lose_the_tls_options_is_not_contacted(options):
+    with Server() as new:
+        with Server(tls=certificate("good"), on_media=sends_on(f"rtmpts://localhost:{new.port}/app")) as old:
+            with Publisher(old.url, options) as publisher:
+                publisher.send_until(lambda: new.sessions or "refused" in publisher.read_log())
+    assert not new.sessions and "cannot keep the TLS options" in publisher.log
+    assert old.received[1:] == publisher.sent[1:]
+
+
 @pytest.mark.parametrize("host, options, is_sent", named({
     "same_host": ("127.0.0.1", "", True), "other_host": ("localhost", "", False),
     "allowed": ("localhost", "rtmp_reconnect_credentials=1", True)}))

@@ -74,6 +74,9 @@ void ff_rtmp_route_take_request(RTMPRoute *route, RTMPConnection *from)
     refusal = ff_rtmp_target_resolve(&target, origin->url->filename, &from->target,
                                      from->peer.request, origin->options->share_credentials);
     av_freep(&from->peer.request);
+    if (!refusal && ff_rtmp_target_loses_tls_settings(&target, origin->url->filename,
+                                                      origin->transport_options))
+        refusal = "rtmpts cannot keep the TLS options, such as tls_verify and ca_file";
     if (refusal) {
         av_log(origin->url, route->has_refused ? AV_LOG_VERBOSE : AV_LOG_WARNING,
                "The server's reconnect request is refused: %s\n", refusal);

@@ -79,6 +79,33 @@ const char *ff_rtmp_target_resolve(RTMPTarget *target, const char *opened,
     return NULL;
 }
 
+static int has_tls_settings(const AVDictionary *options)
+{
+    static const char *const names[]    = { "ca_file",    "cafile",    "cert_file", "cert",
+                                            "cert_pem",   "key_file",  "key",       "key_pem",
+                                            "verifyhost", "http_proxy" };
+    static const char *const switches[] = { "tls_verify", "verify" };
+
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(names); i++)
+        if (av_dict_get(options, names[i], NULL, 0))
+            return 1;
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(switches); i++) {
+        const AVDictionaryEntry *entry = av_dict_get(options, switches[i], NULL, 0);
+
+        if (entry && strcmp(entry->value, "0") != 0)
+            return 1;
+    }
+    return 0;
+}
+
+/* FFmpeg's tunnel hands no options to the https below it. */
+int ff_rtmp_target_loses_tls_settings(const RTMPTarget *target, const char *opened,
+                                      const AVDictionary *options)
+{
+    return av_strstart(target->url, "rtmpts:", NULL) && !av_strstart(opened, "rtmpts:", NULL) &&
+           has_tls_settings(options);
+}
+
 static int port_of(const URLParts *parts)
 {
     if (parts->port >= 0)

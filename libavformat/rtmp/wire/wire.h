@@ -274,6 +274,10 @@ const char *ff_rtmp_target_resolve(RTMPTarget *target, const char *opened,
                                    const RTMPTarget *current, const char *request,
                                    int share_credentials);
 
+/** Whether the program's TLS options, such as tls_verify, would not apply to a target. */
+int ff_rtmp_target_loses_tls_settings(const RTMPTarget *target, const char *opened,
+                                      const AVDictionary *options);
+
 /** Whether two targets are one application of one server, so that they share stream names. */
 int ff_rtmp_target_is_same(const RTMPTarget *a, const RTMPTarget *b, const char *opened);
 
