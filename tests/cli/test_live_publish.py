@@ -12,6 +12,7 @@ from support.cases import named
 from support.flv import VIDEO, Tag
 from support.fftools import Report
 from support.live import Player, Publisher, frames, is_frame, is_key, programme, track_of, wait_until
+from support.relay import Relay
 from support.rtmp import Server, certificate, free_port
 from support.tunnel import tunnel
 
@@ -268,6 +269,14 @@ def test_a_tunnel_that_would_lose_the_tls_options_is_not_contacted(options):
                 publisher.send_until(lambda: new.sessions or "refused" in publisher.read_log())
     assert not new.sessions and "cannot keep the TLS options" in publisher.log
     assert old.received[1:] == publisher.sent[1:]
+
+
+def test_tls_through_a_proxy_takes_every_tag():
+    with Server(tls=certificate("good")) as server, Relay(server.port, is_proxy=True) as proxy:
+        environment = dict(no_proxy="", http_proxy=f"http://127.0.0.1:{proxy.port}")
+        with Publisher(server.url, "tls_verify=0", environment=environment) as publisher:
+            publisher.send_until(has_frames(server, 0))
+    assert proxy.passed and publisher.result == "Success" and server.received[1:] == publisher.sent[1:]
 
 
 @pytest.mark.parametrize("host, options, is_sent", named({

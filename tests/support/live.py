@@ -73,12 +73,12 @@ def wait_until(condition):
 class Client:
     """On leaving the block, result is the name of the error that it ended with, or Success."""
 
-    def __init__(self, mode, url, options, **how):
+    def __init__(self, mode, url, options, environment=(), **how):
         self.errors = open(f"client{id(self)}.log", "w+")
         self.process = subprocess.Popen(
             [fftools.out / "variants" / fftools.variant / "stream", mode, f"{url}/key", options], bufsize=0,
-            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self.errors, env=fftools.library_env(),
-            **how)
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self.errors, **how,
+            env=dict(fftools.library_env(), **dict(environment)))
 
     def __enter__(self):
         return self

@@ -1,0 +1,60 @@
+"""A TCP relay on loopback, which can cut its connections while the server behind it stays up."""
+import select
+import socket
+import struct
+import threading
+
+
+class Relay(threading.Thread):
+    """With is_proxy, a client first has to send an HTTP request, such as CONNECT."""
+
+    def __init__(self, server_port, is_proxy=False):
+        super().__init__(daemon=True)
+        self.server_port, self.is_proxy = server_port, is_proxy
+        self.listener = socket.create_server(("127.0.0.1", 0))
+        self.port = self.listener.getsockname()[1]
+        self.cuts, self.passed, self.workers, self.stopping = 0, 0, [], False
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stopping = True
+        for thread in (self, *self.workers):
+            thread.join(10)
+
+    def cut(self):
+        """Resets both sides of each present connection."""
+        self.cuts += 1
+
+    def run(self):
+        with self.listener:
+            while not self.stopping and len(self.workers) < 100:
+                if select.select([self.listener], [], [], 0.02)[0]:
+                    self.workers.append(threading.Thread(target=self.serve, daemon=True,
+                                                         args=[self.listener.accept()[0], self.cuts]))
+                    self.workers[-1].start()
+
+    def serve(self, near, cuts):
+        try:
+            with near, socket.create_connection(("127.0.0.1", self.server_port)) as far:
+                if self.is_proxy:
+                    with near.makefile("rb", buffering=0) as request:
+                        while request.readline().strip():
+                            pass
+                    near.sendall(b"HTTP/1.1 200 OK\r\n\r\n")
+                self.pass_on({near: far, far: near}, cuts)
+                for side in (near, far) if self.cuts != cuts else ():
+                    side.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        except OSError:
+            pass
+
+    def pass_on(self, other, cuts):
+        while other and self.cuts == cuts and not self.stopping:
+            for side in select.select(list(other), [], [], 0.02)[0]:
+                if data := side.recv(16384):
+                    other[side].sendall(data)
+                    self.passed += len(data)
+                else:
+                    other.pop(side).shutdown(socket.SHUT_WR)
