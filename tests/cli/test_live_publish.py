@@ -359,6 +359,23 @@ def test_refused_credentials_are_not_tried_again(refusal):
     assert len(server.sessions) == 2 and publisher.result != "Success"
 
 
+@pytest.mark.parametrize("code, description, is_final", named({
+    "bad_auth": ("NetStream.Publish.BadAuth", "no", True),
+    "lower_case": ("NetStream.publish.unauthorized", "no", True),
+    "in_words": ("NetStream.Publish.BadName", "Authentication failed.", True),
+    "author": ("NetStream.Publish.BadName", "author is busy", False),
+    "taken": ("NetStream.Publish.Denied", "Stream already publishing", False)}))
+def test_each_word_for_bad_credentials_is_final(code, description, is_final):
+    def refuse(server):
+        if server.session.number == 1:
+            server.status(code, "error", description=description)
+            server.hang()
+    with Server(connections=3, on_media=after(REQUEST_AT, Server.drop), on_start=refuse) as server:
+        with Publisher(server.url, "reconnect=1") as publisher:
+            publisher.send_until(has_frames(server, 2))
+    assert (len(server.sessions), publisher.result == "Success") == (3 - is_final, not is_final)
+
+
 def test_an_interrupt_ends_the_wait():
     with Server(on_media=after(REQUEST_AT, Server.drop)) as server:
         with Publisher(server.url, "reconnect=1") as publisher:

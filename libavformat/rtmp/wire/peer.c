@@ -24,21 +24,47 @@ void ff_rtmp_peer_reset(RTMPPeer *peer)
 static int mentions(const FLVAmfValue *info, const char *key, const char *word)
 {
     const FLVAmfValue *value = ff_flv_amf_get_string(info, key);
+    int size                 = (int)strlen(word);
 
-    return value && av_strnstr(value->text.data, word, value->text.size);
+    for (int at = 0; value && at <= value->text.size - size; at++)
+        if (!av_strncasecmp(value->text.data + at, word, size))
+            return 1;
+    return 0;
 }
 
 /* No specification lists these codes, and each server has words of its own. */
 static enum RTMPRefusal refusal_in(const FLVAmfValue *info)
 {
-    static const char *const denials[] = { "Rejected", "Denied", "Unauthorized", "Forbidden" };
+    static const char *const codes[] = { "auth", "rejected", "denied", "forbidden" };
+    /* A description may quote the stream's name, so these have to be more than a syllable. */
+    static const char *const descriptions[] = {
+        "authmod=",      "authenticat", "authoriz",           "authoris",          "auth fail",
+        "password",      "credential",  "access denied",      "permission denied", "forbidden",
+        "invalid token", "invalid key", "invalid stream key",
+    };
 
-    for (size_t i = 0; i < FF_ARRAY_ELEMS(denials); i++)
-        if (mentions(info, "code", denials[i]))
+    if (mentions(info, "description", "already") && mentions(info, "code", "Publish"))
+        return RTMP_REFUSAL_NAME_TAKEN;
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(codes); i++)
+        if (mentions(info, "code", codes[i]))
             return RTMP_REFUSAL_CREDENTIALS;
-    if (mentions(info, "description", "authmod="))
-        return RTMP_REFUSAL_CREDENTIALS;
-    return mentions(info, "code", "BadName") ? RTMP_REFUSAL_NAME_TAKEN : RTMP_REFUSAL_NONE;
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(descriptions); i++)
+        if (mentions(info, "description", descriptions[i]))
+            return RTMP_REFUSAL_CREDENTIALS;
+    if (mentions(info, "code", "NotFound"))
+        return RTMP_REFUSAL_NOT_FOUND;
+    return mentions(info, "code", "BadName") ? RTMP_REFUSAL_NAME_TAKEN : RTMP_REFUSAL_OTHER;
+}
+
+static void hear_refusal(RTMPPeer *peer, const FLVAmfValue *info)
+{
+    const FLVAmfValue *code = ff_flv_amf_get_string(info, "code");
+    int size = code ? FFMIN(code->text.size, (int)sizeof(peer->refusal_code) - 1) : 0;
+
+    peer->refusal = refusal_in(info);
+    for (int i = 0; i < size; i++)
+        peer->refusal_code[i] = av_isgraph(code->text.data[i]) ? code->text.data[i] : '?';
+    peer->refusal_code[size] = 0;
 }
 
 static int hear_status(RTMPPeer *peer, const FLVAmfValue *info)
@@ -47,9 +73,11 @@ static int hear_status(RTMPPeer *peer, const FLVAmfValue *info)
     const FLVAmfValue *url  = ff_flv_amf_get_string(info, "tcUrl");
 
     if (flv_amf_is(ff_flv_amf_get(info, "level"), "error"))
-        peer->refusal = refusal_in(info);
-    if (flv_amf_is(code, "NetStream.Play.Start") || flv_amf_is(code, "NetStream.Publish.Start"))
+        hear_refusal(peer, info);
+    if (flv_amf_is(code, "NetStream.Play.Start") || flv_amf_is(code, "NetStream.Publish.Start")) {
         peer->has_started = 1;
+        peer->refusal     = RTMP_REFUSAL_NONE;
+    }
     if (flv_amf_is(code, "NetStream.Play.Stop") || flv_amf_is(code, "NetStream.Play.Complete") ||
         flv_amf_is(code, "NetStream.Play.UnpublishNotify"))
         peer->has_stopped = 1;
@@ -70,7 +98,7 @@ static int hear_command(RTMPPeer *peer, const FLVAmfValue *values)
     if (flv_amf_is(name, "onStatus"))
         return hear_status(peer, info);
     if (flv_amf_is(name, "_error"))
-        peer->refusal = refusal_in(info);
+        hear_refusal(peer, info);
     if (flv_amf_is(name, "_error") || flv_amf_is(name, "_result"))
         peer->has_answered = 1;
     if (flv_amf_is(name, "FCUnpublish") || flv_amf_is(name, "deleteStream") ||

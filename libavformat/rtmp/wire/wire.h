@@ -164,7 +164,9 @@ void ff_rtmp_capabilities_check(void *log, RTMPCapabilities *peer, const RTMPTag
 /** @name peer.c: what the peer has said in its messages
  * @{ */
 enum RTMPRefusal {
-    RTMP_REFUSAL_NONE, ///< or one that may pass
+    RTMP_REFUSAL_NONE,
+    RTMP_REFUSAL_OTHER, ///< it may pass
+    RTMP_REFUSAL_NOT_FOUND,
     RTMP_REFUSAL_NAME_TAKEN,
     RTMP_REFUSAL_CREDENTIALS,
 };
@@ -177,7 +179,8 @@ typedef struct RTMPPeer {
     int64_t stream_eof_at;    ///< when it sent Stream EOF, if it has sent no media since; or 0
     int is_recorded;          ///< the stream is not live
     enum RTMPRefusal refusal; ///< of its latest error
-    char *request;            ///< the tcUrl of a ReconnectRequest, empty if it had none; or NULL
+    char refusal_code[64];
+    char *request; ///< the tcUrl of a ReconnectRequest, empty if it had none; or NULL
 } RTMPPeer;
 
 /** Forget all. The peer is zeroed or used before. */
