@@ -61,6 +61,21 @@ def test_a_player_falls_back_on_the_connect_of_stock():
     assert len(server.connects) == 3 and server.connects[2] == server.connects[0]
 
 
+@pytest.mark.parametrize("arguments", named({
+    "play": "-i URL -f null -", "publish": "-i in.flv -c copy -f flv URL"}))
+def test_a_hang_up_on_every_connect_is_blamed_on_the_application(arguments):
+    media.save(media.av())
+    with Server(connections=2, on_connect=Server.drop) as server:
+        log = ffmpeg("-v info " + arguments.replace("URL", f"{server.url}/key"), fails=True).log
+    assert "no application of that name" in log and "list of codecs" not in log
+
+
+def test_a_name_that_is_in_use_is_called_so():
+    with Server(on_start=lambda s: s.refuse("NetStream.Publish.BadName")) as server:
+        log = publish(server.url, fails=True).log
+    assert "name is in use" in log and "not permitted" not in log
+
+
 @pytest.mark.parametrize("server_size, options, expected", named({
     "unset": (None, "", 4096), "smaller": (128, "", 4096), "larger": (60000, "", 60000),
     "as_stock": (256, "-rtmp_enhanced 0", 256)}))

@@ -173,6 +173,7 @@ typedef struct RTMPRoute {
 
     /* Replacing a lost connection. The counts are since the stream last made progress. */
     int error;       ///< by which it was lost, or the latest attempt failed
+    char cause[160]; ///< the same in words
     int final_error; ///< we have given up
     int nb_hops;
     int nb_retries;

@@ -4,6 +4,7 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/time.h"
 #include "libavformat/rtmp/reconnect/reconnect.h"
@@ -26,6 +27,12 @@ static int is_final(RTMPRoute *route, const RTMPConnection *c, int error)
            error != AVERROR(ECONNRESET) && error != AVERROR(ETIMEDOUT);
 }
 
+static void note_failure(RTMPRoute *route, RTMPConnection *c, int error)
+{
+    route->error = error;
+    av_strlcpy(route->cause, ff_rtmp_connection_cause(c, error), sizeof(route->cause));
+}
+
 /* Returns 1 if route->next is open, 0 if another attempt may succeed, or a final error. */
 static int attempt(RTMPRoute *route, const RTMPTarget *target, int64_t delay)
 {
@@ -41,8 +48,8 @@ static int attempt(RTMPRoute *route, const RTMPTarget *target, int64_t delay)
         route->next = c;
         return 1;
     }
-    route->error = ret;
-    ret          = is_final(route, c, ret) ? ret : 0;
+    note_failure(route, c, ret);
+    ret = is_final(route, c, ret) ? ret : 0;
     ff_rtmp_route_take_request(route, c);
     ff_rtmp_connection_free(&c);
     return ret;
@@ -83,14 +90,15 @@ static int retry(RTMPRoute *route)
     while (!ret && next_delay(route) <= options->reconnect_delay_max &&
            route->nb_retries != options->reconnect_max_retries) {
         av_log(route->origin->url, AV_LOG_WARNING,
-               "The connection has failed: %s. Connecting again in %d s\n",
-               rtmp_err2str(route->error), next_delay(route));
+               "The connection has failed: %s. Connecting again in %d s\n", route->cause,
+               next_delay(route));
         ret = attempt(route, target_to_retry(route), next_delay(route) * (int64_t)AV_TIME_BASE);
         route->nb_retries++;
     }
     if (!ret)
-        av_log(route->origin->url, AV_LOG_ERROR, "Giving up after %d attempts to connect again\n",
-               route->nb_retries);
+        av_log(route->origin->url, AV_LOG_ERROR,
+               "Giving up after %d attempts to connect again: %s\n", route->nb_retries,
+               route->cause);
     return ret;
 }
 
@@ -122,7 +130,7 @@ int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress)
         ff_rtmp_route_take_request(route, route->current);
         if (is_final(route, route->current, error) || !(route->is_requested || may_resume(route)))
             return error;
-        route->error = error ? error : AVERROR(EPIPE);
+        note_failure(route, route->current, error ? error : AVERROR(EPIPE));
         if (error)
             route->current->error = error;
         ff_rtmp_route_close_in_background(route, &route->current);
@@ -157,10 +165,12 @@ int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options)
 
     /* A server may send a client on at once, and hang up. */
     if (ret < 0) {
-        route->error = ret;
+        note_failure(route, route->next, ret);
         ff_rtmp_route_take_request(route, route->next);
         ff_rtmp_connection_free(&route->next);
-        if ((ret = follow_request(route)) <= 0)
+        if (!(ret = follow_request(route)))
+            av_log(route->origin->url, AV_LOG_ERROR, "Cannot open the stream: %s\n", route->cause);
+        if (ret <= 0)
             return ret ? ret : route->error;
     }
     ff_rtmp_route_switch(route);

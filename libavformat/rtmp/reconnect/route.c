@@ -108,7 +108,7 @@ RTMPConnection *ff_rtmp_route_prepare(RTMPRoute *route, const RTMPTarget *target
     return c;
 }
 
-static void note_failed_move(RTMPRoute *route, const RTMPConnection *c, int error)
+static void note_failed_move(RTMPRoute *route, RTMPConnection *c, int error)
 {
     int is_final = c->peer.refusal == RTMP_REFUSAL_CREDENTIALS || error == AVERROR(EINVAL) ||
                    error == AVERROR_PROTOCOL_NOT_FOUND;
@@ -119,7 +119,7 @@ static void note_failed_move(RTMPRoute *route, const RTMPConnection *c, int erro
         return;
     av_log(route->origin->url, route->nb_failures ? AV_LOG_VERBOSE : AV_LOG_WARNING,
            "Staying with the old server%s, since %s failed: %s%s\n", is_final ? "" : " for now",
-           c->target.tc_url, rtmp_err2str(error),
+           c->target.tc_url, ff_rtmp_connection_cause(c, error),
            c->target.untrusted ? ". If it needs the password, set rtmp_reconnect_credentials" : "");
     route->nb_failures++;
     route->not_before = av_gettime_relative() + AFTER_FAILURE_USEC;

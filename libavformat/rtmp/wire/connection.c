@@ -146,13 +146,69 @@ static int open_with_saved_options(RTMPConnection *c)
     return ret;
 }
 
-static int has_hung_up_on_connect(RTMPConnection *c, int error)
+static int has_hung_up(RTMPConnection *c, int error)
 {
     int is_closed = error == AVERROR(EPIPE) || error == AVERROR(ECONNRESET) ||
                     (c->transport_error && c->transport_error != AVERROR(ETIMEDOUT));
 
-    return is_closed && c->has_sent_connect && !c->peer.has_answered && !c->peer.request &&
-           !is_interrupted(c);
+    return is_closed && error != AVERROR(ETIMEDOUT) && error != AVERROR_EXIT &&
+           c->has_sent_connect && !c->peer.request;
+}
+
+static int has_hung_up_on_connect(RTMPConnection *c, int error)
+{
+    return has_hung_up(c, error) && !c->peer.has_answered && !is_interrupted(c);
+}
+
+/* For any refusal the protocol returns -1, which reads "Operation not permitted". */
+static int name_refusal(const RTMPConnection *c, int error)
+{
+    if (error != -1 && error != AVERROR_UNKNOWN)
+        return error;
+    switch (c->peer.refusal) {
+    case RTMP_REFUSAL_NOT_FOUND:
+        return AVERROR(ENOENT);
+    case RTMP_REFUSAL_NAME_TAKEN:
+        return AVERROR(EBUSY);
+    case RTMP_REFUSAL_CREDENTIALS:
+        return AVERROR(EACCES);
+    default:
+        return error;
+    }
+}
+
+static const char *cause_of_hang_up(const RTMPConnection *c)
+{
+    if (!c->peer.has_answered)
+        return "the server hung up on connect; it may have no application of that name";
+    if (c->origin->part == RTMP_PLAYER)
+        return "the server hung up before any media; nobody may be publishing, or the credentials "
+               "may be wrong";
+    return "the server hung up on publish; the name may be in use, or the credentials may be wrong";
+}
+
+const char *ff_rtmp_connection_cause(RTMPConnection *c, int error)
+{
+    static const char *const refusals[] = {
+        [RTMP_REFUSAL_OTHER]       = "the server refuses",
+        [RTMP_REFUSAL_NOT_FOUND]   = "the server has no such stream",
+        [RTMP_REFUSAL_NAME_TAKEN]  = "the stream's name is in use, or not allowed",
+        [RTMP_REFUSAL_CREDENTIALS] = "the server refuses the credentials",
+    };
+    const RTMPPeer *peer = &c->peer;
+
+    if (error == AVERROR_EOF)
+        return "the stream has ended";
+    if (c->transport_error == AVERROR(ETIMEDOUT))
+        error = c->transport_error;
+    if (peer->refusal && error != AVERROR(ETIMEDOUT) && error != AVERROR(ECONNREFUSED))
+        snprintf(c->cause, sizeof(c->cause), "%s (%s)", refusals[peer->refusal],
+                 peer->refusal_code);
+    else if (!has_hung_up(c, error) || c->origin->part == RTMP_LISTENER)
+        av_strlcpy(c->cause, rtmp_err2str(error), sizeof(c->cause));
+    else
+        return c->is_open ? "the server has hung up" : cause_of_hang_up(c);
+    return c->cause;
 }
 
 int ff_rtmp_connection_open_first(RTMPConnection *c, AVDictionary **options)
@@ -161,11 +217,13 @@ int ff_rtmp_connection_open_first(RTMPConnection *c, AVDictionary **options)
     int ret       = options ? open_once(c, options) : open_with_saved_options(c);
 
     if (ret < 0 && c->may_go_plain && has_hung_up_on_connect(c, ret)) {
-        av_log(c->origin->url, AV_LOG_INFO,
-               "The server hung up on the list of codecs; connecting without it\n");
         c->is_plain = 1;
         ret         = open_with_saved_options(c);
+        if (c->peer.has_answered)
+            av_log(c->origin->url, AV_LOG_INFO,
+                   "The server hung up on the list of codecs, and answers without it\n");
     }
+    ret = name_refusal(c, ret);
     if (ret < 0 && is_past_deadline(c))
         ret = AVERROR(ETIMEDOUT);
     else if (ret < 0 && is_interrupted(c))
@@ -212,7 +270,7 @@ void ff_rtmp_connection_free(RTMPConnection **c)
 }
 
 /* The protocol reports each failure to receive as EIO, and TLS an interrupt as the end. */
-static int cause_of(RTMPConnection *c, int error)
+static int real_error(RTMPConnection *c, int error)
 {
     if (c->transport_error && is_interrupted(c))
         return AVERROR_EXIT;
@@ -280,7 +338,7 @@ int ff_rtmp_connection_read(RTMPConnection *c, RTMPTag **out, int wait)
     }
     ff_rtmp_tag_free(tag);
 
-    ret = cause_of(c, ret);
+    ret = name_refusal(c, real_error(c, ret));
     /* After these, a program may read on, or seek back. */
     if (ret == AVERROR(EAGAIN) || ret == AVERROR_EXIT || ret == AVERROR(ETIMEDOUT) ||
         ret == AVERROR_EOF)
@@ -296,7 +354,7 @@ static int receive_waiting_messages(RTMPConnection *c)
 
     c->reads_left      = MAX_READS;
     c->transport_error = 0;
-    ret                = cause_of(c, read_from_protocol(c, &none, 1));
+    ret                = name_refusal(c, real_error(c, read_from_protocol(c, &none, 1)));
     if (ret == AVERROR(EAGAIN))
         return 0;
     return ret == AVERROR(EIO) && c->transport_error ? AVERROR(EPIPE) : ret;

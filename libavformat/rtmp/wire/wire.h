@@ -372,6 +372,7 @@ struct RTMPConnection {
     uint32_t last_time;
     RTMPPacket media; ///< taken from the protocol
     int warned_of_aggregate;
+    char cause[160];
 
     int64_t sampled_at;    ///< a moment whose writes may still be in the socket
     int64_t written_since; ///< bytes
@@ -394,6 +395,8 @@ int ff_rtmp_connection_open(RTMPConnection *c);
  * This cannot wait until opening ends, because older FFmpeg frees them if that fails.
  */
 int ff_rtmp_connection_note_names(RTMPConnection *c);
+/** Why a connection has failed with an error, in words for the log. The text belongs to c. */
+const char *ff_rtmp_connection_cause(RTMPConnection *c, int error);
 /** Take leave of the peer, if the connection is open. */
 int ff_rtmp_connection_close(RTMPConnection *c);
 /** Close, and free. */
