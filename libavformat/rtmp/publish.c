@@ -11,7 +11,6 @@
 
 #define MIN_GRACE_USEC    250000
 #define MAX_GRACE_USEC    2000000
-#define PROGRESS_USEC     1000000 /* a connection that lasts as long was worth having */
 #define STALL_USEC        2000000 /* for which a new server may hold up one tag */
 #define LOOK_USEC         5000
 #define TUNNEL_LOOK_EVERY 10 /* tags, as in stock FFmpeg: there, a look costs a request */
@@ -264,8 +263,7 @@ static int recover(RTMPPublisher *p, int error)
     RTMPRoute *route = p->route;
 
     do {
-        int lasted =
-            route->current && av_gettime_relative() - route->current->opened_at >= PROGRESS_USEC;
+        int lasted = route->current && rtmp_connection_is_accepted(route->current);
 
         if ((error = ff_rtmp_route_replace(route, error, lasted)) < 0)
             return error;

@@ -349,6 +349,20 @@ def test_the_options_bound_the_attempts(options, sessions):
     assert sessions > 1 or publisher.result == "Broken pipe"
 
 
+@pytest.mark.parametrize("seconds, goes_on", named({"refuses_late": (2, False), "accepts": (11, True)}))
+def test_only_ten_seconds_of_media_renew_the_retries(seconds, goes_on):
+    def drop_in_time(server):
+        began.setdefault(server.session.number, time.monotonic())
+        if time.monotonic() > began[server.session.number] + [0.5, seconds, 99][server.session.number]:
+            server.drop()
+    began = {}
+    with Server(connections=3, on_media=drop_in_time) as server:
+        with Publisher(server.url, "reconnect=1 reconnect_max_retries=1") as publisher:
+            publisher.send_until(has_frames(server, 2))
+    assert (publisher.result == "Success") == goes_on == (len(server.sessions) == 3)
+    assert goes_on or "credentials are wrong" in publisher.log.split("Giving up")[1]
+
+
 @pytest.mark.parametrize("refusal", named({
     "at_connect": dict(on_connect=lambda s: setattr(s, "password", s.session.number)),
     "at_publish": dict(on_start=lambda s: s.session.number and s.refuse("NetStream.Publish.Denied"))}))

@@ -179,6 +179,10 @@ static int name_refusal(const RTMPConnection *c, int error)
 
 static const char *cause_of_hang_up(const RTMPConnection *c)
 {
+    if (c->is_open && (c->origin->part == RTMP_PLAYER || rtmp_connection_is_accepted(c)))
+        return "the server has hung up";
+    if (c->is_open)
+        return "the server hung up within 10 s, as some do if the credentials are wrong";
     if (!c->peer.has_answered)
         return "the server hung up on connect; it may have no application of that name";
     if (c->origin->part == RTMP_PLAYER)
@@ -207,7 +211,7 @@ const char *ff_rtmp_connection_cause(RTMPConnection *c, int error)
     else if (!has_hung_up(c, error) || c->origin->part == RTMP_LISTENER)
         av_strlcpy(c->cause, rtmp_err2str(error), sizeof(c->cause));
     else
-        return c->is_open ? "the server has hung up" : cause_of_hang_up(c);
+        return cause_of_hang_up(c);
     return c->cause;
 }
 

@@ -343,6 +343,9 @@ void ff_rtmp_origin_unref(RTMPOrigin **origin);
 
 /** @name connection.c: one connection, on which FFmpeg's protocol runs
  * @{ */
+/** A server may start a stream, look at some seconds of it, and only then refuse. */
+#define RTMP_ACCEPTED_USEC 10000000
+
 struct RTMPConnection {
     RTMPOrigin *origin;
     RTMPTarget target;
@@ -418,6 +421,12 @@ int ff_rtmp_connection_look(RTMPConnection *c);
 
 /** The time up to which all that was written has reached the peer's system, as far as is known. */
 int64_t ff_rtmp_connection_delivered_at(RTMPConnection *c, int64_t now);
+
+/** Whether the server has taken media for so long that it has surely accepted the stream. */
+static inline int rtmp_connection_is_accepted(const RTMPConnection *c)
+{
+    return c->delivered_at - c->opened_at >= RTMP_ACCEPTED_USEC;
+}
 
 int64_t ff_rtmp_connection_seek(RTMPConnection *c, int stream_index, int64_t timestamp, int flags);
 int ff_rtmp_connection_pause(RTMPConnection *c, int pause);
