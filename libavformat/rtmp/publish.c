@@ -230,7 +230,8 @@ static void begin_handover(RTMPPublisher *p, const RTMPTag *tag)
 
 static int is_to_be_sent_again(const RTMPPublisher *p, const RTMPTag *tag)
 {
-    return ff_rtmp_replay_needs(&p->replay, tag) &&
+    return tag->sent_at > (rtmp_is_video_frame(tag) ? p->video_left_out : p->rest_left_out) &&
+           ff_rtmp_replay_needs(&p->replay, tag) &&
            !rtmp_tracks_contain(&p->handover.moved, tag->tracks);
 }
 
@@ -252,10 +253,35 @@ static int send_again(RTMPPublisher *p)
         if (is_to_be_sent_again(p, tag))
             ret = write_to_current(p, tag);
     end_handover(p);
-    if (ret >= 0 && !rtmp_tracks_are_empty(&p->waiting))
+    if (ret >= 0 && !rtmp_tracks_are_empty(&p->waiting) &&
+        p->video_left_out <= p->replay.confirmed_at)
         av_log(p->route->origin->url, AV_LOG_WARNING,
                "No keyframe is at hand for the new connection; video is dropped until the next\n");
     return ret;
+}
+
+/*
+ * A server may hang up on one frame each time, such as one that is too large for it. Which frame
+ * that is cannot be seen, so all are skipped that were under way at both drops: video at first,
+ * and the rest if that has not helped.
+ */
+static void choose_what_to_leave_out(RTMPPublisher *p)
+{
+    int64_t arrived = p->replay.confirmed_at;
+
+    if (!p->route->origin->options->replay) {
+        p->video_left_out = p->rest_left_out = p->tag.sent_at;
+    } else if (arrived < p->dropped_at && p->replay.unconfirmed) {
+        av_log(
+            p->route->origin->url, AV_LOG_WARNING,
+            "The connection has died twice on the frames from %.2f s on, of which one may be too "
+            "large for the server; they are skipped, and video goes on at the next keyframe\n",
+            (double)p->replay.unconfirmed->header.timestamp / 1000);
+        if (arrived < p->video_left_out || rtmp_tracks_are_empty(&p->video))
+            p->rest_left_out = p->dropped_at;
+        p->video_left_out = p->dropped_at;
+    }
+    p->dropped_at = p->tag.sent_at;
 }
 
 static int recover(RTMPPublisher *p, int error)
@@ -264,10 +290,13 @@ static int recover(RTMPPublisher *p, int error)
 
     do {
         int lasted = route->current && rtmp_connection_is_accepted(route->current);
+        int ret    = ff_rtmp_route_replace(route, error, lasted);
 
-        if ((error = ff_rtmp_route_replace(route, error, lasted)) < 0)
-            return error;
+        if (ret < 0)
+            return ret;
         ff_rtmp_route_switch(route);
+        if (error)
+            choose_what_to_leave_out(p);
     } while ((error = send_again(p)) < 0);
     return 0;
 }

@@ -61,6 +61,11 @@ typedef struct RTMPPublisher {
     RTMPTrackSet waiting;   ///< the tracks of which the server lacks a keyframe
     uint32_t waiting_since; ///< in the stream's time
 
+    /* These are values of RTMPTag.sent_at. */
+    int64_t dropped_at;     ///< the last tag before the latest drop
+    int64_t video_left_out; ///< the frames up to this one are not sent again
+    int64_t rest_left_out;  ///< the same for audio and scripts
+
     int flush_interval;
     RTMPLooks looks;
 

@@ -320,6 +320,40 @@ def test_resuming_sends_again_what_was_stuck_in_the_socket():
     check_resumed(publisher, *server.sessions)
 
 
+@pytest.mark.parametrize("kinds, track, sessions", named({
+    "video": ("va", "v", 3), "audio_alone": ("a", "a", 3), "audio": ("va", "a", 4)}))
+def test_a_frame_that_ends_the_connection_is_skipped(kinds, track, sessions):
+    fatal = frames(itertools.islice(programme(kinds), 400))[track][60]
+    with Server(connections=9, on_media=lambda s: s.received[-1] == fatal and s.drop()) as server:
+        with Publisher(server.url, "reconnect=1", programme(kinds)) as publisher:
+            publisher.send_until(has_frames(server, sessions - 1, 400))
+    assert (publisher.result, len(server.sessions)) == ("Success", sessions) and "died twice" in publisher.log
+    check_can_start(server.sessions[-1].received)
+    assert server.received[-100:] == publisher.sent[-100:]
+
+
+def test_two_drops_on_different_frames_lose_nothing():
+    def drop_the_second_later(server):
+        began.setdefault(server.session.number, time.monotonic())
+        if server.session.number < 2 and time.monotonic() > began[server.session.number] + 3:
+            server.drop()
+    began = {}
+    with Server(connections=3, on_media=drop_the_second_later) as server:
+        with Publisher(server.url, "reconnect=1") as publisher:
+            publisher.send_until(has_frames(server, 2))
+    assert set(publisher.sent[1:]) <= set(server.received) and "twice" not in publisher.log
+
+
+@pytest.mark.parametrize("kinds", ["va", "a", "vwac"])
+def test_resuming_without_replay_repeats_nothing(kinds):
+    with Server(connections=2, on_media=after(400, Server.drop)) as server:
+        with Publisher(server.url, "reconnect=1 rtmp_replay=0", programme(kinds)) as publisher:
+            publisher.send_until(has_frames(server, 1, 400))
+    check_can_start(server.sessions[1].received)
+    assert publisher.result == "Success" and server.received[-100:] == publisher.sent[-100:]
+    assert all(a.time < b.time for own in frames(server.received).values() for a, b in zip(own, own[1:]))
+
+
 def test_resuming_outlasts_a_server_that_is_not_ready():
     with Server(connections=3, on_media=after(REQUEST_AT, Server.drop),
                 on_start=lambda s: s.session.number == 1 and s.refuse("NetStream.Publish.BadName")) as server:
