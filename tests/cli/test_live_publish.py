@@ -473,6 +473,40 @@ def test_a_slow_server_gets_the_last_data(transport):
     assert publisher.log == "Success\n" and server.received[1:] == publisher.sent[1:]
 
 
+def with_a_small_window(on_media, options=""):
+    """Publishes 600 kB at once, of which most is still in the socket when closing begins."""
+    fftools.skip_on(["windows"], "only Linux tells how much is still in a socket")
+    with Server(on_media=on_media) as server:
+        server.listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8192)
+        with Publisher(server.url, options, programme(size=2000)) as publisher:
+            publisher.send(300)
+    return publisher, server
+
+
+def test_closing_waits_for_a_slow_uplink():
+    def slow(server):
+        time.sleep(0.025)
+        if len(server.received) % 20 == 0:
+            server.send(Tag(3, 0, bytes(4)))
+    publisher, server = with_a_small_window(slow)
+    assert publisher.log == "Success\n" and server.received[1:] == publisher.sent[1:]
+
+
+@pytest.mark.parametrize("pause, options, result", named({
+    "drops": (1, "", "Connection reset by peer"),
+    "stalls": (3, "rw_timeout=1000000", "Connection timed out")}))
+def test_closing_reports_what_did_not_arrive(pause, options, result):
+    publisher, _ = with_a_small_window(after(100, lambda s: time.sleep(pause) or s.drop()), options)
+    assert "bytes have not reached" in publisher.log and publisher.result == result
+
+
+def test_a_refusal_that_comes_after_the_last_tag_is_an_error():
+    with Server(on_media=after(1, lambda s: time.sleep(3) or s.drop())) as server:
+        with Publisher(server.url, tags=programme(size=200)) as publisher:
+            publisher.send(100)
+    assert "without reading the end" in publisher.log and publisher.result != "Success"
+
+
 @pytest.mark.parametrize("options, interval", named({
     "unset": ("", 1), "10": ("rtmp_flush_interval=10", 10), "25": ("rtmp_flush_interval=25", 25)}))
 def test_messages_are_answered_as_the_flush_interval_says(options, interval):

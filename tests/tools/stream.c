@@ -61,7 +61,7 @@ int main(int argc, char **argv)
     AVIOInterruptCB callback = { is_interrupted, NULL };
     AVDictionary *options    = NULL;
     AVIOContext *io          = NULL;
-    int writes, ret;
+    int writes, closed, ret;
 
     if (argc != 4 || av_dict_parse_string(&options, argv[3], "=", " ", 0) < 0)
         return 2;
@@ -79,7 +79,8 @@ int main(int argc, char **argv)
         ret = AVERROR_OPTION_NOT_FOUND;
     if (ret >= 0)
         ret = writes ? publish(io) : play(io);
-    avio_closep(&io);
+    closed = avio_closep(&io);
+    ret    = ret < 0 ? ret : closed;
     av_dict_free(&options);
     fprintf(stderr, "%s\n", ret < 0 ? av_err2str(ret) : "Success");
     return ret < 0;

@@ -44,6 +44,7 @@ static int attempt(RTMPRoute *route, const RTMPTarget *target, int64_t delay)
         return ret;
     if (!(c = ff_rtmp_route_prepare(route, target)))
         return AVERROR(ENOMEM);
+    c->follows_drop = route->has_connected && !route->is_requested;
     if ((ret = ff_rtmp_connection_open(c)) >= 0) {
         route->next = c;
         return 1;

@@ -10,7 +10,6 @@
 #include "libavformat/rtmp/wire/wire.h"
 
 #define OPEN_USEC  10000000
-#define CLOSE_USEC 5000000
 #define LEAVE_USEC 2000000 /* between Stream EOF and a close that belongs to it */
 #define MAX_READS  16      /* in one go, so that a peer that floods us cannot hold us */
 
@@ -246,31 +245,6 @@ int ff_rtmp_connection_open(RTMPConnection *c)
 {
     c->deadline = av_gettime_relative() + OPEN_USEC;
     return ff_rtmp_connection_open_first(c, NULL);
-}
-
-int ff_rtmp_connection_close(RTMPConnection *c)
-{
-    int ret;
-
-    /* Of a connection that has failed, the farewell would only be waited for. */
-    if (c->error)
-        c->deadline = 1;
-    else if (c->in_background)
-        c->deadline = av_gettime_relative() + CLOSE_USEC;
-    ret = ffurl_closep(&c->url);
-    return c->error ? 0 : ret; /* the failure has been reported */
-}
-
-void ff_rtmp_connection_free(RTMPConnection **c)
-{
-    if (!*c)
-        return;
-    ff_rtmp_connection_close(*c);
-    ff_rtmp_chunk_reset(&(*c)->chunks);
-    ff_rtmp_peer_reset(&(*c)->peer);
-    ff_rtmp_origin_unref(&(*c)->origin);
-    av_free((*c)->playpath);
-    av_freep(c);
 }
 
 /* The protocol reports each failure to receive as EIO, and TLS an interrupt as the end. */

@@ -210,9 +210,3 @@ int ff_rtmp_connection_take_media(RTMPConnection *c, RTMPPacket *pkt)
     c->media = *pkt;
     return 1;
 }
-
-void ff_rtmp_connection_linger(RTMPConnection *c, URLContext **transport)
-{
-    if (c->is_open && !c->error && c->origin->url->flags & AVIO_FLAG_WRITE)
-        ff_rtmp_transport_close(transport);
-}

@@ -14,7 +14,7 @@
 #include "libavformat/os_support.h"
 #include "libavformat/rtmp/wire/wire.h"
 
-#define LINGER_USEC 2000000
+#define MAX_LINGER_USEC 30000000 /* for a peer that talks, and does not close */
 
 int ff_rtmp_transport_result(int result)
 {
@@ -76,23 +76,61 @@ int ff_rtmp_transport_bytes_under_way(av_unused URLContext *transport)
     return 0;
 }
 
-/* Closing a socket with unread input resets it, and the peer loses what it has not yet read. */
-static void drain_socket(int fd, AVIOInterruptCB interrupt)
+static int is_reset(int fd)
 {
-    int64_t end = av_gettime_relative() + LINGER_USEC;
+    int error      = 0;
+    socklen_t size = sizeof(error);
+
+    return !getsockopt(fd, SOL_SOCKET, SO_ERROR, (void *)&error, &size) && error;
+}
+
+int ff_rtmp_transport_flush(URLContext *transport, int64_t patience)
+{
+    int64_t taken_at = 0;
+
+    for (int left, before = INT_MAX; (left = ff_rtmp_transport_bytes_under_way(transport));
+         before = left) {
+        if (left < before)
+            taken_at = av_gettime_relative();
+        if (is_reset(ffurl_get_file_handle(transport)))
+            return AVERROR(ECONNRESET);
+        if (ff_check_interrupt(&transport->interrupt_callback))
+            return AVERROR_EXIT;
+        if (av_gettime_relative() - taken_at > patience)
+            return AVERROR(ETIMEDOUT);
+        av_usleep(RTMP_TICK_USEC / 10);
+    }
+    return 0;
+}
+
+/*
+ * Closing a socket with unread input resets it, and the peer loses what it has not yet read.
+ * Returns whether the peer has reset it.
+ */
+static int drain_socket(int fd, AVIOInterruptCB interrupt, int64_t patience)
+{
+    int64_t limit = av_gettime_relative() + MAX_LINGER_USEC, end = av_gettime_relative() + patience;
     char discard[4096];
 
     if (shutdown(fd, SHUT_WR) < 0)
-        return;
-    while (av_gettime_relative() < end && !ff_check_interrupt(&interrupt))
-        if (wait_for_input(fd) && recv(fd, discard, sizeof(discard), 0) <= 0)
-            return;
+        return 1;
+    while (av_gettime_relative() < FFMIN(end, limit) && !ff_check_interrupt(&interrupt)) {
+        int size;
+
+        if (!wait_for_input(fd))
+            continue;
+        if ((size = (int)recv(fd, discard, sizeof(discard), 0)) <= 0)
+            return size < 0;
+        /* Its acknowledgements show that it is still reading. */
+        end = av_gettime_relative() + patience;
+    }
+    return 0;
 }
 
 /* A tunnel sends only when it is read. */
-static void drain_tunnel(URLContext *transport)
+static void drain_tunnel(URLContext *transport, int64_t patience)
 {
-    int64_t end = av_gettime_relative() + LINGER_USEC;
+    int64_t end = av_gettime_relative() + patience;
     uint8_t discard[4096];
 
     while (ff_rtmp_transport_read_now(transport, discard, sizeof(discard)) > 0 &&
@@ -116,22 +154,24 @@ static int duplicate_socket(av_unused int fd)
 #endif
 }
 
-void ff_rtmp_transport_close(URLContext **transport)
+int64_t ff_rtmp_transport_close(URLContext **transport, int64_t patience)
 {
     AVIOInterruptCB interrupt = (*transport)->interrupt_callback;
+    int64_t began             = av_gettime_relative();
     int fd                    = ffurl_get_file_handle(*transport);
     int duplicate             = fd >= 0 ? duplicate_socket(fd) : -1;
+    int was_reset             = 0;
 
     /* TLS sends close_notify only while it closes, so the socket is best kept beyond that. */
     if (duplicate >= 0) {
         ffurl_closep(transport);
-        drain_socket(duplicate, interrupt);
+        was_reset = drain_socket(duplicate, interrupt, patience);
         closesocket(duplicate);
-        return;
+    } else if (fd >= 0) {
+        was_reset = drain_socket(fd, interrupt, patience);
+    } else {
+        drain_tunnel(*transport, patience);
     }
-    if (fd >= 0)
-        drain_socket(fd, interrupt);
-    else
-        drain_tunnel(*transport);
     ffurl_closep(transport);
+    return was_reset ? av_gettime_relative() - began : -1;
 }

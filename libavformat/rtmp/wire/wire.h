@@ -313,10 +313,19 @@ void ff_rtmp_transport_wait(URLContext *transport);
 int ff_rtmp_transport_bytes_under_way(URLContext *transport);
 
 /**
- * Close a transport so that the peer gets all that was written. It waits for the peer to
- * close its side, for a short time and until it is interrupted.
+ * Wait until the peer's system has all that was written, for as long as it goes on taking some.
+ * @param patience with a peer that takes none, in microseconds
+ * @return 0, AVERROR(ETIMEDOUT), AVERROR(ECONNRESET) or AVERROR_EXIT
  */
-void ff_rtmp_transport_close(URLContext **transport);
+int ff_rtmp_transport_flush(URLContext *transport, int64_t patience);
+
+/**
+ * Close a transport so that the peer can read all that was written. It waits for the peer to close
+ * its side, until that has been silent for patience microseconds or the program interrupts.
+ * @return after how many microseconds the peer reset the connection, as a socket does that is
+ *         closed with unread input; -1 if it did not
+ */
+int64_t ff_rtmp_transport_close(URLContext **transport, int64_t patience);
 /** @} */
 
 /** @name origin.c: what the program has opened
@@ -352,6 +361,7 @@ struct RTMPConnection {
     uint8_t *playpath; ///< NULL until connect is sent
     int is_plain;      ///< its connect is that of stock FFmpeg
     int may_go_plain;  ///< if the server hangs up on ours
+    int follows_drop;  ///< it takes the place of one that was lost
 
     int in_background; ///< so the program's interrupt callback is not for it to call
     atomic_int cancelled;
@@ -400,10 +410,6 @@ int ff_rtmp_connection_open(RTMPConnection *c);
 int ff_rtmp_connection_note_names(RTMPConnection *c);
 /** Why a connection has failed with an error, in words for the log. The text belongs to c. */
 const char *ff_rtmp_connection_cause(RTMPConnection *c, int error);
-/** Take leave of the peer, if the connection is open. */
-int ff_rtmp_connection_close(RTMPConnection *c);
-/** Close, and free. */
-void ff_rtmp_connection_free(RTMPConnection **c);
 
 /** Read the FLV file header, which comes before the first tag. */
 int ff_rtmp_connection_read_file_header(RTMPConnection *c, uint8_t *header);
@@ -430,6 +436,14 @@ static inline int rtmp_connection_is_accepted(const RTMPConnection *c)
 
 int64_t ff_rtmp_connection_seek(RTMPConnection *c, int stream_index, int64_t timestamp, int flags);
 int ff_rtmp_connection_pause(RTMPConnection *c, int pause);
+/** @} */
+
+/** @name close.c: closing a connection, so that the peer gets all that was sent
+ * @{ */
+/** Take leave of the peer, if the connection is open. @return an error if data was lost */
+int ff_rtmp_connection_close(RTMPConnection *c);
+/** Close, and free. */
+void ff_rtmp_connection_free(RTMPConnection **c);
 /** @} */
 
 #endif /* AVFORMAT_RTMP_WIRE_WIRE_H */

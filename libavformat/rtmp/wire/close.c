@@ -1,0 +1,81 @@
+/*
+ * RTMP: closing a connection, so that the peer gets all that was sent
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/mem.h"
+#include "libavutil/time.h"
+#include "libavformat/rtmp/wire/wire.h"
+
+#define STALL_USEC    10000000 /* with a peer that takes nothing, unless rw_timeout is set */
+#define FAREWELL_USEC 40000000 /* in the background, where no program can interrupt */
+/* For the peer to close its side. One that has yet to accept the stream may be about to refuse it.
+ */
+#define LINGER_USEC       2000000
+#define EARLY_LINGER_USEC 5000000
+#define PROMPT_USEC       1000000 /* a reset as soon may only mean that the farewell was not read */
+
+static int is_sending(const RTMPConnection *c)
+{
+    return c->url && c->is_open && !c->error && c->url->flags & AVIO_FLAG_WRITE;
+}
+
+static void deliver_the_rest(RTMPConnection *c)
+{
+    int64_t timeout = c->url->rw_timeout;
+    int ret         = ff_rtmp_transport_flush(c->transport, timeout > 0 ? timeout : STALL_USEC);
+
+    if (ret >= 0 || ret == AVERROR_EXIT)
+        return;
+    av_log(c->origin->url, AV_LOG_ERROR, "The last %d bytes have not reached the peer: %s\n",
+           ff_rtmp_transport_bytes_under_way(c->transport), rtmp_err2str(ret));
+    c->error = ret;
+}
+
+void ff_rtmp_connection_linger(RTMPConnection *c, URLContext **transport)
+{
+    int may_refuse = c->origin->part == RTMP_PUBLISHER &&
+                     av_gettime_relative() - c->opened_at < RTMP_ACCEPTED_USEC;
+    int64_t reset_after;
+
+    if (!is_sending(c))
+        return;
+    reset_after = ff_rtmp_transport_close(transport, may_refuse ? EARLY_LINGER_USEC : LINGER_USEC);
+    if (!may_refuse || reset_after < (c->follows_drop ? 0 : PROMPT_USEC))
+        return;
+    av_log(
+        c->origin->url, AV_LOG_ERROR,
+        "The server hung up without reading the end of the stream, and within 10 s of its start; "
+        "some do so if the credentials are wrong\n");
+    c->error = AVERROR(ECONNRESET);
+}
+
+int ff_rtmp_connection_close(RTMPConnection *c)
+{
+    int had_failed = !!c->error, ret;
+
+    if (is_sending(c))
+        deliver_the_rest(c);
+    /* Of a connection that has failed, the farewell would only be waited for. */
+    if (c->error)
+        c->deadline = 1;
+    else if (c->in_background)
+        c->deadline = av_gettime_relative() + FAREWELL_USEC;
+    ret = ffurl_closep(&c->url);
+    if (had_failed) /* that has been reported */
+        return 0;
+    return c->error ? c->error : ret;
+}
+
+void ff_rtmp_connection_free(RTMPConnection **c)
+{
+    if (!*c)
+        return;
+    ff_rtmp_connection_close(*c);
+    ff_rtmp_chunk_reset(&(*c)->chunks);
+    ff_rtmp_peer_reset(&(*c)->peer);
+    ff_rtmp_origin_unref(&(*c)->origin);
+    av_free((*c)->playpath);
+    av_freep(c);
+}
