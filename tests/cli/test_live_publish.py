@@ -2,6 +2,7 @@
 import itertools
 import os
 import resource
+import select
 import socket
 import time
 
@@ -128,6 +129,15 @@ def test_the_old_server_is_fed_while_the_new_one_hangs():
             publisher.send_until(has_frames(old, 0, len(publisher.sent) + 300))
             assert not new.sessions[0].closed
     assert publisher.result == "Success" and old.received[1:] == publisher.sent[1:]
+
+
+def test_closing_does_not_wait_for_a_thread_that_waits_for_the_log():
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        with Server(on_media=sends_on(f"rtmp://127.0.0.1:{mute.getsockname()[1]}/app")) as old:
+            with Publisher(old.url, environment=dict(LOCKS_THE_LOG="1")) as publisher:
+                publisher.send_until(lambda: select.select([mute], [], [], 0)[0])
+    assert "has waited for the log" in publisher.log and publisher.result == "Success"
+    assert old.received[1:] == publisher.sent[1:]
 
 
 def test_the_new_server_is_fed_while_the_old_one_does_not_close():

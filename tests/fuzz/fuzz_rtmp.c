@@ -59,6 +59,13 @@ int ff_rtmp_task_join(RTMPTask **task, RTMPConnection **c)
     return result;
 }
 
+void ff_rtmp_task_free(RTMPTask **task)
+{
+    (*task)->connection->error = AVERROR_EXIT;
+    ff_rtmp_connection_free(&(*task)->connection);
+    av_freep(task);
+}
+
 typedef struct Connection {
     const uint8_t *data;
     int size, pos;

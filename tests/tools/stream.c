@@ -7,20 +7,24 @@
 /*
  * Usage: stream read|write URL OPTIONS
  * SIGINT is the interrupt. The last line of the log is the error, or "Success".
+ * With LOCKS_THE_LOG in the environment, other threads cannot log while it closes, as in PyAV.
  */
 
 #include <fcntl.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "libavformat/avformat.h"
+#include "libavutil/time.h"
 
 static volatile sig_atomic_t interrupted;
 static _Thread_local int is_main_thread;
 static uint8_t buffer[65536];
+static atomic_int is_locked, has_waited;
 
 static void interrupt(av_unused int number)
 {
@@ -33,6 +37,28 @@ static int is_interrupted(av_unused void *opaque)
     if (!is_main_thread)
         abort();
     return interrupted;
+}
+
+static void log_unless_locked(void *context, int level, const char *format, va_list arguments)
+{
+    while (!is_main_thread && atomic_load(&is_locked)) {
+        atomic_store(&has_waited, 1);
+        av_usleep(1000);
+    }
+    av_log_default_callback(context, level, format, arguments);
+}
+
+static int close_with_log_locked(AVIOContext **io)
+{
+    int ret;
+
+    atomic_store(&is_locked, 1);
+    ret = avio_closep(io);
+    atomic_store(&is_locked, 0);
+    av_usleep(500000); /* for the sanitizers to see the thread go on */
+    if (atomic_load(&has_waited))
+        fputs("A thread has waited for the log\n", stderr);
+    return ret;
 }
 
 static int play(AVIOContext *in)
@@ -68,6 +94,7 @@ int main(int argc, char **argv)
     writes         = !strcmp(argv[1], "write");
     is_main_thread = 1;
     signal(SIGINT, interrupt);
+    av_log_set_callback(log_unless_locked);
 #ifdef _WIN32
     setvbuf(stderr, NULL, _IONBF, 0);
     setmode(STDIN_FILENO, O_BINARY);
@@ -79,7 +106,7 @@ int main(int argc, char **argv)
         ret = AVERROR_OPTION_NOT_FOUND;
     if (ret >= 0)
         ret = writes ? publish(io) : play(io);
-    closed = avio_closep(&io);
+    closed = getenv("LOCKS_THE_LOG") ? close_with_log_locked(&io) : avio_closep(&io);
     ret    = ret < 0 ? ret : closed;
     av_dict_free(&options);
     fprintf(stderr, "%s\n", ret < 0 ? av_err2str(ret) : "Success");

@@ -120,7 +120,7 @@ typedef struct RTMPTask {
     RTMPConnection *connection;
     int (*run)(RTMPConnection *c);
     int result;
-    atomic_int done;
+    atomic_int done; ///< set by whichever is done with it first: its thread, or its owner
 #if HAVE_THREADS
     pthread_t thread;
 #endif
@@ -136,9 +136,24 @@ RTMPTask *ff_rtmp_task_start(RTMPConnection *c, int (*run)(RTMPConnection *c));
 /** Wait for the end, free the task, and get the connection back. @return what run returned */
 int ff_rtmp_task_join(RTMPTask **task, RTMPConnection **c);
 
+/** Free a task and its connection, without waiting. If it still runs, it does so itself at its end.
+ */
+void ff_rtmp_task_free(RTMPTask **task);
+
 static inline int rtmp_task_is_done(RTMPTask *task)
 {
     return atomic_load(&task->done);
+}
+
+/**
+ * Whether it has not waited for the network for a second. It may then be in the program's log
+ * callback, and that may need a lock which our caller holds, so it must not be waited for.
+ */
+static inline int rtmp_task_is_stuck(RTMPTask *task)
+{
+    unsigned active_at = atomic_load(&task->connection->active_at);
+
+    return rtmp_now_ms() - active_at > 1000;
 }
 
 /** Make it end soon. */

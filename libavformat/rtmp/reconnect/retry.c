@@ -117,6 +117,8 @@ static int wait_for_background(RTMPRoute *route)
         if (ff_rtmp_route_sleep(route, RTMP_TICK_USEC) < 0)
             return AVERROR_EXIT;
         ff_rtmp_route_update(route);
+        if (route->opening && rtmp_task_is_stuck(route->opening))
+            ff_rtmp_route_postpone(route);
     }
     return !!route->next;
 }

@@ -49,17 +49,13 @@ static void free_closed(RTMPRoute *route)
 {
     for (RTMPTask **link = &route->closing; *link;) {
         RTMPTask *task = *link;
-        RTMPConnection *c;
 
-        if (!rtmp_task_is_done(task)) {
+        if (!rtmp_task_is_done(task) && !rtmp_task_is_stuck(task)) {
             link = &task->next;
             continue;
         }
         *link = task->next;
-        ff_rtmp_task_join(&task, &c);
-        /* An opening that was cancelled may have succeeded first. */
-        c->error = AVERROR_EXIT;
-        ff_rtmp_connection_free(&c);
+        ff_rtmp_task_free(&task);
     }
 }
 

@@ -24,9 +24,10 @@ static int is_interrupted(void *opaque)
 
     if (is_past_deadline(c))
         return 1;
-    if (c->in_background)
-        return atomic_load(&c->cancelled);
-    return ff_check_interrupt(&c->origin->url->interrupt_callback);
+    if (!c->in_background)
+        return ff_check_interrupt(&c->origin->url->interrupt_callback);
+    atomic_store(&c->active_at, rtmp_now_ms());
+    return atomic_load(&c->cancelled);
 }
 
 RTMPConnection *ff_rtmp_connection_alloc(RTMPOrigin *origin, const RTMPTarget *target)
@@ -39,6 +40,7 @@ RTMPConnection *ff_rtmp_connection_alloc(RTMPOrigin *origin, const RTMPTarget *t
     atomic_fetch_add(&origin->references, 1);
     c->target = *target;
     atomic_init(&c->cancelled, 0);
+    atomic_init(&c->active_at, 0);
     return c;
 }
 

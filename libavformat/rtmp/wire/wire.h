@@ -14,6 +14,7 @@
 #include "libavformat/flv/syntax/script.h"
 #include "libavformat/rtmppkt.h"
 #include "libavutil/error.h"
+#include "libavutil/time.h"
 #include "libavformat/url.h"
 #include "libavformat/rtmp/enhanced.h"
 
@@ -365,7 +366,8 @@ struct RTMPConnection {
 
     int in_background; ///< so the program's interrupt callback is not for it to call
     atomic_int cancelled;
-    int64_t deadline; ///< or 0
+    atomic_uint active_at; ///< rtmp_now_ms() when it last asked whether it is cancelled
+    int64_t deadline;      ///< or 0
 
     URLContext *url;       ///< the protocol's
     URLContext *transport; ///< the protocol's too
@@ -393,6 +395,12 @@ struct RTMPConnection {
 
     RTMPChunkReader chunks;
 };
+
+/** A clock that wraps, as not every system has atomics of 64 bits. */
+static inline unsigned rtmp_now_ms(void)
+{
+    return (unsigned)(av_gettime_relative() / 1000);
+}
 
 RTMPConnection *ff_rtmp_connection_alloc(RTMPOrigin *origin, const RTMPTarget *target);
 
