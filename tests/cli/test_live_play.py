@@ -1,5 +1,6 @@
 """A player that is sent to another server, or loses its own."""
 import itertools
+import time
 
 import pytest
 
@@ -225,6 +226,14 @@ def test_a_server_that_gives_nothing_new_is_given_up(options, sessions):
         player = play(server.url, options)
     assert (player.result, len(server.sessions)) == ("Input/output error", sessions)
     assert frames(player.played) == frames(first_seconds(2))
+
+
+def test_an_attempt_may_take_as_long_as_the_timeout_allows():
+    tags = first_seconds(4)
+    with Server(connections=2, on_start=lambda s: time.sleep(11 * s.session.number),
+                play=in_turn(first_seconds(2) + BREAK, from_time(tags, 2000))) as server:
+        player = play(server.url, "reconnect=1 reconnect_max_retries=1 rw_timeout=30000000")
+    assert frames(player.played) == frames(tags)
 
 
 def test_progress_renews_the_retries():

@@ -245,7 +245,7 @@ int ff_rtmp_connection_open_first(RTMPConnection *c, AVDictionary **options)
 
 int ff_rtmp_connection_open(RTMPConnection *c)
 {
-    c->deadline = av_gettime_relative() + OPEN_USEC;
+    c->deadline = rtmp_connection_deadline(c, OPEN_USEC);
     return ff_rtmp_connection_open_first(c, NULL);
 }
 

@@ -174,7 +174,8 @@ static int hear(RTMPConnection *c, RTMPPacket *pkt)
         av_freep(&c->peer.request);
     /* Now a player waits for media: for a keyframe, or for a publisher to come back. */
     if (c->peer.has_started && !had_started && c->deadline && c->origin->part == RTMP_PLAYER)
-        c->deadline = c->in_background ? av_gettime_relative() + FLV_KEYFRAME_WAIT_MS * 1000 : 0;
+        c->deadline =
+            c->in_background ? rtmp_connection_deadline(c, FLV_KEYFRAME_WAIT_MS * 1000) : 0;
     if (is_for_protocol(c, pkt))
         return 1;
     ff_rtmp_packet_destroy(pkt);

@@ -402,6 +402,12 @@ static inline unsigned rtmp_now_ms(void)
     return (unsigned)(av_gettime_relative() / 1000);
 }
 
+/** The time after that many microseconds, or after rw_timeout if that is longer. */
+static inline int64_t rtmp_connection_deadline(const RTMPConnection *c, int64_t usec)
+{
+    return av_gettime_relative() + FFMAX(usec, FFMIN(c->origin->url->rw_timeout, INT64_MAX / 2));
+}
+
 RTMPConnection *ff_rtmp_connection_alloc(RTMPOrigin *origin, const RTMPTarget *target);
 
 /**
