@@ -33,6 +33,7 @@ typedef struct RTMPEnhanced {
     char *codecs;
     int share_credentials;
     int reconnect;
+    int reconnect_at_eof;
     int reconnect_delay_max;
     int reconnect_max_retries;
     int replay;
@@ -46,6 +47,7 @@ typedef struct RTMPEnhanced {
     { "rtmp_reconnect_credentials", "Send the password and rtmp_conn to another host on a reconnect request", OFFSET(enhanced.share_credentials), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
     { "rtmp_replay", "After a drop, send the frames since the last keyframe again", OFFSET(enhanced.replay), AV_OPT_TYPE_BOOL, { .i64 = 1 }, 0, 1, ENC }, \
     { "reconnect", "Connect again and go on when the connection drops", OFFSET(enhanced.reconnect), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
+    { "reconnect_at_eof", "Also wait for a publisher that has left, or has yet to come; implies reconnect", OFFSET(enhanced.reconnect_at_eof), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC }, \
     { "reconnect_delay_max", "Give up when the delay before an attempt would exceed this many seconds", OFFSET(enhanced.reconnect_delay_max), AV_OPT_TYPE_INT, { .i64 = 120 }, 0, UINT_MAX / 1000 / 1000, DEC|ENC }, \
     { "reconnect_max_retries", "Give up after this many attempts in a row; -1 is no limit", OFFSET(enhanced.reconnect_max_retries), AV_OPT_TYPE_INT, { .i64 = -1 }, -1, INT_MAX, DEC|ENC }
 /* clang-format on */

@@ -98,30 +98,6 @@ static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
     return ret;
 }
 
-/* A server may end the stream for those whom it has sent on. Else the end is the end. */
-static int go_on_after_the_end(RTMPPlayer *p)
-{
-    RTMPRoute *route = p->route;
-    int64_t deadline = route->attempt_began + PATIENCE_USEC;
-    int ret          = 0;
-
-    while (route->opening && !route->nb_failures && av_gettime_relative() < deadline && !ret) {
-        ret = ff_rtmp_route_sleep(route, RTMP_TICK_USEC);
-        if (ff_rtmp_route_update(route))
-            greet_next(p);
-    }
-    if (route->next && !ret)
-        ret = wait_for_frames(p, route->nb_failures ? 0 : deadline);
-    if (ret == AVERROR_EXIT)
-        return ret;
-    if (!route->next || !rtmp_splice_holds_frames(&p->splice)) {
-        ff_rtmp_route_cancel(route);
-        return AVERROR_EOF;
-    }
-    take_over(p, silence(p) / 1000);
-    return 0;
-}
-
 static int go_on_after_a_drop(RTMPPlayer *p, int error)
 {
     RTMPRoute *route  = p->route;
@@ -144,6 +120,32 @@ static int go_on_after_a_drop(RTMPPlayer *p, int error)
     /* If it has failed too, that is found out like any other drop. */
     if (ret < 0)
         route->next->error = ret;
+    take_over(p, silence(p) / 1000);
+    return 0;
+}
+
+/* A server may end the stream for those whom it has sent on. Else the end is the end. */
+static int go_on_after_the_end(RTMPPlayer *p)
+{
+    RTMPRoute *route = p->route;
+    int64_t deadline = route->attempt_began + PATIENCE_USEC;
+    int ret          = 0;
+
+    while (route->opening && !route->nb_failures && av_gettime_relative() < deadline && !ret) {
+        ret = ff_rtmp_route_sleep(route, RTMP_TICK_USEC);
+        if (ff_rtmp_route_update(route))
+            greet_next(p);
+    }
+    if (route->next && !ret)
+        ret = wait_for_frames(p, route->nb_failures ? 0 : deadline);
+    if (ret == AVERROR_EXIT)
+        return ret;
+    if (!route->next || !rtmp_splice_holds_frames(&p->splice)) {
+        ff_rtmp_route_cancel(route);
+        if (rtmp_route_awaits_publisher(route) && !(p->is_recorded && p->has_duration))
+            return go_on_after_a_drop(p, AVERROR_EOF);
+        return AVERROR_EOF;
+    }
     take_over(p, silence(p) / 1000);
     return 0;
 }

@@ -209,13 +209,43 @@ def test_a_live_stream_that_is_called_recorded_is_resumed(duration, sessions):
 COMPLETE = Tag(18, 0, flv.amf("onPlayStatus", {"code": "NetStream.Play.Complete"}))
 
 
-@pytest.mark.parametrize("end", named({
+ENDS = {
     "stop": lambda s: s.status("NetStream.Play.Stop"),
     "unpublished": lambda s: s.status("NetStream.Play.UnpublishNotify"), "complete": COMPLETE,
-    "stream_eof": Tag(4, 0, b"\0\1\0\0\0\1")}))
+    "stream_eof": Tag(4, 0, b"\0\1\0\0\0\1")}
+AT_EOF = "reconnect_at_eof=1 reconnect_delay_max=1"
+NOT_FOUND = [lambda s: s.refuse("NetStream.Play.StreamNotFound")]
+
+
+@pytest.mark.parametrize("end", named(ENDS))
 def test_a_clean_end_is_not_tried_again(end):
     with Server(connections=2, play=first_seconds(1) + [end] + BREAK) as server:
         assert play(server.url, "reconnect=1").result == "Success"
+    assert len(server.sessions) == 1
+
+
+@pytest.mark.parametrize("end", named(ENDS))
+def test_a_player_outlasts_its_publisher(end):
+    first, second = first_seconds(3), first_seconds(2, seed=1)
+    scripts = in_turn(first + [end] + BREAK, NOT_FOUND, second, NOT_FOUND, NOT_FOUND)
+    with Server(connections=9, play=scripts) as server:
+        player = play(server.url, AT_EOF)
+    assert (player.result, len(server.sessions)) == ("Success", 5)
+    assert frames(player.played) == frames(first + flv.shift(second, 3000))
+
+
+@pytest.mark.parametrize("nobody", named({"hangs_up": BREAK, "not_found": NOT_FOUND, "stops": []}))
+def test_a_player_may_start_before_its_publisher_within_the_limits(nobody):
+    with Server(connections=9, play=in_turn(nobody, nobody, first_seconds(2), nobody, nobody)) as server:
+        player = play(server.url, AT_EOF)
+    assert player.result == "Success" and player.played == first_seconds(2)
+    with Server(connections=9, play=nobody) as server:
+        assert play(server.url, AT_EOF).result != "Success" and len(server.sessions) == 3
+
+
+def test_the_end_of_a_recording_is_final():
+    with Server(connections=2, play=called_recorded(first_seconds(2), 2)[:-2]) as server:
+        assert play(server.url, AT_EOF).result == "Success"
     assert len(server.sessions) == 1
 
 

@@ -190,6 +190,7 @@ typedef struct RTMPRoute {
     int error;       ///< by which it was lost, or the latest attempt failed
     char cause[160]; ///< the same in words
     int final_error; ///< we have given up
+    int has_ended;   ///< the stream has, properly
     int nb_hops;
     int nb_retries;
 } RTMPRoute;
@@ -222,6 +223,13 @@ void ff_rtmp_route_close_in_background(RTMPRoute *route, RTMPConnection **c);
 static inline int rtmp_route_is_interrupted(const RTMPRoute *route)
 {
     return ff_check_interrupt(&route->origin->url->interrupt_callback);
+}
+
+/** Whether the end of the stream, or the lack of one, is a reason to connect again. */
+static inline int rtmp_route_awaits_publisher(const RTMPRoute *route)
+{
+    return route->origin->options->reconnect_at_eof &&
+           !(route->origin->url->flags & AVIO_FLAG_WRITE);
 }
 
 /** Sleep. @return 0, or AVERROR_EXIT if the program interrupts */

@@ -19,9 +19,10 @@ static const RTMPTarget original_url;
 /* Whether there is no point in another attempt after this failure. */
 static int is_final(RTMPRoute *route, const RTMPConnection *c, int error)
 {
-    if (error == AVERROR_EXIT || error == AVERROR_EOF || error == AVERROR(ENOMEM) ||
-        rtmp_route_is_interrupted(route))
+    if (error == AVERROR_EXIT || error == AVERROR(ENOMEM) || rtmp_route_is_interrupted(route))
         return 1;
+    if (error == AVERROR_EOF)
+        return !rtmp_route_awaits_publisher(route);
     /* A refusal is also the first step of authentication, and then a later one has failed. */
     return c->peer.refusal == RTMP_REFUSAL_CREDENTIALS && error != AVERROR(ECONNREFUSED) &&
            error != AVERROR(ECONNRESET) && error != AVERROR(ETIMEDOUT);
@@ -31,6 +32,31 @@ static void note_failure(RTMPRoute *route, RTMPConnection *c, int error)
 {
     route->error = error;
     av_strlcpy(route->cause, ff_rtmp_connection_cause(c, error), sizeof(route->cause));
+}
+
+/* A connection that the server sends us on to needs it. */
+static int note_playpath(RTMPOrigin *origin, const RTMPConnection *c)
+{
+    if (origin->playpath || !c->playpath)
+        return 0;
+    origin->playpath = av_strdup((const char *)c->playpath);
+    return origin->playpath ? 0 : AVERROR(ENOMEM);
+}
+
+/* Takes over a connection that has tried to open. Returns like attempt(). */
+static int conclude(RTMPRoute *route, RTMPConnection *c, int result)
+{
+    if (note_playpath(route->origin, c) < 0)
+        result = AVERROR(ENOMEM);
+    if (result >= 0) {
+        route->next = c;
+        return 1;
+    }
+    note_failure(route, c, result);
+    result = is_final(route, c, result) ? result : 0;
+    ff_rtmp_route_take_request(route, c);
+    ff_rtmp_connection_free(&c);
+    return result;
 }
 
 /* Returns 1 if route->next is open, 0 if another attempt may succeed, or a final error. */
@@ -45,15 +71,7 @@ static int attempt(RTMPRoute *route, const RTMPTarget *target, int64_t delay)
     if (!(c = ff_rtmp_route_prepare(route, target)))
         return AVERROR(ENOMEM);
     c->follows_drop = route->has_connected && !route->is_requested;
-    if ((ret = ff_rtmp_connection_open(c)) >= 0) {
-        route->next = c;
-        return 1;
-    }
-    note_failure(route, c, ret);
-    ret = is_final(route, c, ret) ? ret : 0;
-    ff_rtmp_route_take_request(route, c);
-    ff_rtmp_connection_free(&c);
-    return ret;
+    return conclude(route, c, ff_rtmp_connection_open(c));
 }
 
 /* The server may need a moment to free the name, or to come up. */
@@ -90,14 +108,15 @@ static int retry(RTMPRoute *route)
 
     while (!ret && next_delay(route) <= options->reconnect_delay_max &&
            route->nb_retries != options->reconnect_max_retries) {
-        av_log(route->origin->url, AV_LOG_WARNING,
-               "The connection has failed: %s. Connecting again in %d s\n", route->cause,
-               next_delay(route));
+        av_log(route->origin->url, AV_LOG_WARNING, "%s: %s. Connecting again in %d s\n",
+               route->has_ended || !route->has_connected ? "Waiting for the publisher"
+                                                         : "The connection has failed",
+               route->cause, next_delay(route));
         ret = attempt(route, target_to_retry(route), next_delay(route) * (int64_t)AV_TIME_BASE);
         route->nb_retries++;
     }
     if (!ret)
-        av_log(route->origin->url, AV_LOG_ERROR,
+        av_log(route->origin->url, route->has_ended ? AV_LOG_INFO : AV_LOG_ERROR,
                "Giving up after %d attempts to connect again: %s\n", route->nb_retries,
                route->cause);
     return ret;
@@ -105,7 +124,8 @@ static int retry(RTMPRoute *route)
 
 static int may_resume(const RTMPRoute *route)
 {
-    return route->origin->options->reconnect && route->origin->part != RTMP_LISTENER;
+    return (route->origin->options->reconnect || rtmp_route_awaits_publisher(route)) &&
+           route->origin->part != RTMP_LISTENER;
 }
 
 /* Returns like attempt(). */
@@ -139,7 +159,8 @@ int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress)
         ff_rtmp_route_close_in_background(route, &route->current);
     }
     if (made_progress)
-        route->nb_hops = route->nb_retries = 0;
+        route->nb_hops = route->nb_retries = route->has_ended = 0;
+    route->has_ended |= error == AVERROR_EOF;
 
     if (!(ret = wait_for_background(route)))
         ret = follow_request(route);
@@ -147,8 +168,28 @@ int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress)
         ret = retry(route);
     if (ret > 0)
         return 0;
+    if (!ret)
+        ret = route->has_ended ? AVERROR_EOF : route->error;
     if (ret != AVERROR_EXIT)
-        route->final_error = ret ? ret : route->error;
+        route->final_error = ret;
+    return ret;
+}
+
+static int connect_first(RTMPRoute *route, AVDictionary **options)
+{
+    RTMPConnection *c = ff_rtmp_route_prepare(route, &original_url);
+    int ret;
+
+    if (!c)
+        return AVERROR(ENOMEM);
+    ret = conclude(route, c, ff_rtmp_connection_open_first(c, options));
+    /* A server may send a client on at once, and hang up or end the stream. */
+    if (route->is_requested && ret != AVERROR_EXIT)
+        ret = follow_request(route);
+    if (!ret && rtmp_route_awaits_publisher(route) && route->error != AVERROR(EINVAL))
+        ret = retry(route);
+    else if (ret <= 0 && ret != AVERROR_EXIT && route->origin->playpath)
+        av_log(route->origin->url, AV_LOG_ERROR, "Cannot open the stream: %s\n", route->cause);
     return ret ? ret : route->error;
 }
 
@@ -156,26 +197,10 @@ int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options)
 {
     int ret;
 
-    if ((ret = ff_rtmp_origin_alloc(&route->origin, s, *options)) < 0)
+    if ((ret = ff_rtmp_origin_alloc(&route->origin, s, *options)) < 0 ||
+        (ret = connect_first(route, options)) < 0)
         return ret;
-    if (!(route->next = ff_rtmp_route_prepare(route, &original_url)))
-        return AVERROR(ENOMEM);
-    ret = ff_rtmp_connection_open_first(route->next, options);
-    if (!route->next->playpath && ret < 0)
-        return ret;
-    if (!(route->origin->playpath = av_strdup((const char *)route->next->playpath)))
-        return AVERROR(ENOMEM);
-
-    /* A server may send a client on at once, and hang up. */
-    if (ret < 0) {
-        note_failure(route, route->next, ret);
-        ff_rtmp_route_take_request(route, route->next);
-        ff_rtmp_connection_free(&route->next);
-        if (!(ret = follow_request(route)))
-            av_log(route->origin->url, AV_LOG_ERROR, "Cannot open the stream: %s\n", route->cause);
-        if (ret <= 0)
-            return ret ? ret : route->error;
-    }
     ff_rtmp_route_switch(route);
+    route->nb_retries = 0;
     return 0;
 }
