@@ -10,22 +10,33 @@
 #include "libavformat/rtmp/wire/wire.h"
 
 #define PATIENCE_USEC 5000000 /* with a silent old server, or with a new one after the end */
-#define SEEK_USEC     3000000 /* for a server to answer a seek */
 #define SETTLE_USEC   300000  /* for a new server to send its cache */
 #define PROGRESS_MS   1000    /* a connection that gives as much was worth having */
+#define REWIND_MS     30000   /* how much earlier to ask a server that began too late */
+
+static int is_recording(const RTMPPlayer *p)
+{
+    return p->is_called_recorded && p->duration > 0;
+}
+
+/* In seconds. Some servers begin at the keyframe before a position, and nginx at the one after. */
+static int position_to_ask_for(const RTMPPlayer *p)
+{
+    int64_t ms = p->splice.last_keyframe - (int64_t)p->nb_overshoots * REWIND_MS - 1;
+
+    return is_recording(p) && p->nb_overshoots < 2 ? (int)(FFMAX(ms, 0) / 1000) : 0;
+}
 
 static void greet_next(RTMPPlayer *p)
 {
     RTMPConnection *next = p->route->next;
     uint8_t unused[sizeof(p->file_header)];
-    int64_t ret = ff_rtmp_connection_read_file_header(next, unused);
+    int ret = ff_rtmp_connection_read_file_header(next, unused);
 
-    /* Some live servers call every stream recorded, and ignore a seek. */
-    p->has_sought =
-        p->is_recorded && p->has_duration && !p->seek_has_failed && p->splice.history.nb_frames;
-    if (ret >= 0 && p->has_sought)
-        ret = ff_rtmp_connection_seek(next, -1, p->splice.last_keyframe, AVSEEK_FLAG_BACKWARD);
-    p->next_error = (int)FFMIN(ret, 0);
+    p->next_error = FFMIN(ret, 0);
+    /* nginx's own recordings have no metadata, and that of live streams may lack a duration. */
+    if (p->is_called_recorded && p->duration >= 0)
+        p->splice.sequel = is_recording(p) ? RTMP_SEQUEL_RESUMED : RTMP_SEQUEL_RECORDED;
     ff_rtmp_splice_begin(&p->splice);
 }
 
@@ -98,6 +109,15 @@ static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
     return ret;
 }
 
+static int has_overshot(const RTMPPlayer *p)
+{
+    if (!p->route->next->play_from)
+        return 0;
+    if (!rtmp_splice_holds_frames(&p->splice))
+        return p->next_error == AVERROR_EOF;
+    return !ff_rtmp_splice_overlaps(&p->splice);
+}
+
 static int go_on_after_a_drop(RTMPPlayer *p, int error)
 {
     RTMPRoute *route  = p->route;
@@ -111,12 +131,15 @@ static int go_on_after_a_drop(RTMPPlayer *p, int error)
         return ret;
     if (!is_greeted)
         greet_next(p);
-    if (p->has_sought)
-        timeout = SEEK_USEC;
     ret = wait_for_frames(p, timeout > 0 ? av_gettime_relative() + timeout : INT64_MAX);
-    p->seek_has_failed |= p->has_sought && ret == AVERROR(ETIMEDOUT);
     if (ret == AVERROR_EXIT)
         return ret;
+    if (has_overshot(p)) {
+        p->nb_overshoots++;
+        route->play_from = position_to_ask_for(p);
+        ff_rtmp_route_discard_next(route);
+        return 0;
+    }
     /* If it has failed too, that is found out like any other drop. */
     if (ret < 0)
         route->next->error = ret;
@@ -142,7 +165,7 @@ static int go_on_after_the_end(RTMPPlayer *p)
         return ret;
     if (!route->next || !rtmp_splice_holds_frames(&p->splice)) {
         ff_rtmp_route_cancel(route);
-        if (rtmp_route_awaits_publisher(route) && !(p->is_recorded && p->has_duration))
+        if (rtmp_route_awaits_publisher(route) && !is_recording(p))
             return go_on_after_a_drop(p, AVERROR_EOF);
         return AVERROR_EOF;
     }
@@ -164,7 +187,6 @@ static int see_to_move(RTMPPlayer *p, const RTMPTag *upcoming)
     }
     verdict = ff_rtmp_splice_judge(&p->splice, upcoming);
     if (verdict == RTMP_SPLICE_FAILED) {
-        p->seek_has_failed |= p->has_sought;
         ff_rtmp_route_stay(p->route, AVERROR(ETIMEDOUT));
         return 0;
     }
@@ -192,14 +214,15 @@ static int wait_for_current(RTMPPlayer *p)
     return 0;
 }
 
-static int states_duration(const RTMPTag *metadata)
+static double duration_in(const RTMPTag *metadata)
 {
     FLVScript script = { 0 };
-    int has_duration = ff_flv_script_parse(&script, metadata->body, metadata->header.size) >= 0 &&
-                       ff_flv_amf_get_number(script.argument, "duration", 0) > 0;
+    double duration  = -1;
 
+    if (ff_flv_script_parse(&script, metadata->body, metadata->header.size) >= 0)
+        duration = ff_flv_amf_get_number(script.argument, "duration", -1);
     ff_flv_amf_free(&script.amf);
-    return has_duration;
+    return duration;
 }
 
 /* One round of reading, which may or may not make a tag ready. */
@@ -212,7 +235,8 @@ static int advance(RTMPPlayer *p)
     if (!route->current)
         return go_on_after_a_drop(p, 0);
     ret = ff_rtmp_connection_read(route->current, &tag, !route->is_requested);
-    p->is_recorded |= route->current->peer.is_recorded;
+    p->is_called_recorded |= route->current->peer.is_recorded;
+    route->play_from = position_to_ask_for(p);
     if (ff_rtmp_route_update(route))
         greet_next(p);
     if (ret < 0 && ret != AVERROR(EAGAIN) && ret != AVERROR_EOF)
@@ -230,7 +254,7 @@ static int advance(RTMPPlayer *p)
     if (!tag)
         return ret < 0 ? ret : wait_for_current(p);
     if (tag->role == RTMP_ROLE_METADATA && !p->splice.history.nb_frames)
-        p->has_duration = states_duration(tag);
+        p->duration = duration_in(tag);
     if (!p->splice.history.nb_frames)
         p->joined_at = tag->header.timestamp;
     p->heard_at = 0;

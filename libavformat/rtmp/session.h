@@ -14,12 +14,12 @@
 typedef struct RTMPPlayer {
     RTMPRoute *route;
     RTMPSplice splice;
-    int next_error;   ///< by which the new server has ended
-    int64_t heard_at; ///< when the old one last sent a tag, or failed; 0 until it matters
-    int has_duration; ///< in the stream's metadata
-    int is_recorded;  ///< so that a new server must be told where we are
-    int has_sought;   ///< the new server has been
-    int seek_has_failed;
+    int next_error;         ///< by which the new server has ended
+    int64_t heard_at;       ///< when the old one last sent a tag, or failed; 0 until it matters
+    int is_called_recorded; ///< by the server; some call every stream so
+    double
+        duration; ///< in the stream's metadata: 0 if there is none, and negative if that lacks it
+    int nb_overshoots;  ///< the times that a server began after the position that we asked for
     uint32_t joined_at; ///< our time when the present server took over
 
     uint8_t file_header[FLV_FIRST_TAG_OFFSET];

@@ -183,27 +183,62 @@ def test_a_publisher_that_starts_anew_is_played_whole():
     assert played == frames(first + flv.shift(second, 3000))
 
 
-def called_recorded(tags, duration):
-    """Up to a drop."""
-    frames_before = [tag for tag in tags[1:] if tag.time < 2300]
-    return [Tag(4, 0, b"\0\4\0\0\0\1"), flv.metadata(duration=duration)] + frames_before + BREAK
+def called_recorded(tags, duration, until=2300):
+    """Up to a drop. With a duration of None there is no metadata."""
+    script = [flv.metadata(duration=duration)] * (duration is not None)
+    return [Tag(4, 0, b"\0\4\0\0\0\1")] + script + [tag for tag in tags[1:] if tag.time < until] + BREAK
 
 
-def test_a_recording_is_resumed_by_a_seek():
+def resume(tags, duration, until, later):
+    """later gives a further connection's tags, from the start that it has asked for."""
+    def script(server):
+        session = server.session
+        return later(session.start) if session.number else called_recorded(tags, duration, until)
+    with Server(connections=5, play=script) as server:
+        player = play(server.url, "reconnect=1 reconnect_max_retries=2")
+    assert player.result == "Success" and frames(player.played) == frames(tags), player.log
+    return [session.start for session in server.sessions[1:]]
+
+
+@pytest.mark.parametrize("still, from_zero", named({
+    "moving": ("", False), "from_0": ("", True), "still": ("va", False)}))
+def test_a_recording_is_resumed_by_the_start_in_play(still, from_zero):
+    def paced(start):
+        rest = from_time(tags, start, -int(start) * from_zero)
+        return rest[:20] + [lambda _: time.sleep(0.5)] + rest[20:]
+    tags = first_seconds(9, still=still)
+    assert resume(tags, 9, 5900, paced) == [4000]
+
+
+@pytest.mark.parametrize("late, starts", named({
+    "a_little": (5, [49000, 19000]), "far": (45, [49000, 19000, -2000])}))
+def test_a_recording_that_is_resumed_too_late_is_asked_for_earlier(late, starts):
+    tags = first_seconds(60)
+    assert resume(tags, 60, 50300, lambda at: from_time(tags, (at > 0) * (at + 1000 * late))) == starts
+
+
+def test_a_recording_is_played_from_its_start_if_the_position_is_refused():
+    tags = first_seconds(6)
+    assert resume(tags, 6, 4300, lambda start: NOT_FOUND if start > 0 else tags) == [3000, -2000]
+
+
+@pytest.mark.parametrize("duration", named({"stated": 130, "zero": 0, "no_metadata": None}))
+def test_a_long_recording_that_begins_anew_is_played_once(duration):
+    tags = first_seconds(130)
+    assert len(resume(tags, duration, 125300, lambda _: tags[1:])) == 1
+
+
+@pytest.mark.parametrize("duration", named({"no_duration": 0, "duration": 5}))
+def test_a_live_stream_that_is_called_recorded_is_resumed(duration):
     tags = first_seconds(5)
-    with Server(connections=2, seeks=tags, play=in_turn(called_recorded(tags, 5), tags[:9])) as server:
-        player = play(server.url, "reconnect=1")
-    assert server.names == ["key", "key", 2000] and frames(player.played) == frames(tags)
+    assert len(resume(tags, duration, 2300, lambda _: from_time(tags, 2000))) == 1
 
 
-@pytest.mark.parametrize("duration, sessions", named({"no_duration": (0, 2), "seek_is_ignored": (5, 3)}))
-def test_a_live_stream_that_is_called_recorded_is_resumed(duration, sessions):
-    tags = first_seconds(5)
-    ignored = [from_time(tags, 2000) + [Server.hang]] * bool(duration)
-    scripts = in_turn(called_recorded(tags, duration), *ignored, from_time(tags, 2000))
-    with Server(connections=3, play=scripts) as server:
-        player = play(server.url, "reconnect=1")
-    assert len(server.sessions) == sessions and frames(player.played) == frames(tags)
+def test_a_still_live_stream_that_is_called_recorded_goes_on():
+    first, again = first_seconds(125, still="va"), first_seconds(5, still="va")
+    again.insert(20, lambda _: time.sleep(1))
+    with Server(connections=2, play=in_turn(called_recorded(first, 0, 125000), again)) as server:
+        assert play(server.url, "reconnect=1").played[-1].time > 128000
 
 
 COMPLETE = Tag(18, 0, flv.amf("onPlayStatus", {"code": "NetStream.Play.Complete"}))

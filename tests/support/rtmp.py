@@ -213,6 +213,7 @@ class Server(threading.Thread):
             self.send_items([tag for tag in self.seeks if tag.time >= arguments[1]])
         elif name in ("publish", "play"):
             self.names.append(arguments[1])
+            self.session.start = arguments[2]
             if self.on_start:
                 self.on_start(self)
             self.status(f"NetStream.{name.title()}.Start")

@@ -30,9 +30,17 @@ typedef struct RTMPHeld {
     uint32_t judged_at;
 } RTMPHeld;
 
+/** What is known of a new server's stream before its frames are compared. */
+enum RTMPSequel {
+    RTMP_SEQUEL_LIVE,
+    RTMP_SEQUEL_RECORDED, ///< it may be a recording, which begins anew
+    RTMP_SEQUEL_RESUMED,  ///< the same, or it begins at the position that we have asked for
+};
+
 typedef struct RTMPSplice {
     RTMPTagQueue ready; ///< the result, on our clock
     RTMPHeld held;
+    enum RTMPSequel sequel; ///< set by the player
     uint32_t offset;        ///< from the present server's clock to ours
     uint32_t last_keyframe; ///< on that server's clock
     int has_video;
@@ -45,6 +53,8 @@ typedef struct RTMPSplice {
     int is_seamless;
 
     FLVHistory history;
+    FLVFrameNote opening; ///< one of the first frames that came just once, kept beyond the history
+    int has_opening;
 } RTMPSplice;
 
 enum RTMPSpliceVerdict {
@@ -71,6 +81,9 @@ void ff_rtmp_splice_hold(RTMPSplice *s, RTMPTag *tag);
 enum RTMPSpliceVerdict ff_rtmp_splice_judge(RTMPSplice *s, const RTMPTag *upcoming);
 /** Whether more from the new server could not change where its frames are placed. */
 int ff_rtmp_splice_is_certain(const RTMPSplice *s);
+
+/** Whether the new server's frames are known to begin at or before the end of ours. */
+int ff_rtmp_splice_overlaps(const RTMPSplice *s);
 
 /**
  * Make the new server the present one.
@@ -174,6 +187,7 @@ typedef struct RTMPRoute {
     RTMPTarget place;        ///< of the latest current connection
     int is_plain;            ///< as that one was
     int has_connected;
+    int play_from; ///< for further connections; see RTMPConnection
 
     /* Moving at the server's request */
     int is_requested;
@@ -209,6 +223,8 @@ void ff_rtmp_route_begin_move(RTMPRoute *route);
 void ff_rtmp_route_switch(RTMPRoute *route);
 /** Give up the next connection, which has failed, and try again later. */
 void ff_rtmp_route_stay(RTMPRoute *route, int error);
+/** Give up a next connection that has just replaced a lost one, and do not count its attempt. */
+void ff_rtmp_route_discard_next(RTMPRoute *route);
 /** Give up the present attempt at moving, through no fault of the server's. */
 void ff_rtmp_route_postpone(RTMPRoute *route);
 /** The same, and make no other. */

@@ -53,7 +53,10 @@ static int conclude(RTMPRoute *route, RTMPConnection *c, int result)
         return 1;
     }
     note_failure(route, c, result);
-    result = is_final(route, c, result) ? result : 0;
+    /* The position may be what the server has refused, or found to be past the end. */
+    if (c->peer.has_answered && c->play_from)
+        route->play_from = 0;
+    result = is_final(route, c, result) && !(c->play_from && result == AVERROR_EOF) ? result : 0;
     ff_rtmp_route_take_request(route, c);
     ff_rtmp_connection_free(&c);
     return result;

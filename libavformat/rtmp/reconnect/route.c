@@ -99,6 +99,7 @@ RTMPConnection *ff_rtmp_route_prepare(RTMPRoute *route, const RTMPTarget *target
     route->attempt_began = av_gettime_relative();
     if (!c)
         return NULL;
+    c->play_from    = route->play_from;
     c->is_plain     = is_known && route->is_plain;
     c->may_go_plain = !is_known && origin->part == RTMP_PLAYER && origin->options->enabled;
     return c;
@@ -127,6 +128,12 @@ void ff_rtmp_route_stay(RTMPRoute *route, int error)
 {
     note_failed_move(route, route->next, error);
     ff_rtmp_route_close_in_background(route, &route->next);
+}
+
+void ff_rtmp_route_discard_next(RTMPRoute *route)
+{
+    ff_rtmp_route_close_in_background(route, &route->next);
+    route->nb_retries = FFMAX(route->nb_retries - 1, 0);
 }
 
 void ff_rtmp_route_postpone(RTMPRoute *route)

@@ -42,6 +42,15 @@ static int catch_up(RTMPSplice *s, const RTMPTag *tag, FLVFrameNote note)
     return sequel != FLV_SEQUEL_SAME;
 }
 
+/* Called when the history is full, and so still begins with the first frame. */
+static void note_opening(RTMPSplice *s)
+{
+    for (int i = 0; i < RTMP_MAX_COMPARED / 2 && !s->has_opening; i++) {
+        s->opening     = s->history.frames[i];
+        s->has_opening = ff_flv_history_count(&s->history, s->opening) == 1;
+    }
+}
+
 static int has_history(const RTMPTag *tag)
 {
     return tag->role == RTMP_ROLE_FRAME ||
@@ -61,6 +70,8 @@ void ff_rtmp_splice_pass(RTMPSplice *s, RTMPTag *tag)
             return;
         }
         ff_flv_history_add(&s->history, note);
+        if (s->history.nb_frames == FLV_HISTORY_SIZE)
+            note_opening(s);
     }
     /* A server stamps what it begins with 0, or with the time at which it got it. */
     if (tag->role != RTMP_ROLE_FRAME && s->is_spliced &&
@@ -107,13 +118,40 @@ static FLVNewFrames new_frames(const RTMPSplice *s)
     return (FLVNewFrames){ s->held.notes, s->held.nb_notes, s->held.newest };
 }
 
+static int begins_anew(const RTMPSplice *s)
+{
+    for (int i = 0; i < s->held.nb_notes && s->has_opening; i++)
+        if (!memcmp(&s->held.notes[i], &s->opening, sizeof(s->opening)))
+            return 1;
+    return 0;
+}
+
 static FLVPlacement place(const RTMPSplice *s, int64_t outage)
 {
-    FLVPlacement by_clock   = ff_flv_history_place_by_clock(&s->history, new_frames(s), s->offset,
-                                                            MAX_LEAD_MS + FFMAX(outage, 0));
     FLVPlacement by_content = ff_flv_history_place_by_content(&s->history, new_frames(s));
+    FLVNewFrames new        = new_frames(s);
+    FLVPlacement by_clock;
 
+    if (s->sequel != RTMP_SEQUEL_LIVE && begins_anew(s))
+        return (FLVPlacement){ 0, FLV_EVIDENCE_FRAMES };
+    by_clock =
+        ff_flv_history_place_by_clock(&s->history, new, s->offset, MAX_LEAD_MS + FFMAX(outage, 0));
+    /* A live server is at our own time, but a recording may be well behind it. */
+    if (s->sequel == RTMP_SEQUEL_RESUMED && !by_clock.evidence &&
+        by_content.evidence != FLV_EVIDENCE_FRAMES) {
+        new.newest = s->history.now - s->offset;
+        by_clock   = ff_flv_history_place_by_clock(&s->history, new, s->offset, 0);
+        if (by_clock.evidence != FLV_EVIDENCE_CLOCK_AND_FRAMES)
+            return by_content;
+    }
     return by_content.evidence > by_clock.evidence ? by_content : by_clock;
+}
+
+int ff_rtmp_splice_overlaps(const RTMPSplice *s)
+{
+    FLVPlacement placement = place(s, 0);
+
+    return placement.evidence && !ff_flv_history_gap(&s->history, new_frames(s), placement.offset);
 }
 
 int ff_rtmp_splice_is_certain(const RTMPSplice *s)

@@ -79,6 +79,9 @@ static int make_url_context(RTMPConnection *c)
     ret = av_dict_copy(&options, c->origin->protocol_options, 0);
     if (ret >= 0 && *c->target.url)
         ret = aim_options(&options, c->origin, &c->target);
+    /* The protocol sends this option, times 1000, as the start in play. */
+    if (ret >= 0 && c->play_from)
+        ret = av_dict_set_int(&options, "rtmp_live", FFMIN(c->play_from, INT_MAX / 1000), 0);
     if (ret >= 0)
         ret = av_opt_set_dict(c->url->priv_data, &options);
     av_dict_free(&options);

@@ -363,6 +363,7 @@ struct RTMPConnection {
     int is_plain;      ///< its connect is that of stock FFmpeg
     int may_go_plain;  ///< if the server hangs up on ours
     int follows_drop;  ///< it takes the place of one that was lost
+    int play_from;     ///< the second of a recording to ask for, or 0
 
     int in_background; ///< so the program's interrupt callback is not for it to call
     atomic_int cancelled;
