@@ -45,7 +45,7 @@ sanitize: all ## run the tests under AddressSanitizer and UndefinedBehaviorSanit
 threads: all ## run the tests of live streams under ThreadSanitizer
 	tools/packages.sh test
 	$(call variant,threads,$(OUT)/variants/threads/stream)
-	tests/run.sh $(OUT) threads 'live_p*.*$(ONLY)' tests/cli
+	tests/run.sh $(OUT) threads 'live_*.*$(ONLY)' tests/cli
 
 coverage: all ## run the tests and require 95% of the modules' lines
 	tools/packages.sh test

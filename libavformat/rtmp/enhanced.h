@@ -63,6 +63,8 @@ int64_t ff_rtmp_session_seek(RTMPSession *session, int stream_index, int64_t tim
 int ff_rtmp_session_pause(RTMPSession *session, int pause);
 int ff_rtmp_session_close(URLContext *s);
 
+/** Hand over the transport that a listener has accepted. @return whether there is one */
+int ff_rtmp_connection_adopt(RTMPConnection *c, URLContext **transport);
 /**
  * The handshake is done, and chunks follow. Authentication comes here up to three times.
  * @param out_chunk_size is raised, once the peer has been told

@@ -12,7 +12,7 @@ from support import fftools, flv, live, media
 from support.cases import named
 from support.flv import VIDEO, Tag
 from support.fftools import Report
-from support.live import Player, Publisher, frames, is_frame, is_key, programme, track_of, wait_until
+from support.live import Publisher, frames, is_frame, is_key, programme, track_of, wait_until
 from support.relay import Relay
 from support.rtmp import Server, certificate, free_port
 from support.tunnel import tunnel
@@ -529,19 +529,3 @@ def test_messages_are_answered_as_the_flush_interval_says(options, interval):
                 wait_until(lambda: len(server.received) == len(publisher.sent))
                 time.sleep(0.01)
     assert interval <= len(publisher.sent) < interval + 8
-
-
-@pytest.mark.parametrize("expected", named({"leaves": "Success", "is_killed": "Input/output error"}))
-def test_a_listener_tells_how_its_publisher_ended(expected):
-    url = f"rtmp://127.0.0.1:{free_port()}/app"
-    with Player(url, "listen=1") as listener:
-        for _ in range(200):
-            with Publisher(url) as publisher:
-                publisher.send_until(lambda: len(listener.data) > 2000)
-                if expected != "Success" and listener.data:
-                    publisher.interrupt()
-                    publisher.send_until(publisher.has_ended)
-            if listener.data:
-                break
-    assert listener.result == expected and listener.played == publisher.sent[:len(listener.played)]
-    assert expected != "Success" or listener.played == publisher.sent

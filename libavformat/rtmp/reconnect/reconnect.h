@@ -207,6 +207,10 @@ typedef struct RTMPRoute {
     int has_ended;   ///< the stream has, properly
     int nb_hops;
     int nb_retries;
+
+    /* Listening */
+    RTMPCallers callers;
+    int has_lost_client; ///< one has failed before its stream began
 } RTMPRoute;
 
 int ff_rtmp_route_close(RTMPRoute *route);
@@ -265,6 +269,16 @@ int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options);
  * @return 0 if there is a route->next, else the error to end with
  */
 int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress);
+/** @} */
+
+/** @name listen.c: waiting for a client
+ * @{ */
+/* These return 1 if a client has become route->next, 0 if none has in time, or an error. */
+
+/** Open the socket, and wait for as long as the timeout option allows. It never returns 0. */
+int ff_rtmp_listen_first(RTMPRoute *route, AVDictionary **options);
+/** @param usec how long to wait for one to connect; negative for ever */
+int ff_rtmp_listen(RTMPRoute *route, int64_t usec);
 /** @} */
 
 #endif /* AVFORMAT_RTMP_RECONNECT_RECONNECT_H */

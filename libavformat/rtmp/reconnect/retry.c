@@ -200,8 +200,14 @@ int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options)
 {
     int ret;
 
-    if ((ret = ff_rtmp_origin_alloc(&route->origin, s, *options)) < 0 ||
-        (ret = connect_first(route, options)) < 0)
+    if ((ret = ff_rtmp_origin_alloc(&route->origin, s, *options)) < 0)
+        return ret;
+    /* The protocol refuses to listen for any other scheme. */
+    if (route->origin->part == RTMP_LISTENER && !strcmp(s->prot->name, "rtmp"))
+        ret = ff_rtmp_listen_first(route, options);
+    else
+        ret = connect_first(route, options);
+    if (ret < 0)
         return ret;
     ff_rtmp_route_switch(route);
     route->nb_retries = 0;

@@ -73,6 +73,7 @@ void ff_rtmp_connection_free(RTMPConnection **c)
     if (!*c)
         return;
     ff_rtmp_connection_close(*c);
+    ffurl_closep(&(*c)->accepted);
     ff_rtmp_chunk_reset(&(*c)->chunks);
     ff_rtmp_peer_reset(&(*c)->peer);
     ff_rtmp_origin_unref(&(*c)->origin);

@@ -11,6 +11,7 @@
 
 #define OPEN_USEC  10000000
 #define LEAVE_USEC 2000000 /* between Stream EOF and a close that belongs to it */
+#define TURN_USEC  2000000 /* for a client to name its stream, if another one waits */
 #define MAX_READS  16      /* in one go, so that a peer that floods us cannot hold us */
 
 static int is_past_deadline(const RTMPConnection *c)
@@ -18,10 +19,23 @@ static int is_past_deadline(const RTMPConnection *c)
     return c->deadline && av_gettime_relative() > c->deadline;
 }
 
+/* A listener deals with one client at a time, so one that stalls must give way. */
+static int has_had_its_turn(RTMPConnection *c)
+{
+    int64_t now = av_gettime_relative();
+
+    if (now - c->accepted_at < (c->peer.has_named_stream ? OPEN_USEC : TURN_USEC))
+        return 0;
+    return (c->callers->deadline && now > c->callers->deadline) ||
+           ff_rtmp_callers_have_client(c->callers);
+}
+
 static int is_interrupted(void *opaque)
 {
     RTMPConnection *c = opaque;
 
+    if (c->callers && has_had_its_turn(c))
+        c->deadline = 1;
     if (is_past_deadline(c))
         return 1;
     if (!c->in_background)
@@ -240,6 +254,7 @@ int ff_rtmp_connection_open_first(RTMPConnection *c, AVDictionary **options)
         ret = AVERROR(ECONNRESET);
 
     c->deadline     = 0;
+    c->callers      = NULL;
     c->is_open      = ret >= 0;
     c->opened_at    = av_gettime_relative();
     c->time_to_open = c->opened_at - began;

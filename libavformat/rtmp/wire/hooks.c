@@ -20,6 +20,15 @@ static int announce_chunk_size(URLContext *transport, int size)
     return ffurl_write(transport, chunk, sizeof(chunk));
 }
 
+int ff_rtmp_connection_adopt(RTMPConnection *c, URLContext **transport)
+{
+    if (!c->accepted)
+        return 0;
+    c->accepted->interrupt_callback = c->url->interrupt_callback;
+    FFSWAP(URLContext *, *transport, c->accepted);
+    return 1;
+}
+
 /* A player sends little, but FFmpeg in listen mode answers in chunks of the player's size. */
 int ff_rtmp_connection_begin(RTMPConnection *c, URLContext *transport, int *out_chunk_size)
 {

@@ -101,6 +101,8 @@ static int hear_command(RTMPPeer *peer, const FLVAmfValue *values)
         hear_refusal(peer, info);
     if (flv_amf_is(name, "_error") || flv_amf_is(name, "_result"))
         peer->has_answered = 1;
+    if (flv_amf_is(name, "publish") || flv_amf_is(name, "play"))
+        peer->has_named_stream = 1;
     if (flv_amf_is(name, "FCUnpublish") || flv_amf_is(name, "deleteStream") ||
         flv_amf_is(name, "closeStream"))
         peer->has_stopped = 1;

@@ -176,6 +176,7 @@ typedef struct RTMPPeer {
     RTMPCapabilities capabilities;
     int has_answered;         ///< our connect, whether with yes or no
     int has_started;          ///< the stream that we play or publish
+    int has_named_stream;     ///< a client has, in publish or play
     int has_stopped;          ///< it has said that the stream is over, and sent no media since
     int64_t stream_eof_at;    ///< when it sent Stream EOF, if it has sent no media since; or 0
     int is_recorded;          ///< the stream is not live
@@ -351,6 +352,26 @@ int ff_rtmp_origin_alloc(RTMPOrigin **out, const URLContext *s,
 void ff_rtmp_origin_unref(RTMPOrigin **origin);
 /** @} */
 
+/** @name callers.c: a listening socket, and the clients that wait at it
+ * @{ */
+#define RTMP_MAX_CALLERS 32
+
+typedef struct RTMPCallers {
+    URLContext *socket;                    ///< NULL if it is not listening
+    URLContext *waiting[RTMP_MAX_CALLERS]; ///< oldest first
+    int count;
+    int64_t deadline; ///< of the present wait for a client, or 0
+} RTMPCallers;
+
+/** @param options the socket takes its own out */
+int ff_rtmp_callers_open(RTMPCallers *callers, const RTMPOrigin *origin, AVDictionary **options);
+/** Whether one has begun RTMP's handshake. It accepts new ones, drops strays, and does not wait. */
+int ff_rtmp_callers_have_client(RTMPCallers *callers);
+/** The same, and hand its transport over. @return NULL if there is none */
+URLContext *ff_rtmp_callers_take_client(RTMPCallers *callers);
+void ff_rtmp_callers_close(RTMPCallers *callers);
+/** @} */
+
 /** @name connection.c: one connection, on which FFmpeg's protocol runs
  * @{ */
 /** A server may start a stream, look at some seconds of it, and only then refuse. */
@@ -369,6 +390,11 @@ struct RTMPConnection {
     atomic_int cancelled;
     atomic_uint active_at; ///< rtmp_now_ms() when it last asked whether it is cancelled
     int64_t deadline;      ///< or 0
+
+    /* A listener's, while it opens */
+    URLContext *accepted; ///< until the protocol has taken it
+    RTMPCallers *callers;
+    int64_t accepted_at;
 
     URLContext *url;       ///< the protocol's
     URLContext *transport; ///< the protocol's too

@@ -1,0 +1,91 @@
+/*
+ * RTMP: waiting for a client
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavformat/rtmp/reconnect/reconnect.h"
+
+static void report_failed_client(RTMPRoute *route, RTMPConnection *c, int error)
+{
+    const char *cause =
+        error == AVERROR(ETIMEDOUT) ? "it has stalled" : ff_rtmp_connection_cause(c, error);
+
+    av_log(route->origin->url, route->has_lost_client ? AV_LOG_VERBOSE : AV_LOG_WARNING,
+           "A client has not begun its stream (%s); listening goes on\n", cause);
+    route->has_lost_client = 1;
+}
+
+/* Returns 1 if it has become route->next, 0 if it has failed, or a final error. */
+static int serve(RTMPRoute *route, URLContext *transport)
+{
+    RTMPConnection *c = ff_rtmp_connection_alloc(route->origin, &(RTMPTarget){ 0 });
+    int ret;
+
+    if (!c) {
+        ffurl_closep(&transport);
+        return AVERROR(ENOMEM);
+    }
+    c->accepted    = transport;
+    c->callers     = &route->callers;
+    c->accepted_at = av_gettime_relative();
+    if ((ret = ff_rtmp_connection_open_first(c, NULL)) >= 0) {
+        route->next = c;
+        return 1;
+    }
+    if (ret != AVERROR_EXIT && ret != AVERROR(ENOMEM)) {
+        report_failed_client(route, c, ret);
+        ret = 0;
+    }
+    ff_rtmp_connection_free(&c);
+    return ret;
+}
+
+int ff_rtmp_listen(RTMPRoute *route, int64_t usec)
+{
+    RTMPCallers *callers = &route->callers;
+    int ret;
+
+    callers->deadline = usec < 0 ? 0 : av_gettime_relative() + usec;
+    do {
+        URLContext *transport = ff_rtmp_callers_take_client(callers);
+
+        ret = transport ? serve(route, transport) : ff_rtmp_route_sleep(route, RTMP_TICK_USEC);
+    } while (!ret && (usec < 0 || av_gettime_relative() < callers->deadline));
+    return ret;
+}
+
+/* Negative for no limit. */
+static int64_t timeout_usec(const RTMPRoute *route)
+{
+    int64_t seconds = 0;
+
+    av_opt_get_int(route->origin->url->priv_data, "timeout", 0, &seconds);
+    return seconds > 0 ? seconds * AV_TIME_BASE : -1;
+}
+
+/* Or else each client would fail on it. */
+static int check_chosen_codecs(const RTMPOrigin *origin)
+{
+    AVBPrint unused;
+
+    av_bprint_init(&unused, 0, AV_BPRINT_SIZE_COUNT_ONLY);
+    return ff_rtmp_capabilities_put(origin->url, &unused, origin->part, origin->options->enabled,
+                                    origin->options->codecs);
+}
+
+int ff_rtmp_listen_first(RTMPRoute *route, AVDictionary **options)
+{
+    int ret;
+
+    if ((ret = check_chosen_codecs(route->origin)) < 0 ||
+        (ret = ff_rtmp_callers_open(&route->callers, route->origin, options)) < 0)
+        return ret;
+    if (!(ret = ff_rtmp_listen(route, timeout_usec(route)))) {
+        av_log(route->origin->url, AV_LOG_ERROR, "No client has come within the timeout\n");
+        ret = AVERROR(ETIMEDOUT);
+    }
+    /* As in stock, the port is then free for the program's next listener. */
+    ff_rtmp_callers_close(&route->callers);
+    return ret;
+}

@@ -1,0 +1,106 @@
+"""A listener that is left running: strays, wrong names, and a publisher that returns."""
+import contextlib
+import socket
+import time
+
+import pytest
+
+from support import flv
+from support.cases import named
+from support.flv import Tag
+from support.live import Player, Publisher, wait_until
+from support.rtmp import COMMAND, free_port
+
+from .test_live_play import first_seconds
+
+HANDSHAKE = b"\3" + bytes(2 * 1536)
+
+
+@contextlib.contextmanager
+def listening(options="", client=Player):
+    def is_up():
+        with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            return True
+        return listener.has_ended()
+    port = free_port()
+    with client(f"rtmp://127.0.0.1:{port}/app", f"listen=1 {options}".strip()) as listener:
+        listener.port, listener.url = port, f"rtmp://127.0.0.1:{port}/app"
+        wait_until(is_up)
+        yield listener
+
+
+def push(url, tags, options=""):
+    with Publisher(url, options, tags) as publisher:
+        publisher.send(len(tags))
+    return publisher
+
+
+def chunk(tag):
+    """A message of up to 128 bytes."""
+    return b"\3\0\0\0" + len(tag.body).to_bytes(3, "big") + bytes([tag.type, 0, 0, 0, 0]) + tag.body
+
+
+def command(*values):
+    return chunk(Tag(COMMAND, 0, flv.amf(*values)))
+
+
+CONNECT = HANDSHAKE + command("connect", 1, {"app": "app"})
+
+
+@pytest.mark.parametrize("stays", named({"leaves": False, "stays": True}))
+@pytest.mark.parametrize("said", named({
+    "nothing": b"", "http": b"GET / HTTP/1.1\r\n\r\n", "one_byte": b"\3", "handshake": HANDSHAKE,
+    "noise": HANDSHAKE + command("hello"), "connect": CONNECT,
+    "fcpublish": CONNECT + command("FCPublish", 2, None, "key")}))
+def test_a_stray_neither_ends_nor_blocks_it(said, stays):
+    with listening() as listener, socket.create_connection(("127.0.0.1", listener.port)) as stray:
+        stray.sendall(said)
+        stays or stray.close()
+        time.sleep(0.3)
+        assert push(listener.url, first_seconds(1)).result == "Success"
+    assert listener.result == "Success" and listener.played == first_seconds(1)
+
+
+def test_more_silent_connections_than_it_keeps_do_not_block_it():
+    with listening() as listener, contextlib.ExitStack() as strays:
+        for _ in range(40):
+            strays.enter_context(socket.create_connection(("127.0.0.1", listener.port)))
+        push(listener.url, first_seconds(1))
+    assert listener.played == first_seconds(1)
+
+
+def test_a_slow_publisher_keeps_its_turn_through_a_health_check():
+    with listening() as listener, socket.create_connection(("127.0.0.1", listener.port)) as slow:
+        slow.sendall(CONNECT)
+        time.sleep(2.5)
+        socket.create_connection(("127.0.0.1", listener.port)).close()
+        time.sleep(0.5)
+        slow.sendall(command("publish", 2, None, "key") + chunk(first_seconds(1)[2]))
+        slow.shutdown(socket.SHUT_WR)
+        wait_until(listener.has_ended)
+    assert listener.played == first_seconds(1)[2:3]
+
+
+def test_the_timeout_holds_while_a_stray_stalls():
+    with listening("timeout=2") as listener, socket.create_connection(("127.0.0.1", listener.port)) as stray:
+        stray.sendall(CONNECT)
+        wait_until(listener.has_ended)
+    assert listener.result == "Connection timed out"
+
+
+def test_a_listener_that_sends_outlives_a_stray_too():
+    with listening(client=Publisher) as listener, Player(listener.url) as player:
+        listener.send_until(lambda: len(player.data) > 2000)
+        listener.process.stdin.close()
+    assert len(player.played) > 50 and player.played[1:] == listener.sent[1:len(player.played)]
+
+
+@pytest.mark.parametrize("expected", named({"leaves": "Success", "is_killed": "Input/output error"}))
+def test_it_tells_how_its_publisher_ended(expected):
+    with listening() as listener, Publisher(listener.url) as publisher:
+        publisher.send_until(lambda: len(listener.data) > 2000)
+        if expected != "Success":
+            publisher.interrupt()
+            publisher.send_until(publisher.has_ended)
+    assert listener.result == expected and listener.played == publisher.sent[:len(listener.played)]
+    assert expected != "Success" or listener.played == publisher.sent
