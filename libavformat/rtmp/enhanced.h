@@ -37,6 +37,7 @@ typedef struct RTMPEnhanced {
     int reconnect_delay_max;
     int reconnect_max_retries;
     int replay;
+    int strict_name;
 } RTMPEnhanced;
 
 /* clang-format off */
@@ -46,6 +47,7 @@ typedef struct RTMPEnhanced {
     { "rtmp_enhanced_codecs", "The FourCCs to state, separated by commas", OFFSET(enhanced.codecs), AV_OPT_TYPE_STRING, { .str = NULL }, 0, 0, DEC|ENC }, \
     { "rtmp_reconnect_credentials", "Send the password and rtmp_conn to another host on a reconnect request", OFFSET(enhanced.share_credentials), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
     { "rtmp_replay", "After a drop, send the frames since the last keyframe again", OFFSET(enhanced.replay), AV_OPT_TYPE_BOOL, { .i64 = 1 }, 0, 1, ENC }, \
+    { "rtmp_strict_name", "When listening, refuse any other application or stream name than the URL's", OFFSET(enhanced.strict_name), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
     { "reconnect", "Connect again and go on when the connection drops", OFFSET(enhanced.reconnect), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
     { "reconnect_at_eof", "Also wait for a publisher that has left, or has yet to come; implies reconnect", OFFSET(enhanced.reconnect_at_eof), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC }, \
     { "reconnect_delay_max", "Give up when the delay before an attempt would exceed this many seconds", OFFSET(enhanced.reconnect_delay_max), AV_OPT_TYPE_INT, { .i64 = 120 }, 0, UINT_MAX / 1000 / 1000, DEC|ENC }, \

@@ -104,3 +104,34 @@ def test_it_tells_how_its_publisher_ended(expected):
             publisher.send_until(publisher.has_ended)
     assert listener.result == expected and listener.played == publisher.sent[:len(listener.played)]
     assert expected != "Success" or listener.played == publisher.sent
+
+
+@pytest.mark.parametrize("wrong, words", named({
+    "name": ("rtmp_playpath=other", "Wrong stream name"), "prefix": ("rtmp_playpath=ke", "Wrong stream name"),
+    "longer": ("rtmp_playpath=key2", "Wrong stream name"),
+    "application": ("rtmp_app=x", "Wrong application")}))
+def test_a_strict_listener_refuses_other_names(wrong, words):
+    with listening("rtmp_strict_name=1") as listener:
+        refused = push(listener.url, first_seconds(1, seed=1), wrong)
+        push(listener.url, first_seconds(1))
+    assert refused.result == "Permission denied" and words in refused.log
+    assert listener.played == first_seconds(1) and listener.log.count("is refused") == 1
+    assert "key" not in listener.log and "app " not in listener.log
+
+
+@pytest.mark.parametrize("said", named({
+    "no_name": CONNECT, "a_number": CONNECT + command("publish", 2, None, 7),
+    "no_application": HANDSHAKE + command("connect", 1, {}) + command("publish", 2, None, "key")}))
+def test_a_strict_listener_takes_no_media_without_the_names(said):
+    with listening("rtmp_strict_name=1") as listener:
+        with socket.create_connection(("127.0.0.1", listener.port)) as client:
+            client.sendall(said + chunk(first_seconds(1)[2]))
+            wait_until(lambda: "is refused" in listener.read_log())
+        push(listener.url, first_seconds(1))
+    assert listener.played == first_seconds(1)
+
+
+def test_any_name_is_taken_by_default():
+    with listening() as listener:
+        push(listener.url, first_seconds(1), "rtmp_playpath=other")
+    assert listener.played == first_seconds(1)

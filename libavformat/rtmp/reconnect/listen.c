@@ -6,14 +6,19 @@
 
 #include "libavformat/rtmp/reconnect/reconnect.h"
 
-static void report_failed_client(RTMPRoute *route, RTMPConnection *c, int error)
+static void report_failed_client(RTMPRoute *route, const RTMPConnection *c, int error)
 {
-    const char *cause =
-        error == AVERROR(ETIMEDOUT) ? "it has stalled" : ff_rtmp_connection_cause(c, error);
+    int *has_reported = c->why_refused ? &route->has_refused_client : &route->has_lost_client;
+    int level         = *has_reported ? AV_LOG_VERBOSE : AV_LOG_WARNING;
 
-    av_log(route->origin->url, route->has_lost_client ? AV_LOG_VERBOSE : AV_LOG_WARNING,
-           "A client has not begun its stream (%s); listening goes on\n", cause);
-    route->has_lost_client = 1;
+    *has_reported = 1;
+    if (c->why_refused)
+        av_log(route->origin->url, level, "A client is refused, as %s; listening goes on\n",
+               c->why_refused);
+    else
+        av_log(route->origin->url, level,
+               "A client has not begun its stream (%s); listening goes on\n",
+               error == AVERROR(ETIMEDOUT) ? "it has stalled" : rtmp_err2str(error));
 }
 
 /* Returns 1 if it has become route->next, 0 if it has failed, or a final error. */

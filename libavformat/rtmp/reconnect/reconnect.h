@@ -211,6 +211,7 @@ typedef struct RTMPRoute {
     /* Listening */
     RTMPCallers callers;
     int has_lost_client; ///< one has failed before its stream began
+    int has_refused_client;
 } RTMPRoute;
 
 int ff_rtmp_route_close(RTMPRoute *route);

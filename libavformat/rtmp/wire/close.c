@@ -14,6 +14,7 @@
  */
 #define LINGER_USEC       2000000
 #define EARLY_LINGER_USEC 5000000
+#define REFUSAL_USEC      250000
 #define PROMPT_USEC       1000000 /* a reset as soon may only mean that the farewell was not read */
 
 static int is_sending(const RTMPConnection *c)
@@ -39,6 +40,11 @@ void ff_rtmp_connection_linger(RTMPConnection *c, URLContext **transport)
                      av_gettime_relative() - c->opened_at < RTMP_ACCEPTED_USEC;
     int64_t reset_after;
 
+    /* The client is to read why. */
+    if (c->why_refused) {
+        c->deadline = av_gettime_relative() + REFUSAL_USEC;
+        ff_rtmp_transport_close(transport, REFUSAL_USEC);
+    }
     if (!is_sending(c))
         return;
     reset_after = ff_rtmp_transport_close(transport, may_refuse ? EARLY_LINGER_USEC : LINGER_USEC);

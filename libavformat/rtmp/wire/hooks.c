@@ -174,6 +174,8 @@ static int hear(RTMPConnection *c, RTMPPacket *pkt)
     int had_started = c->peer.has_started;
     int ret         = ff_rtmp_peer_hear(c->origin->url, &c->peer, pkt);
 
+    if (ret >= 0 && c->callers && c->origin->options->strict_name)
+        ret = ff_rtmp_gate_check(c, pkt);
     if (ret < 0) {
         ff_rtmp_packet_destroy(pkt);
         return ret;

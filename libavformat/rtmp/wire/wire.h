@@ -395,6 +395,8 @@ struct RTMPConnection {
     URLContext *accepted; ///< until the protocol has taken it
     RTMPCallers *callers;
     int64_t accepted_at;
+    int has_right_name;
+    const char *why_refused; ///< by us, or NULL
 
     URLContext *url;       ///< the protocol's
     URLContext *transport; ///< the protocol's too
@@ -477,6 +479,12 @@ static inline int rtmp_connection_is_accepted(const RTMPConnection *c)
 
 int64_t ff_rtmp_connection_seek(RTMPConnection *c, int stream_index, int64_t timestamp, int flags);
 int ff_rtmp_connection_pause(RTMPConnection *c, int pause);
+/** @} */
+
+/** @name gate.c: a listener's check of the names that a client gives
+ * @{ */
+/** For rtmp_strict_name, before the protocol sees a message. @return an error if it is refused */
+int ff_rtmp_gate_check(RTMPConnection *c, const RTMPPacket *message);
 /** @} */
 
 /** @name close.c: closing a connection, so that the peer gets all that was sent
