@@ -50,7 +50,7 @@ typedef struct RTMPEnhanced {
     { "rtmp_strict_name", "When listening, refuse any other application or stream name than the URL's", OFFSET(enhanced.strict_name), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
     { "reconnect", "Connect again and go on when the connection drops", OFFSET(enhanced.reconnect), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
     { "reconnect_at_eof", "Also wait for a publisher that has left, or has yet to come; implies reconnect", OFFSET(enhanced.reconnect_at_eof), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC }, \
-    { "reconnect_delay_max", "Give up when the delay before an attempt would exceed this many seconds", OFFSET(enhanced.reconnect_delay_max), AV_OPT_TYPE_INT, { .i64 = 120 }, 0, UINT_MAX / 1000 / 1000, DEC|ENC }, \
+    { "reconnect_delay_max", "Give up when the delay before an attempt would exceed this many seconds; -1 is 120, or no limit for a listener", OFFSET(enhanced.reconnect_delay_max), AV_OPT_TYPE_INT, { .i64 = -1 }, -1, UINT_MAX / 1000 / 1000, DEC|ENC }, \
     { "reconnect_max_retries", "Give up after this many attempts in a row; -1 is no limit", OFFSET(enhanced.reconnect_max_retries), AV_OPT_TYPE_INT, { .i64 = -1 }, -1, INT_MAX, DEC|ENC }
 /* clang-format on */
 

@@ -37,6 +37,8 @@ static void greet_next(RTMPPlayer *p)
     /* nginx's own recordings have no metadata, and that of live streams may lack a duration. */
     if (p->is_called_recorded && p->duration >= 0)
         p->splice.sequel = is_recording(p) ? RTMP_SEQUEL_RESUMED : RTMP_SEQUEL_RECORDED;
+    if (p->route->origin->part == RTMP_LISTENER)
+        p->splice.sequel = p->route->has_ended ? RTMP_SEQUEL_NEW : RTMP_SEQUEL_LIVE;
     ff_rtmp_splice_begin(&p->splice);
 }
 
@@ -202,15 +204,36 @@ static int see_to_move(RTMPPlayer *p, const RTMPTag *upcoming)
     return 0;
 }
 
+/* Whether something else has to be seen to while the current connection is silent. */
+static int is_busy(const RTMPRoute *route)
+{
+    return route->is_requested || route->callers.socket;
+}
+
+/* A publisher may return before we have seen its old connection fail. */
+static int admit_returning_publisher(RTMPPlayer *p)
+{
+    int ret = ff_rtmp_listen(p->route, 0);
+
+    if (ret <= 0)
+        return ret;
+    greet_next(p);
+    return go_on_after_a_drop(p, AVERROR(ETIMEDOUT));
+}
+
 static int wait_for_current(RTMPPlayer *p)
 {
-    int64_t timeout = p->route->origin->url->rw_timeout;
+    RTMPRoute *route = p->route;
+    int64_t timeout  = route->origin->url->rw_timeout;
 
-    if (!p->route->is_requested)
+    if (!is_busy(route))
         return 0;
     if (timeout > 0 && silence(p) > timeout)
         return go_on_after_a_drop(p, AVERROR(ETIMEDOUT));
-    ff_rtmp_transport_wait(p->route->current->transport);
+    if (route->callers.socket && ff_rtmp_callers_have_client(&route->callers) &&
+        silence(p) > PATIENCE_USEC)
+        return admit_returning_publisher(p);
+    ff_rtmp_transport_wait(route->current->transport);
     return 0;
 }
 
@@ -234,7 +257,7 @@ static int advance(RTMPPlayer *p)
 
     if (!route->current)
         return go_on_after_a_drop(p, 0);
-    ret = ff_rtmp_connection_read(route->current, &tag, !route->is_requested);
+    ret = ff_rtmp_connection_read(route->current, &tag, !is_busy(route));
     p->is_called_recorded |= route->current->peer.is_recorded;
     route->play_from = position_to_ask_for(p);
     if (ff_rtmp_route_update(route))

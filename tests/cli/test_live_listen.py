@@ -8,7 +8,8 @@ import pytest
 from support import flv
 from support.cases import named
 from support.flv import Tag
-from support.live import Player, Publisher, wait_until
+from support.live import Player, Publisher, frames, wait_until
+from support.relay import Relay
 from support.rtmp import COMMAND, free_port
 
 from .test_live_play import first_seconds
@@ -135,3 +136,48 @@ def test_any_name_is_taken_by_default():
     with listening() as listener:
         push(listener.url, first_seconds(1), "rtmp_playpath=other")
     assert listener.played == first_seconds(1)
+
+
+def test_a_publisher_that_is_cut_goes_on_with_each_frame_once():
+    with listening("reconnect=1") as listener, Relay(listener.port) as relay:
+        with Publisher(f"rtmp://127.0.0.1:{relay.port}/app", "reconnect=1") as publisher:
+            publisher.send_until(lambda: len(listener.data) > 5000)
+            relay.cut()
+            publisher.send_until(lambda: len(listener.data) > 15000)
+    assert listener.result == "Success" and frames(listener.played) == frames(publisher.sent)
+
+
+@pytest.mark.parametrize("how", ["is_killed", "goes_silent"])
+def test_another_publisher_goes_on_in_the_same_timeline(how):
+    first, second = first_seconds(3), first_seconds(2, seed=1)
+    with listening("reconnect=1") as listener, Publisher(listener.url, tags=first) as publisher:
+        publisher.send(len(first))
+        wait_until(lambda: len(listener.data) == len(flv.pack(first)))
+        if how == "is_killed":
+            publisher.interrupt()
+            publisher.send_until(lambda: publisher.write(first[0].pack()))
+        push(listener.url, second)
+    assert listener.result == "Success" and frames(listener.played) == frames(first + flv.shift(second, 3000))
+
+
+def test_after_a_clean_end_even_the_same_clip_follows_whole():
+    clip = first_seconds(2)
+    with listening("reconnect_at_eof=1 reconnect_delay_max=3") as listener:
+        assert [push(listener.url, clip).result for _ in range(2)] == ["Success"] * 2
+    assert listener.result == "Success" and frames(listener.played) == frames(clip + flv.shift(clip, 2000))
+
+
+def test_a_second_publisher_does_not_displace_one_that_sends():
+    with listening("reconnect=1") as listener, Publisher(listener.url) as publisher:
+        publisher.send_until(lambda: len(listener.data) > 2000)
+        with socket.create_connection(("127.0.0.1", listener.port)) as other:
+            other.sendall(CONNECT + command("publish", 2, None, "key") + chunk(first_seconds(1, seed=1)[3]))
+            publisher.send(500)
+            wait_until(lambda: len(listener.data) == len(flv.pack(publisher.sent)))
+    assert listener.played == publisher.sent
+
+
+def test_the_port_is_free_once_the_publisher_has_come():
+    with listening() as listener, Publisher(listener.url) as publisher:
+        publisher.send_until(lambda: listener.data)
+        socket.create_server(("127.0.0.1", listener.port)).close()

@@ -91,6 +91,29 @@ int ff_rtmp_listen_first(RTMPRoute *route, AVDictionary **options)
         ret = AVERROR(ETIMEDOUT);
     }
     /* As in stock, the port is then free for the program's next listener. */
-    ff_rtmp_callers_close(&route->callers);
+    if (!rtmp_route_may_resume(route))
+        ff_rtmp_callers_close(&route->callers);
+    return ret;
+}
+
+int ff_rtmp_listen_again(RTMPRoute *route)
+{
+    const RTMPEnhanced *options = route->origin->options;
+    int64_t usec                = timeout_usec(route);
+    int ret                     = 0;
+
+    if (options->reconnect_delay_max >= 0 &&
+        (usec < 0 || usec / AV_TIME_BASE > options->reconnect_delay_max))
+        usec = options->reconnect_delay_max * (int64_t)AV_TIME_BASE;
+    if (route->nb_retries != options->reconnect_max_retries) {
+        av_log(route->origin->url, route->has_ended ? AV_LOG_INFO : AV_LOG_WARNING,
+               "The publisher has %s; listening for its return\n",
+               route->has_ended ? "left" : "dropped");
+        ret = ff_rtmp_listen(route, usec);
+        route->nb_retries++;
+    }
+    if (!ret)
+        av_log(route->origin->url, route->has_ended ? AV_LOG_INFO : AV_LOG_ERROR,
+               "Giving up on the publisher's return\n");
     return ret;
 }

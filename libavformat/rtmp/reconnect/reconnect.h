@@ -35,6 +35,7 @@ enum RTMPSequel {
     RTMP_SEQUEL_LIVE,
     RTMP_SEQUEL_RECORDED, ///< it may be a recording, which begins anew
     RTMP_SEQUEL_RESUMED,  ///< the same, or it begins at the position that we have asked for
+    RTMP_SEQUEL_NEW,      ///< the old one was ended by its publisher, so nothing is a repeat
 };
 
 typedef struct RTMPSplice {
@@ -253,6 +254,17 @@ static inline int rtmp_route_awaits_publisher(const RTMPRoute *route)
            !(route->origin->url->flags & AVIO_FLAG_WRITE);
 }
 
+/** Whether the options ask for another connection after a drop. A listener that sends takes none.
+ */
+static inline int rtmp_route_may_resume(const RTMPRoute *route)
+{
+    const RTMPOrigin *origin = route->origin;
+
+    if (origin->part == RTMP_LISTENER && origin->url->flags & AVIO_FLAG_WRITE)
+        return 0;
+    return origin->options->reconnect || rtmp_route_awaits_publisher(route);
+}
+
 /** Sleep. @return 0, or AVERROR_EXIT if the program interrupts */
 int ff_rtmp_route_sleep(RTMPRoute *route, int64_t usec);
 /** @} */
@@ -278,6 +290,8 @@ int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress);
 
 /** Open the socket, and wait for as long as the timeout option allows. It never returns 0. */
 int ff_rtmp_listen_first(RTMPRoute *route, AVDictionary **options);
+/** Wait for a publisher to return, within the limits that the options set. */
+int ff_rtmp_listen_again(RTMPRoute *route);
 /** @param usec how long to wait for one to connect; negative for ever */
 int ff_rtmp_listen(RTMPRoute *route, int64_t usec);
 /** @} */

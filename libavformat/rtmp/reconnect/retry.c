@@ -9,10 +9,11 @@
 #include "libavutil/time.h"
 #include "libavformat/rtmp/reconnect/reconnect.h"
 
-#define MIN_SPACING_USEC 200000 /* between any two attempts in the foreground */
-#define RELEASE_USEC     500000 /* for a server to close a connection that we leave */
-#define MAX_HOPS         3      /* in a row, from servers that send us on and hang up */
-#define TRIES_PER_HOP    4
+#define MIN_SPACING_USEC  200000 /* between any two attempts in the foreground */
+#define RELEASE_USEC      500000 /* for a server to close a connection that we leave */
+#define MAX_HOPS          3      /* in a row, from servers that send us on and hang up */
+#define TRIES_PER_HOP     4
+#define DEFAULT_DELAY_MAX 120 /* seconds, as in FFmpeg's http */
 
 static const RTMPTarget original_url;
 
@@ -107,9 +108,11 @@ static int next_delay(const RTMPRoute *route)
 static int retry(RTMPRoute *route)
 {
     const RTMPEnhanced *options = route->origin->options;
-    int ret                     = 0;
+    int delay_max =
+        options->reconnect_delay_max < 0 ? DEFAULT_DELAY_MAX : options->reconnect_delay_max;
+    int ret = 0;
 
-    while (!ret && next_delay(route) <= options->reconnect_delay_max &&
+    while (!ret && next_delay(route) <= delay_max &&
            route->nb_retries != options->reconnect_max_retries) {
         av_log(route->origin->url, AV_LOG_WARNING, "%s: %s. Connecting again in %d s\n",
                route->has_ended || !route->has_connected ? "Waiting for the publisher"
@@ -123,12 +126,6 @@ static int retry(RTMPRoute *route)
                "Giving up after %d attempts to connect again: %s\n", route->nb_retries,
                route->cause);
     return ret;
-}
-
-static int may_resume(const RTMPRoute *route)
-{
-    return (route->origin->options->reconnect || rtmp_route_awaits_publisher(route)) &&
-           route->origin->part != RTMP_LISTENER;
 }
 
 /* Returns like attempt(). */
@@ -154,7 +151,8 @@ int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress)
         return route->final_error;
     if (route->current) {
         ff_rtmp_route_take_request(route, route->current);
-        if (is_final(route, route->current, error) || !(route->is_requested || may_resume(route)))
+        if (is_final(route, route->current, error) ||
+            !(route->is_requested || rtmp_route_may_resume(route)))
             return error;
         note_failure(route, route->current, error ? error : AVERROR(EPIPE));
         if (error)
@@ -162,13 +160,15 @@ int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress)
         ff_rtmp_route_close_in_background(route, &route->current);
     }
     if (made_progress)
-        route->nb_hops = route->nb_retries = route->has_ended = 0;
-    route->has_ended |= error == AVERROR_EOF;
+        route->nb_hops = route->nb_retries = 0;
+    /* While its publisher is away, a server may turn a player down in any way. */
+    if (made_progress || error == AVERROR_EOF || route->origin->part == RTMP_LISTENER)
+        route->has_ended = error == AVERROR_EOF;
 
     if (!(ret = wait_for_background(route)))
         ret = follow_request(route);
-    if (!ret && may_resume(route))
-        ret = retry(route);
+    if (!ret && rtmp_route_may_resume(route))
+        ret = route->origin->part == RTMP_LISTENER ? ff_rtmp_listen_again(route) : retry(route);
     if (ret > 0)
         return 0;
     if (!ret)

@@ -4,6 +4,7 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include <stdio.h>
 #include <string.h>
 
 #include "libavformat/rtmp/reconnect/reconnect.h"
@@ -132,6 +133,8 @@ static FLVPlacement place(const RTMPSplice *s, int64_t outage)
     FLVNewFrames new        = new_frames(s);
     FLVPlacement by_clock;
 
+    if (s->sequel == RTMP_SEQUEL_NEW)
+        return (FLVPlacement){ 0 };
     if (s->sequel != RTMP_SEQUEL_LIVE && begins_anew(s))
         return (FLVPlacement){ 0, FLV_EVIDENCE_FRAMES };
     by_clock =
@@ -156,7 +159,7 @@ int ff_rtmp_splice_overlaps(const RTMPSplice *s)
 
 int ff_rtmp_splice_is_certain(const RTMPSplice *s)
 {
-    return place(s, 0).evidence >= FLV_EVIDENCE_FRAMES;
+    return s->sequel == RTMP_SEQUEL_NEW || place(s, 0).evidence >= FLV_EVIDENCE_FRAMES;
 }
 
 /* Whether each track that goes on has got to where the new server began it. */
@@ -243,6 +246,8 @@ void ff_rtmp_splice_join(RTMPSplice *s, int64_t outage)
         ff_flv_history_describe_join(s->report, sizeof(s->report), &s->history, new_frames(s),
                                      placement);
     }
+    if (s->sequel == RTMP_SEQUEL_NEW)
+        snprintf(s->report, sizeof(s->report), "a new stream follows the old one directly");
     s->is_same_stream = placement.evidence != FLV_EVIDENCE_NONE;
     s->is_spliced     = s->history.nb_frames > 0;
     s->spliced_at     = s->history.now;
