@@ -93,6 +93,7 @@ static int64_t silence(RTMPPlayer *p)
  */
 static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
 {
+    RTMPCallers *callers   = &p->route->callers;
     int64_t first_frame_at = 0;
     int ret;
 
@@ -105,6 +106,9 @@ static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
             (now - first_frame_at > SETTLE_USEC || ff_rtmp_splice_is_certain(&p->splice)))
             return 0;
         if (!first_frame_at && now > deadline)
+            return AVERROR(ETIMEDOUT);
+        if (!first_frame_at && callers->socket && now - p->route->next->opened_at > PATIENCE_USEC &&
+            ff_rtmp_callers_have_client(callers))
             return AVERROR(ETIMEDOUT);
         ff_rtmp_transport_wait(p->route->next->transport);
     }

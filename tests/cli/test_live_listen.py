@@ -167,6 +167,17 @@ def test_after_a_clean_end_even_the_same_clip_follows_whole():
     assert listener.result == "Success" and frames(listener.played) == frames(clip + flv.shift(clip, 2000))
 
 
+def test_a_returning_publisher_that_sends_no_frame_gives_way():
+    clip = first_seconds(2)
+    with listening("reconnect_at_eof=1 reconnect_delay_max=1") as listener:
+        push(listener.url, clip)
+        with socket.create_connection(("127.0.0.1", listener.port)) as mute:
+            mute.sendall(CONNECT + command("publish", 2, None, "key") + chunk(clip[2]))
+            mute.recv(1)
+            push(listener.url, first_seconds(2, seed=1))
+    assert frames(listener.played) == frames(clip + flv.shift(first_seconds(2, seed=1), 2000))
+
+
 def test_a_second_publisher_does_not_displace_one_that_sends():
     with listening("reconnect=1") as listener, Publisher(listener.url) as publisher:
         publisher.send_until(lambda: len(listener.data) > 2000)
