@@ -1,14 +1,20 @@
 """Starting and stopping the peers."""
 import contextlib
+import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import time
+from pathlib import Path
+
+import pytest
 
 from support import fftools
 
 NODE_MODULES = fftools.ROOT / "build/interop/node_modules"
+CONDA = fftools.ROOT / "build/interop/conda"
 MULTITRACK = "h264 hevc aac opus_surround"
 
 
@@ -28,3 +34,34 @@ def running(words, port=None):
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
+
+
+def nginx(port):
+    Path("nginx.conf").write_text(f"""
+        load_module /usr/lib/nginx/modules/ngx_rtmp_module.so;
+        daemon off; master_process off; pid nginx.pid; events {{}}
+        rtmp {{ access_log off; server {{ listen 127.0.0.1:{port};
+            application app {{ live on; }} application vod {{ play {Path.cwd()}; }} }} }}
+    """)
+    return running([shutil.which("nginx") or "/usr/sbin/nginx", "-p", Path.cwd(), "-c", "nginx.conf",
+                    "-e", "stderr"], port)
+
+
+def node_media_server(port):
+    config = {"bind": "127.0.0.1", "rtmp": {"port": port}, "webadmin": {"enable": False}}
+    return running(["node", "-e", f"new (require('{NODE_MODULES}/node-media-server'))"
+                    f"({json.dumps(config)}).run()"], port)
+
+
+def mediamtx(port, password=""):
+    """With a password, only the user "me" may publish."""
+    program = shutil.which("mediamtx", path=f"{CONDA}/bin:{os.environ['PATH']}")
+    if not program:
+        pytest.skip("mediamtx is not on the path, and micromamba has not installed it from conda-forge")
+    publisher = {"user": "me", "pass": password} if password else {"user": "any"}
+    Path("mediamtx.yml").write_text(json.dumps({
+        **dict.fromkeys(["rtsp", "hls", "webrtc", "srt"], False), "rtmpAddress": f"127.0.0.1:{port}",
+        "authInternalUsers": [{**publisher, "permissions": [{"action": "publish"}]},
+                              {"user": "any", "permissions": [{"action": "read"}]}],
+        "paths": {"all_others": {}}}))
+    return running([program, "mediamtx.yml"], port)

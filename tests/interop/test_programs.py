@@ -10,6 +10,7 @@ import pytest
 
 from support import fftools, media
 from support.fftools import ffmpeg
+from support.rtmp import Server, free_port
 
 DEBIAN_PYTHON = "/usr/bin/python3"  # which has Debian's modules
 
@@ -67,6 +68,29 @@ def test_pyav():
     codecs, channels, is_key, picture = json.loads(launch(DEBIAN_PYTHON, "-c", script).stdout)
     assert (codecs, channels, is_key) == (["h264", "hevc", "aac", "opus"], 6, 1)
     assert bytes.fromhex(picture) == pictures(1)[10]
+
+
+def test_pyav_closes_during_a_move():
+    """It holds Python's lock while it closes, and takes it in its log callback."""
+    script = """if True:
+        import av, itertools, select, socket, sys
+        mute = socket.create_server(("127.0.0.1", int(sys.argv[2])))
+        with av.open("out.flv") as file:
+            output = av.open(sys.argv[1], "w", format="flv")
+            stream = output.add_stream(template=file.streams.video[0])
+            frames = [bytes(packet) for packet in file.demux(video=0) if packet.size]
+            for n, data in enumerate(itertools.islice(itertools.cycle(frames), 2000)):
+                packet = av.Packet(data)
+                packet.stream, packet.time_base = stream, file.streams.video[0].time_base
+                packet.dts = packet.pts = 100 * n
+                output.mux(packet)
+                if select.select([mute], [], [], 0.01)[0]:
+                    output.close()
+                    sys.exit(print("closed"))"""
+    port = free_port()
+    with Server(on_media=lambda s: len(s.received) == 5 and s.redirect(f"//127.0.0.1:{port}/app")) as server:
+        done = launch(DEBIAN_PYTHON, "-c", script, f"{server.url}/key", str(port), timeout=30)
+    assert done.stdout == b"closed\n" and "deleteStream" in server.sessions[0].commands
 
 
 def test_opencv():

@@ -1,7 +1,5 @@
 """We publish to a server, and play from it after the stream has begun."""
 import contextlib
-import json
-import shutil
 import time
 from pathlib import Path
 
@@ -13,23 +11,7 @@ from support.fftools import Report, decode
 from support.live import wait_until
 from support.rtmp import free_port
 
-from .peers import MULTITRACK, NODE_MODULES, running
-
-
-def nginx(port):
-    Path("nginx.conf").write_text(f"""
-        load_module /usr/lib/nginx/modules/ngx_rtmp_module.so;
-        daemon off; master_process off; pid nginx.pid; events {{}}
-        rtmp {{ access_log off; server {{ listen 127.0.0.1:{port}; application app {{ live on; }} }} }}
-    """)
-    return running([shutil.which("nginx") or "/usr/sbin/nginx", "-p", Path.cwd(), "-c", "nginx.conf",
-                    "-e", "stderr"], port)
-
-
-def node_media_server(port):
-    config = {"bind": "127.0.0.1", "rtmp": {"port": port}, "webadmin": {"enable": False}}
-    return running(["node", "-e", f"new (require('{NODE_MODULES}/node-media-server'))"
-                    f"({json.dumps(config)}).run()"], port)
+from .peers import MULTITRACK, mediamtx, nginx, node_media_server, running
 
 
 def relay(server, names, options, late, track_0_only):
@@ -66,6 +48,14 @@ def test_nginx(names, options, late):
 @pytest.mark.parametrize("names", ["h264 aac", "hevc opus", "av1 flac", "vp9 ac3", "h264 eac3", "h264 mp3"])
 def test_node_media_server(names):
     check_relayed(node_media_server, names)
+
+
+@pytest.mark.parametrize("names", ["h264 aac", "hevc opus", "av1 ac3"])
+def test_mediamtx(names):
+    """It puts parameter sets into keyframes, so the pictures are compared and not their bytes."""
+    report = relay(mediamtx, names, "", late=True, track_0_only=False)
+    assert sorted(report.codecs) == sorted(names.split())
+    assert set(decode("played.flv", "v")) == set(decode(media.clip(names.split()[0])))
 
 
 def test_node_media_server_relays_all_tracks_to_a_player_that_waits():

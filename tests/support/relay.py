@@ -3,14 +3,18 @@ import select
 import socket
 import struct
 import threading
+import time
 
 
 class Relay(threading.Thread):
-    """With is_proxy, a client first has to send an HTTP request, such as CONNECT."""
+    """
+    With is_proxy, a client first has to send an HTTP request, such as CONNECT.
+    With cut_after, it cuts by itself once, when it has passed that many bytes.
+    """
 
-    def __init__(self, server_port, is_proxy=False):
+    def __init__(self, server_port, is_proxy=False, cut_after=None):
         super().__init__(daemon=True)
-        self.server_port, self.is_proxy = server_port, is_proxy
+        self.server_port, self.is_proxy, self.cut_after = server_port, is_proxy, cut_after
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.port = self.listener.getsockname()[1]
         self.cuts, self.passed, self.workers, self.stopping = 0, 0, [], False
@@ -56,5 +60,8 @@ class Relay(threading.Thread):
                 if data := side.recv(16384):
                     other[side].sendall(data)
                     self.passed += len(data)
+                    if self.cut_after and self.passed > self.cut_after and not self.cuts:
+                        time.sleep(0.5)  # a reset would discard what the client has yet to read
+                        self.cut()
                 else:
                     other.pop(side).shutdown(socket.SHUT_WR)
