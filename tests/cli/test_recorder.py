@@ -17,15 +17,16 @@ from .test_drops import Show, tracks
 
 
 def manual_s_command(scheme, url):
+    """It gives up at once at the end."""
     text = (fftools.ROOT / "docs/recording.md").read_text().replace("\\\n", " ")
     command = re.search(rf"^    eflv ffmpeg (.* -i {scheme}://.*)", text, re.M)[1]
-    return re.sub(rf"{scheme}://\S+", url, command)
+    return re.sub(rf"{scheme}://\S+", url, command).replace("_delay_max 30", "_delay_max 0")
 
 
 def test_the_manual_s_command_for_http():
     show = Show(8)
     with serve_live([show.response(0, 4300)[:-50], show.response(3000, 8000, 0)]) as url:
-        ffmpeg(manual_s_command("http", url).replace("-reconnect_delay_max 30", "-reconnect_delay_max 0"))
+        ffmpeg(manual_s_command("http", url))
     assert tracks(Report("show.flv")) == tracks(Report(show.whole))
 
 
