@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #include "libavutil/time.h"
+#include "libavcodec/avcodec.h"
 #include "libavformat/avformat.h"
 
 #define MAX_GOP_MS   4000
@@ -107,18 +108,36 @@ static void record(const char *url, AVPacket *pkt)
     report(start, count, memory_kib("RssAnon:") - before);
 }
 
-/* To 90%, from the call until the first packet is in hand. */
+static AVCodecContext *open_decoder(const AVStream *st)
+{
+    const AVCodec *codec    = avcodec_find_decoder(st->codecpar->codec_id);
+    AVCodecContext *decoder = avcodec_alloc_context3(codec);
+
+    require(decoder && avcodec_parameters_to_context(decoder, st->codecpar) >= 0 &&
+                avcodec_open2(decoder, codec, NULL) >= 0,
+            "opening the decoder");
+    return decoder;
+}
+
+/* To 90%, from the call until the first picture is decoded. Stream 0 is the video. */
 static void seek(const char *path, AVPacket *pkt, const char *mode)
 {
-    AVFormatContext *in = open_input(path, mode);
+    AVFormatContext *in     = open_input(path, mode);
+    AVCodecContext *decoder = open_decoder(in->streams[0]);
+    AVFrame *frame          = av_frame_alloc();
     int64_t target = in->duration / 10 * 9, before = in->pb->bytes_read;
     int64_t start = av_gettime_relative(), landed;
 
-    require(av_seek_frame(in, -1, target, AVSEEK_FLAG_BACKWARD) >= 0 && av_read_frame(in, pkt) >= 0,
-            "seeking");
+    require(frame && av_seek_frame(in, -1, target, AVSEEK_FLAG_BACKWARD) >= 0, "seeking");
+    while (avcodec_receive_frame(decoder, frame) < 0) {
+        require(av_read_frame(in, pkt) >= 0 &&
+                    (pkt->stream_index || avcodec_send_packet(decoder, pkt) >= 0),
+                "decoding");
+        av_packet_unref(pkt);
+    }
     report(start, in->pb->bytes_read - before, 0);
-    landed = av_rescale_q(pkt->dts, in->streams[pkt->stream_index]->time_base, AV_TIME_BASE_Q);
-    require(landed <= target + 1000 && landed > target - MAX_GOP_MS * INT64_C(1000), "landing");
+    landed = av_rescale_q(frame->pkt_dts, in->streams[0]->time_base, AV_TIME_BASE_Q);
+    require(landed <= target + 100000 && landed > target - MAX_GOP_MS * INT64_C(1000), "landing");
 }
 
 /* The packets that are held are too many for the CPU's cache. */

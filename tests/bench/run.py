@@ -36,12 +36,13 @@ class Result(NamedTuple):
     peak_kib: float
 
 
-def make_load(name: str, divisor: int) -> Path:
+def make_load(name: str, divisor: int, indexed: bool = False) -> Path:
     seconds, arguments = LOADS[name]
-    piece, path = WORK / f"{name}.mp4", WORK / f"{name}-{divisor}.flv"
+    piece, path = WORK / f"{name}.mp4", WORK / f"{name}-{divisor}{'-indexed' * indexed}.flv"
+    flags = "add_keyframe_index" if indexed else "0"
     for target, command in ((piece, f"{arguments} -t 16".split()),
                             (path, ["-stream_loop", "-1", "-i", str(piece), "-map", "0",
-                                    "-c", "copy", "-t", str(seconds // divisor)])):
+                                    "-c", "copy", "-flvflags", flags, "-t", str(seconds // divisor)])):
         if not target.exists():
             partial = target.with_stem("partial")
             subprocess.run([str(OUT / "bin/ffmpeg"), "-nostdin", "-v", "error", "-y", *command,
@@ -117,9 +118,13 @@ def measure(name: str) -> None:
     small = str(make_load(name, 10))
     compare(f"`ffmpeg -c copy` of {name}, {os.path.getsize(small) / 1e6:.0f} MB", builds, "copy", small)
     if name == "video":
-        compare(f"Seek to 90% of {label}", builds, "seek", path, "auto")
-        compare("The same with `flv_seek fast`", builds, "seek", path, "fast")
-        compare(f"Seek to 90% of {os.path.getsize(small) / 1e6:.0f} MB", builds, "seek", small, "auto")
+        medium, indexed = str(make_load(name, 3)), str(make_load(name, 3, indexed=True))
+        compare(f"Seek to 90% of {os.path.getsize(indexed) / 1e6:.0f} MB with an index", builds,
+                "seek", indexed, "auto")
+        compare("The same with no index", builds, "seek", medium, "auto")
+        compare("The same with `flv_seek fast`", builds, "seek", medium, "fast")
+        compare(f"Seek to 90% of {os.path.getsize(small) / 1e6:.0f} MB with no index", builds,
+                "seek", small, "auto")
 
 
 def measure_growth() -> None:
