@@ -219,7 +219,8 @@ typedef struct FLVTraits {
 typedef struct FLVVerifier {
     const char *whitelist; ///< of decoders
     int prepared;
-    int64_t changed_at;                          ///< of the state that it was prepared for
+    int has_failed;     ///< a test decode has, so the reference has its pictures decoded too
+    int64_t changed_at; ///< of the state that it was prepared for
     FLVTraits reference[FLV_MAX_CHECKED_TRACKS]; ///< by index in FLVState.tracks
 } FLVVerifier;
 
@@ -227,7 +228,8 @@ typedef struct FLVVerifier {
 int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base);
 
 /** @return 1 if the state's configuration fits the frames at its position, 0 if not, or an error */
-int ff_flv_verify_seek(const FLVVerifier *verifier, FLVLookahead *la, const FLVState *state);
+int ff_flv_verify_seek(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base,
+                       const FLVState *state);
 
 /**
  * Look ahead of each indexed keyframe of a local file, after base and up to end.

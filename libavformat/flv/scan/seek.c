@@ -240,10 +240,10 @@ static int jump_near(FLVScan *scan, const FLVSeekTarget *target, const FLVState 
     if (la->input->local && is_small(scan, target) &&
         (ret = ff_flv_index_shows_no_change(la, scan->declared, base, point->state.pos)) <= 0)
         return ret;
-    if ((ret = ff_flv_verify_seek(&scan->verifier, la, &point->state)) <= 0)
+    if ((ret = ff_flv_verify_seek(&scan->verifier, la, base, &point->state)) <= 0)
         return ret;
-    /* On its way the check may have met a sequence header, or a track whose own is unknown. */
-    return la->changed_at <= base->changed_at && la->cursor.state.nb_tracks == base->nb_tracks;
+    /* On its way the check may have met a sequence header. */
+    return la->changed_at <= base->changed_at;
 }
 
 static int walk_near(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarget *target,

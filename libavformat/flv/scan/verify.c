@@ -8,7 +8,7 @@
  * @file
  * The frames after a seek point are tested with the configuration from before the jump. They must
  * behave as frames do that certainly have this configuration; so a quirk that a whole file has
- * raises no alarm.
+ * raises no alarm. Decoding is dear, so a picture of those is decoded only once a test has failed.
  *
  * Writers put a new sequence header or colorInfo just ahead of a keyframe. With an index, a few
  * bytes for each keyframe show those that a jump would pass over, also where decoding would not.
@@ -26,6 +26,12 @@
 #define PEEK_SIZE 24 /* of a tag's body; it holds the header of any usual form */
 /* Between two pictures lie a few audio frames at most, unless this is a slide show. */
 #define MAX_STEPS_BACK 8
+
+typedef struct Examination {
+    const char *whitelist; ///< of decoders
+    int decodes_video;
+    int64_t least_ms; ///< of media to read
+} Examination;
 
 /* Whether a frame brings parameter sets. Notes them if they are not the sequence header's. */
 static int examine_parameter_sets(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m)
@@ -46,7 +52,7 @@ static int examine_parameter_sets(FLVTraits *traits, const FLVTrack *track, cons
 }
 
 static int examine_keyframe(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
-                            const char *whitelist)
+                            Examination how)
 {
     AVCodecParameters *par;
     int ret = track->length_size == 4 ? examine_parameter_sets(traits, track, m) : 0;
@@ -56,9 +62,11 @@ static int examine_keyframe(FLVTraits *traits, const FLVTrack *track, const FLVM
         traits->test_result = FLV_TEST_PASSED;
         return FFMIN(ret, 0);
     }
+    if (track->kind == FLV_VIDEO && !how.decodes_video)
+        return 0;
     if (!(par = avcodec_parameters_alloc()))
         return AVERROR(ENOMEM);
-    ret = ff_flv_test_decode(track, m, whitelist, par);
+    ret = ff_flv_test_decode(track, m, how.whitelist, par);
     if (ret >= 0) {
         traits->test_result = ret;
         traits->channels    = par->ch_layout.nb_channels;
@@ -113,7 +121,7 @@ static int is_complete(const FLVTraits *traits, const FLVState *state, int64_t e
     return 1;
 }
 
-static int examine_frame(FLVTraits *all, const FLVLookahead *la, const char *whitelist)
+static int examine_frame(FLVTraits *all, const FLVLookahead *la, Examination how)
 {
     const FLVFrame *f   = &la->frame;
     const FLVMessage *m = &f->message;
@@ -128,11 +136,11 @@ static int examine_frame(FLVTraits *all, const FLVLookahead *la, const char *whi
     traits->seen = 1;
     if (traits->examined || !flv_is_key(m))
         return 0;
-    return examine_keyframe(traits, f->track, m, whitelist);
+    return examine_keyframe(traits, f->track, m, how);
 }
 
 /* Reads on from where the look-ahead cursor has been put. */
-static int examine(FLVTraits *traits, FLVLookahead *la, const char *whitelist, int64_t least_ms)
+static int examine(FLVTraits *traits, FLVLookahead *la, Examination how)
 {
     FLVCursor *c  = &la->cursor;
     int64_t start = c->state.timeline.elapsed;
@@ -141,9 +149,9 @@ static int examine(FLVTraits *traits, FLVLookahead *la, const char *whitelist, i
     while ((ret = ff_flv_lookahead_next_whole_frame(la)) > 0) {
         int64_t elapsed = c->state.timeline.elapsed - start;
 
-        if ((ret = examine_frame(traits, la, whitelist)) < 0)
+        if ((ret = examine_frame(traits, la, how)) < 0)
             break;
-        if (elapsed >= least_ms && is_complete(traits, &c->state, elapsed))
+        if (elapsed >= how.least_ms && is_complete(traits, &c->state, elapsed))
             break;
     }
 
@@ -161,7 +169,8 @@ int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVStat
     /* The start of a remote file is still in memory. */
     ret = ff_flv_lookahead_resume(la, base->changed_at ? base : la->checkpoints.list[0]);
     if (ret >= 0)
-        ret = examine(verifier->reference, la, verifier->whitelist, FLV_MAX_GAP);
+        ret = examine(verifier->reference, la,
+                      (Examination){ verifier->whitelist, verifier->has_failed, FLV_MAX_GAP });
     verifier->prepared = ret >= 0;
     return ret;
 }
@@ -189,25 +198,42 @@ static int has_changed(const FLVTraits *reference, const FLVTraits *here)
            frame_spacings_differ(reference, here);
 }
 
-int ff_flv_verify_seek(const FLVVerifier *verifier, FLVLookahead *la, const FLVState *state)
+static int examine_seek_point(FLVTraits *here, FLVLookahead *la, const FLVState *state,
+                              const char *whitelist)
+{
+    int ret = ff_flv_cursor_restore(&la->cursor, state, 0);
+
+    if (ret < 0)
+        return ret;
+    /* The reading cursor takes these bytes over. */
+    if (!la->input->local)
+        ff_flv_cursor_keep_bytes(&la->cursor, state->pos);
+    return examine(here, la, (Examination){ whitelist, .decodes_video = 1 });
+}
+
+int ff_flv_verify_seek(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base,
+                       const FLVState *state)
 {
     FLVTraits here[FLV_MAX_CHECKED_TRACKS] = { 0 };
-    FLVCursor *c                           = &la->cursor;
     int ret;
 
     if (state->nb_tracks > FLV_MAX_CHECKED_TRACKS)
         return 0;
-    if ((ret = ff_flv_cursor_restore(c, state, 0)) < 0)
+    if ((ret = examine_seek_point(here, la, state, verifier->whitelist)) < 0)
         return ret;
-    /* The reading cursor takes these bytes over. */
-    if (!la->input->local)
-        ff_flv_cursor_keep_bytes(c, state->pos);
-    if ((ret = examine(here, la, verifier->whitelist, 0)) < 0)
-        return ret;
-
-    for (int i = 0; i < state->nb_tracks; i++)
+    /* A track that has begun on the way may have a sequence header that is unknown. */
+    if (la->cursor.state.nb_tracks != base->nb_tracks)
+        return 0;
+    for (int i = 0; i < state->nb_tracks; i++) {
+        if (here[i].test_result == FLV_TEST_FAILED && !verifier->has_failed) {
+            verifier->has_failed = 1;
+            verifier->prepared   = 0;
+            if ((ret = ff_flv_verify_prepare(verifier, la, base)) < 0)
+                return ret;
+        }
         if (has_changed(&verifier->reference[i], &here[i]))
             return 0;
+    }
     return 1;
 }
 
