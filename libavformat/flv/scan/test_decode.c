@@ -13,13 +13,25 @@
 
 /* The last bytes of a slice may hold no more than its end marker. */
 #define SLICE_TRAILER_SIZE 8
+#define CUT_SIZE           16
+#define LAST_ROWS          16 /* one of macroblocks */
 
 typedef struct TestDecode {
     AVCodecContext *decoder;
     AVPacket *pkt;
     AVFrame *frame;
     uint32_t checksum; ///< of the picture's first plane
+    int nb_rows;       ///< of pixels, that the decoder has finished
 } TestDecode;
+
+static void note_rows(AVCodecContext *decoder, av_unused const AVFrame *frame,
+                      av_unused int offset[AV_NUM_DATA_POINTERS], int y, av_unused int type,
+                      int height)
+{
+    TestDecode *t = decoder->opaque;
+
+    t->nb_rows = FFMAX(t->nb_rows, y + height);
+}
 
 static int open_decoder(AVCodecContext *decoder, const AVCodecParameters *par,
                         const char *whitelist)
@@ -97,6 +109,40 @@ static int check_all_is_used(TestDecode *t, const FLVTrack *track)
     return ret >= 0 && t->checksum == intact ? AVERROR_INVALIDDATA : 0;
 }
 
+/*
+ * One decode in place of two, for H.264. The last slice loses its last bytes. With the right
+ * picture size, the decoder then fails, and not before the last rows. Returns 1 if it does, or 0.
+ */
+static int runs_out_at_the_bottom(TestDecode *t, const FLVTrack *track)
+{
+    FLVUnit slice =
+        ff_flv_last_slice(track->codec, flv_units(t->pkt->data, t->pkt->size, track->length_size));
+    int ret;
+
+    if (track->length_size != 4 || slice.size < 16 * CUT_SIZE ||
+        slice.data + slice.size != t->pkt->data + t->pkt->size)
+        return 0;
+    AV_WB32(t->pkt->data + t->pkt->size - slice.size - 4, slice.size - CUT_SIZE);
+    av_shrink_packet(t->pkt, t->pkt->size - CUT_SIZE);
+    t->decoder->opaque          = t;
+    t->decoder->draw_horiz_band = note_rows;
+    ret                         = decode(t);
+    t->decoder->draw_horiz_band = NULL;
+    return ret == AVERROR_INVALIDDATA && t->nb_rows >= t->decoder->height - LAST_ROWS;
+}
+
+static int fill_packet(AVPacket *pkt, const FLVMessage *m)
+{
+    int ret;
+
+    av_packet_unref(pkt);
+    if ((ret = av_new_packet(pkt, m->size)) < 0)
+        return ret;
+    memcpy(pkt->data, m->data, m->size);
+    pkt->flags = AV_PKT_FLAG_KEY;
+    return 0;
+}
+
 static int run(TestDecode *t, const FLVTrack *track, const FLVMessage *m, const char *whitelist,
                AVCodecParameters *par)
 {
@@ -105,10 +151,16 @@ static int run(TestDecode *t, const FLVTrack *track, const FLVMessage *m, const 
 
     if (ret < 0)
         return ret == AVERROR(ENOMEM) ? ret : FLV_TEST_IMPOSSIBLE;
-    if ((ret = av_new_packet(t->pkt, m->size)) < 0)
+    if ((ret = fill_packet(t->pkt, m)) < 0)
         return ret;
-    memcpy(t->pkt->data, m->data, m->size);
-    t->pkt->flags = AV_PKT_FLAG_KEY;
+    if (track->codec->id == AV_CODEC_ID_H264) {
+        if (runs_out_at_the_bottom(t, track))
+            return (ret = avcodec_parameters_from_context(par, t->decoder)) < 0 ? ret
+                                                                                : FLV_TEST_PASSED;
+        avcodec_flush_buffers(t->decoder);
+        if ((ret = fill_packet(t->pkt, m)) < 0)
+            return ret;
+    }
 
     verdict = decode(t);
     if ((ret = avcodec_parameters_from_context(par, t->decoder)) < 0)
