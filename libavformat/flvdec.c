@@ -10,6 +10,7 @@
  * file.
  */
 
+#include "libavutil/mem.h"
 #include "libavutil/opt.h"
 #include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/demux/probing.h"
@@ -21,6 +22,7 @@
 
 typedef struct FLVDemuxer {
     const AVClass *class;
+    char *version; ///< the eflv_version option
     FLVCursorOptions cursor_options;
     int repairs, inband_headers; ///< the options flv_repair and flv_inband_headers
 
@@ -95,6 +97,8 @@ static int flv_read_header(AVFormatContext *s)
     int ret;
 
     connect_modules(s);
+    if (!(d->version = av_strdup(EFLV_VERSION)))
+        return AVERROR(ENOMEM);
     if ((ret = ff_flv_packets_init(&d->packets)) < 0)
         return ret;
     if ((ret = ff_flv_check_charset(&d->text)) < 0)
@@ -293,6 +297,7 @@ static int flv_read_close(AVFormatContext *s)
     { #name, help, 0, AV_OPT_TYPE_CONST, { .i64 = FLV_REPAIR_FLAG(NAME) }, .flags = VD, .unit = "flv_repair" },
 
 static const AVOption options[] = {
+    { "eflv_version", "this FFmpeg has eflv " EFLV_VERSION, OFFSET(version), AV_OPT_TYPE_STRING, .flags = VD | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY },
     { "flv_metadata", "take stream parameters from onMetaData", OFFSET(streams.trust_metadata), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_full_metadata", "export every member of onMetaData as a tag", OFFSET(metadata.full), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_ignore_prevtag", "draw no conclusion from a wrong PreviousTagSize", OFFSET(cursor_options.ignore_previous_sizes), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },

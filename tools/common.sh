@@ -4,7 +4,7 @@ set -euo pipefail
 export LC_ALL=C
 
 # shellcheck disable=SC2034 # the scripts use it
-VERSION=1.1
+VERSION=1.2
 SUPPORTED_SERIES="5.1 6.0 6.1 7.0 7.1 8.0 8.1 9.0"
 JOBS=${JOBS:-$(getconf _NPROCESSORS_ONLN)}
 

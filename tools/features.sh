@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
-# features.sh TREE: prints libavformat/flv/features.h, which says what that FFmpeg's internal interfaces are like.
+# features.sh TREE: prints libavformat/flv/features.h, with eflv's version and what that FFmpeg's internal
+# interfaces are like.
 . tools/common.sh
 
 echo "/* Made by eflv from this FFmpeg's headers. */"
+echo "#define EFLV_VERSION \"$VERSION\""
 while read -r name header pattern; do
     found=0
     ! tr '\n' ' ' 2>/dev/null <"$1/$header" | grep -E "$pattern" >/dev/null || found=1

@@ -67,6 +67,12 @@ def test_the_drop_in_offers_all_that_the_installed_library_does():
     assert "mismatch" not in fftools.run([fftools.bin / "ffmpeg", "-i", media.clip("aac")], fails=True).log
 
 
+def test_the_demuxer_s_help_names_eflv_and_its_version():
+    version = re.search("^VERSION=(.*)", (fftools.ROOT / "tools/common.sh").read_text(), re.M)[1]
+    assert f"has eflv {version}".encode() in fftools.ffmpeg("-h demuxer=flv").stdout
+    assert b"eflv" not in fftools.ffmpeg("-h demuxer=flv", stock=True).stdout
+
+
 def test_the_launcher_works_away_from_the_checkout_and_uninstalls():
     check_launcher(install())
     tool("tools/install.sh", "uninstall", env=dict(DESTDIR=f"{Path.cwd()}/root", PREFIX="/opt/e"))
