@@ -46,6 +46,11 @@ elif [ -n "$undo" ]; then
 fi
 
 if [ -z "$undo" ]; then
+    if is_newer "$series" || [[ $(cat "$tree/RELEASE") == "${SUPPORTED_SERIES##* }.git" ]]; then
+        say "WARNING: FFmpeg $(cat "$tree/RELEASE") is newer than any that eflv is tested with, so the patches for" \
+            "${SUPPORTED_SERIES##* } are tried. If they fit, check the result with its make fate." >&2
+        series=${SUPPORTED_SERIES##* }
+    fi
     require_supported "$series"
     while read -r name fits; do
         [[ $name == \#* || " $fits " != *" $series "* ]] || cat "patches/$name"
@@ -84,5 +89,5 @@ if [ -n "$undo" ]; then
     say "took eflv off $tree"
 else
     mv "$state.new" "$state"
-    say "laid eflv over FFmpeg $series in $tree; run its configure and make"
+    say "laid eflv over FFmpeg $(cat "$tree/RELEASE") in $tree; run its configure and make"
 fi

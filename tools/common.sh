@@ -41,6 +41,9 @@ series_of() {
     grep -oE '^[0-9]+\.[0-9]+' "$1/RELEASE"
 }
 
+# is_newer SERIES: than any that the patches are known to fit.
+is_newer() { ! printf '%s\n' "$1" "${SUPPORTED_SERIES##* }" | sort -CV; }
+
 require_supported() {
     [[ " $SUPPORTED_SERIES " == *" $1 "* ]] ||
         die "FFmpeg $1 is not supported. Use one of $SUPPORTED_SERIES, as in: make FFMPEG=${SUPPORTED_SERIES##* }"

@@ -69,7 +69,7 @@ if [ -d "$tree" ]; then
         say "$supplied is not used, because $tree already holds a source. To change it, run make clean first." >&2
     exit
 fi
-require_supported "$series"
+{ [ -n "$supplied" ] && is_newer "$series"; } || require_supported "$series"
 rm -rf "$tree.new" "$tree.older"
 mkdir -p "$(dirname "$tree")"
 

@@ -192,6 +192,15 @@ def test_apply_removes_the_files_of_an_earlier_layout():
     assert files_in(tree) == applied
 
 
+@pytest.mark.parametrize("release", ["9.0.git", "9.1", "10.0.1"])
+def test_apply_takes_a_newer_tree_with_a_warning(release):
+    if fftools.major < 63:
+        pytest.skip("this needs the source of the newest series")
+    tree = stock_tree()
+    (tree / "RELEASE").write_text(f"{release}\n")
+    assert "newer than any" in tool("tools/apply.sh", tree).log and (tree / "libavformat/flv/lavf.h").exists()
+
+
 def test_interfaces_are_detected_and_not_taken_from_the_version():
     Path("tree/libavformat").mkdir(parents=True)
     for declaration, found in ("int missing_streams;", 1), ("int streams;", 0):
