@@ -16,7 +16,7 @@ export PYTHONDONTWRITEBYTECODE = 1
 variant = $(MAKE) -s -f tools/variant.mk -j$$(getconf _NPROCESSORS_ONLN) OUT=$(OUT) TREE=$(TREE) VARIANT=$(1) $(2)
 
 .PHONY: all demo test compare sanitize threads coverage fuzz fate interop upgrade-test bench bench-build \
-        windows portable portability lint format install uninstall deb apply unapply clean distclean help
+        windows portable portability lint format install uninstall deb patch apply unapply clean distclean help
 MAKEFLAGS += --no-print-directory
 .NOTPARALLEL:
 .SILENT:
@@ -116,6 +116,9 @@ portable: ## build an ffmpeg and ffprobe that need only the C library, and an ar
 windows portable:
 	tools/build-static.sh $@ $(STATIC)
 	tools/bundle.sh $@
+
+patch: ## write all of eflv as one patch for an untouched FFmpeg: make patch FFMPEG=8.1
+	tools/patch.sh $(STATIC)
 
 apply: ## lay the modules over your own tree: make apply FFMPEG_SRC=dir
 	tools/apply.sh "$$FFMPEG_SRC"

@@ -180,6 +180,21 @@ def test_apply_twice_and_undo():
     assert files_in(tree) == before
 
 
+@pytest.mark.parametrize("command", named({"patch": "patch -s -p1 -i", "git": "git apply"}))
+def test_the_one_patch_gives_what_apply_does(command):
+    tree = stock_tree()
+    series = re.match(r"\d+\.\d+", (tree / "RELEASE").read_text())[0]
+    for name in "tools", "patches":
+        Path(name).symlink_to(fftools.ROOT / name)
+    for name in "libavformat", "fate":
+        shutil.copytree(fftools.ROOT / name, name)
+    fftools.run(["tools/patch.sh", series], env=dict(os.environ, FFMPEG_SRC=str(tree)))
+    applied = Path(shutil.copytree(tree, "applied")).resolve()
+    tool("tools/apply.sh", applied)
+    assert not fftools.run([*command.split(), next(Path("build").glob("eflv-*")).resolve()], cwd=tree).log
+    fftools.run(["diff", "-r", "--exclude=.eflv", tree, applied])
+
+
 def test_apply_removes_the_files_of_an_earlier_layout():
     tree = stock_tree()
     tool("tools/apply.sh", tree)
