@@ -41,6 +41,11 @@ series_of() {
     grep -oE '^[0-9]+\.[0-9]+' "$1/RELEASE"
 }
 
+# libavformat_version TREE: "62.12", or nothing if that is no source tree.
+libavformat_version() {
+    sed -nE 's/^#define LIBAVFORMAT_VERSION_M(AJ|IN)OR +//p' "$1"/libavformat/version{_major,}.h 2>/dev/null | paste -sd .
+}
+
 # is_newer SERIES: than any that the patches are known to fit.
 is_newer() { ! printf '%s\n' "$1" "${SUPPORTED_SERIES##* }" | sort -CV; }
 

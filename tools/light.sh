@@ -12,6 +12,18 @@ is_for_libavformat() {
     grep -qE "^(avformat|\\w+_(demuxer|muxer|protocol))_(deps|deps_any|suggest)=\"(.* )?$2[ \"]" "$1/configure"
 }
 
+# names_a_missing_tool OPTION: a compiler or the like, that only the machine which built FFmpeg had.
+names_a_missing_tool() {
+    local value=${1#*=}
+    case $1 in
+    --cc=* | --cxx=* | --objcc=* | --dep-cc=* | --host-cc=* | --host-ld=* | --ld=* | --as=* | --ar=* | --nm=* | \
+        --ranlib=* | --strip=* | --x86asmexe=* | --pkg-config=*) ! have "${value%% *}" ;;
+    --cross-prefix=*) ! have "${value}gcc" ;;
+    --sysroot=*) [ ! -d "$value" ] ;;
+    *) false ;;
+    esac
+}
+
 # sort_options TREE CONFIGURATION: sets the arrays kept_options, kept_libraries and left_out_libraries.
 sort_options() {
     local external option name options
@@ -21,7 +33,9 @@ sort_options() {
     for option in "${options[@]}"; do
         name=${option#--enable-}
         name=${name//-/_}
-        if [[ $option != --enable-* ]] || ! grep -qFx "$name" <<<"$external"; then
+        if names_a_missing_tool "$option"; then
+            continue
+        elif [[ $option != --enable-* ]] || ! grep -qFx "$name" <<<"$external"; then
             kept_options+=("$option")
         elif is_for_libavformat "$1" "$name"; then
             kept_options+=("$option")
@@ -38,6 +52,20 @@ light_packages() {
     local names=(bz2 zlib sctp "${kept_libraries[@]#lib}") IFS='|'
     { dpkg-checkbuilddeps -B "$1/debian/control" 2>&1 || true; } | tr ' ' '\n' |
         { grep -E "^(nasm|(lib)?(${names[*]})[a-z0-9.-]*-dev)$" || true; }
+}
+
+# For a source that is not Debian's, and so names no packages. pkg-config may find FFmpeg's own libraries.
+packages_for_kept_libraries() {
+    local name module package
+    echo nasm:nasm
+    while read -r name module package; do
+        [[ " zlib ${kept_libraries[*]} " != *" $name "* ]] || pkg-config --exists "$module" || echo "$package"
+    done <<'PACKAGES'
+zlib    zlib       zlib1g-dev
+gnutls  gnutls     libgnutls28-dev
+openssl openssl    libssl-dev
+libxml2 libxml-2.0 libxml2-dev
+PACKAGES
 }
 
 # restore_configuration TREE CONFIGURATION

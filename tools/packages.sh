@@ -20,6 +20,7 @@ apt_as_root() {
 # Each entry is PACKAGE or PACKAGE:TOOL. Any TOOL on the path will do, on any system.
 base="build-essential:cc pkg-config:pkg-config patch:patch xz-utils:xz dpkg-dev"
 case $1 in
+base)    wanted=$base ;;
 dropin)  wanted="$base ffmpeg:ffmpeg libavformat-dev libavcodec-dev libavutil-dev libswresample-dev" ;;
 series)  wanted="$base nasm zlib1g-dev libgnutls28-dev libx264-dev libx265-dev libaom-dev libdav1d-dev
                  libvpx-dev libopus-dev libmp3lame-dev libspeex-dev" ;;

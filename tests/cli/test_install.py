@@ -79,6 +79,61 @@ def test_the_launcher_works_away_from_the_checkout_and_uninstalls():
     assert not files_in("root")
 
 
+def program_with(library, how):
+    """It prints its memory map. library is the name of a stand-in for libavformat, or None for stock."""
+    Path("own").mkdir()
+    Path("own.c").write_text('const char *text = "Could not find codec parameters for stream";\n'
+                             "void *av_find_input_format(const char *name) { return 0; }\n")
+    Path("main.c").write_text("""#include <stdio.h>
+        void *av_find_input_format(const char *);
+        int main(void) {
+            av_find_input_format("flv");
+            char line[999];
+            for (FILE *maps = fopen("/proc/self/maps", "r"); fgets(line, sizeof(line), maps);)
+                fputs(line, stdout);
+        }""")
+    if library:
+        fftools.run(f"cc -shared -fPIC own.c -Wl,-soname,{library} -o own/{library}".split())
+    fftools.run(f"cc main.c {how} -Wl,--disable-new-dtags,-rpath,{Path.cwd()}/own -o program".split())
+    return "./program"
+
+
+@pytest.mark.parametrize("library, how, words", named({
+    "static": ("unused.so", "own.c", "is built in"),
+    "another_version": ("libavformat.so.1", "own/libavformat.so.1", "it uses libavformat.so.1"),
+    "its_own": ("libavformat.so.{}", "own/libavformat.so.{}", "a library of its own")}))
+def test_the_launcher_says_why_a_program_will_not_load_eflv(library, how, words):
+    eflv = install() / "bin/eflv"
+    program = program_with(library.format(fftools.major), how.format(fftools.major))
+    log = fftools.run([eflv, program]).log
+    assert "will not load eflv" in log and words in log and len(log.splitlines()) == 1
+    Path(program).rename("ffmpeg")
+    assert words in fftools.run([eflv, "true"], env=dict(PATH=f"{Path.cwd()}:{os.environ['PATH']}")).log
+
+
+def test_the_launcher_overrides_an_rpath_to_the_installed_library():
+    eflv, stock = install() / "bin/eflv", next((fftools.out / "stock/lib").iterdir())
+    program = program_with(None, str(stock))
+    Path("own", stock.name).symlink_to(stock)
+    done = fftools.run([eflv, program])
+    assert not done.log and set(re.findall(rb"/(\w+)/libavformat", done.stdout)) == {b"eflv"}
+
+
+def test_the_launcher_names_a_wheel_s_own_library():
+    eflv = install() / "bin/eflv"
+    Path("site/av.libs").mkdir(parents=True)
+    Path("site/av.libs/libavformat-1a2b.so.62").touch()
+    log = fftools.run([eflv, sys.executable, "-c", ""], env=dict(os.environ, PYTHONPATH="site")).log
+    assert "av.libs/libavformat-1a2b" in log
+
+
+def test_the_builder_s_missing_tools_are_not_reused():
+    script = '. tools/common.sh; . tools/light.sh; external_libraries() { :; }; sort_options . "$1"; ' \
+             'echo "${kept_options[*]}"'
+    kept = tool("bash", "-c", script, "-", "--cc=no-such-cc --ar=ar --nm=/no/such --enable-pic").stdout
+    assert kept == b"--ar=ar --enable-pic\n"
+
+
 def test_a_changed_ffmpeg_is_reported():
     prefix = install()
     facts = prefix / "lib/eflv/built-for"
