@@ -27,7 +27,8 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 strip --strip-unneeded -o "$scratch/library" "build/lib/$soname"
 printf '%s\n' "version=$VERSION" "ffmpeg=$(head -n 1 build/dropin/info)" "stock=$stock" \
-    "checksum=$(cat build/dropin/identity)" "older=$(cat build/dropin/src.older 2>/dev/null || true)" >"$scratch/built-for"
+    "checksum=$(cat build/dropin/identity)" "older=$(cat build/dropin/src.older 2>/dev/null || true)" \
+    "rpath_prefix=$(cat build/dropin/rpath_prefix)" "pkg_config_path=$(cat build/dropin/pkg_config_path)" >"$scratch/built-for"
 
 put 644 "$scratch/library" "lib/eflv/$soname"
 ln -sf "$soname" "$to/lib/eflv/libavformat.so"

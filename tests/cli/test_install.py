@@ -3,6 +3,7 @@ import ctypes
 import os
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
