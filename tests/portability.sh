@@ -5,7 +5,7 @@
 
 out=$1 series=$2
 shift 2
-[ $# != 0 ] || set -- windows portable armhf arm64 s390x debian13
+[ $# != 0 ] || set -- windows portable armhf arm64 s390x debian13 8.1 patch conda
 [[ " $* " != *" debian13 "* || $(id -u) = 0 ]] ||
     die "Debian 13 is tested in a chroot, which needs root. Use sudo, or leave it out of PLATFORMS."
 
@@ -41,7 +41,12 @@ under_qemu() { # PLATFORM PROGRAM TRIPLET
 }
 
 test_on() {
-    [ "$1" != debian13 ] || exec tests/debian.sh
+    case $1 in
+    debian13) exec tests/debian.sh ;;
+    conda)    exec tests/conda.sh "$out" ;;
+    patch)    exec tests/patched.sh 8.1 ;;
+    8.1)      exec make test FFMPEG=8.1 LEAN=1 ;;
+    esac
     tools/build-static.sh "$1" "$series"
     [[ $1 != windows && $1 != portable ]] || tools/bundle.sh "$1"
     make -s -f tools/platform.mk -j"$JOBS" PLATFORM="$1"
@@ -68,7 +73,7 @@ for platform; do
     # In the background, because a condition would turn off set -e within it.
     (test_on "$platform") >"$log" 2>&1 &
     wait $! && status=0 || status=$?
-    if summary=$(grep -E '^[0-9]+ (passed|failed|skipped|errors?)\b.* in [0-9.]+s' "$log" | tail -n 1); then
+    if summary=$(grep -E '^[0-9]+ (passed|failed|skipped|errors?)\b' "$log" | tail -n 1); then
         grep '^failed ' "$log" || true
         say "$platform: $summary"
         bad=$(($(count failed) + $(count error)))
