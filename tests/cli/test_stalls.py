@@ -1,14 +1,16 @@
 """A clock that stands still or runs slow: a warning by default, and true times with flv_fix_timestamps."""
 import random
+from pathlib import Path
 
 import pytest
 
 from support import flv, media
 from support.cases import named
-from support.fftools import Report
+from support.fftools import Report, ffmpeg
 from support.flv import merge, metadata, pack, shift
 
 from .test_clocks import FIX, g711
+from .test_drops import tracks
 
 STALLS = {
     "stands_still": lambda at: at if at < 4000 else max(4000, at - 3000),
@@ -35,8 +37,9 @@ def timed(tags, clock):
 
 
 def worst_error(report, source):
-    assert [len(report.frames(n)) for n in range(3)] == [len(source.frames(n)) for n in range(3)]
-    return max(abs(a[1] - b[1]) for n in range(3) for a, b in zip(report.frames(n), source.frames(n)))
+    got, wanted = tracks(report), tracks(source)
+    assert list(map(len, got)) == list(map(len, wanted))
+    return max(abs(a[1] - b[1]) for pair in zip(got, wanted) for a, b in zip(*pair))
 
 
 @pytest.mark.parametrize("pipe", named({"file": False, "pipe": True}))
@@ -63,12 +66,56 @@ def test_without_audio_the_frame_rate_counts(stall):
     assert worst_error(Report(timed(tags, STALLS[stall]), FIX), Report(pack(tags))) < 40
 
 
+TRACKS = named({"both": [flv.AUDIO, flv.VIDEO], "audio": [flv.AUDIO], "video": [flv.VIDEO]})
+
+
+def stalled(tags, stall, types):
+    return [tag._replace(time=STALLS[stall](tag.time)) if tag.type in types else tag for tag in tags]
+
+
+@pytest.mark.parametrize("types", TRACKS[1:])
 @pytest.mark.parametrize("stall", ["stands_still", "runs_slow", "still_and_then_catching_up", "twice"])
-def test_pictures_that_stall_alone_are_put_beside_their_sound(stall):
+def test_a_track_that_stalls_alone_is_put_beside_the_other(stall, types):
     tags = merge(video(), audio())
-    data = pack([t._replace(time=STALLS[stall](t.time)) if t.type == flv.VIDEO else t for t in tags])
+    data = pack(stalled(tags, stall, types))
     assert worst_error(Report(data, FIX), Report(pack(tags))) < 40
-    assert stall == "runs_slow" or Report(data).log.count("flv_fix_timestamps") == 1
+    assert (stall, types) == ("runs_slow", [flv.VIDEO]) or Report(data).log.count("flv_fix_timestamps") == 1
+
+
+@pytest.mark.parametrize("types", TRACKS)
+@pytest.mark.parametrize("order", ["copied", "audio_first", "video_first", "rising_by_1"])
+def test_a_stall_is_repaired_after_a_muxer_has_sorted_its_tags(order, types):
+    tags = merge(video(), audio())
+    written, last = [], {}
+    for tag in stalled(tags, "stands_still", types):
+        is_forced = order == "rising_by_1" and tag.time > 1000
+        last[tag.type] = max(tag.time, last[tag.type] + 1) if is_forced else tag.time
+        written.append(tag._replace(time=last[tag.type]))
+    if order == "copied":
+        ffmpeg(f"-i {media.save(written)} -map 0 -c copy out.flv")
+        data = Path("out.flv").read_bytes()
+    else:
+        later = flv.AUDIO if order == "video_first" else flv.VIDEO
+        data = pack(sorted(written, key=lambda tag: (tag.time, tag.type == later)))
+    assert worst_error(Report(data, FIX), Report(pack(tags))) < 40
+    assert "flv_fix_timestamps" in Report(data).log
+
+
+@pytest.mark.parametrize("types", TRACKS)
+@pytest.mark.parametrize("block", [250, 1000, 2000])
+def test_loose_interleaving_moves_no_track(block, types):
+    tags = sorted(merge(video(), audio()), key=lambda tag: (tag.time // block, tag.type == flv.VIDEO))
+    assert worst_error(Report(pack(stalled(tags, "stands_still", types)), FIX), Report(pack(tags))) < 40
+
+
+def test_pictures_that_pause_while_the_sound_stalls_keep_their_times():
+    tags = merge([tag for tag in video() if not 4000 < tag.time < 6900], audio())
+    assert worst_error(Report(pack(stalled(tags, "stands_still", [flv.AUDIO])), FIX), Report(pack(tags))) < 40
+
+
+def test_a_high_frame_rate_that_is_stated_is_no_stall():
+    data = pack([metadata(framerate=120)] + video()[1:100] + shift(video(120)[2:], 4000))
+    assert Report(data, FIX).column("dts") == Report(data).column("dts")
 
 
 def test_a_burst_of_pictures_alone_after_a_pause_gets_no_warning():

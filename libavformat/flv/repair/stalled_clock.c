@@ -10,8 +10,10 @@
  * that its frames last much longer than their timestamps allow, with no pause before them that
  * would explain a burst. That is reported. With flv_fix_timestamps a peek finds the proof at the
  * stall's first frames, and the times are counted until the clock runs again: the leader's by its
- * samples, and the others' by their frames, kept at their usual distance from the leader. Another
- * track may also stall alone. Then the proof includes that it has fallen as far behind the leader.
+ * samples, and the others' by their frames, kept at their usual distance from the leader.
+ *
+ * A stall may be of one track alone. So when it is over, each other track takes on the leader's new
+ * shift only if its own count bears that out. Another track may also have a proof of its own.
  */
 
 #include "libavformat/flv/history/history.h"
@@ -36,6 +38,7 @@
 
 /* Frame rates vary, so pictures prove a stall only by steps that no camera makes. */
 #define MAX_PICTURE_USEC   125000
+#define STILL_STEP_MS      1 /* ffmpeg makes equal timestamps rise by this */
 #define IMPOSSIBLE_STEP_MS 3
 #define IMPROBABLE_STEP_MS 12 /* enough for a caller who has asked for repair */
 #define MIN_RUN_MS         500
@@ -50,11 +53,12 @@ typedef struct Lag {
 } Lag;
 
 typedef struct Count {
-    int64_t pos;     ///< of the latest frame, or 0
-    uint32_t result; ///< its timestamp, repaired
-    int rest_usec;   ///< what that lacks of the counted time
-    int frame_usec;  ///< its length, or 0
-    int usual_size;  ///< of the frames that have the track's usual spacing
+    int64_t pos;        ///< of the latest frame, or 0
+    uint32_t result;    ///< its timestamp, repaired
+    int rest_usec;      ///< what that lacks of the counted time
+    int frame_usec;     ///< its length, or 0
+    uint32_t timestamp; ///< as it came
+    int usual_size;     ///< of the frames that have the track's usual spacing
 
     Lag lag;
     int64_t peeked_end;
@@ -62,12 +66,14 @@ typedef struct Count {
     uint32_t run_start; ///< in a stall: a timestamp, and how much has been counted since
     int run_usec;
 
-    /* The others: how far they are ahead of the leader. */
-    int least_skew, most_skew;
-    uint32_t leader_now; ///< FLVStall.now, and the counted milliseconds since it last changed
-    int alone_ms;
-    int is_stalled; ///< by itself
-    uint32_t shift; ///< what such stalls add to its timestamps
+    /* The others. */
+    int least_skew, most_skew; ///< how far they are ahead of the leader
+    uint32_t leader_now;       ///< FLVStall.now at the latest frame
+    uint32_t leader_shift;     ///< FLVStall.shift at the latest frame that was not counted
+    uint32_t shift;            ///< to add to that
+    int is_counted;
+    int is_stalled; ///< by its own proof
+    int is_sorted;  ///< a muxer has ordered the tags of this stall by their wrong times
 } Count;
 
 typedef struct Peek {
@@ -89,12 +95,18 @@ static int usual_usec(const FLVTrack *track)
     return run->ms >= MIN_RUN_MS ? (int)FFMIN(1000 * run->ms / run->steps, MAX_BURST_USEC) : 0;
 }
 
-static int picture_usec(const FLVRepairer *r, const FLVTrack *track)
+static int stated_usec(const FLVRepairer *r, const FLVTrack *track)
 {
     double rate = r->info[FLV_VIDEO][track->id].frame_rate;
-    int stated  = rate >= 1 && rate <= 1000.0 / IMPOSSIBLE_STEP_MS ? (int)(AV_TIME_BASE / rate) : 0;
-    int usual   = usual_usec(track);
-    int usec    = !usual || FFABS(usual - stated) < usual / 30 ? stated : usual;
+
+    return rate >= 1 && rate <= 1000.0 / IMPOSSIBLE_STEP_MS ? (int)(AV_TIME_BASE / rate) : 0;
+}
+
+static int picture_usec(const FLVRepairer *r, const FLVTrack *track)
+{
+    int stated = stated_usec(r, track);
+    int usual  = usual_usec(track);
+    int usec   = !usual || FFABS(usual - stated) < usual / 30 ? stated : usual;
 
     return usec <= MAX_PICTURE_USEC ? usec : 0;
 }
@@ -134,6 +146,8 @@ static int is_squeezed(const FLVRepairer *r, const FLVTrack *track, int64_t step
 
     if (track->kind == FLV_AUDIO)
         return 1000 * step < usec - usec / DRIFT_DIVISOR;
+    if (step > STILL_STEP_MS && is_about(step, stated_usec(r, track)))
+        return 0;
     return step <= (has_evidence ? IMPROBABLE_STEP_MS : IMPOSSIBLE_STEP_MS) && 2500 * step < usec;
 }
 
@@ -215,9 +229,10 @@ static int peek_at_frame(FLVRepairer *r, const FLVFrame *f)
     usec = frame_usec(r, track, m, m->size);
     peek->usec += usec;
     if (add_step(r, track, &peek->lag, f->timestamp, usec)) {
-        int64_t behind = peek->leader_ms - flv_time_after(f->timestamp, peek->first_timestamp);
+        int64_t own_ms = flv_time_after(f->timestamp, peek->first_timestamp);
 
-        count->is_proved = track == leader || behind >= PROOF_BEHIND_MS;
+        count->is_proved = track == leader || own_ms <= (int64_t)peek->count * STILL_STEP_MS ||
+                           peek->leader_ms - own_ms >= PROOF_BEHIND_MS;
         return 0;
     }
     peek->steady_usec = peek->lag.usec > peek->most_lag ? 0 : peek->steady_usec + usec;
@@ -266,7 +281,7 @@ static int stall_goes_on(Count *count, uint32_t timestamp)
 
 /**
  * For each frame outside a stall.
- * @param may_report the track is the leader, or far behind it
+ * @param may_report the track is the leader, is far behind it, or stands still
  * @return whether a stall is to be repaired from this frame on, or FLV_REPAIR_PEEK
  */
 static int stall_begins(FLVRepairer *r, Count *count, const FLVFrame *f, int usec, int may_report)
@@ -298,8 +313,8 @@ static int lead(FLVRepairer *r, Count *count, const FLVFrame *f)
 {
     FLVStall *stall = &r->state->stall;
     int size        = f->message.size + f->skipped_size;
-    int64_t step    = flv_time_after(f->timestamp, count->lag.last);
     int usec        = frame_usec(r, f->track, &f->message, size);
+    int64_t step    = flv_time_after(f->timestamp, count->timestamp);
 
     if (!stall->is_stalled) {
         int ret = stall_begins(r, count, f, usec, 1);
@@ -317,64 +332,105 @@ static int lead(FLVRepairer *r, Count *count, const FLVFrame *f)
     }
     if (is_about(step, usual_usec(f->track)))
         count->usual_size = size;
-    count->frame_usec = usec;
-    stall->now        = count->result;
+    count->frame_usec   = usec;
+    count->leader_shift = stall->shift;
+    stall->now          = count->result;
     return 0;
 }
 
 static void note_skew(const FLVStall *stall, Count *count)
 {
-    int64_t skew = av_clip64(flv_time_after(count->result, stall->now), -FLV_MAX_GAP, FLV_MAX_GAP);
+    int64_t skew =
+        av_clip64(flv_time_after(count->result, stall->now), -FLV_MAX_SKEW, FLV_MAX_SKEW);
 
     /* The range narrows slowly, so that it forgets an outlier. */
     count->least_skew = (int)FFMIN(count->least_skew + 1, skew);
     count->most_skew  = (int)FFMAX(count->most_skew - 1, skew);
 }
 
-static void count_beside_leader(const FLVStall *stall, Count *count)
+/* The order of the tags shows where a frame belongs, unless the muxer has sorted them. */
+static void count_beside_leader(const FLVStall *stall, Count *count, int64_t step)
 {
+    uint32_t before = count->result;
     int64_t skew;
 
+    if (count->frame_usec && is_about(step, count->frame_usec)) {
+        count->result += (uint32_t)step;
+        return;
+    }
     count_on(count, count->frame_usec);
-    count->alone_ms =
-        count->leader_now == stall->now ? count->alone_ms + count->frame_usec / 1000 : 0;
-    skew = flv_time_after(count->result, stall->now);
-    /* A leader that has paused must not hold the others back. */
-    if (count->alone_ms < FLV_MAX_GAP)
-        count->result =
-            stall->now + (uint32_t)av_clip64(skew, count->least_skew - SKEW_TOLERANCE_MS,
-                                             count->most_skew + SKEW_TOLERANCE_MS);
-    count->alone_ms = FFMIN(count->alone_ms, FLV_MAX_GAP);
+    if (count->frame_usec &&
+        (count->is_sorted || count->leader_now == stall->now || step == STILL_STEP_MS))
+        return;
+    skew          = av_clip64(flv_time_after(count->result, stall->now),
+                              count->least_skew - SKEW_TOLERANCE_MS, count->most_skew + SKEW_TOLERANCE_MS);
+    count->result = stall->now + (uint32_t)skew;
+    if (flv_time_after(count->result, before) <= 0)
+        count->result = before + 1;
+}
+
+/* Chooses what to add to a track's timestamps from here on. time is where this frame belongs. */
+static void choose_shift(const FLVStall *stall, Count *count, uint32_t timestamp, uint32_t time)
+{
+    uint32_t unmoved    = timestamp + count->leader_shift + count->shift;
+    int64_t off_unmoved = FFABS(flv_time_after(time, unmoved));
+    int64_t off_moved   = FFABS(flv_time_after(time, timestamp + stall->shift + count->shift));
+
+    if (off_moved >= off_unmoved) {
+        int has_stalled_alone = count->is_counted && off_unmoved > FLV_MAX_JITTER;
+
+        count->shift = (has_stalled_alone ? time : unmoved) - timestamp - stall->shift;
+    }
+    count->leader_shift = stall->shift;
+}
+
+static int begin_counting(FLVRepairer *r, Count *count, const FLVFrame *f, int usec)
+{
+    const FLVStall *stall = &r->state->stall;
+    const Count *leader   = flv_track_state(r, leader_of(r));
+    int64_t step          = flv_time_after(f->timestamp, count->timestamp);
+    int is_suspect =
+        step <= STILL_STEP_MS || flv_time_after(leader->timestamp, f->timestamp) >= PROOF_BEHIND_MS;
+    int ret = stall->is_stalled ? 0 : stall_begins(r, count, f, usec, is_suspect);
+
+    if (ret < 0)
+        return ret;
+    count->is_stalled = ret;
+    count->is_counted = count->pos && (stall->is_stalled || count->is_stalled);
+    count->is_sorted =
+        flv_time_after(stall->now, count->leader_now) > FLV_MAX_GAP && step <= FLV_MAX_JITTER;
+    return 0;
 }
 
 static int follow(FLVRepairer *r, Count *count, const FLVFrame *f)
 {
     const FLVStall *stall = &r->state->stall;
     int usec              = frame_usec(r, f->track, &f->message, f->message.size);
-    uint32_t before       = count->result;
+    int64_t step          = flv_time_after(f->timestamp, count->timestamp);
+    int is_usual          = is_about(step, usual_usec(f->track));
+    int ret;
 
-    if (stall->is_stalled) {
+    if (!count->is_counted && (ret = begin_counting(r, count, f, usec)) < 0)
+        return ret;
+    if (count->is_counted) {
+        count_beside_leader(stall, count, step);
         count->lag = (Lag){ .last = f->timestamp, .has_run = 1 };
-    } else if (!count->is_stalled) {
-        const Count *leader = flv_track_state(r, leader_of(r));
-        int64_t behind      = flv_time_after(leader->lag.last, f->timestamp);
-        int ret             = stall_begins(r, count, f, usec, behind >= PROOF_BEHIND_MS);
-
-        if (ret < 0)
-            return ret;
-        count->is_stalled = ret;
-    }
-    if (count->pos && (stall->is_stalled || count->is_stalled)) {
-        count_beside_leader(stall, count);
+        if (count->is_stalled)
+            count->is_stalled = stall_goes_on(count, f->timestamp);
+        if (!stall->is_stalled && !count->is_stalled && !is_squeezed(r, f->track, step, usec)) {
+            choose_shift(stall, count, f->timestamp, count->result);
+            count->is_counted = 0;
+        }
     } else {
-        count->result = f->timestamp + stall->shift + count->shift;
+        /* The leader may have had a whole stall since the last frame. */
+        if (count->pos && count->leader_shift != stall->shift)
+            choose_shift(stall, count, f->timestamp,
+                         is_usual ? count->result + (uint32_t)step : stall->now);
+        count->leader_shift = stall->shift;
+        count->result       = f->timestamp + stall->shift + count->shift;
         note_skew(stall, count);
-        if (is_about(flv_time_after(count->result, before), usual_usec(f->track)))
+        if (is_usual)
             count->usual_size = f->message.size;
-    }
-    if (count->is_stalled) {
-        count->shift      = count->result - f->timestamp - stall->shift;
-        count->is_stalled = stall_goes_on(count, f->timestamp);
     }
     count->leader_now = stall->now;
     count->frame_usec = usec;
@@ -402,8 +458,8 @@ static int watch_clock(FLVRepairer *r, FLVFrame *f)
     /* A healthy frame, for which a report is all that is at stake. */
     if (!fix && !count->lag.usec && count->lag.has_run && count->frame_usec &&
         is_about(flv_time_after(f->timestamp, count->lag.last), count->frame_usec)) {
-        count->lag.last = f->timestamp;
-        count->pos      = f->pos;
+        count->lag.last = count->timestamp = f->timestamp;
+        count->pos                         = f->pos;
         return 0;
     }
     if (f->pos != count->pos && !f->continues) {
@@ -414,7 +470,8 @@ static int watch_clock(FLVRepairer *r, FLVFrame *f)
         }
         if ((ret = entry == stall->leader ? lead(r, count, f) : follow(r, count, f)) < 0)
             return ret;
-        count->pos = f->pos;
+        count->timestamp = f->timestamp;
+        count->pos       = f->pos;
     }
     if (fix)
         f->timestamp = count->result;
