@@ -3,6 +3,7 @@ import bisect
 import itertools
 import random
 import re
+import time
 
 import pytest
 
@@ -205,6 +206,23 @@ def test_a_publisher_s_replay_is_dropped_by_a_player_that_stays_connected(clock)
     with Server(play=show.headers + show.between(0, 4300) + replay) as server:
         report = Report(f"{server.url}/key")
     assert tracks(report) == tracks(Report(show.whole)) and len(joins(report)) == 1
+
+
+@pytest.mark.parametrize("paced, end", named({"whole": (False, 2000), "paced_and_longer": (True, 4000)}))
+def test_a_clip_that_is_published_again_is_kept(paced, end):
+    show = Show(4)
+    pause = [lambda _: time.sleep(2.5)] * paced
+    again = show.headers + show.between(0, 500) + pause + show.between(500, end)
+    with Server(play=show.headers + show.between(0, 2000) + again) as server:
+        report = Report(f"{server.url}/key")
+    assert len(report.packets) == len(show.between(0, 2000) + show.between(0, end))
+    assert len(joins(report)) == 1 and "begins anew" in report.log
+
+
+def test_a_replay_from_the_first_frame_is_dropped():
+    show = Show(4)
+    with Server(play=show.headers + show.between(0, 2000) + show.headers + show.frames) as server:
+        assert tracks(Report(f"{server.url}/key")) == tracks(Report(show.whole))
 
 
 @pytest.mark.parametrize("way", ["file", "pipe", "download"])

@@ -186,6 +186,17 @@ static int is_same_clip(const Repeats *repeats, FLVNewFrames new, uint32_t offse
            ff_flv_history_classify(&repeats->history, last) == FLV_SEQUEL_SAME;
 }
 
+/* A publisher that sends a clip again takes its time, where a replay comes in a burst. */
+static int is_published_again(const FLVRepairer *r, const Repeats *repeats, FLVNewFrames new,
+                              uint32_t offset)
+{
+    int64_t ms = flv_time_after(new.newest, new.frames->time);
+
+    return FFABS(flv_time_after(new.frames->time + offset, repeats->clip_start)) <=
+               FLV_MAX_JITTER &&
+           ms > FLV_MAX_GAP && (*r->waited - repeats->waited) / 1000 > ms * 3 / 4;
+}
+
 static FLVPlacement place(const FLVRepairer *r, const Repeats *repeats, const Peek *peek,
                           int has_file_header)
 {
@@ -199,7 +210,10 @@ static FLVPlacement place(const FLVRepairer *r, const Repeats *repeats, const Pe
 
     if (by_content.evidence && by_content.evidence != FLV_EVIDENCE_REPEATED_FRAMES &&
         behind(repeats, first, by_content.offset) <= MAX_OVERLAP_MS) {
-        if (!r->is_live && is_same_clip(repeats, new, by_content.offset))
+        if ((!r->is_live || !has_file_header) && is_same_clip(repeats, new, by_content.offset))
+            return none;
+        if (r->is_live && !has_file_header &&
+            is_published_again(r, repeats, new, by_content.offset))
             return none;
         /* Rounding must not add up over many joins. */
         if (FFABS(flv_time_after(by_content.offset, repeats->offset)) <= FLV_ROUNDING_MS)
@@ -326,6 +340,9 @@ static int may_begin_repeat(const FLVRepairer *r, const Repeats *repeats, FLVFra
     /* After onMetaData, a publisher may have come back with any clock. */
     if (step >= 0 && !(r->state->timeline.join && (!step || step > FLV_MAX_GAP)))
         return 0;
+    /* With no step back, the frame before may show that we are in a clip which is kept twice. */
+    if (!step && ff_flv_history_count(&repeats->history, track->last) == 2)
+        return 0;
     count = ff_flv_history_count(&repeats->history, note);
     return count == 1 || (count && step < -FLV_MAX_JITTER);
 }
@@ -373,6 +390,10 @@ static void remember(FLVRepairer *r, Repeats *repeats, FLVFrameNote note, int64_
         flv_time_after(note.time, track->last.time) < -FLV_MAX_JITTER &&
         flv_time_after(note.time, repeats->history.now) < -FLV_MAX_JITTER) {
         repeats->clip_start = note.time;
+        if (r->is_live && r->state->timeline.join == FLV_JOIN_LIKELY)
+            flv_report_each(
+                r->log, FLV_PROBLEM_REPEAT, pos,
+                "the stream begins anew with another clock, so how much was lost is unknown");
         if (flv_time_after(track->last.time, note.time) > FLV_MAX_SKEW)
             choose_marker(repeats);
     }
