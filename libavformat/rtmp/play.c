@@ -27,18 +27,24 @@ static int position_to_ask_for(const RTMPPlayer *p)
     return is_recording(p) && p->nb_overshoots < 2 ? (int)(FFMAX(ms, 0) / 1000) : 0;
 }
 
+static enum RTMPSequel expected_sequel(const RTMPPlayer *p)
+{
+    /* nginx's own recordings have no metadata, and that of live streams may lack a duration. */
+    if (p->is_called_recorded && p->duration >= 0)
+        return is_recording(p) ? RTMP_SEQUEL_RESUMED : RTMP_SEQUEL_RECORDED;
+    if (!p->route->has_ended)
+        return RTMP_SEQUEL_LIVE;
+    return p->route->origin->part == RTMP_LISTENER ? RTMP_SEQUEL_NEW : RTMP_SEQUEL_RETURNED;
+}
+
 static void greet_next(RTMPPlayer *p)
 {
     RTMPConnection *next = p->route->next;
     uint8_t unused[sizeof(p->file_header)];
     int ret = ff_rtmp_connection_read_file_header(next, unused);
 
-    p->next_error = FFMIN(ret, 0);
-    /* nginx's own recordings have no metadata, and that of live streams may lack a duration. */
-    if (p->is_called_recorded && p->duration >= 0)
-        p->splice.sequel = is_recording(p) ? RTMP_SEQUEL_RESUMED : RTMP_SEQUEL_RECORDED;
-    if (p->route->origin->part == RTMP_LISTENER)
-        p->splice.sequel = p->route->has_ended ? RTMP_SEQUEL_NEW : RTMP_SEQUEL_LIVE;
+    p->next_error    = FFMIN(ret, 0);
+    p->splice.sequel = expected_sequel(p);
     ff_rtmp_splice_begin(&p->splice);
 }
 

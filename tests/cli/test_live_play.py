@@ -278,6 +278,18 @@ def test_a_player_may_start_before_its_publisher_within_the_limits(nobody):
         assert play(server.url, AT_EOF).result != "Success" and len(server.sessions) == 3
 
 
+def test_a_publisher_that_does_not_return_is_the_end_of_the_file():
+    with Server(connections=9, play=lambda s: first_seconds(2) * (not s.session.number) + BREAK) as server:
+        assert play(server.url, AT_EOF).result == "Success"
+
+
+def test_a_show_that_begins_again_after_its_end_is_played_whole():
+    clip = first_seconds(4)
+    again = clip[:20] + [lambda _: time.sleep(0.6)] + clip[20:]
+    with Server(connections=9, play=in_turn(clip, again, NOT_FOUND, NOT_FOUND)) as server:
+        assert frames(play(server.url, AT_EOF).played) == frames(clip + flv.shift(clip, 4000))
+
+
 def test_the_end_of_a_recording_is_final():
     with Server(connections=2, play=called_recorded(first_seconds(2), 2)[:-2]) as server:
         assert play(server.url, AT_EOF).result == "Success"

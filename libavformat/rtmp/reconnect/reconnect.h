@@ -36,6 +36,7 @@ enum RTMPSequel {
     RTMP_SEQUEL_RECORDED, ///< it may be a recording, which begins anew
     RTMP_SEQUEL_RESUMED,  ///< the same, or it begins at the position that we have asked for
     RTMP_SEQUEL_NEW,      ///< the old one was ended by its publisher, so nothing is a repeat
+    RTMP_SEQUEL_RETURNED, ///< the publisher was away, so only a cache can hold repeats
 };
 
 typedef struct RTMPSplice {
@@ -205,7 +206,7 @@ typedef struct RTMPRoute {
     int error;       ///< by which it was lost, or the latest attempt failed
     char cause[160]; ///< the same in words
     int final_error; ///< we have given up
-    int has_ended;   ///< the stream has, properly
+    int has_ended;   ///< the publisher has left
     int nb_hops;
     int nb_retries;
 

@@ -54,6 +54,9 @@ static int conclude(RTMPRoute *route, RTMPConnection *c, int result)
         return 1;
     }
     note_failure(route, c, result);
+    /* The server is there, so it is the publisher who is not. */
+    route->has_ended |= route->has_connected && rtmp_route_awaits_publisher(route) &&
+                        c->peer.has_answered && !route->is_requested;
     /* The position may be what the server has refused, or found to be past the end. */
     if (c->peer.has_answered && c->play_from)
         route->play_from = 0;
@@ -122,7 +125,7 @@ static int retry(RTMPRoute *route)
         route->nb_retries++;
     }
     if (!ret)
-        av_log(route->origin->url, route->has_ended ? AV_LOG_INFO : AV_LOG_ERROR,
+        av_log(route->origin->url, route->has_ended ? AV_LOG_WARNING : AV_LOG_ERROR,
                "Giving up after %d attempts to connect again: %s\n", route->nb_retries,
                route->cause);
     return ret;

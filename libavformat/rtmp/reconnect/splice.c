@@ -135,7 +135,9 @@ static FLVPlacement place(const RTMPSplice *s, int64_t outage)
 
     if (s->sequel == RTMP_SEQUEL_NEW)
         return (FLVPlacement){ 0 };
-    if (s->sequel != RTMP_SEQUEL_LIVE && begins_anew(s))
+    if (s->sequel == RTMP_SEQUEL_RETURNED && by_content.evidence == FLV_EVIDENCE_OLD_FRAMES)
+        by_content = (FLVPlacement){ 0 };
+    if ((s->sequel == RTMP_SEQUEL_RECORDED || s->sequel == RTMP_SEQUEL_RESUMED) && begins_anew(s))
         return (FLVPlacement){ 0, FLV_EVIDENCE_FRAMES };
     by_clock =
         ff_flv_history_place_by_clock(&s->history, new, s->offset, MAX_LEAD_MS + FFMAX(outage, 0));
