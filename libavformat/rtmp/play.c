@@ -24,6 +24,9 @@ static int position_to_ask_for(const RTMPPlayer *p)
 {
     int64_t ms = p->splice.last_keyframe - (int64_t)p->nb_overshoots * REWIND_MS - 1;
 
+    /* The connection may be lost before a seek has given a frame. */
+    if (p->is_called_recorded && !p->splice.history.nb_frames)
+        return (int)av_clip64(p->sought / 1000, 0, INT_MAX);
     return is_recording(p) && p->nb_overshoots < 2 ? (int)(FFMAX(ms, 0) / 1000) : 0;
 }
 
@@ -123,7 +126,7 @@ static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
 
 static int has_overshot(const RTMPPlayer *p)
 {
-    if (!p->route->next->play_from)
+    if (!p->route->next->play_from || !p->splice.history.nb_frames)
         return 0;
     if (!rtmp_splice_holds_frames(&p->splice))
         return p->next_error == AVERROR_EOF;
@@ -353,6 +356,7 @@ int64_t ff_rtmp_play_seek(RTMPPlayer *p, int stream_index, int64_t timestamp, in
     ff_rtmp_route_postpone(p->route);
     ff_rtmp_splice_reset(&p->splice);
     p->position = 0;
+    p->sought   = timestamp;
     return ret;
 }
 

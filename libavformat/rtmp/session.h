@@ -20,6 +20,7 @@ typedef struct RTMPPlayer {
     double
         duration; ///< in the stream's metadata: 0 if there is none, and negative if that lacks it
     int nb_overshoots;  ///< the times that a server began after the position that we asked for
+    int64_t sought;     ///< the time of the latest seek
     uint32_t joined_at; ///< our time when the present server took over
 
     uint8_t file_header[FLV_FIRST_TAG_OFFSET];

@@ -262,3 +262,14 @@ def test_seeking_is_left_to_the_server():
     with Server(play=tags, seeks=tags) as server:
         report = Report(f"{server.url}/key", "-read_intervals 2.1%+#9")
     assert server.names == ["key", 2100] and report.column("dts")[0] == 2100
+
+
+def test_a_seek_outlasts_a_drop():
+    def script(server):
+        rest = [tag for tag in tags if tag.time >= server.session.start]
+        return [recorded] + rest
+    recorded = Tag(4, 0, b"\0\4\0\0\0\1")
+    tags = [flv.metadata(duration=10)] + [t for n in range(5) for t in flv.shift(media.av(), 3000 * n)]
+    with Server(play=script, seeks=tags, on_seek=Server.drop, connections=2) as server:
+        report = Report(f"{server.url}/key", "-reconnect 1 -read_intervals 6%+#9")
+    assert server.sessions[1].start == 6000 and min(report.column("dts")) >= 6000

@@ -39,18 +39,18 @@ class Server(threading.Thread):
 
     A publisher's messages are collected in received, and by connection in sessions. A player is
     sent the items of play: tags, or functions of the server; play may also be a function that
-    gives them. on_connect and on_start are called before connect and publish or play are
-    answered, and on_media after each message from a publisher. EOFError drops the connection.
+    gives them. on_connect, on_start and on_seek are called before connect, publish or play, and
+    seek are answered, and on_media after each message from a publisher. EOFError drops the connection.
     seeks has the tags that a seek chooses from.
     """
 
     def __init__(self, play=(), on_media=None, capabilities=None, connections=1, tls=None,
                  amf3=False, repeats_time=True, password=False, on_connect=None, on_start=None,
-                 seeks=()):
+                 seeks=(), on_seek=None):
         super().__init__(daemon=True)
         self.play, self.on_media, self.capabilities = play, on_media, capabilities or {}
         self.on_connect, self.on_start, self.seeks, self.sessions = on_connect, on_start, seeks, []
-        self.connections, self.tls, self.amf3 = connections, tls, amf3
+        self.connections, self.tls, self.amf3, self.on_seek = connections, tls, amf3, on_seek
         self.repeats_time, self.password = repeats_time, password
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.port = self.listener.getsockname()[1]
@@ -209,6 +209,8 @@ class Server(threading.Thread):
             self.command("_result", transaction, None, 1)
         elif name == "seek":
             self.names.append(arguments[1])
+            if self.on_seek:
+                self.on_seek(self)
             self.status("NetStream.Seek.Notify")
             self.send_items([tag for tag in self.seeks if tag.time >= arguments[1]])
         elif name in ("publish", "play"):
