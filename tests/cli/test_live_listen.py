@@ -132,6 +132,12 @@ def test_a_strict_listener_takes_no_media_without_the_names(said):
     assert listener.played == first_seconds(1)
 
 
+def test_a_strict_listener_does_not_log_the_right_name_either():
+    with listening("rtmp_strict_name=1 rtmp_playpath=secret") as listener:
+        push(listener.url, first_seconds(1), "rtmp_playpath=secret")
+    assert listener.played == first_seconds(1) and listener.log == "Success\n"
+
+
 def test_any_name_is_taken_by_default():
     with listening() as listener:
         push(listener.url, first_seconds(1), "rtmp_playpath=other")
