@@ -11,7 +11,9 @@
 
 #define MIN_GRACE_USEC    250000
 #define MAX_GRACE_USEC    2000000
-#define STALL_USEC        2000000 /* for which a new server may hold up one tag */
+#define STALL_USEC        2000000     /* for which a new server may hold up one tag */
+#define LARGE_FRAME_SIZE  (256 << 10) /* servers limit messages to 1 MB or more, as a rule */
+#define CHOKE_USEC        1000000     /* a server that cannot take a frame hangs up as soon */
 #define LOOK_USEC         5000
 #define TUNNEL_LOOK_EVERY 10 /* tags, as in stock FFmpeg: there, a look costs a request */
 
@@ -260,18 +262,30 @@ static int send_again(RTMPPublisher *p)
     return ret;
 }
 
+static int has_large_frame_under_way(const RTMPPublisher *p)
+{
+    for (RTMPTag *tag = p->replay.unconfirmed; tag && tag->sent_at <= p->dropped_at;
+         tag          = tag->next)
+        if (tag->header.size >= LARGE_FRAME_SIZE)
+            return 1;
+    return 0;
+}
+
 /*
  * A server may hang up on one frame each time, such as one that is too large for it. Which frame
  * that is cannot be seen, so all are skipped that were under way at both drops: video at first,
- * and the rest if that has not helped.
+ * and the rest if that has not helped. A slow uplink has the same frames under way at any two drops
+ * that are close, so unless the server has hung up at once, it takes a large frame or a third drop.
  */
-static void choose_what_to_leave_out(RTMPPublisher *p)
+static void choose_what_to_leave_out(RTMPPublisher *p, int64_t lifetime)
 {
     int64_t arrived = p->replay.confirmed_at;
 
+    p->nb_drops = arrived < p->dropped_at && p->replay.unconfirmed ? p->nb_drops + 1 : 1;
     if (!p->route->origin->options->replay) {
         p->video_left_out = p->rest_left_out = p->tag.sent_at;
-    } else if (arrived < p->dropped_at && p->replay.unconfirmed) {
+    } else if (p->nb_drops > 2 ||
+               (p->nb_drops == 2 && (lifetime < CHOKE_USEC || has_large_frame_under_way(p)))) {
         av_log(
             p->route->origin->url, AV_LOG_WARNING,
             "The connection has died twice on the frames from %.2f s on, of which one may be too "
@@ -289,14 +303,15 @@ static int recover(RTMPPublisher *p, int error)
     RTMPRoute *route = p->route;
 
     do {
-        int lasted = route->current && rtmp_connection_is_accepted(route->current);
-        int ret    = ff_rtmp_route_replace(route, error, lasted);
+        const RTMPConnection *lost = route->current;
+        int64_t lifetime = lost ? av_gettime_relative() - lost->opened_at - lost->time_to_open : 0;
+        int ret = ff_rtmp_route_replace(route, error, lost && rtmp_connection_is_accepted(lost));
 
         if (ret < 0)
             return ret;
         ff_rtmp_route_switch(route);
         if (error)
-            choose_what_to_leave_out(p);
+            choose_what_to_leave_out(p, lifetime);
     } while ((error = send_again(p)) < 0);
     return 0;
 }

@@ -67,6 +67,8 @@ typedef struct RTMPPublisher {
     int64_t video_left_out; ///< the frames up to this one are not sent again
     int64_t rest_left_out;  ///< the same for audio and scripts
 
+    int nb_drops; ///< in a row, with the same frames under way
+
     int flush_interval;
     RTMPLooks looks;
 

@@ -354,6 +354,20 @@ def test_two_drops_on_different_frames_lose_nothing():
     assert set(publisher.sent[1:]) <= set(server.received) and "twice" not in publisher.log
 
 
+def test_two_drops_of_a_slow_uplink_lose_nothing():
+    fftools.skip_on(["windows"], "only Linux tells how much is still in a socket")
+
+    def stall_and_drop(server):
+        if server.session.number < 2 and len(server.session.received) == 20:
+            time.sleep(3)
+            server.drop()
+    with Server(connections=3, on_media=stall_and_drop) as server:
+        server.listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8192)
+        with Publisher(server.url, "reconnect=1", programme(size=300)) as publisher:
+            publisher.send_until(has_frames(server, 2))
+    assert set(publisher.sent[1:]) <= set(server.received) and "twice" not in publisher.log
+
+
 @pytest.mark.parametrize("kinds", ["va", "a", "vwac"])
 def test_resuming_without_replay_repeats_nothing(kinds):
     with Server(connections=2, on_media=after(400, Server.drop)) as server:

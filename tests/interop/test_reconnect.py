@@ -95,7 +95,7 @@ def test_a_cut_publisher(server, replay, show):
         with publishing(path, url(relay.port), f"-reconnect 1 -rtmp_replay {replay}") as publisher:
             wait_for_played(player)
             relay.cut()
-            assert publisher.wait(30) == 0 and log().count("hung up within 10 s") == 1, log()
+            assert publisher.wait(30) == 0 and "Connecting again" in log(), log()
         assert player.wait(60) == 0, log()
     places = places_in(path)
     missing = places[-1] + 1 - places[0] - len(places)

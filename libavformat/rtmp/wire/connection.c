@@ -197,10 +197,12 @@ static int name_refusal(const RTMPConnection *c, int error)
 
 static const char *cause_of_hang_up(const RTMPConnection *c)
 {
-    if (c->is_open && (c->origin->part == RTMP_PLAYER || rtmp_connection_is_accepted(c)))
+    if (c->is_open &&
+        (c->origin->part == RTMP_PLAYER || !c->follows_drop || rtmp_connection_is_accepted(c)))
         return "the server has hung up";
     if (c->is_open)
-        return "the server hung up within 10 s, as some do if the credentials are wrong";
+        return "the server hung up again within 10 s, as some do if the credentials are wrong or a "
+               "frame is too large";
     if (!c->peer.has_answered)
         return "the server hung up on connect; it may have no application of that name";
     if (c->origin->part == RTMP_PLAYER)
