@@ -408,6 +408,25 @@ int ff_rtmp_publish_write(RTMPPublisher *p, const uint8_t *buf, int size, int fl
     return size;
 }
 
+int ff_rtmp_publish_finish(RTMPPublisher *p)
+{
+    RTMPRoute *route = p->route;
+    int ret;
+
+    /* Otherwise the connection's own close waits, and reports what is lost. */
+    if (!rtmp_route_may_resume(route) || !route->origin->options->replay)
+        return 0;
+    while (route->current && !route->current->error &&
+           (ret = ff_rtmp_connection_flush(route->current)) < 0 && ret != AVERROR_EXIT) {
+        if ((ret = recover(p, ret)) < 0) {
+            av_log(route->origin->url, AV_LOG_ERROR,
+                   "The end of the stream has not reached the server\n");
+            return ret;
+        }
+    }
+    return 0;
+}
+
 void ff_rtmp_publish_init(RTMPPublisher *p, RTMPRoute *route)
 {
     p->route    = route;

@@ -91,7 +91,8 @@ int ff_rtmp_session_pause(RTMPSession *session, int pause)
 int ff_rtmp_session_close(URLContext *s)
 {
     RTMPSession *session = ff_rtmp_enhanced(s)->session;
-    int ret              = ff_rtmp_route_close(&session->route);
+    int finished         = session->publisher ? ff_rtmp_publish_finish(session->publisher) : 0;
+    int closed           = ff_rtmp_route_close(&session->route);
 
     if (session->player)
         ff_rtmp_play_free(session->player);
@@ -100,5 +101,5 @@ int ff_rtmp_session_close(URLContext *s)
     av_free(session->player);
     av_free(session->publisher);
     av_freep(&ff_rtmp_enhanced(s)->session);
-    return ret;
+    return finished < 0 ? finished : closed;
 }

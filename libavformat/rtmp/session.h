@@ -87,6 +87,8 @@ void ff_rtmp_publish_free(RTMPPublisher *p);
  * @param flush_interval tags between looks at the server's messages; negative if not set
  */
 int ff_rtmp_publish_write(RTMPPublisher *p, const uint8_t *buf, int size, int flush_interval);
+/** Before closing: if the connection drops while the end is under way, send that again. */
+int ff_rtmp_publish_finish(RTMPPublisher *p);
 /** @} */
 
 #endif /* AVFORMAT_RTMP_SESSION_H */

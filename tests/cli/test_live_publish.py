@@ -500,7 +500,7 @@ def test_a_slow_server_gets_the_last_data(transport):
 def with_a_small_window(on_media, options=""):
     """Publishes 600 kB at once, of which most is still in the socket when closing begins."""
     fftools.skip_on(["windows"], "only Linux tells how much is still in a socket")
-    with Server(on_media=on_media) as server:
+    with Server(on_media=on_media, connections=2) as server:
         server.listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8192)
         with Publisher(server.url, options, programme(size=2000)) as publisher:
             publisher.send(300)
@@ -522,6 +522,11 @@ def test_closing_waits_for_a_slow_uplink():
 def test_closing_reports_what_did_not_arrive(pause, options, result):
     publisher, _ = with_a_small_window(after(100, lambda s: time.sleep(pause) or s.drop()), options)
     assert "bytes have not reached" in publisher.log and publisher.result == result
+
+
+def test_a_drop_while_closing_is_resumed():
+    publisher, server = with_a_small_window(after(100, lambda s: time.sleep(1) or s.drop()), "reconnect=1")
+    check_resumed(publisher, *server.sessions)
 
 
 def test_a_refusal_that_comes_after_the_last_tag_is_an_error():

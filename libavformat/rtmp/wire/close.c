@@ -22,16 +22,18 @@ static int is_sending(const RTMPConnection *c)
     return c->url && c->is_open && !c->error && c->url->flags & AVIO_FLAG_WRITE;
 }
 
-static void deliver_the_rest(RTMPConnection *c)
+int ff_rtmp_connection_flush(RTMPConnection *c)
 {
     int64_t timeout = c->url->rw_timeout;
-    int ret         = ff_rtmp_transport_flush(c->transport, timeout > 0 ? timeout : STALL_USEC);
 
-    if (ret >= 0 || ret == AVERROR_EXIT)
-        return;
+    return ff_rtmp_transport_flush(c->transport, timeout > 0 ? timeout : STALL_USEC);
+}
+
+static void report_loss(RTMPConnection *c, int error)
+{
     av_log(c->origin->url, AV_LOG_ERROR, "The last %d bytes have not reached the peer: %s\n",
-           ff_rtmp_transport_bytes_under_way(c->transport), rtmp_err2str(ret));
-    c->error = ret;
+           ff_rtmp_transport_bytes_under_way(c->transport), rtmp_err2str(error));
+    c->error = error;
 }
 
 void ff_rtmp_connection_linger(RTMPConnection *c, URLContext **transport)
@@ -61,8 +63,8 @@ int ff_rtmp_connection_close(RTMPConnection *c)
 {
     int had_failed = !!c->error, ret;
 
-    if (is_sending(c))
-        deliver_the_rest(c);
+    if (is_sending(c) && (ret = ff_rtmp_connection_flush(c)) < 0 && ret != AVERROR_EXIT)
+        report_loss(c, ret);
     /* Of a connection that has failed, the farewell would only be waited for. */
     if (c->error)
         c->deadline = 1;

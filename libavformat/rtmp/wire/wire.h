@@ -489,6 +489,8 @@ int ff_rtmp_gate_check(RTMPConnection *c, const RTMPPacket *message);
 
 /** @name close.c: closing a connection, so that the peer gets all that was sent
  * @{ */
+/** Wait until the peer's system has all that was sent. @return as ff_rtmp_transport_flush() */
+int ff_rtmp_connection_flush(RTMPConnection *c);
 /** Take leave of the peer, if the connection is open. @return an error if data was lost */
 int ff_rtmp_connection_close(RTMPConnection *c);
 /** Close, and free. */
