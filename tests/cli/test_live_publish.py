@@ -529,6 +529,22 @@ def test_a_drop_while_closing_is_resumed():
     check_resumed(publisher, *server.sessions)
 
 
+@pytest.mark.parametrize("pause, words", named({
+    "dies": (0.7, "has reset"), "freezes": (7, "has not closed")}))
+def test_a_server_that_has_the_end_and_does_not_read_it_gets_a_warning(pause, words):
+    def stop_reading(server):
+        wait_until(lambda: publishers and publishers[0].process.stdin.closed)
+        time.sleep(pause)
+        server.drop()
+    publishers = []
+    with Server(on_media=after(1, stop_reading)) as server:
+        with Publisher(server.url, tags=programme(size=200)) as publisher:
+            publishers.append(publisher)
+            publisher.send(100)
+    assert "the end of the stream" in publisher.log
+    assert words in publisher.log or publisher.result != "Success"  # a busy machine makes it a refusal
+
+
 def test_a_refusal_that_comes_after_the_last_tag_is_an_error():
     with Server(on_media=after(1, lambda s: time.sleep(3) or s.drop())) as server:
         with Publisher(server.url, tags=programme(size=200)) as publisher:

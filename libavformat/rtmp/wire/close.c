@@ -14,8 +14,9 @@
  */
 #define LINGER_USEC       2000000
 #define EARLY_LINGER_USEC 5000000
-#define REFUSAL_USEC      250000
-#define PROMPT_USEC       1000000 /* a reset as soon may only mean that the farewell was not read */
+#define PROMPT_USEC       250000  /* a reset as soon may only mean that the farewell was not read */
+#define REFUSING_USEC     1000000 /* mediamtx waits 2 s before it hangs up on a wrong password */
+#define REASON_USEC       250000
 
 static int is_sending(const RTMPConnection *c)
 {
@@ -36,27 +37,41 @@ static void report_loss(RTMPConnection *c, int error)
     c->error = error;
 }
 
+static void await_the_peer_s_close(RTMPConnection *c, URLContext **transport)
+{
+    int64_t began  = av_gettime_relative();
+    int may_refuse = c->origin->part == RTMP_PUBLISHER && began - c->opened_at < RTMP_ACCEPTED_USEC;
+    int ret = ff_rtmp_transport_close(transport, may_refuse ? EARLY_LINGER_USEC : LINGER_USEC);
+    int64_t waited = av_gettime_relative() - began;
+
+    if (ret >= 0 || c->origin->part != RTMP_PUBLISHER)
+        return;
+    if (ret == AVERROR(ETIMEDOUT)) {
+        av_log(
+            c->origin->url, c->in_background ? AV_LOG_VERBOSE : AV_LOG_WARNING,
+            "The server has not closed its side, so it may not have read the end of the stream\n");
+    } else if (may_refuse && (c->follows_drop || waited > REFUSING_USEC)) {
+        av_log(c->origin->url, AV_LOG_ERROR,
+               "The server hung up without reading the end of the stream, and within 10 s of its "
+               "start; "
+               "some do so if the credentials are wrong\n");
+        c->error = ret;
+    } else if (waited > FFMAX(c->time_to_open, PROMPT_USEC)) {
+        av_log(
+            c->origin->url, AV_LOG_WARNING,
+            "The server has reset the connection, so it may not have read the end of the stream\n");
+    }
+}
+
 void ff_rtmp_connection_linger(RTMPConnection *c, URLContext **transport)
 {
-    int may_refuse = c->origin->part == RTMP_PUBLISHER &&
-                     av_gettime_relative() - c->opened_at < RTMP_ACCEPTED_USEC;
-    int64_t reset_after;
-
-    /* The client is to read why. */
+    /* A client that we refuse is to read why. */
     if (c->why_refused) {
-        c->deadline = av_gettime_relative() + REFUSAL_USEC;
-        ff_rtmp_transport_close(transport, REFUSAL_USEC);
+        c->deadline = av_gettime_relative() + REASON_USEC;
+        ff_rtmp_transport_close(transport, REASON_USEC);
+    } else if (is_sending(c)) {
+        await_the_peer_s_close(c, transport);
     }
-    if (!is_sending(c))
-        return;
-    reset_after = ff_rtmp_transport_close(transport, may_refuse ? EARLY_LINGER_USEC : LINGER_USEC);
-    if (!may_refuse || reset_after < (c->follows_drop ? 0 : PROMPT_USEC))
-        return;
-    av_log(
-        c->origin->url, AV_LOG_ERROR,
-        "The server hung up without reading the end of the stream, and within 10 s of its start; "
-        "some do so if the credentials are wrong\n");
-    c->error = AVERROR(ECONNRESET);
 }
 
 int ff_rtmp_connection_close(RTMPConnection *c)

@@ -105,7 +105,6 @@ int ff_rtmp_transport_flush(URLContext *transport, int64_t patience)
 
 /*
  * Closing a socket with unread input resets it, and the peer loses what it has not yet read.
- * Returns whether the peer has reset it.
  */
 static int drain_socket(int fd, AVIOInterruptCB interrupt, int64_t patience)
 {
@@ -113,18 +112,18 @@ static int drain_socket(int fd, AVIOInterruptCB interrupt, int64_t patience)
     char discard[4096];
 
     if (shutdown(fd, SHUT_WR) < 0)
-        return 1;
+        return AVERROR(ECONNRESET);
     while (av_gettime_relative() < FFMIN(end, limit) && !ff_check_interrupt(&interrupt)) {
         int size;
 
         if (!wait_for_input(fd))
             continue;
         if ((size = (int)recv(fd, discard, sizeof(discard), 0)) <= 0)
-            return size < 0;
+            return size ? AVERROR(ECONNRESET) : 0;
         /* Its acknowledgements show that it is still reading. */
         end = av_gettime_relative() + patience;
     }
-    return 0;
+    return ff_check_interrupt(&interrupt) ? 0 : AVERROR(ETIMEDOUT);
 }
 
 /* A tunnel sends only when it is read. */
@@ -154,24 +153,23 @@ static int duplicate_socket(av_unused int fd)
 #endif
 }
 
-int64_t ff_rtmp_transport_close(URLContext **transport, int64_t patience)
+int ff_rtmp_transport_close(URLContext **transport, int64_t patience)
 {
     AVIOInterruptCB interrupt = (*transport)->interrupt_callback;
-    int64_t began             = av_gettime_relative();
     int fd                    = ffurl_get_file_handle(*transport);
     int duplicate             = fd >= 0 ? duplicate_socket(fd) : -1;
-    int was_reset             = 0;
+    int ret                   = 0;
 
     /* TLS sends close_notify only while it closes, so the socket is best kept beyond that. */
     if (duplicate >= 0) {
         ffurl_closep(transport);
-        was_reset = drain_socket(duplicate, interrupt, patience);
+        ret = drain_socket(duplicate, interrupt, patience);
         closesocket(duplicate);
     } else if (fd >= 0) {
-        was_reset = drain_socket(fd, interrupt, patience);
+        ret = drain_socket(fd, interrupt, patience);
     } else {
         drain_tunnel(*transport, patience);
     }
     ffurl_closep(transport);
-    return was_reset ? av_gettime_relative() - began : -1;
+    return ret;
 }

@@ -324,10 +324,9 @@ int ff_rtmp_transport_flush(URLContext *transport, int64_t patience);
 /**
  * Close a transport so that the peer can read all that was written. It waits for the peer to close
  * its side, until that has been silent for patience microseconds or the program interrupts.
- * @return after how many microseconds the peer reset the connection, as a socket does that is
- *         closed with unread input; -1 if it did not
+ * @return 0 if it has closed; AVERROR(ECONNRESET) if it has with input unread; AVERROR(ETIMEDOUT)
  */
-int64_t ff_rtmp_transport_close(URLContext **transport, int64_t patience);
+int ff_rtmp_transport_close(URLContext **transport, int64_t patience);
 /** @} */
 
 /** @name origin.c: what the program has opened
