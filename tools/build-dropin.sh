@@ -57,6 +57,8 @@ if [ ! -e $work/configured ]; then
         mapfile -t packages < <(packages_for_kept_libraries)
         tools/packages.sh these "${packages[@]}"
     fi
+    # configure takes this up by itself, from a header that FFmpeg's builder may have lacked.
+    grep -qa sctp "$stock" || kept_options+=(--disable-protocol=sctp)
     # Its own libraries come first, both now and when it is loaded.
     is_the_system_s || kept_options+=(--extra-cflags="-I$(pkg-config --variable=includedir libavformat)"
         --extra-ldflags="-L$libdir -Wl,-rpath,$libdir")
