@@ -80,7 +80,7 @@ CASES = {
     "streams": (codec_changes, "max_streams"),
     "index": (lambda: [flv.metadata(keyframes=dict(times=list(range(400000)),
                                                    filepositions=list(range(400000))))], ""),
-    "record": (lambda: [Tag(AUDIO, 0, b"\x90mp4a" + bytes(2 * MIB))], "not valid"),
+    "record": (lambda: [Tag(AUDIO, 0, b"\x90mp4a" + bytes(2 * MIB))], "over the limit of 1 MiB"),
 }
 
 

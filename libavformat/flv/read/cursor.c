@@ -284,6 +284,13 @@ static int read_start(FLVCursor *c, const FLVFrame *f)
     f->track->header_pos = f->pos;
     if (m->codec->id == AV_CODEC_ID_AAC && c->options->info[FLV_AUDIO][m->track].short_aac_header)
         size = FFMIN(size, 2);
+    if (size > FLV_MAX_EXTRADATA_SIZE && m->codec->ops->normalize) {
+        ff_flv_report(&c->log, FLV_PROBLEM_SEQUENCE_HEADER, c->tag.pos,
+                      "the %d-byte sequence header of %s track %d is over the limit of %d MiB; "
+                      "going on without it",
+                      m->size, flv_kind_name(m->kind), m->track, FLV_MAX_EXTRADATA_SIZE >> 20);
+        return 0;
+    }
     ret = ff_flv_track_start(f->track, m->data + skip, size);
     if (ret != AVERROR_INVALIDDATA)
         return ret;
