@@ -9,7 +9,7 @@ PREFIX ?= /usr/local
 FUZZ_SECONDS ?= 600
 TRIALS ?= 1000
 
-export FFMPEG_SRC FFMPEG_TARBALL PREFIX DESTDIR
+export GPL FFMPEG_SRC FFMPEG_TARBALL PREFIX DESTDIR
 export PYTHONDONTWRITEBYTECODE = 1
 
 # $(call variant,NAME,GOALS): our modules and tests with other compiler flags.
@@ -137,3 +137,4 @@ help: ## list the targets
 	echo
 	echo 'FFMPEG=5.1, 7.1, 8.1 or 9.0 makes a target use that FFmpeg; LEAN=1 builds only what the tests need.'
 	echo 'FFMPEG_TARBALL=file or FFMPEG_SRC=dir supplies its source.'
+	echo 'GPL=1 adds x264 and dav1d to windows and portable.'

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # build-static.sh PLATFORM SERIES: builds ffmpeg and ffprobe with everything linked in, into build/PLATFORM/bin.
 # windows and portable are for users. armhf, arm64 and s390x are for the tests, and hold only what those use.
+# With GPL=1, the first two get x264 and dav1d.
 . tools/common.sh
 . tools/apt.sh
 
@@ -60,6 +61,14 @@ for_emulation() { # ARCHITECTURE TRIPLET
         --extra-cflags="-idirafter ../root/usr/include -idirafter ../root/usr/include/$2")
 }
 
+# Last, since it replaces the options for pkg-config.
+with_codecs() {
+    tools/build-codecs.sh "$platform"
+    export PKG_CONFIG_PATH=$PWD/$out/codecs/lib/pkgconfig
+    [ "$platform" != windows ] || export PKG_CONFIG_LIBDIR=$PKG_CONFIG_PATH
+    options+=(--enable-gpl --enable-libx264 --enable-libdav1d --pkg-config=pkg-config --pkg-config-flags=--static)
+}
+
 require_supported "$series"
 [ ! -d "$tree" ] || [ "$(series_of "$tree")" = "$series" ] || rm -rf "$out"
 mkdir -p "$out"
@@ -71,6 +80,7 @@ arm64)    for_emulation aarch64 aarch64-linux-gnu ;;
 s390x)    for_emulation s390x s390x-linux-gnu ;;
 *)        die "unknown platform $platform" ;;
 esac
+[[ ${GPL:-} != 1 || ! $platform =~ windows|portable ]] || with_codecs
 # FFmpeg's own AV1 decoder needs hardware, and would print errors for every AV1 file that is opened.
 options+=(--disable-decoder=av1)
 

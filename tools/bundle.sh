@@ -32,23 +32,31 @@ add_notice() {
 
 mkdir "$stage/licenses"
 if [ "$platform" = windows ]; then
-    system="64-bit Windows" target=windows-x86_64 lgpl=2.1
+    system="64-bit Windows" target=windows-x86_64 lgpl=2.1 gpl=2
     needs="They use only the DLLs of Windows itself, and its store of certificates."
-    cp "$tree/COPYING.LGPLv2.1" "$stage/licenses"
     for library in libz.a libmingwex.a; do add_notice "$(x86_64-w64-mingw32-gcc -print-file-name=$library)"; done
 else
     glibc=$(glibc_version)
-    system="Linux on $(uname -m)" target=linux-$(uname -m) lgpl=3
+    system="Linux on $(uname -m)" target=linux-$(uname -m) lgpl=3 gpl=3
     needs="They need only the GNU C library, version $glibc or later."
-    # Version 3 of the LGPL is a set of additions to the GPL.
-    cp "$tree"/COPYING.{LGPLv3,GPLv3} "$stage/licenses"
     for library in "$out"/archives/*.a; do add_notice "$library"; done
     # OpenSSL's notice only refers to it.
     [ ! -e /usr/share/common-licenses/Apache-2.0 ] || cp /usr/share/common-licenses/Apache-2.0 "$stage/licenses"
 fi
+if grep -q '^#define CONFIG_GPL 1' "$tree/config.h"; then
+    own=GPL other=LGPL target=$target-gpl codecs=$(sed 's/ / from Debian, version /' "$out/codecs/versions" | paste -sd ';' | sed 's/;/, and\\n/')
+    cp "$tree/COPYING.GPLv$gpl" "$stage/licenses"
+    for name in x264 dav1d; do cp "$out/codecs/src/$name/debian/copyright" "$stage/licenses/$name.txt"; done
+else
+    own=LGPL other=GPL codecs=
+    cp "$tree/COPYING.LGPLv$lgpl" "$stage/licenses"
+    # Version 3 of the LGPL is a set of additions to the GPL.
+    [ $lgpl != 3 ] || cp "$tree/COPYING.GPLv3" "$stage/licenses"
+fi
 cp "$tree/LICENSE.md" "$stage/licenses/FFmpeg.md"
-sed -e "s/@FFMPEG@/$ffmpeg/g; s/@VERSION@/$VERSION/g; s/@SYSTEM@/$system/; s/@NEEDS@/$needs/" \
-    -e "s/@LGPL@/$lgpl/; s/@PLATFORM@/$platform/" packaging/standalone.txt >"$stage/ABOUT.txt"
+# A line that begins with "GPL:" or "LGPL:" is for that build alone.
+sed -e "/^$other:/d; s/^$own://; s/@FFMPEG@/$ffmpeg/g; s/@VERSION@/$VERSION/g; s/@SYSTEM@/$system/; s/@NEEDS@/$needs/" \
+    -e "s/@LGPL@/$lgpl/; s/@GPL@/$gpl/; s/@CODECS@/$codecs/; s/@PLATFORM@/$platform/" packaging/standalone.txt >"$stage/ABOUT.txt"
 cp -R "$out/bin" README.md LICENSE docs examples "$stage"
 
 name=eflv-$VERSION-ffmpeg-$ffmpeg-$target

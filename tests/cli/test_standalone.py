@@ -22,6 +22,10 @@ def unpack(*platforms):
     return next(Path().glob("eflv-*"))
 
 
+def is_gpl():
+    return b"--enable-gpl" in ffmpeg("-version").stdout
+
+
 def listed(kind):
     return set(re.findall(r"^ [VAS][A-Z.]{5} (\w+)", ffmpeg(f"-{kind}").stdout.decode(), re.M))
 
@@ -33,7 +37,10 @@ def test_the_archive_has_the_programs_and_their_licence():
     about = (folder / "ABOUT.txt").read_text()
     version = re.search(r"version ([\d.]+) or later, and", about)[1]
     assert f"either version {version} of" in " ".join(ffmpeg("-L").stdout.decode().split())
-    assert "LESSER GENERAL" in (folder / f"licenses/COPYING.LGPLv{version}").read_text() and "@" not in about
+    licence = (folder / f"licenses/COPYING.{'GPL' if is_gpl() else 'LGPL'}v{version}").read_text()
+    assert ("LESSER" in licence[:99]) == ("Lesser" in about) == (not is_gpl())
+    assert not re.search("@|GPL:", about)
+    assert (folder / "licenses/x264.txt").exists() == ("dav1d" in about) == is_gpl()
     assert any("Jean-loup Gailly" in path.read_text() for path in (folder / "licenses").iterdir())  # zlib
     assert b"-eflv" in ffmpeg("-version").stdout
 
@@ -43,8 +50,17 @@ def test_it_has_and_lacks_what_it_says():
     decoders, encoders = listed("decoders"), listed("encoders")
     assert decoders >= {"h264", "hevc", "vp8", "vp9", "aac", "mp3", "opus", "flac", "ac3", "speex", "png"}
     assert encoders >= {"aac", "flac", "ac3", "opus", "flashsv", "mjpeg"} and "av1" not in decoders
-    assert not [name for name in decoders | encoders if name.startswith("lib")]
+    external = {name for name in decoders | encoders if name.startswith("lib")}
+    assert external == ({"libx264", "libx264rgb", "libdav1d"} if is_gpl() else set())
     assert set(ffmpeg("-protocols").stdout.decode().split()) >= {"https", "rtmps", "rtmpts", "crypto"}
+
+
+def test_the_gpl_build_turns_av1_into_h264():
+    unpack("windows", "portable")
+    if not is_gpl():
+        pytest.skip("this build was made without GPL=1")
+    ffmpeg(f"-i {media.save(media.tags('av1'))} -c:v libx264 -qp 0 out.flv")
+    assert fftools.decode("out.flv", stock=True) == fftools.decode(media.clip("av1"), stock=True)
 
 
 def test_windows_needs_no_dll_but_its_own():
