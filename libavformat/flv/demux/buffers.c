@@ -7,66 +7,62 @@
 /**
  * @file
  * A buffer of its own costs a packet three allocations, and a further reference to one costs one.
- * So a packet takes over the buffer of an earlier one, if the program has let go of that. There
- * are four sizes per octave, so a packet that is kept pins at most a quarter more than it holds.
+ * So a stream's packets follow each other in a block, which begins anew once the program has let
+ * go of them all. That also keeps the payloads apart from the small structs that point to them.
  *
- * A program that keeps packets gets plain ones for a while. Spare room and further references, as
- * an AVBufferPool has too, scatter them in memory, and muxing them takes up to 1.6 times as long.
+ * One packet pins its whole block. A block is therefore only twice what the program was holding
+ * of the one before, which is little unless it keeps most packets.
  */
 
 #include <string.h>
 
 #include "libavutil/common.h"
 #include "libavcodec/defs.h"
-#include "libavformat/flv/demux/packet.h"
+#include "libavformat/flv/demux/stream.h"
 
-#define SMALLEST_SIZE 128
-#define PAUSE_PACKETS 256
+#define MAX_BLOCK_SIZE (1 << 20)
+#define ALIGNMENT      64
 
-static AVBufferRef *new_buffer(size_t size)
+static int begin_block(FLVBuffers *b, int least_size)
 {
-    AVBufferRef *buffer = NULL;
+    int64_t held = 0;
 
-    av_buffer_realloc(&buffer, size);
-    return buffer;
-}
-
-static AVBufferRef *get_buffer(FLVBuffers *b, int size)
-{
-    unsigned last_byte = FFMAX(size, SMALLEST_SIZE) - 1;
-    int shift          = av_log2(last_byte) - 2;
-    int quarters       = (int)(last_byte >> shift) + 1; /* of an octave: 5 to 8 */
-    int index          = 4 * (shift - 4) + quarters - 8;
-    AVBufferRef **latest;
-
-    if (index >= FLV_NB_BUFFER_SIZES)
-        return new_buffer(size);
-    latest = &b->latest[index];
-    if (*latest && !av_buffer_is_writable(*latest)) {
-        ff_flv_buffers_free(b);
-        b->pause = PAUSE_PACKETS;
-    }
-    if (b->pause) {
-        b->pause--;
-        return new_buffer(size);
-    }
-    if (!*latest)
-        *latest = new_buffer((size_t)quarters << shift);
-    return *latest ? av_buffer_ref(*latest) : NULL;
+    if (b->nb_packets)
+        held = (av_buffer_get_ref_count(b->block) - 1) * (int64_t)b->used / b->nb_packets;
+    ff_flv_buffers_free(b);
+    b->block = av_buffer_alloc(FFMAX(least_size, FFMIN(2 * held, MAX_BLOCK_SIZE)));
+    return b->block ? 0 : AVERROR(ENOMEM);
 }
 
 int ff_flv_buffers_fill(FLVBuffers *b, AVPacket *pkt, int size)
 {
-    if (!(pkt->buf = get_buffer(b, size + AV_INPUT_BUFFER_PADDING_SIZE)))
+    int padded = size + AV_INPUT_BUFFER_PADDING_SIZE;
+    int room   = FFALIGN(padded, ALIGNMENT);
+    int ret;
+
+    if (b->block && av_buffer_is_writable(b->block))
+        b->used = b->nb_packets = 0;
+    if ((!b->block || room > (int)b->block->size - b->used) && (ret = begin_block(b, room)) < 0)
+        return ret;
+    if (!(pkt->buf = av_buffer_ref(b->block)))
         return AVERROR(ENOMEM);
+    /* With its own share alone, a packet that grows copies no more than itself. */
+    pkt->buf->data += b->used;
+    pkt->buf->size = padded;
+    b->used += room;
+    b->nb_packets++;
+
     pkt->data = pkt->buf->data;
     pkt->size = size;
     memset(pkt->data + size, 0, AV_INPUT_BUFFER_PADDING_SIZE);
+    /* No stream is to pin more than this for ever. */
+    if (room > MAX_BLOCK_SIZE)
+        ff_flv_buffers_free(b);
     return 0;
 }
 
 void ff_flv_buffers_free(FLVBuffers *b)
 {
-    for (int i = 0; i < FLV_NB_BUFFER_SIZES; i++)
-        av_buffer_unref(&b->latest[i]);
+    av_buffer_unref(&b->block);
+    b->used = b->nb_packets = 0;
 }

@@ -59,9 +59,9 @@ static int dequeue(FLVQueue *queue, AVPacket *pkt)
     return 1;
 }
 
-static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
+static int copy(AVPacket *pkt, const void *data, int size)
 {
-    int ret = ff_flv_buffers_fill(&p->buffers, pkt, size);
+    int ret = av_new_packet(pkt, size);
 
     if (ret >= 0)
         memcpy(pkt->data, data, size);
@@ -115,15 +115,18 @@ static void update_index(FLVPackets *p, FLVStream *stream, const FLVFrame *f)
 static int fill_packet(FLVPackets *p, FLVStream *stream, const FLVFrame *f, AVPacket *pkt)
 {
     const FLVMessage *m = &f->message;
-    int ret             = copy(p, pkt, m->data, m->size);
+    int ret             = ff_flv_buffers_fill(&stream->buffers, pkt, m->size);
 
+    if (ret < 0)
+        return ret;
+    memcpy(pkt->data, m->data, m->size);
     pkt->stream_index = stream->st->index;
     pkt->pos          = f->pos;
     pkt->dts          = in_time_base(p, f->dts, m->nanos);
     pkt->pts          = in_time_base(p, f->pts, m->nanos);
     pkt->flags = (flv_is_key(m) ? AV_PKT_FLAG_KEY : 0) | (f->corrupt ? AV_PKT_FLAG_CORRUPT : 0);
-    if (ret < 0 || f->continues)
-        return ret;
+    if (f->continues)
+        return 0;
 
     if (f->track->codec->ops->frame_sound)
         ff_flv_streams_watch_sound(p->streams, stream, f);
@@ -191,7 +194,7 @@ int ff_flv_packets_add_frame(FLVPackets *p, const FLVFrame *f)
 static int copy_text(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
     char *text = ff_flv_decode_text(p->text, f->script->content, f->pos);
-    int ret    = text ? copy(p, pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
+    int ret    = text ? copy(pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
 
     av_free(text);
     return ret;
@@ -200,7 +203,7 @@ static int copy_text(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 static int make_script_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
     int ret = f->script->type == FLV_SCRIPT_TEXT ? copy_text(p, f, pkt)
-                                                 : copy(p, pkt, f->message.data, f->message.size);
+                                                 : copy(pkt, f->message.data, f->message.size);
 
     pkt->pos = f->pos;
     pkt->dts = pkt->pts = in_time_base(p, f->time, 0);
@@ -303,5 +306,4 @@ void ff_flv_packets_free(FLVPackets *p)
     av_freep(&p->queue.packets);
     av_freep(&p->cue_points.packets);
     av_packet_free(&p->pkt);
-    ff_flv_buffers_free(&p->buffers);
 }

@@ -10,22 +10,6 @@
 #include "libavcodec/packet.h"
 #include "libavformat/flv/demux/stream.h"
 
-/** @name buffers.c: the memory of packets
- * @{ */
-#define FLV_NB_BUFFER_SIZES 45 ///< from 128 bytes to 256 KiB
-
-typedef struct FLVBuffers {
-    AVBufferRef *latest[FLV_NB_BUFFER_SIZES];
-    int pause; ///< packets until buffers are reused again
-} FLVBuffers;
-
-/**
- * Give a packet that has no data room for size bytes, and zeroed padding. Its other fields stay.
- */
-int ff_flv_buffers_fill(FLVBuffers *b, AVPacket *pkt, int size);
-void ff_flv_buffers_free(FLVBuffers *b);
-/** @} */
-
 /** @name packet.c: frames and scripts as AVPackets
  * @{ */
 /** It runs empty again and again, so it needs no ring. AVFifo would cost audio 8% of its speed. */
@@ -39,7 +23,6 @@ typedef struct FLVPackets {
     FLVRepairer *repairer; ///< the reading cursor's
     FLVStreams *streams;
     const FLVText *text;
-    FLVBuffers buffers;
 
     AVPacket *pkt; ///< the one being made
     AVPacket blank;
