@@ -8,8 +8,7 @@ import socket
 import subprocess
 import time
 from pathlib import Path
-
-import pytest
+from unittest import SkipTest  # the benchmarks have no pytest
 
 from support import fftools
 
@@ -57,7 +56,7 @@ def mediamtx(port, password=""):
     """With a password, only the user "me" may publish."""
     program = shutil.which("mediamtx", path=f"{CONDA}/bin:{os.environ['PATH']}")
     if not program:
-        pytest.skip("mediamtx is not on the path, and micromamba has not installed it from conda-forge")
+        raise SkipTest("mediamtx is not on the path, and micromamba has not installed it from conda-forge")
     publisher = {"user": "me", "pass": password} if password else {"user": "any"}
     Path("mediamtx.yml").write_text(json.dumps({
         **dict.fromkeys(["rtsp", "hls", "webrtc", "srt"], False), "rtmpAddress": f"127.0.0.1:{port}",
