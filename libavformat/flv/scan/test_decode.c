@@ -117,17 +117,19 @@ static int runs_out_at_the_bottom(TestDecode *t, const FLVTrack *track)
 {
     FLVUnit slice =
         ff_flv_last_slice(track->codec, flv_units(t->pkt->data, t->pkt->size, track->length_size));
-    int ret;
+    int concealment = t->decoder->error_concealment, ret;
 
     if (track->length_size != 4 || slice.size < 16 * CUT_SIZE ||
         slice.data + slice.size != t->pkt->data + t->pkt->size)
         return 0;
     AV_WB32(t->pkt->data + t->pkt->size - slice.size - 4, slice.size - CUT_SIZE);
     av_shrink_packet(t->pkt, t->pkt->size - CUT_SIZE);
-    t->decoder->opaque          = t;
-    t->decoder->draw_horiz_band = note_rows;
-    ret                         = decode(t);
-    t->decoder->draw_horiz_band = NULL;
+    t->decoder->opaque            = t;
+    t->decoder->draw_horiz_band   = note_rows;
+    t->decoder->error_concealment = 0;
+    ret                           = decode(t);
+    t->decoder->draw_horiz_band   = NULL;
+    t->decoder->error_concealment = concealment;
     return ret == AVERROR_INVALIDDATA && t->nb_rows >= t->decoder->height - LAST_ROWS;
 }
 
