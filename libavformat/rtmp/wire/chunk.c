@@ -133,7 +133,7 @@ static int begin_message(RTMPChunkReader *r, RTMPChunkStream *stream, RTMPChunkS
                          enum ChunkType type)
 {
     if (r->unfinished + header.size > MAX_UNFINISHED)
-        return refuse(r, "too many large messages are under way at once");
+        return refuse(r, "the messages that are under way exceed the limit of 256 MiB");
     if (!(header.body = alloc_body(header.size)))
         return AVERROR(ENOMEM);
     header.time = type == ALL_FIELDS ? header.time_field : header.time + header.time_field;
