@@ -14,8 +14,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from interop.peers import running  # noqa: E402
-from interop.test_servers import nginx  # noqa: E402
+from interop.peers import nginx, running  # noqa: E402
 from support import fftools, flv  # noqa: E402
 from support.feed import open_live  # noqa: E402
 from support.rtmp import Server, certificate, free_port  # noqa: E402
