@@ -40,7 +40,7 @@ sed "s/@VERSION@/$VERSION/" packaging/eflv.pc.in >"$scratch/eflv.pc"
 put 644 "$scratch/eflv.pc" lib/pkgconfig/eflv.pc
 put 755 packaging/eflv bin/eflv
 put 644 packaging/eflv.1 share/man/man1/eflv.1
-for file in README.md LICENSE docs/*.md examples/*.c; do put 644 "$file" "share/doc/eflv/$file"; done
+for file in README.md LICENSE docs/*.md docs/reference/*.md examples/*.c; do put 644 "$file" "share/doc/eflv/$file"; done
 
 # All that eflv --rebuild needs.
 rm -rf "$to/share/eflv"

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Checks the structure of the library, as docs/architecture.md gives it."""
+"""Checks the structure of the library, as docs/reference/architecture.md gives it."""
 import re
 import sys
 from pathlib import Path
@@ -14,7 +14,7 @@ PRIVATE_STATE = re.compile(r"ffstream\(|ffformatcontext\(|URLContext|io_repositi
 
 def read_layers() -> dict[str, set[str]]:
     """For each folder, those that the arrows lead to directly."""
-    line = re.findall(r"^ {4}(demux -> .*)", Path("docs/architecture.md").read_text(), re.M)[0]
+    line = re.findall(r"^ {4}(demux -> .*)", Path("docs/reference/architecture.md").read_text(), re.M)[0]
     below: dict[str, set[str]] = {}
     for chain in line.split(";"):
         names = [name.strip() for name in chain.split("->")]
@@ -30,7 +30,7 @@ def may_use(below: dict[str, set[str]], user: str, used: str) -> bool:
 def include_faults(path: Path, below: dict[str, set[str]]) -> Iterator[str]:
     folder = ENTRY_FILES.get(path.name, path.parent.name)
     if folder not in below and str(path.relative_to(SOURCES)) not in SHARED:
-        yield f"{path}: docs/architecture.md does not list its folder"
+        yield f"{path}: docs/reference/architecture.md does not list its folder"
     for name in re.findall(r'#include "(.*?)"', path.read_text()):
         header = Path(name)
         if not name.startswith(("libav", "config")):

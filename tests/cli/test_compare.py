@@ -28,7 +28,8 @@ def test_trials_show_no_unlisted_difference(number):
 
 
 def test_each_listed_difference_is_a_row_with_a_gain():
-    table = (fftools.ROOT / "docs/differences.md").read_text().split("## Reading healthy input")[1]
+    page = (fftools.ROOT / "docs/reference/differences.md").read_text()
+    table = page.split("## Reading healthy input")[1]
     rows = re.findall(r"^\| (.+?) \| .+ \| (.+) \|$", table.split("\n\n")[2], re.M)[1:]
     assert sorted(subject for subject, _ in rows) == sorted({subject for subject, _ in LISTED})
 

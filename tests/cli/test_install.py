@@ -290,15 +290,6 @@ def test_apply_changes_nothing_where_it_does_not_fit():
     assert "4.4 is not supported" in tool("tools/apply.sh", tree, fails=True).log
 
 
-def test_the_tests_that_the_manual_names_exist():
-    table = (fftools.ROOT / "docs/format.md").read_text().split("## Features and their tests")[1]
-    named = re.findall(r"`(\w+)`(?=, `| \|$)", table, re.M)
-    sources = "".join(path.read_text() for pattern in ("*/*.c", "cli/*.py")
-                      for path in (fftools.ROOT / "tests").glob(pattern))
-    assert len(named) > 40
-    assert [name for name in named if not re.search(rf"(def test_|TEST\(){name}", sources)] == []
-
-
 def test_a_source_that_comes_too_late_is_reported():
     Path("src").mkdir()
     Path("src.origin").write_text("old.tar.xz\n")

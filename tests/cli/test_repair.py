@@ -9,7 +9,7 @@ from support.flv import merge, metadata, nal_units, pack, rewrite, shift
 from support.fftools import Report, decode, ffmpeg
 from support.media import av, clip, looped, tags
 
-MANUAL = (fftools.ROOT / "docs/repair.md").read_text()
+MANUAL = "".join((fftools.ROOT / "docs" / page).read_text() for page in ("repair.md", "reference/repairs.md"))
 COMMANDS = re.findall(r"eflv ffmpeg ([^`\n]+)", MANUAL)
 PLAIN = COMMANDS[0]
 # Each row's symptom, and its command.

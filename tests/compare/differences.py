@@ -1,4 +1,4 @@
-"""The differences from stock that a trial may show. Each is a row of docs/differences.md.
+"""The differences from stock that a trial may show. Each is a row of docs/reference/differences.md.
 
 An entry checks that eflv's result is the better one that its row promises, and only then takes the
 difference out of the comparison. Those that run stock anew come first.
@@ -272,7 +272,7 @@ def vp9_extradata(c):
 
 @listed("Looking ahead")
 def looking_ahead(c):
-    """The bounds of docs/limits.md, for this input's bit rate."""
+    """The bounds of docs/reference/limits.md, for this input's bit rate."""
     per_second = c.size / c.media.seconds
     openings = 1 + (c.job.kind == "concat")
     is_late = any((c.media.video_start, c.media.audio_start, c.media.subtitles, c.job.has_lowered_limits))

@@ -37,7 +37,7 @@ def by_seek(steps):
 
 
 class Seeker:
-    """Follows the seeks of one context, as docs/seeking.md describes them."""
+    """Follows the seeks of one context, as docs/reference/seeking.md describes them."""
 
     def __init__(self, straight, counts_frames, knows_video):
         """Until it knows the video, FFmpeg may take the audio for the default stream."""
