@@ -5,28 +5,19 @@ import struct
 import threading
 import time
 
+from .rtmp import Service
 
-class Relay(threading.Thread):
+
+class Relay(Service):
     """
     With is_proxy, a client first has to send an HTTP request, such as CONNECT.
     With cut_after, it cuts by itself once, when it has passed that many bytes.
     """
 
     def __init__(self, server_port, is_proxy=False, cut_after=None):
-        super().__init__(daemon=True)
+        super().__init__()
         self.server_port, self.is_proxy, self.cut_after = server_port, is_proxy, cut_after
-        self.listener = socket.create_server(("127.0.0.1", 0))
-        self.port = self.listener.getsockname()[1]
-        self.cuts, self.passed, self.workers, self.stopping = 0, 0, [], False
-
-    def __enter__(self):
-        self.start()
-        return self
-
-    def __exit__(self, *_):
-        self.stopping = True
-        for thread in (self, *self.workers):
-            thread.join(10)
+        self.cuts, self.passed = 0, 0
 
     def cut(self):
         """Resets both sides of each present connection."""

@@ -33,7 +33,27 @@ class Session:
         self.number, self.received, self.commands, self.controls, self.closed = number, [], [], [], False
 
 
-class Server(threading.Thread):
+class Service(threading.Thread):
+    """Listens on loopback while its block runs, with a thread in workers for each connection."""
+
+    def __init__(self):
+        super().__init__(daemon=True)
+        self.listener = socket.create_server(("127.0.0.1", 0))
+        self.port = self.listener.getsockname()[1]
+        self.workers, self.errors, self.stopping = [], [], False
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stopping = True
+        for thread in (self, *self.workers):
+            thread.join(TIMEOUT)
+        assert not self.errors, self.errors
+
+
+class Server(Service):
     """
     Takes a bounded number of connections.
 
@@ -47,26 +67,14 @@ class Server(threading.Thread):
     def __init__(self, play=(), on_media=None, capabilities=None, connections=1, tls=None,
                  amf3=False, repeats_time=True, password=False, on_connect=None, on_start=None,
                  seeks=(), on_seek=None):
-        super().__init__(daemon=True)
+        super().__init__()
         self.play, self.on_media, self.capabilities = play, on_media, capabilities or {}
         self.on_connect, self.on_start, self.seeks, self.sessions = on_connect, on_start, seeks, []
         self.connections, self.tls, self.amf3, self.on_seek = connections, tls, amf3, on_seek
         self.repeats_time, self.password = repeats_time, password
-        self.listener = socket.create_server(("127.0.0.1", 0))
-        self.port = self.listener.getsockname()[1]
         self.url = f"{'rtmps://localhost' if tls else 'rtmp://127.0.0.1'}:{self.port}/app"
-        self.connects, self.names, self.received, self.errors, self.workers = [], [], [], [], []
-        self.stopping, self.local, self.chunk_size = False, threading.local(), 128
-
-    def __enter__(self):
-        self.start()
-        return self
-
-    def __exit__(self, *_):
-        self.stopping = True
-        for thread in (self, *self.workers):
-            thread.join(TIMEOUT)
-        assert not self.errors, self.errors
+        self.connects, self.names, self.received = [], [], []
+        self.local, self.chunk_size = threading.local(), 128
 
     def run(self):
         while len(self.workers) < self.connections and not self.stopping:
