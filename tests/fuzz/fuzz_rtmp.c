@@ -137,6 +137,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     clock_usec = 0;
     av_dict_set(&options, "rtmp_flush_interval", "1", 0);
     av_dict_set_int(&options, "reconnect", data[0] >> 1 & 1, 0);
+    av_dict_set_int(&options, "reconnect_at_eof", data[0] >> 2 & 1, 0);
+    av_dict_set_int(&options, "rtmp_replay", !(data[0] >> 3 & 1), 0);
     av_dict_set(&options, "reconnect_max_retries", "2", 0);
     if (ffurl_open_whitelist(&rtmp, "rtmp://u:p@127.0.0.1/app/key",
                              data[0] & 1 ? AVIO_FLAG_WRITE : AVIO_FLAG_READ, &interrupt, &options,
