@@ -36,7 +36,8 @@ static int flv_init(AVFormatContext *s)
         av_log(s, AV_LOG_ERROR, "flv_flac_header must be spec, short or bare\n");
         return AVERROR(EINVAL);
     }
-    if (!(m->tracks = av_calloc(s->nb_streams, sizeof(*m->tracks))))
+    if (!(m->version = av_strdup(EFLV_VERSION)) ||
+        !(m->tracks = av_calloc(s->nb_streams, sizeof(*m->tracks))))
         return AVERROR(ENOMEM);
     for (unsigned i = 0; i < s->nb_streams; i++) {
         if ((ret = ff_flv_mux_track_init(m, s->streams[i])) < 0)
@@ -329,6 +330,11 @@ static int flv_check_bitstream(av_unused AVFormatContext *s, AVStream *st, const
 #define FLAG(key, flag, text) VALUE("flvflags", key, FLV_FLAG_##flag, text)
 
 static const AVOption options[] = {
+    { .name   = "eflv_version",
+      .help   = "this FFmpeg has eflv " EFLV_VERSION,
+      .offset = offsetof(FLVMuxer, version),
+      .type   = AV_OPT_TYPE_STRING,
+      .flags  = AV_OPT_FLAG_ENCODING_PARAM | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY },
     OPTION("flvflags", flags, FLAGS, "FLV muxer flags", .min = INT_MIN, .max = INT_MAX,
            .unit = "flvflags"),
     FLAG("aac_seq_header_detect", AAC_SEQ_HEADER_DETECT,

@@ -104,6 +104,7 @@ typedef struct FLVRefresh {
 
 typedef struct FLVMuxer {
     const AVClass *class;
+    char *version; ///< the eflv_version option
     int flags;
     int color_info, channel_config;
     int flac_header;
