@@ -33,6 +33,14 @@ printf '%s\n' "version=$VERSION" "ffmpeg=$(head -n 1 build/dropin/info)" "stock=
 put 644 "$scratch/library" "lib/eflv/$soname"
 ln -sf "$soname" "$to/lib/eflv/libavformat.so"
 find "$to/lib/eflv" -name 'libavformat.so.*' ! -name "$soname" -delete
+# A script that the launcher runs finds these first, since an RPATH would keep eflv from the programs themselves.
+rm -rf "$to/lib/eflv/bin"
+rpath_prefix=$(cat build/dropin/rpath_prefix)
+for program in ${rpath_prefix:+ffmpeg ffprobe}; do
+    # shellcheck disable=SC2016 # the script expands them
+    printf '#!/bin/sh\nexec "${0%%/*}/../../../bin/eflv" "%s" "$@"\n' "$rpath_prefix/bin/$program" >"$scratch/$program"
+    put 755 "$scratch/$program" "lib/eflv/bin/$program"
+done
 put 644 "$scratch/built-for" lib/eflv/built-for
 [ "$1" != library ] || exit 0
 

@@ -70,7 +70,8 @@ def test_the_drop_in_offers_all_that_the_installed_library_does():
 
 def test_the_demuxer_s_help_names_eflv_and_its_version():
     version = re.search("^VERSION=(.*)", (fftools.ROOT / "tools/common.sh").read_text(), re.M)[1]
-    assert f"has eflv {version}".encode() in fftools.ffmpeg("-h demuxer=flv").stdout
+    for kind in "demuxer", "muxer":
+        assert f"has eflv {version}".encode() in fftools.ffmpeg(f"-h {kind}=flv").stdout
     assert b"eflv" not in fftools.ffmpeg("-h demuxer=flv", stock=True).stdout
 
 
@@ -95,7 +96,7 @@ def program_with(library, how):
         }""")
     if library:
         fftools.run(f"cc -shared -fPIC own.c -Wl,-soname,{library} -o own/{library}".split())
-    fftools.run(f"cc main.c {how} -Wl,--disable-new-dtags,-rpath,{Path.cwd()}/own -o program".split())
+    fftools.run(f"cc main.c {how} -Wl,--disable-new-dtags,-rpath,$ORIGIN/own -o program".split())
     return "./program"
 
 
@@ -109,6 +110,9 @@ def test_the_launcher_says_why_a_program_will_not_load_eflv(library, how, words)
     log = fftools.run([eflv, program]).log
     assert "will not load eflv" in log and words in log and len(log.splitlines()) == 1
     Path(program).rename("ffmpeg")
+    Path("own/link").symlink_to("../ffmpeg")
+    assert words in fftools.run([eflv, "own/link"]).log
+    assert words in fftools.run([eflv, "nice", "./ffmpeg"]).log
     assert words in fftools.run([eflv, "true"], env=dict(PATH=f"{Path.cwd()}:{os.environ['PATH']}")).log
 
 
@@ -124,8 +128,11 @@ def test_the_launcher_names_a_wheel_s_own_library():
     eflv = install() / "bin/eflv"
     Path("site/av.libs").mkdir(parents=True)
     Path("site/av.libs/libavformat-1a2b.so.62").touch()
-    log = fftools.run([eflv, sys.executable, "-c", ""], env=dict(os.environ, PYTHONPATH="site")).log
-    assert "av.libs/libavformat-1a2b" in log
+    Path("script").write_text(f"#!{sys.executable}\n")
+    Path("script").chmod(0o755)
+    for words in [sys.executable, "-c", ""], ["./script"]:
+        log = fftools.run([eflv, *words], env=dict(os.environ, PYTHONPATH="site")).log
+        assert "av.libs/libavformat-1a2b" in log
 
 
 def test_the_builder_s_missing_tools_are_not_reused():
