@@ -51,7 +51,7 @@ is_newer() { ! printf '%s\n' "$1" "${SUPPORTED_SERIES##* }" | sort -CV; }
 
 require_supported() {
     [[ " $SUPPORTED_SERIES " == *" $1 "* ]] ||
-        die "FFmpeg $1 is not supported. Use one of $SUPPORTED_SERIES, as in: make FFMPEG=${SUPPORTED_SERIES##* }"
+        die "FFmpeg $1 is not supported. Name a series, one of $SUPPORTED_SERIES. For a newer tree, use: make apply FFMPEG_SRC=dir"
 }
 
 # What the portable programs have linked in: OpenSSL, zlib, and what those need beyond the C library.
