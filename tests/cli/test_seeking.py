@@ -139,6 +139,21 @@ def test_a_remote_seek_into_a_session_with_other_headers(other_video, other_audi
     assert beyond.bytes_read < len(data) / 4
 
 
+@pytest.mark.parametrize("heights", named({"taller": [240, 320], "shorter": [320, 240]}))
+@pytest.mark.parametrize("slices", [1, 4])
+def test_a_remote_seek_finds_another_height(slices, heights):
+    written = []
+    for part, height in enumerate(heights + heights[:1]):
+        header, frame = media.encoded(f"-c:v libx264 -x264-params slices={slices} -qp 10 -frames:v 1",
+                                      f"-f lavfi -i testsrc2=s=320x{height}")[:2]
+        written += [header._replace(time=part * 300000)]
+        written += [frame._replace(time=part * 300000 + n * 1000) for n in range(300)]
+    with serve(finished(written, 900)) as url:
+        auto, exact = (Session(url, [(0, 450000, BACKWARD)], f"flv_seek={mode}", 1)
+                       for mode in ("auto", "exact"))
+    assert auto.landings == exact.landings
+
+
 def test_parameter_sets_in_the_keyframe_settle_it():
     media.save(looped("h264", 0, 60000, 8000), looped("h264_small", 60000, 120000, 8000))
     ffmpeg("-flv_inband_headers 1 -i in.flv -c copy out.flv")

@@ -111,7 +111,7 @@ static int check_all_is_used(TestDecode *t, const FLVTrack *track)
 
 /*
  * One decode in place of two, for H.264. The last slice loses its last bytes. With the right
- * picture size, the decoder then fails, and not before the last rows. Returns 1 if it does, or 0.
+ * picture size, the decoder then fails, and within the last rows. Returns 1 if it does, or 0.
  */
 static int runs_out_at_the_bottom(TestDecode *t, const FLVTrack *track)
 {
@@ -130,7 +130,8 @@ static int runs_out_at_the_bottom(TestDecode *t, const FLVTrack *track)
     ret                           = decode(t);
     t->decoder->draw_horiz_band   = NULL;
     t->decoder->error_concealment = concealment;
-    return ret == AVERROR_INVALIDDATA && t->nb_rows >= t->decoder->height - LAST_ROWS;
+    return ret == AVERROR_INVALIDDATA && t->nb_rows < t->decoder->height &&
+           t->nb_rows >= FFALIGN(t->decoder->height, LAST_ROWS) - LAST_ROWS;
 }
 
 static int fill_packet(AVPacket *pkt, const FLVMessage *m)
