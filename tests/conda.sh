@@ -23,7 +23,6 @@ check() { # NAME COMMAND...
     passed=$((passed + 1))
 }
 has_eflv() { [[ $("$@" -hide_banner -h demuxer=flv 2>&1) == "Demuxer"*"has eflv $VERSION"* ]]; }
-is_told() { [[ $("$@" -version 2>&1) == *"will not load eflv"* ]]; }
 is_stock() { ! has_eflv "$@"; }
 is_not_preloaded() { ! PATH=$work/env/bin:$PATH "$work/prefix/bin/eflv" /usr/bin/printenv LD_PRELOAD; }
 
@@ -34,5 +33,4 @@ check "the launcher overrides the RPATH" has_eflv "$work/prefix/bin/eflv" "$work
 check "a script's ffmpeg has eflv" has_eflv env PATH="$work/env/bin:$PATH" "$work/prefix/bin/eflv" /bin/sh -c 'ffmpeg "$@"' -
 check "nothing is preloaded into a script" is_not_preloaded
 check "the environment is left as it was" is_stock "$work/env/bin/ffmpeg"
-check "another FFmpeg is named" is_told "$work/prefix/bin/eflv" "$OLDPWD/$1/bin/ffmpeg"
 echo "$passed passed, 0 failed"

@@ -43,7 +43,7 @@ under_qemu() { # PLATFORM PROGRAM TRIPLET
 test_on() {
     case $1 in
     debian13) exec tests/debian.sh ;;
-    conda)    exec tests/conda.sh "$out" ;;
+    conda)    exec tests/conda.sh ;;
     patch)    exec tests/patched.sh 8.1 ;;
     8.1)      exec make test FFMPEG=8.1 LEAN=1 ;;
     esac
