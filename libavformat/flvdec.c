@@ -297,7 +297,7 @@ static int flv_read_close(AVFormatContext *s)
     { #name, help, 0, AV_OPT_TYPE_CONST, { .i64 = FLV_REPAIR_FLAG(NAME) }, .flags = VD, .unit = "flv_repair" },
 
 static const AVOption options[] = {
-    { "eflv_version", "this FFmpeg has eflv " EFLV_VERSION, OFFSET(version), AV_OPT_TYPE_STRING, .flags = VD | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY },
+    { "eflv_version", "this FFmpeg has eflv " EFLV_VERSION, OFFSET(version), AV_OPT_TYPE_STRING, .flags = VD | AV_OPT_FLAG_READONLY },
     { "flv_metadata", "take stream parameters from onMetaData", OFFSET(streams.trust_metadata), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_full_metadata", "export every member of onMetaData as a tag", OFFSET(metadata.full), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_ignore_prevtag", "draw no conclusion from a wrong PreviousTagSize", OFFSET(cursor_options.ignore_previous_sizes), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },

@@ -334,7 +334,7 @@ static const AVOption options[] = {
       .help   = "this FFmpeg has eflv " EFLV_VERSION,
       .offset = offsetof(FLVMuxer, version),
       .type   = AV_OPT_TYPE_STRING,
-      .flags  = AV_OPT_FLAG_ENCODING_PARAM | AV_OPT_FLAG_EXPORT | AV_OPT_FLAG_READONLY },
+      .flags  = AV_OPT_FLAG_ENCODING_PARAM | AV_OPT_FLAG_READONLY },
     OPTION("flvflags", flags, FLAGS, "FLV muxer flags", .min = INT_MIN, .max = INT_MAX,
            .unit = "flvflags"),
     FLAG("aac_seq_header_detect", AAC_SEQ_HEADER_DETECT,
