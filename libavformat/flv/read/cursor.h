@@ -132,4 +132,15 @@ int ff_flv_cursor_copy_bytes(FLVCursor *dst, const FLVCursor *src);
 void ff_flv_cursor_swap_bytes(FLVCursor *a, FLVCursor *b);
 /** @} */
 
+/** @name message.c: from a message or a script to a frame
+ * @{ */
+/** There is nothing for the cursor's caller, so reading goes on. */
+#define FLV_NO_ITEM FFERROR_REDO
+
+/** Take the message in c->parser. @return 0, FLV_NO_ITEM, FLV_REPAIR_PEEK, or an error */
+int ff_flv_read_message(FLVCursor *c, FLVFrame *f);
+/** Take the script in c->tag. @return 0, FLV_NO_ITEM, or an error */
+int ff_flv_read_script(FLVCursor *c, FLVFrame *f);
+/** @} */
+
 #endif /* AVFORMAT_FLV_READ_CURSOR_H */
