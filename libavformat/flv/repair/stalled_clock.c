@@ -6,11 +6,10 @@
 
 /**
  * @file
- * One track leads: the first audio track, or else the first video track. The proof of a stall is
- * that its frames last much longer than their timestamps allow, with no pause before them that
- * would explain a burst. That is reported. With flv_fix_timestamps a peek finds the proof at the
- * stall's first frames, and the times are counted until the clock runs again: the leader's by its
- * samples, and the others' by their frames, kept at their usual distance from the leader.
+ * One track leads: the first audio track, or else the first video track. A stall that its lag
+ * proves is reported. With flv_fix_timestamps a peek finds the proof at the stall's first frames,
+ * and the times are counted until the clock runs again: the leader's by its samples, and the
+ * others' by their frames, kept at their usual distance from the leader.
  *
  * A stall may be of one track alone. So when it is over, each other track takes on the leader's new
  * shift only if its own count bears that out. Another track may also have a proof of its own.
@@ -18,17 +17,9 @@
 
 #include "libavformat/flv/history/history.h"
 #include "libavformat/flv/repair/internal.h"
+#include "libavformat/flv/repair/lag.h"
 
-/* The proof. A cache that is stamped on arrival squeezes a stream's start, so that needs more. */
-#define PROOF_USEC          1500000
-#define PROOF_AT_START_USEC 4000000
-#define PROOF_FRAMES        20
-#define PROOF_BEHIND_MS     1000
-/* A clock may be off by a tenth, as with 44.1 for 48 kHz, and a pause explains a burst this long.
- */
-#define DRIFT_DIVISOR  10
-#define MAX_BURST_USEC 10000000
-#define ONSET_USEC     10000
+#define PROOF_BEHIND_MS 1000
 /* A peek ends if the lag has not grown for this long, or after this much in all. */
 #define STEADY_USEC      1000000
 #define MAX_PEEKED_USEC  30000000
@@ -36,21 +27,7 @@
 /* A stall ends when the clock has kept up for this long. */
 #define RUNNING_USEC 500000
 
-/* Frame rates vary, so pictures prove a stall only by steps that no camera makes. */
-#define MAX_PICTURE_USEC   125000
-#define STILL_STEP_MS      1 /* ffmpeg makes equal timestamps rise by this */
-#define IMPOSSIBLE_STEP_MS 3
-#define IMPROBABLE_STEP_MS 12 /* enough for a caller who has asked for repair */
-#define MIN_RUN_MS         500
-#define SKEW_TOLERANCE_MS  10
-
-/* How far the leader's timestamps lag behind its frames. */
-typedef struct Lag {
-    int64_t usec;  ///< negative after a pause
-    int squeezed;  ///< frames since it was last 0 or less
-    int has_run;   ///< the clock has moved
-    uint32_t last; ///< the latest timestamp
-} Lag;
+#define SKEW_TOLERANCE_MS 10
 
 typedef struct Count {
     int64_t pos;        ///< of the latest frame, or 0
@@ -60,7 +37,7 @@ typedef struct Count {
     uint32_t timestamp; ///< as it came
     int usual_size;     ///< of the frames that have the track's usual spacing
 
-    Lag lag;
+    FLVLag lag;
     int64_t peeked_end;
     int is_proved;      ///< by a peek from the frame in hand
     uint32_t run_start; ///< in a stall: a timestamp, and how much has been counted since
@@ -77,7 +54,7 @@ typedef struct Count {
 } Count;
 
 typedef struct Peek {
-    Lag lag;
+    FLVLag lag;
     int count;
     int nb_others; ///< frames since the last of the track in question
     uint32_t leader_timestamp;
@@ -87,104 +64,6 @@ typedef struct Peek {
     int64_t usec, most_lag, steady_usec;
     int64_t last_pos;
 } Peek;
-
-static int usual_usec(const FLVTrack *track)
-{
-    const FLVRun *run = &track->clock.longest_run;
-
-    return run->ms >= MIN_RUN_MS ? (int)FFMIN(1000 * run->ms / run->steps, MAX_BURST_USEC) : 0;
-}
-
-static int stated_usec(const FLVRepairer *r, const FLVTrack *track)
-{
-    double rate = r->info[FLV_VIDEO][track->id].frame_rate;
-
-    return rate >= 1 && rate <= 1000.0 / IMPOSSIBLE_STEP_MS ? (int)(AV_TIME_BASE / rate) : 0;
-}
-
-static int picture_usec(const FLVRepairer *r, const FLVTrack *track)
-{
-    int stated = stated_usec(r, track);
-    int usual  = usual_usec(track);
-    int usec   = !usual || FFABS(usual - stated) < usual / 30 ? stated : usual;
-
-    return usec <= MAX_PICTURE_USEC ? usec : 0;
-}
-
-/* The codec tells. If it cannot, or a tag holds several frames, the track's spacing so far does. */
-static int frame_usec(const FLVRepairer *r, const FLVTrack *track, const FLVMessage *m, int size)
-{
-    const Count *count = flv_track_state(r, track);
-    int usual          = usual_usec(track);
-    int coded          = 0;
-
-    if (track->kind == FLV_VIDEO)
-        return picture_usec(r, track);
-    if (track->codec->ops->frame_usec && !track->synthesized)
-        coded = track->codec->ops->frame_usec(track->extradata, m->data, m->size);
-    if (coded && track->codec->id == AV_CODEC_ID_MP3 && usual > 1.9 * coded)
-        return (int)FFMIN((int64_t)coded * ((usual + coded / 2) / coded), MAX_BURST_USEC);
-    if (coded)
-        return FFMIN(coded, MAX_BURST_USEC);
-    /* These frames have one length, whatever their size; those of the other old codecs have one bit
-     * rate. */
-    if (track->codec->id == AV_CODEC_ID_AAC || track->codec->id == AV_CODEC_ID_SPEEX)
-        return usual;
-    if (!(track->codec->flags & FLV_CODEC_SOUND) || !count->usual_size)
-        return 0;
-    return (int)FFMIN(av_rescale(usual, size, count->usual_size), MAX_BURST_USEC);
-}
-
-static int is_about(int64_t step, int usec)
-{
-    return FFABS(1000 * step - usec) <= usec / DRIFT_DIVISOR + 1000;
-}
-
-static int is_squeezed(const FLVRepairer *r, const FLVTrack *track, int64_t step, int usec)
-{
-    int has_evidence = r->state->timeline.fix && usual_usec(track);
-
-    if (track->kind == FLV_AUDIO)
-        return 1000 * step < usec - usec / DRIFT_DIVISOR;
-    if (step > STILL_STEP_MS && is_about(step, stated_usec(r, track)))
-        return 0;
-    return step <= (has_evidence ? IMPROBABLE_STEP_MS : IMPOSSIBLE_STEP_MS) && 2500 * step < usec;
-}
-
-/* Returns whether the lag is now a proof. */
-static int add_step(const FLVRepairer *r, const FLVTrack *track, Lag *lag, uint32_t timestamp,
-                    int usec)
-{
-    int64_t step = flv_time_after(timestamp, lag->last);
-    int squeezed = is_squeezed(r, track, step, usec);
-
-    /* The timeline will close this pause, so it must not excuse the frames around it. */
-    if (r->state->timeline.fix && step > FLV_MAX_GAP + usec / 1000 &&
-        r->state->timeline.now - track->clock.last_dts <= FLV_MAX_GAP) {
-        int is_proof = lag->squeezed >= PROOF_FRAMES && lag->usec >= PROOF_USEC / 2;
-
-        *lag = (Lag){ .last = timestamp, .has_run = 1 };
-        return is_proof;
-    }
-    lag->last = timestamp;
-    if (!usec || step < -FLV_MAX_JITTER ||
-        (!squeezed && (track->kind == FLV_VIDEO || !lag->has_run))) {
-        *lag = (Lag){ .last = timestamp, .has_run = step > 0 };
-        if (step > 0)
-            lag->usec = av_clip64(usec - 1000 * step, -MAX_BURST_USEC, 0);
-        return 0;
-    }
-    lag->has_run |= 8000 * step >= usec && lag->usec < ONSET_USEC;
-    lag->usec = FFMAX(lag->usec + usec - 1000 * step, -MAX_BURST_USEC);
-    /* Drift must not add up, and a pause explains only a burst that follows it at once. */
-    if (lag->usec > 0)
-        lag->usec = FFMAX(lag->usec - usec / DRIFT_DIVISOR, 0);
-    else if (!squeezed)
-        lag->usec = FFMIN(lag->usec + usec, 0);
-    lag->squeezed = lag->usec > 0 ? lag->squeezed + squeezed : 0;
-    return lag->squeezed >= PROOF_FRAMES &&
-           lag->usec >= (lag->has_run ? PROOF_USEC : PROOF_AT_START_USEC);
-}
 
 static FLVTrack *leader_of(const FLVRepairer *r)
 {
@@ -222,16 +101,16 @@ static int peek_at_frame(FLVRepairer *r, const FLVFrame *f)
     /* An earlier repair may have shifted the timestamps, so only their steps count. */
     if (!peek->count++) {
         peek->lag      = count->lag;
-        peek->lag.usec = FFMAX(peek->lag.usec, ONSET_USEC);
+        peek->lag.usec = FFMAX(peek->lag.usec, FLV_LAG_ONSET_USEC);
         peek->lag.last = peek->first_timestamp = f->timestamp;
         return 1;
     }
-    usec = frame_usec(r, track, m, m->size);
+    usec = ff_flv_frame_usec(r, track, m, m->size, count->usual_size);
     peek->usec += usec;
-    if (add_step(r, track, &peek->lag, f->timestamp, usec)) {
+    if (ff_flv_lag_add_step(r, track, &peek->lag, f->timestamp, usec)) {
         int64_t own_ms = flv_time_after(f->timestamp, peek->first_timestamp);
 
-        count->is_proved = track == leader || own_ms <= (int64_t)peek->count * STILL_STEP_MS ||
+        count->is_proved = track == leader || own_ms <= (int64_t)peek->count * FLV_STILL_STEP_MS ||
                            peek->leader_ms - own_ms >= PROOF_BEHIND_MS;
         return 0;
     }
@@ -272,10 +151,10 @@ static int stall_goes_on(Count *count, uint32_t timestamp)
     if (count->frame_usec && count->run_usec < RUNNING_USEC)
         return 1;
     goes_on = count->frame_usec &&
-              !is_about(flv_time_after(timestamp, count->run_start), count->run_usec);
+              !flv_is_about(flv_time_after(timestamp, count->run_start), count->run_usec);
     count->run_start = timestamp;
     count->run_usec  = 0;
-    count->lag       = (Lag){ .last = timestamp, .has_run = 1 };
+    count->lag       = (FLVLag){ .last = timestamp, .has_run = 1 };
     return goes_on;
 }
 
@@ -287,15 +166,16 @@ static int stall_goes_on(Count *count, uint32_t timestamp)
 static int stall_begins(FLVRepairer *r, Count *count, const FLVFrame *f, int usec, int may_report)
 {
     int is_proved = count->is_proved;
-    Lag lag       = count->lag;
+    FLVLag lag    = count->lag;
 
     if (!count->pos || f->track->clock.status == FLV_DTS_NONE) {
-        count->lag = (Lag){ .last = f->timestamp };
+        count->lag = (FLVLag){ .last = f->timestamp };
         return 0;
     }
-    if (add_step(r, f->track, &lag, f->timestamp, usec) && may_report && !r->state->timeline.fix)
+    if (ff_flv_lag_add_step(r, f->track, &lag, f->timestamp, usec) && may_report &&
+        !r->state->timeline.fix)
         report(r, f);
-    if (r->state->timeline.fix && lag.usec >= ONSET_USEC && f->pos > count->peeked_end) {
+    if (r->state->timeline.fix && lag.usec >= FLV_LAG_ONSET_USEC && f->pos > count->peeked_end) {
         r->state->stall.peeking = (int)(f->track - r->state->tracks) + 1;
         return FLV_REPAIR_PEEK;
     }
@@ -313,7 +193,7 @@ static int lead(FLVRepairer *r, Count *count, const FLVFrame *f)
 {
     FLVStall *stall = &r->state->stall;
     int size        = f->message.size + f->skipped_size;
-    int usec        = frame_usec(r, f->track, &f->message, size);
+    int usec        = ff_flv_frame_usec(r, f->track, &f->message, size, count->usual_size);
     int64_t step    = flv_time_after(f->timestamp, count->timestamp);
 
     if (!stall->is_stalled) {
@@ -330,7 +210,7 @@ static int lead(FLVRepairer *r, Count *count, const FLVFrame *f)
     } else {
         count->result = f->timestamp + stall->shift + count->shift;
     }
-    if (is_about(step, usual_usec(f->track)))
+    if (flv_is_about(step, ff_flv_usual_usec(f->track)))
         count->usual_size = size;
     count->frame_usec   = usec;
     count->leader_shift = stall->shift;
@@ -354,13 +234,13 @@ static void count_beside_leader(const FLVStall *stall, Count *count, int64_t ste
     uint32_t before = count->result;
     int64_t skew;
 
-    if (count->frame_usec && is_about(step, count->frame_usec)) {
+    if (count->frame_usec && flv_is_about(step, count->frame_usec)) {
         count->result += (uint32_t)step;
         return;
     }
     count_on(count, count->frame_usec);
     if (count->frame_usec &&
-        (count->is_sorted || count->leader_now == stall->now || step == STILL_STEP_MS))
+        (count->is_sorted || count->leader_now == stall->now || step == FLV_STILL_STEP_MS))
         return;
     skew          = av_clip64(flv_time_after(count->result, stall->now),
                               count->least_skew - SKEW_TOLERANCE_MS, count->most_skew + SKEW_TOLERANCE_MS);
@@ -389,8 +269,8 @@ static int begin_counting(FLVRepairer *r, Count *count, const FLVFrame *f, int u
     const FLVStall *stall = &r->state->stall;
     const Count *leader   = flv_track_state(r, leader_of(r));
     int64_t step          = flv_time_after(f->timestamp, count->timestamp);
-    int is_suspect =
-        step <= STILL_STEP_MS || flv_time_after(leader->timestamp, f->timestamp) >= PROOF_BEHIND_MS;
+    int is_suspect        = step <= FLV_STILL_STEP_MS ||
+                     flv_time_after(leader->timestamp, f->timestamp) >= PROOF_BEHIND_MS;
     int ret = stall->is_stalled ? 0 : stall_begins(r, count, f, usec, is_suspect);
 
     if (ret < 0)
@@ -405,19 +285,20 @@ static int begin_counting(FLVRepairer *r, Count *count, const FLVFrame *f, int u
 static int follow(FLVRepairer *r, Count *count, const FLVFrame *f)
 {
     const FLVStall *stall = &r->state->stall;
-    int usec              = frame_usec(r, f->track, &f->message, f->message.size);
-    int64_t step          = flv_time_after(f->timestamp, count->timestamp);
-    int is_usual          = is_about(step, usual_usec(f->track));
+    int usec     = ff_flv_frame_usec(r, f->track, &f->message, f->message.size, count->usual_size);
+    int64_t step = flv_time_after(f->timestamp, count->timestamp);
+    int is_usual = flv_is_about(step, ff_flv_usual_usec(f->track));
     int ret;
 
     if (!count->is_counted && (ret = begin_counting(r, count, f, usec)) < 0)
         return ret;
     if (count->is_counted) {
         count_beside_leader(stall, count, step);
-        count->lag = (Lag){ .last = f->timestamp, .has_run = 1 };
+        count->lag = (FLVLag){ .last = f->timestamp, .has_run = 1 };
         if (count->is_stalled)
             count->is_stalled = stall_goes_on(count, f->timestamp);
-        if (!stall->is_stalled && !count->is_stalled && !is_squeezed(r, f->track, step, usec)) {
+        if (!stall->is_stalled && !count->is_stalled &&
+            !ff_flv_is_squeezed(r, f->track, step, usec)) {
             choose_shift(stall, count, f->timestamp, count->result);
             count->is_counted = 0;
         }
@@ -457,7 +338,7 @@ static int watch_clock(FLVRepairer *r, FLVFrame *f)
 
     /* A healthy frame, for which a report is all that is at stake. */
     if (!fix && !count->lag.usec && count->lag.has_run && count->frame_usec &&
-        is_about(flv_time_after(f->timestamp, count->lag.last), count->frame_usec)) {
+        flv_is_about(flv_time_after(f->timestamp, count->lag.last), count->frame_usec)) {
         count->lag.last = count->timestamp = f->timestamp;
         count->pos                         = f->pos;
         return 0;
@@ -465,7 +346,7 @@ static int watch_clock(FLVRepairer *r, FLVFrame *f)
     if (f->pos != count->pos && !f->continues) {
         if (entry != stall->leader && should_lead(r, f->track)) {
             stall->leader = entry;
-            count->lag    = (Lag){ .last = f->timestamp };
+            count->lag    = (FLVLag){ .last = f->timestamp };
             stall->is_stalled &= !!count->pos;
         }
         if ((ret = entry == stall->leader ? lead(r, count, f) : follow(r, count, f)) < 0)
