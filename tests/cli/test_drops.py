@@ -219,6 +219,15 @@ def test_a_clip_that_is_published_again_is_kept(paced, end):
     assert len(joins(report)) == 1 and "begins anew" in report.log
 
 
+def test_a_clip_that_follows_itself_is_kept_past_its_later_metadata():
+    """GStreamer gives its first pictures the same timestamp, and repeats onMetaData between them."""
+    show = Show(4)
+    key, second, *others = (tag for tag in show.frames if tag.type != AUDIO)
+    clip = show.headers[:2] + [key, show.headers[0], second._replace(time=key.time)] + others
+    with Server(play=clip + shift(clip, 4000)) as server:
+        assert len(Report(f"{server.url}/key").packets) == 2 * (2 + len(others))
+
+
 def test_a_replay_from_the_first_frame_is_dropped():
     show = Show(4)
     with Server(play=show.headers + show.between(0, 2000) + show.headers + show.frames) as server:
