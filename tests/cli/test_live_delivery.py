@@ -66,6 +66,10 @@ def test_a_drop_while_closing_is_resumed():
     check_resumed(publisher, *server.sessions)
 
 
+def needs_late_resets():
+    fftools.skip_on(["windows"], "after shutdown(), Wine 8's recv() reports a reset as an orderly close")
+
+
 @pytest.mark.parametrize("pause, words", named({
     "dies": (0.7, "has reset"), "freezes": (7, "has not closed")}))
 def test_a_server_that_has_the_end_and_does_not_read_it_gets_a_warning(pause, words):
@@ -73,6 +77,8 @@ def test_a_server_that_has_the_end_and_does_not_read_it_gets_a_warning(pause, wo
         wait_until(lambda: publishers and publishers[0].process.stdin.closed)
         time.sleep(pause)
         server.drop()
+    if words == "has reset":
+        needs_late_resets()
     publishers = []
     with Server(on_media=after(1, stop_reading)) as server:
         with Publisher(server.url, tags=programme(size=200)) as publisher:
@@ -83,6 +89,7 @@ def test_a_server_that_has_the_end_and_does_not_read_it_gets_a_warning(pause, wo
 
 
 def test_a_refusal_that_comes_after_the_last_tag_is_an_error():
+    needs_late_resets()
     with Server(on_media=after(1, lambda s: time.sleep(3) or s.drop())) as server:
         with Publisher(server.url, tags=programme(size=200)) as publisher:
             publisher.send(100)

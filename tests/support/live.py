@@ -15,6 +15,7 @@ from .flv import AUDIO, SCRIPT, VIDEO, Tag
 
 SPEED = 10  # times the real pace
 PATIENCE = 40
+WINDOWS_ERRORS = {"I/O error": "Input/output error", "Error number -138 occurred": "Connection timed out"}
 HEADERS = [flv.metadata(title="live"), Tag(VIDEO, 0, b"\x17\0\0\0\0video"), Tag(AUDIO, 0, b"\xaf\0\x12\x10")]
 SECOND_HEADER = Tag(VIDEO, 0, b"\x96\0avc1\1second")
 VIDEO_TRACKS = ("v", 25, b"\x17\1\0\0\0", b"\x27\1\0\0\0"), ("w", 37, b"\x96\3avc1\1", b"\xa6\3avc1\1")
@@ -94,7 +95,8 @@ class Client:
                 self.process.kill()
             self.log = self.read_log()
         assert failure or (self.process.returncode in (0, 1) and "Sanitizer" not in self.log), self.log
-        self.result = self.log.rstrip().split("\n")[-1].replace("I/O", "Input/output")  # as on Windows
+        last_line = self.log.rstrip().split("\n")[-1]
+        self.result = WINDOWS_ERRORS.get(last_line, last_line)
 
     def read_log(self):
         with open(self.errors.name) as log:
