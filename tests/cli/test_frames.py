@@ -92,6 +92,46 @@ def test_empty_units_and_padding_are_dropped(change):
     check_mended([header] + rewrite(frames, lambda b: b[:5] + change(b[5:])), [header] + frames, "empty NAL")
 
 
+def save_with_cut_frame(header, frames, index, kept):
+    """That frame's tag keeps so many bytes of its payload, and the next tag follows at once."""
+    packed = [tag.pack() for tag in (header, *frames)]
+    packed[1 + index] = packed[1 + index][:11 + 5 + kept]
+    return save(packed)
+
+
+@pytest.mark.parametrize("start_codes", named({"lengths": False, "start_codes": True}))
+@pytest.mark.parametrize("place", ["in_a_length", "in_a_slice_header", "in_a_slice"])
+@pytest.mark.parametrize("codec", SLICED)
+def test_a_cut_frame_does_not_end_a_copy_to_mpegts(codec, place, start_codes):
+    header, *frames = encoded(SLICED[codec])
+    first, second, _ = nal_units(frames[4].body[5:])
+    kept = len(first) + dict(in_a_length=2, in_a_slice_header=5, in_a_slice=len(second) - 1)[place]
+    if start_codes:
+        frames = rewrite(frames, lambda b: b[:5] + b"".join(b"\0\0\0\1" + u[4:] for u in nal_units(b[5:])))
+    save_with_cut_frame(header, frames, 4, kept)
+    ffmpeg("-i in.flv -c copy mended.flv")
+    for name in ("in", "mended"):
+        ffmpeg(f"-i {name}.flv -c copy {name}.ts")
+        assert len(Report(f"{name}.ts").packets) == len(frames)
+    if place == "in_a_slice":
+        assert Report("in.flv").column("size")[4] == str(kept)
+    assert len(Report("in.flv", "-fflags +discardcorrupt").packets) == len(frames) - 1
+
+
+def test_a_frame_that_is_cut_in_its_first_parameter_set_is_dropped():
+    header, *frames = encoded("-c:v libx264 -x264-params repeat-headers=1:keyint=10:scenecut=0")
+    assert frames[10].body[9] & 31 == 7
+    save_with_cut_frame(header, frames, 10, len(nal_units(frames[10].body[5:])[0]) - 1)
+    assert Report("in.flv").frames() == Report(pack([header], frames[:10], frames[11:])).frames()
+
+
+def test_the_last_frame_of_a_truncated_file_is_stocks():
+    header, *frames = encoded(SLICED["h264"])
+    save_with_cut_frame(header, frames[:5], 4, len(frames[4].body) - 5 - 1)
+    ours, stock = Report("in.flv").frames(), Report("in.flv", stock=True).frames()
+    assert len(ours) == 5 and ours == stock
+
+
 @pytest.mark.parametrize("options", ["repeat-headers=1", "aud=1", "aud=1:repeat-headers=1:slices=2"])
 def test_start_codes_inside_one_length_keep_their_frame(options):
     header, *frames = encoded(f"-c:v libx264 -bf 0 -x264-params {options}")

@@ -278,6 +278,8 @@ void ff_flv_hdr_read_light(FLVHdr *hdr, const uint8_t *data);
 int ff_flv_extradata_length_size(const FLVCodec *codec, const AVBufferRef *extradata);
 /** The last slice among the units of a frame; the size is 0 if there is none. */
 FLVUnit ff_flv_last_slice(const FLVCodec *codec, FLVUnitReader reader);
+/** What there is of a slice whose length overruns the frame; the size is 0 if there is none. */
+FLVUnit ff_flv_cut_slice(const FLVCodec *codec, FLVUnitReader reader);
 /** Make extradata that has no parameter sets, but says that frames have lengths. */
 int ff_flv_extradata_make_blank(AVBufferRef **extradata, const FLVCodec *codec);
 /** @} */

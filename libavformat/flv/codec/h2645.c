@@ -507,6 +507,15 @@ FLVUnit ff_flv_last_slice(const FLVCodec *codec, FLVUnitReader reader)
     return slice;
 }
 
+FLVUnit ff_flv_cut_slice(const FLVCodec *codec, FLVUnitReader reader)
+{
+    FLVUnit unit;
+
+    while (ff_flv_unit_next(&reader, &unit))
+        ;
+    return next_unit(&reader, codec->ops->nal, 0, &unit) ? unit : (FLVUnit){ 0 };
+}
+
 static void hdr_from_unit(FLVHdr *hdr, const FLVNalSyntax *nal, FLVUnit unit)
 {
     static const FLVDisplayUnits units = { .red = 2, .chroma = 50000, .max = 10000, .min = 10000 };

@@ -34,6 +34,7 @@ typedef struct FLVFrame {
     int64_t dts, pts;   ///< for the packet: time, and that plus cts, unless a repair has moved them
     int corrupt;        ///< damage has touched the data
     int broke_off;      ///< it is corrupt in a live stream, or a file header has cut it
+    int ends_input;     ///< it is corrupt because the input ends inside its tag
     int exact;          ///< the cursor has read all that lies before, and has not jumped
 
     FLVMessage message; ///< of a script, only data and size are set

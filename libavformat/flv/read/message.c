@@ -230,6 +230,7 @@ static void begin_frame(const FLVCursor *c, FLVFrame *f)
     /* In a batch, damage at the tag's end touches only the last track. */
     f->corrupt      = c->parser.cut || (c->tag.corrupt && !c->parser.more);
     f->broke_off    = f->corrupt && c->tag.broke_off;
+    f->ends_input   = f->corrupt && c->tag.ends_input;
     f->exact        = c->exact;
     f->message      = c->parser.message;
     f->skipped_size = c->tag.skimmed ? c->tag.header.size - c->tag.size : 0;

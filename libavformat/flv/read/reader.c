@@ -96,6 +96,7 @@ static int deliver(FLVReader *r, FLVTag *tag, int64_t end, int corrupt)
     tag->size                = (int)(end - tag->pos - FLV_TAG_HEADER_SIZE);
     tag->corrupt             = corrupt;
     tag->broke_off           = corrupt && r->window.input->live;
+    tag->ends_input          = 0;
     tag->skimmed             = 0;
     tag->joined              = r->joined;
     r->resync.last_timestamp = tag->header.timestamp;
@@ -140,7 +141,8 @@ static int deliver_cut_end(FLVReader *r, FLVTag *tag)
 {
     int ret = deliver_front(r, tag, r->window.end);
 
-    r->pos = r->window.end;
+    tag->ends_input = 1;
+    r->pos          = r->window.end;
     return ret;
 }
 

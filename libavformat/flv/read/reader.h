@@ -180,6 +180,7 @@ typedef struct FLVTag {
     int size;            ///< of body; less than header.size if cut or skimmed
     int corrupt;         ///< damage has touched its end
     int broke_off;       ///< it is corrupt in a live stream, or a file header has cut it
+    int ends_input;      ///< the input ends inside it
     int skimmed;         ///< valid, but only its start was read
     int joined;          ///< a further file header came before it
 } FLVTag;
