@@ -2,6 +2,7 @@
 import re
 import struct
 import subprocess
+import threading
 from pathlib import Path
 
 import pytest
@@ -37,6 +38,24 @@ def test_the_manual_s_command_for_rtmp():
     with Server(connections=2, play=lambda server: parts[server.session.number]) as server:
         log = ffmpeg(manual_s_command("rtmp", f"{server.url}/key")).log
     assert tracks(Report("show.flv")) == tracks(Report(show.whole)) and log.count("seamless") == 1
+
+
+def test_a_cue_point_holds_no_media_back_from_the_disk():
+    fftools.skip_on(fftools.PLATFORMS, "the kill would hit the emulator's wrapper")
+    show = Show(8)
+    sent = show.headers + flv.merge(show.between(0, 8000), [flv.call("onCuePoint", {}, 50)])
+    late_frame = next(tag for tag in sent if tag.type == flv.VIDEO and tag.time >= 7500)
+    killed = threading.Event()
+    with Server(play=[*sent, lambda _: killed.wait()]) as server:
+        command = manual_s_command("rtmp", f"{server.url}/key").replace("-rw_timeout 15000000", "")
+        with subprocess.Popen(fftools.command("ffmpeg", command), stderr=subprocess.DEVNULL) as recorder:
+            try:
+                wait_until(lambda: Path("show.flv").exists()
+                           and late_frame.body in Path("show.flv").read_bytes())
+            finally:
+                recorder.kill()
+                killed.set()
+    assert b"onCuePoint" in Path("show.flv").read_bytes() and Report("show.flv").duration > 7
 
 
 def stated(data):
