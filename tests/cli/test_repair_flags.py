@@ -21,6 +21,10 @@ def small():
     return media.tags("h264_small", legacy=True)
 
 
+def sound():
+    return media.tags("aac_mono", legacy=True)
+
+
 def changed(tags, change):
     return tags[:1] + list(change(tags[1:]))
 
@@ -32,7 +36,8 @@ def reordering(later):
 
 # For each flag, tags with that fault and no other.
 FAULTS = {
-    "cut_frames": lambda: small()[:8] + [small()[8].pack()[:-9], pack([])] + small()[11:],
+    # Sound, since a cut picture has a false NAL unit length too.
+    "cut_frames": lambda: sound()[:8] + [sound()[8].pack()[:-9], pack([])] + sound()[11:],
     "repeats": lambda: small()[:14] + small()[6:],
     "codec_id": lambda: with_legacy_id(media.tags("hevc"), 7),
     "nal_units": lambda: changed(small(), lambda tags: rewrite(tags, lambda body: body + bytes(4))),
@@ -44,7 +49,7 @@ FAULTS = {
     "pts_timestamps": lambda: reordering(offset),
     "frame_rate": lambda: [metadata(framerate=1000)] + small(),
     "sample_rate": lambda: [metadata(audiosamplerate=16000)] + g711(16000),
-    "aac_header": lambda: media.tags("aac_mono", legacy=True)[1:],
+    "aac_header": lambda: sound()[1:],
     "new_headers": lambda: small() + shift(media.tags("h264", legacy=True), 2000),
     "inband_headers": small,
 }
@@ -81,7 +86,7 @@ def test_every_flag_has_a_fault_here():
 @pytest.mark.parametrize("fault", FAULTS)
 def test_none_gives_each_tag_as_it_is_written(fault, way):
     tags = FAULTS[fault]()
-    expected = [small()[8]._replace(body=small()[8].body[:-5]) if tag == small()[8].pack()[:-9] else tag
+    expected = [sound()[8]._replace(body=sound()[8].body[:-5]) if tag == sound()[8].pack()[:-9] else tag
                 for tag in tags if tag != pack([])] if fault in LIVE else tags
     assert view(tags, "none", way)["frames"] == as_written(expected)
 
