@@ -45,7 +45,7 @@ def recordings():
 
 
 def long_files():
-    """Half a minute in a few kB, for the scanner."""
+    """Half a minute or more in a few kB, for the scanner."""
     def clip(name, start, end):
         header, *frames = media.looped(name, start, end)
         return [header] + flv.rewrite(frames[::10] if name == "aac" else frames, lambda body: body[:24])
@@ -59,6 +59,11 @@ def long_files():
     yield flv.pack(video[:120], flv.shift(video[1:120], 600000))
     yield flv.pack(video[:151], clip("h264", 15000, 30000))
     yield flv.pack(flv.merge(video, clip("aac", 22000, 30000)))
+    # Its sound begins beyond what probing reads, and is in every sample from there on.
+    sound, frame = clip("aac", 0, 1000)[:2]
+    yield flv.pack(flv.merge([tag._replace(time=tag.time * 10) for tag in video[:201]],
+                             [sound._replace(time=150000)],
+                             [frame._replace(time=time) for time in range(150000, 201000, 400)]))
     yield flv.pack(video[:3], flv.rewrite(video[3:6], lambda body: body + media.filler(4500)))
 
 
