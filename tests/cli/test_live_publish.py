@@ -102,7 +102,7 @@ def test_the_old_server_is_fed_while_the_new_one_hangs():
     assert publisher.result == "Success" and old.received[1:] == publisher.sent[1:]
 
 
-def test_closing_does_not_wait_for_a_thread_that_waits_for_the_log():
+def test_a_thread_that_waits_for_the_log_holds_up_the_exit_and_not_closing():
     with socket.create_server(("127.0.0.1", 0)) as mute:
         with Server(on_media=sends_on(f"rtmp://127.0.0.1:{mute.getsockname()[1]}/app")) as old:
             with Publisher(old.url, environment=dict(LOCKS_THE_LOG="1")) as publisher:

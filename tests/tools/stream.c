@@ -24,7 +24,7 @@
 static volatile sig_atomic_t interrupted;
 static _Thread_local int is_main_thread;
 static uint8_t buffer[65536];
-static atomic_int is_locked, has_waited;
+static atomic_int is_locked, has_waited, is_logging;
 
 static void interrupt(av_unused int number)
 {
@@ -41,11 +41,25 @@ static int is_interrupted(av_unused void *opaque)
 
 static void log_unless_locked(void *context, int level, const char *format, va_list arguments)
 {
-    while (!is_main_thread && atomic_load(&is_locked)) {
+    if (!is_main_thread && atomic_load(&is_locked)) {
         atomic_store(&has_waited, 1);
-        av_usleep(1000);
+        atomic_store(&is_logging, 1);
+        while (atomic_load(&is_locked))
+            av_usleep(1000);
+        av_usleep(300000); /* time enough for an exit that does not wait */
+        atomic_store(&is_logging, 0);
+        return;
     }
     av_log_default_callback(context, level, format, arguments);
+}
+
+/* As a TLS library's, which frees what that thread may be using. Windows' own has none. */
+static void clean_up_at_exit(void)
+{
+#ifndef _WIN32
+    if (atomic_load(&is_logging))
+        abort();
+#endif
 }
 
 static int close_with_log_locked(AVIOContext **io)
@@ -55,7 +69,6 @@ static int close_with_log_locked(AVIOContext **io)
     atomic_store(&is_locked, 1);
     ret = avio_closep(io);
     atomic_store(&is_locked, 0);
-    av_usleep(500000); /* for the sanitizers to see the thread go on */
     if (atomic_load(&has_waited))
         fputs("A thread has waited for the log\n", stderr);
     return ret;
@@ -95,6 +108,7 @@ int main(int argc, char **argv)
     is_main_thread = 1;
     signal(SIGINT, interrupt);
     av_log_set_callback(log_unless_locked);
+    atexit(clean_up_at_exit);
 #ifdef _WIN32
     setvbuf(stderr, NULL, _IONBF, 0);
     setmode(STDIN_FILENO, O_BINARY);

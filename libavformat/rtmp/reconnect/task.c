@@ -4,8 +4,34 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include <stdlib.h>
+
 #include "libavutil/mem.h"
+#include "libavutil/time.h"
 #include "libavformat/rtmp/reconnect/reconnect.h"
+
+#define MAX_EXIT_WAIT_USEC 5000000
+
+static atomic_int nb_abandoned; ///< threads that still run, and that nobody will join
+
+/*
+ * A thread that seemed stuck may only be slow, as in loading certificates. It would crash when the
+ * TLS library cleans up at exit. That library has registered first, so this runs before it.
+ */
+static void wait_for_abandoned(void)
+{
+    int64_t end = av_gettime_relative() + MAX_EXIT_WAIT_USEC;
+
+    while (atomic_load(&nb_abandoned) > 0 && av_gettime_relative() < end)
+        av_usleep(RTMP_TICK_USEC);
+}
+
+/* Windows ends all other threads before a DLL's handlers run. */
+static void register_exit_handler(void)
+{
+    if (HAVE_PTHREADS)
+        atexit(wait_for_abandoned);
+}
 
 static void free_connection(RTMPConnection **c)
 {
@@ -23,6 +49,7 @@ static void free_abandoned(RTMPTask *task)
     pthread_detach(pthread_self());
     av_free(task);
 #endif
+    atomic_fetch_sub(&nb_abandoned, 1);
 }
 
 static void *work(void *opaque)
@@ -72,11 +99,15 @@ int ff_rtmp_task_join(RTMPTask **task, RTMPConnection **c)
 
 void ff_rtmp_task_free(RTMPTask **task)
 {
+    static AVOnce once = AV_ONCE_INIT;
     RTMPConnection *c;
 
     if (atomic_exchange(&(*task)->done, 1)) {
         ff_rtmp_task_join(task, &c);
         free_connection(&c);
+    } else {
+        atomic_fetch_add(&nb_abandoned, 1);
+        ff_thread_once(&once, register_exit_handler);
     }
     *task = NULL;
 }
