@@ -24,7 +24,7 @@
 static volatile sig_atomic_t interrupted;
 static _Thread_local int is_main_thread;
 static uint8_t buffer[65536];
-static atomic_int is_locked, has_waited, is_logging;
+static atomic_int is_locked, has_waited, is_logging, has_ended;
 
 static void interrupt(av_unused int number)
 {
@@ -50,7 +50,9 @@ static void log_unless_locked(void *context, int level, const char *format, va_l
         atomic_store(&is_logging, 0);
         return;
     }
-    av_log_default_callback(context, level, format, arguments);
+    /* A slow thread may log after closing, and the result must be the last line. */
+    if (!atomic_load(&has_ended))
+        av_log_default_callback(context, level, format, arguments);
 }
 
 /* As a TLS library's, which frees what that thread may be using. Windows' own has none. */
@@ -123,6 +125,7 @@ int main(int argc, char **argv)
     closed = getenv("LOCKS_THE_LOG") ? close_with_log_locked(&io) : avio_closep(&io);
     ret    = ret < 0 ? ret : closed;
     av_dict_free(&options);
+    atomic_store(&has_ended, 1);
     fprintf(stderr, "%s\n", ret < 0 ? av_err2str(ret) : "Success");
     return ret < 0;
 }
