@@ -5,14 +5,13 @@
  */
 
 #include "libavutil/mem.h"
-#include "libavcodec/bytestream.h"
 #include "libavcodec/get_bits.h"
 #include "libavcodec/golomb.h"
 #include "libavcodec/sei.h"
 #include "libavformat/flv/codec/codec.h"
+#include "libavformat/flv/codec/nal_record.h"
 
-#define MAX_PARAMETER_SETS 320
-#define SLICE_START_SIZE   12 /* holds every field that is read here */
+#define SLICE_START_SIZE 12 /* holds every field that is read here */
 
 /* nal_unit_type values */
 #define H264_PARTITION_B 3
@@ -23,13 +22,6 @@
 
 #define BIT(type)   (UINT64_C(1) << (type))
 #define SPS_AND_PPS (1 << UNIT_SPS | 1 << UNIT_PPS)
-
-/* The contents of an avcC, hvcC or vvcC record. */
-typedef struct ParameterSets {
-    int length_size;
-    int count;
-    FLVUnit unit[MAX_PARAMETER_SETS];
-} ParameterSets;
 
 enum UnitRole {
     UNIT_OTHER,
@@ -60,7 +52,7 @@ typedef struct FLVNalSyntax {
     uint64_t suffix_types; ///< suffix SEI and APS, and the slices of further layers
 
     FLVPicture (*examine_slice)(Slice *slice);
-    int (*read_record)(ParameterSets *sets, GetByteContext *in);
+    int (*read_record)(FLVParameterSets *sets, GetByteContext *in);
     int (*write_record)(AVIOContext *pb, const uint8_t *annex_b, int size);
     uint8_t blank_record[23];
     int blank_record_size;
@@ -278,74 +270,9 @@ static FLVPicture examine(const FLVCodec *codec, const uint8_t *data, int size, 
     return (FLVPicture){ part, FLV_PICTURE_UNKNOWN };
 }
 
-static int read_units(ParameterSets *sets, GetByteContext *in, unsigned count)
-{
-    while (count--) {
-        int size = (int)bytestream2_get_be16(in);
-
-        if (!size || size > bytestream2_get_bytes_left(in) || sets->count == MAX_PARAMETER_SETS)
-            return 0;
-        sets->unit[sets->count++] = (FLVUnit){ in->buffer, size };
-        bytestream2_skipu(in, size);
-    }
-    return 1;
-}
-
-static int read_avcc(ParameterSets *sets, GetByteContext *in)
-{
-    if (bytestream2_get_bytes_left(in) < 7 || bytestream2_get_be32u(in) >> 24 != 1)
-        return 0;
-    sets->length_size = (bytestream2_get_byteu(in) & 3) + 1;
-    return read_units(sets, in, bytestream2_get_byteu(in) & 31) &&
-           read_units(sets, in, bytestream2_get_byte(in));
-}
-
-static int read_hvcc(ParameterSets *sets, GetByteContext *in)
-{
-    int ok = 1;
-
-    /* Version 0 is from before the standard was final. */
-    if (bytestream2_get_bytes_left(in) < 23 || *in->buffer > 1)
-        return 0;
-    bytestream2_skipu(in, 21);
-    sets->length_size = (bytestream2_get_byteu(in) & 3) + 1;
-    for (int arrays = bytestream2_get_byteu(in); ok && arrays; arrays--)
-        ok = bytestream2_get_bytes_left(in) >= 3 &&
-             read_units(sets, in, bytestream2_get_be24u(in) & 0xffff);
-    return ok;
-}
-
-static void skip_vvc_profile(GetByteContext *in)
-{
-    int sublayers = (int)(bytestream2_get_be24(in) >> 12 & 7);
-
-    bytestream2_skip(in, 2 + (bytestream2_get_byte(in) & 63)); /* profile, level, constraints */
-    if (sublayers > 1)
-        bytestream2_skip(in, av_popcount(bytestream2_get_byte(in))); /* their levels */
-    bytestream2_skip(in, 4 * bytestream2_get_byte(in) + 6);          /* sub-profiles, size, rate */
-}
-
-static int read_vvcc(ParameterSets *sets, GetByteContext *in)
-{
-    int first = bytestream2_get_byte(in), ok = 1;
-
-    if (first < 0xf8)
-        return 0;
-    sets->length_size = (first >> 1 & 3) + 1;
-    if (first & 1)
-        skip_vvc_profile(in);
-    if (!bytestream2_get_bytes_left(in))
-        return 0;
-    for (int arrays = bytestream2_get_byteu(in); ok && arrays; arrays--) {
-        int type = bytestream2_get_byte(in) & 31, is_opi_or_dci = type == 12 || type == 13;
-
-        ok = read_units(sets, in, is_opi_or_dci ? 1 : bytestream2_get_be16(in));
-    }
-    return ok;
-}
-
 /* Returns whether data is a well-formed record. sets holds what was readable. */
-static int read_record(ParameterSets *sets, const FLVNalSyntax *nal, const uint8_t *data, int size)
+static int read_record(FLVParameterSets *sets, const FLVNalSyntax *nal, const uint8_t *data,
+                       int size)
 {
     GetByteContext in;
 
@@ -357,7 +284,8 @@ static int read_record(ParameterSets *sets, const FLVNalSyntax *nal, const uint8
     return nal->read_record(sets, &in);
 }
 
-static int read_extradata(ParameterSets *sets, const FLVCodec *codec, const AVBufferRef *extradata)
+static int read_extradata(FLVParameterSets *sets, const FLVCodec *codec,
+                          const AVBufferRef *extradata)
 {
     return read_record(sets, codec->ops->nal, extradata ? extradata->data : NULL,
                        extradata ? (int)extradata->size : 0);
@@ -365,7 +293,7 @@ static int read_extradata(ParameterSets *sets, const FLVCodec *codec, const AVBu
 
 static int normalize(AVBufferRef **extradata, const FLVCodec *codec, const uint8_t *data, int size)
 {
-    ParameterSets sets;
+    FLVParameterSets sets;
 
     if (ff_flv_has_start_code(data, size))
         return ff_flv_extradata_build(extradata, codec->ops->nal->write_record, data, size);
@@ -377,14 +305,14 @@ static int normalize(AVBufferRef **extradata, const FLVCodec *codec, const uint8
 
 static int is_specified(const FLVCodec *codec, const uint8_t *data, int size)
 {
-    ParameterSets sets;
+    FLVParameterSets sets;
 
     return read_record(&sets, codec->ops->nal, data, size);
 }
 
 static int is_complete(const FLVCodec *codec, const AVBufferRef *extradata)
 {
-    ParameterSets sets;
+    FLVParameterSets sets;
 
     read_extradata(&sets, codec, extradata);
     return sets.count > 0;
@@ -392,7 +320,7 @@ static int is_complete(const FLVCodec *codec, const AVBufferRef *extradata)
 
 int ff_flv_extradata_length_size(const FLVCodec *codec, const AVBufferRef *extradata)
 {
-    ParameterSets sets;
+    FLVParameterSets sets;
 
     read_extradata(&sets, codec, codec->ops->nal ? extradata : NULL);
     return sets.length_size;
@@ -412,7 +340,7 @@ static FLVUnit trimmed(FLVUnit unit)
     return unit;
 }
 
-static int contains(const ParameterSets *sets, FLVUnit unit)
+static int contains(const FLVParameterSets *sets, FLVUnit unit)
 {
     for (int i = 0; i < sets->count; i++)
         if (flv_units_equal(trimmed(sets->unit[i]), trimmed(unit)))
@@ -423,7 +351,7 @@ static int contains(const ParameterSets *sets, FLVUnit unit)
 static int is_covered(const FLVCodec *codec, const AVBufferRef *extradata, const uint8_t *data,
                       int size)
 {
-    ParameterSets wanted, known;
+    FLVParameterSets wanted, known;
     int has_all = read_extradata(&wanted, codec, extradata) &&
                   read_record(&known, codec->ops->nal, data, size) &&
                   wanted.length_size == known.length_size;
@@ -436,7 +364,7 @@ static int is_covered(const FLVCodec *codec, const AVBufferRef *extradata, const
 static int from_frame(AVBufferRef **extradata, const FLVCodec *codec, const AVBufferRef *current,
                       const uint8_t *data, int size)
 {
-    ParameterSets known, found;
+    FLVParameterSets known, found;
     int roles = 0, is_new = 0, total = 0, ret;
     FLVUnitReader reader;
     uint8_t *units;
@@ -445,7 +373,7 @@ static int from_frame(AVBufferRef **extradata, const FLVCodec *codec, const AVBu
     read_extradata(&known, codec, current);
     reader      = flv_units(data, size, ff_flv_framing(data, size, known.length_size));
     found.count = 0;
-    while (found.count < MAX_PARAMETER_SETS && ff_flv_unit_next(&reader, &unit)) {
+    while (found.count < FLV_MAX_PARAMETER_SETS && ff_flv_unit_next(&reader, &unit)) {
         enum UnitRole role = unit_role(codec->ops->nal, unit);
 
         if (role >= UNIT_KEY_SLICE)
@@ -474,7 +402,7 @@ static int insert_headers(uint8_t *out, const FLVCodec *codec, const AVBufferRef
                           const uint8_t *data, int size)
 {
     const FLVNalSyntax *nal = codec->ops->nal;
-    ParameterSets sets;
+    FLVParameterSets sets;
     FLVUnitReader frame, reader;
     FLVUnit unit;
     int roles = 0, written = 0;
@@ -539,7 +467,7 @@ static void hdr_from_frame(FLVHdr *hdr, const FLVCodec *codec, const uint8_t *da
 
 static void hdr_from_extradata(FLVHdr *hdr, const FLVCodec *codec, const uint8_t *data, int size)
 {
-    ParameterSets sets;
+    FLVParameterSets sets;
 
     if (ff_flv_has_start_code(data, size)) {
         hdr_from_frame(hdr, codec, data, size, 4);
@@ -587,7 +515,7 @@ static const FLVNalSyntax h264_syntax = {
     .filler_types      = BIT(10) | BIT(11) | BIT(12),
     .suffix_types      = BIT(19) | BIT(20) | BIT(21),
     .examine_slice     = examine_h264,
-    .read_record       = read_avcc,
+    .read_record       = ff_flv_read_avcc,
     .write_record      = ff_isom_write_avcc,
     .blank_record      = { 1, 0, 0, 0, 0xff, 0xe0 },
     .blank_record_size = 7,
@@ -609,7 +537,7 @@ static const FLVNalSyntax hevc_syntax = {
     .filler_types      = BIT(36) | BIT(37) | BIT(38),
     .suffix_types      = BIT(40) | BIT(62) | BIT(63),
     .examine_slice     = examine_hevc,
-    .read_record       = read_hvcc,
+    .read_record       = ff_flv_read_hvcc,
     .write_record      = flv_write_hvcc,
     .blank_record      = { 1, [21] = 3 },
     .blank_record_size = 23,
@@ -631,7 +559,7 @@ static const FLVNalSyntax vvc_syntax = {
     .filler_types      = BIT(21) | BIT(22) | BIT(25),
     .suffix_types      = BIT(18) | BIT(24),
     .examine_slice     = examine_vvc,
-    .read_record       = read_vvcc,
+    .read_record       = ff_flv_read_vvcc,
     .write_record      = flv_write_vvcc,
     .blank_record      = { 0xfe },
     .blank_record_size = 2,
@@ -639,7 +567,7 @@ static const FLVNalSyntax vvc_syntax = {
 
 static enum AVCodecID identify_record(const uint8_t *data, int size)
 {
-    ParameterSets sets;
+    FLVParameterSets sets;
 
     if (ff_flv_has_start_code(data, size))
         return identify_frame(data, size);
