@@ -125,6 +125,17 @@ def test_a_frame_that_is_cut_in_its_first_parameter_set_is_dropped():
     assert Report("in.flv").frames() == Report(pack([header], frames[:10], frames[11:])).frames()
 
 
+@pytest.mark.parametrize("codec", SLICED)
+def test_a_whole_frame_that_damage_follows_keeps_its_bytes(codec):
+    """Its first length, of 256 to 511, looks like a start code."""
+    header, *frames = encoded(SLICED[codec])
+    unit = nal_units(frames[4].body[5:])[0][4:].ljust(300, b"\xff")
+    frames[4] = frames[4]._replace(body=frames[4].body[:5] + len(unit).to_bytes(4, "big") + unit)
+    save([header], frames[:4], [frames[4].pack()[:-4] + b"junk" * 9], frames[5:])
+    assert len(unit) == 300 and Report("in.flv").frames() == Report(pack([header], frames)).frames()
+    assert len(Report("in.flv", "-fflags +discardcorrupt").packets) == len(frames) - 1
+
+
 def test_the_last_frame_of_a_truncated_file_is_stocks():
     header, *frames = encoded(SLICED["h264"])
     save_with_cut_frame(header, frames[:5], 4, len(frames[4].body) - 5 - 1)
