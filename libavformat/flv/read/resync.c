@@ -100,9 +100,19 @@ static int confirm(FLVResync *rs, int64_t pos)
                  header.timestamp) < NEAR_MS;
 }
 
+/* Passes over the bytes that have arrived and begin no header. Each jump of a seek scans some. */
+static int64_t skip_garbage(const FLVResync *rs, int64_t pos, int64_t limit)
+{
+    int64_t end = FFMIN(limit, rs->window->end - FLV_TAG_HEADER_SIZE);
+
+    while (pos < end && !flv_is_header(rs, pos))
+        pos++;
+    return pos;
+}
+
 int ff_flv_resync_find(FLVResync *rs, int64_t *pos, int64_t limit)
 {
-    for (; *pos < limit; ++*pos) {
+    for (; *pos < limit; *pos = skip_garbage(rs, *pos + 1, limit)) {
         int ret;
 
         if (limit == INT64_MAX)
