@@ -284,6 +284,25 @@ FLVUnit ff_flv_cut_slice(const FLVCodec *codec, FLVUnitReader reader);
 int ff_flv_extradata_make_blank(AVBufferRef **extradata, const FLVCodec *codec);
 /** @} */
 
+/** @name h264_sps.c
+ * @{ */
+#define FLV_MACROBLOCK_SIZE 16
+
+typedef struct FLVMacroblockGrid {
+    int columns, rows;
+    int uses_cabac;
+    int taller_bit;  ///< a bit of the extradata; once that is set, the SPS declares more rows
+    int taller_rows; ///< that many
+} FLVMacroblockGrid;
+
+/**
+ * Read the first SPS of an avcC record. Emulation prevention bytes are not looked for, since none
+ * comes that early in practice; only a decoder can confirm the result.
+ * @return 1, or 0 if it is unreadable, allows interlacing, or has no such bit
+ */
+int ff_flv_h264_read_grid(FLVMacroblockGrid *grid, const AVBufferRef *extradata);
+/** @} */
+
 /** @name audio.c
  * @{ */
 /** The codec of a SoundFormat that is a variant of another, or AV_CODEC_ID_NONE. */
