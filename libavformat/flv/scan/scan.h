@@ -157,7 +157,7 @@ int ff_flv_declared_track_is_missing(const FLVDeclared *declared, int header_fla
 int64_t ff_flv_duration_measure(const FLVState *state);
 
 enum FLVTestResult {
-    FLV_TEST_IMPOSSIBLE, ///< there is no decoder, or it is not allowed
+    FLV_TEST_IMPOSSIBLE = 0, ///< there is no decoder, it is not allowed, or it cannot tell
     FLV_TEST_FAILED,
     FLV_TEST_PASSED,
 };

@@ -13,40 +13,54 @@
 
 /* The last bytes of a slice may hold no more than its end marker. */
 #define SLICE_TRAILER_SIZE 8
-#define CUT_SIZE           16
-#define LAST_ROWS          16 /* one of macroblocks */
 
-typedef struct TestDecode {
-    AVCodecContext *decoder;
-    AVPacket *pkt;
-    AVFrame *frame;
-    uint32_t checksum; ///< of the picture's first plane
-    int nb_rows;       ///< of pixels, that the decoder has finished
-} TestDecode;
-
-static void note_rows(AVCodecContext *decoder, av_unused const AVFrame *frame,
-                      av_unused int offset[AV_NUM_DATA_POINTERS], int y, av_unused int type,
-                      int height)
+void ff_flv_test_free(FLVTestDecode *t)
 {
-    TestDecode *t = decoder->opaque;
-
-    t->nb_rows = FFMAX(t->nb_rows, y + height);
+    av_frame_free(&t->frame);
+    av_packet_free(&t->pkt);
+    avcodec_free_context(&t->decoder);
 }
 
-static int open_decoder(AVCodecContext *decoder, const AVCodecParameters *par,
-                        const char *whitelist)
+static int describe_track(AVCodecParameters *par, const FLVTrack *track)
 {
-    int ret = avcodec_parameters_to_context(decoder, par);
+    par->codec_type = track->kind == FLV_AUDIO ? AVMEDIA_TYPE_AUDIO : AVMEDIA_TYPE_VIDEO;
+    par->codec_id   = track->codec->id;
+    ff_flv_track_describe_sound(track, par);
+    return ff_flv_track_describe_extradata(track, par);
+}
 
-    if (ret < 0)
-        return ret;
-    if (whitelist && (ret = av_opt_set(decoder, "codec_whitelist", whitelist, 0)) < 0)
-        return ret;
+int ff_flv_test_init(FLVTestDecode *t, const FLVTrack *track, const FLVMessage *m)
+{
+    const AVCodec *codec = avcodec_find_decoder(track->codec->id);
+    AVCodecParameters *par;
+    int ret;
+
+    if (!codec)
+        return 0;
+    if (!(t->decoder = avcodec_alloc_context3(codec)) || !(t->frame = av_frame_alloc()) ||
+        !(t->pkt = av_packet_alloc()) || av_new_packet(t->pkt, m->size) < 0 ||
+        !(par = avcodec_parameters_alloc()))
+        return AVERROR(ENOMEM);
+    memcpy(t->pkt->data, m->data, m->size);
+    t->pkt->flags = AV_PKT_FLAG_KEY;
+
+    if ((ret = describe_track(par, track)) >= 0)
+        ret = avcodec_parameters_to_context(t->decoder, par);
+    avcodec_parameters_free(&par);
+    return ret < 0 ? ret : 1;
+}
+
+int ff_flv_test_open(AVCodecContext *decoder, const char *whitelist)
+{
+    int ret = whitelist ? av_opt_set(decoder, "codec_whitelist", whitelist, 0) : 0;
+
     decoder->log_level_offset = AV_LOG_TRACE;
     decoder->thread_count     = 1;
     decoder->err_recognition  = AV_EF_BITSTREAM | AV_EF_BUFFER | AV_EF_EXPLODE;
     decoder->skip_loop_filter = AVDISCARD_ALL;
-    return avcodec_open2(decoder, NULL, NULL);
+    if (ret >= 0)
+        ret = avcodec_open2(decoder, NULL, NULL);
+    return ret == AVERROR(ENOMEM) ? ret : ret >= 0;
 }
 
 /* With too large a size, the HEVC decoder leaves the bottom 0, which no real chroma is. */
@@ -61,7 +75,7 @@ static int ends_blank(const AVFrame *frame)
     return !AV_RN32(frame->data[1] + last_row * frame->linesize[1]);
 }
 
-static int receive_frames(TestDecode *t)
+static int receive_frames(FLVTestDecode *t)
 {
     const AVFrame *frame = t->frame;
     int ret;
@@ -76,7 +90,7 @@ static int receive_frames(TestDecode *t)
     return ret == AVERROR(EAGAIN) || ret == AVERROR_EOF ? 0 : ret;
 }
 
-static int decode(TestDecode *t)
+static int decode(FLVTestDecode *t)
 {
     int ret = avcodec_send_packet(t->decoder, t->pkt);
 
@@ -92,7 +106,7 @@ static int decode(TestDecode *t)
  * With too small a picture size, a decoder may stop before the end of a slice and not say so.
  * Then damage to that end changes nothing, which it does if the size is right.
  */
-static int check_all_is_used(TestDecode *t, const FLVTrack *track)
+static int check_all_is_used(FLVTestDecode *t, const FLVTrack *track)
 {
     uint32_t intact = t->checksum;
     int ret         = av_packet_make_writable(t->pkt);
@@ -109,67 +123,8 @@ static int check_all_is_used(TestDecode *t, const FLVTrack *track)
     return ret >= 0 && t->checksum == intact ? AVERROR_INVALIDDATA : 0;
 }
 
-/*
- * One decode in place of two, for H.264. The last slice loses its last bytes. With the right
- * picture size, the decoder then fails, and within the last rows. Returns 1 if it does, or 0.
- */
-static int runs_out_at_the_bottom(TestDecode *t, const FLVTrack *track)
+static int as_result(int verdict)
 {
-    FLVUnit slice =
-        ff_flv_last_slice(track->codec, flv_units(t->pkt->data, t->pkt->size, track->length_size));
-    int concealment = t->decoder->error_concealment, ret;
-
-    if (track->length_size != 4 || slice.size < 16 * CUT_SIZE ||
-        slice.data + slice.size != t->pkt->data + t->pkt->size)
-        return 0;
-    AV_WB32(t->pkt->data + t->pkt->size - slice.size - 4, slice.size - CUT_SIZE);
-    av_shrink_packet(t->pkt, t->pkt->size - CUT_SIZE);
-    t->decoder->opaque            = t;
-    t->decoder->draw_horiz_band   = note_rows;
-    t->decoder->error_concealment = 0;
-    ret                           = decode(t);
-    t->decoder->draw_horiz_band   = NULL;
-    t->decoder->error_concealment = concealment;
-    return ret == AVERROR_INVALIDDATA && t->nb_rows < t->decoder->height &&
-           t->nb_rows >= FFALIGN(t->decoder->height, LAST_ROWS) - LAST_ROWS;
-}
-
-static int fill_packet(AVPacket *pkt, const FLVMessage *m)
-{
-    int ret;
-
-    av_packet_unref(pkt);
-    if ((ret = av_new_packet(pkt, m->size)) < 0)
-        return ret;
-    memcpy(pkt->data, m->data, m->size);
-    pkt->flags = AV_PKT_FLAG_KEY;
-    return 0;
-}
-
-static int run(TestDecode *t, const FLVTrack *track, const FLVMessage *m, const char *whitelist,
-               AVCodecParameters *par)
-{
-    int verdict;
-    int ret = open_decoder(t->decoder, par, whitelist);
-
-    if (ret < 0)
-        return ret == AVERROR(ENOMEM) ? ret : FLV_TEST_IMPOSSIBLE;
-    if ((ret = fill_packet(t->pkt, m)) < 0)
-        return ret;
-    if (track->codec->id == AV_CODEC_ID_H264) {
-        if (runs_out_at_the_bottom(t, track))
-            return (ret = avcodec_parameters_from_context(par, t->decoder)) < 0 ? ret
-                                                                                : FLV_TEST_PASSED;
-        avcodec_flush_buffers(t->decoder);
-        if ((ret = fill_packet(t->pkt, m)) < 0)
-            return ret;
-    }
-
-    verdict = decode(t);
-    if ((ret = avcodec_parameters_from_context(par, t->decoder)) < 0)
-        return ret;
-    if (verdict >= 0 && track->codec->flags & FLV_CODEC_NAL)
-        verdict = check_all_is_used(t, track);
     if (verdict == AVERROR(ENOMEM))
         return verdict;
     return verdict < 0 ? FLV_TEST_FAILED : FLV_TEST_PASSED;
@@ -178,24 +133,35 @@ static int run(TestDecode *t, const FLVTrack *track, const FLVMessage *m, const 
 int ff_flv_test_decode(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
                        AVCodecParameters *par)
 {
-    const AVCodec *codec = avcodec_find_decoder(track->codec->id);
-    TestDecode t;
-    int ret;
+    FLVTestDecode t = { 0 };
+    int ret         = describe_track(par, track);
 
-    par->codec_type = track->kind == FLV_AUDIO ? AVMEDIA_TYPE_AUDIO : AVMEDIA_TYPE_VIDEO;
-    par->codec_id   = track->codec->id;
-    ff_flv_track_describe_sound(track, par);
-    if ((ret = ff_flv_track_describe_extradata(track, par)) < 0)
+    if (ret >= 0 && (ret = ff_flv_test_init(&t, track, m)) > 0 &&
+        (ret = ff_flv_test_open(t.decoder, whitelist)) > 0) {
+        int verdict = decode(&t);
+
+        if ((ret = avcodec_parameters_from_context(par, t.decoder)) >= 0)
+            ret = as_result(verdict);
+    }
+    ff_flv_test_free(&t);
+    return ret;
+}
+
+int ff_flv_test_keyframe(const FLVTrack *track, const FLVMessage *m, const char *whitelist)
+{
+    FLVTestDecode t = { 0 };
+    int ret         = ff_flv_test_h264_keyframe(track, m, whitelist);
+
+    if (ret != FLV_TEST_IMPOSSIBLE)
         return ret;
-    if (!codec)
-        return FLV_TEST_IMPOSSIBLE;
+    if ((ret = ff_flv_test_init(&t, track, m)) > 0 &&
+        (ret = ff_flv_test_open(t.decoder, whitelist)) > 0) {
+        int verdict = decode(&t);
 
-    t   = (TestDecode){ .decoder = avcodec_alloc_context3(codec),
-                        .pkt     = av_packet_alloc(),
-                        .frame   = av_frame_alloc() };
-    ret = t.decoder && t.pkt && t.frame ? run(&t, track, m, whitelist, par) : AVERROR(ENOMEM);
-    av_frame_free(&t.frame);
-    av_packet_free(&t.pkt);
-    avcodec_free_context(&t.decoder);
+        if (verdict >= 0 && track->codec->flags & FLV_CODEC_NAL)
+            verdict = check_all_is_used(&t, track);
+        ret = as_result(verdict);
+    }
+    ff_flv_test_free(&t);
     return ret;
 }

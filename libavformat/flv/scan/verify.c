@@ -8,7 +8,8 @@
  * @file
  * The frames after a seek point are tested with the configuration from before the jump. They must
  * behave as frames do that certainly have this configuration; so a quirk that a whole file has
- * raises no alarm. Decoding is dear, so a picture of those is decoded only once a test has failed.
+ * raises no alarm. Decoding is dear, so a picture of those is decoded only once a test has failed,
+ * and the keyframe at the seek point only if no small picture after it passes.
  *
  * Writers put a new sequence header or colorInfo just ahead of a keyframe. With an index, a few
  * bytes for each keyframe show those that a jump would pass over, also where decoding would not.
@@ -23,13 +24,23 @@
 /* The closest sample rates in use, 44.1 and 48 kHz, are 8% apart. */
 #define MAX_SPACING_ERROR 0.04
 
+/* A decoder makes up each reference that a picture lacks, so only a near and small one pays. */
+#define MAX_CANDIDATES 4
+#define KEYFRAME_RATIO 8 /* the keyframe is at least this many times as large */
+
 #define PEEK_SIZE 24 /* of a tag's body; it holds the header of any usual form */
 /* Between two pictures lie a few audio frames at most, unless this is a slide show. */
 #define MAX_STEPS_BACK 8
 
+enum Pictures {
+    PICTURES_NONE,
+    PICTURES_SMALL, ///< in place of a keyframe, where the codec allows it
+    PICTURES_KEY,
+};
+
 typedef struct Examination {
     const char *whitelist; ///< of decoders
-    int decodes_video;
+    enum Pictures decodes;
     int64_t least_ms; ///< of media to read
 } Examination;
 
@@ -51,28 +62,69 @@ static int examine_parameter_sets(FLVTraits *traits, const FLVTrack *track, cons
     return 1;
 }
 
-static int examine_keyframe(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
-                            Examination how)
+static int examine_sound(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
+                         const char *whitelist)
 {
-    AVCodecParameters *par;
-    int ret = track->length_size == 4 ? examine_parameter_sets(traits, track, m) : 0;
+    AVCodecParameters *par = avcodec_parameters_alloc();
+    int ret                = par ? ff_flv_test_decode(track, m, whitelist, par) : AVERROR(ENOMEM);
 
-    traits->examined = 1;
-    if (ret) {
-        traits->test_result = FLV_TEST_PASSED;
-        return FFMIN(ret, 0);
-    }
-    if (track->kind == FLV_VIDEO && !how.decodes_video)
-        return 0;
-    if (!(par = avcodec_parameters_alloc()))
-        return AVERROR(ENOMEM);
-    ret = ff_flv_test_decode(track, m, how.whitelist, par);
     if (ret >= 0) {
         traits->test_result = ret;
         traits->channels    = par->ch_layout.nb_channels;
         traits->sample_rate = par->sample_rate;
     }
     avcodec_parameters_free(&par);
+    return FFMIN(ret, 0);
+}
+
+static int examine_keyframe(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
+                            Examination how)
+{
+    int ret = track->length_size == 4 ? examine_parameter_sets(traits, track, m) : 0;
+    int min_size;
+
+    traits->examined = 1;
+    if (ret) {
+        traits->test_result = FLV_TEST_PASSED;
+        return FFMIN(ret, 0);
+    }
+    if (track->kind == FLV_AUDIO)
+        return examine_sound(traits, track, m, how.whitelist);
+    if (how.decodes == PICTURES_NONE)
+        return 0;
+
+    min_size = ff_flv_test_h264_inter_min_size(track);
+    if (how.decodes == PICTURES_SMALL && min_size && min_size <= m->size / KEYFRAME_RATIO) {
+        traits->untested_size = m->size;
+        traits->nb_candidates = MAX_CANDIDATES;
+        return 0;
+    }
+    if ((ret = ff_flv_test_keyframe(track, m, how.whitelist)) >= 0)
+        traits->test_result = ret;
+    return FFMIN(ret, 0);
+}
+
+/* Takes a picture that follows a keyframe. The first of a useful size is the one that is tested. */
+static int examine_candidate(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
+                             const char *whitelist)
+{
+    int ret;
+
+    /* A further keyframe may have another configuration. */
+    if (flv_is_key(m)) {
+        traits->nb_candidates = 0;
+        return 0;
+    }
+    traits->nb_candidates--;
+    if (m->size < ff_flv_test_h264_inter_min_size(track) ||
+        m->size > traits->untested_size / KEYFRAME_RATIO)
+        return 0;
+
+    traits->nb_candidates = 0;
+    if ((ret = ff_flv_test_h264_inter_frame(track, m, whitelist)) == FLV_TEST_PASSED) {
+        traits->test_result   = FLV_TEST_PASSED;
+        traits->untested_size = 0;
+    }
     return FFMIN(ret, 0);
 }
 
@@ -114,7 +166,8 @@ static int is_complete(const FLVTraits *traits, const FLVState *state, int64_t e
             continue;
         if (traits[i].seen && !traits[i].examined)
             return elapsed > FLV_MAX_GOP;
-        if (!traits[i].seen || (track->kind == FLV_AUDIO && traits[i].steps < AUDIO_STEPS))
+        if (!traits[i].seen || traits[i].nb_candidates ||
+            (track->kind == FLV_AUDIO && traits[i].steps < AUDIO_STEPS))
             if (elapsed <= FLV_MAX_GAP)
                 return 0;
     }
@@ -134,6 +187,8 @@ static int examine_frame(FLVTraits *all, const FLVLookahead *la, Examination how
     if (m->kind == FLV_AUDIO)
         note_step(traits, f->time);
     traits->seen = 1;
+    if (traits->nb_candidates)
+        return examine_candidate(traits, f->track, m, how.whitelist);
     if (traits->examined || !flv_is_key(m))
         return 0;
     return examine_keyframe(traits, f->track, m, how);
@@ -160,6 +215,8 @@ static int examine(FLVTraits *traits, FLVLookahead *la, Examination how)
 
 int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base)
 {
+    Examination how = { verifier->whitelist, verifier->has_failed ? PICTURES_KEY : PICTURES_NONE,
+                        FLV_MAX_GAP };
     int ret;
 
     if (verifier->prepared && verifier->changed_at == base->changed_at)
@@ -169,8 +226,7 @@ int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVStat
     /* The start of a remote file is still in memory. */
     ret = ff_flv_lookahead_resume(la, base->changed_at ? base : la->checkpoints.list[0]);
     if (ret >= 0)
-        ret = examine(verifier->reference, la,
-                      (Examination){ verifier->whitelist, verifier->has_failed, FLV_MAX_GAP });
+        ret = examine(verifier->reference, la, how);
     verifier->prepared = ret >= 0;
     return ret;
 }
@@ -199,7 +255,7 @@ static int has_changed(const FLVTraits *reference, const FLVTraits *here)
 }
 
 static int examine_seek_point(FLVTraits *here, FLVLookahead *la, const FLVState *state,
-                              const char *whitelist)
+                              const char *whitelist, enum Pictures decodes)
 {
     int ret = ff_flv_cursor_restore(&la->cursor, state, 0);
 
@@ -208,18 +264,30 @@ static int examine_seek_point(FLVTraits *here, FLVLookahead *la, const FLVState 
     /* The reading cursor takes these bytes over. */
     if (!la->input->local)
         ff_flv_cursor_keep_bytes(&la->cursor, state->pos);
-    return examine(here, la, (Examination){ whitelist, .decodes_video = 1 });
+    memset(here, 0, FLV_MAX_CHECKED_TRACKS * sizeof(*here));
+    return examine(here, la, (Examination){ whitelist, .decodes = decodes });
+}
+
+static int has_untested_keyframe(const FLVTraits *traits)
+{
+    for (int i = 0; i < FLV_MAX_CHECKED_TRACKS; i++)
+        if (traits[i].untested_size)
+            return 1;
+    return 0;
 }
 
 int ff_flv_verify_seek(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base,
                        const FLVState *state)
 {
-    FLVTraits here[FLV_MAX_CHECKED_TRACKS] = { 0 };
+    FLVTraits here[FLV_MAX_CHECKED_TRACKS];
     int ret;
 
     if (state->nb_tracks > FLV_MAX_CHECKED_TRACKS)
         return 0;
-    if ((ret = examine_seek_point(here, la, state, verifier->whitelist)) < 0)
+    ret = examine_seek_point(here, la, state, verifier->whitelist, PICTURES_SMALL);
+    if (ret >= 0 && has_untested_keyframe(here))
+        ret = examine_seek_point(here, la, state, verifier->whitelist, PICTURES_KEY);
+    if (ret < 0)
         return ret;
     /* A track that has begun on the way may have a sequence header that is unknown. */
     if (la->cursor.state.nb_tracks != base->nb_tracks)

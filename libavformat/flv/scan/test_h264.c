@@ -1,0 +1,151 @@
+/*
+ * FLV demuxer: whether an H.264 frame has the size that its SPS declares
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+/**
+ * @file
+ * A decoder stops at the bottom of the picture, whether or not the slice ends there. So it is told
+ * that the picture is taller, and the rows that it finishes are counted. That needs no right
+ * pixels, and therefore no reference pictures.
+ */
+
+#include "libavutil/imgutils.h"
+#include "libavutil/pixdesc.h"
+#include "libavcodec/avcodec.h"
+#include "libavformat/flv/codec/codec.h"
+#include "libavformat/flv/scan/internal.h"
+
+#define WIDTH_ALIGNMENT 128 /* so that a row of chroma too suits any SIMD */
+/*
+ * Skipped macroblocks parse alike at any width. After the first coded one, a wrong width turns
+ * CABAC into noise. That ends a slice once in about 200 macroblocks, so it hardly lasts this
+ * long.
+ */
+#define MIN_BUSY_MACROBLOCKS 2000
+
+typedef struct RowCount {
+    FLVTestDecode test;
+    AVBufferRef *scratch; ///< the pixels of all pictures
+    int nb_rows;          ///< of macroblocks, that the decoder has finished, from the top
+    int nb_busy_rows;     ///< those from the first that is not flat
+} RowCount;
+
+static void note_row(AVCodecContext *decoder, const AVFrame *frame,
+                     av_unused int offset[AV_NUM_DATA_POINTERS], int y, av_unused int type,
+                     av_unused int height)
+{
+    RowCount *count = decoder->opaque;
+    ptrdiff_t last  = y + FLV_MACROBLOCK_SIZE - 1;
+    const uint8_t *line;
+
+    if (y != count->nb_rows * FLV_MACROBLOCK_SIZE || last >= frame->height)
+        return;
+    count->nb_rows++;
+    /* The references that a decoder makes up are flat. A pixel has one byte or two. */
+    line = frame->data[0] + last * frame->linesize[0];
+    if (count->nb_busy_rows || memcmp(line, line + 2, frame->width - 2) != 0)
+        count->nb_busy_rows++;
+}
+
+/*
+ * How slices parse does not depend on pixels, so all planes of all pictures share one buffer.
+ * Fresh memory for each would take longer than the decoding.
+ */
+static int get_scratch_buffer(AVCodecContext *decoder, AVFrame *frame, av_unused int flags)
+{
+    RowCount *count = decoder->opaque;
+    int width = frame->width, height = frame->height;
+    int alignments[AV_NUM_DATA_POINTERS];
+    size_t size;
+    int ret;
+
+    avcodec_align_dimensions2(decoder, &width, &height, alignments);
+    ret = av_image_fill_linesizes(frame->linesize, frame->format, FFALIGN(width, WIDTH_ALIGNMENT));
+    if (ret < 0)
+        return ret;
+    size = (size_t)FFMAX(frame->linesize[0], frame->linesize[1]) * (height + 1);
+    if (count->scratch && count->scratch->size < size)
+        av_buffer_unref(&count->scratch);
+    if ((!count->scratch && !(count->scratch = av_buffer_allocz(size))) ||
+        !(frame->buf[0] = av_buffer_ref(count->scratch)))
+        return AVERROR(ENOMEM);
+    for (int i = 0; i < av_pix_fmt_count_planes(frame->format); i++)
+        frame->data[i] = count->scratch->data;
+    return 0;
+}
+
+static int count_rows(RowCount *count, const FLVMacroblockGrid *grid, const char *whitelist)
+{
+    AVCodecContext *decoder = count->test.decoder;
+    int ret;
+
+    decoder->extradata[grid->taller_bit / 8] |= 0x80 >> grid->taller_bit % 8;
+    decoder->opaque            = count;
+    decoder->draw_horiz_band   = note_row;
+    decoder->get_buffer2       = get_scratch_buffer;
+    decoder->error_concealment = 0;
+    if ((ret = ff_flv_test_open(decoder, whitelist)) <= 0)
+        return ret;
+    if ((ret = avcodec_send_packet(decoder, count->test.pkt)) == AVERROR(ENOMEM))
+        return ret;
+
+    if (decoder->coded_width != grid->columns * FLV_MACROBLOCK_SIZE ||
+        decoder->coded_height != grid->taller_rows * FLV_MACROBLOCK_SIZE)
+        return FLV_TEST_IMPOSSIBLE;
+    if (count->nb_rows > grid->rows)
+        return FLV_TEST_FAILED;
+    return ret >= 0 && count->nb_rows == grid->rows ? FLV_TEST_PASSED : FLV_TEST_IMPOSSIBLE;
+}
+
+static int read_grid(FLVMacroblockGrid *grid, const FLVTrack *track)
+{
+    return track->codec->id == AV_CODEC_ID_H264 && flv_has_extradata(track) &&
+           ff_flv_h264_read_grid(grid, track->extradata);
+}
+
+static int test_rows(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
+                     int min_busy)
+{
+    FLVMacroblockGrid grid;
+    RowCount count = { 0 };
+    int ret;
+
+    if (!read_grid(&grid, track))
+        return FLV_TEST_IMPOSSIBLE;
+    if ((ret = ff_flv_test_init(&count.test, track, m)) > 0)
+        ret = count_rows(&count, &grid, whitelist);
+    if (ret == FLV_TEST_PASSED && count.nb_busy_rows * grid.columns < min_busy)
+        ret = FLV_TEST_IMPOSSIBLE;
+    ff_flv_test_free(&count.test);
+    av_buffer_unref(&count.scratch);
+    return ret;
+}
+
+int ff_flv_test_h264_keyframe(const FLVTrack *track, const FLVMessage *m, const char *whitelist)
+{
+    return test_rows(track, m, whitelist, 0);
+}
+
+int ff_flv_test_h264_inter_frame(const FLVTrack *track, const FLVMessage *m, const char *whitelist)
+{
+    FLVUnit last = ff_flv_last_slice(track->codec, flv_units(m->data, m->size, track->length_size));
+
+    /* A further slice, with a first_mb_in_slice above 0, would end the noise of a wrong width. */
+    if (!last.size || !(last.data[1] & 0x80))
+        return FLV_TEST_IMPOSSIBLE;
+    return test_rows(track, m, whitelist, MIN_BUSY_MACROBLOCKS);
+}
+
+int ff_flv_test_h264_inter_min_size(const FLVTrack *track)
+{
+    FLVMacroblockGrid grid;
+
+    /* With CAVLC, much of an inter frame parses alike at any width. */
+    if (!read_grid(&grid, track) || !grid.uses_cabac ||
+        grid.columns * grid.rows < MIN_BUSY_MACROBLOCKS)
+        return 0;
+    /* With less than a byte for each macroblock, it is seldom busy enough. */
+    return grid.columns * grid.rows;
+}
