@@ -12,18 +12,24 @@ from support.web import serve
 SIZE = 1024, 576
 PART_SIZE = 6 << 20
 PATCH = 256, 16
+SCALES = 1, 2, 2  # of the planes
 FAINT = bytes(96 + value // 4 for value in range(256))
 ENCODERS = {"cabac": "", "cavlc": "-profile:v baseline", "slices": "-x264-params slices=4"}
 
 
-def clip(size, patch_row=0, encoder=""):
+def clip(size, encoder="", patch_row=0, is_grey=False):
     """A header, a keyframe of still noise, and two frames in which a patch of it changes."""
-    (width, height), rng = size, random.Random(1)
-    luma, raw = bytearray(rng.randbytes(width * height).translate(FAINT)), b""
+    (width, height), rng, raw = size, random.Random(1), b""
+    planes = [bytearray(rng.randbytes(width * height // scale ** 2).translate(FAINT)) for scale in SCALES]
+    if is_grey:  # around the patch
+        for plane in planes[1:]:
+            plane[:len(plane) // 4] = b"\x80" * (len(plane) // 4)
     for _ in range(3):
-        for y in range(patch_row, patch_row + PATCH[1]):
-            luma[y * width:y * width + PATCH[0]] = rng.randbytes(PATCH[0])
-        raw += luma + b"\x80" * (width * height // 2)
+        for plane, scale in zip(planes[:1] if is_grey else planes, SCALES):
+            for y in range(patch_row // scale, (patch_row + PATCH[1]) // scale):
+                at = y * width // scale
+                plane[at:at + PATCH[0] // scale] = rng.randbytes(PATCH[0] // scale)
+        raw += b"".join(planes)
     recipe = (f"-f rawvideo -s {width}x{height} -r 3 -i - -c:v libx264 -preset veryfast -bf 0 {encoder} "
               "-qp 24 -i_qfactor 0.7 -flvflags no_metadata+no_sequence_end -f flv")
     return flv.unpack(Path(media.cached("still", recipe, raw)).read_bytes())
@@ -53,7 +59,12 @@ def damaged(tag):
 @pytest.mark.parametrize("width, height", named({
     "upright": (576, 1024), "wider": (1040, 576), "a_row_taller": (1024, 592), "a_row_shorter": (1024, 560)}))
 def test_another_size_is_found(width, height, encoder):
-    assert not seek_into(clip(SIZE, 0, encoder), clip((width, height), 0, encoder))
+    assert not seek_into(clip(SIZE, encoder), clip((width, height), encoder))
+
+
+@pytest.mark.parametrize("outer, inner", named({"to_422": ("420", "422"), "to_420": ("422", "420")}))
+def test_another_chroma_format_is_found_behind_grey_motion(outer, inner):
+    assert not seek_into(*(clip(SIZE, f"-pix_fmt yuv{name}p", is_grey=True) for name in (outer, inner)))
 
 
 def test_a_small_frame_spares_the_keyframe_s_decode():
@@ -61,10 +72,10 @@ def test_a_small_frame_spares_the_keyframe_s_decode():
     assert seek_into(healthy, [header, damaged(keyframe), *others])
 
 
-@pytest.mark.parametrize("case", ["ticker", "cavlc", "slices", "damaged", "no_small_frame"])
+@pytest.mark.parametrize("case", ["ticker", "grey", "cavlc", "slices", "damaged", "no_small_frame"])
 def test_the_keyframe_decides_where_a_small_frame_proves_nothing(case):
     patch_row = SIZE[1] - PATCH[1] if case == "ticker" else 0
-    header, keyframe, *others = clip(SIZE, patch_row, ENCODERS.get(case, ""))
+    header, keyframe, *others = clip(SIZE, ENCODERS.get(case, ""), patch_row, is_grey=case == "grey")
     others = {"damaged": [damaged(tag) for tag in others], "no_small_frame": []}.get(case, others)
     healthy = [header, keyframe, *others]
     assert seek_into(healthy, healthy)

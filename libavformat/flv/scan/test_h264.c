@@ -19,9 +19,9 @@
 
 #define WIDTH_ALIGNMENT 128 /* so that a row of chroma too suits any SIMD */
 /*
- * Skipped macroblocks parse alike at any width. After the first coded one, a wrong width turns
- * CABAC into noise. That ends a slice once in about 200 macroblocks, so it hardly lasts this
- * long.
+ * Skipped macroblocks parse alike at any width, and those without a chroma residual in 4:2:0 and
+ * 4:2:2. After any other, a wrong SPS turns CABAC into noise. That ends a slice once in about 200
+ * macroblocks, so it hardly lasts this long.
  */
 #define MIN_BUSY_MACROBLOCKS 2000
 
@@ -29,50 +29,65 @@ typedef struct RowCount {
     FLVTestDecode test;
     AVBufferRef *scratch; ///< the pixels of all pictures
     int nb_rows;          ///< of macroblocks, that the decoder has finished, from the top
-    int nb_busy_rows;     ///< those from the first that is not flat
+    int nb_busy_rows[2];  ///< those from the first with a residual in luma, and in chroma
 } RowCount;
+
+/* The references that a decoder makes up are flat, so any detail comes from a residual. */
+static int has_detail(const AVFrame *frame, int plane, int y)
+{
+    const AVPixFmtDescriptor *format = av_pix_fmt_desc_get(frame->format);
+    int width                        = frame->width >> (plane ? format->log2_chroma_w : 0);
+    ptrdiff_t row                    = y >> (plane ? format->log2_chroma_h : 0);
+    const uint8_t *line              = frame->data[plane] + row * frame->linesize[plane];
+
+    /* A pixel has one byte or two. */
+    return memcmp(line, line + 2, width - 2) != 0;
+}
 
 static void note_row(AVCodecContext *decoder, const AVFrame *frame,
                      av_unused int offset[AV_NUM_DATA_POINTERS], int y, av_unused int type,
                      av_unused int height)
 {
     RowCount *count = decoder->opaque;
-    ptrdiff_t last  = y + FLV_MACROBLOCK_SIZE - 1;
-    const uint8_t *line;
 
-    if (y != count->nb_rows * FLV_MACROBLOCK_SIZE || last >= frame->height)
+    if (y != count->nb_rows * FLV_MACROBLOCK_SIZE || y >= frame->height)
         return;
     count->nb_rows++;
-    /* The references that a decoder makes up are flat. A pixel has one byte or two. */
-    line = frame->data[0] + last * frame->linesize[0];
-    if (count->nb_busy_rows || memcmp(line, line + 2, frame->width - 2) != 0)
-        count->nb_busy_rows++;
+    for (int plane = 0; plane < 2 && frame->data[plane]; plane++)
+        if (count->nb_busy_rows[plane] || has_detail(frame, plane, y))
+            count->nb_busy_rows[plane]++;
 }
 
 /*
- * How slices parse does not depend on pixels, so all planes of all pictures share one buffer.
- * Fresh memory for each would take longer than the decoding.
+ * How slices parse does not depend on pixels, so all pictures share one plane for luma and one for
+ * chroma. Fresh memory for each would take longer than the decoding.
  */
 static int get_scratch_buffer(AVCodecContext *decoder, AVFrame *frame, av_unused int flags)
 {
     RowCount *count = decoder->opaque;
     int width = frame->width, height = frame->height;
     int alignments[AV_NUM_DATA_POINTERS];
-    size_t size;
+    ptrdiff_t linesizes[4];
+    size_t sizes[4], size;
     int ret;
 
     avcodec_align_dimensions2(decoder, &width, &height, alignments);
     ret = av_image_fill_linesizes(frame->linesize, frame->format, FFALIGN(width, WIDTH_ALIGNMENT));
     if (ret < 0)
         return ret;
-    size = (size_t)FFMAX(frame->linesize[0], frame->linesize[1]) * (height + 1);
+    for (int i = 0; i < 4; i++)
+        linesizes[i] = frame->linesize[i];
+    if ((ret = av_image_fill_plane_sizes(sizes, frame->format, height, linesizes)) < 0)
+        return ret;
+
+    size = sizes[0] + sizes[1] + WIDTH_ALIGNMENT;
     if (count->scratch && count->scratch->size < size)
         av_buffer_unref(&count->scratch);
     if ((!count->scratch && !(count->scratch = av_buffer_allocz(size))) ||
         !(frame->buf[0] = av_buffer_ref(count->scratch)))
         return AVERROR(ENOMEM);
-    for (int i = 0; i < av_pix_fmt_count_planes(frame->format); i++)
-        frame->data[i] = count->scratch->data;
+    for (int i = 0; i < 4 && sizes[i]; i++)
+        frame->data[i] = count->scratch->data + (i == 1 || i == 2 ? sizes[0] : 0);
     return 0;
 }
 
@@ -116,7 +131,8 @@ static int test_rows(const FLVTrack *track, const FLVMessage *m, const char *whi
         return FLV_TEST_IMPOSSIBLE;
     if ((ret = ff_flv_test_init(&count.test, track, m)) > 0)
         ret = count_rows(&count, &grid, whitelist);
-    if (ret == FLV_TEST_PASSED && count.nb_busy_rows * grid.columns < min_busy)
+    if (ret == FLV_TEST_PASSED &&
+        FFMIN(count.nb_busy_rows[0], count.nb_busy_rows[1]) * grid.columns < min_busy)
         ret = FLV_TEST_IMPOSSIBLE;
     ff_flv_test_free(&count.test);
     av_buffer_unref(&count.scratch);
