@@ -25,23 +25,37 @@
  */
 #define MIN_BUSY_MACROBLOCKS 2000
 
+#define BLOCK_SIZE 4 /* of a transform */
+#define MIN_EDGE   8 /* prediction spreads smaller steps from block to block */
+
 typedef struct RowCount {
     FLVTestDecode test;
     AVBufferRef *scratch; ///< the pixels of all pictures
     int nb_rows;          ///< of macroblocks, that the decoder has finished, from the top
-    int nb_busy_rows[2];  ///< those from the first with a residual in luma, and in chroma
+    int nb_busy_rows[2];  ///< those from the first with detail in luma, and in chroma
 } RowCount;
 
-/* The references that a decoder makes up are flat, so any detail comes from a residual. */
+/*
+ * The references that a decoder makes up are flat, so detail in a row of macroblocks comes from a
+ * residual. Only an edge within a block counts: a mere DC of chroma parses alike in 4:2:2.
+ */
 static int has_detail(const AVFrame *frame, int plane, int y)
 {
     const AVPixFmtDescriptor *format = av_pix_fmt_desc_get(frame->format);
     int width                        = frame->width >> (plane ? format->log2_chroma_w : 0);
-    ptrdiff_t row                    = y >> (plane ? format->log2_chroma_h : 0);
-    const uint8_t *line              = frame->data[plane] + row * frame->linesize[plane];
+    int shift                        = plane ? format->log2_chroma_h : 0;
+    ptrdiff_t end                    = FFMIN(y + FLV_MACROBLOCK_SIZE, frame->height) >> shift;
 
-    /* A pixel has one byte or two. */
-    return memcmp(line, line + 2, width - 2) != 0;
+    if (format->comp[0].depth != 8)
+        return 0;
+    for (ptrdiff_t row = y >> shift; row < end; row++) {
+        const uint8_t *line = frame->data[plane] + row * frame->linesize[plane];
+
+        for (int x = 0; x + BLOCK_SIZE <= width; x += BLOCK_SIZE)
+            if (FFABS(line[x] - line[x + BLOCK_SIZE - 1]) >= MIN_EDGE)
+                return 1;
+    }
+    return 0;
 }
 
 static void note_row(AVCodecContext *decoder, const AVFrame *frame,
