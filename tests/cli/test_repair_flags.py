@@ -130,7 +130,8 @@ def test_wraps_and_joins_stay_without_repairs():
 
 @pytest.mark.parametrize("fault", ["split_frames", "cts", "pts_timestamps"])
 def test_a_local_file_s_packets_do_not_depend_on_probing(fault):
-    probed, unprobed = (call(pack(FAULTS[fault]()), *probe, "read:-1", warns=True, fflags="nofillin",
+    data = pack(FAULTS[fault]())  # once, since two encodings need not be equal
+    probed, unprobed = (call(data, *probe, "read:-1", warns=True, fflags="nofillin",
                              flv_repair=f"+{fault}")[-1].packets for probe in (["probe"], []))
     assert [(p.dts, p.pts, p.data) for p in unprobed] == [(p.dts, p.pts, p.data) for p in probed] != []
 
