@@ -130,21 +130,30 @@ static int as_result(int verdict)
     return verdict < 0 ? FLV_TEST_FAILED : FLV_TEST_PASSED;
 }
 
+/* Returns an FLVTestResult or an error. */
+static int open_and_decode(FLVTestDecode *t, const FLVTrack *track, const FLVMessage *m,
+                           const char *whitelist)
+{
+    int ret = ff_flv_test_init(t, track, m);
+
+    if (ret > 0)
+        ret = ff_flv_test_open(t->decoder, whitelist);
+    return ret > 0 ? as_result(decode(t)) : ret;
+}
+
 int ff_flv_test_decode(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
                        AVCodecParameters *par)
 {
     FLVTestDecode t = { 0 };
-    int ret         = describe_track(par, track);
+    int result      = open_and_decode(&t, track, m, whitelist);
+    int ret         = result;
 
-    if (ret >= 0 && (ret = ff_flv_test_init(&t, track, m)) > 0 &&
-        (ret = ff_flv_test_open(t.decoder, whitelist)) > 0) {
-        int verdict = decode(&t);
-
-        if ((ret = avcodec_parameters_from_context(par, t.decoder)) >= 0)
-            ret = as_result(verdict);
-    }
+    if (result == FLV_TEST_IMPOSSIBLE)
+        ret = describe_track(par, track);
+    else if (result > 0)
+        ret = avcodec_parameters_from_context(par, t.decoder);
     ff_flv_test_free(&t);
-    return ret;
+    return ret < 0 ? ret : result;
 }
 
 int ff_flv_test_keyframe(const FLVTrack *track, const FLVMessage *m, const char *whitelist)
@@ -154,14 +163,9 @@ int ff_flv_test_keyframe(const FLVTrack *track, const FLVMessage *m, const char 
 
     if (ret != FLV_TEST_IMPOSSIBLE)
         return ret;
-    if ((ret = ff_flv_test_init(&t, track, m)) > 0 &&
-        (ret = ff_flv_test_open(t.decoder, whitelist)) > 0) {
-        int verdict = decode(&t);
-
-        if (verdict >= 0 && track->codec->flags & FLV_CODEC_NAL)
-            verdict = check_all_is_used(&t, track);
-        ret = as_result(verdict);
-    }
+    ret = open_and_decode(&t, track, m, whitelist);
+    if (ret == FLV_TEST_PASSED && track->codec->flags & FLV_CODEC_NAL)
+        ret = as_result(check_all_is_used(&t, track));
     ff_flv_test_free(&t);
     return ret;
 }
