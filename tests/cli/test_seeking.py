@@ -234,6 +234,29 @@ def test_a_right_index_is_used(way, target):
     assert sought.bytes_read - opened.bytes_read < 600000
 
 
+def bytes_of_local_seek(written, target):
+    """By the index, in 20 s. Checks the landing."""
+    Path("in.flv").write_bytes(finished(written, 20, index=True))
+    opened, sought, exact = (Session("in.flv", seeks, f"flv_seek={mode}") for seeks, mode in (
+        ([], "auto"), ([(0, target, BACKWARD)], "auto"), ([(0, target, BACKWARD)], "exact")))
+    assert sought.landings == exact.landings
+    return sought.bytes_read - opened.bytes_read
+
+
+def test_only_sound_that_is_not_as_declared_is_compared_with_the_start():
+    video, sound = looped("h264", 0, 20000, 60000), looped("aac", 0, 20000)
+    slower = [tag._replace(time=tag.time * 21 // 20) for tag in sound]
+    plain, odd = (bytes_of_local_seek(merge(video, audio), 15200) for audio in (sound, slower))
+    assert 500000 < odd - plain < 1500000  # a second has 600 kB
+
+
+@pytest.mark.parametrize("other", named({"surround": "-ar 48000 -ac 6", "rate": "-ar 44100 -ac 2"}))
+def test_a_local_seek_by_the_index_finds_sound_that_changed_between_keyframes(other):
+    header, *frames = media.encoded(f"{other} -c:a aac", "-f lavfi -i sine=d=9")
+    sound = looped("aac", 0, 10250) + shift([header, *frames], 10250)
+    bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound, looped("aac", 19300, 20000)), 15200)
+
+
 @pytest.mark.parametrize("change", ["header", "repeated_header", "color"])
 def test_a_local_seek_by_the_index_sees_a_change_that_decoding_would_not_show(change):
     written = recording(300, 6000)

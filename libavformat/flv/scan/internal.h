@@ -255,6 +255,7 @@ typedef struct FLVTraits {
     int steps;
     int64_t first_time, last_time;
     int64_t shortest_step, longest_step;
+    double declared_step; ///< in ms; 0 if the header fixes none, or the frame decodes otherwise
 } FLVTraits;
 
 typedef struct FLVVerifier {

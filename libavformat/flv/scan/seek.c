@@ -181,7 +181,6 @@ static int64_t walk_limit(const FLVScan *scan, const FLVSeekTarget *target, cons
 static int find_place(FLVScan *scan, const FLVSeekTarget *target, const FLVState *base,
                       int64_t *pos)
 {
-
     FLVLookahead *la = &scan->lookahead;
     int64_t cheap    = walk_limit(scan, target, base, scan->declared->nb_index);
     Bracket b        = { .track = target->track };
@@ -201,8 +200,8 @@ static int find_place(FLVScan *scan, const FLVSeekTarget *target, const FLVState
     if (!open_bracket(scan, base, &b) || b.high.pos - base->pos <= cheap)
         return 0;
 
-    /* Now, so that the bytes around the seek point are still at hand afterwards. */
-    if (target->mode == FLV_SEEK_AUTO &&
+    /* If the check had to go back for this, the seek point would be fetched twice. */
+    if (target->mode == FLV_SEEK_AUTO && !la->input->local &&
         (ret = ff_flv_verify_prepare(&scan->verifier, la, base)) < 0)
         return ret;
     if (!(ret = try_index(scan, base, &b))) {

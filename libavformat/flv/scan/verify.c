@@ -7,9 +7,9 @@
 /**
  * @file
  * The frames after a seek point are tested with the configuration from before the jump. They must
- * behave as frames do that certainly have this configuration; so a quirk that a whole file has
- * raises no alarm. Decoding is dear, so a picture of those is decoded only once a test has failed,
- * and the keyframe at the seek point only if no small picture after it passes.
+ * behave as it declares, or else as frames do that certainly have it; so a quirk that a whole file
+ * has raises no alarm. Decoding is dear, so a picture of those is decoded only once a test has
+ * failed, and the keyframe at the seek point only if no small picture after it passes.
  *
  * Writers put a new sequence header or colorInfo just ahead of a keyframe. With an index, a few
  * bytes for each keyframe show those that a jump would pass over, also where decoding would not.
@@ -23,6 +23,7 @@
 #define AUDIO_STEPS 12
 /* The closest sample rates in use, 44.1 and 48 kHz, are 8% apart. */
 #define MAX_SPACING_ERROR 0.04
+#define MAX_ROUNDING_MS   2 /* of both ends of a span */
 
 /* A decoder makes up each reference that a picture lacks, so only a near and small one pays. */
 #define MAX_CANDIDATES 4
@@ -65,15 +66,22 @@ static int examine_parameter_sets(FLVTraits *traits, const FLVTrack *track, cons
 static int examine_sound(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
                          const char *whitelist)
 {
-    AVCodecParameters *par = avcodec_parameters_alloc();
-    int ret                = par ? ff_flv_test_decode(track, m, whitelist, par) : AVERROR(ENOMEM);
+    AVCodecParameters *declared = avcodec_parameters_alloc();
+    AVCodecParameters *decoded  = avcodec_parameters_alloc();
+    int ret                     = AVERROR(ENOMEM);
 
-    if (ret >= 0) {
+    if (declared && decoded && (ret = ff_flv_test_decode(track, m, whitelist, decoded)) >= 0) {
         traits->test_result = ret;
-        traits->channels    = par->ch_layout.nb_channels;
-        traits->sample_rate = par->sample_rate;
+        traits->channels    = decoded->ch_layout.nb_channels;
+        traits->sample_rate = decoded->sample_rate;
+
+        ff_flv_extradata_describe(declared, track->codec, track->extradata);
+        if (declared->sample_rate && declared->sample_rate == traits->sample_rate &&
+            declared->ch_layout.nb_channels == traits->channels)
+            traits->declared_step = 1000.0 * decoded->frame_size / decoded->sample_rate;
     }
-    avcodec_parameters_free(&par);
+    avcodec_parameters_free(&declared);
+    avcodec_parameters_free(&decoded);
     return FFMIN(ret, 0);
 }
 
@@ -237,13 +245,23 @@ static int frame_spacings_differ(const FLVTraits *a, const FLVTraits *b)
     double span_b = (double)(b->last_time - b->first_time);
 
     return a->steps == AUDIO_STEPS && b->steps == AUDIO_STEPS &&
-           FFABS(span_a - span_b) > MAX_SPACING_ERROR * span_a + 2;
+           FFABS(span_a - span_b) > MAX_SPACING_ERROR * span_a + MAX_ROUNDING_MS;
+}
+
+static int is_as_declared(const FLVTraits *here, enum FLVKind kind)
+{
+    double span = (double)(here->last_time - here->first_time);
+
+    if (here->other_parameter_sets || here->test_result == FLV_TEST_FAILED)
+        return 0;
+    if (kind != FLV_AUDIO)
+        return 1;
+    return here->declared_step && here->steps == AUDIO_STEPS &&
+           FFABS(span - AUDIO_STEPS * here->declared_step) <= MAX_ROUNDING_MS;
 }
 
 static int has_changed(const FLVTraits *reference, const FLVTraits *here)
 {
-    if (!here->examined)
-        return 0;
     if (here->other_parameter_sets)
         return here->other_parameter_sets != reference->other_parameter_sets;
     if (here->test_result == FLV_TEST_FAILED && reference->test_result != FLV_TEST_FAILED)
@@ -293,12 +311,14 @@ int ff_flv_verify_seek(FLVVerifier *verifier, FLVLookahead *la, const FLVState *
     if (la->cursor.state.nb_tracks != base->nb_tracks)
         return 0;
     for (int i = 0; i < state->nb_tracks; i++) {
+        if (!here[i].examined || is_as_declared(&here[i], state->tracks[i].kind))
+            continue;
         if (here[i].test_result == FLV_TEST_FAILED && !verifier->has_failed) {
             verifier->has_failed = 1;
             verifier->prepared   = 0;
-            if ((ret = ff_flv_verify_prepare(verifier, la, base)) < 0)
-                return ret;
         }
+        if ((ret = ff_flv_verify_prepare(verifier, la, base)) < 0)
+            return ret;
         if (has_changed(&verifier->reference[i], &here[i]))
             return 0;
     }
