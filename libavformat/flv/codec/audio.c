@@ -6,6 +6,7 @@
 
 #include "libavutil/intreadwrite.h"
 #include "libavcodec/bytestream.h"
+#include "libavcodec/get_bits.h"
 #include "libavcodec/mpeg4audio.h"
 #include "libavformat/flv/codec/codec.h"
 
@@ -163,6 +164,27 @@ static int aac_frame_usec(const AVBufferRef *extradata, av_unused const uint8_t 
         return 0;
     is_short = extradata->data[bit / 8] >> (7 - bit % 8) & 1; /* frameLengthFlag */
     return (is_short ? 960 : 1024) * AV_TIME_BASE / aac.sample_rate;
+}
+
+int ff_flv_aac_first_channels(const uint8_t *data, int size)
+{
+    enum {
+        CHANNEL_PAIR = 1,
+        FILL         = 6
+    };
+    GetBitContext gb;
+    int element = FILL;
+
+    if (init_get_bits8(&gb, data, size) < 0)
+        return 0;
+    while (get_bits_left(&gb) >= 16 && (element = (int)get_bits(&gb, 3)) == FILL) {
+        int bytes = (int)get_bits(&gb, 4);
+
+        if (bytes == 15)
+            bytes += (int)get_bits(&gb, 8) - 1;
+        skip_bits_long(&gb, 8 * bytes);
+    }
+    return element <= CHANNEL_PAIR ? 1 + (element == CHANNEL_PAIR) : 0;
 }
 
 const FLVCodecOps ff_flv_aac_ops = {

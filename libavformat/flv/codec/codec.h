@@ -307,6 +307,8 @@ int ff_flv_h264_read_grid(FLVMacroblockGrid *grid, const AVBufferRef *extradata)
  * @{ */
 /** The codec of a SoundFormat that is a variant of another, or AV_CODEC_ID_NONE. */
 enum AVCodecID ff_flv_sound_variant(int byte);
+/** The channels of an AAC frame's first element, or 0. An encoder's name may come before it. */
+int ff_flv_aac_first_channels(const uint8_t *data, int size);
 /** The sample rate and channel count that the first byte of a legacy audio tag states. */
 void ff_flv_read_sound_byte(int byte, int *sample_rate, int *channels);
 /**

@@ -4,43 +4,20 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include "libavcodec/get_bits.h"
 #include "libavformat/flv/repair/internal.h"
-
-/* The channels of the first element of an AAC frame, or 0. An encoder's name may come before it. */
-static int first_element_channels(const FLVMessage *m)
-{
-    enum {
-        CHANNEL_PAIR = 1,
-        FILL         = 6
-    };
-    GetBitContext gb;
-    int element = FILL;
-
-    if (init_get_bits8(&gb, m->data, m->size) < 0)
-        return 0;
-    while (get_bits_left(&gb) >= 16 && (element = (int)get_bits(&gb, 3)) == FILL) {
-        int bytes = (int)get_bits(&gb, 4);
-
-        if (bytes == 15)
-            bytes += (int)get_bits(&gb, 8) - 1;
-        skip_bits_long(&gb, 8 * bytes);
-    }
-    return element <= CHANNEL_PAIR ? 1 + (element == CHANNEL_PAIR) : 0;
-}
 
 static int assume_header(FLVRepairer *r, FLVFrame *f)
 {
     const FLVMessage *m = &f->message;
     FLVTrack *track     = f->track;
     FLVSound sound;
-    int ret;
+    int channels, ret;
 
     if (!track->inspect || flv_is_adts(m->data, m->size))
         return 0;
     sound = ff_flv_track_stated_sound(track, m, &r->info[FLV_AUDIO][track->id]);
-    if (sound.channels <= 2 && first_element_channels(m))
-        sound.channels = first_element_channels(m);
+    if (sound.channels <= 2 && (channels = ff_flv_aac_first_channels(m->data, m->size)))
+        sound.channels = channels;
     if ((ret = ff_flv_track_assume_sound(track, sound)) > 0)
         ff_flv_state_note_change(r->state, track);
     return FFMIN(ret, 0);
