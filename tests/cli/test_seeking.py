@@ -250,7 +250,8 @@ def test_only_sound_that_is_not_as_declared_is_compared_with_the_start():
     assert 500000 < odd - plain < 1500000  # a second has 600 kB
 
 
-@pytest.mark.parametrize("other", named({"surround": "-ar 48000 -ac 6", "rate": "-ar 44100 -ac 2"}))
+@pytest.mark.parametrize("other", named({
+    "mono": "-ar 48000 -ac 1", "surround": "-ar 48000 -ac 6", "rate": "-ar 44100 -ac 2"}))
 def test_a_local_seek_by_the_index_finds_sound_that_changed_between_keyframes(other):
     header, *frames = media.encoded(f"{other} -c:a aac", "-f lavfi -i sine=d=9")
     sound = looped("aac", 0, 10250) + shift([header, *frames], 10250)

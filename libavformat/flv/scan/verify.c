@@ -63,6 +63,15 @@ static int examine_parameter_sets(FLVTraits *traits, const FLVTrack *track, cons
     return 1;
 }
 
+/* With a stereo header, the AAC decoder takes a mono frame for the first of two channels. */
+static int coded_channels(const AVCodecParameters *decoded, const FLVMessage *m)
+{
+    if (decoded->codec_id == AV_CODEC_ID_AAC && decoded->ch_layout.nb_channels == 2 &&
+        ff_flv_aac_first_channels(m->data, m->size) == 1)
+        return 1;
+    return decoded->ch_layout.nb_channels;
+}
+
 static int examine_sound(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
                          const char *whitelist)
 {
@@ -72,7 +81,7 @@ static int examine_sound(FLVTraits *traits, const FLVTrack *track, const FLVMess
 
     if (declared && decoded && (ret = ff_flv_test_decode(track, m, whitelist, decoded)) >= 0) {
         traits->test_result = ret;
-        traits->channels    = decoded->ch_layout.nb_channels;
+        traits->channels    = coded_channels(decoded, m);
         traits->sample_rate = decoded->sample_rate;
 
         ff_flv_extradata_describe(declared, track->codec, track->extradata);
