@@ -12,7 +12,7 @@
 #define SPS_SIZE   64
 
 typedef struct Sps {
-    int profile, has_scaling_lists, order_type, columns, rows, is_interlaced;
+    int profile, has_scaling_lists, order_type, columns, rows, is_interlaced, extra_bits;
 } Sps;
 
 static void put_golomb(PutBitContext *pb, unsigned value)
@@ -41,8 +41,10 @@ static AVBufferRef *make_record(Sps sps)
     put_bits(&pb, 16, 40); /* the level */
     put_golomb(&pb, 0);
     if (sps.profile >= 100) {
-        put_golomb(&pb, 1);  /* 4:2:0 */
-        put_bits(&pb, 3, 6); /* 8 bits, and not lossless */
+        put_golomb(&pb, 1); /* 4:2:0 */
+        put_golomb(&pb, sps.extra_bits);
+        put_golomb(&pb, sps.extra_bits);
+        put_bits(&pb, 1, 0); /* not lossless */
         put_bits(&pb, 1, sps.has_scaling_lists);
         if (sps.has_scaling_lists)
             put_scaling_lists(&pb);
@@ -69,6 +71,7 @@ static void check_one_bit_makes_it_taller(Sps sps)
     CHECK(ff_flv_h264_read_grid(&grid, extradata));
     CHECK_EQUAL(grid.columns, sps.columns);
     CHECK_EQUAL(grid.rows, sps.rows);
+    CHECK_EQUAL(grid.is_8_bit, !sps.extra_bits);
     CHECK(grid.taller_rows > sps.rows);
     sps.rows = grid.taller_rows;
     taller   = make_record(sps);
@@ -92,6 +95,7 @@ TEST(h264_sps_is_made_taller_by_one_bit)
     for (int rows = 32; rows < 63; rows++) {
         check_one_bit_makes_it_taller((Sps){ 66, .order_type = 2, .columns = 80, .rows = rows });
         check_one_bit_makes_it_taller((Sps){ 100, .columns = 45, .rows = rows });
+        check_one_bit_makes_it_taller((Sps){ 110, .extra_bits = 2, .columns = 45, .rows = rows });
         check_one_bit_makes_it_taller(
             (Sps){ 100, .has_scaling_lists = 1, .columns = 120, .rows = rows });
     }

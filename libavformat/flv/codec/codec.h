@@ -290,7 +290,7 @@ int ff_flv_extradata_make_blank(AVBufferRef **extradata, const FLVCodec *codec);
 
 typedef struct FLVMacroblockGrid {
     int columns, rows;
-    int uses_cabac;
+    int uses_cabac, is_8_bit;
     int taller_bit;  ///< a bit of the extradata; once that is set, the SPS declares more rows
     int taller_rows; ///< that many
 } FLVMacroblockGrid;

@@ -21,16 +21,16 @@ static void skip_scaling_list(GetBitContext *gb, int size)
         scale = (scale + get_se_golomb_long(gb)) & 255;
 }
 
-static void skip_high_profile_fields(GetBitContext *gb)
+static void read_high_profile_fields(FLVMacroblockGrid *grid, GetBitContext *gb)
 {
     int is_444 = get_ue_golomb_long(gb) == CHROMA_444;
 
     if (is_444)
-        skip_bits1(gb);     /* separate_colour_plane_flag */
-    get_ue_golomb_long(gb); /* bit_depth_luma_minus8 */
-    get_ue_golomb_long(gb); /* bit_depth_chroma_minus8 */
-    skip_bits1(gb);         /* qpprime_y_zero_transform_bypass_flag */
-    if (!get_bits1(gb))     /* seq_scaling_matrix_present_flag */
+        skip_bits1(gb);                        /* separate_colour_plane_flag */
+    grid->is_8_bit &= !get_ue_golomb_long(gb); /* bit_depth_luma_minus8 */
+    grid->is_8_bit &= !get_ue_golomb_long(gb); /* bit_depth_chroma_minus8 */
+    skip_bits1(gb);                            /* qpprime_y_zero_transform_bypass_flag */
+    if (!get_bits1(gb))                        /* seq_scaling_matrix_present_flag */
         return;
     for (int i = 0; i < (is_444 ? 12 : 8); i++)
         if (get_bits1(gb))
@@ -38,7 +38,7 @@ static void skip_high_profile_fields(GetBitContext *gb)
 }
 
 /* Returns 0 for the type of picture order count that has a table, which hardly anything writes. */
-static int skip_to_size(GetBitContext *gb)
+static int read_up_to_size(FLVMacroblockGrid *grid, GetBitContext *gb)
 {
     unsigned profile, order_type;
 
@@ -46,8 +46,9 @@ static int skip_to_size(GetBitContext *gb)
     profile = get_bits(gb, 8);
     skip_bits(gb, 16);      /* constraint flags and level_idc */
     get_ue_golomb_long(gb); /* seq_parameter_set_id */
+    grid->is_8_bit = 1;
     if (profile >= 100)
-        skip_high_profile_fields(gb);
+        read_high_profile_fields(grid, gb);
     get_ue_golomb_long(gb); /* log2_max_frame_num_minus4 */
     order_type = get_ue_golomb_long(gb);
     if (!order_type)
@@ -85,7 +86,7 @@ int ff_flv_h264_read_grid(FLVMacroblockGrid *grid, const AVBufferRef *extradata)
     bytestream2_init(&in, extradata->data, (int)extradata->size);
     ff_flv_read_avcc(&sets, &in);
     if (!sets.count || init_get_bits8(&gb, sets.unit[0].data, sets.unit[0].size) < 0 ||
-        !skip_to_size(&gb))
+        !read_up_to_size(grid, &gb))
         return 0;
     columns  = get_ue_golomb_long(&gb) + 1;
     rows     = get_ue_golomb_long(&gb) + 1;
@@ -97,11 +98,11 @@ int ff_flv_h264_read_grid(FLVMacroblockGrid *grid, const AVBufferRef *extradata)
     /* The code of the height ends in the number of rows. With a 0 of that set, it is as long. */
     if (!(rows & (rows + 1)))
         return 0;
-    *grid            = (FLVMacroblockGrid){ .columns     = (int)columns,
-                                            .rows        = (int)rows,
-                                            .uses_cabac  = uses_cabac(&sets),
-                                            .taller_rows = (int)(rows | (rows + 1)) };
-    grid->taller_bit = (int)(sets.unit[0].data - extradata->data) * 8 + last_bit -
+    grid->columns     = (int)columns;
+    grid->rows        = (int)rows;
+    grid->uses_cabac  = uses_cabac(&sets);
+    grid->taller_rows = (int)(rows | (rows + 1));
+    grid->taller_bit  = (int)(sets.unit[0].data - extradata->data) * 8 + last_bit -
                        av_log2(grid->taller_rows - grid->rows);
     return 1;
 }

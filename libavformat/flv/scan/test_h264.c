@@ -32,6 +32,7 @@ typedef struct RowCount {
     FLVTestDecode test;
     AVBufferRef *scratch; ///< the pixels of all pictures
     int nb_rows;          ///< of macroblocks, that the decoder has finished, from the top
+    int wants_detail;     ///< only of 8-bit pictures
     int nb_busy_rows[2];  ///< those from the first with detail in luma, and in chroma
 } RowCount;
 
@@ -46,8 +47,6 @@ static int has_detail(const AVFrame *frame, int plane, int y)
     int shift                        = plane ? format->log2_chroma_h : 0;
     ptrdiff_t end                    = FFMIN(y + FLV_MACROBLOCK_SIZE, frame->height) >> shift;
 
-    if (format->comp[0].depth != 8)
-        return 0;
     for (ptrdiff_t row = y >> shift; row < end; row++) {
         const uint8_t *line = frame->data[plane] + row * frame->linesize[plane];
 
@@ -67,7 +66,7 @@ static void note_row(AVCodecContext *decoder, const AVFrame *frame,
     if (y != count->nb_rows * FLV_MACROBLOCK_SIZE || y >= frame->height)
         return;
     count->nb_rows++;
-    for (int plane = 0; plane < 2 && frame->data[plane]; plane++)
+    for (int plane = 0; count->wants_detail && plane < 2 && frame->data[plane]; plane++)
         if (count->nb_busy_rows[plane] || has_detail(frame, plane, y))
             count->nb_busy_rows[plane]++;
 }
@@ -138,7 +137,7 @@ static int test_rows(const FLVTrack *track, const FLVMessage *m, const char *whi
                      int min_busy)
 {
     FLVMacroblockGrid grid;
-    RowCount count = { 0 };
+    RowCount count = { .wants_detail = min_busy > 0 };
     int ret;
 
     if (!read_grid(&grid, track))
@@ -173,7 +172,7 @@ int ff_flv_test_h264_inter_min_size(const FLVTrack *track)
     FLVMacroblockGrid grid;
 
     /* With CAVLC, much of an inter frame parses alike at any width. */
-    if (!read_grid(&grid, track) || !grid.uses_cabac ||
+    if (!read_grid(&grid, track) || !grid.uses_cabac || !grid.is_8_bit ||
         grid.columns * grid.rows < MIN_BUSY_MACROBLOCKS)
         return 0;
     /* With less than a byte for each macroblock, it is seldom busy enough. */
