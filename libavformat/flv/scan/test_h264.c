@@ -30,7 +30,7 @@
 
 typedef struct RowCount {
     FLVTestDecode test;
-    AVBufferRef *scratch; ///< the pixels of all pictures
+    AVBufferRef *scratch; ///< the luma of all pictures
     int nb_rows;          ///< of macroblocks, that the decoder has finished, from the top
     int wants_detail;     ///< only of 8-bit pictures
     int nb_busy_rows[2];  ///< those from the first with detail in luma, and in chroma
@@ -72,8 +72,9 @@ static void note_row(AVCodecContext *decoder, const AVFrame *frame,
 }
 
 /*
- * How slices parse does not depend on pixels, so all pictures share one plane for luma and one for
- * chroma. Fresh memory for each would take longer than the decoding.
+ * How slices parse does not depend on pixels, so all pictures share one plane of luma. Fresh memory
+ * for each would take longer than the decoding. Each has one for its chroma, which must stay flat
+ * in the references: motion would carry a step between two blocks into a third.
  */
 static int get_scratch_buffer(AVCodecContext *decoder, AVFrame *frame, av_unused int flags)
 {
@@ -93,14 +94,15 @@ static int get_scratch_buffer(AVCodecContext *decoder, AVFrame *frame, av_unused
     if ((ret = av_image_fill_plane_sizes(sizes, frame->format, height, linesizes)) < 0)
         return ret;
 
-    size = sizes[0] + sizes[1] + WIDTH_ALIGNMENT;
+    size = sizes[0] + WIDTH_ALIGNMENT;
     if (count->scratch && count->scratch->size < size)
         av_buffer_unref(&count->scratch);
     if ((!count->scratch && !(count->scratch = av_buffer_allocz(size))) ||
-        !(frame->buf[0] = av_buffer_ref(count->scratch)))
+        !(frame->buf[0] = av_buffer_ref(count->scratch)) ||
+        !(frame->buf[1] = av_buffer_allocz(sizes[1] + WIDTH_ALIGNMENT)))
         return AVERROR(ENOMEM);
     for (int i = 0; i < 4 && sizes[i]; i++)
-        frame->data[i] = count->scratch->data + (i == 1 || i == 2 ? sizes[0] : 0);
+        frame->data[i] = frame->buf[i == 1 || i == 2]->data;
     return 0;
 }
 
