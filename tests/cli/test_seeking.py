@@ -250,12 +250,22 @@ def test_only_sound_that_is_not_as_declared_is_compared_with_the_start():
     assert 500000 < odd - plain < 1500000  # a second has 600 kB
 
 
-@pytest.mark.parametrize("other", named({
-    "mono": "-ar 48000 -ac 1", "surround": "-ar 48000 -ac 6", "rate": "-ar 44100 -ac 2"}))
-def test_a_local_seek_by_the_index_finds_sound_that_changed_between_keyframes(other):
-    header, *frames = media.encoded(f"{other} -c:a aac", "-f lavfi -i sine=d=9")
-    sound = looped("aac", 0, 10250) + shift([header, *frames], 10250)
-    bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound, looped("aac", 19300, 20000)), 15200)
+def sound_that_changes(outer, inner):
+    """AAC of two (rate, channels). No header is just ahead of a keyframe, where the index would show it."""
+    first, second = (media.encoded(f"-ac {channels} -c:a aac", f"-f lavfi -i sine=r={rate}:d=9")
+                     for rate, channels in (outer, inner))
+    return first + shift(second, 9250) + shift(first[:60], 18350)
+
+
+@pytest.mark.parametrize("outer, inner", [(2, 1), (1, 2), (2, 6), (6, 2), (6, 1), (6, 5), (3, 2), (8, 5)])
+def test_a_jump_finds_other_aac_channels(outer, inner):
+    sound = sound_that_changes((48000, outer), (48000, inner))
+    bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound), 15200)
+
+
+def test_a_jump_finds_another_aac_rate():
+    sound = sound_that_changes((48000, 2), (44100, 2))
+    bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound), 15200)
 
 
 @pytest.mark.parametrize("change", ["header", "repeated_header", "color"])

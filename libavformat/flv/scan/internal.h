@@ -205,7 +205,14 @@ typedef struct FLVTestDecode {
     AVPacket *pkt;
     struct AVFrame *frame;
     uint32_t checksum; ///< of the picture's first plane
+    int nb_unwritten;  ///< channels that the frame does not code
 } FLVTestDecode;
+
+typedef struct FLVDecodedSound {
+    int channels; ///< those that the frame codes
+    int sample_rate;
+    int frame_size; ///< 0 unless the configuration fixes it
+} FLVDecodedSound;
 
 /**
  * Fill a zeroed test, which is to be freed in any case. Its decoder is yet to be opened.
@@ -221,6 +228,13 @@ void ff_flv_test_free(FLVTestDecode *t);
  * @return an FLVTestResult, or an error
  */
 int ff_flv_test_keyframe(const FLVTrack *track, const FLVMessage *m, const char *whitelist);
+/**
+ * Decode an audio frame.
+ * @param sound left as it is if the test is impossible
+ * @return an FLVTestResult, or an error
+ */
+int ff_flv_test_sound(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
+                      FLVDecodedSound *sound);
 /** @} */
 
 /** @name test_h264.c
@@ -245,7 +259,7 @@ typedef struct FLVTraits {
     int examined;                  ///< and a keyframe, of which the following tell
     uint32_t other_parameter_sets; ///< a checksum of in-band ones that are not the header's, or 0
     enum FLVTestResult test_result;
-    int channels, sample_rate; ///< as decoded
+    FLVDecodedSound sound;
 
     /* A small picture after the keyframe may be tested in its place. */
     int untested_size; ///< of the keyframe, until one has passed; else 0

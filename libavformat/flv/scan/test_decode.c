@@ -14,6 +14,8 @@
 /* The last bytes of a slice may hold no more than its end marker. */
 #define SLICE_TRAILER_SIZE 8
 
+#define UNWRITTEN 0xffffffff /* as a sample, this is not a number */
+
 void ff_flv_test_free(FLVTestDecode *t)
 {
     av_frame_free(&t->frame);
@@ -75,6 +77,31 @@ static int ends_blank(const AVFrame *frame)
     return !AV_RN32(frame->data[1] + last_row * frame->linesize[1]);
 }
 
+static int nb_float_planes(const AVFrame *frame)
+{
+    return frame->nb_samples && frame->format == AV_SAMPLE_FMT_FLTP ? frame->ch_layout.nb_channels
+                                                                    : 0;
+}
+
+/* The AAC decoder returns all channels of its header, also those for which a frame has nothing. */
+static int get_marked_buffer(AVCodecContext *decoder, AVFrame *frame, int flags)
+{
+    int ret = avcodec_default_get_buffer2(decoder, frame, flags);
+
+    for (int i = 0; ret >= 0 && i < nb_float_planes(frame); i++)
+        AV_WN32(frame->extended_data[i], UNWRITTEN);
+    return ret;
+}
+
+static int count_unwritten(const AVFrame *frame)
+{
+    int count = 0;
+
+    for (int i = 0; i < nb_float_planes(frame); i++)
+        count += AV_RN32(frame->extended_data[i]) == UNWRITTEN;
+    return count;
+}
+
 static int receive_frames(FLVTestDecode *t)
 {
     const AVFrame *frame = t->frame;
@@ -83,6 +110,7 @@ static int receive_frames(FLVTestDecode *t)
     while ((ret = avcodec_receive_frame(t->decoder, t->frame)) >= 0) {
         if (frame->decode_error_flags || ends_blank(frame))
             return AVERROR_INVALIDDATA;
+        t->nb_unwritten = count_unwritten(frame);
         for (ptrdiff_t y = 0; y < frame->height; y++)
             t->checksum = av_adler32_update(t->checksum, frame->data[0] + y * frame->linesize[0],
                                             FFMIN(frame->width, frame->linesize[0]));
@@ -136,8 +164,11 @@ static int open_and_decode(FLVTestDecode *t, const FLVTrack *track, const FLVMes
 {
     int ret = ff_flv_test_init(t, track, m);
 
-    if (ret > 0)
-        ret = ff_flv_test_open(t->decoder, whitelist);
+    if (ret <= 0)
+        return ret;
+    if (track->kind == FLV_AUDIO)
+        t->decoder->get_buffer2 = get_marked_buffer;
+    ret = ff_flv_test_open(t->decoder, whitelist);
     return ret > 0 ? as_result(decode(t)) : ret;
 }
 
@@ -154,6 +185,19 @@ int ff_flv_test_decode(const FLVTrack *track, const FLVMessage *m, const char *w
         ret = avcodec_parameters_from_context(par, t.decoder);
     ff_flv_test_free(&t);
     return ret < 0 ? ret : result;
+}
+
+int ff_flv_test_sound(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
+                      FLVDecodedSound *sound)
+{
+    FLVTestDecode t = { 0 };
+    int ret         = open_and_decode(&t, track, m, whitelist);
+
+    if (ret > 0)
+        *sound = (FLVDecodedSound){ t.decoder->ch_layout.nb_channels - t.nb_unwritten,
+                                    t.decoder->sample_rate, t.decoder->frame_size };
+    ff_flv_test_free(&t);
+    return ret;
 }
 
 int ff_flv_test_keyframe(const FLVTrack *track, const FLVMessage *m, const char *whitelist)

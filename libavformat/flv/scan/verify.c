@@ -63,35 +63,24 @@ static int examine_parameter_sets(FLVTraits *traits, const FLVTrack *track, cons
     return 1;
 }
 
-/* With a stereo header, the AAC decoder takes a mono frame for the first of two channels. */
-static int coded_channels(const AVCodecParameters *decoded, const FLVMessage *m)
-{
-    if (decoded->codec_id == AV_CODEC_ID_AAC && decoded->ch_layout.nb_channels == 2 &&
-        ff_flv_aac_first_channels(m->data, m->size) == 1)
-        return 1;
-    return decoded->ch_layout.nb_channels;
-}
-
 static int examine_sound(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
                          const char *whitelist)
 {
-    AVCodecParameters *declared = avcodec_parameters_alloc();
-    AVCodecParameters *decoded  = avcodec_parameters_alloc();
-    int ret                     = AVERROR(ENOMEM);
+    const FLVDecodedSound *sound = &traits->sound;
+    AVCodecParameters *declared;
+    int ret = ff_flv_test_sound(track, m, whitelist, &traits->sound);
 
-    if (declared && decoded && (ret = ff_flv_test_decode(track, m, whitelist, decoded)) >= 0) {
-        traits->test_result = ret;
-        traits->channels    = coded_channels(decoded, m);
-        traits->sample_rate = decoded->sample_rate;
-
-        ff_flv_extradata_describe(declared, track->codec, track->extradata);
-        if (declared->sample_rate && declared->sample_rate == traits->sample_rate &&
-            declared->ch_layout.nb_channels == traits->channels)
-            traits->declared_step = 1000.0 * decoded->frame_size / decoded->sample_rate;
-    }
+    if (ret < 0)
+        return ret;
+    traits->test_result = ret;
+    if (!(declared = avcodec_parameters_alloc()))
+        return AVERROR(ENOMEM);
+    ff_flv_extradata_describe(declared, track->codec, track->extradata);
+    if (sound->sample_rate && sound->sample_rate == declared->sample_rate &&
+        sound->channels == declared->ch_layout.nb_channels)
+        traits->declared_step = 1000.0 * sound->frame_size / sound->sample_rate;
     avcodec_parameters_free(&declared);
-    avcodec_parameters_free(&decoded);
-    return FFMIN(ret, 0);
+    return 0;
 }
 
 static int examine_keyframe(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
@@ -277,7 +266,8 @@ static int has_changed(const FLVTraits *reference, const FLVTraits *here)
         return 1;
     if (!reference->examined)
         return 0;
-    return here->channels != reference->channels || here->sample_rate != reference->sample_rate ||
+    return here->sound.channels != reference->sound.channels ||
+           here->sound.sample_rate != reference->sound.sample_rate ||
            frame_spacings_differ(reference, here);
 }
 
