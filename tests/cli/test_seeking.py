@@ -263,8 +263,9 @@ def test_a_jump_finds_other_aac_channels(outer, inner):
     bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound), 15200)
 
 
-def test_a_jump_finds_another_aac_rate():
-    sound = sound_that_changes((48000, 2), (44100, 2))
+@pytest.mark.parametrize("delay", [0, 900, 1200])
+def test_a_jump_finds_another_aac_rate(delay):
+    sound = shift(sound_that_changes((48000, 2), (44100, 2)), delay)
     bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound), 15200)
 
 

@@ -219,6 +219,23 @@ static int examine(FLVTraits *traits, FLVLookahead *la, Examination how)
     return FFMIN(ret, 0);
 }
 
+/* Whether the file's first second has too little of an audio track to compare with. */
+static int has_late_sound(const FLVState *state)
+{
+    int64_t first = INT64_MAX, last_sound = INT64_MIN;
+
+    for (int i = 0; i < state->nb_tracks; i++) {
+        const FLVTrack *track = &state->tracks[i];
+
+        if (!track->has_frames)
+            continue;
+        first = FFMIN(first, track->clock.first_dts);
+        if (track->kind == FLV_AUDIO)
+            last_sound = FFMAX(last_sound, track->clock.first_dts);
+    }
+    return last_sound > first && last_sound - first > FLV_MAX_GAP / 2;
+}
+
 int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base)
 {
     Examination how = { verifier->whitelist, verifier->has_failed ? PICTURES_KEY : PICTURES_NONE,
@@ -230,7 +247,9 @@ int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVStat
     memset(verifier->reference, 0, sizeof(verifier->reference));
     verifier->changed_at = base->changed_at;
     /* The start of a remote file is still in memory. */
-    ret = ff_flv_lookahead_resume(la, base->changed_at ? base : la->checkpoints.list[0]);
+    if (!base->changed_at && !has_late_sound(base))
+        base = la->checkpoints.list[0];
+    ret = ff_flv_lookahead_resume(la, base);
     if (ret >= 0)
         ret = examine(verifier->reference, la, how);
     verifier->prepared = ret >= 0;
