@@ -269,6 +269,17 @@ def test_a_jump_finds_another_aac_rate(delay):
     bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound), 15200)
 
 
+def test_jitter_hides_no_other_rate_and_passes_for_none():
+    rng, video = random.Random(1), looped("h264", 0, 20000, 60000)
+
+    def seek(rate):
+        sound = [tag._replace(time=tag.time + rng.randrange(3)) if is_frame(tag) else tag
+                 for tag in sound_that_changes((48000, 2), (rate, 2))]
+        return bytes_of_local_seek(merge(video, sound), 15200)
+
+    assert seek(44100) - seek(48000) > 300000  # a walk reads 2 kB at each of 150 pictures
+
+
 @pytest.mark.parametrize("change", ["header", "repeated_header", "color"])
 def test_a_local_seek_by_the_index_sees_a_change_that_decoding_would_not_show(change):
     written = recording(300, 6000)

@@ -134,9 +134,10 @@ static int examine_candidate(FLVTraits *traits, const FLVTrack *track, const FLV
     return FFMIN(ret, 0);
 }
 
+/* Jitter of up to a quarter of a step stays within MAX_SPACING_ERROR of a whole run. */
 static int has_even_steps(const FLVTraits *traits)
 {
-    return traits->longest_step - traits->shortest_step <= 1;
+    return traits->longest_step - traits->shortest_step <= FFMAX(1, traits->shortest_step / 4);
 }
 
 /* Looks for a run of even steps, and begins anew after an uneven one. */
