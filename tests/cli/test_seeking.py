@@ -263,6 +263,37 @@ def test_a_jump_finds_other_aac_channels(outer, inner):
     bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound), 15200)
 
 
+def sine_in(layout, gains):
+    return media.encoded(f"-af 'pan={layout}|{gains}' -c:a aac", "-f lavfi -i sine=r=48000:d=9")
+
+
+@pytest.mark.parametrize("layout, gains", named({
+    "muted": ("stereo", "c0=0*c0"), "left": ("stereo", "c0=c0"), "centre": ("5.1", "FC=c0"),
+    "no_lfe": ("5.1", "FL=c0|FR=c0|FC=c0|BL=c0|BR=c0")}))
+def test_a_silent_aac_channel_is_not_taken_for_a_missing_one(layout, gains):
+    video = looped("h264", 0, 20000, 60000)
+    loud = sine_in(layout, "|".join(f"c{n}=c0" for n in range(2 if layout == "stereo" else 6)))
+    plain, quiet = (bytes_of_local_seek(merge(video, loud + shift(later[1:], 9050)), 15200)
+                    for later in (loud, sine_in(layout, gains)))
+    assert quiet - plain < 100000  # a walk reads 2 kB at each of 150 pictures
+
+
+@pytest.mark.parametrize("layout", named({"stereo": "stereo", "surround": "5.1"}))
+def test_a_jump_finds_mono_aac_that_is_silent(layout):
+    outer, inner = sine_in(layout, "c0=c0|c1=c0"), sine_in("mono", "c0=0*c0")
+    sound = outer + shift(inner, 9250) + shift(outer[:60], 18350)
+    bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound), 15200)
+
+
+def test_a_jump_finds_mono_he_aac():
+    """The headers announce SBR, from 24 to 48 kHz, which frames are free not to use."""
+    def with_sbr(header):
+        return header._replace(body=header.body[:2] + bytes([0x2b, header.body[3] | 1, 0x88, 0]))
+
+    sound = [tag if is_frame(tag) else with_sbr(tag) for tag in sound_that_changes((24000, 2), (24000, 1))]
+    bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound), 15200)
+
+
 @pytest.mark.parametrize("delay", [0, 900, 1200])
 def test_a_jump_finds_another_aac_rate(delay):
     sound = shift(sound_that_changes((48000, 2), (44100, 2)), delay)

@@ -309,6 +309,12 @@ int ff_flv_h264_read_grid(FLVMacroblockGrid *grid, const AVBufferRef *extradata)
 enum AVCodecID ff_flv_sound_variant(int byte);
 /** The channels of an AAC frame's first element, or 0. An encoder's name may come before it. */
 int ff_flv_aac_first_channels(const uint8_t *data, int size);
+/**
+ * Overwrite the channelConfiguration of an AudioSpecificConfig.
+ * @param channels from 1 to 6
+ * @return 1, or 0 if an escaped object type or sample rate has moved that field
+ */
+int ff_flv_aac_set_channels(uint8_t *config, int size, int channels);
 /** The sample rate and channel count that the first byte of a legacy audio tag states. */
 void ff_flv_read_sound_byte(int byte, int *sample_rate, int *channels);
 /**

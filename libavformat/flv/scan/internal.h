@@ -205,7 +205,7 @@ typedef struct FLVTestDecode {
     AVPacket *pkt;
     struct AVFrame *frame;
     uint32_t checksum; ///< of the picture's first plane
-    int nb_unwritten;  ///< channels that the frame does not code
+    int has_silent_channel;
 } FLVTestDecode;
 
 typedef struct FLVDecodedSound {

@@ -14,7 +14,8 @@
 /* The last bytes of a slice may hold no more than its end marker. */
 #define SLICE_TRAILER_SIZE 8
 
-#define UNWRITTEN 0xffffffff /* as a sample, this is not a number */
+/* Up to here, AAC's channelConfiguration is the number of channels. */
+#define MAX_AAC_PLAIN_CHANNELS 6
 
 void ff_flv_test_free(FLVTestDecode *t)
 {
@@ -77,29 +78,32 @@ static int ends_blank(const AVFrame *frame)
     return !AV_RN32(frame->data[1] + last_row * frame->linesize[1]);
 }
 
-static int nb_float_planes(const AVFrame *frame)
-{
-    return frame->nb_samples && frame->format == AV_SAMPLE_FMT_FLTP ? frame->ch_layout.nb_channels
-                                                                    : 0;
-}
-
-/* The AAC decoder returns all channels of its header, also those for which a frame has nothing. */
-static int get_marked_buffer(AVCodecContext *decoder, AVFrame *frame, int flags)
+/* Some versions of the AAC decoder clear a channel that a frame lacks, and others leave it alone.
+ */
+static int get_silent_buffer(AVCodecContext *decoder, AVFrame *frame, int flags)
 {
     int ret = avcodec_default_get_buffer2(decoder, frame, flags);
 
-    for (int i = 0; ret >= 0 && i < nb_float_planes(frame); i++)
-        AV_WN32(frame->extended_data[i], UNWRITTEN);
-    return ret;
+    if (ret < 0)
+        return ret;
+    return av_samples_set_silence(frame->extended_data, 0, frame->nb_samples,
+                                  frame->ch_layout.nb_channels, frame->format);
 }
 
-static int count_unwritten(const AVFrame *frame)
+static int has_silent_channel(const AVFrame *frame)
 {
-    int count = 0;
+    if (!frame->nb_samples || frame->format != AV_SAMPLE_FMT_FLTP)
+        return 0;
+    for (int i = 0; i < frame->ch_layout.nb_channels; i++) {
+        const float *samples = (const float *)frame->extended_data[i];
+        int zeros            = 0;
 
-    for (int i = 0; i < nb_float_planes(frame); i++)
-        count += AV_RN32(frame->extended_data[i]) == UNWRITTEN;
-    return count;
+        while (zeros < frame->nb_samples && samples[zeros] == 0)
+            zeros++;
+        if (zeros == frame->nb_samples)
+            return 1;
+    }
+    return 0;
 }
 
 static int receive_frames(FLVTestDecode *t)
@@ -110,7 +114,7 @@ static int receive_frames(FLVTestDecode *t)
     while ((ret = avcodec_receive_frame(t->decoder, t->frame)) >= 0) {
         if (frame->decode_error_flags || ends_blank(frame))
             return AVERROR_INVALIDDATA;
-        t->nb_unwritten = count_unwritten(frame);
+        t->has_silent_channel = has_silent_channel(frame);
         for (ptrdiff_t y = 0; y < frame->height; y++)
             t->checksum = av_adler32_update(t->checksum, frame->data[0] + y * frame->linesize[0],
                                             FFMIN(frame->width, frame->linesize[0]));
@@ -159,17 +163,22 @@ static int as_result(int verdict)
 }
 
 /* Returns an FLVTestResult or an error. */
+static int run_test(FLVTestDecode *t, const char *whitelist)
+{
+    int ret;
+
+    if (t->decoder->codec_id == AV_CODEC_ID_AAC)
+        t->decoder->get_buffer2 = get_silent_buffer;
+    ret = ff_flv_test_open(t->decoder, whitelist);
+    return ret > 0 ? as_result(decode(t)) : ret;
+}
+
 static int open_and_decode(FLVTestDecode *t, const FLVTrack *track, const FLVMessage *m,
                            const char *whitelist)
 {
     int ret = ff_flv_test_init(t, track, m);
 
-    if (ret <= 0)
-        return ret;
-    if (track->kind == FLV_AUDIO)
-        t->decoder->get_buffer2 = get_marked_buffer;
-    ret = ff_flv_test_open(t->decoder, whitelist);
-    return ret > 0 ? as_result(decode(t)) : ret;
+    return ret > 0 ? run_test(t, whitelist) : ret;
 }
 
 int ff_flv_test_decode(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
@@ -187,6 +196,42 @@ int ff_flv_test_decode(const FLVTrack *track, const FLVMessage *m, const char *w
     return ret < 0 ? ret : result;
 }
 
+/* Whether an AAC frame decodes with a header for this many channels; or an error. */
+static int fits_aac_channels(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
+                             int channels)
+{
+    FLVTestDecode t = { 0 };
+    int ret         = ff_flv_test_init(&t, track, m);
+
+    if (ret > 0 &&
+        ff_flv_aac_set_channels(t.decoder->extradata, t.decoder->extradata_size, channels))
+        ret = run_test(&t, whitelist);
+    else
+        ret = FFMIN(ret, 0);
+    /* The decoder widens a mono header for a channel pair, and doubles the mono of HE-AAC. */
+    if (ret > 0)
+        ret = ret == FLV_TEST_PASSED &&
+              (t.decoder->ch_layout.nb_channels == channels || !t.has_silent_channel);
+    ff_flv_test_free(&t);
+    return ret;
+}
+
+/*
+ * The AAC decoder returns all channels of its header, also those for which a frame has nothing.
+ * But it refuses a frame that has too many, which tells coded silence from a missing channel.
+ */
+static int count_aac_channels(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
+                              int declared)
+{
+    for (int channels = 1; channels < declared && channels <= MAX_AAC_PLAIN_CHANNELS; channels++) {
+        int ret = fits_aac_channels(track, m, whitelist, channels);
+
+        if (ret)
+            return ret < 0 ? ret : channels;
+    }
+    return declared;
+}
+
 int ff_flv_test_sound(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
                       FLVDecodedSound *sound)
 {
@@ -194,9 +239,16 @@ int ff_flv_test_sound(const FLVTrack *track, const FLVMessage *m, const char *wh
     int ret         = open_and_decode(&t, track, m, whitelist);
 
     if (ret > 0)
-        *sound = (FLVDecodedSound){ t.decoder->ch_layout.nb_channels - t.nb_unwritten,
-                                    t.decoder->sample_rate, t.decoder->frame_size };
+        *sound = (FLVDecodedSound){ t.decoder->ch_layout.nb_channels, t.decoder->sample_rate,
+                                    t.decoder->frame_size };
     ff_flv_test_free(&t);
+    if (ret == FLV_TEST_PASSED && track->codec->id == AV_CODEC_ID_AAC && t.has_silent_channel) {
+        int channels = count_aac_channels(track, m, whitelist, sound->channels);
+
+        if (channels < 0)
+            return channels;
+        sound->channels = channels;
+    }
     return ret;
 }
 
