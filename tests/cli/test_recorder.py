@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from support import fftools, flv
+from support import fftools, flv, media
 from support.cases import named
 from support.fftools import Report, ffmpeg
 from support.live import wait_until
@@ -90,3 +90,10 @@ def test_a_killed_recorder_leaves_its_duration_and_index(reserved):
         tag = data[int(place):]
         assert (tag[0], tag[11:13]) == (flv.VIDEO, b"\x17\1")
         assert int.from_bytes(tag[4:7], "big") == round(time * 1000)
+
+
+def test_a_full_index_is_refreshed_while_a_batch_waits():
+    Path("in.flv").write_bytes(flv.pack(media.looped("vp9", 0, 20000)))
+    plain, indexed = (media.mux("in.flv in.flv", f"-flvflags batch_tracks {option}")
+                      for option in ("", "-flv_reserve_index 18"))
+    assert indexed[1:] == plain[1:]

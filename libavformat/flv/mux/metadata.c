@@ -337,15 +337,19 @@ static void set_totals(FLVMuxer *m, int64_t size)
     AV_WB64(m->metadata.str + m->filesize_at, av_double2int((double)size));
 }
 
-/* While the index only grows, the zeros after it are on disk already. */
-static int write_used_part(FLVMuxer *m, int64_t end)
+/* The tag keeps its size. To write it anew would also flush a waiting batch, at this place. */
+static int overwrite_body(FLVMuxer *m, int64_t end)
 {
     AVBPrint body;
     int ret;
 
     av_bprint_init(&body, 0, AV_BPRINT_SIZE_UNLIMITED);
     av_bprint_append_data(&body, m->metadata.str, m->metadata.len);
-    ff_flv_index_put_used(m, &body, end, 0);
+    /* While the index only grows, the zeros after it are on disk already. */
+    if (m->index.stride == FFMAX(m->refresh.stride, 1))
+        ff_flv_index_put_used(m, &body, end, 0);
+    else
+        ff_flv_index_put(m, &body, end, 0);
     ret = av_bprint_is_complete(&body) ? seek_to(m->s->pb, m->metadata_pos + FLV_TAG_HEADER_SIZE)
                                        : AVERROR(ENOMEM);
     if (ret >= 0)
@@ -363,10 +367,7 @@ static int overwrite_first(FLVMuxer *m)
 
     avio_flush(pb);
     set_totals(m, end);
-    if (m->index.stride == FFMAX(m->refresh.stride, 1))
-        ret = write_used_part(m, end);
-    else if ((ret = seek_to(pb, m->metadata_pos)) >= 0)
-        ret = write_first(m, end, 0);
+    ret               = overwrite_body(m, end);
     m->refresh.stride = m->index.stride;
     return ret < 0 ? ret : seek_to(pb, end);
 }
