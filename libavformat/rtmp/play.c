@@ -10,7 +10,6 @@
 #include "libavformat/rtmp/wire/wire.h"
 
 #define PATIENCE_USEC 5000000 /* with a silent old server, or with a new one after the end */
-#define SETTLE_USEC   300000  /* for a new server to send its cache */
 #define PROGRESS_MS   1000    /* a connection that gives as much was worth having */
 #define REWIND_MS     30000   /* how much earlier to ask a server that began too late */
 
@@ -25,19 +24,19 @@ static int position_to_ask_for(const RTMPPlayer *p)
     int64_t ms = p->splice.last_keyframe - (int64_t)p->nb_overshoots * REWIND_MS - 1;
 
     /* The connection may be lost before a seek has given a frame. */
-    if (p->is_called_recorded && !p->splice.history.nb_frames)
+    if (p->is_called_recorded && !p->splice.history.has_frames)
         return (int)av_clip64(p->sought / 1000, 0, INT_MAX);
     return is_recording(p) && p->nb_overshoots < 2 ? (int)(FFMAX(ms, 0) / 1000) : 0;
 }
 
-static enum RTMPSequel expected_sequel(const RTMPPlayer *p)
+static enum FLVResumeMode resume_mode(const RTMPPlayer *p)
 {
     /* nginx's own recordings have no metadata, and that of live streams may lack a duration. */
     if (p->is_called_recorded && p->duration >= 0)
-        return is_recording(p) ? RTMP_SEQUEL_RESUMED : RTMP_SEQUEL_RECORDED;
-    if (!p->route->has_ended)
-        return RTMP_SEQUEL_LIVE;
-    return p->route->origin->part == RTMP_LISTENER ? RTMP_SEQUEL_NEW : RTMP_SEQUEL_RETURNED;
+        return is_recording(p) ? FLV_RESUME_RECORDING : FLV_RESUME_MAYBE_RECORDING;
+    if (p->route->has_ended && p->route->origin->part == RTMP_LISTENER)
+        return FLV_RESUME_NEW_STREAM;
+    return FLV_RESUME_LIVE;
 }
 
 static void greet_next(RTMPPlayer *p)
@@ -46,20 +45,21 @@ static void greet_next(RTMPPlayer *p)
     uint8_t unused[sizeof(p->file_header)];
     int ret = ff_rtmp_connection_read_file_header(next, unused);
 
-    p->next_error    = FFMIN(ret, 0);
-    p->splice.sequel = expected_sequel(p);
-    ff_rtmp_splice_begin(&p->splice);
+    p->next_error = FFMIN(ret, 0);
+    ff_rtmp_splice_begin(&p->splice, resume_mode(p));
 }
 
-static int can_hold_more(const RTMPPlayer *p)
+static int can_queue_more(const RTMPPlayer *p)
 {
-    return !p->next_error && p->splice.held.tags.size < RTMP_MAX_QUEUE_SIZE;
+    return !p->next_error && p->splice.pending.tags.size < RTMP_MAX_QUEUE_SIZE;
 }
 
-/* Holds what the new server has sent. Returns an error only if the program interrupts. */
-static int hold_waiting_tags(RTMPPlayer *p)
+/* Queues what the new server has sent. Returns an error only if the program interrupts. */
+static int queue_waiting_tags(RTMPPlayer *p)
 {
-    while (can_hold_more(p)) {
+    int64_t now = av_gettime_relative();
+
+    while (can_queue_more(p)) {
         RTMPTag *tag;
         int ret = ff_rtmp_connection_read(p->route->next, &tag, 0);
 
@@ -70,23 +70,25 @@ static int hold_waiting_tags(RTMPPlayer *p)
         if (ret < 0)
             p->next_error = ret;
         else
-            ff_rtmp_splice_hold(&p->splice, tag);
+            ff_rtmp_splice_queue(&p->splice, tag, now);
     }
     return 0;
 }
 
-static void take_over(RTMPPlayer *p, int64_t outage)
+/* outage_ms is negative if the old server works. */
+static void take_over(RTMPPlayer *p, int64_t outage_ms)
 {
+    char report[192] = "";
+    int is_seamless;
+
     p->joined_at = p->splice.history.now;
     p->heard_at  = 0;
-    ff_rtmp_splice_join(&p->splice, outage);
+    is_seamless  = ff_rtmp_splice_join(&p->splice, outage_ms, report, sizeof(report));
     ff_rtmp_route_switch(p->route);
     /* A move that the server has asked for is no fault. */
-    if (*p->splice.report)
-        av_log(p->route->origin->url,
-               outage < 0 && p->splice.is_seamless ? AV_LOG_INFO : AV_LOG_WARNING,
-               "On the new connection, %s\n", p->splice.report);
-    *p->splice.report = 0;
+    if (*report)
+        av_log(p->route->origin->url, outage_ms < 0 && is_seamless ? AV_LOG_INFO : AV_LOG_WARNING,
+               "On the new connection, %s\n", report);
 }
 
 static int64_t silence(RTMPPlayer *p)
@@ -102,21 +104,18 @@ static int64_t silence(RTMPPlayer *p)
  */
 static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
 {
-    RTMPCallers *callers   = &p->route->callers;
-    int64_t first_frame_at = 0;
+    const FLVNewFrames *frames = &p->splice.pending.frames;
+    RTMPCallers *callers       = &p->route->callers;
     int ret;
 
-    while ((ret = hold_waiting_tags(p)) >= 0 && can_hold_more(p)) {
+    while ((ret = queue_waiting_tags(p)) >= 0 && can_queue_more(p)) {
         int64_t now = av_gettime_relative();
 
-        if (rtmp_splice_holds_frames(&p->splice) && !first_frame_at)
-            first_frame_at = now;
-        if (first_frame_at &&
-            (now - first_frame_at > SETTLE_USEC || ff_rtmp_splice_is_certain(&p->splice)))
+        if (frames->is_enough || now > frames->deadline_us)
             return 0;
-        if (!first_frame_at && now > deadline)
+        if (!frames->count && now > deadline)
             return AVERROR(ETIMEDOUT);
-        if (!first_frame_at && callers->socket && now - p->route->next->opened_at > PATIENCE_USEC &&
+        if (!frames->count && callers->socket && now - p->route->next->opened_at > PATIENCE_USEC &&
             ff_rtmp_callers_have_client(callers))
             return AVERROR(ETIMEDOUT);
         ff_rtmp_transport_wait(p->route->next->transport);
@@ -126,11 +125,11 @@ static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
 
 static int has_overshot(const RTMPPlayer *p)
 {
-    if (!p->route->next->play_from || !p->splice.history.nb_frames)
+    if (!p->route->next->play_from || !p->splice.history.has_frames)
         return 0;
-    if (!rtmp_splice_holds_frames(&p->splice))
+    if (!rtmp_splice_has_pending_frames(&p->splice))
         return p->next_error == AVERROR_EOF;
-    return !ff_rtmp_splice_overlaps(&p->splice);
+    return ff_rtmp_splice_leaves_gap(&p->splice);
 }
 
 static int go_on_after_a_drop(RTMPPlayer *p, int error)
@@ -138,7 +137,7 @@ static int go_on_after_a_drop(RTMPPlayer *p, int error)
     RTMPRoute *route  = p->route;
     int64_t timeout   = route->origin->url->rw_timeout;
     int is_greeted    = !!route->next;
-    int made_progress = flv_time_after(p->splice.history.now, p->joined_at) >= PROGRESS_MS;
+    int made_progress = FFABS(flv_time_after(p->splice.history.now, p->joined_at)) >= PROGRESS_MS;
     int ret;
 
     silence(p);
@@ -178,7 +177,7 @@ static int go_on_after_the_end(RTMPPlayer *p)
         ret = wait_for_frames(p, route->nb_failures ? 0 : deadline);
     if (ret == AVERROR_EXIT)
         return ret;
-    if (!route->next || !rtmp_splice_holds_frames(&p->splice)) {
+    if (!route->next || !rtmp_splice_has_pending_frames(&p->splice)) {
         ff_rtmp_route_cancel(route);
         if (rtmp_route_awaits_publisher(route) && !is_recording(p))
             return go_on_after_a_drop(p, AVERROR_EOF);
@@ -191,8 +190,8 @@ static int go_on_after_the_end(RTMPPlayer *p)
 /* Returns whether the new server has taken over, or an error. */
 static int see_to_move(RTMPPlayer *p, const RTMPTag *upcoming)
 {
-    enum RTMPSpliceVerdict verdict;
-    int ret = hold_waiting_tags(p);
+    enum RTMPSwitch should_switch;
+    int ret = queue_waiting_tags(p);
 
     if (ret < 0)
         return ret;
@@ -200,17 +199,17 @@ static int see_to_move(RTMPPlayer *p, const RTMPTag *upcoming)
         ff_rtmp_route_stay(p->route, p->next_error);
         return 0;
     }
-    verdict = ff_rtmp_splice_judge(&p->splice, upcoming);
-    if (verdict == RTMP_SPLICE_FAILED) {
+    should_switch = ff_rtmp_splice_should_switch(&p->splice, upcoming);
+    if (should_switch == RTMP_SWITCH_FAILED) {
         ff_rtmp_route_stay(p->route, AVERROR(ETIMEDOUT));
         return 0;
     }
     /* One that has ended serves only if the old one ends sooner. */
-    if (verdict == RTMP_SPLICE_NOW && !p->next_error) {
+    if (should_switch == RTMP_SWITCH_NOW && !p->next_error) {
         take_over(p, -1);
         return 1;
     }
-    if (!upcoming && silence(p) > PATIENCE_USEC && rtmp_splice_holds_frames(&p->splice)) {
+    if (!upcoming && silence(p) > PATIENCE_USEC && rtmp_splice_has_pending_frames(&p->splice)) {
         take_over(p, silence(p) / 1000);
         return 1;
     }
@@ -289,9 +288,9 @@ static int advance(RTMPPlayer *p)
     }
     if (!tag)
         return ret < 0 ? ret : wait_for_current(p);
-    if (tag->role == RTMP_ROLE_METADATA && !p->splice.history.nb_frames)
+    if (tag->role == RTMP_ROLE_METADATA && !p->splice.history.has_frames)
         p->duration = duration_in(tag);
-    if (!p->splice.history.nb_frames)
+    if (!p->splice.history.has_frames)
         p->joined_at = tag->header.timestamp;
     p->heard_at = 0;
     ff_rtmp_splice_pass(&p->splice, tag);

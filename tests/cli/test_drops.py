@@ -78,25 +78,36 @@ def random_responses(show, seed, count):
     """Each ends at a random byte, and the next begins up to three groups of pictures before that."""
     rng, start, reached = random.Random(seed), 0, 1200
     for number in range(count):
-        clock = rng.choice([None, 0, 5000000, rng.randrange(1, 2**30)]) if number else None
-        # One in ten brings nothing new, and may end in its headers.
-        goes_on = rng.randrange(10) or not number
-        end = reached + rng.randrange(1, 700) if goes_on else rng.randrange(start, reached + 1)
+        clock = rng.choice([None, 0, 5000000, rng.randrange(2**20, 2**30)]) if number else None
+        # One in ten ends in its headers.
+        if number and not rng.randrange(10):
+            yield pack(show.headers)[:rng.randrange(13, len(pack(show.headers)))]
+            continue
+        end = reached + rng.randrange(101, 700)
         data, longer = show.response(start, end, clock), show.response(start, end + 100, clock)
-        yield longer[:rng.randrange(len(data) if end > reached else 13, len(longer))]
-        reached = max(reached, end)
+        yield longer[:rng.randrange(len(data), len(longer))]
+        reached = end
         start = max(0, (reached // 500 - rng.randrange(3)) * 500)
     yield show.response(start, show.times[-1] + 1, 0)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_250_random_drops_give_exactly_the_source(seed):
-    show = Show(100, more_tracks=seed % 2, cues=seed > 1)
+    show = Show(110, more_tracks=seed % 2, cues=seed > 1)
     responses = list(random_responses(show, seed, 250))
     report, source = record(responses), tracks(Report(show.whole))
     assert tracks(report) == source
     assert 200 < len(joins(report)) <= 250 and all("seamless" in line for line in joins(report)), report.log
     assert payloads(Report(b"".join(responses), FIX)) == payloads(Report(show.whole))
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_a_connection_that_ends_inside_its_overlap_is_proven_only_by_its_clock(clock):
+    """On another clock it may as well be an advert's second airing."""
+    show = Show(8)
+    report = record([show.response(0, 6300), show.response(4000, 5000, clock)])
+    assert len(report.packets) == len(show.between(0, 6300) + show.between(4000, 5000) * (clock is not None))
+    assert "seamless" not in report.log and ("there twice" in report.log) == (clock is not None)
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
@@ -196,16 +207,42 @@ def test_an_overlap_beyond_the_limit_is_reported_and_kept(clock):
     show = Show(80)
     report = record([show.response(0, 75000), show.response(5000, 80000, clock)])
     assert len(report.packets) == len(show.between(0, 75000) + show.between(5000, 80000))
-    assert re.search(r"the last (69|70) s had come before", report.log)
+    assert "frames may be there twice" in report.log
+
+
+@pytest.mark.parametrize("clock, seconds, is_dropped", [(None, 59, True), (0, 29, True), (0, 31, False)])
+def test_the_longest_overlaps(clock, seconds, is_dropped):
+    show, start = Show(70), 65000 - seconds * 1000
+    report = record([show.response(0, 65000), show.response(start, 70000, clock)])
+    assert len(report.packets) == len(show.frames + show.between(start, 65000) * (not is_dropped))
+    assert ("seamless" in report.log) == is_dropped
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
-def test_a_publisher_s_replay_is_dropped_by_a_player_that_stays_connected(clock):
+def test_a_player_that_stays_connected_drops_only_an_exact_replay(clock):
     show = Show(8)
     replay = flv.unpack(show.response(3000, 8000, clock))
     with Server(play=show.headers + show.between(0, 4300) + replay) as server:
         report = Report(f"{server.url}/key")
-    assert tracks(report) == tracks(Report(show.whole)) and len(joins(report)) == 1
+    if clock is None:
+        assert tracks(report) == tracks(Report(show.whole)) and len(joins(report)) == 1
+    else:
+        assert len(report.packets) == len(show.between(0, 4300) + show.between(3000, 8000))
+
+
+def test_a_replay_of_just_the_last_frame_is_dropped():
+    show = Show(6)
+    key = next(n for n, tag in enumerate(show.frames) if tag.time >= 3000 and tag.body[0] == 0x17)
+    report = record([pack(show.headers, show.frames[:key + 1], show.headers, show.frames[key:])])
+    assert tracks(report) == tracks(Report(show.whole))
+
+
+def test_silence_with_equal_timestamps_is_no_replay():
+    """A server stamps sound on arrival, four frames at a time."""
+    show = Show(6, "a")
+    tags = [tag._replace(time=tag.time // 85 * 85) if tag.type == AUDIO else tag for tag in show.frames]
+    report = record([pack(show.headers, tags)])
+    assert len(report.packets) == len(tags) and not joins(report)
 
 
 @pytest.mark.parametrize("paced, end", named({"whole": (False, 2000), "paced_and_longer": (True, 4000)}))
@@ -228,10 +265,12 @@ def test_a_clip_that_follows_itself_is_kept_past_its_later_metadata():
         assert len(Report(f"{server.url}/key").packets) == 2 * (2 + len(others))
 
 
-def test_a_replay_from_the_first_frame_is_dropped():
+def test_a_replay_from_the_first_frame_is_kept():
+    """It may as well be a clip that plays again, and for longer."""
     show = Show(4)
     with Server(play=show.headers + show.between(0, 2000) + show.headers + show.frames) as server:
-        assert tracks(Report(f"{server.url}/key")) == tracks(Report(show.whole))
+        report = Report(f"{server.url}/key")
+    assert len(report.packets) == len(show.between(0, 2000) + show.frames) and "there twice" in report.log
 
 
 @pytest.mark.parametrize("way", ["file", "pipe", "download"])

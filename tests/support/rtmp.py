@@ -26,6 +26,14 @@ def certificate(name):
     return context
 
 
+def chunks(tag, size=128, repeats_time=True):
+    extended = struct.pack(">I", tag.time) if tag.time >= 0xffffff else b""
+    head = (b"\5" + min(tag.time, 0xffffff).to_bytes(3, "big")
+            + len(tag.body).to_bytes(3, "big") + bytes([tag.type, 1, 0, 0, 0]) + extended)
+    parts = [tag.body[at:at + size] for at in range(0, len(tag.body), size)]
+    return head + (b"\xc5" + extended * repeats_time).join(parts)
+
+
 class Session:
     """What one client has done."""
 
@@ -147,11 +155,7 @@ class Server(Service):
                 yield message
 
     def chunks(self, tag):
-        extended = struct.pack(">I", tag.time) if tag.time >= 0xffffff else b""
-        head = (b"\5" + min(tag.time, 0xffffff).to_bytes(3, "big")
-                + len(tag.body).to_bytes(3, "big") + bytes([tag.type, 1, 0, 0, 0]) + extended)
-        chunks = [tag.body[at:at + self.chunk_size] for at in range(0, len(tag.body), self.chunk_size)]
-        return head + (b"\xc5" + extended * self.repeats_time).join(chunks)
+        return chunks(tag, self.chunk_size, self.repeats_time)
 
     def send(self, tag):
         self.write(self.chunks(tag))

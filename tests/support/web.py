@@ -112,17 +112,22 @@ def serve(data, requests=None, answer=lambda number: "range", headers=None, tls=
 
 
 @contextlib.contextmanager
-def serve_live(responses, piece_size=PIECE_SIZE):
-    """HTTP-FLV whose connection drops after each response. Then the stream is not found."""
+def serve_live(responses, piece_size=PIECE_SIZE, length=None):
+    """HTTP-FLV whose connection drops after each response. Then the stream is not found.
+    A response is bytes, or an iterable of them. With a length, it states that in place of chunks."""
     waiting = iter(responses)
 
     class Handler(http.server.BaseHTTPRequestHandler):
+        disable_nagle_algorithm = True
+
         def do_GET(self):
-            if (data := next(waiting, None)) is None:
+            if (response := next(waiting, None)) is None:
                 return self.send_error(404)
-            pieces = (data[at:at + piece_size] for at in range(0, len(data), piece_size))
-            self.wfile.write(b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
-                             + b"".join(b"%x\r\n%s\r\n" % (len(piece), piece) for piece in pieces))
+            framing = f"Content-Length: {length}" if length else "Transfer-Encoding: chunked"
+            self.wfile.write(f"HTTP/1.1 200 OK\r\n{framing}\r\n\r\n".encode())
+            for data in [response] if isinstance(response, bytes) else response:
+                pieces = (data[at:at + piece_size] for at in range(0, len(data), piece_size))
+                self.wfile.write(data if length else b"".join(b"%x\r\n%s\r\n" % (len(p), p) for p in pieces))
 
         def log_message(self, *_):
             pass

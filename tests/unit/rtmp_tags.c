@@ -107,6 +107,11 @@ typedef struct Server {
     int lag;
 } Server;
 
+static void queue(RTMPSplice *s, RTMPTag *tag)
+{
+    ff_rtmp_splice_queue(s, tag, 0);
+}
+
 static void relay(RTMPSplice *s, Server *server, uint32_t now, int content,
                   void (*take)(RTMPSplice *, RTMPTag *))
 {
@@ -156,14 +161,14 @@ TEST(rtmp_a_splice_is_right_whatever_the_content_cache_and_clock)
         new.clock = below(2) ? 0 : below(2) ? -new.next : 0x7fffff00;
 
         relay(&s, &old, now, content, ff_rtmp_splice_pass);
-        ff_rtmp_splice_begin(&s);
+        ff_rtmp_splice_begin(&s, FLV_RESUME_LIVE);
         do {
             now += FRAME_MS;
             CHECK(now < end - 5000);
             relay(&s, &old, now, content, ff_rtmp_splice_pass);
-            relay(&s, &new, now, content, ff_rtmp_splice_hold);
-        } while (ff_rtmp_splice_judge(&s, NULL) != RTMP_SPLICE_NOW);
-        ff_rtmp_splice_join(&s, -1);
+            relay(&s, &new, now, content, queue);
+        } while (ff_rtmp_splice_should_switch(&s, NULL) != RTMP_SWITCH_NOW);
+        ff_rtmp_splice_join(&s, -1, NULL, 0);
         relay(&s, &new, end + new.lag, content, ff_rtmp_splice_pass);
         check_frames(&s, 0, end, content);
         CHECK(!s.ready.first);
@@ -178,20 +183,20 @@ TEST(rtmp_two_encodings_on_one_clock_are_joined_at_a_keyframe_with_no_gap)
     uint32_t now = 3320;
 
     relay(&s, &old, now, NO_AUDIO, ff_rtmp_splice_pass);
-    ff_rtmp_splice_begin(&s);
-    for (enum RTMPSpliceVerdict verdict = RTMP_SPLICE_WAIT; verdict != RTMP_SPLICE_NOW;) {
+    ff_rtmp_splice_begin(&s, FLV_RESUME_LIVE);
+    for (enum RTMPSwitch answer = RTMP_SWITCH_WAIT; answer != RTMP_SWITCH_NOW;) {
         RTMPTag *upcoming = video(now += FRAME_MS, MOVING);
 
-        relay(&s, &new, now, NO_AUDIO | OTHER_ENCODING, ff_rtmp_splice_hold);
-        verdict = ff_rtmp_splice_judge(&s, upcoming);
-        CHECK(verdict != RTMP_SPLICE_FAILED);
-        if (verdict == RTMP_SPLICE_WAIT)
+        relay(&s, &new, now, NO_AUDIO | OTHER_ENCODING, queue);
+        answer = ff_rtmp_splice_should_switch(&s, upcoming);
+        CHECK(answer != RTMP_SWITCH_FAILED);
+        if (answer == RTMP_SWITCH_WAIT)
             ff_rtmp_splice_pass(&s, upcoming);
         else
             ff_rtmp_tag_free(upcoming);
     }
     CHECK_EQUAL(now, 19000);
-    ff_rtmp_splice_join(&s, -1);
+    ff_rtmp_splice_join(&s, -1, NULL, 0);
     relay(&s, &new, 21000, NO_AUDIO | OTHER_ENCODING, ff_rtmp_splice_pass);
     check_frames(&s, 0, now - FRAME_MS, NO_AUDIO);
     check_frames(&s, now, 20920, NO_AUDIO | OTHER_ENCODING);

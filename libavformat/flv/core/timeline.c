@@ -364,9 +364,9 @@ void ff_flv_timeline_join(FLVTimeline *t, enum FLVJoin join)
     t->join = FFMAX(t->join, join);
 }
 
-void ff_flv_timeline_cancel_join(FLVTimeline *t)
+void ff_flv_timeline_keep_clock(FLVTimeline *t)
 {
-    t->join = FLV_JOIN_NONE;
+    t->join = FLV_JOIN_LIKELY;
 }
 
 void ff_flv_timeline_jump(FLVTimeline *t)

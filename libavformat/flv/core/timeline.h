@@ -129,8 +129,8 @@ int64_t ff_flv_timeline_advance(FLVTimeline *t, FLVClock *clock, uint32_t timest
 int64_t ff_flv_timeline_peek(const FLVTimeline *t, uint32_t timestamp);
 /** Note a further file header or onMetaData, after which the timestamps may restart. */
 void ff_flv_timeline_join(FLVTimeline *t, enum FLVJoin join);
-/** Take that back, since the timestamps are known to go on. */
-void ff_flv_timeline_cancel_join(FLVTimeline *t);
+/** Note that the timestamps after a further file header are known to be on the old clock. */
+void ff_flv_timeline_keep_clock(FLVTimeline *t);
 /** Prepare for frames from another place in the file. Each clock needs ff_flv_clock_jump(). */
 void ff_flv_timeline_jump(FLVTimeline *t);
 void ff_flv_clock_jump(FLVClock *clock);

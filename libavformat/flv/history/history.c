@@ -1,25 +1,15 @@
 /*
- * The frames that a live stream has had, and where a new connection's lie among them
+ * The frames that a live stream has delivered, and which further frames repeat them
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include <stdio.h>
-
 #include "libavutil/crc.h"
 #include "libavformat/flv/history/history.h"
 
-#define SAMPLE_SIZE          24   /* bytes, taken from three places of a frame */
-#define MAX_ANCHORS          4    /* frames of each sort whose place in the history is tried */
-#define MATCHES_PER_CONFLICT 8    /* a server may give a few frames other times */
-#define MAX_TRACK_SKEW_MS    100  /* some servers count each track from its own first frame */
-#define MAX_INTERVAL_MS      2000 /* a longer one is a pause */
+#define SAMPLE_SIZE 24 /* bytes, taken from three places of a frame */
 
-typedef struct Fit {
-    int matches, conflicts;
-} Fit;
-
-FLVFrameNote ff_flv_history_note(int track, uint32_t time, const uint8_t *data, int size)
+FLVFingerprint ff_flv_fingerprint(int track, uint32_t time, const uint8_t *data, int size)
 {
     const AVCRC *table = av_crc_get_table(AV_CRC_32_IEEE_LE);
     int sampled        = FFMIN(size, SAMPLE_SIZE);
@@ -28,236 +18,221 @@ FLVFrameNote ff_flv_history_note(int track, uint32_t time, const uint8_t *data, 
 
     for (int place = 0; place <= 2; place++)
         crc = av_crc(table, crc, data + rest * place / 2, sampled);
-    return (FLVFrameNote){ time, crc, track };
+    return (FLVFingerprint){ time, crc, track };
 }
 
-void ff_flv_history_add(FLVHistory *history, FLVFrameNote note)
+static int has_bytes(const FLVHistory *history, int64_t number, FLVFingerprint frame)
 {
-    FLVTrackHistory *track = &history->tracks[note.track];
+    const FLVFingerprint *known = &flv_history_entry(history, number)->frame;
 
-    if (track->is_seen && flv_time_after(note.time, track->last.time) > 0)
-        track->interval = flv_time_after(note.time, track->last.time);
-    track->is_seen = 1;
-    track->last    = note;
-    if (note.track == FLV_SCRIPT_TRACK)
-        return;
-    history->now                                             = note.time;
-    history->frames[history->nb_frames++ % FLV_HISTORY_SIZE] = note;
+    return known->crc == frame.crc && known->track == frame.track;
 }
 
-static int count_notes(const FLVHistory *history)
+static int64_t distance_ms(const FLVHistory *history, int64_t number, FLVFingerprint frame)
 {
-    return (int)FFMIN(history->nb_frames, FLV_HISTORY_SIZE);
+    return FFABS(flv_time_after(flv_history_entry(history, number)->frame.time, frame.time));
 }
 
-static int64_t distance(uint32_t a, uint32_t b)
+int64_t ff_flv_history_find_bytes(const FLVHistory *history, FLVFingerprint frame, int64_t newest)
 {
-    return FFABS(flv_time_after(a, b));
-}
-
-/* Finds the equal frame that is nearest to the note's time. Returns how many are equal. */
-static int find_frame(const FLVHistory *history, FLVFrameNote note, uint32_t *found)
-{
-    int count = 0;
-
-    for (int i = 0; i < count_notes(history); i++) {
-        const FLVFrameNote *known = &history->frames[i];
-
-        if (known->fingerprint != note.fingerprint || known->track != note.track)
-            continue;
-        if (!count++ || distance(known->time, note.time) < distance(*found, note.time))
-            *found = known->time;
-    }
-    return count;
-}
-
-int ff_flv_history_count(const FLVHistory *history, FLVFrameNote note)
-{
-    uint32_t found;
-
-    return find_frame(history, note, &found);
-}
-
-int ff_flv_history_has(const FLVHistory *history, FLVFrameNote note)
-{
-    uint32_t found = 0;
-    int count      = find_frame(history, note, &found);
-
-    return count &&
-           distance(found, note.time) <= (count == 1 ? MAX_TRACK_SKEW_MS : FLV_ROUNDING_MS);
-}
-
-int ff_flv_history_covers(const FLVHistory *history, FLVFrameNote note)
-{
-    const FLVTrackHistory *track = &history->tracks[note.track];
-    int64_t reach                = FFMIN(track->interval, MAX_INTERVAL_MS) / 2 + FLV_ROUNDING_MS;
-
-    if (flv_time_after(note.time, track->last.time) > FLV_ROUNDING_MS)
-        return 0;
-    for (int i = 0; i < count_notes(history); i++)
-        if (history->frames[i].track == note.track &&
-            distance(history->frames[i].time, note.time) <= reach)
-            return 1;
+    for (int64_t number = newest; number >= flv_history_oldest(history); number--)
+        if (has_bytes(history, number, frame))
+            return number;
     return 0;
 }
 
-enum FLVSequel ff_flv_history_classify(const FLVHistory *history, FLVFrameNote note)
+int64_t ff_flv_history_find(const FLVHistory *history, FLVFingerprint frame, int tolerance_ms,
+                            int64_t oldest, int64_t expected)
 {
-    const FLVTrackHistory *track = &history->tracks[note.track];
-    int64_t step                 = flv_time_after(note.time, track->last.time);
-    int is_last                  = note.fingerprint == track->last.fingerprint;
+    int64_t found = 0;
 
-    if (is_last && (FFABS(step) <= FLV_ROUNDING_MS ||
-                    (FFABS(step) <= MAX_TRACK_SKEW_MS && ff_flv_history_count(history, note) == 1)))
-        return FLV_SEQUEL_SAME;
-    if (step <= 0 || ff_flv_history_has(history, note))
-        return FLV_SEQUEL_EARLIER;
-    return step <= track->interval * 3 / 2 ? FLV_SEQUEL_NEXT : FLV_SEQUEL_LATER;
+    for (int64_t n = FFMAX(oldest, flv_history_oldest(history)); n <= history->last; n++)
+        if (has_bytes(history, n, frame) && distance_ms(history, n, frame) <= tolerance_ms &&
+            (!found || FFABS(n - expected) < FFABS(found - expected)))
+            found = n;
+    return found;
 }
 
-uint32_t ff_flv_history_end(const FLVHistory *history)
+int64_t ff_flv_history_follow(const FLVHistory *history, FLVFingerprint frame, int64_t from)
 {
-    uint32_t end = history->now + 1;
+    int64_t last   = history->tracks[frame.track].last;
+    int64_t number = FFMAX(from, flv_history_oldest(history));
 
-    for (int n = 0; n < FLV_SCRIPT_TRACK; n++) {
-        const FLVTrackHistory *track = &history->tracks[n];
-        uint32_t due =
-            track->last.time + av_clip64(track->interval, FLV_ROUNDING_MS + 1, MAX_INTERVAL_MS);
+    while (number <= last && flv_history_entry(history, number)->frame.track != frame.track)
+        number++;
+    if (number > last || !has_bytes(history, number, frame))
+        return 0;
+    return distance_ms(history, number, frame) <= FLV_TRACK_SKEW_MS ? number : 0;
+}
 
-        if (track->is_seen && flv_time_after(due, end) > 0)
-            end = due;
+static int follows_metadata(const FLVHistory *history)
+{
+    return history->clip_start > history->last;
+}
+
+/* Whether another track is being replayed, and this one not yet. */
+static int joins_other_track(const FLVHistory *history, const FLVTrackHistory *track)
+{
+    return history->is_repeating && !track->repeat_from;
+}
+
+/* The entry at which a track begins to be replayed, or 0. */
+static int64_t find_replay(const FLVHistory *history, FLVFingerprint frame, int64_t step)
+{
+    const FLVTrackHistory *track = &history->tracks[frame.track];
+    int is_led                   = joins_other_track(history, track);
+    int64_t number;
+
+    /* A clock that stalls gives equal timestamps to new frames, which are equal in silence. */
+    if (!step && (track->repeat_from || !(is_led || follows_metadata(history))))
+        return 0;
+    number = ff_flv_history_find(history, frame, 0, history->clock_start, history->last);
+    if (!number || flv_history_entry(history, number)->may_begin_clip)
+        return 0;
+    /* Different clips may have silence at the same times, so another track has to lead. */
+    return is_led || !flv_history_entry(history, number)->is_still ? number : 0;
+}
+
+static enum FLVFrameStatus note_repeat(FLVHistory *history, FLVTrackHistory *track, int64_t number)
+{
+    if (number) {
+        track->repeat_from  = number + 1;
+        history->last_match = number;
     }
-    return end;
+    return track->is_joining ? FLV_FRAME_IN_OVERLAP : FLV_FRAME_IN_REPLAY;
 }
 
-static Fit try_offset(const FLVHistory *history, FLVNewFrames new, uint32_t offset)
+static void end_repeats(FLVHistory *history)
 {
-    Fit fit = { 0 };
+    for (int n = 0; n < FLV_NB_TRACK_NUMBERS; n++)
+        history->tracks[n].repeat_from = 0;
+}
 
-    for (int i = 0; i < new.count; i++) {
-        FLVFrameNote note = new.frames[i];
+static enum FLVFrameStatus begin_replay(FLVHistory *history, FLVTrackHistory *track, int64_t number)
+{
+    FLVTrackHistory *scripts = &history->tracks[FLV_SCRIPT_TRACK];
 
-        note.time += offset;
-        if (ff_flv_history_has(history, note))
-            fit.matches++;
-        else if (ff_flv_history_covers(history, note))
-            fit.conflicts++;
+    if (track->is_joining || joins_other_track(history, track))
+        return note_repeat(history, track, number);
+    end_repeats(history);
+    scripts->repeat_from = number;
+    scripts->is_joining  = 0;
+    note_repeat(history, track, number);
+    return FLV_FRAME_BEGINS_REPLAY;
+}
+
+static enum FLVFrameStatus classify_frame(FLVHistory *history, FLVFingerprint frame)
+{
+    FLVTrackHistory *track = &history->tracks[frame.track];
+    int64_t step           = flv_time_after(frame.time, track->time);
+    int has_caught_up      = track->repeat_from > track->last;
+    int64_t number;
+
+    if (!track->last)
+        return FLV_FRAME_NEW;
+    if (track->repeat_from && (number = ff_flv_history_follow(history, frame, track->repeat_from)))
+        return note_repeat(history, track, number);
+    if (track->is_joining && history->skips_by_time && !has_caught_up &&
+        ((number = ff_flv_history_find(history, frame, 0, 0, 0)) || step <= FLV_ROUNDING_MS))
+        return note_repeat(history, track, number);
+    if (step <= 0 && (number = find_replay(history, frame, step)))
+        return begin_replay(history, track, number);
+
+    if (track->is_joining && !has_caught_up && (track->has_gap || flv_track_gap(track, frame.time)))
+        return FLV_FRAME_AFTER_GAP;
+    return FLV_FRAME_NEW;
+}
+
+/*
+ * Servers stamp script calls as they please, some with 0, so calls are no evidence. A call is a
+ * repeat only among repeated frames, and there in its old place or at its old time.
+ */
+static enum FLVFrameStatus classify_script(FLVHistory *history, FLVFingerprint call)
+{
+    FLVTrackHistory *track = &history->tracks[FLV_SCRIPT_TRACK];
+    int64_t number         = history->last_match + 1;
+
+    if (!history->is_repeating || track->last < track->repeat_from)
+        return FLV_FRAME_NEW;
+    if (number < flv_history_oldest(history) || number > history->last ||
+        !has_bytes(history, number, call))
+        number = ff_flv_history_find(history, call, FLV_TRACK_SKEW_MS, track->repeat_from, 0);
+    if (number ||
+        (track->is_joining && history->skips_by_time && flv_time_after(call.time, track->time) < 0))
+        return note_repeat(history, track, number);
+    return FLV_FRAME_NEW;
+}
+
+void ff_flv_history_restart_clock(FLVHistory *history, uint32_t time)
+{
+    history->clock_start = history->clip_start = history->last + 1;
+    history->clock_time                        = time;
+    end_repeats(history);
+}
+
+/* Returns whether the clock has restarted. */
+static int advance_clock(FLVHistory *history, FLVFingerprint frame)
+{
+    FLVTrackHistory *track = &history->tracks[frame.track];
+    int64_t step           = track->last ? flv_time_after(frame.time, track->time) : 0;
+    int is_wild            = step > FLV_MAX_STEP_MS && !track->has_jumped;
+    /* The first track to step back restarts the clock for all. */
+    int restarts = step < -FLV_MAX_STEP_BACK_MS && track->last >= history->clock_start;
+
+    if (restarts)
+        ff_flv_history_restart_clock(history, frame.time);
+    if (!history->has_frames)
+        history->clock_time = frame.time;
+    if (step > 0 && step <= FLV_MAX_STEP_MS && !(track->is_joining && track->interval))
+        track->interval = (int)step;
+    track->has_jumped   = step > FLV_MAX_STEP_MS;
+    track->time         = is_wild ? track->time + track->interval : frame.time;
+    history->now        = track->time;
+    history->has_frames = 1;
+    return restarts;
+}
+
+static void record(FLVHistory *history, FLVFingerprint frame, int64_t step)
+{
+    FLVTrackHistory *track = &history->tracks[frame.track];
+    FLVHistoryEntry entry  = { .frame = frame };
+
+    entry.may_begin_clip = !track->last || track->last < history->clip_start || step < 0;
+    entry.is_still       = !step || has_bytes(history, track->last, frame);
+    if (!track->last)
+        track->first = frame;
+    if (frame.crc == track->first.crc)
+        track->first_is_unique = !track->last;
+    track->last                                        = ++history->last;
+    history->entries[history->last % FLV_HISTORY_SIZE] = entry;
+}
+
+enum FLVFrameStatus ff_flv_history_add(FLVHistory *history, FLVFingerprint frame)
+{
+    FLVTrackHistory *track = &history->tracks[frame.track];
+    int is_after_metadata  = follows_metadata(history);
+    enum FLVFrameStatus status;
+    int64_t step;
+
+    frame.time += history->offset;
+    step = flv_time_after(frame.time, track->time);
+    if (frame.track == FLV_SCRIPT_TRACK) {
+        if (flv_is_repeat(status = classify_script(history, frame)))
+            return status;
+        track->time = frame.time;
+        record(history, frame, step);
+        return status;
     }
-    return fit;
-}
 
-static int is_confirmed(Fit fit)
-{
-    return fit.matches && fit.matches >= fit.conflicts * MATCHES_PER_CONFLICT;
-}
+    status                = classify_frame(history, frame);
+    history->is_repeating = flv_is_repeat(status);
+    if (history->is_repeating)
+        return status;
 
-static int is_in_step(const FLVHistory *history, uint32_t newest)
-{
-    return flv_time_after(history->now, newest) <= FLV_MAX_LAG_MS;
-}
-
-static void keep_stronger(FLVPlacement *best, FLVPlacement other)
-{
-    if (other.evidence > best->evidence)
-        *best = other;
-}
-
-static FLVPlacement try_clock(const FLVHistory *history, FLVNewFrames new, uint32_t offset,
-                              int64_t max_lead)
-{
-    Fit fit;
-
-    if (!new.count || !is_in_step(history, new.newest + offset))
-        return (FLVPlacement){ 0 };
-    fit = try_offset(history, new, offset);
-    if (is_confirmed(fit))
-        return (FLVPlacement){ offset, FLV_EVIDENCE_CLOCK_AND_FRAMES };
-    if (!fit.conflicts && flv_time_after(new.frames->time + offset, history->now) <= max_lead)
-        return (FLVPlacement){ offset, FLV_EVIDENCE_CLOCK };
-    return (FLVPlacement){ 0 };
-}
-
-FLVPlacement ff_flv_history_place_by_clock(const FLVHistory *history, FLVNewFrames new,
-                                           uint32_t offset, int64_t max_lead)
-{
-    FLVPlacement best = try_clock(history, new, offset, max_lead);
-
-    /* The connection before may have been the one with a clock of its own. */
-    if (offset)
-        keep_stronger(&best, try_clock(history, new, 0, max_lead));
-    return best;
-}
-
-static FLVPlacement try_anchor(const FLVHistory *history, FLVNewFrames new, uint32_t offset,
-                               int is_unique)
-{
-    if (!is_confirmed(try_offset(history, new, offset)))
-        return (FLVPlacement){ 0 };
-    if (is_in_step(history, new.newest + offset))
-        return (FLVPlacement){ offset,
-                               is_unique ? FLV_EVIDENCE_FRAMES : FLV_EVIDENCE_REPEATED_FRAMES };
-    return (FLVPlacement){ offset, is_unique ? FLV_EVIDENCE_OLD_FRAMES : FLV_EVIDENCE_NONE };
-}
-
-FLVPlacement ff_flv_history_place_by_content(const FLVHistory *history, FLVNewFrames new)
-{
-    FLVPlacement unique = { 0 }, repeated = { 0 };
-    int nb_unique = 0, nb_repeated = 0;
-
-    for (int i = 0; i < new.count &&nb_unique < MAX_ANCHORS && !unique.evidence; i++) {
-        FLVFrameNote anchor = new.frames[i];
-        uint32_t found      = 0;
-        int count;
-
-        /* Of equal frames, take the one that puts both connections at the same moment. */
-        anchor.time += history->now - new.newest;
-        count = find_frame(history, anchor, &found);
-        if (count == 1) {
-            unique = try_anchor(history, new, found - new.frames[i].time, 1);
-            nb_unique++;
-        } else if (count && !repeated.evidence && nb_repeated++ < MAX_ANCHORS) {
-            repeated = try_anchor(history, new, found - new.frames[i].time, 0);
-        }
-    }
-    return unique.evidence ? unique : repeated;
-}
-
-int64_t ff_flv_history_gap(const FLVHistory *history, FLVNewFrames new, uint32_t offset)
-{
-    uint8_t is_met[FLV_NB_TRACK_NUMBERS] = { 0 };
-    int64_t gap                          = 0;
-
-    for (int i = 0; i < new.count; i++) {
-        const FLVTrackHistory *track = &history->tracks[new.frames[i].track];
-        FLVFrameNote note            = new.frames[i];
-
-        note.time += offset;
-        if (track->is_seen && !is_met[note.track] &&
-            ff_flv_history_classify(history, note) == FLV_SEQUEL_LATER)
-            gap = FFMAX(gap, flv_time_after(note.time, track->last.time) - track->interval);
-        is_met[note.track] = 1;
-    }
-    return gap;
-}
-
-void ff_flv_history_describe_join(char *text, size_t size, const FLVHistory *history,
-                                  FLVNewFrames new, FLVPlacement placement)
-{
-    int64_t gap     = ff_flv_history_gap(history, new, placement.offset);
-    int64_t overlap = flv_time_after(history->now, new.frames->time + placement.offset);
-
-    if (!placement.evidence)
-        snprintf(text, size,
-                 "the stream goes on with another clock, so how much was lost is unknown; "
-                 "video is dropped until its next keyframe");
-    else if (gap)
-        snprintf(
-            text, size,
-            "the stream goes on, but %.2f s were lost; video is dropped until its next keyframe",
-            (double)gap / 1000);
-    else if (overlap >= 10)
-        snprintf(text, size, "the join is seamless; %.2f s came a second time and are dropped",
-                 (double)overlap / 1000);
-    else
-        snprintf(text, size, "the join is seamless");
+    if (advance_clock(history, frame) && is_after_metadata && status == FLV_FRAME_NEW)
+        status = FLV_FRAME_NEW_CLOCK;
+    record(history, frame, step);
+    track->repeat_from = 0;
+    track->is_joining = track->has_gap = 0;
+    return status;
 }

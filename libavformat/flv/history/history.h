@@ -1,5 +1,5 @@
 /*
- * The frames that a live stream has had, and where a new connection's lie among them
+ * The frames that a live stream has delivered, and which further frames repeat them
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -9,9 +9,10 @@
 
 /**
  * @file
- * A new connection may begin with frames that have come before, on any clock. A history tells which
- * they are, by their content. The RTMP player uses one between its connections, and the demuxer for
- * the joins that it sees in its bytes. Times are in milliseconds, on a clock that wraps.
+ * A frame is dropped only if that same frame has been delivered on its track. Known bytes alone
+ * are no proof, since adverts, idents, loops, stills and silence repeat. The demuxer and the RTMP
+ * player each keep a history, and give it every frame. A new connection's first frames go to
+ * overlap.h before that. Times are in milliseconds, on a clock that wraps.
  */
 
 #include "libavformat/flv/syntax/tag.h"
@@ -22,59 +23,73 @@
 #define FLV_NB_TRACK_NUMBERS       (FLV_SCRIPT_TRACK + 1)
 
 #define FLV_HISTORY_SIZE 8192 ///< frames: nearly two minutes of one video and one audio track
-#define FLV_ROUNDING_MS  2    ///< by which two servers may differ on a frame's time
-#define FLV_MAX_LAG_MS   1000 ///< by which one live server may be behind another
-/** After this long without a keyframe, a track is taken to have none. */
-#define FLV_KEYFRAME_WAIT_MS 15000
 
-typedef struct FLVFrameNote {
-    uint32_t time, fingerprint;
-    int track; ///< an FLV_TRACK_NUMBER()
-} FLVFrameNote;
+#define FLV_ROUNDING_MS      2     ///< by which two servers may differ on a frame's time
+#define FLV_TRACK_SKEW_MS    100   ///< some servers count each track from its own first frame
+#define FLV_TRACK_TIMEOUT_MS 2000  ///< a track with no frame for this long has stopped
+#define FLV_MAX_STEP_MS      10000 ///< a longer step is a jump or a wild timestamp
+#define FLV_MAX_STEP_BACK_MS 500   ///< a longer step back is a restart of the clock
+#define FLV_KEYFRAME_WAIT_MS 15000 ///< a track with no keyframe for this long is taken to have none
+
+typedef struct FLVFingerprint {
+    uint32_t time;
+    uint32_t crc; ///< of the track, the size and a sample of the bytes
+    int track;    ///< an FLV_TRACK_NUMBER()
+} FLVFingerprint;
+
+/** A delivered frame. Entries are numbered from 1, so 0 means none. */
+typedef struct FLVHistoryEntry {
+    FLVFingerprint frame;
+    uint8_t may_begin_clip; ///< so the frame may come again as a new playing of that clip
+    uint8_t is_still;       ///< it has the bytes or the time of its track's frame before
+} FLVHistoryEntry;
 
 typedef struct FLVTrackHistory {
-    int is_seen;
-    FLVFrameNote last;
-    int64_t interval; ///< between the last two frames
+    int64_t last;  ///< the number of its latest entry
+    uint32_t time; ///< of that entry; after one wild timestamp, the time that was due
+    int interval;  ///< between its latest frames
+    int has_jumped;
+
+    FLVFingerprint first; ///< its first frame ever
+    int first_is_unique;
+
+    int64_t repeat_from; ///< while its frames repeat: the entry after the latest match
+    int is_joining;      ///< it has had no new frame since a new connection began
+    int has_gap;         ///< frames are missing before that new frame, whatever its time
 } FLVTrackHistory;
 
 /** It begins as zeros. */
 typedef struct FLVHistory {
-    uint32_t now; ///< the latest frame's time
-    uint64_t nb_frames;
+    uint32_t offset; ///< from the present connection's timestamps to the history's times
+    int has_frames;
+    uint32_t now;        ///< FLVTrackHistory.time of the latest frame
+    int64_t last;        ///< the number of the latest entry
+    int64_t clock_start; ///< the first entry since the clock last restarted; 0 if it never has
+    uint32_t clock_time; ///< the first time of the present clock
+    int64_t clip_start;  ///< the first entry since that restart, or since onMetaData
+
+    int is_repeating;   ///< the latest frame was a repeat
+    int64_t last_match; ///< the entry that was repeated last
+    int skips_by_time;  ///< on joining tracks, all before FLVTrackHistory.time is a repeat
+
     FLVTrackHistory tracks[FLV_NB_TRACK_NUMBERS];
-    FLVFrameNote frames[FLV_HISTORY_SIZE];
+    FLVHistoryEntry entries[FLV_HISTORY_SIZE];
 } FLVHistory;
 
-/** What supports an offset, from the weakest to the strongest. */
-enum FLVEvidence {
-    FLV_EVIDENCE_NONE,
-    FLV_EVIDENCE_OLD_FRAMES,      ///< frames that came once, but long ago for a live server
-    FLV_EVIDENCE_REPEATED_FRAMES, ///< frames that came often; the latest of those is taken
-    FLV_EVIDENCE_CLOCK,           ///< the clock goes on, and no frame can be compared yet
-    FLV_EVIDENCE_FRAMES,          ///< frames that came once
-    FLV_EVIDENCE_CLOCK_AND_FRAMES,
+enum FLVFrameStatus {
+    FLV_FRAME_NEW,
+    FLV_FRAME_AFTER_GAP, ///< new, and a new connection has skipped frames of its track
+    FLV_FRAME_NEW_CLOCK, ///< new, and the clock has restarted after onMetaData
+    /* The rest have been delivered before. */
+    FLV_FRAME_IN_OVERLAP,    ///< of a new connection
+    FLV_FRAME_BEGINS_REPLAY, ///< on an unbroken connection
+    FLV_FRAME_IN_REPLAY,
 };
 
-typedef struct FLVPlacement {
-    uint32_t offset; ///< to add to the new connection's times
-    enum FLVEvidence evidence;
-} FLVPlacement;
-
-/** The first frames of a new connection, with its own times. */
-typedef struct FLVNewFrames {
-    const FLVFrameNote *frames;
-    int count;
-    uint32_t newest; ///< the time of its latest frame, which need not be among those
-} FLVNewFrames;
-
-/** How a frame stands to the last one of its track. */
-enum FLVSequel {
-    FLV_SEQUEL_EARLIER, ///< it has come before, or its time has passed
-    FLV_SEQUEL_SAME,    ///< it is that last one
-    FLV_SEQUEL_NEXT,    ///< by its time it follows directly
-    FLV_SEQUEL_LATER,   ///< frames are missing between them
-};
+static inline int flv_is_repeat(enum FLVFrameStatus status)
+{
+    return status >= FLV_FRAME_IN_OVERLAP;
+}
 
 /** How much later a is than b. */
 static inline int64_t flv_time_after(uint32_t a, uint32_t b)
@@ -82,34 +97,53 @@ static inline int64_t flv_time_after(uint32_t a, uint32_t b)
     return (int32_t)(a - b);
 }
 
-FLVFrameNote ff_flv_history_note(int track, uint32_t time, const uint8_t *data, int size);
-/** Add a frame or a script call, with its time on the history's clock. */
-void ff_flv_history_add(FLVHistory *history, FLVFrameNote note);
-/** How often a frame's content has come. Stills and silence come more than once. */
-int ff_flv_history_count(const FLVHistory *history, FLVFrameNote note);
-/** Whether it has this very frame at this time. */
-int ff_flv_history_has(const FLVHistory *history, FLVFrameNote note);
-/** Whether the history has a frame of that track at about that time. */
-int ff_flv_history_covers(const FLVHistory *history, FLVFrameNote note);
-/** @param note with its time on the history's clock */
-enum FLVSequel ff_flv_history_classify(const FLVHistory *history, FLVFrameNote note);
-/** The time at which the next frame of any track is due at the latest. */
-uint32_t ff_flv_history_end(const FLVHistory *history);
+FLVFingerprint ff_flv_fingerprint(int track, uint32_t time, const uint8_t *data, int size);
 
 /**
- * Try whether new frames have the clock of the connection before, or of the first.
- * @param offset   that of the connection before
- * @param max_lead how far ahead of the history they can then be
+ * Tell whether a frame or a script call repeats a delivered one, and record it if not.
+ * @param frame with the connection's own timestamp
  */
-FLVPlacement ff_flv_history_place_by_clock(const FLVHistory *history, FLVNewFrames new,
-                                           uint32_t offset, int64_t max_lead);
-/** Search for them by their content alone. */
-FLVPlacement ff_flv_history_place_by_content(const FLVHistory *history, FLVNewFrames new);
+enum FLVFrameStatus ff_flv_history_add(FLVHistory *history, FLVFingerprint frame);
 
-/** How many milliseconds are missing before placed frames, on the track that lacks most. */
-int64_t ff_flv_history_gap(const FLVHistory *history, FLVNewFrames new, uint32_t offset);
-/** The words for the one line that a join gets. */
-void ff_flv_history_describe_join(char *text, size_t size, const FLVHistory *history,
-                                  FLVNewFrames new, FLVPlacement placement);
+/** Note onMetaData, with which a clip, a publisher or a connection begins. */
+static inline void flv_history_note_metadata(FLVHistory *history)
+{
+    history->clip_start = history->last + 1;
+}
+
+/** @name For overlap.c. Frames have the history's times here.
+ * @{ */
+static inline const FLVHistoryEntry *flv_history_entry(const FLVHistory *history, int64_t number)
+{
+    return &history->entries[number % FLV_HISTORY_SIZE];
+}
+
+static inline int64_t flv_history_oldest(const FLVHistory *history)
+{
+    return FFMAX(history->last - FLV_HISTORY_SIZE + 1, 1);
+}
+
+/** The latest entry with a frame's bytes, up to the entry newest; or 0. */
+int64_t ff_flv_history_find_bytes(const FLVHistory *history, FLVFingerprint frame, int64_t newest);
+/**
+ * An entry with a frame's bytes and about its time, from the entry oldest on; or 0.
+ * @param expected of several such entries, the nearest to this number is taken
+ */
+int64_t ff_flv_history_find(const FLVHistory *history, FLVFingerprint frame, int tolerance_ms,
+                            int64_t oldest, int64_t expected);
+/** The next entry of a frame's track from the entry from on, if it is that frame; or 0. */
+int64_t ff_flv_history_follow(const FLVHistory *history, FLVFingerprint frame, int64_t from);
+
+/** Begin a new clock at a time. No frame of an earlier clock is taken for a replay. */
+void ff_flv_history_restart_clock(FLVHistory *history, uint32_t time);
+
+/** How many milliseconds a track lacks before a frame with this time. */
+static inline int64_t flv_track_gap(const FLVTrackHistory *track, uint32_t time)
+{
+    int64_t late = flv_time_after(time, track->time) - track->interval;
+
+    return late > track->interval / 2 ? late : 0;
+}
+/** @} */
 
 #endif /* AVFORMAT_FLV_HISTORY_HISTORY_H */

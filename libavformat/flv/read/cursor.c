@@ -169,6 +169,24 @@ static int fetch_tag(FLVCursor *c, int skim)
     return ff_flv_reader_next(&c->reader, &c->tag);
 }
 
+/* A repair wants to see what comes. The tag is then read again, from the same message on. */
+static int peek(FLVCursor *c, int message)
+{
+    int ret = ff_flv_peek(&c->reader, &c->repairer, c->tag.pos, message);
+
+    c->parser.more    = 0;
+    c->peeked_pos     = c->tag.pos;
+    c->peeked_message = message;
+    return ret < 0 ? ret : FLV_NO_ITEM;
+}
+
+static int take_script(FLVCursor *c, FLVFrame *f)
+{
+    int ret = ff_flv_read_script(c, f);
+
+    return ret == FLV_REPAIR_PEEK ? peek(c, 0) : ret;
+}
+
 static int open_tag(FLVCursor *c, FLVFrame *f, int skim)
 {
     int ret = fetch_tag(c, skim), type = c->tag.header.type & FLV_TAG_TYPE_MASK;
@@ -193,14 +211,13 @@ static int open_tag(FLVCursor *c, FLVFrame *f, int skim)
     else if (type == FLV_TAG_AUDIO || type == FLV_TAG_VIDEO)
         ff_flv_tag_open(&c->parser, flv_tag_kind(type), c->tag.body, c->tag.size);
     else if (type == FLV_TAG_SCRIPT || type == FLV_TAG_SCRIPT_AMF3)
-        return ff_flv_read_script(c, f);
+        return take_script(c, f);
     else
         ff_flv_report(&c->log, FLV_PROBLEM_TAG_TYPE, c->tag.pos,
                       "unknown tag type %d; all such tags are skipped", type);
     return FLV_NO_ITEM;
 }
 
-/* A repair may want to see what comes. Its tag is then read again, from the same message on. */
 static int take_message(FLVCursor *c, FLVFrame *f)
 {
     int number = c->nb_messages++;
@@ -209,13 +226,8 @@ static int take_message(FLVCursor *c, FLVFrame *f)
     if (c->tag.pos == c->peeked_pos && number < c->peeked_message)
         return FLV_NO_ITEM;
     c->peeked_pos = 0;
-    if ((ret = ff_flv_read_message(c, f)) != FLV_REPAIR_PEEK)
-        return ret;
-    ret               = ff_flv_peek(&c->reader, &c->repairer, c->tag.pos, number);
-    c->parser.more    = 0;
-    c->peeked_pos     = c->tag.pos;
-    c->peeked_message = number;
-    return ret < 0 ? ret : FLV_NO_ITEM;
+    ret           = ff_flv_read_message(c, f);
+    return ret == FLV_REPAIR_PEEK ? peek(c, number) : ret;
 }
 
 static int read_item(FLVCursor *c, FLVFrame *f, int skim)

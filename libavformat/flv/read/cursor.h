@@ -139,7 +139,7 @@ void ff_flv_cursor_swap_bytes(FLVCursor *a, FLVCursor *b);
 
 /** Take the message in c->parser. @return 0, FLV_NO_ITEM, FLV_REPAIR_PEEK, or an error */
 int ff_flv_read_message(FLVCursor *c, FLVFrame *f);
-/** Take the script in c->tag. @return 0, FLV_NO_ITEM, or an error */
+/** Take the script in c->tag. @return 0, FLV_NO_ITEM, FLV_REPAIR_PEEK, or an error */
 int ff_flv_read_script(FLVCursor *c, FLVFrame *f);
 /** @} */
 

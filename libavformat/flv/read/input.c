@@ -174,12 +174,20 @@ static int read_local(FLVInput *in, int64_t pos, uint8_t *out, int size)
     return flv_io_read_direct(in->pb, out, (int)FFMIN(size, in->size - pos));
 }
 
-static int has_arrived(FLVInput *in)
+/* Polls until in->waited reaches a limit. Returns as flv_io_poll(). */
+static int wait_for_input(FLVInput *in, int64_t max_waited_us)
 {
     int64_t began = av_gettime_relative();
-    int ready     = flv_io_poll(in->pb, in->budget.patience - in->waited);
+    int ready     = flv_io_poll(in->pb, max_waited_us - in->waited);
 
     in->waited += av_gettime_relative() - began;
+    return ready;
+}
+
+static int has_arrived(FLVInput *in)
+{
+    int ready = wait_for_input(in, in->budget.patience);
+
     return ready >= 0 ? ready : in->budget.may_block && in->waited < in->budget.patience;
 }
 
@@ -406,6 +414,8 @@ static int read_stream(FLVInput *in, int64_t pos, uint8_t *out, int size)
 
     if (!in->has_budget) {
         in->deferred_error = 0;
+        if (!ret && in->deadline_us && !wait_for_input(in, in->deadline_us))
+            return FLV_PAST_DEADLINE;
         return ret ? ret : move_and_read(in, pos, out, size);
     }
     if (ret || !extends_head(in, pos, size))

@@ -25,6 +25,8 @@
 
 /** What a read gives once the budget is spent. */
 #define FLV_OVER_BUDGET FFERRTAG('F', 'L', 'V', 'B')
+/** What a read gives if nothing has arrived by FLVInput.deadline_us. */
+#define FLV_PAST_DEADLINE FFERRTAG('F', 'L', 'V', 'D')
 
 /**
  * Looking ahead reads through no more than this to save a request, since the sender may be slow.
@@ -53,11 +55,12 @@ typedef struct FLVBudget {
 typedef struct FLVInput {
     AVIOContext *pb;
     int seekable;
-    int local;      ///< a plain file: jumps are cheap
-    int live;       ///< from the network, with no end in sight
-    int64_t origin; ///< the position of pb's byte 0, which is not 0 in a further piece
-    int64_t size;   ///< as last seen; INT64_MAX if unknown
-    int64_t waited; ///< microseconds spent in waiting for pb, unless it is local
+    int local;           ///< a plain file: jumps are cheap
+    int live;            ///< from the network, with no end in sight
+    int64_t origin;      ///< the position of pb's byte 0, which is not 0 in a further piece
+    int64_t size;        ///< as last seen; INT64_MAX if unknown
+    int64_t waited;      ///< microseconds spent in waiting for pb, unless it is local
+    int64_t deadline_us; ///< if not 0, a stream is waited for only until waited reaches this
 
     int insists;   ///< EAGAIN is tried again for a while, as the caller cannot take up where it was
     int64_t limit; ///< reads end here

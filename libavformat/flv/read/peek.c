@@ -37,18 +37,23 @@ static int show_tag(FLVRepairer *repairer, const FLVTag *tag, int first_message)
 
 static int show_tags(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first_message)
 {
+    FLVInput *input = reader->window.input;
     FLVTag tag;
     int ret;
 
-    while ((ret = ff_flv_reader_next(reader, &tag)) >= 0)
+    while ((ret = ff_flv_reader_next(reader, &tag)) >= 0) {
         if (tag.joined || tag.pos - pos > MAX_PEEKED_SIZE ||
             !show_tag(repairer, &tag, tag.pos == pos ? first_message : 0))
             return 0;
+        input->deadline_us = repairer->peek_deadline_us;
+    }
+    if (ret == FLV_PAST_DEADLINE)
+        return 0;
     if (flv_is_fatal(ret) || ret == AVERROR(EAGAIN) || ret == FLV_OVER_BUDGET)
         return ret;
     /* The frames before the end of the input, or before its failure, are still to be had. */
     if (ret != AVERROR_EOF)
-        ff_flv_input_defer_error(reader->window.input, ret);
+        ff_flv_input_defer_error(input, ret);
     return 0;
 }
 
@@ -64,6 +69,7 @@ int ff_flv_peek(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first
     reader->log = &silent;
     if (ret >= 0)
         ret = show_tags(reader, repairer, pos, first_message);
+    reader->window.input->deadline_us = 0;
 
     /* Apart from the bytes, the reader must know no more than it did. */
     before.window = reader->window;

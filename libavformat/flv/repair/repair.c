@@ -112,6 +112,7 @@ int ff_flv_repair_begin_peek(FLVRepairer *r)
     if (!r->peek_state)
         return AVERROR(ENOMEM);
     memset(r->peek_state, 0, size);
+    r->peek_deadline_us = 0;
     return 0;
 }
 

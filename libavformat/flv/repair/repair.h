@@ -64,6 +64,7 @@ typedef struct FLVRepairer {
     int is_local;                         ///< the input is a plain file
     int is_live;                          ///< it is a live stream from the network
     const int64_t *waited;                ///< the microseconds that it has been waited for
+    int64_t peek_deadline_us; ///< a repair may set it, to end its peek when *waited reaches this
 
     /* The rest is private to repair/. */
     unsigned enabled, needing_all_frames;

@@ -7,62 +7,41 @@
 #ifndef AVFORMAT_RTMP_RECONNECT_RECONNECT_H
 #define AVFORMAT_RTMP_RECONNECT_RECONNECT_H
 
+#include "libavformat/flv/history/overlap.h"
 #include "libavformat/rtmp/wire/wire.h"
 #include "libavutil/thread.h"
 
 /** @name splice.c: joining what one server sent to what the next one sends
  * @{ */
-#define RTMP_MAX_COMPARED 128 ///< frames of a new server
-
-/** What a new server has sent so far. The times are its own. */
-typedef struct RTMPHeld {
+/** What a new server has sent so far. */
+typedef struct RTMPPending {
     RTMPTagQueue tags;
-    FLVFrameNote notes[RTMP_MAX_COMPARED]; ///< of the first frames
-    int nb_notes;
-    RTMPTrackSet tracks;                   ///< of which there are frames
-    uint32_t firsts[FLV_NB_TRACK_NUMBERS]; ///< the time of the first of each
-    uint32_t oldest, newest;
-    uint32_t judged_newest;
+    FLVNewFrames frames;
+    uint32_t newest, checked_newest; ///< its latest frame's timestamp: now, and at the last check
 
     /* These are times on our clock. */
     uint32_t changed_at; ///< when the server was connected, and then when its first frame came
     uint32_t heard_at;   ///< when its latest frame did
-    uint32_t judged_at;
-} RTMPHeld;
-
-/** What is known of a new server's stream before its frames are compared. */
-enum RTMPSequel {
-    RTMP_SEQUEL_LIVE,
-    RTMP_SEQUEL_RECORDED, ///< it may be a recording, which begins anew
-    RTMP_SEQUEL_RESUMED,  ///< the same, or it begins at the position that we have asked for
-    RTMP_SEQUEL_NEW,      ///< the old one was ended by its publisher, so nothing is a repeat
-    RTMP_SEQUEL_RETURNED, ///< the publisher was away, so only a cache can hold repeats
-};
+    uint32_t checked_at;
+} RTMPPending;
 
 typedef struct RTMPSplice {
     RTMPTagQueue ready; ///< the result, on our clock
-    RTMPHeld held;
-    enum RTMPSequel sequel; ///< set by the player
-    uint32_t offset;        ///< from the present server's clock to ours
-    uint32_t last_keyframe; ///< on that server's clock
+    RTMPPending pending;
+    FLVHistory history;
+    uint32_t last_keyframe; ///< on the present server's clock
     int has_video;
 
-    RTMPTrackSet catching_up; ///< the tracks on which it has sent nothing new yet
     int is_spliced;
     uint32_t spliced_at;
-    int is_same_stream; ///< nothing suggests that its frames differ from the old server's
-    char report[160];   ///< the words for the latest join, until the player has logged them
-    int is_seamless;
-
-    FLVHistory history;
-    FLVFrameNote opening; ///< one of the first frames that came just once, kept beyond the history
-    int has_opening;
+    RTMPTrackSet awaiting_keyframe;
+    uint32_t gap_ended_at; ///< on the present server's clock
 } RTMPSplice;
 
-enum RTMPSpliceVerdict {
-    RTMP_SPLICE_WAIT,
-    RTMP_SPLICE_NOW,
-    RTMP_SPLICE_FAILED
+enum RTMPSwitch {
+    RTMP_SWITCH_WAIT,
+    RTMP_SWITCH_NOW,
+    RTMP_SWITCH_FAILED
 };
 
 /** Forget all, as after a seek. The splice is zeroed or used before. */
@@ -71,31 +50,31 @@ void ff_rtmp_splice_reset(RTMPSplice *s);
 /** Take over a tag of the present server, and add it to s->ready unless it came before. */
 void ff_rtmp_splice_pass(RTMPSplice *s, RTMPTag *tag);
 
-/** Forget what is held, and begin on a new server. */
-void ff_rtmp_splice_begin(RTMPSplice *s);
+/** Forget the pending tags, and begin on a new server. */
+void ff_rtmp_splice_begin(RTMPSplice *s, enum FLVResumeMode mode);
 /** Take over a tag of the new server. */
-void ff_rtmp_splice_hold(RTMPSplice *s, RTMPTag *tag);
+void ff_rtmp_splice_queue(RTMPSplice *s, RTMPTag *tag, int64_t arrival_us);
 
 /**
  * Whether to leave an old server that works.
  * @param upcoming its next tag, not yet passed; or NULL
  */
-enum RTMPSpliceVerdict ff_rtmp_splice_judge(RTMPSplice *s, const RTMPTag *upcoming);
-/** Whether more from the new server could not change where its frames are placed. */
-int ff_rtmp_splice_is_certain(const RTMPSplice *s);
+enum RTMPSwitch ff_rtmp_splice_should_switch(RTMPSplice *s, const RTMPTag *upcoming);
 
-/** Whether the new server's frames are known to begin at or before the end of ours. */
-int ff_rtmp_splice_overlaps(const RTMPSplice *s);
+/** Whether frames may be missing between the present server's and the new server's. */
+int ff_rtmp_splice_leaves_gap(const RTMPSplice *s);
 
 /**
  * Make the new server the present one.
- * @param outage for how many milliseconds the old one has been silent; negative if it works
+ * @param outage_ms for how long the old server has been silent; negative if it works
+ * @param report    set to the words for the log, if both servers have sent frames
+ * @return whether the join is seamless
  */
-void ff_rtmp_splice_join(RTMPSplice *s, int64_t outage);
+int ff_rtmp_splice_join(RTMPSplice *s, int64_t outage_ms, char *report, size_t size);
 
-static inline int rtmp_splice_holds_frames(const RTMPSplice *s)
+static inline int rtmp_splice_has_pending_frames(const RTMPSplice *s)
 {
-    return !rtmp_tracks_are_empty(&s->held.tracks);
+    return s->pending.frames.count > 0;
 }
 /** @} */
 
