@@ -189,6 +189,14 @@ def test_a_drop_at_each_byte_of_a_tag():
     assert all("seamless" in line for line in joins(report))
 
 
+def test_a_number_in_the_next_connection_s_metadata_does_not_pass_for_a_previous_tag_size():
+    show = Show(6)
+    later, cut = show.response(3000, 6000), flv.Tag(AUDIO, 4300, b"\xaf\1".ljust(256 - 11, b"x"))
+    missing = later.index((256).to_bytes(4, "big"))
+    report = record([show.response(0, 4300) + cut.pack()[:-4 - missing], later])
+    assert missing < 100 and tracks(report) == tracks(Report(show.whole))
+
+
 def test_an_error_page_does_not_fill_a_cut_frame():
     show = Show(6)
     report = record([show.response(0, 4300)[:-50], b"<p>not ready</p>" * 20, show.response(3000, 6000)])

@@ -235,6 +235,13 @@ static int sender_may_pause(FLVReader *r, const FLVTag *tag, int64_t end)
     return !ff_flv_resync_is_overtaken(&r->resync, tag->pos);
 }
 
+/* After a drop, a number in the next connection's onMetaData may pass for the PreviousTagSize. */
+static int hides_drop(const FLVReader *r, int64_t pos, int64_t next)
+{
+    return next + FLV_TAG_HEADER_SIZE <= r->window.end && !flv_is_header(&r->resync, next) &&
+           has_file_header_between(r, pos + 1, next);
+}
+
 static int read_tag(FLVReader *r, FLVTag *tag)
 {
     int64_t end  = tag->pos + FLV_TAG_HEADER_SIZE + tag->header.size;
@@ -252,6 +259,8 @@ static int read_tag(FLVReader *r, FLVTag *tag)
         if (ret != FLV_ARRIVED)
             return find_tag_end(r, tag, ret == FLV_OVERTAKEN);
     }
+    if (hides_drop(r, tag->pos, next))
+        return find_tag_end(r, tag, 0);
     if (flv_points_back(&r->window, next, tag->pos)) {
         r->resync.wrong_previous_sizes = 0;
         return deliver(r, tag, end, 0);
