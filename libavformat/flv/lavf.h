@@ -22,6 +22,7 @@
 #include <poll.h>
 #endif
 
+#include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/opt.h"
 #include "libavcodec/avcodec.h"
@@ -152,15 +153,30 @@ static inline int flv_io_is_http(AVIOContext *pb)
     return url && (!strcmp(url->prot->name, "http") || !strcmp(url->prot->name, "https"));
 }
 
-/** Whether pb is a live stream from the network. A download has a size. */
-static inline int flv_io_is_live(AVIOContext *pb)
+/** Whether a URL's protocol is a network's, also behind async:, whose own protocol is hidden. */
+static inline int flv_url_is_network(const char *name)
+{
+    URLContext *url = NULL;
+    int is_network;
+
+    while (av_strstart(name, "async:", &name))
+        ;
+    is_network = ffurl_alloc(&url, name, AVIO_FLAG_READ, NULL) >= 0 &&
+                 url->prot->flags & URL_PROTOCOL_FLAG_NETWORK;
+    ffurl_closep(&url);
+    return is_network;
+}
+
+/** Whether pb is a stream from the network that cannot seek. */
+static inline int flv_io_is_network_stream(AVIOContext *pb)
 {
     const URLContext *url = ffio_geturlcontext(pb);
 
-    if (!url || pb->seekable & AVIO_SEEKABLE_NORMAL ||
-        !(url->prot->flags & URL_PROTOCOL_FLAG_NETWORK))
+    if (!url || pb->seekable & AVIO_SEEKABLE_NORMAL)
         return 0;
-    return !flv_io_is_http(pb) || avio_size(pb) <= 0;
+    if (!strcmp(url->prot->name, "async"))
+        return flv_url_is_network(url->filename);
+    return !!(url->prot->flags & URL_PROTOCOL_FLAG_NETWORK);
 }
 
 /** Whether the caller wants all I/O on pb to stop. */

@@ -281,6 +281,18 @@ def test_a_replay_from_the_first_frame_is_kept():
     assert len(report.packets) == len(show.between(0, 2000) + show.frames) and "there twice" in report.log
 
 
+@pytest.mark.parametrize("scheme, length, is_live", [
+    ("", 2**31 - 1, True), ("", 2**32, True), ("", 9999999999, True), ("", 2**63 - 1, True),
+    ("async:", None, True), ("async:", 2**31 - 1, True), ("", 3141592653, False)])
+def test_live_input_is_recognised(scheme, length, is_live):
+    if scheme and b"async" not in ffmpeg("-protocols").stdout:
+        pytest.skip("a build without threads has no async protocol")
+    show = Show(6)
+    with serve_live([show.response(0, 4300), show.response(3000, 6000)], length=length) as url:
+        report = Report(scheme + url, RECONNECT, fails=None)
+    assert len(report.packets) == len(show.frames + show.between(3000, 4300) * (not is_live))
+
+
 @pytest.mark.parametrize("way", ["file", "pipe", "download"])
 def test_other_input_keeps_its_repeats_unless_told(way):
     show = Show(6)

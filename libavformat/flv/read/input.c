@@ -22,12 +22,23 @@
 #define MAX_INSIST_USEC  500000
 #define INSIST_STEP_USEC 1000
 
+/*
+ * A download has a size. A live server that uses no chunks may state a Content-Length that it will
+ * never reach: a huge one, or a large one that is round in binary or decimal, or 1 less.
+ */
+static int is_endless(int64_t size)
+{
+    if (size <= 0 || size >= INT64_C(1) << 40)
+        return 1;
+    return size >= 999999999 && ((size + 1) % (1 << 24) <= 1 || (size + 1) % 10000000 <= 1);
+}
+
 void ff_flv_input_replace(FLVInput *in, AVIOContext *pb)
 {
     in->pb          = pb;
     in->seekable    = pb->seekable & AVIO_SEEKABLE_NORMAL;
     in->local       = flv_io_is_local(pb);
-    in->live        = flv_io_is_live(pb);
+    in->live        = flv_io_is_network_stream(pb) && is_endless(avio_size(pb));
     in->is_http     = flv_io_is_http(pb);
     in->seek_worked = in->seek_failed = in->borrowed = in->deferred_error = 0;
 }
