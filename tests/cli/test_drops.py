@@ -4,6 +4,7 @@ import itertools
 import random
 import re
 import time
+from pathlib import Path
 
 import pytest
 
@@ -153,6 +154,25 @@ def test_after_a_gap_video_resumes_at_a_keyframe(clock):
         audio, video = (frames[-1][0] for frames in tracks(report))
         assert video < 6300 and audio - video == tracks(kept)[0][-1][0] - tracks(kept)[1][-1][0]
         assert "unknown" in report.log
+
+
+@pytest.mark.parametrize("transport", ["http", "rtmp"])
+@pytest.mark.parametrize("group, resumed, stays", named({
+    "short": (1, 13200, True), "under_10_s": (1, 21200, False), "over_10_s": (1, 25200, False),
+    "long_groups": (8, 16200, False)}))
+def test_a_gap_keeps_picture_and_sound_together_in_live_flv(group, resumed, stays, transport):
+    ffmpeg(f"-f lavfi -i testsrc2=s=32x32:d=32 -f lavfi -i sine=d=32 -g {25 * group} -sc_threshold 1000000000 "
+           "-c:a pcm_s16le -flvflags no_metadata source.flv")
+    tags = flv.unpack(Path("source.flv").read_bytes())
+    parts = [[metadata(framerate=25)] + [tag for tag in tags if start <= tag.time < end]
+             for start, end in [(0, 11500), (resumed, 32000)]]
+    scripts = [parts[0] + [Server.hang_up, Server.hang], parts[1]]
+    with serve_live(map(pack, parts)) as url, \
+            Server(connections=2, play=lambda s: scripts[s.session.number]) as server:
+        source = f"{RECONNECT} -i {url}" if transport == "http" else f"-reconnect 1 -i {server.url}/key"
+        ffmpeg(f"-f live_flv {source} -c copy out.flv")
+    picture, sound = (Report("out.flv").column("dts", index)[-1] for index in (0, 1))
+    assert abs(picture - sound) < 100 and abs(sound - (32000 if stays else 32000 - resumed + 11500)) < 200
 
 
 def test_a_new_connection_that_goes_on_with_the_next_frame_loses_nothing():

@@ -206,7 +206,7 @@ static int64_t final_dts(const FLVClock *clock)
 
 static int restarts(const FLVTimeline *t, int64_t dts, int64_t previous)
 {
-    if (t->join == FLV_JOIN_CLOCK)
+    if (t->join == FLV_JOIN_CLOCK || (t->max_gap_ms && dts > t->end + t->max_gap_ms))
         return 1;
     if (t->join == FLV_JOIN_LIKELY)
         return dts < previous - FLV_MAX_JITTER;

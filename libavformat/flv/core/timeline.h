@@ -102,6 +102,7 @@ typedef struct FLVTimeline {
 
     enum FLVJoin join;    ///< since the latest good frame
     int epoch;            ///< counts the joins that changed ts_offset
+    int max_gap_ms;       ///< if not 0, a longer gap at a join is closed; see repair/gaps.c
     int join_unconfirmed; ///< the latest of them rests on one timestamp
     int64_t ts_offset_before_join;
 

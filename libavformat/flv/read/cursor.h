@@ -67,6 +67,7 @@ int ff_flv_peek(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first
 typedef struct FLVCursorOptions {
     int ignore_previous_sizes;
     int fix_timestamps;
+    int caller_closes_jumps;              ///< the format has AVFMT_TS_DISCONT
     int repairs;                          ///< FLV_REPAIR_FLAG()s
     FLVTrackInfo (*info)[FLV_MAX_TRACKS]; ///< by kind and track id; only read
 } FLVCursorOptions;

@@ -16,6 +16,11 @@
 /* For a clock that stands still: FLV_KEYFRAME_WAIT_MS at 120 frames a second. */
 #define MAX_DROPPED_FRAMES 1800
 
+/* In a format with AVFMT_TS_DISCONT, ffmpeg closes a jump of 10 s. This leaves room for a frame. */
+#define MAX_UNCLOSED_JUMP_MS 9900
+/* A shorter gap may be jitter. */
+#define MIN_CLOSED_GAP_MS 100
+
 enum Phase {
     PASSING,
     AWAITING_KEYFRAME,
@@ -31,6 +36,9 @@ typedef struct Wait {
     /* The latest picture. */
     int is_dropped;
     int64_t pos;
+
+    int has_keyframe;
+    uint32_t keyframe_timestamp; ///< of the latest keyframe
 } Wait;
 
 static enum FLVPictureType picture_type(FLVRepairer *r, const FLVFrame *f)
@@ -62,6 +70,24 @@ static int is_undecodable(FLVRepairer *r, Wait *wait, const FLVFrame *f)
     return wait->phase != PASSING;
 }
 
+/*
+ * Video's gap is longer than sound's, by the wait for a keyframe. If ffmpeg closes one gap and not
+ * the other, the tracks end apart. So the timeline closes any gap that video could extend that far.
+ */
+static void limit_gaps(FLVRepairer *r, Wait *wait, const FLVFrame *f)
+{
+    FLVTimeline *timeline = &r->state->timeline;
+    int64_t group_ms;
+
+    if (flv_is_key(&f->message) || !wait->has_keyframe)
+        wait->keyframe_timestamp = f->timestamp;
+    wait->has_keyframe = 1;
+    group_ms           = flv_time_after(f->timestamp, wait->keyframe_timestamp);
+    timeline->max_gap_ms =
+        (int)av_clip64(MAX_UNCLOSED_JUMP_MS - group_ms, MIN_CLOSED_GAP_MS,
+                       timeline->max_gap_ms ? timeline->max_gap_ms : MAX_UNCLOSED_JUMP_MS);
+}
+
 static int await_keyframe(FLVRepairer *r, FLVFrame *f)
 {
     Wait *wait = flv_track_state(r, f->track);
@@ -76,6 +102,8 @@ static int await_keyframe(FLVRepairer *r, FLVFrame *f)
     }
     if (wait->is_dropped)
         f->message.size = 0;
+    else if (r->is_live && r->caller_closes_jumps && r->state->nb_tracks > 1)
+        limit_gaps(r, wait, f);
     return 0;
 }
 

@@ -63,6 +63,7 @@ typedef struct FLVRepairer {
     FLVTrackInfo (*info)[FLV_MAX_TRACKS]; ///< by kind and track id; only read
     int is_local;                         ///< the input is a plain file
     int is_live;                          ///< it is a live stream from the network
+    int caller_closes_jumps;              ///< the format has AVFMT_TS_DISCONT
     const int64_t *waited;                ///< the microseconds that it has been waited for
     int64_t peek_deadline_us; ///< a repair may set it, to end its peek when *waited reaches this
 
