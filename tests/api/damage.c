@@ -106,7 +106,7 @@ TEST(random_damage_loses_only_the_tags_that_it_touches)
     memory_free(&original);
 }
 
-TEST(a_cut_frame_is_flagged_and_a_wrong_size_is_mended)
+TEST(a_cut_frame_is_left_out_and_a_wrong_size_is_mended)
 {
     Memory memory      = { 0 };
     const Seen *victim = &whole.packets[20];
@@ -119,7 +119,9 @@ TEST(a_cut_frame_is_flagged_and_a_wrong_size_is_mended)
     memory.data[victim->pos + 2] -= 3;
     memory_splice(&memory, tag_end(&memory, victim->pos) - 3, 7, NULL, 0);
     CHECK_EQUAL(read_all(&memory, NULL, &got), AVERROR_EOF);
-    CHECK_EQUAL(got.count, whole.count);
+    CHECK_EQUAL(got.count, whole.count - 1);
+    CHECK(!was_read(victim));
+    CHECK_EQUAL(read_all(&memory, "flv_repair=-cut_frames", &got), AVERROR_EOF);
     CHECK(got.packets[20].flags & AV_PKT_FLAG_CORRUPT && got.packets[20].size == victim->size - 3);
     memory_free(&memory);
 }

@@ -112,10 +112,38 @@ def test_a_cut_frame_does_not_end_a_copy_to_mpegts(codec, place, start_codes):
     ffmpeg("-i in.flv -c copy mended.flv")
     for name in ("in", "mended"):
         ffmpeg(f"-i {name}.flv -c copy {name}.ts")
-        assert len(Report(f"{name}.ts").packets) == len(frames)
-    if place == "in_a_slice":
-        assert Report("in.flv").column("size")[4] == str(kept)
-    assert len(Report("in.flv", "-fflags +discardcorrupt").packets) == len(frames) - 1
+        assert len(Report(f"{name}.ts").packets) == len(frames) - 1
+    report = Report("in.flv")
+    assert report.frames() == Report(pack([header], frames[:4], frames[5:])).frames()
+    assert report.log.count("such frames are left out") == 1
+
+
+DAMAGES = {
+    "cut": lambda tag, kept: tag.pack()[:11 + kept],
+    "zeroed": lambda tag, kept: tag.pack()[:11 + kept].ljust(len(tag.pack()) + 20, b"\0"),
+}
+
+
+@pytest.mark.parametrize("damage", named(DAMAGES))
+@pytest.mark.parametrize("tenths", [3, 5, 7, 9])
+def test_a_cut_slice_does_not_spoil_the_next_group(tenths, damage):
+    """Decoding CAVLC up to a cut can spoil the keyframe that follows."""
+    header, *frames = encoded("-c:v libx264 -preset ultrafast -g 10 -vf noise=alls=9:allf=t")
+    whole = decode(save([header], frames))
+    save([header], frames[:9], [damage(frames[9], len(frames[9].body) * tenths // 10)], frames[10:])
+    assert decode("in.flv") == whole[:9] + whole[10:]
+
+
+@pytest.mark.parametrize("container", ["mp4", "mkv"])
+@pytest.mark.parametrize("place", ["middle", "end"])
+@pytest.mark.parametrize("codec", ["h264_small", "hevc", "av1", "vp9", "aac", "opus", "flac", "ac3"])
+def test_a_cut_frame_does_not_ruin_a_copy(codec, place, container):
+    header, *frames = tags(codec)
+    rest = frames[10:] * (place == "middle")
+    save([header], frames[:9], [frames[9].pack()[:11 + len(frames[9].body) * 2 // 3]], rest)
+    ffmpeg(f"-i in.flv -c copy -strict -2 out.{container}")
+    is_delivered = place == "end" and codec != "av1"
+    assert len(Report(f"out.{container}").packets) == 9 + is_delivered + len(rest)
 
 
 def test_a_frame_that_is_cut_in_its_first_parameter_set_is_dropped():

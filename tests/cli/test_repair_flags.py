@@ -36,7 +36,6 @@ def reordering(later):
 
 # For each flag, tags with that fault and no other.
 FAULTS = {
-    # Sound, since a cut picture has a false NAL unit length too.
     "cut_frames": lambda: sound()[:8] + [sound()[8].pack()[:-9], pack([])] + sound()[11:],
     "repeats": lambda: small()[:14] + small()[6:],
     "codec_id": lambda: with_legacy_id(media.tags("hevc"), 7),
@@ -99,7 +98,7 @@ def test_a_flag_alone_repairs_its_fault_and_no_other_flag_does(flag):
     assert alone != unrepaired
     assert view(tags, "default", way) == (unrepaired if flag in OPTIONAL else alone)
     if flag in LIVE:
-        assert view(tags, "default") == unrepaired
+        assert view(tags, "default") == (alone if flag == "cut_frames" else unrepaired)
     if flag not in OPTIONAL:
         without = view(tags, f"-{flag}", way)
         # Other repairs then judge a misread codec, or the pieces of a picture.

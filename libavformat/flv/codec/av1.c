@@ -65,6 +65,20 @@ static int is_key(const uint8_t *data, int size)
     return frame.size && frame.data[0] >> 4 == 1;
 }
 
+static int units_fit(const uint8_t *data, int size, av_unused int length_size)
+{
+    for (int length; size > 0; data += length, size -= length) {
+        int start, type, temporal_id, spatial_id;
+        int64_t payload_size;
+
+        length =
+            parse_obu_header(data, size, &payload_size, &start, &type, &temporal_id, &spatial_id);
+        if (length <= 0)
+            return 0;
+    }
+    return 1;
+}
+
 static int has_obu(const uint8_t *data, int size, int type)
 {
     return find_obu(data, size, type).size > 0;
@@ -203,6 +217,7 @@ const FLVCodecOps ff_flv_av1_ops = {
     .from_frame         = from_frame,
     .is_specified       = is_specified,
     .is_complete        = is_complete,
+    .units_fit          = units_fit,
     .examine            = examine,
     .insert_headers     = insert_headers,
     .hdr_from_frame     = hdr_from_frame,

@@ -39,6 +39,7 @@ enum FLVKind {
 #define FLV_CODEC_PLACEHOLDER  0x100 ///< the first keyframe may contradict the SequenceStart
 #define FLV_CODEC_NO_EXTRADATA 0x200 ///< FFmpeg expects no extradata, so the record is not given to it
 #define FLV_CODEC_CROP         0x400 ///< no SequenceStart: one byte of extradata leads every frame
+#define FLV_CODEC_WHOLE_FRAMES 0x800 ///< a cut frame ruins a copy to MP4, even as the last one
 // clang-format on
 
 #define FLV_NO_LEGACY_ID       (-1)
@@ -51,7 +52,7 @@ enum FLVKind {
 #define FLV_CODECS(ROW) \
     ROW(H264,       VIDEO,  7, FLV_FOURCC('a','v','c','1'), h264,  HEADERS, FLV_CODEC_TYPED | FLV_CODEC_NAL | FLV_CODEC_HEADER) \
     ROW(HEVC,       VIDEO, 12, FLV_FOURCC('h','v','c','1'), hevc,  HEADERS, FLV_CODEC_TYPED | FLV_CODEC_NAL | FLV_CODEC_VENDOR | FLV_CODEC_HEADER) \
-    ROW(AV1,        VIDEO, 13, FLV_FOURCC('a','v','0','1'), av1,   HEADERS, FLV_CODEC_TYPED | FLV_CODEC_VENDOR | FLV_CODEC_HEADER | FLV_CODEC_PLACEHOLDER) \
+    ROW(AV1,        VIDEO, 13, FLV_FOURCC('a','v','0','1'), av1,   HEADERS, FLV_CODEC_TYPED | FLV_CODEC_VENDOR | FLV_CODEC_HEADER | FLV_CODEC_PLACEHOLDER | FLV_CODEC_WHOLE_FRAMES) \
     ROW(VP8,        VIDEO, 14, FLV_FOURCC('v','p','0','8'), vpx,   NONE,    FLV_CODEC_TYPED | FLV_CODEC_VENDOR | FLV_CODEC_HEADER | FLV_CODEC_PLACEHOLDER | FLV_CODEC_NO_EXTRADATA) \
     ROW(VP9,        VIDEO, 15, FLV_FOURCC('v','p','0','9'), vpx,   HEADERS, FLV_CODEC_TYPED | FLV_CODEC_VENDOR | FLV_CODEC_HEADER | FLV_CODEC_PLACEHOLDER | FLV_CODEC_NO_EXTRADATA) \
     FLV_IF_VVC( \
@@ -180,6 +181,8 @@ typedef struct FLVCodecOps {
     /** What a frame's own header states, for a codec with no extradata; zeros if it has none. */
     FLVSound (*frame_sound)(const uint8_t *data, int size);
 
+    /** Whether the lengths inside a frame stay within it. NULL if frames have none. */
+    int (*units_fit)(const uint8_t *data, int size, int length_size);
     /** @param is_whole 0 if data is only the start of the frame */
     FLVPicture (*examine)(const FLVCodec *codec, const uint8_t *data, int size, int length_size,
                           int is_whole);
@@ -278,8 +281,6 @@ void ff_flv_hdr_read_light(FLVHdr *hdr, const uint8_t *data);
 int ff_flv_extradata_length_size(const FLVCodec *codec, const AVBufferRef *extradata);
 /** The last slice among the units of a frame; the size is 0 if there is none. */
 FLVUnit ff_flv_last_slice(const FLVCodec *codec, FLVUnitReader reader);
-/** What there is of a slice whose length overruns the frame; the size is 0 if there is none. */
-FLVUnit ff_flv_cut_slice(const FLVCodec *codec, FLVUnitReader reader);
 /** Make extradata that has no parameter sets, but says that frames have lengths. */
 int ff_flv_extradata_make_blank(AVBufferRef **extradata, const FLVCodec *codec);
 /** @} */

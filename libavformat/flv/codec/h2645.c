@@ -435,13 +435,10 @@ FLVUnit ff_flv_last_slice(const FLVCodec *codec, FLVUnitReader reader)
     return slice;
 }
 
-FLVUnit ff_flv_cut_slice(const FLVCodec *codec, FLVUnitReader reader)
+/* A frame with a four-byte start code is Annex B, since no unit has a length of 1. */
+static int units_fit(const uint8_t *data, int size, int length_size)
 {
-    FLVUnit unit;
-
-    while (ff_flv_unit_next(&reader, &unit))
-        ;
-    return next_unit(&reader, codec->ops->nal, 0, &unit) ? unit : (FLVUnit){ 0 };
+    return ff_flv_lengths_fit(data, size, length_size) || (size > 4 && AV_RB32(data) == 1);
 }
 
 static void hdr_from_unit(FLVHdr *hdr, const FLVNalSyntax *nal, FLVUnit unit)
@@ -580,13 +577,13 @@ static enum AVCodecID identify_record(const uint8_t *data, int size)
     return AV_CODEC_ID_NONE;
 }
 
-#define OPS(syntax)                                                                     \
-    {                                                                                   \
-        .normalize = normalize, .from_frame = from_frame, .is_specified = is_specified, \
-        .is_complete = is_complete, .is_covered = is_covered, .examine = examine,       \
-        .insert_headers = insert_headers, .hdr_from_frame = hdr_from_frame,             \
-        .hdr_from_extradata = hdr_from_extradata, .identify_record = identify_record,   \
-        .identify_frame = identify_frame, .nal = &(syntax)                              \
+#define OPS(syntax)                                                                            \
+    {                                                                                          \
+        .normalize = normalize, .from_frame = from_frame, .is_specified = is_specified,        \
+        .is_complete = is_complete, .is_covered = is_covered, .examine = examine,              \
+        .units_fit = units_fit, .insert_headers = insert_headers,                              \
+        .hdr_from_frame = hdr_from_frame, .hdr_from_extradata = hdr_from_extradata,            \
+        .identify_record = identify_record, .identify_frame = identify_frame, .nal = &(syntax) \
     }
 
 const FLVCodecOps ff_flv_h264_ops = OPS(h264_syntax);

@@ -33,6 +33,7 @@ typedef struct FLVFrame {
     int64_t time;       ///< on the timeline, in milliseconds; not set for FLV_ITEM_CONFIG
     int64_t dts, pts;   ///< for the packet: time, and that plus cts, unless a repair has moved them
     int corrupt;        ///< damage has touched the data
+    int is_cut;         ///< it is corrupt, and known to lack its end
     int broke_off;      ///< it is corrupt in a live stream, or a file header has cut it
     int ends_input;     ///< it is corrupt because the input ends inside its tag
     int exact;          ///< the cursor has read all that lies before, and has not jumped

@@ -229,6 +229,7 @@ static void begin_frame(const FLVCursor *c, FLVFrame *f)
     f->timestamp = c->tag.header.timestamp;
     /* In a batch, damage at the tag's end touches only the last track. */
     f->corrupt      = c->parser.cut || (c->tag.corrupt && !c->parser.more);
+    f->is_cut       = c->parser.cut || (f->corrupt && c->tag.size < c->tag.header.size);
     f->broke_off    = f->corrupt && c->tag.broke_off;
     f->ends_input   = f->corrupt && c->tag.ends_input;
     f->exact        = c->exact;

@@ -6,9 +6,8 @@
 
 /**
  * @file
- * Start codes become lengths, and empty units and padding are dropped. A damaged frame gets lengths
- * that fit. MPEG-4 Part 2 gets back the start codes that FFmpeg's own muxer replaces by lengths.
- * Any other frame keeps its bytes.
+ * Start codes become lengths, and empty units and padding are dropped. MPEG-4 Part 2 gets back the
+ * start codes that FFmpeg's own muxer replaces by lengths. Any other frame keeps its bytes.
  */
 
 #include "libavformat/flv/repair/internal.h"
@@ -72,39 +71,6 @@ static int clean(FLVRepairer *r, FLVFrame *f)
     return reframe(r, f, f->track->length_size, f->track->length_size);
 }
 
-/*
- * A length that overruns its frame makes the filters for MPEG-TS fail, which ends a whole copy.
- * A cut slice still decodes up to the cut. Any other cut unit would only mislead the decoder.
- */
-static int repair_damaged(FLVRepairer *r, FLVFrame *f, const Framing *framing)
-{
-    const FLVMessage *m  = &f->message;
-    int length_size      = f->track->length_size;
-    FLVUnitReader reader = flv_units(m->data, m->size, length_size);
-    FLVUnit slice;
-    uint8_t *payload;
-    int whole_size, slice_size;
-
-    /* Stock delivers the last frame of a truncated file as it is, and nothing follows it. */
-    if (f->ends_input || f->skipped_size || !(m->codec->flags & FLV_CODEC_NAL))
-        return 0;
-    if (framing->start_code_frames && ff_flv_has_start_code(m->data, m->size)) {
-        slice           = ff_flv_last_slice(m->codec, flv_units(m->data, m->size, FLV_START_CODES));
-        f->message.size = slice.size ? (int)(slice.data + slice.size - m->data) : 0;
-        return reframe(r, f, FLV_START_CODES, length_size);
-    }
-
-    slice      = ff_flv_cut_slice(m->codec, reader);
-    whole_size = (int)ff_flv_units_write(NULL, reader, length_size);
-    slice_size = slice.size ? ff_flv_unit_write(NULL, slice, length_size) : 0;
-    if (!(payload = ff_flv_repair_new_payload(r, f, whole_size + slice_size)))
-        return AVERROR(ENOMEM);
-    ff_flv_units_write(payload, reader, length_size);
-    if (slice.size)
-        ff_flv_unit_write(payload + whole_size, slice, length_size);
-    return 0;
-}
-
 static int repair_framing(FLVRepairer *r, FLVFrame *f)
 {
     Framing *framing    = flv_track_state(r, f->track);
@@ -112,8 +78,9 @@ static int repair_framing(FLVRepairer *r, FLVFrame *f)
     int length_size     = f->track->length_size;
     int has_start_codes;
 
-    if (f->corrupt)
-        return repair_damaged(r, f, framing);
+    /* Stock delivers the last frame of a truncated file as it is. */
+    if (f->ends_input)
+        return 0;
     count_start_codes(framing, f);
     if (f->skipped_size)
         return 0;

@@ -22,7 +22,7 @@
  * repairs in this order, and packets in the opposite one. */
 // clang-format off
 #define FLV_REPAIRS(ROW) \
-    ROW(CUT_FRAMES,     cut_frames,     1, "drop a frame that a dropped connection has cut") \
+    ROW(CUT_FRAMES,     cut_frames,     1, "drop a frame that damage or a dropped connection has cut") \
     ROW(REPEATS,        repeats,        1, "drop frames that a new connection sends again") \
     ROW(CODEC_ID,       codec_id,       1, "tell a vendor's codec from the payload") \
     ROW(NAL_UNITS,      nal_units,      1, "replace start codes, and drop empty NAL units and padding") \
