@@ -81,9 +81,8 @@ static void take_over(RTMPPlayer *p, int64_t outage_ms)
     char report[192] = "";
     int is_seamless;
 
-    p->joined_at = p->splice.history.now;
-    p->heard_at  = 0;
-    is_seamless  = ff_rtmp_splice_join(&p->splice, outage_ms, report, sizeof(report));
+    p->heard_at = 0;
+    is_seamless = ff_rtmp_splice_join(&p->splice, outage_ms, report, sizeof(report));
     ff_rtmp_route_switch(p->route);
     /* A move that the server has asked for is no fault. */
     if (*report)
@@ -137,7 +136,7 @@ static int go_on_after_a_drop(RTMPPlayer *p, int error)
     RTMPRoute *route  = p->route;
     int64_t timeout   = route->origin->url->rw_timeout;
     int is_greeted    = !!route->next;
-    int made_progress = FFABS(flv_time_after(p->splice.history.now, p->joined_at)) >= PROGRESS_MS;
+    int made_progress = p->splice.history.new_ms >= PROGRESS_MS;
     int ret;
 
     silence(p);
@@ -290,8 +289,6 @@ static int advance(RTMPPlayer *p)
         return ret < 0 ? ret : wait_for_current(p);
     if (tag->role == RTMP_ROLE_METADATA && !p->splice.history.has_frames)
         p->duration = duration_in(tag);
-    if (!p->splice.history.has_frames)
-        p->joined_at = tag->header.timestamp;
     p->heard_at = 0;
     ff_rtmp_splice_pass(&p->splice, tag);
     return 0;

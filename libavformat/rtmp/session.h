@@ -19,9 +19,8 @@ typedef struct RTMPPlayer {
     int is_called_recorded; ///< by the server; some call every stream so
     double
         duration; ///< in the stream's metadata: 0 if there is none, and negative if that lacks it
-    int nb_overshoots;  ///< the times that a server began after the position that we asked for
-    int64_t sought;     ///< the time of the latest seek
-    uint32_t joined_at; ///< our time when the present server took over
+    int nb_overshoots; ///< the times that a server began after the position that we asked for
+    int64_t sought;    ///< the time of the latest seek
 
     uint8_t file_header[FLV_FIRST_TAG_OFFSET];
     int position; ///< of the caller in the first tag that is ready; negative in the file header

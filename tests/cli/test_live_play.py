@@ -321,6 +321,14 @@ def test_progress_renews_the_retries():
         assert frames(play(server.url, "reconnect=1 reconnect_max_retries=1").played) == frames(tags)
 
 
+def test_progress_counts_across_restarts_of_the_clock():
+    """Each connection is lost at the same time of its clip."""
+    scripts = [from_time(first_seconds(3, seed=n), 1000) + first_seconds(1, seed=n + 1) + BREAK * (n < 3)
+               for n in range(4)]
+    with Server(connections=4, play=in_turn(*scripts)) as server:
+        assert play(server.url, "reconnect=1 reconnect_max_retries=1").result == "Success"
+
+
 def test_an_interrupt_ends_the_wait():
     with Server(play=first_seconds(1) + BREAK) as server:
         with Player(server.url, "reconnect=1") as player:

@@ -183,8 +183,12 @@ static int advance_clock(FLVHistory *history, FLVFingerprint frame)
         ff_flv_history_restart_clock(history, frame.time);
     if (!history->has_frames)
         history->clock_time = frame.time;
-    if (step > 0 && step <= FLV_MAX_STEP_MS && !(track->is_joining && track->interval))
+    /* A step across a join may hold a gap. */
+    if (step > 0 && step <= FLV_MAX_STEP_MS && !(track->is_joining && track->interval)) {
         track->interval = (int)step;
+        track->new_ms += step;
+        history->new_ms = FFMAX(history->new_ms, track->new_ms);
+    }
     track->has_jumped   = step > FLV_MAX_STEP_MS;
     track->time         = is_wild ? track->time + track->interval : frame.time;
     history->now        = track->time;

@@ -45,10 +45,11 @@ typedef struct FLVHistoryEntry {
 } FLVHistoryEntry;
 
 typedef struct FLVTrackHistory {
-    int64_t last;  ///< the number of its latest entry
-    uint32_t time; ///< of that entry; after one wild timestamp, the time that was due
-    int interval;  ///< between its latest frames
-    int has_jumped;
+    int64_t last;   ///< the number of its latest entry
+    uint32_t time;  ///< of that entry; after one wild timestamp, the time that was due
+    int interval;   ///< between its latest frames
+    int has_jumped; ///< its latest step was over FLV_MAX_STEP_MS
+    int64_t new_ms; ///< how much new media the present connection has brought
 
     FLVFingerprint first; ///< its first frame ever
     int first_is_unique;
@@ -63,6 +64,7 @@ typedef struct FLVHistory {
     uint32_t offset; ///< from the present connection's timestamps to the history's times
     int has_frames;
     uint32_t now;        ///< FLVTrackHistory.time of the latest frame
+    int64_t new_ms;      ///< the most of any track
     int64_t last;        ///< the number of the latest entry
     int64_t clock_start; ///< the first entry since the clock last restarted; 0 if it never has
     uint32_t clock_time; ///< the first time of the present clock

@@ -374,6 +374,7 @@ void ff_flv_overlap_apply(const FLVOverlap *overlap, FLVHistory *history, const 
     int64_t start  = overlap->kind == FLV_OVERLAP_BY_TIME ? 1 : history->last + 1;
     uint32_t first = conn->frames->fingerprint.time + overlap->offset;
 
+    history->new_ms = 0;
     if (!conn->count || !history->has_frames)
         return;
     if (is_unknown)
@@ -386,6 +387,7 @@ void ff_flv_overlap_apply(const FLVOverlap *overlap, FLVHistory *history, const 
         /* A file that was split may go on with its next frame, on a clock from 0. */
         track->is_joining  = track->last && !(is_unknown && conn->mode == FLV_RESUME_FILE);
         track->repeat_from = overlap->first_entry[n];
+        track->new_ms      = 0;
         track->has_gap |= track->is_joining && is_unknown;
         if (track->repeat_from)
             start = FFMIN(start, track->repeat_from);
