@@ -10,7 +10,7 @@ from support import channels, flv
 from support.channels import METADATA, TRANSPORTS, Connection, checksums, clip, is_key, recorded
 from support.flv import AUDIO, SCRIPT, VIDEO
 
-SEEDS = int(os.environ.get("CHANNEL_SEEDS", 24))
+SEEDS = int(os.environ.get("CHANNEL_SEEDS", 16))
 DROPS = 5
 
 

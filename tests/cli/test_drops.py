@@ -161,8 +161,8 @@ def test_after_a_gap_video_resumes_at_a_keyframe(clock):
     "short": (1, 13200, True), "under_10_s": (1, 21200, False), "over_10_s": (1, 25200, False),
     "long_groups": (8, 16200, False)}))
 def test_a_gap_keeps_picture_and_sound_together_in_live_flv(group, resumed, stays, transport):
-    ffmpeg(f"-f lavfi -i testsrc2=s=32x32:d=32 -f lavfi -i sine=d=32 -g {25 * group} -sc_threshold 1000000000 "
-           "-c:a pcm_s16le -flvflags no_metadata source.flv")
+    ffmpeg(f"-f lavfi -i testsrc2=s=32x32:d=32 -f lavfi -i sine=d=32 -g {25 * group} "
+           "-sc_threshold 1000000000 -c:a pcm_s16le -flvflags no_metadata source.flv")
     tags = flv.unpack(Path("source.flv").read_bytes())
     parts = [[metadata(framerate=25)] + [tag for tag in tags if start <= tag.time < end]
              for start, end in [(0, 11500), (resumed, 32000)]]

@@ -94,6 +94,7 @@ def test_a_cut_publisher(server, replay, show):
     with server(port), Relay(port) as relay, playing(url(port), AT_EOF) as player:
         with publishing(path, url(relay.port), f"-reconnect 1 -rtmp_replay {replay}") as publisher:
             wait_for_played(player)
+            time.sleep(2)  # a replay from the player's first frame is kept, as it may be a clip
             relay.cut()
             assert publisher.wait(30) == 0 and "Connecting again" in log(), log()
         assert player.wait(60) == 0, log()
@@ -126,6 +127,59 @@ def test_a_returning_publisher(server):
             time.sleep(1)
         assert player.wait(60) == 0, log()
     assert {190, 390} <= set(places_in(*paths))
+
+
+def skipped_runs(sent):
+    """The lengths of the runs of pictures that were sent and not played. None may come twice."""
+    runs, at = [], 0
+    for picture in decode("played.flv", "v"):
+        place = sent.index(picture, at)
+        runs += [place - at] * (place > at)
+        at = place + 1
+    assert at >= len(sent) - 5, log()
+    return runs
+
+
+def cut_every(seconds, relay, count):
+    for _ in range(count):
+        time.sleep(seconds)
+        relay.cut()
+
+
+@pytest.mark.parametrize("side", ["player", "publisher"])
+def test_a_loop_is_recorded_whole_from_nginx(side, show):
+    """nginx has no cache, so a cut player misses the pictures up to the next keyframe."""
+    port = free_port()
+    ffmpeg(f"-stream_loop 5 -i {source(3)} -c copy loop.flv")
+    with nginx(port), Relay(port) as relay:
+        far, near = (relay.port, port) if side == "player" else (port, relay.port)
+        with playing(url(far), AT_EOF) as player:
+            time.sleep(1)
+            with publishing("loop.flv", url(near), "-reconnect 1") as publisher:
+                cut_every(4.3, relay, 3)
+                assert publisher.wait(30) == 0, log()
+            assert player.wait(60) == 0, log()
+    runs = skipped_runs(decode("loop.flv"))
+    assert log().count("Connecting again in 0 s") >= 3
+    assert len(runs) <= 3 * (side == "player") and max(runs, default=0) <= 35, (runs, log())
+    show(f"runs of {runs} pictures were not sent")
+
+
+def test_a_playlist_is_recorded_whole_from_nginx(show):
+    """Each clip has a publisher of its own, and times from 0."""
+    port, ident, first, second = free_port(), source(1, 2), source(4), source(4, 1)
+    clips = [ident, first, ident, second, second, ident, first]
+    with nginx(port), Relay(port) as relay, playing(url(relay.port), AT_EOF) as player:
+        time.sleep(1)
+        for number, path in enumerate(clips):
+            with publishing(path, url(port)) as publisher:
+                cut_every(1.6, relay, number in (1, 3, 4))
+                assert publisher.wait(30) == 0, log()
+        assert player.wait(60) == 0, log()
+    runs = skipped_runs([picture for path in clips for picture in decode(path)])
+    assert log().count("On the new connection") == 3
+    assert len(runs) <= 3 and max(runs, default=0) <= 35, (runs, log())
+    show(f"runs of {runs} pictures were not sent")
 
 
 @pytest.mark.parametrize("buffer", named({"usual_buffer": 3000, "large_buffer": 3600000}))
