@@ -87,7 +87,7 @@ bench: bench-build ## compare speed and memory with stock, here and in FFmpeg 9.
 	tests/bench/run.py $(BENCHED)
 	tests/bench/live.py $(BENCHED)
 	tests/bench/landing.py $(OUT)
-	tests/bench/recording.py $(OUT)
+	tests/bench/recording.py $(OUT) $(OTHER_LIB)
 
 bench-build: all
 	tools/packages.sh test

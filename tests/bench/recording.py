@@ -1,6 +1,11 @@
 #!/usr/bin/env python3
-"""recording.py OUT: the memory and time that drops cost, and the cost of keeping an index up to date."""
+"""recording.py OUT [LIBRARY]: what drops cost, and what it costs to keep an index up to date.
+
+LIBRARY is the folder of another build's libavformat, whose joins are timed in the same run.
+"""
 import os
+import resource
+import statistics
 import struct
 import subprocess
 import sys
@@ -10,12 +15,14 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from support import flv  # noqa: E402
+from support.rtmp import Server, chunks  # noqa: E402
 from support.web import serve_live  # noqa: E402
 
 OUT = Path(sys.argv[1]).resolve()
+LIBRARIES = [OUT / "lib", *sys.argv[2:]]
 FRAMES_A_SECOND = 50
 TAG = struct.Struct(">II3xBQ8xI")  # G.711, whose bytes are the frame's number
-JOINS = 60
+JOINS = 30
 
 
 def response(start, end):
@@ -25,33 +32,57 @@ def response(start, end):
                                             for n, number in enumerate(numbers))
 
 
-def record(responses, seconds):
-    with serve_live(responses, 1 << 16) as url:
-        output = subprocess.check_output([OUT / "variants/plain/bench", "record", url],
-                                         env=dict(os.environ, LD_LIBRARY_PATH=str(OUT / "lib")))
-    took, packets, growth, peak = map(float, output.split())
+def record(url, seconds, library=LIBRARIES[0]):
+    """Returns the seconds of CPU time, and the growth and the peak of memory."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    output = subprocess.check_output([OUT / "variants/plain/bench", "record", url],
+                                     env=dict(os.environ, LD_LIBRARY_PATH=str(library)))
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    _, packets, growth, peak = map(float, output.split())
     assert packets == seconds * FRAMES_A_SECOND, f"{packets} packets"
-    return took, growth, peak
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, growth, peak
+
+
+def over_http(responses, *arguments):
+    with serve_live(responses, 1 << 16) as url:
+        return record(url, *arguments)
+
+
+def over_rtmp(responses, *arguments):
+    def play(server):
+        if server.session.number == len(responses):
+            server.refuse("NetStream.Play.StreamNotFound")
+        server.write(b"".join(map(chunks, flv.unpack(responses[server.session.number]))))
+        return [Server.hang_up, Server.hang]
+    with Server(connections=len(responses) + 1, play=play) as server:
+        return record(f"{server.url}/key", *arguments)
 
 
 def measure_memory():
-    print("\n| Media, with a drop each minute | Growth after opening, KiB | Peak, MiB |\n|---|--:|--:|")
-    for hours in (1, 24):
-        responses = (response(max(at - 3, 0), at + 60) for at in range(0, hours * 3600, 60))
-        _, growth, peak = record(responses, hours * 3600)
-        print(f"| {hours} h | {growth:.0f} | {peak / 1024:.0f} |", flush=True)
+    print("\n| Drops, one for each 10 s | Growth after opening, KiB | Peak, MiB |\n|---|--:|--:|")
+    for name, over in ("HTTP", over_http), ("RTMP", over_rtmp):
+        for drops in (50, 1000):
+            responses = [response(max(at - 3, 0), at + 10) for at in range(0, drops * 10 + 1, 10)]
+            _, growth, peak = over(responses, drops * 10 + 10)
+            print(f"| {drops} over {name} | {growth:.0f} | {peak / 1024:.0f} |", flush=True)
 
 
 def measure_joins():
-    def fastest(overlap):
-        responses = [response(0, 200)] + [response(at - overlap, at + 1) for at in range(200, 200 + JOINS)]
-        return min(record(responses, 200 + JOINS)[0] for _ in range(3))
+    def cost(over, responses, library):
+        return statistics.median(over(responses, 200 + 2 * JOINS, library)[0] for _ in range(3))
 
-    print("\n| Overlap | ms for a join | Against 5 s |\n|---|--:|--:|")
-    none = fastest(0)
-    costs = {overlap: (fastest(overlap) - none) / JOINS for overlap in (5, 10, 20, 40)}
-    for overlap, cost in costs.items():
-        print(f"| {overlap} s | {cost * 1000:.1f} | {cost / costs[5]:.1f}× |", flush=True)
+    others = len(LIBRARIES) - 1
+    print("\n| Overlap | CPU ms for a join |" + " With the other library | Ratio |" * others)
+    print("|---|--:|" + "--:|--:|" * others)
+    for name, over in ("HTTP", over_http), ("RTMP", over_rtmp):
+        unbroken = [cost(over, [response(0, 200 + 2 * JOINS)], library) for library in LIBRARIES]
+        for overlap in (1, 5, 25):
+            responses = [response(0, 200)] + [response(at - overlap, at + 2)
+                                              for at in range(200, 200 + 2 * JOINS, 2)]
+            costs = [(cost(over, responses, library) - base) / JOINS * 1000
+                     for library, base in zip(LIBRARIES, unbroken)]
+            cells = [f"{each:.2f}" for each in costs + [costs[0] / other for other in costs[1:]]]
+            print(f"| {overlap} s over {name} | {' | '.join(cells)} |", flush=True)
 
 
 def measure_index():
