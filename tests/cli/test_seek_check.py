@@ -1,4 +1,4 @@
-"""After a jump, H.264 is checked by one small frame where that proves as much as the keyframe."""
+"""After a jump, a test decode of the keyframe shows whether the sequence header still holds."""
 import random
 from pathlib import Path
 
@@ -13,14 +13,13 @@ SIZE = 1024, 576
 PART_SIZE = 6 << 20
 PATCH = 256, 16
 GREY, FADING = [128, 128, 128], [128, 140, 152]
-AVC_PREFIX = 5  # of a tag's body
 SCALES = 1, 2, 2  # of the planes
 FAINT = bytes(96 + value // 4 for value in range(256))
 ENCODERS = {"cabac": "", "cavlc": "-profile:v baseline", "slices": "-x264-params slices=4",
             "10_bits": "-pix_fmt yuv420p10le", "interlaced": "-flags +ildct"}
 
 
-def clip(size, encoder="", patch_row=0, tints=None):
+def clip(size, encoder="", tints=None):
     """A header, a keyframe of still noise, and two frames in which a patch of it changes.
     With tints, the chroma around the patch is flat, and has those three values in turn."""
     (width, height), rng, raw = size, random.Random(1), b""
@@ -29,7 +28,7 @@ def clip(size, encoder="", patch_row=0, tints=None):
         for plane in planes[1:] if tints else []:
             plane[:len(plane) // 4] = bytes([tints[number]]) * (len(plane) // 4)
         for plane, scale in zip(planes[:1] if tints else planes, SCALES):
-            for y in range(patch_row // scale, (patch_row + PATCH[1]) // scale):
+            for y in range(PATCH[1] // scale):
                 at = y * width // scale
                 plane[at:at + PATCH[0] // scale] = rng.randbytes(PATCH[0] // scale)
         raw += b"".join(planes)
@@ -53,11 +52,6 @@ def seek_into(outer, inner):
     return auto.bytes_read < exact.bytes_read * 0.75
 
 
-def damaged(tag):
-    at = len(tag.body) // 4
-    return tag._replace(body=tag.body[:at] + b"\xa5" * at + tag.body[2 * at:])
-
-
 @pytest.mark.parametrize("encoder", named({name: ENCODERS[name] for name in ("cabac", "cavlc", "slices")}))
 @pytest.mark.parametrize("width, height", named({
     "upright": (576, 1024), "wider": (1040, 576), "a_row_taller": (1024, 592), "a_row_shorter": (1024, 560)}))
@@ -76,36 +70,13 @@ def test_another_chroma_format_is_found_behind_flat_colour(outer, inner, tints):
     assert not seek_into(*(clip(SIZE, f"-pix_fmt yuv{name}p", tints=tints) for name in (outer, inner)))
 
 
-def spares_the_keyframe(healthy):
-    header, keyframe, *others = healthy
-    return seek_into(healthy, [header, damaged(keyframe), *others])
+@pytest.mark.parametrize("encoder", named(ENCODERS))
+def test_an_unchanged_header_is_jumped_over(encoder):
+    assert seek_into(clip(SIZE, encoder), clip(SIZE, encoder))
 
 
-def test_a_small_frame_spares_the_keyframe_s_decode():
-    assert spares_the_keyframe(clip(SIZE))
-
-
-@pytest.mark.parametrize("macroblocks", [2048, 1984])
-def test_a_small_frame_needs_2000_macroblocks_from_its_first_edge(macroblocks):
-    patch_row = SIZE[1] - macroblocks // (SIZE[0] // 16) * 16
-    assert spares_the_keyframe(clip(SIZE, patch_row=patch_row)) == (macroblocks >= 2000)
-
-
-@pytest.mark.parametrize("excess", named({"an_eighth": 0, "a_byte_more": 1}))
-def test_a_small_frame_has_at_most_an_eighth_of_the_keyframe(excess):
-    header, keyframe, frame, _ = clip(SIZE)
-    room = (len(keyframe.body) - AVC_PREFIX) // 8 - (len(frame.body) - AVC_PREFIX)
-    padded = frame._replace(body=frame.body + media.filler(room + excess - 4))
-    assert spares_the_keyframe([header, keyframe, padded]) == (not excess)
-
-
-@pytest.mark.parametrize("case", [
-    "ticker", "grey", "fading", "cavlc", "slices", "10_bits", "interlaced", "damaged", "no_small_frame"])
-def test_the_keyframe_decides_where_a_small_frame_proves_nothing(case):
-    patch_row = SIZE[1] - PATCH[1] if case == "ticker" else 0
-    tints = {"grey": GREY, "fading": FADING}.get(case)
-    header, keyframe, *others = clip(SIZE, ENCODERS.get(case, ""), patch_row, tints)
-    others = {"damaged": [damaged(tag) for tag in others], "no_small_frame": []}.get(case, others)
-    healthy = [header, keyframe, *others]
-    assert seek_into(healthy, healthy)
-    assert not spares_the_keyframe(healthy)
+def test_a_picture_beyond_4k_is_walked_to_and_not_decoded():
+    header, frame = media.encoded("-c:v libx264 -preset ultrafast -frames:v 1",
+                                  "-f lavfi -i color=s=4112x2304")
+    huge = [header, frame._replace(body=frame.body + media.filler(100000))]
+    assert not seek_into(huge, huge)

@@ -257,7 +257,7 @@ def sound_that_changes(outer, inner):
     return first + shift(second, 9250) + shift(first[:60], 18350)
 
 
-@pytest.mark.parametrize("outer, inner", [(2, 1), (1, 2), (2, 6), (6, 2), (6, 1), (6, 5), (3, 2), (8, 5)])
+@pytest.mark.parametrize("outer, inner", [(2, 1), (1, 2), (2, 6), (6, 2), (1, 6), (5, 8)])
 def test_a_jump_finds_other_aac_channels(outer, inner):
     sound = sound_that_changes((48000, outer), (48000, inner))
     bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound), 15200)
@@ -278,9 +278,8 @@ def test_a_silent_aac_channel_is_not_taken_for_a_missing_one(layout, gains):
     assert quiet - plain < 100000  # a walk reads 2 kB at each of 150 pictures
 
 
-@pytest.mark.parametrize("layout", named({"stereo": "stereo", "surround": "5.1"}))
-def test_a_jump_finds_mono_aac_that_is_silent(layout):
-    outer, inner = sine_in(layout, "c0=c0|c1=c0"), sine_in("mono", "c0=0*c0")
+def test_a_jump_finds_mono_aac_that_is_silent():
+    outer, inner = sine_in("stereo", "c0=c0|c1=c0"), sine_in("mono", "c0=0*c0")
     sound = outer + shift(inner, 9250) + shift(outer[:60], 18350)
     bytes_of_local_seek(merge(looped("h264", 0, 20000, 60000), sound), 15200)
 

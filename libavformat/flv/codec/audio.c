@@ -187,15 +187,6 @@ int ff_flv_aac_first_channels(const uint8_t *data, int size)
     return element <= CHANNEL_PAIR ? 1 + (element == CHANNEL_PAIR) : 0;
 }
 
-int ff_flv_aac_set_channels(uint8_t *config, int size, int channels)
-{
-    /* The object type has 5 bits and the index of the sample rate 4. All ones are an escape. */
-    if (size < 2 || config[0] >> 3 == AOT_ESCAPE || (AV_RB16(config) >> 7 & 0xf) == 0xf)
-        return 0;
-    config[1] = (config[1] & 0x87) | channels << 3;
-    return 1;
-}
-
 const FLVCodecOps ff_flv_aac_ops = {
     .frame_usec   = aac_frame_usec,
     .normalize    = ff_flv_normalize_plain,

@@ -285,37 +285,12 @@ FLVUnit ff_flv_last_slice(const FLVCodec *codec, FLVUnitReader reader);
 int ff_flv_extradata_make_blank(AVBufferRef **extradata, const FLVCodec *codec);
 /** @} */
 
-/** @name h264_sps.c
- * @{ */
-#define FLV_MACROBLOCK_SIZE 16
-
-typedef struct FLVMacroblockGrid {
-    int columns, rows;
-    int uses_cabac, is_8_bit;
-    int taller_bit;  ///< a bit of the extradata; once that is set, the SPS declares more rows
-    int taller_rows; ///< that many
-} FLVMacroblockGrid;
-
-/**
- * Read the first SPS of an avcC record. Emulation prevention bytes are not looked for, since none
- * comes that early in practice; only a decoder can confirm the result.
- * @return 1, or 0 if it is unreadable, allows interlacing, or has no such bit
- */
-int ff_flv_h264_read_grid(FLVMacroblockGrid *grid, const AVBufferRef *extradata);
-/** @} */
-
 /** @name audio.c
  * @{ */
 /** The codec of a SoundFormat that is a variant of another, or AV_CODEC_ID_NONE. */
 enum AVCodecID ff_flv_sound_variant(int byte);
 /** The channels of an AAC frame's first element, or 0. An encoder's name may come before it. */
 int ff_flv_aac_first_channels(const uint8_t *data, int size);
-/**
- * Overwrite the channelConfiguration of an AudioSpecificConfig.
- * @param channels from 1 to 6
- * @return 1, or 0 if an escaped object type or sample rate has moved that field
- */
-int ff_flv_aac_set_channels(uint8_t *config, int size, int channels);
 /** The sample rate and channel count that the first byte of a legacy audio tag states. */
 void ff_flv_read_sound_byte(int byte, int *sample_rate, int *channels);
 /**

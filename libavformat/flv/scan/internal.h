@@ -200,53 +200,11 @@ int64_t ff_flv_ranges_length(const FLVRanges *ranges, int close_jumps);
 
 /** @name test_decode.c
  * @{ */
-typedef struct FLVTestDecode {
-    struct AVCodecContext *decoder;
-    AVPacket *pkt;
-    struct AVFrame *frame;
-    uint32_t checksum; ///< of the picture's first plane
-    int has_silent_channel;
-} FLVTestDecode;
-
-typedef struct FLVDecodedSound {
-    int channels; ///< those that the frame codes
-    int sample_rate;
-    int frame_size; ///< 0 unless the configuration fixes it
-} FLVDecodedSound;
-
-/**
- * Fill a zeroed test, which is to be freed in any case. Its decoder is yet to be opened.
- * @return 1, 0 if there is no decoder, or an error
- */
-int ff_flv_test_init(FLVTestDecode *t, const FLVTrack *track, const FLVMessage *m);
-/** @return 1, 0 if the decoder is not allowed or does not open, or an error */
-int ff_flv_test_open(struct AVCodecContext *decoder, const char *whitelist);
-void ff_flv_test_free(FLVTestDecode *t);
-
 /**
  * Whether a video keyframe has the size and the profile of its track's configuration.
  * @return an FLVTestResult, or an error
  */
 int ff_flv_test_keyframe(const FLVTrack *track, const FLVMessage *m, const char *whitelist);
-/**
- * Decode an audio frame.
- * @param sound left as it is if the test is impossible
- * @return an FLVTestResult, or an error
- */
-int ff_flv_test_sound(const FLVTrack *track, const FLVMessage *m, const char *whitelist,
-                      FLVDecodedSound *sound);
-/** @} */
-
-/** @name test_h264.c
- * The tests return an FLVTestResult or an error. One fails only if the picture is taller; it is
- * FLV_TEST_IMPOSSIBLE for other codecs, and whenever only a full decode can tell.
- * @{ */
-int ff_flv_test_h264_keyframe(const FLVTrack *track, const FLVMessage *m, const char *whitelist);
-
-/** For a frame that is no keyframe, and has at least the bytes that the next function gives. */
-int ff_flv_test_h264_inter_frame(const FLVTrack *track, const FLVMessage *m, const char *whitelist);
-/** @return a size in bytes, or 0 if none of the track's inter frames can pass */
-int ff_flv_test_h264_inter_min_size(const FLVTrack *track);
 /** @} */
 
 /** @name verify.c
@@ -259,11 +217,7 @@ typedef struct FLVTraits {
     int examined;                  ///< and a keyframe, of which the following tell
     uint32_t other_parameter_sets; ///< a checksum of in-band ones that are not the header's, or 0
     enum FLVTestResult test_result;
-    FLVDecodedSound sound;
-
-    /* A small picture after the keyframe may be tested in its place. */
-    int untested_size; ///< of the keyframe, until one has passed; else 0
-    int nb_candidates; ///< how many more pictures are looked at
+    FLVSound sound; ///< as decoded; the channels are -1 if the frame lacks some
 
     /* Audio frames hold a fixed number of samples, so their spacing shows the sample rate. */
     int steps;

@@ -160,6 +160,7 @@ enum FLVTestResult {
     FLV_TEST_IMPOSSIBLE = 0, ///< there is no decoder, it is not allowed, or it cannot tell
     FLV_TEST_FAILED,
     FLV_TEST_PASSED,
+    FLV_TEST_TOO_LARGE, ///< the stated picture size is more than a test is worth
 };
 
 /**

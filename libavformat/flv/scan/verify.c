@@ -8,8 +8,8 @@
  * @file
  * The frames after a seek point are tested with the configuration from before the jump. They must
  * behave as it declares, or else as frames do that certainly have it; so a quirk that a whole file
- * has raises no alarm. Decoding is dear, so a picture of those is decoded only once a test has
- * failed, and the keyframe at the seek point only if no small picture after it passes.
+ * has raises no alarm. Decoding is dear, so a picture from before the jump is decoded only once a
+ * test has failed.
  *
  * Writers put a new sequence header or colorInfo just ahead of a keyframe. With an index, a few
  * bytes for each keyframe show those that a jump would pass over, also where decoding would not.
@@ -25,23 +25,13 @@
 #define MAX_SPACING_ERROR 0.04
 #define MAX_ROUNDING_MS   2 /* of both ends of a span */
 
-/* A decoder makes up each reference that a picture lacks, so only a near and small one pays. */
-#define MAX_CANDIDATES 4
-#define KEYFRAME_RATIO 8 /* the keyframe is at least this many times as large */
-
 #define PEEK_SIZE 24 /* of a tag's body; it holds the header of any usual form */
 /* Between two pictures lie a few audio frames at most, unless this is a slide show. */
 #define MAX_STEPS_BACK 8
 
-enum Pictures {
-    PICTURES_NONE,
-    PICTURES_SMALL, ///< in place of a keyframe, where the codec allows it
-    PICTURES_KEY,
-};
-
 typedef struct Examination {
     const char *whitelist; ///< of decoders
-    enum Pictures decodes;
+    int decodes_pictures;
     int64_t least_ms; ///< of media to read
 } Examination;
 
@@ -66,28 +56,30 @@ static int examine_parameter_sets(FLVTraits *traits, const FLVTrack *track, cons
 static int examine_sound(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
                          const char *whitelist)
 {
-    const FLVDecodedSound *sound = &traits->sound;
-    AVCodecParameters *declared;
-    int ret = ff_flv_test_sound(track, m, whitelist, &traits->sound);
+    AVCodecParameters *decoded = avcodec_parameters_alloc(), declared = { 0 };
+    int ret = decoded ? ff_flv_test_decode(track, m, whitelist, decoded) : AVERROR(ENOMEM);
 
-    if (ret < 0)
-        return ret;
-    traits->test_result = ret;
-    if (!(declared = avcodec_parameters_alloc()))
-        return AVERROR(ENOMEM);
-    ff_flv_extradata_describe(declared, track->codec, track->extradata);
-    if (sound->sample_rate && sound->sample_rate == declared->sample_rate &&
-        sound->channels == declared->ch_layout.nb_channels)
-        traits->declared_step = 1000.0 * sound->frame_size / sound->sample_rate;
-    avcodec_parameters_free(&declared);
-    return 0;
+    if (ret > 0) {
+        ff_flv_extradata_describe(&declared, track->codec, track->extradata);
+        traits->test_result = ret;
+        traits->sound       = (FLVSound){ decoded->sample_rate, decoded->ch_layout.nb_channels };
+        /* The AAC decoder fills in the channels that a frame lacks. Only stereo begins with a pair.
+         */
+        if (track->codec->id == AV_CODEC_ID_AAC &&
+            (traits->sound.channels == 2) != (ff_flv_aac_first_channels(m->data, m->size) == 2))
+            traits->sound.channels = -1;
+        if (decoded->sample_rate && decoded->sample_rate == declared.sample_rate &&
+            traits->sound.channels == declared.ch_layout.nb_channels)
+            traits->declared_step = 1000.0 * decoded->frame_size / decoded->sample_rate;
+    }
+    avcodec_parameters_free(&decoded);
+    return FFMIN(ret, 0);
 }
 
 static int examine_keyframe(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
                             Examination how)
 {
     int ret = track->length_size == 4 ? examine_parameter_sets(traits, track, m) : 0;
-    int min_size;
 
     traits->examined = 1;
     if (ret) {
@@ -96,41 +88,8 @@ static int examine_keyframe(FLVTraits *traits, const FLVTrack *track, const FLVM
     }
     if (track->kind == FLV_AUDIO)
         return examine_sound(traits, track, m, how.whitelist);
-    if (how.decodes == PICTURES_NONE)
-        return 0;
-
-    min_size = ff_flv_test_h264_inter_min_size(track);
-    if (how.decodes == PICTURES_SMALL && min_size && min_size <= m->size / KEYFRAME_RATIO) {
-        traits->untested_size = m->size;
-        traits->nb_candidates = MAX_CANDIDATES;
-        return 0;
-    }
-    if ((ret = ff_flv_test_keyframe(track, m, how.whitelist)) >= 0)
+    if (how.decodes_pictures && (ret = ff_flv_test_keyframe(track, m, how.whitelist)) >= 0)
         traits->test_result = ret;
-    return FFMIN(ret, 0);
-}
-
-/* Takes a picture that follows a keyframe. The first of a useful size is the one that is tested. */
-static int examine_candidate(FLVTraits *traits, const FLVTrack *track, const FLVMessage *m,
-                             const char *whitelist)
-{
-    int ret;
-
-    /* A further keyframe may have another configuration. */
-    if (flv_is_key(m)) {
-        traits->nb_candidates = 0;
-        return 0;
-    }
-    traits->nb_candidates--;
-    if (m->size < ff_flv_test_h264_inter_min_size(track) ||
-        m->size > traits->untested_size / KEYFRAME_RATIO)
-        return 0;
-
-    traits->nb_candidates = 0;
-    if ((ret = ff_flv_test_h264_inter_frame(track, m, whitelist)) == FLV_TEST_PASSED) {
-        traits->test_result   = FLV_TEST_PASSED;
-        traits->untested_size = 0;
-    }
     return FFMIN(ret, 0);
 }
 
@@ -173,10 +132,9 @@ static int is_complete(const FLVTraits *traits, const FLVState *state, int64_t e
             continue;
         if (traits[i].seen && !traits[i].examined)
             return elapsed > FLV_MAX_GOP;
-        if (!traits[i].seen || traits[i].nb_candidates ||
-            (track->kind == FLV_AUDIO && traits[i].steps < AUDIO_STEPS))
-            if (elapsed <= FLV_MAX_GAP)
-                return 0;
+        if (elapsed <= FLV_MAX_GAP &&
+            (!traits[i].seen || (track->kind == FLV_AUDIO && traits[i].steps < AUDIO_STEPS)))
+            return 0;
     }
     return 1;
 }
@@ -194,8 +152,6 @@ static int examine_frame(FLVTraits *all, const FLVLookahead *la, Examination how
     if (m->kind == FLV_AUDIO)
         note_step(traits, f->time);
     traits->seen = 1;
-    if (traits->nb_candidates)
-        return examine_candidate(traits, f->track, m, how.whitelist);
     if (traits->examined || !flv_is_key(m))
         return 0;
     return examine_keyframe(traits, f->track, m, how);
@@ -239,8 +195,7 @@ static int has_late_sound(const FLVState *state)
 
 int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base)
 {
-    Examination how = { verifier->whitelist, verifier->has_failed ? PICTURES_KEY : PICTURES_NONE,
-                        FLV_MAX_GAP };
+    Examination how = { verifier->whitelist, verifier->has_failed, FLV_MAX_GAP };
     int ret;
 
     if (verifier->prepared && verifier->changed_at == base->changed_at)
@@ -291,45 +246,27 @@ static int has_changed(const FLVTraits *reference, const FLVTraits *here)
            frame_spacings_differ(reference, here);
 }
 
-static int examine_seek_point(FLVTraits *here, FLVLookahead *la, const FLVState *state,
-                              const char *whitelist, enum Pictures decodes)
-{
-    int ret = ff_flv_cursor_restore(&la->cursor, state, 0);
-
-    if (ret < 0)
-        return ret;
-    /* The reading cursor takes these bytes over. */
-    if (!la->input->local)
-        ff_flv_cursor_keep_bytes(&la->cursor, state->pos);
-    memset(here, 0, FLV_MAX_CHECKED_TRACKS * sizeof(*here));
-    return examine(here, la, (Examination){ whitelist, .decodes = decodes });
-}
-
-static int has_untested_keyframe(const FLVTraits *traits)
-{
-    for (int i = 0; i < FLV_MAX_CHECKED_TRACKS; i++)
-        if (traits[i].untested_size)
-            return 1;
-    return 0;
-}
-
 int ff_flv_verify_seek(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base,
                        const FLVState *state)
 {
-    FLVTraits here[FLV_MAX_CHECKED_TRACKS];
+    FLVTraits here[FLV_MAX_CHECKED_TRACKS] = { 0 };
     int ret;
 
     if (state->nb_tracks > FLV_MAX_CHECKED_TRACKS)
         return 0;
-    ret = examine_seek_point(here, la, state, verifier->whitelist, PICTURES_SMALL);
-    if (ret >= 0 && has_untested_keyframe(here))
-        ret = examine_seek_point(here, la, state, verifier->whitelist, PICTURES_KEY);
-    if (ret < 0)
+    if ((ret = ff_flv_cursor_restore(&la->cursor, state, 0)) < 0)
+        return ret;
+    /* The reading cursor takes these bytes over. */
+    if (!la->input->local)
+        ff_flv_cursor_keep_bytes(&la->cursor, state->pos);
+    if ((ret = examine(here, la, (Examination){ verifier->whitelist, .decodes_pictures = 1 })) < 0)
         return ret;
     /* A track that has begun on the way may have a sequence header that is unknown. */
     if (la->cursor.state.nb_tracks != base->nb_tracks)
         return 0;
     for (int i = 0; i < state->nb_tracks; i++) {
+        if (here[i].test_result == FLV_TEST_TOO_LARGE)
+            return 0;
         if (!here[i].examined || is_as_declared(&here[i], state->tracks[i].kind))
             continue;
         if (here[i].test_result == FLV_TEST_FAILED && !verifier->has_failed) {
