@@ -106,7 +106,7 @@ static int flv_read_header(AVFormatContext *s)
         return ret;
     if ((ret = ff_flv_cursor_open(&d->cursor, start)) < 0)
         return ret;
-    ret = ff_flv_scan_alloc(&d->scan, &d->cursor, &d->metadata.declared, s->codec_whitelist);
+    ret = ff_flv_scan_alloc(&d->scan, &d->cursor, &d->metadata.declared, s);
     if (ret < 0)
         return ret;
     d->seeker.scan  = d->scan;

@@ -227,7 +227,7 @@ typedef struct FLVTraits {
 } FLVTraits;
 
 typedef struct FLVVerifier {
-    const char *whitelist; ///< of decoders
+    const AVFormatContext *s; ///< for its codec_whitelist
     int prepared;
     int has_failed;     ///< a test decode has, so the reference has its pictures decoded too
     int64_t changed_at; ///< of the state that it was prepared for

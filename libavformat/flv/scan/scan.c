@@ -17,15 +17,15 @@
 #define MAX_GLANCE_USEC 500000
 
 int ff_flv_scan_alloc(FLVScan **out, FLVCursor *reading, const FLVDeclared *declared,
-                      const char *whitelist)
+                      const AVFormatContext *s)
 {
     FLVScan *scan = *out = av_mallocz(sizeof(*scan));
 
     if (!scan)
         return AVERROR(ENOMEM);
-    scan->reading            = reading;
-    scan->declared           = declared;
-    scan->verifier.whitelist = whitelist;
+    scan->reading    = reading;
+    scan->declared   = declared;
+    scan->verifier.s = s;
     return ff_flv_lookahead_init(&scan->lookahead, reading, &scan->result);
 }
 
@@ -195,7 +195,8 @@ int ff_flv_scan_describe_late(FLVScan *scan, const FLVTrackId *ids, int count, F
         ff_flv_input_set_budget(
             la->input, (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX, .patience = 1 });
     for (int i = 0; i < count && ret >= 0; i++)
-        ret = ff_flv_late_locate(late, la, &scan->result.head, ids[i], scan->verifier.whitelist);
+        ret = ff_flv_late_locate(late, la, &scan->result.head, ids[i],
+                                 scan->verifier.s->codec_whitelist);
     ff_flv_input_end_lookahead(la->input);
     return ret;
 }

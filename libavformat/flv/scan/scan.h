@@ -115,10 +115,10 @@ typedef struct FLVScan FLVScan;
 
 /**
  * @param reading   a cursor that has just been opened. Only the seeks move it.
- * @param whitelist the decoders that may be used, or NULL for all
+ * @param s         read for its codec_whitelist at each use, since the caller may set that anew
  */
 int ff_flv_scan_alloc(FLVScan **out, FLVCursor *reading, const FLVDeclared *declared,
-                      const char *whitelist);
+                      const AVFormatContext *s);
 void ff_flv_scan_free(FLVScan **scan);
 const FLVScanResult *ff_flv_scan_result(const FLVScan *scan);
 /** Call after each item of the reading cursor, so that later seeks can start from there. */

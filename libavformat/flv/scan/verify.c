@@ -195,7 +195,7 @@ static int has_late_sound(const FLVState *state)
 
 int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base)
 {
-    Examination how = { verifier->whitelist, verifier->has_failed, FLV_MAX_GAP };
+    Examination how = { verifier->s->codec_whitelist, verifier->has_failed, FLV_MAX_GAP };
     int ret;
 
     if (verifier->prepared && verifier->changed_at == base->changed_at)
@@ -259,7 +259,8 @@ int ff_flv_verify_seek(FLVVerifier *verifier, FLVLookahead *la, const FLVState *
     /* The reading cursor takes these bytes over. */
     if (!la->input->local)
         ff_flv_cursor_keep_bytes(&la->cursor, state->pos);
-    if ((ret = examine(here, la, (Examination){ verifier->whitelist, .decodes_pictures = 1 })) < 0)
+    if ((ret = examine(here, la,
+                       (Examination){ verifier->s->codec_whitelist, .decodes_pictures = 1 })) < 0)
         return ret;
     /* A track that has begun on the way may have a sequence header that is unknown. */
     if (la->cursor.state.nb_tracks != base->nb_tracks)
