@@ -16,6 +16,8 @@
 #define SLICE_TRAILER_SIZE 8
 /* This part of a slice is less than one row of macroblocks, up to 1080p. */
 #define DAMAGED_SHARE 128
+/* Less damage may change only chroma, so a small slice has up to a sixteenth damaged. */
+#define ENOUGH_DAMAGED_BYTES 64
 
 /* A header may state any size, and a decoder's memory and time grow with it. This holds 4K. */
 #define MAX_PIXELS (4096 * 2304)
@@ -130,7 +132,7 @@ static int check_all_is_used(TestDecode *t, const FLVTrack *track)
     FLVUnit slice =
         ff_flv_last_slice(track->codec, flv_units(t->pkt->data, t->pkt->size, track->length_size));
     int end     = slice.size - SLICE_TRAILER_SIZE;
-    int damaged = FFMAX(end / DAMAGED_SHARE, SLICE_TRAILER_SIZE);
+    int damaged = FFMAX(end / DAMAGED_SHARE, FFMIN(end / 16, ENOUGH_DAMAGED_BYTES));
 
     if (ret < 0 || end < 16 * SLICE_TRAILER_SIZE)
         return ret;
