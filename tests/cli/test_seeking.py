@@ -234,6 +234,14 @@ def test_a_right_index_is_used(way, target):
     assert sought.bytes_read - opened.bytes_read < 600000
 
 
+def test_the_index_is_looked_over_once_for_many_seeks():
+    Path("in.flv").write_bytes(finished(recording(600, 200), 600.2, index=True))
+    seeks = [(0, 590200 - 1000 * n, BACKWARD) for n in range(21)]
+    opened, once, often = (Session("in.flv", seeks[:count], count=1) for count in (0, 1, 21))
+    first, later = once.bytes_read - opened.bytes_read, (often.bytes_read - once.bytes_read) / 20
+    assert later < first - 1180 * 2 * 39  # at least two tags of 39 bytes ahead of each keyframe
+
+
 def bytes_of_local_seek(written, target):
     """By the index, in 20 s. Checks the landing."""
     Path("in.flv").write_bytes(finished(written, 20, index=True))

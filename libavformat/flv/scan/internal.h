@@ -232,6 +232,7 @@ typedef struct FLVVerifier {
     int has_failed;     ///< a test decode has, so the reference has its pictures decoded too
     int64_t changed_at; ///< of the state that it was prepared for
     FLVTraits reference[FLV_MAX_CHECKED_TRACKS]; ///< by index in FLVState.tracks
+    int nb_checked_entries; ///< of the index, ahead of which no configuration is unknown
 } FLVVerifier;
 
 /** Examine frames that have the configuration of a checkpoint, unless that has been done. */
@@ -245,8 +246,8 @@ int ff_flv_verify_seek(FLVVerifier *verifier, FLVLookahead *la, const FLVState *
  * Look ahead of each indexed keyframe of a local file, after base and up to end.
  * @return 1 if the configuration of base holds at all of them, 0 if not or if unknown, or an error
  */
-int ff_flv_index_shows_no_change(FLVLookahead *la, const FLVDeclared *declared,
-                                 const FLVState *base, int64_t end);
+int ff_flv_index_shows_no_change(FLVVerifier *verifier, FLVLookahead *la,
+                                 const FLVDeclared *declared, const FLVState *base, int64_t end);
 /** @} */
 
 struct FLVScan {

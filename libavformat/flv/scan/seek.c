@@ -237,7 +237,8 @@ static int jump_near(FLVScan *scan, const FLVSeekTarget *target, const FLVState 
 
     /* In a larger file, reading a little at each keyframe could take minutes from a disk. */
     if (la->input->local && is_small(scan, target) &&
-        (ret = ff_flv_index_shows_no_change(la, scan->declared, base, point->state.pos)) <= 0)
+        (ret = ff_flv_index_shows_no_change(&scan->verifier, la, scan->declared, base,
+                                            point->state.pos)) <= 0)
         return ret;
     if ((ret = ff_flv_verify_seek(&scan->verifier, la, base, &point->state)) <= 0)
         return ret;
@@ -363,9 +364,10 @@ int ff_flv_scan_follow_input(FLVScan *scan)
 
 static int restart(FLVScan *scan, const FLVState *start)
 {
-    scan->verifier.prepared = 0;
-    scan->ranges.count      = 0;
-    scan->result.done       = 1;
+    scan->verifier.prepared           = 0;
+    scan->verifier.nb_checked_entries = 0;
+    scan->ranges.count                = 0;
+    scan->result.done                 = 1;
     return ff_flv_lookahead_restart(&scan->lookahead, start);
 }
 

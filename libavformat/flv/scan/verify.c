@@ -339,11 +339,13 @@ static int find_configuration(FLVInput *in, int64_t keyframe, int64_t floor, int
     return 1;
 }
 
-int ff_flv_index_shows_no_change(FLVLookahead *la, const FLVDeclared *declared,
-                                 const FLVState *base, int64_t end)
+int ff_flv_index_shows_no_change(FLVVerifier *verifier, FLVLookahead *la,
+                                 const FLVDeclared *declared, const FLVState *base, int64_t end)
 {
-    for (int i = 0; i < declared->nb_index && declared->index[i].pos <= end; i++) {
-        int64_t keyframe = declared->index[i].pos;
+    /* An entry is read once. A change that it shows is in la->changed_at for all later seeks. */
+    for (int *i = &verifier->nb_checked_entries;
+         *i < declared->nb_index && declared->index[*i].pos <= end; ++*i) {
+        int64_t keyframe = declared->index[*i].pos;
         int64_t first;
         int ret;
 
