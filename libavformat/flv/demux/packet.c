@@ -59,13 +59,22 @@ static int dequeue(FLVQueue *queue, AVPacket *pkt)
     return 1;
 }
 
-static int copy(AVPacket *pkt, const void *data, int size)
+/* A pool spares a small packet two of its three allocations, which tells in audio. */
+static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
 {
-    int ret = av_new_packet(pkt, size);
+    int padded = size + AV_INPUT_BUFFER_PADDING_SIZE;
+    int power  = av_log2(padded - 1) + 1;
 
-    if (ret >= 0)
-        memcpy(pkt->data, data, size);
-    return ret;
+    if (power >= FLV_NB_POOLS)
+        pkt->buf = av_buffer_alloc(padded);
+    else if (p->pools[power] || (p->pools[power] = av_buffer_pool_init(1 << power, NULL)))
+        pkt->buf = av_buffer_pool_get(p->pools[power]);
+    if (!pkt->buf)
+        return AVERROR(ENOMEM);
+    pkt->data = memcpy(pkt->buf->data, data, size);
+    pkt->size = size;
+    memset(pkt->data + size, 0, AV_INPUT_BUFFER_PADDING_SIZE);
+    return 0;
 }
 
 static int is_discarded(const AVStream *st, const FLVMessage *m)
@@ -115,11 +124,10 @@ static void update_index(FLVPackets *p, FLVStream *stream, const FLVFrame *f)
 static int fill_packet(FLVPackets *p, FLVStream *stream, const FLVFrame *f, AVPacket *pkt)
 {
     const FLVMessage *m = &f->message;
-    int ret             = ff_flv_buffers_fill(&stream->buffers, pkt, m->size);
+    int ret             = copy(p, pkt, m->data, m->size);
 
     if (ret < 0)
         return ret;
-    memcpy(pkt->data, m->data, m->size);
     pkt->stream_index = stream->st->index;
     pkt->pos          = f->pos;
     pkt->dts          = in_time_base(p, f->dts, m->nanos);
@@ -194,7 +202,7 @@ int ff_flv_packets_add_frame(FLVPackets *p, const FLVFrame *f)
 static int copy_text(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
     char *text = ff_flv_decode_text(p->text, f->script->content, f->pos);
-    int ret    = text ? copy(pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
+    int ret    = text ? copy(p, pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
 
     av_free(text);
     return ret;
@@ -203,7 +211,7 @@ static int copy_text(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 static int make_script_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
     int ret = f->script->type == FLV_SCRIPT_TEXT ? copy_text(p, f, pkt)
-                                                 : copy(pkt, f->message.data, f->message.size);
+                                                 : copy(p, pkt, f->message.data, f->message.size);
 
     pkt->pos = f->pos;
     pkt->dts = pkt->pts = in_time_base(p, f->time, 0);
@@ -306,4 +314,6 @@ void ff_flv_packets_free(FLVPackets *p)
     av_freep(&p->queue.packets);
     av_freep(&p->cue_points.packets);
     av_packet_free(&p->pkt);
+    for (int i = 0; i < FLV_NB_POOLS; i++)
+        av_buffer_pool_uninit(&p->pools[i]);
 }

@@ -19,6 +19,8 @@ typedef struct FLVQueue {
     int first, end;
 } FLVQueue;
 
+#define FLV_NB_POOLS 13 ///< so the largest has buffers of 4 KiB
+
 typedef struct FLVPackets {
     FLVRepairer *repairer; ///< the reading cursor's
     FLVStreams *streams;
@@ -26,8 +28,9 @@ typedef struct FLVPackets {
 
     AVPacket *pkt; ///< the one being made
     AVPacket blank;
-    FLVQueue queue;      ///< all that the caller gets passes through it
-    FLVQueue cue_points; ///< they wait for the data stream to be made
+    AVBufferPool *pools[FLV_NB_POOLS]; ///< for payloads, by the power of two that holds them
+    FLVQueue queue;                    ///< all that the caller gets passes through it
+    FLVQueue cue_points;               ///< they wait for the data stream to be made
     int may_make_data_stream;
 } FLVPackets;
 

@@ -359,6 +359,5 @@ void ff_flv_streams_free(FLVStreams *set)
             continue;
         ff_flv_track_free(&stream->published);
         av_packet_free(&stream->repair.held);
-        ff_flv_buffers_free(&stream->buffers);
     }
 }

@@ -13,21 +13,6 @@
 #include "libavformat/avformat.h"
 #include "libavformat/flv/core/track.h"
 
-/** @name buffers.c: the memory of packets
- * @{ */
-typedef struct FLVBuffers {
-    AVBufferRef *block;
-    int used;       ///< bytes of it
-    int nb_packets; ///< in those
-} FLVBuffers;
-
-/**
- * Give a packet that has no data room for size bytes, and zeroed padding. Its other fields stay.
- */
-int ff_flv_buffers_fill(FLVBuffers *b, AVPacket *pkt, int size);
-void ff_flv_buffers_free(FLVBuffers *b);
-/** @} */
-
 /** @name stream.c and changes.c: AVStreams, and telling them of their tracks' configuration
  * @{ */
 /** The private data of an AVStream of audio or video. */
@@ -50,7 +35,6 @@ typedef struct FLVStream {
 
     int has_early_rate; ///< probing has been given it, and so counts no frames
     int discards_picture;
-    FLVBuffers buffers;
     FLVRepairStream repair;
 } FLVStream;
 
