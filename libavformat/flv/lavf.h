@@ -28,7 +28,6 @@
 #include "libavcodec/avcodec.h"
 #include "libavcodec/internal.h"
 #include "libavformat/avio_internal.h"
-#include "libavformat/http.h"
 #include "libavformat/url.h"
 #include "libavformat/flv/compat.h"
 
@@ -134,17 +133,6 @@ static inline void flv_io_restore_size(AVIOContext *pb, int64_t size)
     if (url && av_opt_get_int(url, "end_offset", AV_OPT_SEARCH_CHILDREN, &end) >= 0 && !end)
         av_opt_set_int(url, "end_offset", size, AV_OPT_SEARCH_CHILDREN);
 }
-/** @} */
-
-/**
- * @name A second HTTP connection
- * A seek gives up the first one, and one that fails can leave it in the state of the error page.
- * AVFormatContext.io_open would lose the options of the first, those of TLS among them.
- * @{
- */
-typedef struct FLVConnection {
-    URLContext *url; ///< NULL while it is closed
-} FLVConnection;
 
 static inline int flv_io_is_http(AVIOContext *pb)
 {
@@ -179,14 +167,6 @@ static inline int flv_io_is_network_stream(AVIOContext *pb)
     return !!(url->prot->flags & URL_PROTOCOL_FLAG_NETWORK);
 }
 
-/** Whether the caller wants all I/O on pb to stop. */
-static inline int flv_io_is_interrupted(AVIOContext *pb)
-{
-    URLContext *url = ffio_geturlcontext(pb);
-
-    return url && ff_check_interrupt(&url->interrupt_callback);
-}
-
 /** Whether asking again is harmless: the first request was a GET without a body. */
 static inline int flv_io_may_ask_again(AVIOContext *pb)
 {
@@ -201,91 +181,6 @@ static inline int flv_io_may_ask_again(AVIOContext *pb)
     return is_get;
 }
 
-static inline void flv_connection_close(FLVConnection *c)
-{
-    ffurl_closep(&c->url);
-}
-
-/** Where redirects have led a connection, or NULL. The caller frees it. */
-static inline char *flv_http_location(const URLContext *url)
-{
-    uint8_t *location = NULL;
-
-    av_opt_get(url->priv_data, "location", 0, &location);
-    return (char *)location;
-}
-
-/** Hand on authentication with its nonce count, if it was given for that location. */
-static inline void flv_http_share_auth(av_unused URLContext *to, const URLContext *from,
-                                       const char *location)
-{
-    char *own = flv_http_location(from);
-
-#if CONFIG_HTTP_PROTOCOL || CONFIG_HTTPS_PROTOCOL
-    if (own && !strcmp(own, location))
-        ff_http_init_auth_state(to, from);
-#endif
-    av_free(own);
-}
-
-static inline int flv_connection_open_at(FLVConnection *c, URLContext *first, char *location,
-                                         int64_t pos, const AVIOInterruptCB *interrupt)
-{
-    AVDictionary *options = NULL;
-    int ret               = ffurl_alloc(&c->url, first->filename, AVIO_FLAG_READ, interrupt);
-
-    if (ret >= 0)
-        ret = av_opt_copy(c->url, first);
-    if (ret >= 0)
-        ret = av_opt_copy(c->url->priv_data, first->priv_data); /* cookies are among these */
-#if CONFIG_HTTP_PROTOCOL || CONFIG_HTTPS_PROTOCOL
-    if (ret >= 0)
-        ret = av_dict_copy(&options, ff_http_get_chained_options(first), 0);
-#endif
-    if (ret >= 0) {
-        av_opt_set(c->url->priv_data, "location", NULL, 0); /* opening would leak the copy */
-        ret = av_opt_set_int(c->url->priv_data, "offset", pos, 0);
-    }
-    if (ret >= 0) {
-        /* The options are those of the first URL's protocol, which a redirect may have left. */
-        FFSWAP(char *, c->url->filename, location);
-        flv_http_share_auth(c->url, first, c->url->filename);
-        ret = ffurl_connect(c->url, &options);
-        FFSWAP(char *, c->url->filename, location);
-    }
-    av_dict_free(&options);
-    if (ret < 0)
-        flv_connection_close(c);
-    return ret;
-}
-
-/** Request what pb reads, from pos on. */
-static inline int flv_connection_open(FLVConnection *c, AVIOContext *pb, int64_t pos,
-                                      const AVIOInterruptCB *interrupt)
-{
-    URLContext *first = ffio_geturlcontext(pb);
-    char *location    = flv_http_location(first);
-    int ret =
-        location ? flv_connection_open_at(c, first, location, pos, interrupt) : AVERROR(ENOMEM);
-
-    /* A redirect may be good for one request only. */
-    if (ret < 0 && ret != AVERROR_EXIT && location && strcmp(location, first->filename) != 0)
-        ret = flv_connection_open_at(c, first, first->filename, pos, interrupt);
-    if (ret >= 0)
-        flv_http_share_auth(first, c->url, location);
-    av_free(location);
-    return ret;
-}
-
-/** The bytes count in the statistics of pb, since they are fetched on its behalf. */
-static inline int flv_connection_read(FLVConnection *c, AVIOContext *pb, uint8_t *out, int size)
-{
-    int ret = ffurl_read(c->url, out, size);
-
-    if (ret > 0)
-        pb->bytes_read = ffiocontext(pb)->bytes_read += ret;
-    return ret;
-}
 /** @} */
 
 /** @name The demuxing context @{ */

@@ -1,5 +1,7 @@
 """Opening and seeking over HTTP, on loopback."""
+import contextlib
 import re
+import socket
 from pathlib import Path
 
 import pytest
@@ -62,13 +64,25 @@ def test_looking_ahead_sends_the_user_s_headers():
 
 
 @pytest.mark.parametrize("guard, count", named({
-    "basic": (web.basic_auth, 3), "digest": (web.digest_auth, 3), "redirect": (web.redirect_with_cookie, 3)}))
+    "basic": (web.basic_auth, 3), "digest": (web.digest_auth, 3), "redirect": (web.redirect_with_cookie, 4)}))
 def test_looking_ahead_carries_authentication_cookies_and_redirects(guard, count):
     requests = []
     with serve(flv.pack(media.recording(60, 8000)), requests, guard=guard) as url:
         url = url.replace("//", f"//{web.CREDENTIALS}@")
         report = Report(url, FIRST_PACKET)
         assert (report.duration, report.log, len(requests)) == (60.2, "", count)
+
+
+def test_a_link_that_allows_one_connection_is_read_whole():
+    """A new request ends the one before it."""
+    def guard(request):
+        for old in earlier:
+            with contextlib.suppress(OSError):
+                old.connection.shutdown(socket.SHUT_RDWR)
+        earlier.append(request)
+    data, earlier = flv.pack([flv.metadata(duration=0)], media.recording(30, 60000)), []
+    with serve(data, guard=guard) as url:
+        assert Report(url).frames() == Report(data).frames() and len(earlier) > 1
 
 
 def test_looking_ahead_asks_anew_for_a_redirect_that_is_good_once():

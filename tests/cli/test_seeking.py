@@ -195,14 +195,14 @@ def test_a_change_that_has_been_read_does_not_make_later_seeks_walk():
     assert session.bytes_read < len(data) / 10
 
 
-def test_a_near_seek_among_many_joins_takes_no_more_requests():
+def test_a_near_seek_among_many_joins_samples_nothing():
     counts = []
     for seeks in ([], [(0, 20000, BACKWARD)]):
         requests = []
         with serve(pack(recording(60, 2500)) * 20, requests) as url:
             Session(url, seeks)
         counts.append(len(requests))
-    assert counts[0] == counts[1]
+    assert counts[1] == counts[0] + 1  # the way back from where opening has looked
 
 
 def test_a_loop_keeps_the_audio_before_the_first_picture():

@@ -147,8 +147,6 @@ void ff_flv_input_begin_lookahead(FLVInput *in)
 
 void ff_flv_input_end_lookahead(FLVInput *in)
 {
-    /* First, since closing TLS consults the budget. */
-    flv_connection_close(&in->second);
     in->limit      = INT64_MAX;
     in->has_budget = 0;
     flv_io_clear_status(in->pb);
@@ -301,6 +299,8 @@ static int request(FLVInput *in, int64_t pos)
 
     if (in->has_budget && in->budget.requests-- <= 0)
         return FLV_OVER_BUDGET;
+    if (in->has_budget && in->is_http && !flv_io_may_ask_again(in->pb))
+        return AVERROR(EPERM);
     do {
         flv_io_clear_status(in->pb);
         ret = flv_io_seek_direct(in->pb, pos - in->origin);
@@ -341,60 +341,6 @@ static int move_and_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
     if (ret == AVERROR_EOF)
         return 0;
     return ret < 0 ? ret : read_here(in, pos, out, size);
-}
-
-static int ends_second_connection(void *opaque)
-{
-    FLVInput *in = opaque;
-
-    return av_gettime_relative() > in->budget.deadline || flv_io_is_interrupted(in->pb);
-}
-
-static int read_second(FLVInput *in, uint8_t *out, int size)
-{
-    int ret =
-        is_over_budget(in) ? FLV_OVER_BUDGET : flv_connection_read(&in->second, in->pb, out, size);
-
-    if (ret <= 0)
-        return ret == AVERROR_EOF || !ret ? AVERROR(EIO)
-                                          : ret; /* the file's size says there is more */
-    in->second_pos += ret;
-    in->budget.bytes -= ret;
-    return ret;
-}
-
-static int move_second(FLVInput *in, int64_t pos)
-{
-    uint8_t passed[READ_THROUGH_STEP];
-    int ret = 0;
-
-    if (in->second.url && is_read_through(in, in->second_pos, pos)) {
-        while (ret >= 0 && in->second_pos < pos)
-            ret = read_second(in, passed, (int)FFMIN(pos - in->second_pos, READ_THROUGH_STEP));
-        return ret;
-    }
-    flv_connection_close(&in->second);
-    if (is_over_budget(in) || in->budget.requests-- <= 0)
-        return FLV_OVER_BUDGET;
-    if (!flv_io_may_ask_again(in->pb))
-        return AVERROR(EPERM);
-    in->second_pos = pos;
-    return flv_connection_open(&in->second, in->pb, pos - in->origin,
-                               &(AVIOInterruptCB){ ends_second_connection, in });
-}
-
-static int read_on_second_connection(FLVInput *in, int64_t pos, uint8_t *out, int size)
-{
-    int ret = move_second(in, pos);
-
-    if (ret >= 0)
-        ret = read_second(in, out, size);
-    if (ret >= 0)
-        return ret;
-    flv_connection_close(&in->second);
-    if (ret == AVERROR_EXIT && !flv_io_is_interrupted(in->pb))
-        return FLV_OVER_BUDGET;
-    return ret == -1 || ret == AVERROR_EOF ? AVERROR(EIO) : ret;
 }
 
 static int read_on_borrowed_connection(FLVInput *in, int64_t pos, uint8_t *out, int size)
@@ -457,7 +403,5 @@ int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
         return read_stream(in, pos, out, size);
     if (!in->has_budget || in->local || extends_head(in, pos, size))
         return move_and_read(in, pos, out, size);
-    if (in->is_http)
-        return read_on_second_connection(in, pos, out, size);
     return read_on_borrowed_connection(in, pos, out, size);
 }

@@ -13,7 +13,6 @@
  * Looking ahead must not harm reading:
  * - It ends where the file ended when it began, so it never waits for a recorder.
  * - It stops when its budget is spent.
- * - Over HTTP it jumps on a connection of its own.
  * - Until a seek has worked, it takes no byte from the connection that is not kept for reading.
  *   An input that only claims to be seekable is therefore still read whole.
  */
@@ -74,9 +73,6 @@ typedef struct FLVInput {
     int deferred_error;    ///< looking ahead has met it at head_end, where reading will too
 
     int is_http;
-    FLVConnection second; ///< for looking ahead
-    int64_t second_pos;
-
     int seek_worked, seek_failed;
     int borrowed; ///< the connection was opened for looking ahead, with a timeout to match
 } FLVInput;
