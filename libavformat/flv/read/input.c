@@ -43,9 +43,9 @@ void ff_flv_input_replace(FLVInput *in, AVIOContext *pb)
     in->seek_worked = in->seek_failed = in->borrowed = in->deferred_error = 0;
 }
 
-void ff_flv_input_init(FLVInput *in, AVIOContext *pb)
+void ff_flv_input_init(FLVInput *in, AVIOContext *pb, AVIOInterruptCB *interrupt)
 {
-    *in = (FLVInput){ .size = INT64_MAX, .limit = INT64_MAX };
+    *in = (FLVInput){ .interrupt = interrupt, .size = INT64_MAX, .limit = INT64_MAX };
     ff_flv_input_replace(in, pb);
     in->head_start = in->head_end = avio_tell(pb);
     if (!in->local)
@@ -142,13 +142,14 @@ void ff_flv_input_begin_lookahead(FLVInput *in)
 {
     if (in->seekable)
         update_size(in);
-    in->limit = in->size;
+    in->limit       = in->size;
+    in->looks_ahead = 1;
 }
 
 void ff_flv_input_end_lookahead(FLVInput *in)
 {
     in->limit      = INT64_MAX;
-    in->has_budget = 0;
+    in->has_budget = in->looks_ahead = 0;
     flv_io_clear_status(in->pb);
 }
 
@@ -257,6 +258,8 @@ static int read_here(FLVInput *in, int64_t pos, uint8_t *out, int size)
 
     if (is_over_budget(in))
         return FLV_OVER_BUDGET;
+    if (in->looks_ahead && ff_check_interrupt(in->interrupt))
+        return AVERROR_EXIT;
     flv_io_clear_status(in->pb);
     if (in->local)
         ret = read_local(in, pos, out, size);

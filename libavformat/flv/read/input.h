@@ -53,6 +53,7 @@ typedef struct FLVBudget {
 
 typedef struct FLVInput {
     AVIOContext *pb;
+    AVIOInterruptCB *interrupt; ///< the caller's, which only FFmpeg's own protocols ask
     int seekable;
     int local;           ///< a plain file: jumps are cheap
     int live;            ///< from the network, with no end in sight
@@ -63,6 +64,7 @@ typedef struct FLVInput {
 
     int insists;   ///< EAGAIN is tried again for a while, as the caller cannot take up where it was
     int64_t limit; ///< reads end here
+    int looks_ahead;
     int has_budget;
     FLVBudget budget; ///< what is left of it
 
@@ -78,7 +80,7 @@ typedef struct FLVInput {
 } FLVInput;
 
 /** Start at the current position of pb. */
-void ff_flv_input_init(FLVInput *in, AVIOContext *pb);
+void ff_flv_input_init(FLVInput *in, AVIOContext *pb, AVIOInterruptCB *interrupt);
 void ff_flv_input_free(FLVInput *in);
 
 /** Go on with another AVIOContext on the same bytes. The old one is not touched. */

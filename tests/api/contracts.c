@@ -1,0 +1,65 @@
+/*
+ * What libavformat promises its callers, whatever the demuxer
+ *
+ * SPDX-License-Identifier: LGPL-2.1-or-later
+ */
+
+#include "libavutil/opt.h"
+#include "recording.h"
+
+static const Plan minute = { .videos = 1, .audios = 1, .ms = 60000, .frame_size = 6000 };
+
+static int has_sought(void *memory)
+{
+    return ((const Memory *)memory)->seeks > 0;
+}
+
+TEST(the_interrupt_callback_ends_a_scan_on_custom_io)
+{
+    Memory memory       = { 0 };
+    AVFormatContext *in = NULL;
+
+    for (int part = 0; part < 3; part++)
+        CHECK_EQUAL(record(&memory, &minute, NULL), 0);
+    memory.seeks = 0;
+    CHECK_EQUAL(memory_open_input(&in, &memory, NULL), 0);
+    in->interrupt_callback = (AVIOInterruptCB){ has_sought, &memory };
+    CHECK_EQUAL(avformat_find_stream_info(in, NULL), AVERROR_EXIT);
+    CHECK_EQUAL(memory.seeks, 1);
+    memory_close_input(&in);
+    memory_free(&memory);
+}
+
+/* The sanitizer sees a list that is used after it was freed. */
+TEST(codec_whitelist_may_be_set_again)
+{
+    Plan plan     = minute;
+    Memory memory = { 0 };
+    AVFormatContext *in;
+
+    plan.options = "flvflags=add_keyframe_index";
+    CHECK_EQUAL(record(&memory, &plan, NULL), 0);
+    in = open_on_disk(&memory, "codec_whitelist=aac");
+    CHECK_EQUAL(av_opt_set(in, "codec_whitelist", "vp8,aac", 0), 0);
+    CHECK(avformat_find_stream_info(in, NULL) >= 0);
+    CHECK_EQUAL(av_seek_frame(in, 0, 50000, AVSEEK_FLAG_BACKWARD), 0);
+    memory_close_input(&in);
+    memory_free(&memory);
+}
+
+TEST(packets_are_writable_and_pin_little_more_than_themselves)
+{
+    Memory memory       = { 0 };
+    AVFormatContext *in = NULL;
+    AVPacket *pkt       = av_packet_alloc();
+
+    CHECK_EQUAL(record(&memory, &minute, NULL), 0);
+    CHECK_EQUAL(memory_open_input(&in, &memory, NULL), 0);
+    for (; av_read_frame(in, pkt) >= 0; av_packet_unref(pkt)) {
+        CHECK(av_buffer_is_writable(pkt->buf));
+        CHECK((int)pkt->buf->size < 2 * (pkt->size + AV_INPUT_BUFFER_PADDING_SIZE));
+    }
+    av_packet_free(&pkt);
+    memory_close_input(&in);
+    memory_free(&memory);
+}
