@@ -37,7 +37,7 @@ TEST(codec_whitelist_may_be_set_again)
     Memory memory = { 0 };
     AVFormatContext *in;
 
-    plan.options = "flvflags=add_keyframe_index";
+    plan.options = "flv_reserve_index=9000";
     CHECK_EQUAL(record(&memory, &plan, NULL), 0);
     in = open_on_disk(&memory, "codec_whitelist=aac");
     CHECK_EQUAL(av_opt_set(in, "codec_whitelist", "vp8,aac", 0), 0);
@@ -57,7 +57,7 @@ TEST(packets_are_writable_and_pin_little_more_than_themselves)
     CHECK_EQUAL(memory_open_input(&in, &memory, NULL), 0);
     for (; av_read_frame(in, pkt) >= 0; av_packet_unref(pkt)) {
         CHECK(av_buffer_is_writable(pkt->buf));
-        CHECK((int)pkt->buf->size < 2 * (pkt->size + AV_INPUT_BUFFER_PADDING_SIZE));
+        CHECK((int)pkt->buf->size < pkt->size + AV_INPUT_BUFFER_PADDING_SIZE + 64);
     }
     av_packet_free(&pkt);
     memory_close_input(&in);

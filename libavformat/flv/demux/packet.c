@@ -19,6 +19,7 @@
 #include "libavformat/flv/lavf.h"
 
 #define AUDIO_INDEX_SPACING 10000
+#define POOL_STEP_BYTES     64
 #define MAX_CUE_POINTS      64
 
 int ff_flv_packets_init(FLVPackets *p)
@@ -63,12 +64,13 @@ static int dequeue(FLVQueue *queue, AVPacket *pkt)
 static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
 {
     int padded = size + AV_INPUT_BUFFER_PADDING_SIZE;
-    int power  = av_log2(padded - 1) + 1;
+    int index  = (padded - 1) / POOL_STEP_BYTES;
 
-    if (power >= FLV_NB_POOLS)
+    if (index >= FLV_NB_POOLS)
         pkt->buf = av_buffer_alloc(padded);
-    else if (p->pools[power] || (p->pools[power] = av_buffer_pool_init(1 << power, NULL)))
-        pkt->buf = av_buffer_pool_get(p->pools[power]);
+    else if (p->pools[index] ||
+             (p->pools[index] = av_buffer_pool_init((index + 1) * POOL_STEP_BYTES, NULL)))
+        pkt->buf = av_buffer_pool_get(p->pools[index]);
     if (!pkt->buf)
         return AVERROR(ENOMEM);
     pkt->data = memcpy(pkt->buf->data, data, size);

@@ -19,7 +19,7 @@ typedef struct FLVQueue {
     int first, end;
 } FLVQueue;
 
-#define FLV_NB_POOLS 13 ///< so the largest has buffers of 4 KiB
+#define FLV_NB_POOLS 32
 
 typedef struct FLVPackets {
     FLVRepairer *repairer; ///< the reading cursor's
@@ -28,7 +28,7 @@ typedef struct FLVPackets {
 
     AVPacket *pkt; ///< the one being made
     AVPacket blank;
-    AVBufferPool *pools[FLV_NB_POOLS]; ///< for payloads, by the power of two that holds them
+    AVBufferPool *pools[FLV_NB_POOLS]; ///< for small payloads, in steps of size
     FLVQueue queue;                    ///< all that the caller gets passes through it
     FLVQueue cue_points;               ///< they wait for the data stream to be made
     int may_make_data_stream;
