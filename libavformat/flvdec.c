@@ -38,6 +38,7 @@ typedef struct FLVDemuxer {
     FLVProbing probing;
 
     int64_t io_pos;        ///< where pb was left; anything else means that the caller has moved it
+    int64_t given_back;    ///< bytes that the reading cursor has, and pb offers again meanwhile
     int64_t io_bytes_read; ///< fewer mean that another pb has taken its address
 } FLVDemuxer;
 
@@ -82,11 +83,21 @@ static void connect_modules(AVFormatContext *s)
     ff_flv_metadata_open(&d->metadata, s, &d->text);
 }
 
-/* Call before returning to the caller, who may move pb or replace it. */
+/*
+ * Call before returning to the caller, who may move pb or replace it. Callers take pb's position
+ * for the end of the latest tag, so what was read beyond that is given back, as far as pb still has
+ * it.
+ */
 static void note_io(AVFormatContext *s)
 {
-    FLVDemuxer *d = s->priv_data;
+    FLVDemuxer *d     = s->priv_data;
+    FLVReader *reader = &d->cursor.reader;
+    int64_t ahead;
 
+    if (d->input.has_looked_ahead && ff_flv_input_return(&d->input, reader->pos))
+        ff_flv_window_cut(&reader->window, reader->pos);
+    ahead            = flv_io_tell(s->pb) + d->input.origin - reader->pos;
+    d->given_back    = ahead > 0 && flv_io_move_in_buffer(s->pb, -ahead) ? ahead : 0;
     d->io_pos        = flv_io_tell(s->pb);
     d->io_bytes_read = s->pb->bytes_read;
 }
@@ -205,8 +216,16 @@ static int follow_new_pb(FLVDemuxer *d, AVIOContext *pb)
     if ((pos || !d->input.origin) && avio_size(pb) == d->input.size - d->input.origin)
         return ff_flv_scan_forget_input(d->scan);
     ff_flv_metadata_forget_index(&d->metadata);
-    d->io_pos = pos;
+    d->io_pos     = pos;
+    d->given_back = 0;
     return ff_flv_scan_next_piece(d->scan);
+}
+
+/* If pb has lost those bytes meanwhile, the next read moves it. */
+static int take_back(FLVDemuxer *d)
+{
+    flv_io_move_in_buffer(d->input.pb, d->given_back);
+    return 0;
 }
 
 /* The caller may have moved pb, or replaced it, since the demuxer last returned. */
@@ -220,11 +239,11 @@ static int follow_caller(AVFormatContext *s)
         (ret = follow_new_pb(d, s->pb)) < 0)
         return ret;
     if (!flv_lavf_take_repositioned(s) && flv_io_tell(s->pb) == d->io_pos)
-        return 0;
+        return take_back(d);
     forget_position(d);
     /* The input cannot seek, so a byte seek has failed without saying so. */
     if (!d->input.seekable && avio_tell(s->pb) == d->io_pos)
-        return 0;
+        return take_back(d);
     return ff_flv_scan_follow_input(d->scan);
 }
 

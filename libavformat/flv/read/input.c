@@ -150,6 +150,7 @@ void ff_flv_input_end_lookahead(FLVInput *in)
 {
     in->limit      = INT64_MAX;
     in->has_budget = in->looks_ahead = 0;
+    in->has_looked_ahead             = 1;
     flv_io_clear_status(in->pb);
 }
 
@@ -174,9 +175,14 @@ static int head_has_room(const FLVInput *in, int64_t end)
     return end - in->head_start <= in->max_head_size;
 }
 
-/* A full read saves a copy, but with -follow it would wait for the recorder to fill it. */
+/*
+ * A read around pb's buffer saves a copy, but cannot be given back, and with -follow it would wait
+ * for the recorder to fill it. So it is for looking ahead, and for the rest of a large tag.
+ */
 static int read_local(FLVInput *in, int64_t pos, uint8_t *out, int size)
 {
+    if (!in->looks_ahead && size <= in->pb->buffer_size)
+        return avio_read_partial(in->pb, out, size);
     if (in->size == INT64_MAX || size > in->size - pos)
         update_size(in);
     if (in->size == INT64_MAX || pos >= in->size)
@@ -384,6 +390,17 @@ static int read_stream(FLVInput *in, int64_t pos, uint8_t *out, int size)
     if (ret < 0 && ret != FLV_OVER_BUDGET && ret != AVERROR(EAGAIN) && !flv_is_fatal(ret))
         in->deferred_error = ret;
     return ret;
+}
+
+int ff_flv_input_return(FLVInput *in, int64_t pos)
+{
+    in->has_looked_ahead = 0;
+    if (in->local)
+        return move(in, pos) >= 0;
+    if (!in->seek_worked || flv_io_has_protocol(in->pb) || request(in, pos) < 0)
+        return 0;
+    ff_flv_input_drop_head(in);
+    return 1;
 }
 
 void ff_flv_input_defer_error(FLVInput *in, int error)

@@ -65,6 +65,7 @@ typedef struct FLVInput {
     int insists;   ///< EAGAIN is tried again for a while, as the caller cannot take up where it was
     int64_t limit; ///< reads end here
     int looks_ahead;
+    int has_looked_ahead; ///< since the latest packet, so pb may be anywhere
     int has_budget;
     FLVBudget budget; ///< what is left of it
 
@@ -123,6 +124,12 @@ void ff_flv_input_set_limit(FLVInput *in, int64_t limit);
  * @return their number, 0 at the end, or an error
  */
 int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size);
+
+/**
+ * After looking ahead, seek back to where reading is, if that costs no request.
+ * @return whether pb is there now; bytes that were read beyond it are then to be read again
+ */
+int ff_flv_input_return(FLVInput *in, int64_t pos);
 
 /** Have the next read of new bytes give an error that a peek has met, as it may come only once. */
 void ff_flv_input_defer_error(FLVInput *in, int error);

@@ -41,6 +41,9 @@ int ff_flv_window_copy(FLVWindow *dst, const FLVWindow *src);
 /** Empty the window and continue at pos. The seek happens with the next read. */
 void ff_flv_window_jump(FLVWindow *w, int64_t pos);
 
+/** Forget the bytes from end on, so that they are read again. */
+void ff_flv_window_cut(FLVWindow *w, int64_t end);
+
 /**
  * Read once. This never waits for more than one byte.
  * A call after an error or the end of the file tries again.

@@ -35,6 +35,12 @@ void ff_flv_window_jump(FLVWindow *w, int64_t pos)
     w->run                      = 0;
 }
 
+void ff_flv_window_cut(FLVWindow *w, int64_t end)
+{
+    if (end >= w->start && end < w->end)
+        w->end = end;
+}
+
 static int make_room(FLVWindow *w, int size)
 {
     int max_pinned = w->input->seekable ? MAX_PINNED : FLV_MAX_PINNED_OF_STREAM;
@@ -76,12 +82,14 @@ int ff_flv_window_copy(FLVWindow *dst, const FLVWindow *src)
 
 int ff_flv_window_read(FLVWindow *w, int64_t wanted_end)
 {
-    int64_t wanted =
-        w->input->local ? FFMAX(wanted_end - w->end, w->run / 4) : w->input->pb->buffer_size;
-    int size = (int)av_clip64(wanted, MIN_READ, MAX_READ);
-    int ret;
+    const FLVInput *in = w->input;
+    int64_t wanted     = in->pb->buffer_size;
+    int size, ret;
 
-    if (size == MAX_READ && w->input->local)
+    if (in->local)
+        wanted = FFMAX(wanted_end - w->end, in->looks_ahead ? w->run / 4 : wanted);
+    size = (int)av_clip64(wanted, MIN_READ, MAX_READ);
+    if (size == MAX_READ && in->local)
         size -= (int)(w->end % READ_ALIGNMENT);
     if ((ret = make_room(w, size)) < 0)
         return ret;
