@@ -256,6 +256,7 @@ def test_a_player_that_stays_connected_drops_only_an_exact_replay(clock):
         assert tracks(report) == tracks(Report(show.whole)) and len(joins(report)) == 1
     else:
         assert len(report.packets) == len(show.between(0, 4300) + show.between(3000, 8000))
+        assert "there twice" in report.log
 
 
 def test_a_replay_of_just_the_last_frame_is_dropped():

@@ -172,7 +172,7 @@ def test_resuming_after_a_gap_waits_for_a_keyframe(shift):
         expected = [tag for tag in frames(tags)[track] if not 2300 <= tag.time < start]
         assert [tag.body for tag in got[track]] == [tag.body for tag in expected]
         assert shift or got[track] == expected
-    assert "until its next keyframe" in player.log and got["v"][-1].time - got["a"][-1].time == -20
+    assert "at its next keyframe" in player.log and got["v"][-1].time - got["a"][-1].time == -20
     check_rising(player.played)
 
 

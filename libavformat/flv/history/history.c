@@ -217,6 +217,7 @@ enum FLVFrameStatus ff_flv_history_add(FLVHistory *history, FLVFingerprint frame
     int is_after_metadata  = follows_metadata(history);
     enum FLVFrameStatus status;
     int64_t step;
+    int may_double;
 
     frame.time += history->offset;
     step = flv_time_after(frame.time, track->time);
@@ -233,7 +234,12 @@ enum FLVFrameStatus ff_flv_history_add(FLVHistory *history, FLVFingerprint frame
     if (history->is_repeating)
         return status;
 
-    if (advance_clock(history, frame) && is_after_metadata && status == FLV_FRAME_NEW)
+    /* A server may also move a publisher's replay ahead, where it cannot be told from an advert. */
+    may_double = is_after_metadata && step > FLV_MAX_STEP_BACK_MS &&
+                 flv_track_gap(track, frame.time) &&
+                 ff_flv_history_find_bytes(history, frame, history->last);
+    if ((advance_clock(history, frame) || may_double) && is_after_metadata &&
+        status == FLV_FRAME_NEW)
         status = FLV_FRAME_NEW_CLOCK;
     record(history, frame, step);
     track->repeat_from = 0;

@@ -81,7 +81,7 @@ typedef struct FLVHistory {
 enum FLVFrameStatus {
     FLV_FRAME_NEW,
     FLV_FRAME_AFTER_GAP, ///< new, and a new connection has skipped frames of its track
-    FLV_FRAME_NEW_CLOCK, ///< new, and the clock has restarted after onMetaData
+    FLV_FRAME_NEW_CLOCK, ///< new, and after onMetaData the clock has restarted or leapt
     /* The rest have been delivered before. */
     FLV_FRAME_IN_OVERLAP,    ///< of a new connection
     FLV_FRAME_BEGINS_REPLAY, ///< on an unbroken connection

@@ -429,11 +429,11 @@ void ff_flv_overlap_describe(char *text, size_t size, const FLVOverlap *overlap,
     else if (overlap->kind == FLV_OVERLAP_UNKNOWN)
         snprintf(text, size,
                  "the stream goes on with another clock, so how much was lost is unknown, and "
-                 "frames may be there twice; video is dropped until its next keyframe");
+                 "frames may be there twice; video resumes at its next keyframe");
     else if (overlap->gap_ms)
         snprintf(text, size,
-                 "the stream goes on, but at least %.2f s were lost%s; video is dropped until its "
-                 "next keyframe",
+                 "the stream goes on, but at least %.2f s were lost%s; video that lacks frames "
+                 "resumes at its next keyframe",
                  (double)overlap->gap_ms / 1000,
                  overlap->may_double ? ", or frames may be there twice" : "");
     else if (overlap->kind == FLV_OVERLAP_PARTIAL)
