@@ -190,15 +190,15 @@ def test_opening_does_not_wait_for_a_sender_that_pauses_inside_a_tag():
     assert report.codecs == ["h264", "aac"]
 
 
-def open_endless(written, pause_after, options, timeout):
-    """From a sender that announces audio and video, pauses after each tag, and never ends."""
+def open_endless(written, pause_after, options, timeout, flags=5):
+    """From a sender that pauses after each tag, and never ends."""
     skip_on(["windows"], "Windows has no FIFOs")
     os.mkfifo("live")
     done = threading.Event()
 
     def send():
         with contextlib.suppress(BrokenPipeError), open("live", "wb", 0) as pipe:
-            pipe.write(pack([], flags=5))
+            pipe.write(pack([], flags=flags))
             for tag in written:
                 pipe.write(tag.pack())
                 done.wait(pause_after(tag))
@@ -213,6 +213,15 @@ def test_a_live_stream_s_announced_track_is_not_awaited_for_ever():
     """The sender has less media than FFmpeg's own limit of 90 s."""
     report = open_endless(looped("h264", 0, 80000), lambda _: 0.1, "", timeout=100)
     assert report.codecs == ["h264"]
+
+
+@pytest.mark.parametrize("claims", named({
+    "sound": dict(audiocodecid=10), "scripts": dict(datastream=0),
+    "track": dict(videoTrackIdInfoMap={"1": {}})}))
+def test_what_only_the_metadata_announces_does_not_hold_up_a_live_stream(claims):
+    """The sender falls silent after 6 s, and stock opens after 5."""
+    written = [metadata(**claims)] + looped("h264", 0, 6000)
+    assert open_endless(written, lambda _: 0.05, "", timeout=60, flags=1).codecs[0] == "h264"
 
 
 def test_raised_limits_do_not_hold_up_a_live_stream():

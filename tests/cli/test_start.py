@@ -87,13 +87,15 @@ def test_a_track_that_the_quick_start_misses_is_warned_of(start, options, warnin
     assert ("aac" in Report("out.mkv").codecs) == bool(options)
 
 
-@pytest.mark.parametrize("codec_id, codecs, expected_ms", named({
-    "announced": (7, ["aac", "h264"], range(8000, 8100)), "absent": (0, ["aac"], range(5000, 5500))}))
-def test_a_player_that_joins_nginx_long_before_a_keyframe(codec_id, codecs, expected_ms):
+@pytest.mark.parametrize("options, codecs, expected_ms", named({
+    "as_stock": ("", ["aac"], range(5000, 5500)),
+    "with_the_option": ("-analyzeduration 12M", ["aac", "h264"], range(8000, 12000))}))
+def test_a_player_that_joins_nginx_long_before_a_keyframe(options, codecs, expected_ms):
     """nginx's banner makes it live_flv, of which FFmpeg analyses only 5 s."""
-    banner = flv.metadata(Server="NGINX RTMP (x)", framerate=10, videocodecid=codec_id, audiocodecid=10)
+    banner = flv.metadata(Server="NGINX RTMP (x)", framerate=10, videocodecid=7, audiocodecid=10)
     tags = [banner] + flv.merge(media.looped("aac", 0, 12000), media.looped("h264", 8000, 12000))
-    report, _, ms = feed(fftools.command("ffprobe", "-of json -show_streams -f live_flv pipe:0"), tags, 5)
+    words = fftools.command("ffprobe", f"{options} -of json -show_streams -f live_flv pipe:0")
+    report, _, ms = feed(words, tags, 5)
     streams = json.loads(report)["streams"]
     assert [found["codec_name"] for found in streams] == codecs and ms in expected_ms
     assert all((found["pix_fmt"], found["r_frame_rate"]) == ("yuv420p", "10/1") for found in streams[1:])

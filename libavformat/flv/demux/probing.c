@@ -18,8 +18,11 @@
 
 #define DEFAULT_PROBE_SIZE 5000000 /* FFmpeg's */
 
-/* A live stream's announced track is given up after this long: twice a usual keyframe interval. */
+/* A track that a live stream's file header announces is awaited for two usual keyframe intervals.
+ */
 #define MAX_WAIT_USEC 20000000
+/* Stock FFmpeg awaits nothing that only onMetaData announces, and opens after 40 frames. */
+#define MAX_METADATA_WAIT_USEC 1000000
 /* Input is paced if reading has waited for half of the media's time, or of this if it is more. */
 #define MIN_PACED_MS 100
 /* Hints in a further onMetaData are still applied, and announcements heeded, for this long. */
@@ -72,10 +75,6 @@ int ff_flv_probing_scan(FLVProbing *o, const FLVCursor *c)
     FLVSearchLimits limits = search_limits(s);
     int ret;
 
-    if (!c->input->seekable && !s->max_analyze_duration) {
-        limits.awaited  = o->declared;
-        limits.wait_end = o->began + MAX_WAIT_USEC;
-    }
     if ((ret = ff_flv_scan_run(o->scan, &limits)) < 0)
         return ret;
     publish_duration(s, o);
@@ -138,7 +137,11 @@ static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
     if (c->input->seekable)
         return lacks_scripts || !o->found->searched_tracks ||
                scan_saw_further_track(o->found, &c->state);
-    return !c->state.timeline.started || av_gettime_relative() - o->began <= MAX_WAIT_USEC;
+    if (!c->state.timeline.started)
+        return 1;
+    if (c->reader.header_flags & BOTH_KINDS & ~ff_flv_kinds_with_frames(&c->state))
+        return av_gettime_relative() - o->began <= MAX_WAIT_USEC;
+    return c->input->waited <= MAX_METADATA_WAIT_USEC;
 }
 
 /* Whether the next packet would have to be waited for. A sender's writes need not end with tags. */

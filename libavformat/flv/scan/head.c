@@ -11,7 +11,6 @@
  * searched, and it is kept for reading.
  */
 
-#include "libavutil/time.h"
 #include "libavformat/flv/scan/internal.h"
 
 #define MIN_LOCAL_SIZE   FLV_THRESHOLD(64 << 10)
@@ -46,14 +45,6 @@ static int is_read_to_limits(const FLVInput *in, const FLVSearchLimits *limits)
     return limits->raised && in->size == INT64_MAX;
 }
 
-/* Not by the file header: over RTMP, nginx's has both flags for any stream. */
-static int awaits_track(const FLVLookahead *la, const FLVSearchLimits *limits)
-{
-    return limits->awaited && av_gettime_relative() < limits->wait_end &&
-           is_within(la, limits->bytes, FLV_ANALYSIS_MS) &&
-           ff_flv_declared_track_is_missing(limits->awaited, 0, &la->cursor.state);
-}
-
 static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, int64_t read_pos)
 {
     const FLVCursor *c = &la->cursor;
@@ -62,7 +53,7 @@ static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, i
     if (la->input->local)
         return c->state.timeline.started &&
                !is_within(la, local_head_size(limits), FFMAX(limits->ms, FLV_DEFAULT_ANALYSIS_MS));
-    if (c->state.pos < read_pos || c->parser.more || awaits_track(la, limits))
+    if (c->state.pos < read_pos || c->parser.more)
         return 0;
     if (!is_within(la, limits->bytes, limits->ms))
         return 1;
@@ -83,10 +74,6 @@ static void set_patience(const FLVLookahead *la, const FLVSearchLimits *limits)
         budget.patience += la->cursor.state.timeline.elapsed * PATIENCE_PER_MS;
     /* A program's own callback with no size behind it may be a live feed that blocks. */
     budget.may_block = limits->raised || in->size != INT64_MAX || flv_io_has_protocol(in->pb);
-    if (awaits_track(la, limits)) {
-        budget.patience  = in->waited + FFMAX(limits->wait_end - av_gettime_relative(), 1);
-        budget.may_block = 1;
-    }
     ff_flv_input_set_budget(in, budget);
 }
 

@@ -53,14 +53,20 @@ int ff_flv_scan_note_reading(FLVScan *scan)
     return flv_lookahead_note(&scan->lookahead, scan->reading);
 }
 
-int ff_flv_declared_track_is_missing(const FLVDeclared *declared, int header_flags,
-                                     const FLVState *state)
+int ff_flv_kinds_with_frames(const FLVState *state)
 {
     int kinds = 0;
 
     for (int i = 0; i < state->nb_tracks; i++)
         if (state->tracks[i].has_frames)
             kinds |= FLV_HEADER_FLAG(state->tracks[i].kind);
+    return kinds;
+}
+
+int ff_flv_declared_track_is_missing(const FLVDeclared *declared, int header_flags,
+                                     const FLVState *state)
+{
+    int kinds = ff_flv_kinds_with_frames(state);
 
     for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
         if ((header_flags | declared->announced_kinds) & ~kinds & FLV_HEADER_FLAG(kind))

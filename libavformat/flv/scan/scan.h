@@ -50,10 +50,6 @@ typedef struct FLVDeclared {
 typedef struct FLVSearchLimits {
     int64_t bytes, ms; ///< probesize and analyzeduration
     int raised;        ///< either is above its default
-
-    /* FFmpeg gives a track of live_flv only 5 s, so the rest of the wait is spent in the head. */
-    const FLVDeclared *awaited; ///< what a stream's onMetaData announces, or NULL
-    int64_t wait_end;           ///< by av_gettime_relative()
 } FLVSearchLimits;
 
 enum FLVDurationSource {
@@ -150,6 +146,8 @@ int ff_flv_scan_next_piece(FLVScan *scan);
 int ff_flv_scan_forget_input(FLVScan *scan);
 /** @} */
 
+/** @return the file header flags of the kinds that have had a frame */
+int ff_flv_kinds_with_frames(const FLVState *state);
 /** Whether a script or the file header announces a track that has had no frame yet. */
 int ff_flv_declared_track_is_missing(const FLVDeclared *declared, int header_flags,
                                      const FLVState *state);
