@@ -157,6 +157,8 @@ static int take_script(FLVDemuxer *d, const FLVFrame *f)
 {
     int ret = ff_flv_metadata_read(&d->metadata, f->script, f->message.size, f->pos);
 
+    if (f->script->type == FLV_SCRIPT_TEXT)
+        ff_flv_probing_note_subtitle(&d->probing, &d->cursor);
     if (ret >= 0 && f->script->type == FLV_SCRIPT_METADATA)
         ret = ff_flv_streams_apply_info(&d->streams, d->probing.active);
     return ret < 0 ? ret : ff_flv_packets_add_script(&d->packets, f);

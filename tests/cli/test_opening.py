@@ -255,6 +255,12 @@ def test_a_cue_point_first_leaves_audio_and_video_their_stock_indexes(way):
             [tag.time for tag in written if tag.type == flv.SCRIPT]
 
 
+def test_scripts_have_one_order_in_a_file_and_a_pipe():
+    scripts = [flv.call("onCuePoint", {"name": "x"}), flv.call("onTextData", {"text": "x"}, 3000)]
+    data = pack([metadata(audiocodecid=10)], merge(scripts, looped("h264", 0, 12000)), flags=5)
+    assert layout(data, "file").codecs == layout(data, "pipe").codecs == ["h264", "data", "text"]
+
+
 def test_cue_points_alone_are_not_held_for_ever():
     for count in (1, 200):
         assert len(Report(pack([flv.call("onCuePoint", {})] * count, flags=5)).packets) == count

@@ -240,6 +240,15 @@ void ff_flv_packets_allow_data_stream(FLVPackets *p)
     p->may_make_data_stream = 1;
 }
 
+static int release_cue_points(FLVPackets *p)
+{
+    int ret = 0;
+
+    while (ret >= 0 && p->may_make_data_stream && dequeue(&p->cue_points, p->pkt))
+        ret = enqueue_script(p, FLV_DATA_STREAM);
+    return ret;
+}
+
 int ff_flv_packets_add_script(FLVPackets *p, const FLVFrame *f)
 {
     int which = flv_script_stream(f->script);
@@ -247,7 +256,7 @@ int ff_flv_packets_add_script(FLVPackets *p, const FLVFrame *f)
 
     if (which < 0)
         return 0;
-    if ((ret = make_script_packet(p, f, p->pkt)) < 0)
+    if ((ret = release_cue_points(p)) < 0 || (ret = make_script_packet(p, f, p->pkt)) < 0)
         return ret;
     if (which == FLV_TEXT_STREAM || p->may_make_data_stream)
         return enqueue_script(p, which);
@@ -257,15 +266,6 @@ int ff_flv_packets_add_script(FLVPackets *p, const FLVFrame *f)
     if (f->script->type != FLV_SCRIPT_CUE_POINT || f->timestamp ||
         p->cue_points.end == MAX_CUE_POINTS)
         ff_flv_packets_allow_data_stream(p);
-    return ret;
-}
-
-static int release_cue_points(FLVPackets *p)
-{
-    int ret = 0;
-
-    while (ret >= 0 && dequeue(&p->cue_points, p->pkt))
-        ret = enqueue_script(p, FLV_DATA_STREAM);
     return ret;
 }
 
@@ -286,7 +286,7 @@ int ff_flv_packets_take(FLVPackets *p, AVPacket *pkt)
 {
     int ret;
 
-    if (p->may_make_data_stream && flv_holds_cue_points(p) && (ret = release_cue_points(p)) < 0)
+    if (flv_holds_cue_points(p) && (ret = release_cue_points(p)) < 0)
         return ret;
     if (!dequeue(&p->queue, pkt))
         return 0;

@@ -208,6 +208,14 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
         s->ctx_flags |= AVFMTCTX_NOHEADER;
 }
 
+/* A file is searched for an announced track, and a stream waits for it; the order must not differ.
+ */
+void ff_flv_probing_note_subtitle(FLVProbing *o, const FLVCursor *c)
+{
+    if (!c->input->seekable && c->state.timeline.elapsed > FLV_MAX_GAP)
+        ff_flv_packets_allow_data_stream(o->packets);
+}
+
 void ff_flv_probing_begin(FLVProbing *o, const FLVCursor *c)
 {
     FLVInput *in = c->input;

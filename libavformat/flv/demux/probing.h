@@ -71,6 +71,9 @@ int ff_flv_probing_scan(FLVProbing *o, const FLVCursor *c);
 void ff_flv_correct_duration(AVFormatContext *s, const FLVCursor *c);
 /** Call after each packet, while o->active. */
 void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c);
+/** Call before a subtitle is queued, so that cue points that came earlier get their stream first.
+ */
+void ff_flv_probing_note_subtitle(FLVProbing *o, const FLVCursor *c);
 
 void ff_flv_probing_begin(FLVProbing *o, const FLVCursor *c);
 int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c);
