@@ -43,6 +43,15 @@ static inline int flv_io_is_local(AVIOContext *pb)
     return !strcmp(url->prot->name, "file") || !strcmp(url->prot->name, "fd");
 }
 
+/** Whether the file protocol waits at the end of the file for more, as with -follow. */
+static inline int flv_io_follows(AVIOContext *pb)
+{
+    int64_t follow;
+
+    return flv_io_is_local(pb) &&
+           av_opt_get_int(ffio_geturlcontext(pb)->priv_data, "follow", 0, &follow) >= 0 && follow;
+}
+
 /** Whether one of FFmpeg's protocols is behind pb, and not a program's own callbacks. */
 static inline int flv_io_has_protocol(AVIOContext *pb)
 {

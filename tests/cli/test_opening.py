@@ -21,6 +21,20 @@ def test_follow_does_not_wait_for_the_end_of_a_recording():
     assert len(report.frames()) >= 280
 
 
+def test_follow_waits_for_the_target_of_a_seek():
+    written = looped("h264", 0, 40000)
+    save([metadata(duration=0)], [tag for tag in written if tag.time < 10000])
+
+    def record():
+        with open("in.flv", "ab") as out:
+            out.write(b"".join(tag.pack() for tag in written if tag.time >= 10000))
+    recorder = threading.Timer(1.5, record)
+    recorder.start()
+    report = Report("file:in.flv", "-follow 1 -read_intervals 25.2%+#1", timeout=60)
+    recorder.join()
+    assert report.column("dts", 0) == [25000]
+
+
 @pytest.mark.parametrize("way", ["file", "pipe"])
 def test_tracks_that_start_late_are_found(way):
     video, audio = recording(17), shift(flv.on_track(tags("opus"), 1), 11000)

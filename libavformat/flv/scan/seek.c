@@ -150,7 +150,7 @@ static int may_jump(const FLVScan *scan, const FLVSeekTarget *target, const FLVS
     const FLVLookahead *la = &scan->lookahead;
 
     if (target->mode == FLV_SEEK_EXACT || target->flags & AVSEEK_FLAG_FRAME ||
-        la->input->size == INT64_MAX)
+        la->input->size == INT64_MAX || flv_io_follows(la->input->pb))
         return 0;
     /* Once times have been moved, they depend on every join and jump on the way. */
     if (!base->timeline.started || base->timeline.fix || base->timeline.ts_offset ||
@@ -252,6 +252,9 @@ static int walk_near(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarge
     FLVLookahead *la = &scan->lookahead;
     int ret;
 
+    /* The target may lie in what a recorder has yet to write. */
+    if (flv_io_follows(la->input->pb))
+        la->input->limit = INT64_MAX;
     /* With these bytes, a seek forward needs no request. */
     if (!la->input->local && (ret = ff_flv_cursor_copy_bytes(&la->cursor, reading)) < 0)
         return ret;
