@@ -216,3 +216,12 @@ def test_an_estimate_holds_when_there_are_more_joins_than_requests():
     with serve(pack(pcm(0, 60000, size=1500)) * 20) as url:
         report = opened(url)
     assert abs(report.duration - 1200) < 120 and "is an estimate" in report.log
+
+
+@pytest.mark.parametrize("stated, start, duration", named({"held": (662, 0, 662), "outlier": (0, 660, 2)}))
+def test_a_first_picture_11_minutes_before_the_next(stated, start, duration):
+    header, first, *rest = looped("h264", 0, 2000)
+    Path("in.flv").write_bytes(finished([header, first] + shift(rest, 660000), stated))
+    report = Report("in.flv")
+    assert float(report.format["start_time"]) == pytest.approx(start, abs=0.4)
+    assert float(report.format["duration"]) == pytest.approx(duration, abs=0.4)

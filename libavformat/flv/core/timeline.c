@@ -96,7 +96,8 @@ static int accept_on_clock(FLVClock *clock, int64_t dts, int cts)
      * outlier. */
     if (!clock->frames || (clock->frames == 1 && went_back))
         begin_at(clock, dts, pts);
-    else if (clock->frames == 2 && clock->step > FLV_MAX_DISTANCE &&
+    else if (clock->frames == 2 &&
+             clock->step > FFMAX(FLV_MAX_DISTANCE, clock->max_first_step_ms) &&
              dts - clock->last_good_dts <= FLV_MAX_SKEW)
         begin_at(clock, clock->last_good_dts, clock->recent_max_pts);
 

@@ -80,7 +80,8 @@ typedef struct FLVClock {
     int64_t frames;
     int64_t first_dts, first_pts;
     int64_t first_step;
-    int first_was_outlier; ///< so first_dts and first_pts are those of the second frame
+    int64_t max_first_step_ms; ///< a first picture may stand this long, by the stated duration
+    int first_was_outlier;     ///< so first_dts and first_pts are those of the second frame
     int64_t last_good_dts;
     FLVTimestamp timestamp;     ///< of the latest
     int64_t step, earlier_step; ///< the latest two steps forward

@@ -69,6 +69,7 @@ typedef struct FLVCursorOptions {
     int fix_timestamps;
     int caller_closes_jumps;              ///< the format has AVFMT_TS_DISCONT
     int repairs;                          ///< FLV_REPAIR_FLAG()s
+    const int64_t *stated_duration_us;    ///< onMetaData's, or 0
     FLVTrackInfo (*info)[FLV_MAX_TRACKS]; ///< by kind and track id; only read
 } FLVCursorOptions;
 

@@ -250,6 +250,8 @@ static void add_frame_to_track(FLVCursor *c, FLVFrame *f)
         ff_flv_state_note_change(&c->state, changed);
         ff_flv_state_note_change(&c->state, track);
     }
+    if (m->kind == FLV_VIDEO && !track->has_frames)
+        track->clock.max_first_step_ms = *c->options->stated_duration_us / 1000;
     track->has_frames = 1;
     if (f->continues) {
         f->time = track->clock.last_dts;
