@@ -173,3 +173,8 @@ def test_frames_that_grow_are_no_stall(first, qualities):
     data = pack(small[:100], large[100:])
     assert Report(data, FIX).column("dts") == Report(data).column("dts")
     assert "stand still" not in Report(data).log
+
+
+def test_a_time_lapse_is_no_stall():
+    pictures = [tag._replace(time=tag.time // 50) for tag in media.looped("h264", 0, 60000)]
+    assert not Report(pack([metadata(framerate=10)], pictures)).log

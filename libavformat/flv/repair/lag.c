@@ -75,6 +75,9 @@ int ff_flv_is_squeezed(const FLVRepairer *r, const FLVTrack *track, int64_t step
         return 1000 * step < usec - usec / FLV_DRIFT_DIVISOR;
     if (step > FLV_STILL_STEP_MS && flv_is_about(step, stated_usec(r, track)))
         return 0;
+    /* A time-lapse has such steps from its start. */
+    if (step > 0 && !r->state->timeline.fix && !ff_flv_usual_usec(track))
+        return 0;
     return step <= (has_evidence ? IMPROBABLE_STEP_MS : IMPOSSIBLE_STEP_MS) && 2500 * step < usec;
 }
 
