@@ -103,6 +103,12 @@ def test_data_that_is_no_script_is_left_out_with_one_warning():
     assert done.log.count("not AMF script calls") == 1 and Report("out.flv").codecs == ["aac"], done.log
 
 
+@pytest.mark.parametrize("name", ["onPlayStatus", "onLastSecond"])
+def test_a_notice_for_the_player_makes_no_stream(name):
+    report = Report(save(av(), [flv.call(name, {}, 2000)]))
+    assert (report.codecs, report.log) == (["h264", "aac"], "")
+
+
 def test_seeking_on_subtitles_alone():
     save([flv.call("onTextData", {"text": "x"}, 1000 * n) for n in range(10)])
     assert Report("in.flv", "-read_intervals 4.5%+#1").column("dts")[0] == 4000

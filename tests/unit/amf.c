@@ -197,7 +197,7 @@ TEST(script_calls_are_told_apart)
         SCRIPT("\2\0\x09onCaption\x0a\0\0\0\1\2\0\1x", TEXT),
         SCRIPT("\2\0\x09onCaption\3\0\0\x09", CALL),
         SCRIPT("\2\0\x0aonTextData", CALL),
-        SCRIPT("\2\0\x11|RtmpSampleAccess\1\0\1\0", PERMISSION),
+        SCRIPT("\2\0\x11|RtmpSampleAccess\1\0\1\0", PLAYER_NOTICE),
     };
     FLVScript script = { 0 };
 

@@ -20,7 +20,9 @@ static const struct {
     { "onCuePoint", FLV_SCRIPT_CUE_POINT, NULL },
     { "onExpectAdditionalMedia", FLV_SCRIPT_EXPECT_AUDIO, NULL },
     { "additionalMedia", FLV_SCRIPT_AUDIO, "media" },
-    { "|RtmpSampleAccess", FLV_SCRIPT_PERMISSION, NULL },
+    { "|RtmpSampleAccess", FLV_SCRIPT_PLAYER_NOTICE, NULL },
+    { "onPlayStatus", FLV_SCRIPT_PLAYER_NOTICE, NULL },
+    { "onLastSecond", FLV_SCRIPT_PLAYER_NOTICE, NULL },
 };
 
 static int find_content(FLVScript *script, enum FLVScriptType type, const char *key)

@@ -146,14 +146,14 @@ int ff_flv_is_utf8(FLVAmfString text);
  * @{ */
 enum FLVScriptType {
     FLV_SCRIPT_NAMELESS,
-    FLV_SCRIPT_METADATA,     ///< onMetaData
-    FLV_SCRIPT_XMP,          ///< onXMPData; content is the XML
-    FLV_SCRIPT_TEXT,         ///< onTextData, onCaption; content is the text
-    FLV_SCRIPT_EXPECT_AUDIO, ///< onExpectAdditionalMedia announces audio track 1
-    FLV_SCRIPT_AUDIO,        ///< additionalMedia; content is the body of an audio tag of track 1
-    FLV_SCRIPT_PERMISSION,   ///< |RtmpSampleAccess, which concerns the connection alone
-    FLV_SCRIPT_CUE_POINT,    ///< onCuePoint
-    FLV_SCRIPT_CALL,         ///< anything else
+    FLV_SCRIPT_METADATA,      ///< onMetaData
+    FLV_SCRIPT_XMP,           ///< onXMPData; content is the XML
+    FLV_SCRIPT_TEXT,          ///< onTextData, onCaption; content is the text
+    FLV_SCRIPT_EXPECT_AUDIO,  ///< onExpectAdditionalMedia announces audio track 1
+    FLV_SCRIPT_AUDIO,         ///< additionalMedia; content is the body of an audio tag of track 1
+    FLV_SCRIPT_PLAYER_NOTICE, ///< such as onPlayStatus: for Flash Player, and not content
+    FLV_SCRIPT_CUE_POINT,     ///< onCuePoint
+    FLV_SCRIPT_CALL,          ///< anything else
 };
 
 typedef struct FLVScript {
