@@ -63,6 +63,7 @@ static void connect_modules(AVFormatContext *s)
     d->cursor_options.repairs             = chosen_repairs(d);
     d->cursor_options.info                = d->metadata.info;
     d->cursor_options.stated_duration_us  = &d->metadata.declared.duration;
+    d->cursor_options.named_audio         = ff_flv_codec_by_id(s->audio_codec_id);
     d->cursor_options.caller_closes_jumps = !!(s->iformat->flags & AVFMT_TS_DISCONT);
     ff_flv_input_init(&d->input, s->pb, &s->interrupt_callback);
     ff_flv_cursor_init(&d->cursor, &d->input, &d->cursor_options);

@@ -177,3 +177,9 @@ def test_refusals_name_the_cause_and_write_nothing(arguments, cause):
 def test_a_full_disk_is_reported():
     done = ffmpeg(f"-xerror {media.copy_arguments('h264')} -f flv /dev/full", fails=True)
     assert "No space left" in done.log
+
+
+def test_an_unknown_sound_format_is_read_with_a_named_decoder():
+    path = media.save([flv.Tag(flv.AUDIO, time, b"\xfe" + bytes(range(160))) for time in range(0, 400, 20)])
+    ours, stock = (ffmpeg(f"-c:a pcm_alaw -i {path} -f s16le -", stock=each).stdout for each in (False, True))
+    assert ours == stock and len(ours) == 20 * 160 * 2

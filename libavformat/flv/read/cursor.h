@@ -67,8 +67,9 @@ int ff_flv_peek(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first
 typedef struct FLVCursorOptions {
     int ignore_previous_sizes;
     int fix_timestamps;
-    int caller_closes_jumps;              ///< the format has AVFMT_TS_DISCONT
-    int repairs;                          ///< FLV_REPAIR_FLAG()s
+    int caller_closes_jumps;     ///< the format has AVFMT_TS_DISCONT
+    int repairs;                 ///< FLV_REPAIR_FLAG()s
+    const FLVCodec *named_audio; ///< the codec of the decoder that the user has named, or NULL
     const int64_t *stated_duration_us;    ///< onMetaData's, or 0
     FLVTrackInfo (*info)[FLV_MAX_TRACKS]; ///< by kind and track id; only read
 } FLVCursorOptions;

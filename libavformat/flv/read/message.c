@@ -190,6 +190,8 @@ static int choose_track(FLVCursor *c, FLVFrame *f)
     /* Damage must not replace a good configuration. */
     if (c->tag.corrupt && m->type != FLV_MSG_FRAME && c->state.slot[m->kind][m->track])
         return 0;
+    if (!m->codec && m->kind == FLV_AUDIO && m->form == FLV_FORM_LEGACY && !c->tag.corrupt)
+        m->codec = c->options->named_audio;
     if (!m->codec) {
         report_codec(c, m);
         return 0;
