@@ -52,6 +52,15 @@ static inline int flv_io_follows(AVIOContext *pb)
            av_opt_get_int(ffio_geturlcontext(pb)->priv_data, "follow", 0, &follow) >= 0 && follow;
 }
 
+/** Whether an output keeps nothing of what has been written, as /dev/null. */
+static inline int flv_io_discards_output(AVIOContext *pb)
+{
+    URLContext *url = ffio_geturlcontext(pb);
+
+    avio_flush(pb);
+    return url && !strcmp(url->prot->name, "file") && !ffurl_size(url);
+}
+
 /** Whether one of FFmpeg's protocols is behind pb, and not a program's own callbacks. */
 static inline int flv_io_has_protocol(AVIOContext *pb)
 {

@@ -97,3 +97,8 @@ def test_a_full_index_is_refreshed_while_a_batch_waits():
     plain, indexed = (media.mux("in.flv in.flv", f"-flvflags batch_tracks {option}")
                       for option in ("", "-flv_reserve_index 18"))
     assert indexed[1:] == plain[1:]
+
+
+def test_a_first_pass_to_dev_null_may_ask_for_an_index():
+    fftools.skip_on(["windows"], "Windows has no /dev/null")
+    assert not ffmpeg(f"-i {media.save(media.av())} -c copy -flvflags add_keyframe_index -f flv /dev/null").log

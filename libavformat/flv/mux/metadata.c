@@ -410,7 +410,7 @@ int ff_flv_metadata_finish(FLVMuxer *m)
     int shift = 0, index_ret = 0, ret;
 
     if (!m->metadata_size || !(pb->seekable & AVIO_SEEKABLE_NORMAL) ||
-        (!m->duration_at && !m->index.enabled))
+        (!m->duration_at && !m->index.enabled) || flv_io_discards_output(pb))
         return 0;
     if (m->index.enabled && (index_ret = make_room(m, end, &shift)) < 0 && m->index.count)
         return index_ret;
