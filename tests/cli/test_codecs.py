@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from support import flv, media
+from support import fftools, flv, media
 from support.cases import named
 from support.fftools import Report, decode, ffmpeg
 from support.media import AUDIO_CODECS, VIDEO_CODECS, clip, mux
@@ -183,3 +183,11 @@ def test_an_unknown_sound_format_is_read_with_a_named_decoder():
     path = media.save([flv.Tag(flv.AUDIO, time, b"\xfe" + bytes(range(160))) for time in range(0, 400, 20)])
     ours, stock = (ffmpeg(f"-c:a pcm_alaw -i {path} -f s16le -", stock=each).stdout for each in (False, True))
     assert ours == stock and len(ours) == 20 * 160 * 2
+
+
+@pytest.mark.parametrize("rate, options, warns", named({
+    "fourcc": (32000, "", True), "asked_for": (32000, "-flvflags force_fourcc", False),
+    "legacy": (48000, "", False)}))
+def test_mp3_that_needs_a_fourcc_is_warned_of(rate, options, warns):
+    fftools.make_input(f"-f lavfi -i sine=r={rate}:d=0.5 in.mp3")
+    assert ("older players" in ffmpeg(f"-i in.mp3 -c copy {options} out.flv").log) == warns

@@ -75,6 +75,11 @@ static int choose_form(FLVMuxer *m, const AVStream *st, FLVMessage *message)
         else if (!has_legacy || !fits ||
                  m->flags & (FLV_FLAG_FORCE_FOURCC | FLV_FLAG_NANO_TIMESTAMPS))
             message->form = FLV_FORM_FOURCC;
+        if (!fits && !message->track && !(m->flags & FLV_FLAG_FORCE_FOURCC))
+            av_log(m->s, AV_LOG_WARNING,
+                   "Stream %d: legacy FLV tags cannot state %d Hz for %s, so it gets FourCC tags, "
+                   "which older players cannot play; %s Hz is safe\n",
+                   st->index, par->sample_rate, avcodec_get_name(codec->id), advised_rates(codec));
         return 0;
     }
 
