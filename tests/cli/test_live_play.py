@@ -335,3 +335,10 @@ def test_an_interrupt_ends_the_wait():
             wait_until(lambda: "again in 1 s" in player.read_log())
             player.interrupt()
     assert player.result == "Immediate exit requested" and "again in 3 s" not in player.log
+
+
+def test_a_player_ends_when_the_server_takes_it_and_has_nothing_to_send():
+    with Server(play=in_turn(first_seconds(1) + BREAK, BREAK, BREAK), connections=3) as server:
+        with Player(server.url, "reconnect=1") as player:
+            wait_until(player.has_ended)
+    assert player.result == "Success" and "again in 3 s" not in player.log

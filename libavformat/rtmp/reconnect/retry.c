@@ -29,6 +29,17 @@ static int is_final(RTMPRoute *route, const RTMPConnection *c, int error)
            error != AVERROR(ECONNRESET) && error != AVERROR(ETIMEDOUT);
 }
 
+/*
+ * mediamtx closes at a stream's end, and then takes later players only to hang up on them. At the
+ * first attempt after a drop, that may still be the network's doing.
+ */
+static int has_nothing_to_send(const RTMPRoute *route, const RTMPConnection *c)
+{
+    return route->origin->part == RTMP_PLAYER && route->has_connected && route->nb_retries &&
+           c->peer.has_started && !c->peer.request &&
+           (c->transport_error == AVERROR_EOF || c->transport_error == AVERROR(ECONNRESET));
+}
+
 static void note_failure(RTMPRoute *route, RTMPConnection *c, int error)
 {
     route->error = error;
@@ -53,6 +64,8 @@ static int conclude(RTMPRoute *route, RTMPConnection *c, int result)
         route->next = c;
         return 1;
     }
+    if (result != AVERROR_EXIT && has_nothing_to_send(route, c))
+        result = AVERROR_EOF;
     note_failure(route, c, result);
     /* The server is there, so it is the publisher who is not. */
     route->has_ended |= route->has_connected && rtmp_route_awaits_publisher(route) &&
