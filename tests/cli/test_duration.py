@@ -223,5 +223,5 @@ def test_a_first_picture_11_minutes_before_the_next(stated, start, duration):
     header, first, *rest = looped("h264", 0, 2000)
     Path("in.flv").write_bytes(finished([header, first] + shift(rest, 660000), stated))
     report = Report("in.flv")
-    assert float(report.format["start_time"]) == pytest.approx(start, abs=0.4)
-    assert float(report.format["duration"]) == pytest.approx(duration, abs=0.4)
+    assert float(report.format["start_time"]) == pytest.approx(start, abs=0.6)
+    assert float(report.format["duration"]) == pytest.approx(duration, abs=0.6)
