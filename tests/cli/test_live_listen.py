@@ -96,6 +96,20 @@ def test_a_listener_that_sends_outlives_a_stray_too():
     assert len(player.played) > 50 and player.played[1:] == listener.sent[1:len(player.played)]
 
 
+def test_a_listener_sends_on_the_message_stream_that_it_has_created():
+    with listening(client=Publisher) as listener, \
+            socket.create_connection(("127.0.0.1", listener.port), 10) as player:
+        player.sendall(CONNECT + command("createStream", 2, None) + command("play", 3, None, "key"))
+        listener.send(10)
+        header = next(tag for tag in listener.sent if tag.type == flv.AUDIO)
+        # The end of a first chunk's header: the message's length, type and stream.
+        start, received = len(header.body).to_bytes(3, "big") + bytes([flv.AUDIO]), b""
+        while start not in received[:-4]:
+            received += player.recv(4096) or pytest.fail("the listener has hung up")
+        listener.process.stdin.close()
+    assert received.partition(start)[2][:4] == (1).to_bytes(4, "little")
+
+
 @pytest.mark.parametrize("expected", named({"leaves": "Success", "is_killed": "Input/output error"}))
 def test_it_tells_how_its_publisher_ended(expected):
     with listening() as listener, Publisher(listener.url) as publisher:
