@@ -121,6 +121,11 @@ static int lacks_announced_scripts(const FLVProbing *o)
            !streams->by_script[FLV_TEXT_STREAM] && !streams->by_script[FLV_DATA_STREAM];
 }
 
+static int lacks_announced_track(const FLVProbing *o, const FLVCursor *c)
+{
+    return ff_flv_declared_track_is_missing(o->declared, c->reader.header_flags, &c->state);
+}
+
 /* FFmpeg's own limits end the wait, if this does not. */
 static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
 {
@@ -129,8 +134,7 @@ static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
     /* They get their stream in any case, so they are not worth the packets that nobuffer drops. */
     int lacks_scripts = lacks_announced_scripts(o) && !(s->flags & AVFMT_FLAG_NOBUFFER);
 
-    if (!lacks_scripts &&
-        !ff_flv_declared_track_is_missing(o->declared, c->reader.header_flags, &c->state))
+    if (!lacks_scripts && !lacks_announced_track(o, c))
         return 0;
     if (search_limits(s).ms > FLV_DEFAULT_ANALYSIS_MS)
         return 1;
@@ -193,7 +197,7 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
     int missing               = awaits_announced_track(o, c);
     int complete              = !missing && streams->kinds == BOTH_KINDS;
 
-    if (o->running && !missing && is_at_live_edge(o, c))
+    if (o->running && !missing && is_at_live_edge(o, c) && !lacks_announced_track(o, c))
         complete |= shorten_live_probing(o, c);
     if (!o->running)
         report_missed_stream(o, c);
