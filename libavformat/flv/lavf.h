@@ -61,6 +61,17 @@ static inline int flv_io_discards_output(AVIOContext *pb)
     return url && !strcmp(url->prot->name, "file") && !ffurl_size(url);
 }
 
+/** Whether pb publishes to an RTMP server that has not stated the Multitrack capability. */
+static inline int flv_io_server_lacks_multitrack(AVIOContext *pb)
+{
+    URLContext *url = ffio_geturlcontext(pb);
+    int64_t stated;
+
+    return url &&
+           av_opt_get_int(url, "rtmp_server_multitrack", AV_OPT_SEARCH_CHILDREN, &stated) >= 0 &&
+           !stated;
+}
+
 /** Whether one of FFmpeg's protocols is behind pb, and not a program's own callbacks. */
 static inline int flv_io_has_protocol(AVIOContext *pb)
 {

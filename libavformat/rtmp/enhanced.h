@@ -38,6 +38,7 @@ typedef struct RTMPEnhanced {
     int reconnect_max_retries;
     int replay;
     int strict_name;
+    int server_multitrack; ///< for the muxer to read
 } RTMPEnhanced;
 
 /* clang-format off */
@@ -48,6 +49,7 @@ typedef struct RTMPEnhanced {
     { "rtmp_reconnect_credentials", "Send the password and rtmp_conn to another host on a reconnect request", OFFSET(enhanced.share_credentials), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
     { "rtmp_replay", "After a drop, send the frames since the last keyframe again", OFFSET(enhanced.replay), AV_OPT_TYPE_BOOL, { .i64 = 1 }, 0, 1, ENC }, \
     { "rtmp_strict_name", "When listening, refuse any other application or stream name than the URL's", OFFSET(enhanced.strict_name), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
+    { "rtmp_server_multitrack", "Whether the server that is published to has stated the Multitrack capability", OFFSET(enhanced.server_multitrack), AV_OPT_TYPE_BOOL, { .i64 = -1 }, -1, 1, ENC|AV_OPT_FLAG_EXPORT }, \
     { "reconnect", "Connect again and go on when the connection drops", OFFSET(enhanced.reconnect), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC|ENC }, \
     { "reconnect_at_eof", "Also wait for a publisher that has left, or has yet to come; implies reconnect", OFFSET(enhanced.reconnect_at_eof), AV_OPT_TYPE_BOOL, { .i64 = 0 }, 0, 1, DEC }, \
     { "reconnect_delay_max", "Give up when the delay before an attempt would exceed this many seconds; -1 is 120, or no limit for a listener", OFFSET(enhanced.reconnect_delay_max), AV_OPT_TYPE_INT, { .i64 = -1 }, -1, UINT_MAX / 1000 / 1000, DEC|ENC }, \

@@ -40,6 +40,9 @@ static int open_session(RTMPSession *session, URLContext *s, AVDictionary **opti
         return ret;
     s->is_streamed     = 1;
     s->max_packet_size = route->current->url->max_packet_size;
+    if (route->origin->part == RTMP_PUBLISHER)
+        ff_rtmp_enhanced(s)->server_multitrack =
+            ff_rtmp_capabilities_have_multitrack(&route->current->peer.capabilities);
 
     if (s->flags & AVIO_FLAG_WRITE) {
         if (!(session->publisher = av_mallocz(sizeof(*session->publisher))))

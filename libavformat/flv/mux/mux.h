@@ -113,7 +113,8 @@ typedef struct FLVMuxer {
     AVFormatContext *s;
     FLVMuxTrack *tracks; ///< one per stream
     int nb_tracks[FLV_NB_KINDS];
-    int headers_wait;  ///< for the first packet
+    int headers_wait; ///< for the first packet
+    int warned_of_color;
     FLVBatch *batches; ///< one per kind, with batch_tracks
     uint8_t *frame;    ///< for frames that have to be converted
     unsigned frame_size;

@@ -6,6 +6,7 @@
 
 #include "libavcodec/avcodec.h"
 #include "libavformat/flv/codec/codec.h"
+#include "libavformat/flv/lavf.h"
 #include "libavformat/flv/mux/mux.h"
 #include "libavformat/flv/syntax/side_data.h"
 
@@ -435,6 +436,23 @@ static int wants_detail(const FLVMuxer *m, const FLVMuxTrack *track)
                      : ff_flv_color_is_notable(&track->color));
 }
 
+/* mediamtx hangs up on a colorInfo inside Multitrack. */
+static int withholds_color(FLVMuxer *m, const FLVMuxTrack *track)
+{
+    if (track->message.kind != FLV_VIDEO || m->color_info == FLV_WHEN_ALWAYS ||
+        !(track->message.track || (m->batches && m->batches[FLV_VIDEO].full > 1)) ||
+        !flv_io_server_lacks_multitrack(m->s->pb))
+        return 0;
+    if (!m->warned_of_color)
+        av_log(
+            m->s, AV_LOG_WARNING,
+            "Stream %d: the server has not stated that it knows Multitrack, so colorInfo is left "
+            "out, and only the bitstream tells of HDR; -flv_color_info always sends it\n",
+            track->st->index);
+    m->warned_of_color = 1;
+    return 1;
+}
+
 int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVConfigStep step,
                               FLVTime time)
 {
@@ -442,7 +460,8 @@ int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVConfigSte
     int due            = track->due[step];
 
     track->due[step] = 0;
-    if (!due || (step == FLV_CONFIG_DETAIL && !wants_detail(m, track)))
+    if (!due ||
+        (step == FLV_CONFIG_DETAIL && (!wants_detail(m, track) || withholds_color(m, track))))
         return 0;
     track->sent[step] = 1;
     if (step == FLV_CONFIG_HEADER)

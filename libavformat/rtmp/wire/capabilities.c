@@ -61,6 +61,11 @@ void ff_rtmp_capabilities_read(RTMPCapabilities *peer, const FLVAmfValue *object
     peer->stated |= peer->lists_codecs || caps >= 0;
 }
 
+int ff_rtmp_capabilities_have_multitrack(const RTMPCapabilities *peer)
+{
+    return !!(peer->caps & CAPS_MULTITRACK);
+}
+
 static void check_message(void *log, RTMPCapabilities *peer, const FLVMessage *m, int first_byte)
 {
     static const char *const names[] = { "reconnect", "multitrack", "ModEx",

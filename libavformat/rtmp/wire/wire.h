@@ -157,6 +157,7 @@ int ff_rtmp_capabilities_put(void *log, AVBPrint *out, enum RTMPPart part, int e
                              const char *chosen);
 
 void ff_rtmp_capabilities_read(RTMPCapabilities *peer, const FLVAmfValue *object);
+int ff_rtmp_capabilities_have_multitrack(const RTMPCapabilities *peer);
 
 /** Warn once of each thing in a tag that the peer has not listed. */
 void ff_rtmp_capabilities_check(void *log, RTMPCapabilities *peer, const RTMPTag *tag);
