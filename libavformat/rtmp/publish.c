@@ -384,6 +384,11 @@ static int take_body_bytes(RTMPPublisher *p, const uint8_t *buf, int size)
 
 int ff_rtmp_publish_write(RTMPPublisher *p, const uint8_t *buf, int size, int flush_interval)
 {
+    if (p->position == -FLV_FIRST_TAG_OFFSET && size && buf[0] != 'F') {
+        av_log(p->route->origin->url, AV_LOG_ERROR,
+               "RTMP carries FLV alone, and this output is something else; use -f flv\n");
+        return AVERROR(EINVAL);
+    }
     p->flush_interval = flush_interval;
     for (int done = 0; done < size;) {
         int ret;

@@ -27,3 +27,9 @@ def test_color_info_inside_multitrack_goes_only_to_a_server_that_knows_it(capabi
     assert any(tag.body.startswith(MULTITRACK_METADATA) for tag in in_file)
     assert any(tag.body.startswith(MULTITRACK_METADATA) for tag in server.received) == sent
     assert log.count("-flv_color_info always") == (not sent)
+
+
+def test_output_that_is_not_flv_is_refused():
+    with Server() as server:
+        log = ffmpeg(f"-i {clip('h264')} -c copy -f mpegts {server.url}/key", fails=None).log
+    assert "use -f flv" in log and not server.received
