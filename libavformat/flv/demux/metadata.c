@@ -245,8 +245,8 @@ static int track_id(FLVAmfString key)
 
 static void announce(FLVDeclared *declared, enum FLVKind kind, int id)
 {
-    declared->announced[kind][id] = 1;
-    declared->announced_ids       = FFMAX(declared->announced_ids, id + 1);
+    declared->announced[kind][id]  = 1;
+    declared->has_announced_tracks = 1;
 }
 
 static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,

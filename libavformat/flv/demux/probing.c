@@ -28,8 +28,6 @@
 /* Hints in a further onMetaData are still applied, and announcements heeded, for this long. */
 #define OPENING_MS 15000
 
-#define BOTH_KINDS (FLV_HEADER_FLAG(FLV_AUDIO) | FLV_HEADER_FLAG(FLV_VIDEO))
-
 static FLVSearchLimits search_limits(const AVFormatContext *s)
 {
     int64_t ms = s->max_analyze_duration / (AV_TIME_BASE / 1000);
@@ -143,7 +141,7 @@ static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
                scan_saw_further_track(o->found, &c->state);
     if (!c->state.timeline.started)
         return 1;
-    if (c->reader.header_flags & BOTH_KINDS & ~ff_flv_kinds_with_frames(&c->state))
+    if (c->reader.header_flags & FLV_BOTH_KINDS & ~ff_flv_kinds_with_frames(&c->state))
         return av_gettime_relative() - o->began <= MAX_WAIT_USEC;
     return c->input->waited <= MAX_METADATA_WAIT_USEC;
 }
@@ -168,11 +166,11 @@ static int shorten_live_probing(FLVProbing *o, const FLVCursor *c)
     FLVSearchLimits limits = search_limits(streams->s);
     int has_one_kind       = !limits.raised && ff_flv_live_has_one_kind(streams, c);
 
-    if ((streams->kinds != BOTH_KINDS && !has_one_kind) ||
+    if ((streams->kinds != FLV_BOTH_KINDS && !has_one_kind) ||
         !ff_flv_live_give_frame_rates(streams, c))
         return 0;
     o->usual_ms = ff_flv_live_counting_ms(streams);
-    if (streams->kinds != BOTH_KINDS)
+    if (streams->kinds != FLV_BOTH_KINDS)
         o->usual_ms = FFMAX(o->usual_ms, limits.ms);
     return has_one_kind;
 }
@@ -195,7 +193,7 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
     AVFormatContext *s        = streams->s;
     int64_t elapsed           = c->state.timeline.elapsed;
     int missing               = awaits_announced_track(o, c);
-    int complete              = !missing && streams->kinds == BOTH_KINDS;
+    int complete              = !missing && streams->kinds == FLV_BOTH_KINDS;
 
     if (o->running && !missing && is_at_live_edge(o, c) && !lacks_announced_track(o, c))
         complete |= shorten_live_probing(o, c);

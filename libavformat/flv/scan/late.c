@@ -38,10 +38,14 @@ static int unseen_kinds(const FLVLookahead *la, int header_flags)
 
 static int has_unseen_track(const FLVLookahead *la, const FLVDeclared *declared)
 {
-    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
-        for (int id = 0; id < declared->announced_ids; id++)
-            if (declared->announced[kind][id] && !la->result->seen_at[kind][id])
-                return 1;
+    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
+        uint8_t is_seen[FLV_MAX_TRACKS];
+
+        for (int id = 0; id < FLV_MAX_TRACKS; id++)
+            is_seen[id] = !!la->result->seen_at[kind][id];
+        if (ff_flv_declared_exceeds(declared, kind, is_seen))
+            return 1;
+    }
     return 0;
 }
 

@@ -63,19 +63,33 @@ int ff_flv_kinds_with_frames(const FLVState *state)
     return kinds;
 }
 
+int ff_flv_declared_exceeds(const FLVDeclared *declared, enum FLVKind kind, const uint8_t *has_come)
+{
+    int expected = !declared->announced[kind][0]; /* a map need not list track 0 */
+    int come = 0, absent = 0;
+
+    for (int id = 0; id < FLV_MAX_TRACKS; id++) {
+        expected += declared->announced[kind][id];
+        come += has_come[id];
+        absent += declared->announced[kind][id] && !has_come[id];
+    }
+    return absent && come < expected;
+}
+
 int ff_flv_declared_track_is_missing(const FLVDeclared *declared, int header_flags,
                                      const FLVState *state)
 {
-    int kinds = ff_flv_kinds_with_frames(state);
+    uint8_t has_come[FLV_NB_KINDS][FLV_MAX_TRACKS] = { 0 };
 
-    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++) {
-        if ((header_flags | declared->announced_kinds) & ~kinds & FLV_HEADER_FLAG(kind))
-            return 1;
-        for (int id = 0; id < declared->announced_ids; id++)
-            if (declared->announced[kind][id] && !flv_has_frames(state, (FLVTrackId){ kind, id }))
-                return 1;
-    }
-    return 0;
+    if ((header_flags | declared->announced_kinds) & FLV_BOTH_KINDS &
+        ~ff_flv_kinds_with_frames(state))
+        return 1;
+    if (!declared->has_announced_tracks)
+        return 0;
+    for (int i = 0; i < state->nb_tracks; i++)
+        has_come[state->tracks[i].kind][state->tracks[i].id] |= state->tracks[i].has_frames;
+    return ff_flv_declared_exceeds(declared, FLV_AUDIO, has_come[FLV_AUDIO]) ||
+           ff_flv_declared_exceeds(declared, FLV_VIDEO, has_come[FLV_VIDEO]);
 }
 
 /* Returns 1, 0 if the head is the whole file, or an error. */

@@ -22,6 +22,7 @@ typedef struct FLVPoint {
     int64_t time; ///< in milliseconds
 } FLVPoint;
 
+#define FLV_BOTH_KINDS   (FLV_HEADER_FLAG(FLV_AUDIO) | FLV_HEADER_FLAG(FLV_VIDEO))
 #define FLV_KIND_OF_DATA 0x100 ///< beside the file header's flags: subtitles or cue points
 
 /** What onMetaData states of the whole file. Each use checks it against the tags. */
@@ -31,7 +32,7 @@ typedef struct FLVDeclared {
     FLVPoint *index;  ///< keyframes, with rising positions and times
     int nb_index;
     uint8_t announced[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< by a script
-    int announced_ids;                               ///< one more than the highest
+    int has_announced_tracks;
 
     /* As file header flags, from the onMetaData before the first frame. */
     int kinds_with_codec; ///< it names a codec for them
@@ -148,6 +149,13 @@ int ff_flv_scan_forget_input(FLVScan *scan);
 
 /** @return the file header flags of the kinds that have had a frame */
 int ff_flv_kinds_with_frames(const FLVState *state);
+/**
+ * Whether more tracks of a kind are announced than have come. The ids in a track map are only
+ * hints: those of mediamtx are one too high.
+ * @param has_come 0 or 1 for each track id
+ */
+int ff_flv_declared_exceeds(const FLVDeclared *declared, enum FLVKind kind,
+                            const uint8_t *has_come);
 /** Whether a script or the file header announces a track that has had no frame yet. */
 int ff_flv_declared_track_is_missing(const FLVDeclared *declared, int header_flags,
                                      const FLVState *state);
