@@ -90,6 +90,12 @@ typedef struct FLVState {
 int ff_flv_track_copy(FLVTrack *dst, const FLVTrack *src);
 void ff_flv_track_free(FLVTrack *track);
 
+/** Whether the track's sequence header may be a placeholder, which its first keyframe will tell. */
+static inline int flv_awaits_keyframe(const FLVTrack *track)
+{
+    return track->inspect && track->codec->flags & FLV_CODEC_PLACEHOLDER;
+}
+
 /** Whether there is extradata to give to FFmpeg, which expects none for VP8 and VP9. */
 static inline int flv_has_extradata(const FLVTrack *track)
 {

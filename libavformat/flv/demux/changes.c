@@ -54,6 +54,14 @@ static FLVSound sound_of_extradata(const FLVTrack *track)
     return (FLVSound){ par.sample_rate, par.ch_layout.nb_channels };
 }
 
+/* A header that comes late is still the stream's first, as is the one in its first keyframe. */
+static int is_first_true_header(const FLVTrack *published, const FLVTrack *track)
+{
+    if (!published->extradata || (published->synthesized && !track->synthesized))
+        return 1;
+    return flv_awaits_keyframe(published) && published->header_pos == track->header_pos;
+}
+
 static int attach_extradata(const FLVStreams *set, FLVStream *stream, const FLVTrack *track,
                             AVPacket *pkt)
 {
@@ -71,9 +79,7 @@ static int attach_extradata(const FLVStreams *set, FLVStream *stream, const FLVT
         return track->source && flv_lavf_is_probing(set->s)
                    ? ff_flv_stream_set_extradata(stream, track)
                    : 0;
-    /* A header that comes late is still the stream's first. */
-    if (!stream->varied_extradata &&
-        (!published->extradata || (published->synthesized && !track->synthesized)) &&
+    if (!stream->varied_extradata && is_first_true_header(published, track) &&
         ((ret = ff_flv_stream_set_extradata(stream, track)) < 0 || flv_lavf_is_probing(set->s)))
         return ret;
     if (track->kind == FLV_AUDIO && published->source && track->source)

@@ -13,6 +13,7 @@
 
 #include "libavutil/time.h"
 #include "libavformat/flv/demux/probing.h"
+#include "libavformat/flv/history/history.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/scan/scan.h"
 
@@ -146,6 +147,18 @@ static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
     return c->input->waited <= MAX_METADATA_WAIT_USEC;
 }
 
+/* The size and the record that a muxer will put into its header are known only from a keyframe. */
+static int awaits_keyframe(const FLVProbing *o, const FLVCursor *c)
+{
+    for (int i = 0; i < c->state.nb_tracks; i++) {
+        const FLVTrack *track = &c->state.tracks[i];
+
+        if (track->has_frames && flv_awaits_keyframe(track) && flv_is_running(&c->state, track))
+            return o->running && c->state.timeline.elapsed <= FLV_KEYFRAME_WAIT_MS;
+    }
+    return 0;
+}
+
 /* Whether the next packet would have to be waited for. A sender's writes need not end with tags. */
 static int is_at_live_edge(const FLVProbing *o, const FLVCursor *c)
 {
@@ -192,7 +205,7 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
     const FLVStreams *streams = o->packets->streams;
     AVFormatContext *s        = streams->s;
     int64_t elapsed           = c->state.timeline.elapsed;
-    int missing               = awaits_announced_track(o, c);
+    int missing               = awaits_announced_track(o, c) || awaits_keyframe(o, c);
     int complete              = !missing && streams->kinds == FLV_BOTH_KINDS;
 
     if (o->running && !missing && is_at_live_edge(o, c) && !lacks_announced_track(o, c))
