@@ -55,3 +55,17 @@ def test_a_placeholder_av1_record_gives_way_to_the_first_keyframe(way, extension
     got, right = (Report(f"{name}.{extension}", "-nofind_stream_info").streams[0] for name in ("out", "direct"))
     assert [got[field] for field in ("width", "height", "extradata_hash")] == \
         [right[field] for field in ("width", "height", "extradata_hash")]
+
+
+def test_surround_opus_with_mapping_family_0():
+    written = tags("opus_surround")
+    right = Report(flv.pack(written)).streams[0]
+    report = Report(save(with_record(written, written[0].body[5:23] + b"\0")))
+    assert report.streams[0]["extradata_hash"] == right["extradata_hash"]
+    assert report.log.count("no mapping") == 1
+
+
+def test_the_mapping_of_opus_outranks_a_custom_order():
+    header, *frames = tags("opus_surround")
+    order = flv.Tag(flv.AUDIO, 0, b"\x94Opus" + bytes([2, 6, 0, 2, 1, 4, 5, 3]))
+    assert Report(save([header, order], frames)).streams[0]["channel_layout"] == "5.1"

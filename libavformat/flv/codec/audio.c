@@ -29,6 +29,7 @@ enum {
 #define OPUS_MAGIC_SIZE  8
 #define OPUS_CHANNELS_AT 9
 #define OPUS_GAIN_AT     16
+#define OPUS_FAMILY_AT   18
 #define OPUS_RATE        48000
 
 #define AC3_SYNC_WORD     0x0b77
@@ -196,29 +197,6 @@ const FLVCodecOps ff_flv_aac_ops = {
     .describe     = describe_aac,
 };
 
-static int normalize_opus(AVBufferRef **extradata, av_unused const FLVCodec *codec,
-                          const uint8_t *data, int size)
-{
-    uint8_t head[OPUS_HEAD_SIZE + 2 + 255] = "OpusHead";
-    uint8_t *body                          = head + OPUS_MAGIC_SIZE;
-
-    if (size >= OPUS_HEAD_SIZE && !memcmp(data, head, OPUS_MAGIC_SIZE))
-        return ff_flv_extradata_copy(extradata, data, size);
-    if (size < OPUS_HEAD_SIZE - OPUS_MAGIC_SIZE || size > (int)sizeof(head) - OPUS_MAGIC_SIZE ||
-        data[0] > 1)
-        return 0;
-
-    /* No magic: version 1 is the rest of an OpusHead, version 0 is MP4's big-endian dOps. */
-    memcpy(body, data, size);
-    if (!data[0]) {
-        body[0] = 1;
-        AV_WL16(body + 2, AV_RB16(data + 2));
-        AV_WL32(body + 4, AV_RB32(data + 4));
-        AV_WL16(body + 8, AV_RB16(data + 8));
-    }
-    return ff_flv_extradata_copy(extradata, head, OPUS_MAGIC_SIZE + size);
-}
-
 static int make_opus(AVBufferRef **extradata, av_unused int sample_rate, int channels,
                      av_unused int profile)
 {
@@ -235,13 +213,58 @@ static int make_opus(AVBufferRef **extradata, av_unused int sample_rate, int cha
     if (channels <= 2)
         return ff_flv_extradata_copy(extradata, head, OPUS_HEAD_SIZE);
 
-    head[18] = channels <= 8 ? 1 : 255;
-    table[0] = channels;
+    head[OPUS_FAMILY_AT] = channels <= 8 ? 1 : 255;
+    table[0]             = channels;
     for (int i = 0; i < channels; i++)
         table[2 + i] = i;
     if (channels <= 8)
         memcpy(table, surround[channels - 3], 2 + channels);
     return ff_flv_extradata_copy(extradata, head, OPUS_HEAD_SIZE + 2 + channels);
+}
+
+int ff_flv_opus_head_lacks_mapping(const uint8_t *data, int size)
+{
+    return size >= OPUS_HEAD_SIZE && !memcmp(data, "OpusHead", OPUS_MAGIC_SIZE) &&
+           data[OPUS_CHANNELS_AT] > 2 && !data[OPUS_FAMILY_AT];
+}
+
+int ff_flv_opus_names_speakers(const AVBufferRef *extradata)
+{
+    return extradata && extradata->data[OPUS_FAMILY_AT] <= 1;
+}
+
+static int add_opus_mapping(AVBufferRef **extradata, const uint8_t *head)
+{
+    int ret = make_opus(extradata, OPUS_RATE, head[OPUS_CHANNELS_AT], -1);
+
+    if (ret >= 0)
+        memcpy((*extradata)->data, head, OPUS_FAMILY_AT);
+    return ret;
+}
+
+static int normalize_opus(AVBufferRef **extradata, av_unused const FLVCodec *codec,
+                          const uint8_t *data, int size)
+{
+    uint8_t head[OPUS_HEAD_SIZE + 2 + 255] = "OpusHead";
+    uint8_t *body                          = head + OPUS_MAGIC_SIZE;
+
+    if (ff_flv_opus_head_lacks_mapping(data, size))
+        return add_opus_mapping(extradata, data);
+    if (size >= OPUS_HEAD_SIZE && !memcmp(data, head, OPUS_MAGIC_SIZE))
+        return ff_flv_extradata_copy(extradata, data, size);
+    if (size < OPUS_HEAD_SIZE - OPUS_MAGIC_SIZE || size > (int)sizeof(head) - OPUS_MAGIC_SIZE ||
+        data[0] > 1)
+        return 0;
+
+    /* No magic: version 1 is the rest of an OpusHead, version 0 is MP4's big-endian dOps. */
+    memcpy(body, data, size);
+    if (!data[0]) {
+        body[0] = 1;
+        AV_WL16(body + 2, AV_RB16(data + 2));
+        AV_WL32(body + 4, AV_RB32(data + 4));
+        AV_WL16(body + 8, AV_RB16(data + 8));
+    }
+    return ff_flv_extradata_copy(extradata, head, OPUS_MAGIC_SIZE + size);
 }
 
 static int opus_is_specified(av_unused const FLVCodec *codec, const uint8_t *data, int size)

@@ -298,6 +298,10 @@ void ff_flv_read_sound_byte(int byte, int *sample_rate, int *channels);
  * @return whether a player that reads it will play at this rate, with these channels
  */
 int ff_flv_make_sound_byte(const FLVCodec *codec, int sample_rate, int channels, int *byte);
+/** Whether it is an OpusHead of family 0 with more than the two channels that RFC 7845 allows. */
+int ff_flv_opus_head_lacks_mapping(const uint8_t *data, int size);
+/** Whether Opus extradata, which may be NULL, tells the decoder each channel's speaker. */
+int ff_flv_opus_names_speakers(const AVBufferRef *extradata);
 /** Write FLAC extradata as a SequenceStart of that form. */
 void ff_flv_extradata_wrap_flac(uint8_t out[FLV_FLAC_SPEC], const AVBufferRef *extradata,
                                 enum FLVFlacHeader form);

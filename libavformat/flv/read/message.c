@@ -100,6 +100,11 @@ static int read_start(FLVCursor *c, const FLVFrame *f)
                       m->size, flv_kind_name(m->kind), m->track, FLV_MAX_EXTRADATA_SIZE >> 20);
         return 0;
     }
+    if (m->codec->id == AV_CODEC_ID_OPUS && ff_flv_opus_head_lacks_mapping(m->data, size))
+        ff_flv_report(&c->log, FLV_PROBLEM_ASSUMED_HEADER, c->tag.pos,
+                      "the OpusHead of audio track %d has more than two channels and no mapping; "
+                      "that of libopus is assumed",
+                      m->track);
     ret = ff_flv_track_start(f->track, m->data + skip, size);
     if (ret != AVERROR_INVALIDDATA)
         return ret;
@@ -119,6 +124,9 @@ static int read_channels(FLVCursor *c, const FLVFrame *f)
     if (error)
         ff_flv_report(&c->log, FLV_PROBLEM_CHANNELS, c->tag.pos,
                       "the MultichannelConfig of track %d is faulty: %s", m->track, error);
+    /* The decoder puts the channels into FFmpeg's own order, so another one would mislabel them. */
+    if (m->codec->id == AV_CODEC_ID_OPUS && ff_flv_opus_names_speakers(f->track->extradata))
+        ff_flv_channels_drop_custom_order(&channels);
     return channels.count && ff_flv_track_set_channels(f->track, &channels);
 }
 

@@ -150,6 +150,12 @@ void ff_flv_channels_from_layout(FLVChannels *channels, const AVChannelLayout *l
         channels->speaker[i] = speaker_of(av_channel_layout_channel_from_index(layout, i));
 }
 
+void ff_flv_channels_drop_custom_order(FLVChannels *channels)
+{
+    if (simplest_order(channels) == ORDER_CUSTOM)
+        memset(channels->speaker, SPEAKER_UNKNOWN, channels->count);
+}
+
 int ff_flv_channels_are_named(const FLVChannels *channels)
 {
     return simplest_order(channels) != ORDER_UNSPECIFIED;

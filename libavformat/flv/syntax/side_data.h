@@ -96,6 +96,8 @@ int ff_flv_channels_to_layout(AVChannelLayout *layout, const FLVChannels *channe
 /** Speakers that FLV lacks become unknown. The layout has at most FLV_MAX_CHANNELS. */
 void ff_flv_channels_from_layout(FLVChannels *channels, const AVChannelLayout *layout);
 
+/** Keep only the count, if the speakers are not in the native order. */
+void ff_flv_channels_drop_custom_order(FLVChannels *channels);
 /** Whether it says more than a count. */
 int ff_flv_channels_are_named(const FLVChannels *channels);
 /** Whether a player would assume this layout anyway: mono or stereo. */
