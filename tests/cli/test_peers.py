@@ -69,3 +69,15 @@ def test_the_mapping_of_opus_outranks_a_custom_order():
     header, *frames = tags("opus_surround")
     order = flv.Tag(flv.AUDIO, 0, b"\x94Opus" + bytes([2, 6, 0, 2, 1, 4, 5, 3]))
     assert Report(save([header, order], frames)).streams[0]["channel_layout"] == "5.1"
+
+
+@pytest.mark.parametrize("name, offset", named({
+    "h264": ("h264_small", b""), "av1": ("av1", bytes(3)), "vp9": ("vp9", bytes(3)), "vp8": ("vp8", bytes(3))}))
+def test_a_composition_offset_that_is_missing_or_needless(name, offset):
+    header, *frames = tags(name)
+    right = Report(flv.pack([header], frames))
+    path = save([header], rewrite(frames, lambda body: bytes([body[0] & 0xf0 | 1]) + body[1:5] + offset + body[5:]))
+    report = Report(path)
+    assert report.frames() == right.frames() and report.log.count("composition offset") == 1
+    assert Report(path, "-read_intervals 1.2%+#1").column("dts") == [1000]
+    assert Report(path, "-flv_repair -cts", fails=None).frames() != right.frames()

@@ -79,6 +79,12 @@ static int units_fit(const uint8_t *data, int size, av_unused int length_size)
     return 1;
 }
 
+/* obu_forbidden_bit is 0, and obu_type 0 is reserved. */
+static int begins_frame(av_unused const FLVCodec *codec, const uint8_t *data, av_unused int size)
+{
+    return !(data[0] & 0x80) && data[0] >> 3;
+}
+
 static int has_obu(const uint8_t *data, int size, int type)
 {
     return find_obu(data, size, type).size > 0;
@@ -218,6 +224,7 @@ const FLVCodecOps ff_flv_av1_ops = {
     .is_specified       = is_specified,
     .is_complete        = is_complete,
     .units_fit          = units_fit,
+    .begins_frame       = begins_frame,
     .examine            = examine,
     .insert_headers     = insert_headers,
     .hdr_from_frame     = hdr_from_frame,

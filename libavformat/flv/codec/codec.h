@@ -183,6 +183,8 @@ typedef struct FLVCodecOps {
 
     /** Whether the lengths inside a frame stay within it. NULL if frames have none. */
     int (*units_fit)(const uint8_t *data, int size, int length_size);
+    /** Whether a frame can begin with these bytes, of which there is at least one. */
+    int (*begins_frame)(const FLVCodec *codec, const uint8_t *data, int size);
     /** @param is_whole 0 if data is only the start of the frame */
     FLVPicture (*examine)(const FLVCodec *codec, const uint8_t *data, int size, int length_size,
                           int is_whole);

@@ -100,6 +100,12 @@ static int vp9_is_key(const uint8_t *data, int size)
     return bits >> 62 == 0 && (bits >> 36 & 0xffffff) == VP9_SYNC_CODE;
 }
 
+/* VP9 has a frame marker. A VP8 frame is marked as predicted, or has the sync code. */
+static int begins_frame(const FLVCodec *codec, const uint8_t *data, int size)
+{
+    return codec->id == AV_CODEC_ID_VP9 ? data[0] >> 6 == 2 : data[0] & 1 || vp8_is_key(data, size);
+}
+
 static FLVPicture examine(const FLVCodec *codec, const uint8_t *data, int size,
                           av_unused int length_size, av_unused int is_whole)
 {
@@ -125,6 +131,7 @@ const FLVCodecOps ff_flv_vpx_ops = {
     .make_video      = make_vpcc,
     .is_specified    = is_specified,
     .describe        = describe,
+    .begins_frame    = begins_frame,
     .examine         = examine,
     .identify_record = identify_record,
     .identify_frame  = identify_frame,

@@ -28,6 +28,7 @@ static const char *const rules[FLV_NB_PROBLEMS] = {
     [FLV_PROBLEM_AMF]                = "FLV 10.1 E.4.4",
     [FLV_PROBLEM_CHARSET]            = "AMF0 1.3.1",
     [FLV_PROBLEM_PIECES]             = "E-RTMP v2, CodedFrames",
+    [FLV_PROBLEM_CTS_FIELD]          = "E-RTMP v2, CodedFrames",
     [FLV_PROBLEM_EMPTY_UNIT]         = "E-RTMP v2, CodedFrames",
     [FLV_PROBLEM_FRAME_TYPE]         = "FLV 10.1 E.4.3.1",
     [FLV_PROBLEM_COMPOSITION]        = "FLV 10.1 E.4.3.1",

@@ -156,7 +156,8 @@ static int is_plain_frame(const FLVCursor *c)
         flv_is_batch(m->form))
         return 0;
     track = flv_current_track(&c->state, m->kind, m->track);
-    return track && !track->inspect && track->codec == m->codec && ff_flv_repair_may_skim(track, m);
+    return track && !track->inspect && track->codec == m->codec &&
+           ff_flv_repair_may_skim(track, m, c->tag.header.size);
 }
 
 static int fetch_tag(FLVCursor *c, int skim)

@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: negative and impossible composition offsets
+ * FLV demuxer: composition offsets that are missing, needless, negative or impossible
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -10,8 +10,12 @@
  * composition offset so far, much as in FFmpeg's mov demuxer.
  */
 
+#include "libavutil/intreadwrite.h"
+#include "libavcodec/mathops.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/repair/internal.h"
+
+#define CTS_SIZE 3
 
 typedef struct Shift {
     int ms; ///< the largest negative composition offset so far, without its sign
@@ -26,6 +30,49 @@ typedef struct StreamShift {
     int least;  ///< what opening has found, which holds from the stream's first packet on
     int latest; ///< what the latest packet was moved by
 } StreamShift;
+
+/* Whether the NAL units stand where the offset should, as from mediamtx up to 1.16.1. */
+static int lacks_cts(const FLVRepairer *r, const FLVFrame *f)
+{
+    const FLVMessage *m   = &f->message;
+    const FLVTrack *track = flv_current_track(r->state, m->kind, m->track);
+
+    return track && !f->skipped_size && !ff_flv_lengths_fit(m->data, m->size, track->length_size) &&
+           !ff_flv_has_start_code(m->data, m->size) &&
+           ff_flv_lengths_fit(m->data - CTS_SIZE, m->size + CTS_SIZE, track->length_size);
+}
+
+/* ZLMediaKit and GStreamer give an offset to every codec. */
+static int has_needless_cts(const FLVMessage *m)
+{
+    int (*begins_frame)(const FLVCodec *, const uint8_t *, int) = m->codec->ops->begins_frame;
+
+    return begins_frame && m->size > CTS_SIZE && (!m->data[0] || m->data[0] == 0xff) &&
+           !begins_frame(m->codec, m->data, m->size) &&
+           begins_frame(m->codec, m->data + CTS_SIZE, m->size - CTS_SIZE);
+}
+
+static int find_cts(FLVRepairer *r, FLVFrame *f)
+{
+    FLVMessage *m = &f->message;
+    int is_nal, skip;
+
+    if (f->script || m->form == FLV_FORM_LEGACY || m->kind != FLV_VIDEO ||
+        m->type != FLV_MSG_FRAME || m->no_cts || !m->codec || f->corrupt)
+        return 0;
+    is_nal = m->codec->flags & FLV_CODEC_NAL;
+    if (!(is_nal ? lacks_cts(r, f) : has_needless_cts(m)))
+        return 0;
+    ff_flv_report(r->log, FLV_PROBLEM_CTS_FIELD, f->pos,
+                  "the CodedFrames of video track %d %s; they are read accordingly", m->track,
+                  is_nal ? "lack their composition offset"
+                         : "have a composition offset that their codec has not");
+    m->cts = is_nal ? 0 : sign_extend((int)AV_RB24(m->data), 24);
+    skip   = is_nal ? -CTS_SIZE : CTS_SIZE;
+    m->data += skip;
+    m->size -= skip;
+    return 0;
+}
 
 static int drop_huge_cts(FLVRepairer *r, FLVFrame *f)
 {
@@ -121,10 +168,11 @@ static int shift_from_start(FLVRepairer *r, FLVRepairStream *stream, const FLVFr
 }
 
 const FLVRepair ff_flv_cts_repair = {
-    .applies               = ff_flv_is_video,
-    .track_state_size      = sizeof(Shift),
-    .stream_state_size     = sizeof(StreamShift),
-    .hooks[FLV_HOOK_FRAME] = drop_huge_cts,
-    .hooks[FLV_HOOK_TIMES] = shift_dts,
-    .packet                = shift_from_start,
+    .applies                 = ff_flv_is_video,
+    .track_state_size        = sizeof(Shift),
+    .stream_state_size       = sizeof(StreamShift),
+    .hooks[FLV_HOOK_MESSAGE] = find_cts,
+    .hooks[FLV_HOOK_FRAME]   = drop_huge_cts,
+    .hooks[FLV_HOOK_TIMES]   = shift_dts,
+    .packet                  = shift_from_start,
 };

@@ -6,6 +6,7 @@
 
 #include "libavutil/avassert.h"
 #include "libavutil/intmath.h"
+#include "libavutil/intreadwrite.h"
 #include "libavutil/mem.h"
 #include "libavcodec/avcodec.h"
 #include "libavformat/flv/lavf.h"
@@ -126,12 +127,16 @@ int ff_flv_repair_end_peek(FLVRepairer *r)
     return repairs[r->running]->end_peek(r);
 }
 
-int ff_flv_repair_may_skim(const FLVTrack *track, const FLVMessage *m)
+int ff_flv_repair_may_skim(const FLVTrack *track, const FLVMessage *m, int tag_size)
 {
     const FLVCodec *codec = track->codec;
 
     if (!codec->ops->examine)
         return 1;
+    /* The frame may lack its composition offset, which only the whole of it can prove. */
+    if (codec->flags & FLV_CODEC_NAL && m->form != FLV_FORM_LEGACY && m->size >= 4 &&
+        track->length_size == 4 && AV_RB32(m->data) > (unsigned)tag_size)
+        return 0;
     return !track->held &&
            codec->ops->examine(codec, m->data, m->size, track->length_size, 0).part !=
                FLV_PART_UNKNOWN;

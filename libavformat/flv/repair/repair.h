@@ -30,7 +30,7 @@
     ROW(KEYFRAMES,      keyframes,      1, "take keyframe flags from the bitstream") \
     ROW(GAPS,           gaps,           1, "after a gap that repeats has found, drop video until a keyframe") \
     ROW(STALLED_CLOCK,  stalled_clock,  1, "report a clock that stands still or runs slow; flv_fix_timestamps rebuilds it") \
-    ROW(CTS,            cts,            1, "keep dts from exceeding pts, and drop impossible composition offsets") \
+    ROW(CTS,            cts,            1, "mend composition offsets that are missing, needless, negative or impossible") \
     ROW(PTS_TIMESTAMPS, pts_timestamps, 0, "derive dts where the tags hold presentation times") \
     ROW(FRAME_RATE,     frame_rate,     1, "replace a frame rate that is missing or absurd") \
     ROW(SAMPLE_RATE,    sample_rate,    1, "replace a sample rate that the timestamps contradict") \
@@ -122,7 +122,7 @@ static inline int flv_repair_is_on(const FLVRepairer *r, enum FLVRepairId id)
 }
 
 /** Whether the first bytes of a frame are all that the repairs need of it. */
-int ff_flv_repair_may_skim(const FLVTrack *track, const FLVMessage *m);
+int ff_flv_repair_may_skim(const FLVTrack *track, const FLVMessage *m, int tag_size);
 /** Whether frames come out the same although those before them were jumped over or skimmed. */
 int ff_flv_repair_may_jump(const FLVRepairer *r);
 /** Forget a track's frames before a jump. */
