@@ -7,11 +7,17 @@
 #include <inttypes.h>
 
 #include "libavutil/avstring.h"
+#include "libavutil/intreadwrite.h"
 #include "libavutil/mem.h"
 #include "libavutil/opt.h"
 #include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/mux/mux.h"
+
+#define ADTS_MAX_HEADER_SIZE 9      /* with a CRC */
+#define ADTS_CONFIGURATION   0xfdc0 /* in bytes 2 and 3: profile, rate and channels */
+#define ADTS_CHANNELS        0x01c0 /* 0 if a program_config_element states them */
+#define AAC_PROGRAM_CONFIG   5
 
 static int init_batches(FLVMuxer *m)
 {
@@ -310,11 +316,34 @@ static void flv_deinit(AVFormatContext *s)
     av_freep(&m->index.entries);
 }
 
-static int flv_check_bitstream(av_unused AVFormatContext *s, AVStream *st, const AVPacket *pkt)
+/* The fields of an ADTS header that a sequence header has too, or 0 if they cannot be trusted. */
+static int adts_configuration(const AVPacket *pkt)
 {
-    if (st->codecpar->codec_id == AV_CODEC_ID_AAC && flv_is_adts(pkt->data, pkt->size))
-        return ff_stream_add_bitstream_filter(st, "aac_adtstoasc", NULL);
-    return pkt->size > 0;
+    int fields, first_element;
+
+    if (pkt->size < ADTS_MAX_HEADER_SIZE + 1 || pkt->flags & AV_PKT_FLAG_CORRUPT)
+        return 0;
+    fields        = AV_RB16(pkt->data + 2) & ADTS_CONFIGURATION;
+    first_element = pkt->data[ADTS_MAX_HEADER_SIZE - 2 * (pkt->data[1] & 1)] >> 5;
+    return fields & ADTS_CHANNELS || first_element == AAC_PROGRAM_CONFIG ? fields | 1 : 0;
+}
+
+/*
+ * aac_adtstoasc makes a sequence header from its first frame alone, so each change takes a new
+ * filter. FFmpeg shows every packet here for as long as this returns 0.
+ */
+static int flv_check_bitstream(AVFormatContext *s, AVStream *st, const AVPacket *pkt)
+{
+    FLVMuxTrack *track = &((FLVMuxer *)s->priv_data)->tracks[st->index];
+    int configuration;
+
+    if (st->codecpar->codec_id != AV_CODEC_ID_AAC || !flv_is_adts(pkt->data, pkt->size))
+        return pkt->size > 0 && !track->adts_configuration;
+    configuration = adts_configuration(pkt);
+    if (track->adts_configuration && (!configuration || configuration == track->adts_configuration))
+        return 0;
+    track->adts_configuration = configuration | 1;
+    return FFMIN(flv_lavf_renew_bitstream_filter(st, "aac_adtstoasc"), 0);
 }
 
 #define OPTION(key, field, kind, text, ...)                                          \

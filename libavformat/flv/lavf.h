@@ -25,6 +25,7 @@
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavutil/opt.h"
+#include "libavcodec/bsf.h"
 #include "libavcodec/avcodec.h"
 #include "libavcodec/internal.h"
 #include "libavformat/avio_internal.h"
@@ -338,6 +339,13 @@ static inline int flv_lavf_share_side_data(av_unused AVStream *st)
 static inline void flv_lavf_update_codec_context(AVStream *st)
 {
     ffstream(st)->need_context_update = 1;
+}
+
+/** Give a muxer's stream a fresh bitstream filter, in place of any that it has. */
+static inline int flv_lavf_renew_bitstream_filter(AVStream *st, const char *name)
+{
+    av_bsf_free(&ffstream(st)->bsfc);
+    return ff_stream_add_bitstream_filter(st, name, NULL);
 }
 
 /** Choose how the stream's packets are parsed, from the next one on. */

@@ -81,3 +81,16 @@ def test_a_composition_offset_that_is_missing_or_needless(name, offset):
     assert report.frames() == right.frames() and report.log.count("composition offset") == 1
     assert Report(path, "-read_intervals 1.2%+#1").column("dts") == [1000]
     assert Report(path, "-flv_repair -cts", fails=None).frames() != right.frames()
+
+
+@pytest.mark.parametrize("change", named({
+    "rate": "-ar 44100 -ac 2", "channels": "-ac 6", "program_config": "-af aformat=channel_layouts=quad"}))
+def test_the_muxer_follows_adts(change):
+    parts = [fftools.make_input(f"{media.SOUND} {options} -c:a aac -f adts -").stdout
+             for options in ("-ac 2", change, "-ac 2")]
+    expected = []
+    for part in parts:
+        Path("in.aac").write_bytes(part)
+        expected += [tag.body for tag in mux("in.aac") if tag.type == flv.AUDIO]
+    Path("in.aac").write_bytes(b"".join(parts))
+    assert [tag.body for tag in mux("in.aac") if tag.type == flv.AUDIO] == expected

@@ -59,6 +59,7 @@ typedef struct FLVMuxTrack {
     int annex_b;              ///< the extradata had start codes
     int follow_frames;        ///< keyframes may bring new extradata
     int sent_other_extradata; ///< the first keyframe had its own, after the header had gone
+    int adts_configuration;   ///< that of the present aac_adtstoasc, or 0 if there is none
     FLVColor color;
     FLVChannels channels;
 
