@@ -121,9 +121,20 @@ def test_it_tells_how_its_publisher_ended(expected):
     assert expected != "Success" or listener.played == publisher.sent
 
 
+@pytest.mark.parametrize("names", named({
+    "query": "rtmp_playpath=key?clientConfigId", "whole_url": "rtmp_app=app/key rtmp_playpath=?clientConfigId"}))
+def test_a_strict_listener_takes_the_names_that_obs_gives(names):
+    with listening("rtmp_strict_name=1") as listener:
+        push(listener.url, first_seconds(1), names)
+    assert listener.played == first_seconds(1) and "key" not in listener.log
+
+
 @pytest.mark.parametrize("wrong, words", named({
     "name": ("rtmp_playpath=other", "Wrong stream name"), "prefix": ("rtmp_playpath=ke", "Wrong stream name"),
     "longer": ("rtmp_playpath=key2", "Wrong stream name"),
+    "name_as_query": ("rtmp_playpath=other?key", "Wrong stream name"),
+    "no_name": ("rtmp_playpath=?x", "Wrong stream name"),
+    "other_path": ("rtmp_app=app/other", "Wrong application"),
     "application": ("rtmp_app=x", "Wrong application")}))
 def test_a_strict_listener_refuses_other_names(wrong, words):
     with listening("rtmp_strict_name=1") as listener:

@@ -16,30 +16,48 @@
 
 #define MAX_REPLY_SIZE 128 /* so it is one chunk, whatever their size */
 
-/* Its time does not tell how much is right. */
-static int is_name(const FLVAmfValue *value, const char *name)
+/* Takes name off the front of text, if it is there. The time does not tell how much is right. */
+static int take_name(FLVAmfString *text, const char *name)
 {
     int size = (int)strlen(name), differences = 0;
 
-    if (!value || value->text.size != size)
+    if (text->size < size)
         return 0;
     for (int i = 0; i < size; i++)
-        differences |= value->text.data[i] ^ name[i];
+        differences |= text->data[i] ^ name[i];
+    if (!differences && size)
+        *text = (FLVAmfString){ text->data + size, text->size - size };
     return !differences;
+}
+
+/* OBS adds a query of its own to the stream key. */
+static int is_key(FLVAmfString text, const char *key)
+{
+    return take_name(&text, key) &&
+           (!text.size || text.data[0] == '?' || (text.data[0] == '&' && strchr(key, '?')));
 }
 
 /* The protocol drops ".flv" from the URL's name and puts "mp4:" before others; not all clients do.
  */
-static int is_stream_name(const RTMPConnection *c, const FLVAmfValue *value)
+static int is_stream_name(const RTMPConnection *c, FLVAmfString text)
 {
     const char *in_url = strrchr(c->url->filename, '/');
 
-    if (!value || value->type != FLV_AMF_STRING)
-        return 0;
-    return is_name(value, (const char *)c->playpath) ||
+    return is_key(text, (const char *)c->playpath) ||
            (in_url && *c->playpath &&
             !av_dict_get(c->origin->protocol_options, "rtmp_playpath", NULL, 0) &&
-            is_name(value, in_url + 1));
+            is_key(text, in_url + 1));
+}
+
+/* People give OBS the whole URL as the server, and the stream name then ends the application. */
+static int is_application(RTMPConnection *c, FLVAmfString text)
+{
+    if (!take_name(&text, c->target.app))
+        return 0;
+    if (!text.size)
+        return 1;
+    c->has_name_in_app = take_name(&text, "/") && is_stream_name(c, text);
+    return c->has_name_in_app;
 }
 
 static void send_refusal(RTMPConnection *c, int is_connect)
@@ -74,18 +92,22 @@ static int refuse(RTMPConnection *c, const char *why, int is_connect)
 
 static int check_command(RTMPConnection *c, const FLVAmfValue *values)
 {
-    const FLVAmfValue *name = ff_flv_amf_at(values, 0);
+    const FLVAmfValue *name   = ff_flv_amf_at(values, 0);
+    const FLVAmfValue *stream = ff_flv_amf_at(values, 3);
     int ret;
 
     if (!c->playpath) {
+        const FLVAmfValue *app = ff_flv_amf_get_string(ff_flv_amf_at(values, 2), "app");
+
         if ((ret = ff_rtmp_connection_note_names(c)) < 0)
             return ret;
-        if (!is_name(ff_flv_amf_get_string(ff_flv_amf_at(values, 2), "app"), c->target.app))
+        if (!app || !is_application(c, app->text))
             return refuse(c, "it has asked for another application", 1);
     }
     if (!flv_amf_is(name, "FCPublish") && !flv_amf_is(name, "publish") && !flv_amf_is(name, "play"))
         return 0;
-    if (!is_stream_name(c, ff_flv_amf_at(values, 3)))
+    if (!stream || stream->type != FLV_AMF_STRING ||
+        !(is_stream_name(c, stream->text) || (c->has_name_in_app && is_key(stream->text, ""))))
         return refuse(c, "it has given another stream name", 0);
     c->has_right_name = 1;
     return 0;

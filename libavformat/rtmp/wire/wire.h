@@ -396,6 +396,7 @@ struct RTMPConnection {
     RTMPCallers *callers;
     int64_t accepted_at;
     int has_right_name;
+    int has_name_in_app;     ///< the client's application has ended in the right stream name
     const char *why_refused; ///< by us, or NULL
 
     URLContext *url;       ///< the protocol's
