@@ -39,7 +39,7 @@ DEPARTURES = {
     "without a sequence header": Tag(AUDIO, 3000, b"\x95\1mp4a\1x"),
     "specified for flac": Tag(AUDIO, 3000,
                               b"\x90fLaC\x10\0\x10\0" + bytes(6) + b"\x0b\xb8\2\xf0" + bytes(20)),
-    "specified for vp9": Tag(VIDEO, 3000, b"\x90vp09" + bytes(8)),
+    "specified for vp9": Tag(VIDEO, 3000, b"\x90vp09" + bytes(12)),
     "AV1 only": Tag(VIDEO, 3000, b"\x95vp09"),
     "999999": Tag(AUDIO, 3000, b"\x97\2\xff\xff\xff\1mp4ax"),
     "speaker mask": Tag(AUDIO, 3000, b"\x94mp4a\1\2\0\0\0\7"),

@@ -94,3 +94,8 @@ def test_the_muxer_follows_adts(change):
         expected += [tag.body for tag in mux("in.aac") if tag.type == flv.AUDIO]
     Path("in.aac").write_bytes(b"".join(parts))
     assert [tag.body for tag in mux("in.aac") if tag.type == flv.AUDIO] == expected
+
+
+def test_a_vp9_record_of_8_bytes_is_compliant():
+    written = tags("vp9")
+    assert not Report(save(with_record(written, written[0].body[9:])), "-err_detect compliant").log

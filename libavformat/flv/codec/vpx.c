@@ -66,7 +66,8 @@ static int make_vpcc(AVBufferRef **extradata, AVFormatContext *s, const AVStream
 
 static int is_specified(av_unused const FLVCodec *codec, const uint8_t *data, int size)
 {
-    return size >= VPCC_SIZE && data[0] == 1;
+    /* The version and the flags belong to MP4's box, so they may be left out. */
+    return size == VPCC_SIZE - 4 || (size >= VPCC_SIZE && data[0] == 1);
 }
 
 static void describe(AVCodecParameters *par, const AVBufferRef *extradata)
