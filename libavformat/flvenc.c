@@ -409,9 +409,12 @@ static const AVClass flv_muxer_class = {
                                                                           : AV_BSWAP32C(fourcc) },
 #define FOURCC_TAG(name, kind, legacy_id, fourcc, ops, parsing, flags) \
     { AV_CODEC_ID_##name, (fourcc) ? AV_BSWAP32C(fourcc) : (unsigned)(legacy_id) },
+/* Stock FFmpeg spells a FourCC backwards, as 1cvh. */
+#define REVERSED_TAG(name, kind, legacy_id, fourcc, ops, parsing, flags) \
+    { AV_CODEC_ID_##name, (fourcc) ? (fourcc) : (unsigned)(legacy_id) },
 
-static const AVCodecTag codec_tags[] = { FLV_CODECS(LEGACY_TAG)
-                                             FLV_CODECS(FOURCC_TAG){ AV_CODEC_ID_NONE, 0 } };
+static const AVCodecTag codec_tags[] = { FLV_CODECS(LEGACY_TAG) FLV_CODECS(FOURCC_TAG)
+                                             FLV_CODECS(REVERSED_TAG){ AV_CODEC_ID_NONE, 0 } };
 
 static int flv_query_codec(enum AVCodecID id, av_unused int std_compliance)
 {

@@ -99,3 +99,8 @@ def test_the_muxer_follows_adts(change):
 def test_a_vp9_record_of_8_bytes_is_compliant():
     written = tags("vp9")
     assert not Report(save(with_record(written, written[0].body[9:])), "-err_detect compliant").log
+
+
+@pytest.mark.parametrize("name, tag", named({"hevc": ("hevc", "1cvh"), "opus": ("opus", "supO")}))
+def test_a_codec_tag_as_stock_spells_it(name, tag):
+    assert mux(name, f"-tag {tag}") == mux(name)
