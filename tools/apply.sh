@@ -48,7 +48,7 @@ fi
 if [ -z "$undo" ]; then
     [ -d "$state" ] || [ ! -e "$tree/libavformat/flv/Makefile" ] ||
         die "$tree has eflv already, from its patch. Nothing was changed. Take that off first, with patch -R."
-    if is_newer "$series" || [[ $(cat "$tree/RELEASE") == "${SUPPORTED_SERIES##* }.git" ]]; then
+    if is_newer "$series" || [[ $series == "${SUPPORTED_SERIES##* }" && $(cat "$tree/RELEASE") == *.git ]]; then
         say "WARNING: FFmpeg $(cat "$tree/RELEASE") is newer than any that eflv is tested with, so the patches for" \
             "${SUPPORTED_SERIES##* } are tried. If they fit, check the result with its make fate." >&2
         series=${SUPPORTED_SERIES##* }

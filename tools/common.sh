@@ -6,6 +6,7 @@ export LC_ALL=C
 # shellcheck disable=SC2034 # the scripts use it
 VERSION=1.2
 SUPPORTED_SERIES="5.1 6.0 6.1 7.0 7.1 8.0 8.1 9.0"
+FIRST_LIBAVFORMAT="5.1=59.27 6.0=60.3 6.1=60.16 7.0=61.1 7.1=61.7 8.0=62.3 8.1=62.12 9.0=63.1"
 JOBS=${JOBS:-$(getconf _NPROCESSORS_ONLN)}
 
 say() { printf 'eflv: %s\n' "$*"; }
@@ -34,11 +35,18 @@ ffmpeg_make() {
         make -C "$tree" --no-print-directory -j"$JOBS" "$@"
 }
 
-# series_of TREE: "7.1" for the source of 7.1.5.
+# series_of TREE: "7.1" for the source of 7.1.5. Master's RELEASE file lags, so there libavformat tells.
 series_of() {
     [[ -f $1/RELEASE && -f $1/libavformat/flv.h ]] ||
         die "$1 is not an FFmpeg source tree. Name the directory that holds FFmpeg's configure."
-    grep -oE '^[0-9]+\.[0-9]+' "$1/RELEASE"
+    local series version pair
+    series=$(grep -oE '^[0-9]+\.[0-9]+' "$1/RELEASE")
+    if [[ $(cat "$1/RELEASE") == *.git ]] && version=$(libavformat_version "$1") && ! is_newer "$series"; then
+        for pair in $FIRST_LIBAVFORMAT; do
+            ! printf '%s\n' "${pair#*=}" "$version" | sort -CV || series=${pair%=*}
+        done
+    fi
+    echo "$series"
 }
 
 # libavformat_version TREE: "62.12", or nothing if that is no source tree.

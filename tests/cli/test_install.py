@@ -220,7 +220,8 @@ def test_the_package_holds_no_upgrade_back_and_owns_nothing_of_ffmpeg():
 def stock_tree():
     """The files of FFmpeg's source that the modules touch, as they were."""
     source = fftools.out / ("dropin/src" if fftools.out.name == "build" else "src")
-    names = ["RELEASE", "libavformat/flv.h", *(source / ".eflv/laid").read_text().split(),
+    names = ["RELEASE", "libavformat/flv.h", "libavformat/version.h", "libavformat/version_major.h",
+             *(source / ".eflv/laid").read_text().split(),
              *(line[6:] for line in (source / ".eflv/patch").read_text().splitlines()
                if line.startswith("+++ b/"))]
     for name in names:
@@ -270,7 +271,7 @@ def test_apply_removes_the_files_of_an_earlier_layout():
     assert files_in(tree) == applied
 
 
-@pytest.mark.parametrize("release", ["9.0.git", "9.1", "10.0.1"])
+@pytest.mark.parametrize("release", ["8.0.git", "9.0.git", "9.1", "10.0.1"])
 def test_apply_takes_a_newer_tree_with_a_warning(release):
     if fftools.major < 63:
         pytest.skip("this needs the source of the newest series")
