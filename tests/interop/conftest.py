@@ -4,7 +4,9 @@ from pathlib import Path
 
 from support import fftools
 
-from .peers import CONDA
+# A folder for each, since their libraries' versions conflict.
+CONDA_PEERS = {"conda": "mediamtx", "ffmpeg": "ffmpeg=9.0",
+               "gstreamer": "gstreamer=1.28 gst-plugins-good=1.28 gst-plugins-bad=1.28"}
 
 
 def pytest_sessionstart(session):
@@ -18,7 +20,8 @@ def pytest_sessionstart(session):
         shutil.copy(wanted, directory)
         fftools.run("npm install --no-audit --no-fund --ignore-scripts".split(), cwd=directory, timeout=600)
         shutil.copy(wanted, stamp)
-    if not shutil.which("mediamtx") and shutil.which("micromamba") and not (CONDA / "bin/mediamtx").exists():
-        print("eflv: installing mediamtx from conda-forge", flush=True)
-        fftools.run(f"micromamba create -y -q -c conda-forge -p {CONDA} mediamtx".split(), timeout=600,
-                    fails=None)
+    for name, packages in CONDA_PEERS.items():
+        if shutil.which("micromamba") and not (directory / name / "conda-meta").exists():
+            print(f"eflv: installing {packages} from conda-forge", flush=True)
+            fftools.run(f"micromamba create -y -q -c conda-forge -p {directory / name} {packages}".split(),
+                        timeout=900, fails=None)

@@ -35,6 +35,13 @@ def running(words, port=None):
         process.wait()
 
 
+def conda_program(folder, name):
+    path = fftools.ROOT / "build/interop" / folder / "bin" / name
+    if not path.exists():
+        raise SkipTest(f"micromamba has not installed {name} from conda-forge")
+    return path
+
+
 def nginx(port):
     Path("nginx.conf").write_text(f"""
         load_module /usr/lib/nginx/modules/ngx_rtmp_module.so;
