@@ -186,7 +186,7 @@ enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, double samples, int is
     FLVSound stated_rate  = { info->sample_rate, sound->channels };
     int guess;
 
-    is_final |= clock->elapsed >= FLV_MAX_GAP;
+    is_final |= clock->elapsed >= FLV_MIN_RATE_SPAN_MS;
     if (clock->frames <= (is_final ? 1 : LEAST_STEPS))
         return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
 

@@ -106,7 +106,7 @@ static int accept_on_clock(FLVClock *clock, int64_t dts, int cts)
     if (dts > clock->last_good_dts) {
         clock->earlier_step = clock->step;
         clock->step         = dts - clock->last_good_dts;
-        clock->elapsed += FFMIN(clock->step, FFMAX(clock->earlier_step, FLV_MAX_GAP));
+        clock->elapsed += FFMIN(clock->step, FFMAX(clock->earlier_step, FLV_MAX_FRAME_STEP_MS));
     }
     if (clock->frames == 1)
         clock->first_step = clock->step;
@@ -123,7 +123,7 @@ static void accept_frame(FLVTimeline *t, FLVClock *clock, int64_t dts, int cts, 
 {
     int was_first = clock->frames == 1;
     int went_back = accept_on_clock(clock, dts, cts);
-    int64_t end   = dts + av_clip64(clock->step, 1, FLV_MAX_GAP);
+    int64_t end   = dts + av_clip64(clock->step, 1, FLV_MAX_FRAME_STEP_MS);
 
     if (went_back && !was_first)
         t->last_rewind_pos = pos;
@@ -143,7 +143,7 @@ static int confirms_discontinuity(const FLVClock *clock, int64_t dts)
     if (dts < clock->last_dts - FLV_MAX_JITTER)
         return 0;
     if (clock->last_dts > clock->last_good_dts)
-        return dts >= clock->last_dts || dts > clock->last_good_dts + FLV_MAX_GAP;
+        return dts >= clock->last_dts || dts > clock->last_good_dts + FLV_MAX_FRAME_STEP_MS;
     return dts < clock->last_good_dts - FLV_MAX_JITTER;
 }
 
@@ -181,7 +181,7 @@ int ff_flv_clock_last_counts(const FLVClock *clock)
     if (clock->status == FLV_DTS_UNANCHORED || clock->last_dts < clock->last_good_dts)
         return 0;
     /* Any track may pause for a while, and a slide or a screen for much longer. */
-    if (clock->may_be_pause || !clock->step || clock->step > FLV_MAX_GAP)
+    if (clock->may_be_pause || !clock->step || clock->step > FLV_MAX_FRAME_STEP_MS)
         return clock->last_dts - clock->last_good_dts <= FLV_MAX_DISTANCE;
     return clock->last_dts - clock->last_good_dts <= FLV_MAX_SKEW;
 }
@@ -213,7 +213,7 @@ static int restarts(const FLVTimeline *t, int64_t dts, int64_t previous)
         return dts < previous - FLV_MAX_JITTER;
     /* A file that starts later keeps its timestamps, as bisection needs, unless they are shifted
      * anyway. */
-    return dts <= previous || (t->ts_offset && dts > t->end + FLV_MAX_GAP);
+    return dts <= previous || (t->ts_offset && dts > t->end + FLV_MAX_KEPT_PAUSE_MS);
 }
 
 /* A track's first frame after a join must rise, in both dts and pts. */
@@ -224,7 +224,7 @@ static void make_rise(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped, 
 
     if (dts <= lowest)
         t->ts_offset =
-            bounded(t->ts_offset + lowest + av_clip64(clock->step, 1, FLV_MAX_GAP) - dts);
+            bounded(t->ts_offset + lowest + av_clip64(clock->step, 1, FLV_MAX_FRAME_STEP_MS) - dts);
 }
 
 /* A join rests on one timestamp. The next frame undoes it if that timestamp was an outlier. */
@@ -245,7 +245,7 @@ static void review_join(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped
 
 static void close_join(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped, int cts)
 {
-    int64_t previous = has_reference(clock) ? clock->last_good_dts : t->now - FLV_MAX_GAP;
+    int64_t previous = has_reference(clock) ? clock->last_good_dts : t->now - FLV_MAX_FRAME_STEP_MS;
 
     if (t->join_unconfirmed)
         review_join(t, clock, unwrapped, cts);
@@ -267,7 +267,7 @@ static int fits(const FLVTimeline *t, const FLVClock *clock, int64_t dts)
     if (dts < clock->last_dts - FLV_MAX_JITTER)
         return 0;
     /* Until a track has shown its frame spacing, it may be a slide show. */
-    return dts <= t->end + FLV_MAX_GAP ||
+    return dts <= t->end + FLV_MAX_KEPT_PAUSE_MS ||
            dts <= clock->last_dts +
                       (clock->step ? FFMIN(2 * clock->step, FLV_MAX_SKEW) : FLV_MAX_SKEW);
 }
@@ -353,7 +353,7 @@ int64_t ff_flv_timeline_peek(const FLVTimeline *t, uint32_t timestamp)
 
     if (!t->started)
         return dts;
-    if (t->join && restarts(t, dts, t->now - FLV_MAX_GAP))
+    if (t->join && restarts(t, dts, t->now - FLV_MAX_FRAME_STEP_MS))
         return t->end;
     if (t->fix && FFABS(dts - t->now) > FLV_MAX_SKEW)
         return t->end;

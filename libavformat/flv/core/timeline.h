@@ -22,7 +22,15 @@
 /** Live encoders step back or ahead by less than this without meaning anything by it. */
 #define FLV_MAX_JITTER 500
 /** A track that is not a slide show has a frame at least this often. */
-#define FLV_MAX_GAP 1000
+#define FLV_MAX_FRAME_STEP_MS 1000
+/** Where timestamps are being shifted, a longer pause of all tracks is closed. */
+#define FLV_MAX_KEPT_PAUSE_MS 1000
+/** Within this much media, every running track has had a frame. */
+#define FLV_ALL_TRACKS_SHOW_MS 1000
+/** A bit rate or a sample rate is measured over at least this much media. */
+#define FLV_MIN_RATE_SPAN_MS 1000
+/** Writers round and count from 0, so a stated time and a measured time may differ by this much. */
+#define FLV_TIME_TOLERANCE_MS 1000
 /** Tracks that count from one zero are interleaved within this. */
 #define FLV_MAX_SKEW 10000
 /**

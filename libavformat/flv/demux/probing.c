@@ -213,7 +213,7 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
     if (!o->running)
         report_missed_stream(o, c);
     o->active = o->running || elapsed <= FFMAX(OPENING_MS, o->usual_ms);
-    if (complete || (!missing && elapsed > FLV_MAX_GAP) || !o->active)
+    if (complete || (!missing && elapsed > FLV_ALL_TRACKS_SHOW_MS) || !o->active)
         ff_flv_packets_allow_data_stream(o->packets);
     correct_start_times(streams, &o->found->head);
     flv_lavf_set_missing_streams(s, &o->missing_streams, missing);
@@ -227,7 +227,7 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
  */
 void ff_flv_probing_note_subtitle(FLVProbing *o, const FLVCursor *c)
 {
-    if (!c->input->seekable && c->state.timeline.elapsed > FLV_MAX_GAP)
+    if (!c->input->seekable && c->state.timeline.elapsed > FLV_ALL_TRACKS_SHOW_MS)
         ff_flv_packets_allow_data_stream(o->packets);
 }
 

@@ -88,8 +88,8 @@ int ff_flv_lag_add_step(const FLVRepairer *r, const FLVTrack *track, FLVLag *lag
     int squeezed = ff_flv_is_squeezed(r, track, step, usec);
 
     /* The timeline will close this pause, so it must not excuse the frames around it. */
-    if (r->state->timeline.fix && step > FLV_MAX_GAP + usec / 1000 &&
-        r->state->timeline.now - track->clock.last_dts <= FLV_MAX_GAP) {
+    if (r->state->timeline.fix && step > FLV_MAX_KEPT_PAUSE_MS + usec / 1000 &&
+        r->state->timeline.now - track->clock.last_dts <= FLV_MAX_FRAME_STEP_MS) {
         int is_proof = lag->squeezed >= PROOF_FRAMES && lag->usec >= PROOF_USEC / 2;
 
         *lag = (FLVLag){ .last = timestamp, .has_run = 1 };

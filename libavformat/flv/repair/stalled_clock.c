@@ -277,8 +277,8 @@ static int begin_counting(FLVRepairer *r, Count *count, const FLVFrame *f, int u
         return ret;
     count->is_stalled = ret;
     count->is_counted = count->pos && (stall->is_stalled || count->is_stalled);
-    count->is_sorted =
-        flv_time_after(stall->now, count->leader_now) > FLV_MAX_GAP && step <= FLV_MAX_JITTER;
+    count->is_sorted  = flv_time_after(stall->now, count->leader_now) > FLV_MAX_FRAME_STEP_MS &&
+                       step <= FLV_MAX_JITTER;
     return 0;
 }
 

@@ -40,7 +40,8 @@ static int64_t frame_length(const FLVClock *clock)
 {
     int64_t step = clock->earlier_step ? FFMIN(clock->step, clock->earlier_step) : clock->step;
 
-    if (step > FLV_MAX_GAP && clock->longest_run.steps > 1 && clock->longest_run.longest > 0)
+    if (step > FLV_MAX_FRAME_STEP_MS && clock->longest_run.steps > 1 &&
+        clock->longest_run.longest > 0)
         return FFMIN(step, clock->longest_run.longest);
     return step;
 }
@@ -51,7 +52,7 @@ static Extent extent_of(FLVClock clock, enum Reading reading)
     Extent e           = { .low = clock.first_dts, .min_pts = clock.first_pts };
 
     if (reading == WITHOUT_OUTLIERS) {
-        e.low += clock.first_step > FLV_MAX_GAP ? clock.first_step : 0;
+        e.low += clock.first_step > FLV_MAX_FRAME_STEP_MS ? clock.first_step : 0;
         clock.max_dts = clock.last_good_dts;
         clock.max_pts = clock.recent_max_pts;
     } else if (restarts_below) {
@@ -71,7 +72,7 @@ static Extent extent_of(FLVClock clock, enum Reading reading)
 static Span span_of(Extent e)
 {
     /* Writers count from 0 when the first frame is merely delayed. */
-    int64_t zero = e.low > 0 && e.low < FLV_MAX_GAP ? 0 : e.low;
+    int64_t zero = e.low > 0 && e.low < FLV_TIME_TOLERANCE_MS ? 0 : e.low;
 
     if (!e.has_step)
         return (Span){ 0 };

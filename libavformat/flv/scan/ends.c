@@ -17,7 +17,7 @@
 #define MAX_DOUBT_USEC 1000000 /* the head's bit rate does not fit */
 
 #define MIN_TAIL_SIZE FLV_THRESHOLD(16 << 10)
-#define TAIL_MS       1500 /* more than FLV_MAX_GAP, so that every track shows */
+#define TAIL_MS       1500 /* more than FLV_ALL_TRACKS_SHOW_MS, so that every track shows */
 #define TAIL_FRAMES   8    /* enough to hold the picture that is shown last */
 /* Over a network, where each byte is waited for. */
 #define PLAIN_TAIL_FRAMES    3
@@ -273,14 +273,14 @@ static int suggests_break(const FLVScan *scan, const Tail *tail)
         return 1;
     /* The first of several parts states its own length. */
     if (scan->declared->duration && scan->result.duration_source != FLV_DURATION_STATED &&
-        FFABS(stated_ms(scan) - scan->result.duration) > FLV_MAX_GAP &&
+        FFABS(stated_ms(scan) - scan->result.duration) > FLV_TIME_TOLERANCE_MS &&
         (double)stated_ms(scan) <
             ff_flv_head_ms_per_byte(scan) * (double)scan->lookahead.input->size)
         return 1;
     if (ranges->likely_join && ranges->likely_join < scan->lookahead.input->size)
         return 1;
     return (double)(tail->first.pos - scan->result.head.pos) * ms_per_byte >
-           JOIN_RATE_FACTOR * (double)(between + FLV_MAX_GAP);
+           JOIN_RATE_FACTOR * (double)(between + FLV_TIME_TOLERANCE_MS);
 }
 
 /* The two ends give the duration only if the times do not break in between. */
@@ -357,7 +357,7 @@ static int fits_bit_rate(const FLVScan *scan)
     double stated   = (double)stated_ms(scan);
 
     /* So little has no bit rate to go by. */
-    if (scan->result.head.timeline.elapsed < FLV_MAX_GAP)
+    if (scan->result.head.timeline.elapsed < FLV_MIN_RATE_SPAN_MS)
         return 1;
     return expected < MAX_RATE_FACTOR * stated && stated < MAX_RATE_FACTOR * expected;
 }

@@ -143,7 +143,7 @@ static int jump_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id, 
     while (high - low > 2 * la->costs.jump) {
         int64_t middle = low + (high - low) / 2;
 
-        if ((ret = glance(la, head, middle, FLV_MAX_GAP)) < 0)
+        if ((ret = glance(la, head, middle, FLV_ALL_TRACKS_SHOW_MS)) < 0)
             return ret;
         if (ret && flv_has_frames(&la->cursor.state, id))
             high = middle;

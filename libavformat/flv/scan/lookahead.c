@@ -152,7 +152,8 @@ static int read_sample(FLVLookahead *la, const FLVState *base, FLVTrackId track,
             on_track = flv_is_track(f->track, track);
             *sample  = ff_flv_lookahead_as_sample(la, base, sample->from);
         }
-        if (c->state.timeline.elapsed >= (on_track ? span : FFMAX(span, 2 * FLV_MAX_GAP)))
+        if (c->state.timeline.elapsed >=
+            (on_track ? span : FFMAX(span, 2 * FLV_ALL_TRACKS_SHOW_MS)))
             break;
     }
     return ret < 0 ? ret : found;

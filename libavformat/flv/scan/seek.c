@@ -67,7 +67,8 @@ static int try_index(FLVScan *scan, const FLVState *base, Bracket *b)
         return 0;
     if ((ret = narrow_at(&scan->lookahead, base, b, entry->pos, &sample)) <= 0)
         return ret;
-    if (FFABS(sample.time - entry->time) > FLV_MAX_GAP || b->target - entry->time > FLV_MAX_GOP)
+    if (FFABS(sample.time - entry->time) > FLV_TIME_TOLERANCE_MS ||
+        b->target - entry->time > FLV_MAX_GOP)
         return 0;
     b->low = *entry;
     return 1;

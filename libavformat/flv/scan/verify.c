@@ -132,7 +132,7 @@ static int is_complete(const FLVTraits *traits, const FLVState *state, int64_t e
             continue;
         if (traits[i].seen && !traits[i].examined)
             return elapsed > FLV_MAX_GOP;
-        if (elapsed <= FLV_MAX_GAP &&
+        if (elapsed <= FLV_ALL_TRACKS_SHOW_MS &&
             (!traits[i].seen || (track->kind == FLV_AUDIO && traits[i].steps < AUDIO_STEPS)))
             return 0;
     }
@@ -190,12 +190,13 @@ static int has_late_sound(const FLVState *state)
         if (track->kind == FLV_AUDIO)
             last_sound = FFMAX(last_sound, track->clock.first_dts);
     }
-    return last_sound > first && last_sound - first > FLV_MAX_GAP / 2;
+    return last_sound > first && last_sound - first > FLV_ALL_TRACKS_SHOW_MS / 2;
 }
 
 int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base)
 {
-    Examination how = { verifier->s->codec_whitelist, verifier->has_failed, FLV_MAX_GAP };
+    Examination how = { verifier->s->codec_whitelist, verifier->has_failed,
+                        FLV_ALL_TRACKS_SHOW_MS };
     int ret;
 
     if (verifier->prepared && verifier->changed_at == base->changed_at)
