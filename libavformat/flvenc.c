@@ -148,7 +148,7 @@ static int64_t usable_pts(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
 {
     int64_t cts = av_sat_sub64(split_time(m, pkt->pts).ms, split_time(m, pkt->dts).ms);
 
-    if (pkt->pts != AV_NOPTS_VALUE && cts >= -FLV_MAX_CTS && cts <= FLV_MAX_CTS)
+    if (pkt->pts != AV_NOPTS_VALUE && cts >= -FLV_MAX_CTS_MS && cts <= FLV_MAX_CTS_MS)
         return pkt->pts;
 
     if (!track->warned_of_pts)

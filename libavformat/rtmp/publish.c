@@ -9,13 +9,13 @@
 #include "libavcodec/avcodec.h"
 #include "libavformat/rtmp/session.h"
 
-#define MIN_GRACE_USEC    250000
-#define MAX_GRACE_USEC    2000000
-#define STALL_USEC        2000000     /* for which a new server may hold up one tag */
-#define LARGE_FRAME_SIZE  (256 << 10) /* servers limit messages to 1 MB or more, as a rule */
-#define CHOKE_USEC        1000000     /* a server that cannot take a frame hangs up as soon */
-#define LOOK_USEC         5000
-#define TUNNEL_LOOK_EVERY 10 /* tags, as in stock FFmpeg: there, a look costs a request */
+#define MIN_GRACE_USEC   250000
+#define MAX_GRACE_USEC   2000000
+#define STALL_USEC       2000000     /* for which a new server may hold up one tag */
+#define LARGE_FRAME_SIZE (256 << 10) /* servers limit messages to 1 MB or more, as a rule */
+#define CHOKE_USEC       1000000     /* a server that cannot take a frame hangs up as soon */
+#define LOOK_USEC        5000
+#define TUNNEL_LOOK_TAGS 10 /* tags, as in stock FFmpeg: there, a look costs a request */
 
 /* How long it takes to hear that a server has gone. Opening took several round trips. */
 static int64_t grace_of(const RTMPConnection *c)
@@ -26,7 +26,7 @@ static int64_t grace_of(const RTMPConnection *c)
 /* Counts a tag, and returns whether it is time to look at a server's messages. */
 static int is_look_due(const RTMPPublisher *p, const RTMPConnection *c, RTMPLooks *looks)
 {
-    int interval = p->flush_interval < 0 && c->is_tunnel ? TUNNEL_LOOK_EVERY : p->flush_interval;
+    int interval = p->flush_interval < 0 && c->is_tunnel ? TUNNEL_LOOK_TAGS : p->flush_interval;
 
     looks->nb_tags++;
     if (interval >= 0 ? looks->nb_tags < interval : p->tag.sent_at - looks->last < LOOK_USEC)

@@ -8,17 +8,17 @@
 #include "libavformat/flv/core/timeline.h"
 
 /* A small negative timestamp is written as this near to 2^32. */
-#define MAX_NEGATIVE 60000
+#define MAX_NEGATIVE_MS 60000
 
 /* Timestamps are signed by the specification but unsigned in practice, except just below 0. */
 static int64_t as_written(uint32_t timestamp)
 {
-    return timestamp > UINT32_MAX - MAX_NEGATIVE ? (int32_t)timestamp : (int64_t)timestamp;
+    return timestamp > UINT32_MAX - MAX_NEGATIVE_MS ? (int32_t)timestamp : (int64_t)timestamp;
 }
 
 static int64_t bounded(int64_t time)
 {
-    return av_clip64(time, -FLV_MAX_TIME, FLV_MAX_TIME);
+    return av_clip64(time, -FLV_MAX_TIME_MS, FLV_MAX_TIME_MS);
 }
 
 /*
@@ -33,10 +33,10 @@ static int64_t wraps_since(FLVTimestamp before, int64_t written)
     static const int bits[] = { 24, 31, 32 };
     int64_t distance        = FFABS(written - before.written);
 
-    for (size_t i = 0; distance > FLV_MAX_DISTANCE && i < FF_ARRAY_ELEMS(bits); i++) {
+    for (size_t i = 0; distance > FLV_MAX_DISTANCE_MS && i < FF_ARRAY_ELEMS(bits); i++) {
         int64_t span = INT64_C(1) << bits[i];
 
-        if (FFMAX(before.written, written) >= span || FFABS(distance - span) > FLV_MAX_DISTANCE)
+        if (FFMAX(before.written, written) >= span || FFABS(distance - span) > FLV_MAX_DISTANCE_MS)
             continue;
         if (written < before.written)
             return bounded(before.wraps + span);
@@ -54,7 +54,8 @@ static int64_t wraps_at(const FLVTimeline *t, int64_t written)
 
 static int is_in_line(const FLVClock *clock, int64_t from, int64_t dts)
 {
-    return dts >= from - FLV_MAX_JITTER && dts <= from + FFMAX(FLV_MAX_JITTER, 2 * clock->step);
+    return dts >= from - FLV_MAX_JITTER_MS &&
+           dts <= from + FFMAX(FLV_MAX_JITTER_MS, 2 * clock->step);
 }
 
 void ff_flv_run_extend(FLVRun *run, int64_t step, int tolerance)
@@ -69,7 +70,7 @@ void ff_flv_run_extend(FLVRun *run, int64_t step, int tolerance)
 
 static void extend_run(FLVClock *clock, int64_t step)
 {
-    ff_flv_run_extend(&clock->run, step, FLV_MAX_UNEVENNESS);
+    ff_flv_run_extend(&clock->run, step, FLV_MAX_UNEVENNESS_MS);
     /* One step alone may be a jump. */
     if (clock->run.steps > 1 && clock->run.ms > clock->longest_run.ms)
         clock->longest_run = clock->run;
@@ -87,18 +88,18 @@ static void begin_at(FLVClock *clock, int64_t dts, int64_t pts)
 /* Counts a frame among the track's good ones. Returns whether its dts went back. */
 static int accept_on_clock(FLVClock *clock, int64_t dts, int cts)
 {
-    int went_back = clock->frames && dts < clock->last_good_dts - FLV_MAX_JITTER;
+    int went_back = clock->frames && dts < clock->last_good_dts - FLV_MAX_JITTER_MS;
     int64_t pts   = dts;
 
-    if (FFABS(cts) <= FFMAX(FLV_MAX_SKEW, FLV_MAX_REORDERED_FRAMES * clock->step))
+    if (FFABS(cts) <= FFMAX(FLV_MAX_SKEW_MS, FLV_MAX_REORDERED_FRAMES * clock->step))
         pts += cts;
     /* The first dts had none before it to be compared with; the next two show whether it was an
      * outlier. */
     if (!clock->frames || (clock->frames == 1 && went_back))
         begin_at(clock, dts, pts);
     else if (clock->frames == 2 &&
-             clock->step > FFMAX(FLV_MAX_DISTANCE, clock->max_first_step_ms) &&
-             dts - clock->last_good_dts <= FLV_MAX_SKEW)
+             clock->step > FFMAX(FLV_MAX_DISTANCE_MS, clock->max_first_step_ms) &&
+             dts - clock->last_good_dts <= FLV_MAX_SKEW_MS)
         begin_at(clock, clock->last_good_dts, clock->recent_max_pts);
 
     if (clock->frames)
@@ -140,11 +141,11 @@ static void accept_frame(FLVTimeline *t, FLVClock *clock, int64_t dts, int cts, 
  */
 static int confirms_discontinuity(const FLVClock *clock, int64_t dts)
 {
-    if (dts < clock->last_dts - FLV_MAX_JITTER)
+    if (dts < clock->last_dts - FLV_MAX_JITTER_MS)
         return 0;
     if (clock->last_dts > clock->last_good_dts)
         return dts >= clock->last_dts || dts > clock->last_good_dts + FLV_MAX_FRAME_STEP_MS;
-    return dts < clock->last_good_dts - FLV_MAX_JITTER;
+    return dts < clock->last_good_dts - FLV_MAX_JITTER_MS;
 }
 
 /* The status of a frame that follows the clock's latest one, which it may confirm. */
@@ -157,7 +158,7 @@ static enum FLVDtsStatus classify(FLVTimeline *t, FLVClock *clock, int64_t dts, 
         return t->jumped && !t->fix ? FLV_DTS_UNANCHORED : FLV_DTS_GOOD;
     case FLV_DTS_UNANCHORED:
         /* One of the two timestamps is bad, so this frame is the new first. */
-        if (dts < clock->last_dts - FLV_MAX_JITTER)
+        if (dts < clock->last_dts - FLV_MAX_JITTER_MS)
             return FLV_DTS_UNANCHORED;
         clock->last_good_dts    = clock->last_dts;
         clock->confirms_outlier = is_in_line(clock, clock->last_dts, dts);
@@ -182,8 +183,8 @@ int ff_flv_clock_last_counts(const FLVClock *clock)
         return 0;
     /* Any track may pause for a while, and a slide or a screen for much longer. */
     if (clock->may_be_pause || !clock->step || clock->step > FLV_MAX_FRAME_STEP_MS)
-        return clock->last_dts - clock->last_good_dts <= FLV_MAX_DISTANCE;
-    return clock->last_dts - clock->last_good_dts <= FLV_MAX_SKEW;
+        return clock->last_dts - clock->last_good_dts <= FLV_MAX_DISTANCE_MS;
+    return clock->last_dts - clock->last_good_dts <= FLV_MAX_SKEW_MS;
 }
 
 void ff_flv_clock_accept_last(FLVClock *clock)
@@ -210,7 +211,7 @@ static int restarts(const FLVTimeline *t, int64_t dts, int64_t previous)
     if (t->join == FLV_JOIN_CLOCK || (t->max_gap_ms && dts > t->end + t->max_gap_ms))
         return 1;
     if (t->join == FLV_JOIN_LIKELY)
-        return dts < previous - FLV_MAX_JITTER;
+        return dts < previous - FLV_MAX_JITTER_MS;
     /* A file that starts later keeps its timestamps, as bisection needs, unless they are shifted
      * anyway. */
     return dts <= previous || (t->ts_offset && dts > t->end + FLV_MAX_KEPT_PAUSE_MS);
@@ -263,13 +264,13 @@ static void close_join(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped,
 static int fits(const FLVTimeline *t, const FLVClock *clock, int64_t dts)
 {
     if (clock->status == FLV_DTS_NONE)
-        return FFABS(dts - t->now) <= FLV_MAX_SKEW;
-    if (dts < clock->last_dts - FLV_MAX_JITTER)
+        return FFABS(dts - t->now) <= FLV_MAX_SKEW_MS;
+    if (dts < clock->last_dts - FLV_MAX_JITTER_MS)
         return 0;
     /* Until a track has shown its frame spacing, it may be a slide show. */
     return dts <= t->end + FLV_MAX_KEPT_PAUSE_MS ||
            dts <= clock->last_dts +
-                      (clock->step ? FFMIN(2 * clock->step, FLV_MAX_SKEW) : FLV_MAX_SKEW);
+                      (clock->step ? FFMIN(2 * clock->step, FLV_MAX_SKEW_MS) : FLV_MAX_SKEW_MS);
 }
 
 /* Whether a track that has not jumped yet is better off with the ts_offset that it has. */
@@ -295,7 +296,7 @@ static int64_t close_jump(FLVTimeline *t, const FLVClock *clock, int64_t unwrapp
         return t->ts_offset;
 
     /* After a single outlier the timestamps come back, and so must ts_offset. */
-    came_back = fits(t, clock, as_before) && FFABS(as_before - t->now) <= FLV_MAX_JITTER;
+    came_back = fits(t, clock, as_before) && FFABS(as_before - t->now) <= FLV_MAX_JITTER_MS;
     FFSWAP(int64_t, t->ts_offset, t->old_ts_offset);
     if (!came_back)
         t->ts_offset = bounded(t->end - unwrapped);
@@ -355,7 +356,7 @@ int64_t ff_flv_timeline_peek(const FLVTimeline *t, uint32_t timestamp)
         return dts;
     if (t->join && restarts(t, dts, t->now - FLV_MAX_FRAME_STEP_MS))
         return t->end;
-    if (t->fix && FFABS(dts - t->now) > FLV_MAX_SKEW)
+    if (t->fix && FFABS(dts - t->now) > FLV_MAX_SKEW_MS)
         return t->end;
     return dts;
 }

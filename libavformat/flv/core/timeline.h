@@ -18,9 +18,9 @@
 #include <stdint.h>
 
 /** No time is further from 0, so that any fits into 64 bits as nanoseconds. */
-#define FLV_MAX_TIME (INT64_C(1) << 42)
+#define FLV_MAX_TIME_MS (INT64_C(1) << 42)
 /** Live encoders step back or ahead by less than this without meaning anything by it. */
-#define FLV_MAX_JITTER 500
+#define FLV_MAX_JITTER_MS 500
 /** A track that is not a slide show has a frame at least this often. */
 #define FLV_MAX_FRAME_STEP_MS 1000
 /** Where timestamps are being shifted, a longer pause of all tracks is closed. */
@@ -32,20 +32,20 @@
 /** Writers round and count from 0, so a stated time and a measured time may differ by this much. */
 #define FLV_TIME_TOLERANCE_MS 1000
 /** Tracks that count from one zero are interleaved within this. */
-#define FLV_MAX_SKEW 10000
+#define FLV_MAX_SKEW_MS 10000
 /**
  * Tracks that count from different zeros may be this far apart, and so may the two sides of a wrap.
  */
-#define FLV_MAX_DISTANCE 600000
+#define FLV_MAX_DISTANCE_MS 600000
 /** No picture is decoded this long before one that is shown earlier. */
-#define FLV_MAX_REORDER 2000
+#define FLV_MAX_REORDER_MS 2000
 /** Codecs hold back no more frames than this, so a larger cts is a fault. */
 #define FLV_MAX_REORDERED_FRAMES 16
 /** Encoders for streaming put keyframes closer together than this. */
-#define FLV_MAX_GOP 30000
+#define FLV_MAX_GOP_MS 30000
 
 /** Rounding to milliseconds makes even steps differ by this much. */
-#define FLV_MAX_UNEVENNESS 2
+#define FLV_MAX_UNEVENNESS_MS 2
 
 enum FLVJoin {
     FLV_JOIN_NONE,

@@ -17,11 +17,11 @@
 #include "libavutil/time_internal.h"
 #include "libavformat/flv/demux/metadata.h"
 
-#define MAX_TAGS      1024 /* AVDictionary searches linearly */
-#define MAX_KEY_SIZE  1024
-#define MAX_TAG_BYTES (32 << 20) /* from one script: AMF3 can repeat a string for two bytes */
-#define MAX_INDEX     32768
-#define MAX_DATE_MS   2.5e14 /* the year 9892 */
+#define MAX_TAGS          1024 /* AVDictionary searches linearly */
+#define MAX_KEY_SIZE      1024
+#define MAX_TAG_BYTES     (32 << 20) /* from one script: AMF3 can repeat a string for two bytes */
+#define MAX_INDEX_ENTRIES 32768
+#define MAX_DATE_MS       2.5e14 /* the year 9892 */
 
 /*
  * Over the whole file, this many characters are compared for each byte of script.
@@ -300,7 +300,7 @@ static double index_time(const FLVAmfValue *times, int i)
     return round(times[1 + i].number * 1000);
 }
 
-/* Keeps the entries that rise, thinned to MAX_INDEX. */
+/* Keeps the entries that rise, thinned to MAX_INDEX_ENTRIES. */
 static int read_index(FLVDeclared *declared, const FLVAmfValue *keyframes)
 {
     const FLVAmfValue *positions = ff_flv_amf_get(keyframes, "filepositions");
@@ -310,9 +310,10 @@ static int read_index(FLVDeclared *declared, const FLVAmfValue *keyframes)
 
     if (!count)
         return 0;
-    if (!(declared->index = av_malloc_array(FFMIN(count, MAX_INDEX), sizeof(*declared->index))))
+    if (!(declared->index =
+              av_malloc_array(FFMIN(count, MAX_INDEX_ENTRIES), sizeof(*declared->index))))
         return AVERROR(ENOMEM);
-    for (int i = 0; i < count; i += (count + MAX_INDEX - 1) / MAX_INDEX) {
+    for (int i = 0; i < count; i += (count + MAX_INDEX_ENTRIES - 1) / MAX_INDEX_ENTRIES) {
         double pos  = positions[1 + i].number;
         double time = index_time(times, i);
         double next = i + 1 < count ? index_time(times, i + 1) : time;
@@ -321,7 +322,7 @@ static int read_index(FLVDeclared *declared, const FLVAmfValue *keyframes)
         if (next > (double)last.time && next < time)
             continue;
         if (pos >= (double)last.pos + 1 && pos < 1e15 && time > (double)last.time &&
-            time < FLV_MAX_TIME)
+            time < FLV_MAX_TIME_MS)
             declared->index[declared->nb_index++] = last =
                 (FLVPoint){ (int64_t)pos, (int64_t)time };
     }
@@ -367,7 +368,7 @@ static int read_declared(FLVMetadata *md, const FLVAmfValue *object)
     read_kinds(declared, object);
     if (!declared->duration) {
         declared->duration =
-            (int64_t)(positive(object, "duration", FLV_MAX_TIME / 1000.0, 0) * AV_TIME_BASE);
+            (int64_t)(positive(object, "duration", FLV_MAX_TIME_MS / 1000.0, 0) * AV_TIME_BASE);
         /* A live stream's 0 is passed on too, or FFmpeg would guess one from the bit rates. */
         if (declared->duration || ff_flv_amf_get_number(object, "duration", -1) == 0)
             md->s->duration = declared->duration;

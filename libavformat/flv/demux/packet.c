@@ -18,9 +18,9 @@
 #include "libavformat/flv/demux/packet.h"
 #include "libavformat/flv/lavf.h"
 
-#define AUDIO_INDEX_SPACING 10000
-#define POOL_STEP_BYTES     64
-#define MAX_CUE_POINTS      64
+#define AUDIO_INDEX_SPACING_MS 10000
+#define POOL_STEP_BYTES        64
+#define MAX_CUE_POINTS         64
 
 int ff_flv_packets_init(FLVPackets *p)
 {
@@ -99,7 +99,7 @@ static void add_to_index(FLVPackets *p, FLVStream *stream, FLVPoint keyframe)
     int count    = avformat_index_get_entries_count(st);
 
     stream->next_index_time =
-        keyframe.time + (stream->published.kind == FLV_AUDIO ? AUDIO_INDEX_SPACING : 1);
+        keyframe.time + (stream->published.kind == FLV_AUDIO ? AUDIO_INDEX_SPACING_MS : 1);
     if (count && avformat_index_get_entry(st, count - 1)->timestamp >= time)
         return;
     ff_reduce_index(p->streams->s, st->index);

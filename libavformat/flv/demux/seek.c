@@ -11,7 +11,7 @@ static FLVSeekTarget seek_target(const FLVSeeker *sk, const AVStream *st, int64_
 {
     int nanos            = sk->streams->nano_timestamps;
     int64_t unit         = flags & AVSEEK_FLAG_FRAME || nanos ? 1 : FLV_NANOS_PER_MS;
-    int64_t limit        = FLV_MAX_TIME * FLV_NANOS_PER_MS / unit;
+    int64_t limit        = FLV_MAX_TIME_MS * FLV_NANOS_PER_MS / unit;
     FLVSeekTarget target = {
         .track.kind    = st->codecpar->codec_type == AVMEDIA_TYPE_AUDIO ? FLV_AUDIO : FLV_VIDEO,
         .script_stream = -1,

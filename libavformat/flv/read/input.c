@@ -14,8 +14,8 @@
 /* As much as FFmpeg's own buffer holds at most, once it has found the format. */
 #define NARROW_HEAD_SIZE (1 << 20)
 /* Reading this much costs less than a request. */
-#define READ_THROUGH_SIZE (256 << 10)
-#define READ_THROUGH_STEP 16384
+#define READ_THROUGH_SIZE       (256 << 10)
+#define READ_THROUGH_STEP_BYTES 16384
 /* Reading did not ask to be moved, so it is not to fail by one bad answer on the way back. */
 #define RETURN_ATTEMPTS  3
 #define RETRY_USEC       10000
@@ -283,10 +283,10 @@ static int read_here(FLVInput *in, int64_t pos, uint8_t *out, int size)
 
 static int read_through(FLVInput *in, int64_t from, int64_t to)
 {
-    uint8_t passed[READ_THROUGH_STEP];
+    uint8_t passed[READ_THROUGH_STEP_BYTES];
 
     while (from < to) {
-        int ret = read_here(in, from, passed, (int)FFMIN(to - from, READ_THROUGH_STEP));
+        int ret = read_here(in, from, passed, (int)FFMIN(to - from, READ_THROUGH_STEP_BYTES));
 
         if (ret <= 0)
             return ret < 0 ? ret : AVERROR_EOF;
@@ -298,7 +298,7 @@ static int read_through(FLVInput *in, int64_t from, int64_t to)
 static int is_read_through(const FLVInput *in, int64_t from, int64_t to)
 {
     return from <= to &&
-           to - from <= (in->has_budget ? FLV_LOOKAHEAD_READ_THROUGH : READ_THROUGH_SIZE);
+           to - from <= (in->has_budget ? FLV_LOOKAHEAD_READ_THROUGH_BYTES : READ_THROUGH_SIZE);
 }
 
 static int request(FLVInput *in, int64_t pos)
@@ -370,7 +370,7 @@ static int read_on_borrowed_connection(FLVInput *in, int64_t pos, uint8_t *out, 
 static int extends_head(FLVInput *in, int64_t pos, int size)
 {
     return flv_input_tell(in) == in->head_end && is_read_through(in, in->head_end, pos) &&
-           head_has_room(in, pos + size + READ_THROUGH_STEP);
+           head_has_room(in, pos + size + READ_THROUGH_STEP_BYTES);
 }
 
 /* A connection may report an error only once, and it is reading that has to pass it on. */

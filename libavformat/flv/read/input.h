@@ -30,7 +30,7 @@
 /**
  * Looking ahead reads through no more than this to save a request, since the sender may be slow.
  */
-#define FLV_LOOKAHEAD_READ_THROUGH (64 << 10)
+#define FLV_LOOKAHEAD_READ_THROUGH_BYTES (64 << 10)
 
 /**
  * A size in bytes at which looking ahead changes its method. A fuzzer's inputs are too small to

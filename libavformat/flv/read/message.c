@@ -226,7 +226,7 @@ static int sound_reaches(const FLVState *state, int64_t time)
         const FLVTrack *track = &state->tracks[i];
 
         if (track->kind == FLV_AUDIO && flv_is_running(state, track) &&
-            track->clock.last_dts < time - FLV_MAX_SKEW)
+            track->clock.last_dts < time - FLV_MAX_SKEW_MS)
             return 0;
     }
     return 1;

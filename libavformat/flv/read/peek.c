@@ -13,7 +13,7 @@
 #include "libavformat/flv/read/cursor.h"
 
 /* With one more tag of the largest size, this is less than a window keeps. */
-#define MAX_PEEKED_SIZE (FLV_MAX_PINNED_OF_STREAM / 2)
+#define MAX_PEEKED_SIZE (FLV_MAX_PINNED_STREAM_BYTES / 2)
 
 /* Returns whether the repair wants more. */
 static int show_tag(FLVRepairer *repairer, const FLVTag *tag, int first_message)

@@ -20,9 +20,9 @@
  * A jump over less would cost more than reading on. Where system calls are slow, its two cost as
  * much as reading the larger size, which tells in a long walk.
  */
-#define MIN_SKIM_JUMP              FLV_THRESHOLD(2048)
-#define MIN_SKIM_JUMP_IN_LONG_WALK 32768
-#define LONG_WALK_JUMPS            512
+#define MIN_SKIM_JUMP            FLV_THRESHOLD(2048)
+#define MIN_LONG_WALK_JUMP_BYTES 32768
+#define LONG_WALK_JUMPS          512
 
 static const uint8_t *at(const FLVReader *r, int64_t pos)
 {
@@ -389,7 +389,7 @@ int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
 {
     FLVWindow *w = &r->window;
     int64_t pos  = r->pos, end;
-    int min_jump = r->skim_jumps < LONG_WALK_JUMPS ? MIN_SKIM_JUMP : MIN_SKIM_JUMP_IN_LONG_WALK;
+    int min_jump = r->skim_jumps < LONG_WALK_JUMPS ? MIN_SKIM_JUMP : MIN_LONG_WALK_JUMP_BYTES;
     int ret;
 
     if (!w->input->local || r->lost || r->joined || pos < r->no_skim_before)

@@ -16,7 +16,7 @@
 /** @name window.c: a sliding window on the input
  * @{ */
 /** What cannot be read again is worth much memory: a group of pictures at a high bit rate. */
-#define FLV_MAX_PINNED_OF_STREAM (64 << 20)
+#define FLV_MAX_PINNED_STREAM_BYTES (64 << 20)
 
 /**
  * Holds a run of input bytes in one piece, so that the reader can look ahead and go

@@ -11,10 +11,10 @@
 #include "libavcodec/defs.h"
 #include "libavformat/flv/read/reader.h"
 
-#define MAX_PINNED (8 << 20)
-#define MIN_READ   2048
+#define MAX_PINNED_BYTES (8 << 20)
+#define MIN_READ_BYTES   2048
 /* Large enough to make system calls rare, small enough to stay in the CPU's cache. */
-#define MAX_READ       (256 << 10)
+#define MAX_READ_BYTES (256 << 10)
 #define READ_ALIGNMENT 4096 /* the kernel copies whole pages fastest */
 
 void ff_flv_window_init(FLVWindow *w, FLVInput *input)
@@ -43,7 +43,7 @@ void ff_flv_window_cut(FLVWindow *w, int64_t end)
 
 static int make_room(FLVWindow *w, int size)
 {
-    int max_pinned = w->input->seekable ? MAX_PINNED : FLV_MAX_PINNED_OF_STREAM;
+    int max_pinned = w->input->seekable ? MAX_PINNED_BYTES : FLV_MAX_PINNED_STREAM_BYTES;
     int64_t keep   = FFMIN3(w->keep, w->end, w->end - w->pin < max_pinned ? w->pin : INT64_MAX);
     size_t needed;
 
@@ -88,8 +88,8 @@ int ff_flv_window_read(FLVWindow *w, int64_t wanted_end)
 
     if (in->local)
         wanted = FFMAX(wanted_end - w->end, in->looks_ahead ? w->run / 4 : wanted);
-    size = (int)av_clip64(wanted, MIN_READ, MAX_READ);
-    if (size == MAX_READ && in->local)
+    size = (int)av_clip64(wanted, MIN_READ_BYTES, MAX_READ_BYTES);
+    if (size == MAX_READ_BYTES && in->local)
         size -= (int)(w->end % READ_ALIGNMENT);
     if ((ret = make_room(w, size)) < 0)
         return ret;

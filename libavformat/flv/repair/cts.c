@@ -76,7 +76,7 @@ static int find_cts(FLVRepairer *r, FLVFrame *f)
 
 static int drop_huge_cts(FLVRepairer *r, FLVFrame *f)
 {
-    if (FFABS(f->message.cts) > FLV_MAX_CTS) {
+    if (FFABS(f->message.cts) > FLV_MAX_CTS_MS) {
         ff_flv_report(r->log, FLV_PROBLEM_COMPOSITION, f->pos,
                       "a composition offset of %d ms is impossible; it is taken as 0",
                       f->message.cts);
@@ -91,8 +91,8 @@ static int drop_huge_cts(FLVRepairer *r, FLVFrame *f)
  */
 static int is_impossible(const Shift *shift, const FLVFrame *f)
 {
-    int64_t most =
-        av_clip64(FLV_MAX_REORDERED_FRAMES * f->track->clock.step, FLV_MAX_JITTER, FLV_MAX_REORDER);
+    int64_t most = av_clip64(FLV_MAX_REORDERED_FRAMES * f->track->clock.step, FLV_MAX_JITTER_MS,
+                             FLV_MAX_REORDER_MS);
 
     if (!shift->pos || f->pts >= f->dts)
         return 0;

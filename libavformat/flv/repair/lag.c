@@ -96,7 +96,7 @@ int ff_flv_lag_add_step(const FLVRepairer *r, const FLVTrack *track, FLVLag *lag
         return is_proof;
     }
     lag->last = timestamp;
-    if (!usec || step < -FLV_MAX_JITTER ||
+    if (!usec || step < -FLV_MAX_JITTER_MS ||
         (!squeezed && (track->kind == FLV_VIDEO || !lag->has_run))) {
         *lag = (FLVLag){ .last = timestamp, .has_run = step > 0 };
         if (step > 0)

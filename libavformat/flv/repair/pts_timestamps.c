@@ -66,7 +66,7 @@ static int hide_step_back(FLVRepairer *r, FLVFrame *f)
         return 0;
     if (f->track->has_cts || f->message.cts) {
         order->are_pts = 0;
-    } else if (back && back <= FLV_MAX_REORDER && f->track->clock.status != FLV_DTS_NONE &&
+    } else if (back && back <= FLV_MAX_REORDER_MS && f->track->clock.status != FLV_DTS_NONE &&
                ff_flv_repair_picture(r, f).type == FLV_PICTURE_B) {
         ff_flv_report(r->log, FLV_PROBLEM_TIMESTAMPS_ARE_PTS, f->pos,
                       "the times of video track %d are presentation times; they are kept",
@@ -91,7 +91,7 @@ static int set_times(FLVRepairer *r, FLVFrame *f)
     if (order->are_pts) {
         int64_t leading = clock->timestamp.written + clock->timestamp.wraps + clock->ts_offset;
 
-        f->pts = av_clip64(leading - order->back, f->time - FLV_MAX_CTS, f->time);
+        f->pts = av_clip64(leading - order->back, f->time - FLV_MAX_CTS_MS, f->time);
     }
     if (f->pos != order->pos) {
         int64_t derived = derive_dts(&order->sorter, f->pts, LEAD_IN_STEP_MS);
@@ -110,7 +110,7 @@ static void forget_pictures(FLVRepairer *r, FLVTrack *track)
 
     order->sorter.nb_waiting = 0;
     order->pos               = 0;
-    order->dts               = -FLV_MAX_TIME;
+    order->dts               = -FLV_MAX_TIME_MS;
 }
 
 /* Returns whether probing holds any packets. */

@@ -221,7 +221,7 @@ static int lead(FLVRepairer *r, Count *count, const FLVFrame *f)
 static void note_skew(const FLVStall *stall, Count *count)
 {
     int64_t skew =
-        av_clip64(flv_time_after(count->result, stall->now), -FLV_MAX_SKEW, FLV_MAX_SKEW);
+        av_clip64(flv_time_after(count->result, stall->now), -FLV_MAX_SKEW_MS, FLV_MAX_SKEW_MS);
 
     /* The range narrows slowly, so that it forgets an outlier. */
     count->least_skew = (int)FFMIN(count->least_skew + 1, skew);
@@ -257,7 +257,7 @@ static void choose_shift(const FLVStall *stall, Count *count, uint32_t timestamp
     int64_t off_moved   = FFABS(flv_time_after(time, timestamp + stall->shift + count->shift));
 
     if (off_moved >= off_unmoved) {
-        int has_stalled_alone = count->is_counted && off_unmoved > FLV_MAX_JITTER;
+        int has_stalled_alone = count->is_counted && off_unmoved > FLV_MAX_JITTER_MS;
 
         count->shift = (has_stalled_alone ? time : unmoved) - timestamp - stall->shift;
     }
@@ -278,7 +278,7 @@ static int begin_counting(FLVRepairer *r, Count *count, const FLVFrame *f, int u
     count->is_stalled = ret;
     count->is_counted = count->pos && (stall->is_stalled || count->is_stalled);
     count->is_sorted  = flv_time_after(stall->now, count->leader_now) > FLV_MAX_FRAME_STEP_MS &&
-                       step <= FLV_MAX_JITTER;
+                       step <= FLV_MAX_JITTER_MS;
     return 0;
 }
 
@@ -325,7 +325,7 @@ static int should_lead(const FLVRepairer *r, const FLVTrack *track)
     if (!leader || (leader->kind == FLV_VIDEO && track->kind == FLV_AUDIO))
         return 1;
     return !flv_is_running(r->state, leader) ||
-           track->clock.elapsed - leader->clock.elapsed > FLV_MAX_SKEW;
+           track->clock.elapsed - leader->clock.elapsed > FLV_MAX_SKEW_MS;
 }
 
 static int watch_clock(FLVRepairer *r, FLVFrame *f)

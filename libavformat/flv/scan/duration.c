@@ -13,7 +13,7 @@
 #include "libavformat/flv/scan/internal.h"
 
 /* How much longer than the others a writer that finished its file may say the last frame is. */
-#define MAX_LAST_FRAME 5000
+#define MAX_LAST_FRAME_MS 5000
 
 /* The ways to read timestamps that are out of line. A stated duration may choose among them. */
 enum Reading {
@@ -48,7 +48,7 @@ static int64_t frame_length(const FLVClock *clock)
 
 static Extent extent_of(FLVClock clock, enum Reading reading)
 {
-    int restarts_below = clock.min_dts < clock.first_dts - FLV_MAX_SKEW;
+    int restarts_below = clock.min_dts < clock.first_dts - FLV_MAX_SKEW_MS;
     Extent e           = { .low = clock.first_dts, .min_pts = clock.first_pts };
 
     if (reading == WITHOUT_OUTLIERS) {
@@ -126,12 +126,13 @@ static int may_hold_last_picture(const FLVState *state, Span span, int64_t state
 
     for (int i = 0; i < state->nb_tracks; i++)
         has_video |= state->tracks[i].kind == FLV_VIDEO && state->tracks[i].has_frames;
-    return has_video && stated > span.least && FFABS(stated - state->timeline.now) > MAX_LAST_FRAME;
+    return has_video && stated > span.least &&
+           FFABS(stated - state->timeline.now) > MAX_LAST_FRAME_MS;
 }
 
 int ff_flv_duration_is_confirmed(const FLVState *state, int64_t stated_ms, int size_is_right)
 {
-    int64_t slack = size_is_right ? MAX_LAST_FRAME : FLV_MAX_JITTER;
+    int64_t slack = size_is_right ? MAX_LAST_FRAME_MS : FLV_MAX_JITTER_MS;
     /* Only a right filesize lets a stated duration overrule timestamps that go beyond it. */
     enum Reading last_reading = size_is_right ? WITHOUT_OUTLIERS : WITH_LAST_OUTLIERS;
 
@@ -146,7 +147,7 @@ int ff_flv_duration_is_confirmed(const FLVState *state, int64_t stated_ms, int s
             (size_is_right && may_hold_last_picture(state, together, stated_ms)))
             return 1;
         /* Tracks that count from different zeros still last as long as each of them. */
-        if (together.least > longest.least + FLV_MAX_SKEW && agrees(longest, stated_ms, slack))
+        if (together.least > longest.least + FLV_MAX_SKEW_MS && agrees(longest, stated_ms, slack))
             return 1;
     }
     return 0;

@@ -28,7 +28,7 @@
 /* Against the higher of the bit rates at both ends, it takes more to suggest a further part. */
 #define JOIN_RATE_FACTOR 1.8
 /* Injectors miscount their own metadata by a few bytes. */
-#define MAX_SIZE_ERROR 1024
+#define MAX_SIZE_ERROR_BYTES 1024
 
 /* What the walk of the end of the file found. */
 typedef struct Tail {
@@ -47,7 +47,7 @@ static int64_t stated_ms(const FLVScan *scan)
 static int size_is_right(const FLVScan *scan)
 {
     return scan->declared->size &&
-           FFABS(scan->declared->size - scan->lookahead.input->size) <= MAX_SIZE_ERROR;
+           FFABS(scan->declared->size - scan->lookahead.input->size) <= MAX_SIZE_ERROR_BYTES;
 }
 
 static int may_walk_whole(const FLVScan *scan)
@@ -60,7 +60,7 @@ static int may_walk_whole(const FLVScan *scan)
  */
 static int is_better_lead(const FLVClock *clock, const FLVClock *other)
 {
-    if (FFABS(clock->last_good_dts - other->last_good_dts) > FLV_MAX_SKEW)
+    if (FFABS(clock->last_good_dts - other->last_good_dts) > FLV_MAX_SKEW_MS)
         return clock->last_good_dts < other->last_good_dts;
     return clock->frames > other->frames;
 }
@@ -161,7 +161,7 @@ static int64_t first_tail_size(const FLVScan *scan)
 static int walk_tail(FLVScan *scan, Tail *tail)
 {
     FLVLookahead *la = &scan->lookahead;
-    int64_t near     = la->input->local ? 2 * la->costs.jump : FLV_LOOKAHEAD_READ_THROUGH;
+    int64_t near     = la->input->local ? 2 * la->costs.jump : FLV_LOOKAHEAD_READ_THROUGH_BYTES;
 
     for (int64_t size = first_tail_size(scan);; size = FFMIN(4 * size, la->costs.max_sample)) {
         int64_t from = la->input->limit - size;
@@ -365,7 +365,7 @@ static int fits_bit_rate(const FLVScan *scan)
 /* Probing has read on for it in vain, as it does with stock FFmpeg. */
 static int has_waited_for_track(const FLVScan *scan)
 {
-    return (scan->result.head.timeline.elapsed > FLV_MAX_SKEW ||
+    return (scan->result.head.timeline.elapsed > FLV_MAX_SKEW_MS ||
             scan->result.head.pos > FLV_HEAD_SIZE) &&
            ff_flv_declared_track_is_missing(scan->declared, scan->reading->reader.header_flags,
                                             &scan->result.head);

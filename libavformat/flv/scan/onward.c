@@ -78,7 +78,7 @@ static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *targe
                "At offset %" PRId64
                ": the keyframe is over %d MiB before the target, which is more "
                "than is kept of a stream\n",
-               point->state.pos, FLV_MAX_PINNED_OF_STREAM >> 20);
+               point->state.pos, FLV_MAX_PINNED_STREAM_BYTES >> 20);
         return 0;
     }
     ff_flv_cursor_swap_bytes(reading, &la->cursor);

@@ -39,7 +39,7 @@ static int on_one_track(const FLVRangePoint *b)
 /* Samples of two tracks say nothing, as those may be minutes apart. */
 static int goes_back(const FLVRangePoint *b)
 {
-    return on_one_track(b) && rise(b) < -FLV_MAX_JITTER;
+    return on_one_track(b) && rise(b) < -FLV_MAX_JITTER_MS;
 }
 
 static int holds_likely_join(const FLVRanges *ranges, const FLVRangePoint *b)
@@ -61,7 +61,7 @@ static int is_suspect(const FLVRanges *ranges, const FLVRangePoint *b)
     int64_t in_part = time >= ranges->origin ? time - ranges->origin : time;
     double room     = FFMAX((double)rise(b), b->ms_per_byte * (double)width(b));
 
-    if (rise(b) < -FLV_MAX_JITTER || holds_likely_join(ranges, b))
+    if (rise(b) < -FLV_MAX_JITTER_MS || holds_likely_join(ranges, b))
         return 1;
     return width(b) > ranges->resolution && room >= SUSPECT_SHARE * (double)in_part;
 }
@@ -190,7 +190,7 @@ int64_t ff_flv_ranges_length(const FLVRanges *ranges, int close_jumps)
 
     for (const FLVRangePoint *b = ranges->points + 1; b < ranges->points + ranges->count; b++) {
         double usual = ms_per_byte * (double)width(b);
-        int jumps    = (double)rise(b) > JUMP_FACTOR * usual + FLV_MAX_SKEW;
+        int jumps    = (double)rise(b) > JUMP_FACTOR * usual + FLV_MAX_SKEW_MS;
 
         /* The part after a break began about at the origin, if its own bit rate leaves room for
          * that.
@@ -205,5 +205,5 @@ int64_t ff_flv_ranges_length(const FLVRanges *ranges, int close_jumps)
         else
             length += (double)rise(b);
     }
-    return (int64_t)FFMIN(length, FLV_MAX_TIME);
+    return (int64_t)FFMIN(length, FLV_MAX_TIME_MS);
 }

@@ -125,7 +125,8 @@ static int is_past(Search *q, int64_t time, int is_key)
         return 0;
     }
     if (!q->beyond++) {
-        q->crossed = time - NANOS(FLV_MAX_JITTER) < target || time - NANOS(FLV_MAX_GOP) < q->before;
+        q->crossed =
+            time - NANOS(FLV_MAX_JITTER_MS) < target || time - NANOS(FLV_MAX_GOP_MS) < q->before;
         q->passed_at = elapsed;
     }
     q->passed_key |= is_key;
@@ -138,7 +139,7 @@ static int is_past(Search *q, int64_t time, int is_key)
     if (q->crossed)
         return 1;
     /* A jump over the target may be a burst of wild timestamps. */
-    if (q->before != INT64_MIN && elapsed - q->passed_at < FLV_MAX_SKEW)
+    if (q->before != INT64_MIN && elapsed - q->passed_at < FLV_MAX_SKEW_MS)
         return 0;
     return !may_come_back(q);
 }
@@ -148,8 +149,8 @@ static int is_left_behind(const Search *q)
 {
     const FLVTimeline *timeline = &q->cursor->state.timeline;
 
-    return q->backward && !q->by_number && timeline->elapsed - q->heard > FLV_MAX_SKEW &&
-           NANOS(timeline->now - FLV_MAX_SKEW) > q->target->time && !may_come_back(q);
+    return q->backward && !q->by_number && timeline->elapsed - q->heard > FLV_MAX_SKEW_MS &&
+           NANOS(timeline->now - FLV_MAX_SKEW_MS) > q->target->time && !may_come_back(q);
 }
 
 /* Takes an item on the target's track. Returns 1 if the walk is over, 0 if not, or an error. */
@@ -195,7 +196,7 @@ static int has_overlapped(const Search *q, int on_target)
 {
     if (on_target)
         return !q->outlier.found;
-    return q->cursor->state.timeline.elapsed - q->heard > FLV_MAX_SKEW;
+    return q->cursor->state.timeline.elapsed - q->heard > FLV_MAX_SKEW_MS;
 }
 
 static int walk(Search *q, int64_t end)

@@ -15,7 +15,7 @@
 /* The ffmpeg program aims 3/23 s early where frames are reordered, also when told to seek to 0. */
 #define MAX_EARLY_MS 131
 /* The check after a jump reads about this much. */
-#define MIN_INDEXED_JUMP FLV_THRESHOLD(256 << 10)
+#define MIN_INDEXED_JUMP_BYTES FLV_THRESHOLD(256 << 10)
 
 /* low.time < target <= high.time. That is INT64_MAX while it is unknown. */
 typedef struct Bracket {
@@ -47,8 +47,8 @@ static int narrow_at(FLVLookahead *la, const FLVState *base, Bracket *b, int64_t
         b->high.pos = pos;
     if (ret <= 0)
         return ret;
-    if (is_of_track(b, sample) &&
-        (sample->time < b->low.time - FLV_MAX_SKEW || sample->time - FLV_MAX_SKEW > b->high.time))
+    if (is_of_track(b, sample) && (sample->time < b->low.time - FLV_MAX_SKEW_MS ||
+                                   sample->time - FLV_MAX_SKEW_MS > b->high.time))
         b->broken = 1;
     narrow(b, sample);
     return 1;
@@ -68,7 +68,7 @@ static int try_index(FLVScan *scan, const FLVState *base, Bracket *b)
     if ((ret = narrow_at(&scan->lookahead, base, b, entry->pos, &sample)) <= 0)
         return ret;
     if (FFABS(sample.time - entry->time) > FLV_TIME_TOLERANCE_MS ||
-        b->target - entry->time > FLV_MAX_GOP)
+        b->target - entry->time > FLV_MAX_GOP_MS)
         return 0;
     b->low = *entry;
     return 1;
@@ -174,7 +174,7 @@ static int64_t walk_limit(const FLVScan *scan, const FLVSeekTarget *target, cons
         return 0;
     /* Between two checkpoints, a walk is short and needs no check. */
     if (by_index && base->pos == flv_last_checkpoint(&la->checkpoints)->pos)
-        return FFMAX(la->costs.jump, MIN_INDEXED_JUMP);
+        return FFMAX(la->costs.jump, MIN_INDEXED_JUMP_BYTES);
     return la->costs.cheap_walk;
 }
 

@@ -131,7 +131,7 @@ static int is_complete(const FLVTraits *traits, const FLVState *state, int64_t e
         if (!depends_on_header(track))
             continue;
         if (traits[i].seen && !traits[i].examined)
-            return elapsed > FLV_MAX_GOP;
+            return elapsed > FLV_MAX_GOP_MS;
         if (elapsed <= FLV_ALL_TRACKS_SHOW_MS &&
             (!traits[i].seen || (track->kind == FLV_AUDIO && traits[i].steps < AUDIO_STEPS)))
             return 0;

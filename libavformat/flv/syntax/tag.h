@@ -24,7 +24,7 @@
 #define FLV_NANOS_PER_MS        1000000
 
 /** The field holds more, but readers take a composition offset beyond 15 minutes for damage. */
-#define FLV_MAX_CTS 900000
+#define FLV_MAX_CTS_MS 900000
 
 enum FLVTagType {
     FLV_TAG_AUDIO       = 8,

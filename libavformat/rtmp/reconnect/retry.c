@@ -9,11 +9,11 @@
 #include "libavutil/time.h"
 #include "libavformat/rtmp/reconnect/reconnect.h"
 
-#define MIN_SPACING_USEC  200000 /* between any two attempts in the foreground */
-#define RELEASE_USEC      500000 /* for a server to close a connection that we leave */
-#define MAX_HOPS          3      /* in a row, from servers that send us on and hang up */
-#define TRIES_PER_HOP     4
-#define DEFAULT_DELAY_MAX 120 /* seconds, as in FFmpeg's http */
+#define MIN_SPACING_USEC      200000 /* between any two attempts in the foreground */
+#define RELEASE_USEC          500000 /* for a server to close a connection that we leave */
+#define MAX_HOPS              3      /* in a row, from servers that send us on and hang up */
+#define TRIES_PER_HOP         4
+#define DEFAULT_DELAY_MAX_SEC 120 /* seconds, as in FFmpeg's http */
 
 static const RTMPTarget original_url;
 
@@ -125,7 +125,7 @@ static int retry(RTMPRoute *route)
 {
     const RTMPEnhanced *options = route->origin->options;
     int delay_max =
-        options->reconnect_delay_max < 0 ? DEFAULT_DELAY_MAX : options->reconnect_delay_max;
+        options->reconnect_delay_max < 0 ? DEFAULT_DELAY_MAX_SEC : options->reconnect_delay_max;
     int ret = 0;
 
     while (!ret && next_delay(route) <= delay_max &&

@@ -11,10 +11,10 @@
 #include "libavformat/flv/syntax/tag.h"
 #include "libavformat/rtmp/wire/wire.h"
 
-#define INITIAL_CHUNK_SIZE 128
-#define EXTENDED_TIME      0xffffff
-#define MAX_UNFINISHED     (256 << 20) /* sixteen messages of the greatest size */
-#define ABORT_MESSAGE      2
+#define INITIAL_CHUNK_SIZE   128
+#define EXTENDED_TIME        0xffffff
+#define MAX_UNFINISHED_BYTES (256 << 20) /* sixteen messages of the greatest size */
+#define ABORT_MESSAGE        2
 
 /* The type of a chunk says which fields its message header has. */
 enum ChunkType {
@@ -132,7 +132,7 @@ static const uint8_t *parse_message_header(RTMPChunkReader *r, RTMPChunkStream *
 static int begin_message(RTMPChunkReader *r, RTMPChunkStream *stream, RTMPChunkStream header,
                          enum ChunkType type)
 {
-    if (r->unfinished + header.size > MAX_UNFINISHED)
+    if (r->unfinished + header.size > MAX_UNFINISHED_BYTES)
         return refuse(r, "the messages that are under way exceed the limit of 256 MiB");
     if (!(header.body = alloc_body(header.size)))
         return AVERROR(ENOMEM);
