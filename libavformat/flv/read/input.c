@@ -19,8 +19,8 @@
 /* Reading did not ask to be moved, so it is not to fail by one bad answer on the way back. */
 #define RETURN_ATTEMPTS  3
 #define RETRY_USEC       10000
-#define MAX_INSIST_USEC  500000
-#define INSIST_STEP_USEC 1000
+#define MAX_EAGAIN_USEC  500000
+#define EAGAIN_STEP_USEC 1000
 
 /*
  * A download has a size. A live server that uses no chunks may state a Content-Length that it will
@@ -40,7 +40,7 @@ void ff_flv_input_replace(FLVInput *in, AVIOContext *pb)
     in->local       = flv_io_is_local(pb);
     in->live        = flv_io_is_network_stream(pb) && is_endless(avio_size(pb));
     in->is_http     = flv_io_is_http(pb);
-    in->seek_worked = in->seek_failed = in->borrowed = in->deferred_error = 0;
+    in->seek_worked = in->seek_failed = in->has_lookahead_timeout = in->deferred_error = 0;
 }
 
 void ff_flv_input_init(FLVInput *in, AVIOContext *pb, AVIOInterruptCB *interrupt)
@@ -59,14 +59,14 @@ void ff_flv_input_free(FLVInput *in)
 
 void ff_flv_input_begin_probing(FLVInput *in, int64_t size)
 {
-    in->insists = 1;
+    in->retries_eagain = 1;
     if (in->max_head_size)
         in->max_head_size = FFMIN(size, MAX_HEAD_SIZE) + WIDE_HEAD_SIZE;
 }
 
 void ff_flv_input_end_probing(FLVInput *in)
 {
-    in->insists = 0;
+    in->retries_eagain = 0;
 }
 
 void ff_flv_input_narrow_head(FLVInput *in)
@@ -113,15 +113,15 @@ static int fails_to_seek(FLVInput *in)
 
 void ff_flv_input_begin_seek(FLVInput *in)
 {
-    in->insists = 1;
+    in->retries_eagain = 1;
     if (in->seekable && fails_to_seek(in))
         in->seekable = 0;
 }
 
 void ff_flv_input_end_seek(FLVInput *in)
 {
-    in->insists  = 0;
-    in->seekable = in->pb->seekable & AVIO_SEEKABLE_NORMAL;
+    in->retries_eagain = 0;
+    in->seekable       = in->pb->seekable & AVIO_SEEKABLE_NORMAL;
 }
 
 /*
@@ -202,9 +202,9 @@ static int wait_for_input(FLVInput *in, int64_t max_waited_us)
 
 static int has_arrived(FLVInput *in)
 {
-    int ready = wait_for_input(in, in->budget.patience);
+    int ready = wait_for_input(in, in->budget.max_wait_us);
 
-    return ready >= 0 ? ready : in->budget.may_block && in->waited < in->budget.patience;
+    return ready >= 0 ? ready : in->budget.may_block && in->waited < in->budget.max_wait_us;
 }
 
 static int read_and_time(FLVInput *in, uint8_t *out, int size)
@@ -223,7 +223,7 @@ static int read_remote(FLVInput *in, int64_t pos, uint8_t *out, int size)
     int ret;
 
     if (in->has_budget &&
-        ((!keep && !in->seek_worked) || (in->budget.patience && !has_arrived(in))))
+        ((!keep && !in->seek_worked) || (in->budget.max_wait_us && !has_arrived(in))))
         return FLV_OVER_BUDGET;
     if (keep) {
         uint8_t *head = av_fast_realloc(in->head, &in->head_capacity, pos + size - in->head_start);
@@ -242,9 +242,9 @@ static int read_remote(FLVInput *in, int64_t pos, uint8_t *out, int size)
     return ret;
 }
 
-static int read_insistently(FLVInput *in, int64_t pos, uint8_t *out, int size)
+static int read_retrying_eagain(FLVInput *in, int64_t pos, uint8_t *out, int size)
 {
-    int64_t end = av_gettime_relative() + MAX_INSIST_USEC;
+    int64_t end = av_gettime_relative() + MAX_EAGAIN_USEC;
     int ret;
 
     for (int attempts = 0;; attempts++) {
@@ -253,7 +253,7 @@ static int read_insistently(FLVInput *in, int64_t pos, uint8_t *out, int size)
         if (ret != AVERROR(EAGAIN) || av_gettime_relative() > end)
             return ret;
         if (attempts)
-            av_usleep(INSIST_STEP_USEC);
+            av_usleep(EAGAIN_STEP_USEC);
     }
 }
 
@@ -269,8 +269,8 @@ static int read_here(FLVInput *in, int64_t pos, uint8_t *out, int size)
     flv_io_clear_status(in->pb);
     if (in->local)
         ret = read_local(in, pos, out, size);
-    else if (in->insists)
-        ret = read_insistently(in, pos, out, size);
+    else if (in->retries_eagain)
+        ret = read_retrying_eagain(in, pos, out, size);
     else
         ret = read_remote(in, pos, out, size);
 
@@ -303,7 +303,7 @@ static int is_read_through(const FLVInput *in, int64_t from, int64_t to)
 
 static int request(FLVInput *in, int64_t pos)
 {
-    int attempts = in->borrowed && !in->has_budget ? RETURN_ATTEMPTS : 1;
+    int attempts = in->has_lookahead_timeout && !in->has_budget ? RETURN_ATTEMPTS : 1;
     int64_t ret;
 
     if (in->has_budget && in->budget.requests-- <= 0)
@@ -316,9 +316,9 @@ static int request(FLVInput *in, int64_t pos)
     } while (ret < 0 && !flv_is_fatal((int)ret) && --attempts);
 
     if (ret >= 0) {
-        in->seek_worked   = 1;
-        in->max_head_size = 0;
-        in->borrowed      = in->has_budget;
+        in->seek_worked           = 1;
+        in->max_head_size         = 0;
+        in->has_lookahead_timeout = in->has_budget;
         return 0;
     }
     in->seek_failed = 1;
@@ -332,7 +332,7 @@ static int move(FLVInput *in, int64_t pos)
 {
     int64_t here = flv_input_tell(in);
 
-    if (in->borrowed && !in->has_budget)
+    if (in->has_lookahead_timeout && !in->has_budget)
         return request(in, pos);
     if (here == pos)
         return 0;
@@ -352,7 +352,7 @@ static int move_and_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
     return ret < 0 ? ret : read_here(in, pos, out, size);
 }
 
-static int read_on_borrowed_connection(FLVInput *in, int64_t pos, uint8_t *out, int size)
+static int read_with_lookahead_timeout(FLVInput *in, int64_t pos, uint8_t *out, int size)
 {
     int64_t time_left = in->budget.deadline - av_gettime_relative();
     int64_t timeout;
@@ -423,5 +423,5 @@ int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
         return read_stream(in, pos, out, size);
     if (!in->has_budget || in->local || extends_head(in, pos, size))
         return move_and_read(in, pos, out, size);
-    return read_on_borrowed_connection(in, pos, out, size);
+    return read_with_lookahead_timeout(in, pos, out, size);
 }

@@ -47,8 +47,9 @@ typedef struct FLVBudget {
     int64_t bytes;
     int requests;     ///< seeks, unless the input is local
     int64_t deadline; ///< by av_gettime_relative()
-    int64_t patience; ///< if not 0, the input is not waited for once FLVInput.waited exceeds this
-    int may_block;    ///< with patience: read even if nothing tells how long that will wait
+    int64_t
+        max_wait_us; ///< if not 0, the input is not waited for once FLVInput.waited exceeds this
+    int may_block;   ///< with max_wait_us: read even if nothing tells how long that will wait
 } FLVBudget;
 
 typedef struct FLVInput {
@@ -62,8 +63,9 @@ typedef struct FLVInput {
     int64_t waited;      ///< microseconds spent in waiting for pb, unless it is local
     int64_t deadline_us; ///< if not 0, a stream is waited for only until waited reaches this
 
-    int insists;   ///< EAGAIN is tried again for a while, as the caller cannot take up where it was
-    int64_t limit; ///< reads end here
+    int retries_eagain; ///< EAGAIN is tried again for a while, as the caller cannot take up where
+                        ///< it was
+    int64_t limit;      ///< reads end here
     int looks_ahead;
     int has_looked_ahead; ///< since the latest packet, so pb may be anywhere
     int has_budget;
@@ -77,7 +79,8 @@ typedef struct FLVInput {
 
     int is_http;
     int seek_worked, seek_failed;
-    int borrowed; ///< the connection was opened for looking ahead, with a timeout to match
+    int has_lookahead_timeout; ///< the connection was opened for looking ahead, with a timeout to
+                               ///< match
 } FLVInput;
 
 /** Start at the current position of pb. */

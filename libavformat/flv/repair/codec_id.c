@@ -18,12 +18,12 @@
 #define AUDIO_OPUS        13
 
 /* What an earlier tag has shown, in the entry for the codec that it turned out to hold. */
-typedef struct Verdict {
+typedef struct Resolved {
     int legacy_id;  ///< the one that leads to this entry, or 0
     int opus_typed; ///< Opus with a packet type byte
-} Verdict;
+} Resolved;
 
-static Verdict *verdict_of(const FLVRepairer *r, const FLVTrack *track)
+static Resolved *resolved_of(const FLVRepairer *r, const FLVTrack *track)
 {
     return flv_track_state(r, track);
 }
@@ -33,11 +33,11 @@ static FLVTrack *find_known(const FLVRepairer *r, const FLVMessage *m, int id)
 {
     FLVTrack *track = flv_current_track(r->state, m->kind, m->track);
 
-    if (track && verdict_of(r, track)->legacy_id == id)
+    if (track && resolved_of(r, track)->legacy_id == id)
         return track;
     for (int i = 0; i < r->state->nb_tracks; i++) {
         track = &r->state->tracks[i];
-        if (verdict_of(r, track)->legacy_id == id && track->id == m->track &&
+        if (resolved_of(r, track)->legacy_id == id && track->id == m->track &&
             track->kind == m->kind)
             return track;
     }
@@ -102,7 +102,7 @@ static int is_opus_head(const uint8_t *data, int size)
 }
 
 /* Either every tag has a packet type byte, or none has. Returns which. */
-static int resolve_opus(const Verdict *known, FLVMessage *m)
+static int resolve_opus(const Resolved *known, FLVMessage *m)
 {
     /* As the first byte of a bare packet, 0 and 1 would be narrow-band 10 ms speech. */
     int typed = known ? known->opus_typed : m->data[0] == 1 || (m->data[0] == 0 && m->size == 1);
@@ -128,38 +128,38 @@ static int is_ambiguous(enum FLVKind kind, int id)
 
 static int resolve_codec(FLVRepairer *r, FLVFrame *f)
 {
-    FLVMessage *m   = &f->message;
-    Verdict verdict = { 0 };
+    FLVMessage *m     = &f->message;
+    Resolved resolved = { 0 };
     FLVTrack *track;
 
     if (f->script || m->form != FLV_FORM_LEGACY)
         return 0;
     if (m->kind == FLV_VIDEO && !flv_legacy_id(m))
         resolve_unnamed_header(r, f);
-    verdict.legacy_id = flv_legacy_id(m);
-    if (!is_ambiguous(m->kind, verdict.legacy_id) ||
+    resolved.legacy_id = flv_legacy_id(m);
+    if (!is_ambiguous(m->kind, resolved.legacy_id) ||
         (m->type != FLV_MSG_FRAME && m->type != FLV_MSG_START))
         return 0;
-    /* A damaged sequence header must not overturn a verdict. */
+    /* A damaged sequence header must not overturn the codec that was found. */
     if (f->corrupt && m->type == FLV_MSG_START && flv_current_track(r->state, m->kind, m->track))
         return 0;
 
-    track = find_known(r, m, verdict.legacy_id);
+    track = find_known(r, m, resolved.legacy_id);
     if (m->kind == FLV_VIDEO)
-        resolve_video(track, m, verdict.legacy_id);
+        resolve_video(track, m, resolved.legacy_id);
     else
-        verdict.opus_typed = resolve_opus(track ? verdict_of(r, track) : NULL, m);
+        resolved.opus_typed = resolve_opus(track ? resolved_of(r, track) : NULL, m);
     if (!track || track->codec != m->codec) {
         if (track)
-            *verdict_of(r, track) = (Verdict){ 0 };
+            *resolved_of(r, track) = (Resolved){ 0 };
         if (!(track = ff_flv_state_entry(r->state, m)))
             return AVERROR(ENOMEM);
     }
-    *verdict_of(r, track) = verdict;
+    *resolved_of(r, track) = resolved;
     return 0;
 }
 
 const FLVRepair ff_flv_codec_id_repair = {
-    .track_state_size        = sizeof(Verdict),
+    .track_state_size        = sizeof(Resolved),
     .hooks[FLV_HOOK_MESSAGE] = resolve_codec,
 };

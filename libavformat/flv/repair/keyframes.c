@@ -42,7 +42,7 @@ static int is_keyframe(const Flags *before, int flagged, enum FLVPictureType typ
     }
 }
 
-static void judge_picture(FLVRepairer *r, Flags *flags, const FLVFrame *f)
+static void classify_picture(FLVRepairer *r, Flags *flags, const FLVFrame *f)
 {
     enum FLVFrameType written = f->message.frame_type;
     int flagged               = written == FLV_FRAME_TYPE_KEY;
@@ -66,7 +66,7 @@ static int set_frame_type(FLVRepairer *r, FLVFrame *f)
     FLVMessage *m = &f->message;
 
     if (!f->continues && f->pos != flags->pos)
-        judge_picture(r, flags, f);
+        classify_picture(r, flags, f);
     if (!f->continues && flags->is_key)
         m->frame_type = FLV_FRAME_TYPE_KEY;
     else if (m->frame_type == FLV_FRAME_TYPE_KEY)

@@ -16,9 +16,9 @@
 #define MIN_LOCAL_SIZE   FLV_THRESHOLD(64 << 10)
 #define MAX_ARRIVED_SIZE FLV_THRESHOLD(512 << 10)
 /* A sender that has waited for room in a pipe needs a moment to go on. Probing's waits count. */
-#define PATIENCE_USEC 200000
+#define MAX_WAIT_USEC 200000
 /* With raised limits, a stream is also waited for during this part of its media's own time. */
-#define PATIENCE_PER_MS (1000 / 20)
+#define WAIT_USEC_PER_MS (1000 / 20)
 
 #define SAMPLES     6
 #define SAMPLE_SIZE FLV_THRESHOLD(64 << 10)
@@ -64,14 +64,14 @@ static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, i
            (!la->input->seekable && c->reader.pos >= la->input->head_end);
 }
 
-static void set_patience(const FLVLookahead *la, const FLVSearchLimits *limits)
+static void set_max_wait(const FLVLookahead *la, const FLVSearchLimits *limits)
 {
     FLVInput *in     = la->input;
     FLVBudget budget = in->budget;
 
-    budget.patience = PATIENCE_USEC;
+    budget.max_wait_us = MAX_WAIT_USEC;
     if (is_read_to_limits(in, limits))
-        budget.patience += la->cursor.state.timeline.elapsed * PATIENCE_PER_MS;
+        budget.max_wait_us += la->cursor.state.timeline.elapsed * WAIT_USEC_PER_MS;
     /* A program's own callback with no size behind it may be a live feed that blocks. */
     budget.may_block = limits->raised || in->size != INT64_MAX || flv_io_has_protocol(in->pb);
     ff_flv_input_set_budget(in, budget);
@@ -87,7 +87,7 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
 
     while (item >= 0 && !is_past_head(la, limits, read_pos)) {
         if (!in->local)
-            set_patience(la, limits);
+            set_max_wait(la, limits);
         la->notes_scripts = is_within(la, limits->bytes, limits->ms);
         item              = ff_flv_lookahead_next(la);
         /* Zeros may follow a few seconds of media. */

@@ -125,7 +125,7 @@ int ff_flv_duration_is_confirmed(const FLVState *state, int64_t stated_ms, int s
 /** @name head.c
  * @{ */
 /**
- * Walk the head of the input. This sets the patience of the input's budget.
+ * Walk the head of the input. This sets max_wait_us in the input's budget.
  * @param read_pos the latest tag that the reading cursor has read
  * @return 1, 0 if the head is the whole input, or an error
  */

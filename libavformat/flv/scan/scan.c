@@ -213,7 +213,7 @@ int ff_flv_scan_describe_late(FLVScan *scan, const FLVTrackId *ids, int count, F
     /* A stream is not waited for. */
     if (la->input->size == INT64_MAX)
         ff_flv_input_set_budget(
-            la->input, (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX, .patience = 1 });
+            la->input, (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX, .max_wait_us = 1 });
     for (int i = 0; i < count && ret >= 0; i++)
         ret = ff_flv_late_locate(late, la, &scan->result.head, ids[i],
                                  scan->verifier.s->codec_whitelist);

@@ -175,7 +175,7 @@ static int hear(RTMPConnection *c, RTMPPacket *pkt)
     int ret         = ff_rtmp_peer_hear(c->origin->url, &c->peer, pkt);
 
     if (ret >= 0 && c->callers && c->origin->options->strict_name)
-        ret = ff_rtmp_gate_check(c, pkt);
+        ret = ff_rtmp_check_names(c, pkt);
     if (ret < 0) {
         ff_rtmp_packet_destroy(pkt);
         return ret;

@@ -84,7 +84,7 @@ static int is_reset(int fd)
     return !getsockopt(fd, SOL_SOCKET, SO_ERROR, (void *)&error, &size) && error;
 }
 
-int ff_rtmp_transport_flush(URLContext *transport, int64_t patience)
+int ff_rtmp_transport_flush(URLContext *transport, int64_t max_wait_us)
 {
     int64_t taken_at = 0;
 
@@ -96,7 +96,7 @@ int ff_rtmp_transport_flush(URLContext *transport, int64_t patience)
             return AVERROR(ECONNRESET);
         if (ff_check_interrupt(&transport->interrupt_callback))
             return AVERROR_EXIT;
-        if (av_gettime_relative() - taken_at > patience)
+        if (av_gettime_relative() - taken_at > max_wait_us)
             return AVERROR(ETIMEDOUT);
         av_usleep(RTMP_TICK_USEC / 10);
     }
@@ -106,9 +106,10 @@ int ff_rtmp_transport_flush(URLContext *transport, int64_t patience)
 /*
  * Closing a socket with unread input resets it, and the peer loses what it has not yet read.
  */
-static int drain_socket(int fd, AVIOInterruptCB interrupt, int64_t patience)
+static int drain_socket(int fd, AVIOInterruptCB interrupt, int64_t max_wait_us)
 {
-    int64_t limit = av_gettime_relative() + MAX_LINGER_USEC, end = av_gettime_relative() + patience;
+    int64_t limit = av_gettime_relative() + MAX_LINGER_USEC,
+            end   = av_gettime_relative() + max_wait_us;
     char discard[4096];
 
     if (shutdown(fd, SHUT_WR) < 0)
@@ -121,15 +122,15 @@ static int drain_socket(int fd, AVIOInterruptCB interrupt, int64_t patience)
         if ((size = (int)recv(fd, discard, sizeof(discard), 0)) <= 0)
             return size ? AVERROR(ECONNRESET) : 0;
         /* Its acknowledgements show that it is still reading. */
-        end = av_gettime_relative() + patience;
+        end = av_gettime_relative() + max_wait_us;
     }
     return ff_check_interrupt(&interrupt) ? 0 : AVERROR(ETIMEDOUT);
 }
 
 /* A tunnel sends only when it is read. */
-static void drain_tunnel(URLContext *transport, int64_t patience)
+static void drain_tunnel(URLContext *transport, int64_t max_wait_us)
 {
-    int64_t end = av_gettime_relative() + patience;
+    int64_t end = av_gettime_relative() + max_wait_us;
     uint8_t discard[4096];
 
     while (ff_rtmp_transport_read_now(transport, discard, sizeof(discard)) > 0 &&
@@ -153,7 +154,7 @@ static int duplicate_socket(av_unused int fd)
 #endif
 }
 
-int ff_rtmp_transport_close(URLContext **transport, int64_t patience)
+int ff_rtmp_transport_close(URLContext **transport, int64_t max_wait_us)
 {
     AVIOInterruptCB interrupt = (*transport)->interrupt_callback;
     int fd                    = ffurl_get_file_handle(*transport);
@@ -163,12 +164,12 @@ int ff_rtmp_transport_close(URLContext **transport, int64_t patience)
     /* TLS sends close_notify only while it closes, so the socket is best kept beyond that. */
     if (duplicate >= 0) {
         ffurl_closep(transport);
-        ret = drain_socket(duplicate, interrupt, patience);
+        ret = drain_socket(duplicate, interrupt, max_wait_us);
         closesocket(duplicate);
     } else if (fd >= 0) {
-        ret = drain_socket(fd, interrupt, patience);
+        ret = drain_socket(fd, interrupt, max_wait_us);
     } else {
-        drain_tunnel(*transport, patience);
+        drain_tunnel(*transport, max_wait_us);
     }
     ffurl_closep(transport);
     return ret;

@@ -317,17 +317,17 @@ int ff_rtmp_transport_bytes_under_way(URLContext *transport);
 
 /**
  * Wait until the peer's system has all that was written, for as long as it goes on taking some.
- * @param patience with a peer that takes none, in microseconds
+ * @param max_wait_us for a peer that takes none
  * @return 0, AVERROR(ETIMEDOUT), AVERROR(ECONNRESET) or AVERROR_EXIT
  */
-int ff_rtmp_transport_flush(URLContext *transport, int64_t patience);
+int ff_rtmp_transport_flush(URLContext *transport, int64_t max_wait_us);
 
 /**
  * Close a transport so that the peer can read all that was written. It waits for the peer to close
- * its side, until that has been silent for patience microseconds or the program interrupts.
+ * its side, until the peer has been silent for max_wait_us or the program interrupts.
  * @return 0 if it has closed; AVERROR(ECONNRESET) if it has with input unread; AVERROR(ETIMEDOUT)
  */
-int ff_rtmp_transport_close(URLContext **transport, int64_t patience);
+int ff_rtmp_transport_close(URLContext **transport, int64_t max_wait_us);
 /** @} */
 
 /** @name origin.c: what the program has opened
@@ -441,7 +441,7 @@ static inline int64_t rtmp_connection_deadline(const RTMPConnection *c, int64_t 
 RTMPConnection *ff_rtmp_connection_alloc(RTMPOrigin *origin, const RTMPTarget *target);
 
 /**
- * Open the session's first connection, with as much patience as stock FFmpeg.
+ * Open the session's first connection, waiting as long as stock FFmpeg.
  * @param options the transport takes its own out
  */
 int ff_rtmp_connection_open_first(RTMPConnection *c, AVDictionary **options);
@@ -482,10 +482,10 @@ int64_t ff_rtmp_connection_seek(RTMPConnection *c, int stream_index, int64_t tim
 int ff_rtmp_connection_pause(RTMPConnection *c, int pause);
 /** @} */
 
-/** @name gate.c: a listener's check of the names that a client gives
+/** @name name_check.c: a listener's check of the names that a client gives
  * @{ */
 /** For rtmp_strict_name, before the protocol sees a message. @return an error if it is refused */
-int ff_rtmp_gate_check(RTMPConnection *c, const RTMPPacket *message);
+int ff_rtmp_check_names(RTMPConnection *c, const RTMPPacket *message);
 /** @} */
 
 /** @name close.c: closing a connection, so that the peer gets all that was sent

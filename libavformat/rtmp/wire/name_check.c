@@ -113,7 +113,7 @@ static int check_command(RTMPConnection *c, const FLVAmfValue *values)
     return 0;
 }
 
-int ff_rtmp_gate_check(RTMPConnection *c, const RTMPPacket *message)
+int ff_rtmp_check_names(RTMPConnection *c, const RTMPPacket *message)
 {
     FLVAmf amf = { 0 };
     int ret;
