@@ -204,7 +204,7 @@ typedef struct FLVCodecOps {
     enum AVCodecID (*identify_record)(const uint8_t *data, int size);
     enum AVCodecID (*identify_frame)(const uint8_t *data, int size);
 
-    const struct FLVNalSyntax *nal; ///< private to h2645.c
+    const struct FLVNalSyntax *nal; ///< see h2645.h
 } FLVCodecOps;
 
 struct FLVCodec {
