@@ -5,9 +5,11 @@
  */
 
 #include "libavutil/intreadwrite.h"
+#include "libavcodec/ac3_parser_internal.h"
 #include "libavcodec/bytestream.h"
 #include "libavcodec/get_bits.h"
 #include "libavcodec/mpeg4audio.h"
+#include "libavcodec/mpegaudiodecheader.h"
 #include "libavformat/flv/codec/codec.h"
 
 /* SoundFormat values that say more than a codec. */
@@ -32,13 +34,9 @@ enum {
 #define OPUS_FAMILY_AT   18
 #define OPUS_RATE        48000
 
-#define AC3_SYNC_WORD     0x0b77
-#define AC3_HEADER_SIZE   6
-#define AC3_BLOCK_SAMPLES 256
-#define AC3_MAX_BSID      10 /* higher ones are E-AC-3 */
+#define MIN_AC3_SIZE 7 /* holds the header up to lfeon */
 
 static const int sound_rates[] = { 5512, 11025, 22050, 44100 };
-static const int ac3_rates[]   = { 48000, 44100, 32000 };
 
 enum AVCodecID ff_flv_sound_variant(int byte)
 {
@@ -366,29 +364,25 @@ const FLVCodecOps ff_flv_flac_ops = {
     .describe     = describe_flac,
 };
 
-/* That of the first independent substream (ATSC A/52, annex E). */
+/* Returns whether data begins with a valid header of AC-3 or E-AC-3. */
+static int parse_ac3_header(AC3HeaderInfo *header, const uint8_t *data, int size)
+{
+    return size >= MIN_AC3_SIZE && avpriv_ac3_parse_header(&header, data, size) >= 0;
+}
+
+/* The duration is that of the first independent substream (ATSC A/52, annex E). */
 int64_t ff_flv_eac3_duration(const uint8_t *data, int size, int64_t ticks)
 {
-    static const int blocks[] = { 1, 2, 3, 6 };
-    int64_t samples           = 0;
-    int rate                  = 0;
+    AC3HeaderInfo header;
+    int64_t samples = 0;
+    int rate        = 0;
 
-    for (int at = 0; size - at >= AC3_HEADER_SIZE;) {
-        const uint8_t *header = data + at;
-        int is_dependent      = header[2] >> 6 == 1;
-        int substream         = header[2] >> 3 & 7;
-        int rate_code         = header[4] >> 6;
-        int block_code        = header[4] >> 4 & 3;
-
-        /* An AC-3 core has six blocks, and counts its size in another way. */
-        if (header[5] >> 3 <= AC3_MAX_BSID)
-            return ticks * 6 * AC3_BLOCK_SAMPLES / ac3_rates[rate_code % 3];
-        /* A half rate is stated in place of the blocks, which are then six. */
-        if (!is_dependent && !substream) {
-            rate = rate_code < 3 ? ac3_rates[rate_code] : ac3_rates[block_code % 3] / 2;
-            samples += (int64_t)AC3_BLOCK_SAMPLES * (rate_code < 3 ? blocks[block_code] : 6);
+    for (int at = 0; at < size && parse_ac3_header(&header, data + at, size - at);
+         at += header.frame_size) {
+        if (header.frame_type != EAC3_FRAME_TYPE_DEPENDENT && !header.substreamid) {
+            rate = header.sample_rate;
+            samples += (int64_t)AC3_BLOCK_SIZE * header.num_blocks;
         }
-        at += 2 * ((AV_RB16(header + 2) & 0x7ff) + 1);
     }
     return rate ? av_rescale_rnd(samples, ticks, rate, AV_ROUND_DOWN) : 0;
 }
@@ -401,20 +395,11 @@ static int ac3_frame_usec(av_unused const AVBufferRef *extradata, const uint8_t 
 /* Of the first substream. A dependent one may add channels. */
 static FLVSound ac3_frame_sound(const uint8_t *data, int size)
 {
-    static const int full_channels[] = { 2, 1, 2, 3, 3, 4, 4, 5 };
-    int rate_code, mode, lfe_bit;
+    AC3HeaderInfo header;
 
-    if (size <= AC3_HEADER_SIZE || AV_RB16(data) != AC3_SYNC_WORD)
+    if (!parse_ac3_header(&header, data, size))
         return (FLVSound){ 0 };
-    rate_code = data[4] >> 6;
-    if (data[5] >> 3 > AC3_MAX_BSID)
-        return (FLVSound){ rate_code < 3 ? ac3_rates[rate_code]
-                                         : ac3_rates[(data[4] >> 4 & 3) % 3] / 2,
-                           full_channels[data[4] >> 1 & 7] + (data[4] & 1) };
-    /* lfeon follows acmod, and two bits each for a centre, for surrounds and for Dolby Surround. */
-    mode    = data[6] >> 5;
-    lfe_bit = 4 - 2 * ((mode & 1 && mode != 1) + !!(mode & 4) + (mode == 2));
-    return (FLVSound){ ac3_rates[rate_code % 3], full_channels[mode] + (data[6] >> lfe_bit & 1) };
+    return (FLVSound){ header.sample_rate, header.channels };
 }
 
 const FLVCodecOps ff_flv_ac3_ops = {
@@ -422,17 +407,13 @@ const FLVCodecOps ff_flv_ac3_ops = {
     .frame_sound = ac3_frame_sound,
 };
 
-/* Layer III. MPEG-2 halves the rates, and MPEG-2.5 halves them again. */
 static FLVSound mp3_frame_sound(const uint8_t *data, int size)
 {
-    static const int rates[] = { 44100, 48000, 32000 };
-    int version;
+    MPADecodeHeader header;
 
-    if (size < 4 || (AV_RB16(data) & 0xffe6) != 0xffe2 || (data[2] >> 2 & 3) == 3)
+    if (size < 4 || avpriv_mpegaudio_decode_header(&header, AV_RB32(data)) < 0 || header.layer != 3)
         return (FLVSound){ 0 };
-    version = data[1] >> 3 & 3;
-    return (FLVSound){ rates[data[2] >> 2 & 3] >> (version ? 3 - version : 2),
-                       data[3] >> 6 == 3 ? 1 : 2 };
+    return (FLVSound){ header.sample_rate, header.nb_channels };
 }
 
 /* Below 32 kHz a frame has half the samples. */
