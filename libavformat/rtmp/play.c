@@ -47,6 +47,7 @@ static void greet_next(RTMPPlayer *p)
 
     p->next_error = FFMIN(ret, 0);
     ff_rtmp_splice_begin(&p->splice, resume_mode(p));
+    p->splice.pending.frames.is_requested = p->route->is_requested;
 }
 
 static int can_queue_more(const RTMPPlayer *p)

@@ -33,6 +33,8 @@ typedef struct Lead {
 } Lead;
 
 static const Lead lead_after_drop = { 60000, 600000 }, lead_in_move = { 1000, 30000 };
+/* The old server has asked for a move, and has ended before the new one could take over. */
+static const Lead lead_after_request = { 500, 30000 };
 
 /* The new frames, compared with the history under one offset. */
 typedef struct Match {
@@ -333,9 +335,16 @@ static uint32_t offset_to_follow(const FLVHistory *history, const FLVNewFrames *
     return end - earliest;
 }
 
+static Lead lead_of(const FLVNewFrames *conn)
+{
+    if (conn->mode == FLV_RESUME_MOVE)
+        return lead_in_move;
+    return conn->is_requested ? lead_after_request : lead_after_drop;
+}
+
 void ff_flv_find_overlap(FLVOverlap *overlap, const FLVHistory *history, const FLVNewFrames *conn)
 {
-    Lead lead = conn->mode == FLV_RESUME_MOVE ? lead_in_move : lead_after_drop;
+    Lead lead = lead_of(conn);
     Match by_clock, by_content;
 
     *overlap = (FLVOverlap){ .offset = history->offset };

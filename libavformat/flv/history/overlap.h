@@ -43,6 +43,7 @@ typedef struct FLVNewTrack {
 typedef struct FLVNewFrames {
     enum FLVResumeMode mode;
     int64_t outage_ms; ///< for how long the old connection has been silent
+    int is_requested;  ///< the old server has asked for the move, so no outage explains a lead
 
     int64_t deadline_us; ///< a frame that arrives later is not part of a burst
     int is_enough;       ///< further frames are not worth waiting for
