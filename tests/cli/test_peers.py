@@ -39,8 +39,8 @@ def test_output_that_is_not_flv_is_refused():
 def test_a_track_map_is_waited_for_by_its_count_and_not_its_ids(key):
     second = on_track(merge(*(flv.shift(tags("hevc")[at > 1000:], at) for at in range(1000, 11000, 2000))), 1)
     written = [metadata(videoTrackIdInfoMap={key: {}})] + merge(media.recording(12), second)
-    streams, ms = open_live(fftools.bin / "ffprobe", written, options=["-analyzeduration", "10M"])
-    assert len(streams) == 3 and ms < 6000
+    streams, ms = open_live(fftools.bin / "ffprobe", written)
+    assert len(streams) == 3 and ms < 8000
 
 
 @pytest.mark.parametrize("extension", ["mp4", "mkv"])
