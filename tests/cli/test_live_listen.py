@@ -122,7 +122,8 @@ def test_it_tells_how_its_publisher_ended(expected):
 
 
 @pytest.mark.parametrize("names", named({
-    "query": "rtmp_playpath=key?clientConfigId", "whole_url": "rtmp_app=app/key rtmp_playpath=?clientConfigId"}))
+    "query": "rtmp_playpath=key?clientConfigId",
+    "whole_url": "rtmp_app=app/key rtmp_playpath=?clientConfigId"}))
 def test_a_strict_listener_takes_the_names_that_obs_gives(names):
     with listening("rtmp_strict_name=1") as listener:
         push(listener.url, first_seconds(1), names)

@@ -6,7 +6,7 @@ import pytest
 from support import fftools, flv, media
 from support.cases import named
 from support.feed import open_live
-from support.fftools import Report, decode, ffmpeg
+from support.fftools import Report, ffmpeg
 from support.flv import merge, metadata, on_track, rewrite
 from support.media import clip, looped, mux, save, tags
 from support.rtmp import Server
@@ -20,10 +20,10 @@ MULTITRACK_METADATA = b"\x96\x04"
     "no_caps": ({}, "", False), "forced": ({}, "-flv_color_info always", True),
     "multitrack": ({"capsEx": 2}, "", True)}))
 def test_color_info_inside_multitrack_goes_only_to_a_server_that_knows_it(capabilities, options, sent):
-    job = f"{media.copy_arguments('h264', 'hevc', 'av1')} -color_trc:1 smpte2084 -color_trc:2 smpte2084 -f flv"
+    job = f"{media.copy_arguments('h264', 'hevc', 'av1')} -color_trc:1 smpte2084 -color_trc:2 smpte2084"
     with Server(capabilities=capabilities) as server:
-        log = ffmpeg(f"{job} {options} {server.url}/key").log
-    in_file = flv.unpack(ffmpeg(f"{job} -").stdout)
+        log = ffmpeg(f"{job} {options} -f flv {server.url}/key").log
+    in_file = flv.unpack(ffmpeg(f"{job} -f flv -").stdout)
     assert any(tag.body.startswith(MULTITRACK_METADATA) for tag in in_file)
     assert any(tag.body.startswith(MULTITRACK_METADATA) for tag in server.received) == sent
     assert log.count("-flv_color_info always") == (not sent)
@@ -52,7 +52,8 @@ def test_a_placeholder_av1_record_gives_way_to_the_first_keyframe(way, extension
     path = save(tags("av1_small")[:1], merge(early + flv.shift(written[1:], 7000), looped("aac", 0, 9000)))
     ffmpeg(f"-i {path if way == 'file' else '-'} -an -c copy out.{extension}", input=Path(path).read_bytes())
     ffmpeg(f"-i {clip('av1')} -c copy direct.{extension}")
-    got, right = (Report(f"{name}.{extension}", "-nofind_stream_info").streams[0] for name in ("out", "direct"))
+    got, right = (Report(f"{name}.{extension}", "-nofind_stream_info").streams[0]
+                  for name in ("out", "direct"))
     assert [got[field] for field in ("width", "height", "extradata_hash")] == \
         [right[field] for field in ("width", "height", "extradata_hash")]
 
@@ -72,11 +73,12 @@ def test_the_mapping_of_opus_outranks_a_custom_order():
 
 
 @pytest.mark.parametrize("name, offset", named({
-    "h264": ("h264_small", b""), "av1": ("av1", bytes(3)), "vp9": ("vp9", bytes(3)), "vp8": ("vp8", bytes(3))}))
+    "h264": ("h264_small", b""), "av1": ("av1", bytes(3)),
+    "vp9": ("vp9", bytes(3)), "vp8": ("vp8", bytes(3))}))
 def test_a_composition_offset_that_is_missing_or_needless(name, offset):
     header, *frames = tags(name)
     right = Report(flv.pack([header], frames))
-    path = save([header], rewrite(frames, lambda body: bytes([body[0] & 0xf0 | 1]) + body[1:5] + offset + body[5:]))
+    path = save([header], rewrite(frames, lambda b: bytes([b[0] & 0xf0 | 1]) + b[1:5] + offset + b[5:]))
     report = Report(path)
     assert report.frames() == right.frames() and report.log.count("composition offset") == 1
     assert Report(path, "-read_intervals 1.2%+#1").column("dts") == [1000]

@@ -101,4 +101,5 @@ def test_a_full_index_is_refreshed_while_a_batch_waits():
 
 def test_a_first_pass_to_dev_null_may_ask_for_an_index():
     fftools.skip_on(["windows"], "Windows has no /dev/null")
-    assert not ffmpeg(f"-i {media.save(media.av())} -c copy -flvflags add_keyframe_index -f flv /dev/null").log
+    media.save(media.av())
+    assert not ffmpeg("-i in.flv -c copy -flvflags add_keyframe_index -f flv /dev/null").log

@@ -173,7 +173,8 @@ def test_an_impossible_chunk_size_ends_publishing(size):
 def test_a_player_survives_a_failing_server(failure):
     """Repeats from a stream's first 2 s could be a clip that plays again, so these are later ones."""
     tags = media.recording(4) if failure == "new_one_has_no_keyframe" else media.av()
-    offers = {"hangs_up": tags, "new_one_has_no_keyframe": tags[:1] + [t for t in tags if 3100 < t.time < 3300]}
+    no_keyframe = tags[:1] + [tag for tag in tags if 3100 < tag.time < 3300]
+    offers = {"hangs_up": tags, "new_one_has_no_keyframe": no_keyframe}
     with Server(play=offers.get(failure, [])) as new:
         url = f"rtmp://127.0.0.1:{free_port()}/app" if failure == "new_one_is_down" else new.url
         rest = [Server.hang_up] if failure == "hangs_up" else tags[40:]

@@ -25,7 +25,8 @@ TRACKS = {
     "av1": f"{PICTURE.format('160x96')} {AV1}",
     "av1_hdr": f"{PICTURE.format('80x48')} {HDR} {AV1}",
     "vp9": f"{PICTURE.format('112x64')} -c:v libvpx-vp9 -deadline realtime",
-    "aac": f"{SOUND} -ac 2 -c:a aac", "aac_51": f"{SOUND} -ac 6 -c:a aac", "aac_71": f"{SOUND} -ac 8 -c:a aac",
+    "aac": f"{SOUND} -ac 2 -c:a aac", "aac_51": f"{SOUND} -ac 6 -c:a aac",
+    "aac_71": f"{SOUND} -ac 8 -c:a aac",
     "opus_51": f"{SOUND} -ac 6 -c:a libopus", "opus_71": f"{SOUND} -ac 8 -c:a libopus",
     "ac3_51": f"{SOUND} -ac 6 -c:a ac3", "eac3_51": f"{SOUND} -ac 6 -c:a eac3",
     "flac_71": f"{SOUND} -ac 8 -c:a flac", "mp3": f"{SOUND} -ar 44100 -ac 2 -c:a libmp3lame",
@@ -105,7 +106,7 @@ def test_mediamtx_refuses_what_the_manual_says(names, options):
 
 
 def stock(arguments):
-    return fftools.run([conda_program("ffmpeg", "ffmpeg"), "-nostdin", "-y", "-v", "error", *arguments.split()])
+    fftools.run([conda_program("ffmpeg", "ffmpeg"), "-nostdin", "-y", "-v", "error", *arguments.split()])
 
 
 STOCK_TRACKS = ["h264 hevc_hdr aac opus_51", "hevc_hdr h264 opus_71 aac_51", "av1 vp9 ac3_51 mp3",
@@ -123,7 +124,8 @@ def test_we_read_stock_9(names):
 def test_stock_9_reads_us(names):
     """With the options that docs/multitrack.md advises."""
     source(names)
-    options = "-flv_color_info never" * ("hdr" in names.split()[1]) + " -flv_flac_header bare" * ("flac" in names)
+    options = "-flv_color_info never" * ("hdr" in names.split()[1])
+    options += " -flv_flac_header bare" * ("flac" in names)
     ffmpeg(f"-i in.mkv -map 0 -c copy {options} ours.flv")
     kinds = [stream["codec_name"] for stream in Report("ours.flv").streams]
     maps = " ".join(f"-map 0:{kinds.index(name.split('_')[0])}" for name in names.split())
