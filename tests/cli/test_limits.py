@@ -70,7 +70,7 @@ CASES = {
     "values": (lambda: script(b"\x0a\xff\xff\xff\xff" + b"\5" * 15 * MIB), "1048576 values"),
     "keys": (lambda: [flv.call("onMetaData", {f"key{n}": n for n in range(200000)})], "1024 metadata"),
     "long_key": (lambda: [flv.call("onMetaData", {"k" * 2000: 1})], "bytes in a key"),
-    "repeated_string": (repeated_string, "32 MiB"),
+    "repeated_string": (repeated_string, "repeats itself"),
     "repeated_key": (repeated_key, "repeats itself"),
     "repeated_strings": (repeated_strings, "repeats itself"),
     "long_title": (long_title, ""),

@@ -17,19 +17,13 @@
 #include "libavutil/time_internal.h"
 #include "libavformat/flv/demux/metadata.h"
 
-#define MAX_TAGS          1024 /* AVDictionary searches linearly */
-#define MAX_KEY_SIZE      1024
-#define MAX_TAG_BYTES     (32 << 20) /* from one script: AMF3 can repeat a string for two bytes */
+#define MAX_TAGS     1024 /* AVDictionary searches linearly */
+#define MAX_KEY_SIZE 1024
+/* AMF3 repeats a string for two bytes, so a script's text could grow with the square of its size.
+ */
+#define MAX_EXPANSION     4
 #define MAX_INDEX_ENTRIES 32768
 #define MAX_DATE_MS       2.5e14 /* the year 9892 */
-
-/*
- * Over the whole file, this many characters are compared for each byte of script.
- * A script of 1024 ordinary keys needs about half of it.
- */
-#define WORK_PER_BYTE 128
-#define FREE_WORK     MAX_TAG_BYTES
-#define TEXT_WORK     8 /* decoding a character costs as much as comparing this many */
 
 /* These describe the streams, and are tags only with flv_full_metadata. */
 static const char *const structural_keys[] = {
@@ -38,65 +32,22 @@ static const char *const structural_keys[] = {
     "stereo",    "audiocodecid", "datastream",
 };
 
-/* What one script may still set. */
-typedef struct Budget {
-    int tags;
-    int64_t bytes;
-} Budget;
-
-static int afford(FLVMetadata *md, int64_t work)
+/* Counts text against the limit of the script in hand. */
+static int has_room_for(FLVMetadata *md, int size)
 {
-    md->work_left -= work;
-    if (md->work_left >= 0)
+    md->text_left -= size;
+    if (md->text_left >= 0)
         return 1;
     ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
-                  "metadata that repeats itself far beyond its own size is dropped");
+                  "metadata that repeats itself to over %d times its own size is dropped",
+                  MAX_EXPANSION);
     return 0;
 }
 
-static int spend(FLVMetadata *md, Budget *budget, int key_size, int size)
+static int has_room_for_key(FLVMetadata *md, const AVDictionary *tags, const char *key)
 {
-    budget->bytes -= size;
-    if (budget->bytes >= 0 && key_size <= MAX_KEY_SIZE)
-        return md->work_left >= 0 && afford(md, TEXT_WORK * ((int64_t)key_size + size));
-    ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
-                  "metadata beyond %d bytes in a key or %d MiB in all is dropped", MAX_KEY_SIZE,
-                  MAX_TAG_BYTES >> 20);
-    return 0;
-}
-
-/* av_dict_get(), which also counts the characters that it compares. */
-static int has_key(const AVDictionary *tags, const char *key, int64_t *work)
-{
-    const AVDictionaryEntry *entry = NULL;
-
-    while ((entry = av_dict_get(tags, "", entry, AV_DICT_IGNORE_SUFFIX))) {
-        int i = 0;
-
-        while (key[i] &&
-               (key[i] == entry->key[i] || av_toupper(key[i]) == av_toupper(entry->key[i])))
-            i++;
-        *work += i + 1;
-        if (!key[i] && !entry->key[i])
-            return 1;
-    }
-    return 0;
-}
-
-/* Whether there is room for a tag. Sets the flags that av_dict_set() needs for it. */
-static int admit(FLVMetadata *md, Budget *budget, const char *key, int *flags)
-{
-    int64_t work = 0;
-
-    if (budget->tags-- > 0) {
-        if (has_key(md->s->metadata, key, &work))
-            return afford(md, work);
-        /* New keys are free, as their number is bounded. The flag spares a second search. */
-        *flags |= AV_DICT_MULTIKEY;
-        if (av_dict_count(md->s->metadata) < MAX_TAGS)
-            return 1;
-    }
-    md->work_left -= work;
+    if (av_dict_count(tags) < MAX_TAGS || av_dict_get(tags, key, NULL, 0))
+        return 1;
     ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
                   "more than %d metadata keys; the rest are dropped", MAX_TAGS);
     return 0;
@@ -145,16 +96,20 @@ static int is_tag(const FLVMetadata *md, FLVAmfString key, const FLVAmfValue *va
                         (value->type == FLV_AMF_DATE && fabs(value->number) < MAX_DATE_MS));
 }
 
-static int set_tag(FLVMetadata *md, Budget *budget, FLVAmfString name, const FLVAmfValue *value)
+static int set_tag(FLVMetadata *md, FLVAmfString name, const FLVAmfValue *value)
 {
-    int flags = AV_DICT_DONT_STRDUP_KEY | AV_DICT_DONT_STRDUP_VAL;
     char *key, *text;
 
-    if (!is_tag(md, name, value) || !spend(md, budget, name.size, value->text.size))
+    if (!is_tag(md, name, value) || !has_room_for(md, name.size + value->text.size))
         return 0;
+    if (name.size > MAX_KEY_SIZE) {
+        ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
+                      "metadata with over %d bytes in a key is dropped", MAX_KEY_SIZE);
+        return 0;
+    }
     if (!(key = ff_flv_decode_text(md->text, name, md->pos)))
         return AVERROR(ENOMEM);
-    if (!admit(md, budget, key, &flags)) {
+    if (!has_room_for_key(md, md->s->metadata, key)) {
         av_free(key);
         return 0;
     }
@@ -171,21 +126,22 @@ static int set_tag(FLVMetadata *md, Budget *budget, FLVAmfString name, const FLV
         av_free(key);
         return AVERROR(ENOMEM);
     }
-    return av_dict_set(&md->s->metadata, key, text, flags);
+    return av_dict_set(&md->s->metadata, key, text,
+                       AV_DICT_DONT_STRDUP_KEY | AV_DICT_DONT_STRDUP_VAL);
 }
 
 /* Members of nested objects are tags too, under their own names, but the outer ones win. */
-static int set_tags(FLVMetadata *md, Budget *budget, const FLVAmfValue *parent)
+static int set_tags(FLVMetadata *md, const FLVAmfValue *parent)
 {
     int ret;
 
     FLV_AMF_FOREACH (member, parent)
         if (member->span > 1 && !flv_amf_equals(member->key, flv_track_keys(FLV_AUDIO).map) &&
             !flv_amf_equals(member->key, flv_track_keys(FLV_VIDEO).map) &&
-            (ret = set_tags(md, budget, member)) < 0)
+            (ret = set_tags(md, member)) < 0)
             return ret;
     FLV_AMF_FOREACH (member, parent)
-        if ((ret = set_tag(md, budget, member->key, flv_amf_resolve(member))) < 0)
+        if ((ret = set_tag(md, member->key, flv_amf_resolve(member))) < 0)
             return ret;
     return 0;
 }
@@ -221,12 +177,12 @@ static void read_info(FLVTrackInfo *info, enum FLVKind kind, const FLVAmfValue *
                                         UINT32_MAX, 0);
 }
 
-static int read_label(FLVMetadata *md, Budget *budget, FLVTrackInfo *info, char **label,
-                      const FLVAmfValue *object, const char *key)
+static int read_label(FLVMetadata *md, FLVTrackInfo *info, char **label, const FLVAmfValue *object,
+                      const char *key)
 {
     const FLVAmfValue *value = ff_flv_amf_get_string(object, key);
 
-    if (!value || !spend(md, budget, 0, value->text.size))
+    if (!value || !has_room_for(md, value->text.size))
         return 0;
     info->labels_revision++;
     av_free(*label);
@@ -249,8 +205,7 @@ static void announce(FLVDeclared *declared, enum FLVKind kind, int id)
     declared->has_announced_tracks = 1;
 }
 
-static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
-                          const FLVAmfValue *map)
+static int read_track_map(FLVMetadata *md, enum FLVKind kind, const FLVAmfValue *map)
 {
     int ret;
 
@@ -260,7 +215,7 @@ static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
         FLVTrackInfo *info = &md->info[kind][FFMAX(id, 0)], before = *info;
 
         /* References could make each entry cost as much as the whole script. */
-        if (id < 0 || !spend(md, budget, 0, entry->span))
+        if (id < 0 || !has_room_for(md, entry->span))
             continue;
         /* An entry may hold only what differs from track 0. */
         *info                 = md->info[kind][0];
@@ -269,16 +224,15 @@ static int read_track_map(FLVMetadata *md, Budget *budget, enum FLVKind kind,
         info->labels_revision = before.labels_revision;
         info->listed          = 1;
         read_info(info, kind, entry);
-        if ((ret = read_label(md, budget, info, &info->language, entry, "language")) < 0 ||
-            (ret = read_label(md, budget, info, &info->title, entry, "title")) < 0)
+        if ((ret = read_label(md, info, &info->language, entry, "language")) < 0 ||
+            (ret = read_label(md, info, &info->title, entry, "title")) < 0)
             return ret;
         announce(&md->declared, kind, id);
     }
     return 0;
 }
 
-static int read_tracks(FLVMetadata *md, Budget *budget, enum FLVKind kind,
-                       const FLVAmfValue *object)
+static int read_tracks(FLVMetadata *md, enum FLVKind kind, const FLVAmfValue *object)
 {
     FLVTrackKeys keys      = flv_track_keys(kind);
     FLVTrackInfo *first    = &md->info[kind][0];
@@ -289,10 +243,10 @@ static int read_tracks(FLVMetadata *md, Budget *budget, enum FLVKind kind,
     /* That encoder appends bytes which decoders take for more of the configuration. */
     if (kind == FLV_AUDIO && flv_amf_is(ff_flv_amf_get(object, "Encoder"), "Omnia A/XE"))
         first->short_aac_header = 1;
-    if ((ret = read_label(md, budget, first, &first->language, object, keys.language)) < 0 ||
-        (ret = read_label(md, budget, first, &first->title, object, keys.title)) < 0)
+    if ((ret = read_label(md, first, &first->language, object, keys.language)) < 0 ||
+        (ret = read_label(md, first, &first->title, object, keys.title)) < 0)
         return ret;
-    return map ? read_track_map(md, budget, kind, map) : 0;
+    return map ? read_track_map(md, kind, map) : 0;
 }
 
 static double index_time(const FLVAmfValue *times, int i)
@@ -384,15 +338,13 @@ static int read_declared(FLVMetadata *md, const FLVAmfValue *object)
 
 void ff_flv_metadata_open(FLVMetadata *md, AVFormatContext *s, const FLVText *text)
 {
-    md->s         = s;
-    md->text      = text;
-    md->log       = text->log;
-    md->work_left = FREE_WORK;
+    md->s    = s;
+    md->text = text;
+    md->log  = text->log;
 }
 
 int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int64_t pos)
 {
-    Budget budget = { 2 * MAX_TAGS, MAX_TAG_BYTES };
     int ret;
 
     md->pos = pos;
@@ -402,18 +354,18 @@ int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int
         return 0;
     if (!script->argument)
         return 0;
-    md->work_left += (int64_t)WORK_PER_BYTE * size;
+    md->text_left = (int64_t)MAX_EXPANSION * size;
     md->s->event_flags |= AVFMT_EVENT_FLAG_METADATA_UPDATED;
     if (script->type == FLV_SCRIPT_XMP)
-        return set_tag(md, &budget, (FLVAmfString){ "xmp", 3 },
+        return set_tag(md, (FLVAmfString){ "xmp", 3 },
                        &(FLVAmfValue){ .type = FLV_AMF_STRING, .text = script->content });
 
     for (int kind = 0; kind < FLV_NB_KINDS; kind++)
-        if ((ret = read_tracks(md, &budget, kind, script->argument)) < 0)
+        if ((ret = read_tracks(md, kind, script->argument)) < 0)
             return ret;
     if (!md->frames_began && (ret = read_declared(md, script->argument)) < 0)
         return ret;
-    return set_tags(md, &budget, script->argument);
+    return set_tags(md, script->argument);
 }
 
 void ff_flv_metadata_forget_index(FLVMetadata *md)

@@ -37,7 +37,7 @@ typedef struct FLVMetadata {
     const FLVText *text;
     FLVLog *log;
     int64_t pos;       ///< of the script being read
-    int64_t work_left; ///< keeps the cost of all scripts linear in their bytes
+    int64_t text_left; ///< bytes that the script being read may still give
 
     FLVTrackInfo info[FLV_NB_KINDS][FLV_MAX_TRACKS];
     FLVDeclared declared;
