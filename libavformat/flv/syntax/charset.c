@@ -53,8 +53,6 @@ char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *nb_inv
     return result;
 }
 #elif defined(_WIN32)
-#define MAX_CHARACTER_SIZE 4 /* in GB18030 */
-
 const char ff_flv_charset_advice[] = "name a code page of Windows, as in CP936 or GBK";
 
 /* Those of iconv's names that do not hold the number of their code page. EUC-JP is left out,
@@ -98,45 +96,19 @@ static unsigned find_code_page(const char *charset)
     return number_after(charset, "CP");
 }
 
-static int decode(unsigned code_page, const char *in, int size, wchar_t *out)
-{
-    return MultiByteToWideChar(code_page, MB_ERR_INVALID_CHARS, in, size, out, size);
-}
-
-/* Windows does not say where a text is invalid. out has room for text.size characters. */
-static int decode_by_character(unsigned code_page, FLVAmfString text, wchar_t *out, int *nb_invalid)
-{
-    int length = 0;
-
-    for (int at = 0; at < text.size;) {
-        int size = 0, added = 0;
-
-        while (!added && size < FFMIN(MAX_CHARACTER_SIZE, text.size - at))
-            added = decode(code_page, text.data + at, ++size, out + length);
-        if (!added) {
-            out[length] = 0xfffd;
-            size = added = 1;
-            ++*nb_invalid;
-        }
-        at += size;
-        length += added;
-    }
-    return length;
-}
-
 char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *nb_invalid)
 {
     unsigned code_page = find_code_page(charset);
-    wchar_t letter, *wide;
+    wchar_t *wide;
     char *result;
     int length;
 
-    /* This also fails for code pages with shift states, whose errors Windows cannot report. */
-    if (!code_page || !decode(code_page, "a", 1, &letter))
+    if (!code_page || !IsValidCodePage(code_page) ||
+        !(wide = av_malloc_array(text.size + 1, sizeof(*wide))))
         return NULL;
-    if (!(wide = av_malloc_array(text.size + 1, sizeof(*wide))))
-        return NULL;
-    length = decode_by_character(code_page, text, wide, nb_invalid);
+    *nb_invalid += text.size && !MultiByteToWideChar(code_page, MB_ERR_INVALID_CHARS, text.data,
+                                                     text.size, NULL, 0);
+    length = MultiByteToWideChar(code_page, 0, text.data, text.size, wide, text.size);
     if ((result = av_mallocz(3 * length + 1)))
         WideCharToMultiByte(CP_UTF8, 0, wide, length, result, 3 * length, NULL, NULL);
     av_free(wide);

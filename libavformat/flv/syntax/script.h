@@ -134,7 +134,7 @@ int ff_flv_amf_put_value(AVBPrint *out, const FLVAmfValue *value);
 extern const char ff_flv_charset_advice[];
 
 /**
- * @param nb_invalid is raised for each byte that is not valid in charset, and became U+FFFD
+ * @param nb_invalid is raised if some bytes are not valid in charset, and have been replaced
  * @return a new string, or NULL if out of memory or if the charset is unknown
  */
 char *ff_flv_charset_to_utf8(const char *charset, FLVAmfString text, int *nb_invalid);
