@@ -167,7 +167,8 @@ void ff_flv_input_set_limit(FLVInput *in, int64_t limit)
 
 static int is_over_budget(const FLVInput *in)
 {
-    return in->has_budget && (in->budget.bytes <= 0 || av_gettime_relative() > in->budget.deadline);
+    return in->has_budget &&
+           (in->budget.bytes <= 0 || av_gettime_relative() > in->budget.deadline_us);
 }
 
 static int head_has_room(const FLVInput *in, int64_t end)
@@ -306,7 +307,7 @@ static int request(FLVInput *in, int64_t pos)
     int attempts = in->has_lookahead_timeout && !in->has_budget ? RETURN_ATTEMPTS : 1;
     int64_t ret;
 
-    if (in->has_budget && in->budget.requests-- <= 0)
+    if (in->has_budget && (in->budget.bytes -= FLV_REQUEST_BYTES) <= 0)
         return FLV_OVER_BUDGET;
     if (in->has_budget && in->is_http && !flv_io_may_ask_again(in->pb))
         return AVERROR(EPERM);
@@ -354,7 +355,7 @@ static int move_and_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
 
 static int read_with_lookahead_timeout(FLVInput *in, int64_t pos, uint8_t *out, int size)
 {
-    int64_t time_left = in->budget.deadline - av_gettime_relative();
+    int64_t time_left = in->budget.deadline_us - av_gettime_relative();
     int64_t timeout;
     int ret;
 

@@ -43,13 +43,15 @@ extern int ff_flv_threshold_shift;
 #define FLV_THRESHOLD(bytes) (bytes)
 #endif
 
+/** A request is charged to a budget as this many bytes. */
+#define FLV_REQUEST_BYTES (512 << 10)
+
+/** What one step of looking ahead may still cost. */
 typedef struct FLVBudget {
     int64_t bytes;
-    int requests;     ///< seeks, unless the input is local
-    int64_t deadline; ///< by av_gettime_relative()
-    int64_t
-        max_wait_us; ///< if not 0, the input is not waited for once FLVInput.waited exceeds this
-    int may_block;   ///< with max_wait_us: read even if nothing tells how long that will wait
+    int64_t deadline_us; ///< by av_gettime_relative()
+    int64_t max_wait_us; ///< if not 0, the limit of FLVInput.waited
+    int may_block;       ///< with max_wait_us: read even if the wait cannot be foreseen
 } FLVBudget;
 
 typedef struct FLVInput {

@@ -12,10 +12,6 @@
 
 #include "libavformat/flv/scan/internal.h"
 
-/* Stock FFmpeg takes a stated duration at once, so checking it must not take long. */
-#define MAX_CHECK_USEC 3000000 /* the stated size is wrong */
-#define MAX_DOUBT_USEC 1000000 /* the head's bit rate does not fit */
-
 #define MIN_TAIL_SIZE FLV_THRESHOLD(16 << 10)
 #define TAIL_MS       1500 /* more than FLV_ALL_TRACKS_SHOW_MS, so that every track shows */
 #define TAIL_FRAMES   8    /* enough to hold the picture that is shown last */
@@ -385,9 +381,8 @@ int64_t ff_flv_ends_time_allowed(const FLVScan *scan)
 
     if (scan->lookahead.input->local || !scan->declared->duration)
         return FLV_MAX_SCAN_USEC;
-    if (scan->result.head.timeline.fix || (scan->declared->size && !size_is_right(scan)))
-        return MAX_CHECK_USEC;
-    if ((!is_finished && !fits_bit_rate(scan)) || has_waited_for_track(scan))
-        return MAX_DOUBT_USEC;
+    if (scan->result.head.timeline.fix || (scan->declared->size && !size_is_right(scan)) ||
+        (!is_finished && !fits_bit_rate(scan)) || has_waited_for_track(scan))
+        return FLV_MAX_CHECK_USEC;
     return 0;
 }

@@ -11,6 +11,8 @@
 
 /** The longest that any step of opening may take. */
 #define FLV_MAX_SCAN_USEC 10000000
+/** The same for a check of a remote file that stock FFmpeg does without. */
+#define FLV_MAX_CHECK_USEC 1000000
 
 /** @name checkpoint.c
  * @{ */

@@ -9,12 +9,8 @@
 #include "libavformat/flv/scan/internal.h"
 
 /* The budget of one step: enough to walk a file of FLVCosts.whole_walk, and to sample any other. */
-#define LOCAL_BYTES     (320 << 20)
-#define REMOTE_BYTES    (12 << 20)
-#define REMOTE_REQUESTS 24
-
-/* Nor must a look that stock FFmpeg does without, when nothing is known to be wrong. */
-#define MAX_GLANCE_USEC 500000
+#define LOCAL_BYTES  (320 << 20)
+#define REMOTE_BYTES (16 << 20)
 
 int ff_flv_scan_alloc(FLVScan **out, FLVCursor *reading, const FLVDeclared *declared,
                       const AVFormatContext *s)
@@ -119,11 +115,8 @@ static int walk_head(FLVScan *scan, FLVSearchLimits limits)
 /* Each step has a budget of its own, so that a long search for joins does not cost a track. */
 static void renew_budget(FLVInput *in, int64_t usec)
 {
-    FLVBudget budget = { .bytes    = in->local ? LOCAL_BYTES : REMOTE_BYTES,
-                         .requests = REMOTE_REQUESTS,
-                         .deadline = av_gettime_relative() + usec };
-
-    ff_flv_input_set_budget(in, budget);
+    ff_flv_input_set_budget(in, (FLVBudget){ .bytes       = in->local ? LOCAL_BYTES : REMOTE_BYTES,
+                                             .deadline_us = av_gettime_relative() + usec });
 }
 
 /* Over a network, waiting for an announced track costs less than a request for each place. */
@@ -133,7 +126,7 @@ static int search_for_tracks(FLVScan *scan, const FLVSearchLimits *limits)
     int ret;
 
     if (!la->input->local) {
-        renew_budget(la->input, MAX_GLANCE_USEC);
+        renew_budget(la->input, FLV_MAX_CHECK_USEC);
         return limits->raised ? ff_flv_head_sample_beyond(la, &scan->result.head,
                                                           ff_flv_head_ms_per_byte(scan), limits)
                               : 0;
@@ -163,7 +156,7 @@ static int run_steps(FLVScan *scan, const FLVSearchLimits *limits)
     renew_budget(in, FLV_MAX_SCAN_USEC);
     /* The head of other input is what probing has read and what has arrived, and ends by itself. */
     if (!in->local)
-        ff_flv_input_set_budget(in, (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX });
+        ff_flv_input_set_budget(in, (FLVBudget){ .bytes = INT64_MAX, .deadline_us = INT64_MAX });
     ret = walk_head(scan, *limits);
     /* Without a size, nothing tells which bytes are there. */
     if (ret < 0 || in->size == INT64_MAX)
@@ -213,7 +206,8 @@ int ff_flv_scan_describe_late(FLVScan *scan, const FLVTrackId *ids, int count, F
     /* A stream is not waited for. */
     if (la->input->size == INT64_MAX)
         ff_flv_input_set_budget(
-            la->input, (FLVBudget){ .bytes = INT64_MAX, .deadline = INT64_MAX, .max_wait_us = 1 });
+            la->input,
+            (FLVBudget){ .bytes = INT64_MAX, .deadline_us = INT64_MAX, .max_wait_us = 1 });
     for (int i = 0; i < count && ret >= 0; i++)
         ret = ff_flv_late_locate(late, la, &scan->result.head, ids[i],
                                  scan->verifier.s->codec_whitelist);
