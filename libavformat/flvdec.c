@@ -125,7 +125,7 @@ static int flv_read_header(AVFormatContext *s)
     d->seeker.scan  = d->scan;
     d->streams.head = &ff_flv_scan_result(d->scan)->head;
     /* A file is checked whole before it opens, so that programs exit with a failure. */
-    if (d->cursor.log.explode && d->input.seekable &&
+    if (d->cursor.log.explode && d->input.kind.seekable &&
         (ret = ff_flv_cursor_check_all(&d->cursor, start)) < 0)
         return ret;
 
@@ -152,7 +152,7 @@ static int kux_read_header(AVFormatContext *s)
 static int is_scan_due(const FLVDemuxer *d)
 {
     return !d->probing.found->done &&
-           (d->input.local || (d->input.seekable && !d->probing.running));
+           (d->input.kind.has_cheap_jumps || (d->input.kind.seekable && !d->probing.running));
 }
 
 static int take_script(FLVDemuxer *d, const FLVFrame *f)
@@ -246,7 +246,7 @@ static int follow_caller(AVFormatContext *s)
         return take_back(d);
     forget_position(d);
     /* The input cannot seek, so a byte seek has failed without saying so. */
-    if (!d->input.seekable && avio_tell(s->pb) == d->io_pos)
+    if (!d->input.kind.seekable && avio_tell(s->pb) == d->io_pos)
         return take_back(d);
     return ff_flv_scan_follow_input(d->scan);
 }

@@ -140,7 +140,7 @@ static int fill_packet(FLVPackets *p, FLVStream *stream, const FLVFrame *f, AVPa
 
     if (f->track->codec->ops->frame_sound)
         ff_flv_streams_watch_sound(p->streams, stream, f);
-    if (!m->track && p->streams->input->seekable)
+    if (!m->track && p->streams->input->kind.seekable)
         update_index(p, stream, f);
     if (stream->published.revision == f->track->revision && !stream->resend &&
         !stream->varied_color)

@@ -84,7 +84,7 @@ int ff_flv_probing_scan(FLVProbing *o, const FLVCursor *c)
 
 void ff_flv_correct_duration(AVFormatContext *s, const FLVCursor *c)
 {
-    if (c->exact && c->input->seekable && c->state.timeline.ts_offset)
+    if (c->exact && c->input->kind.seekable && c->state.timeline.ts_offset)
         s->duration = ff_flv_duration_measure(&c->state) * (AV_TIME_BASE / 1000);
 }
 
@@ -137,7 +137,7 @@ static int awaits_announced_track(const FLVProbing *o, const FLVCursor *c)
         return 0;
     if (search_limits(s).ms > FLV_DEFAULT_ANALYSIS_MS)
         return 1;
-    if (c->input->seekable)
+    if (c->input->kind.seekable)
         return lacks_scripts || !o->found->searched_tracks ||
                scan_saw_further_track(o->found, &c->state);
     if (!c->state.timeline.started)
@@ -164,7 +164,7 @@ static int is_at_live_edge(const FLVProbing *o, const FLVCursor *c)
 {
     const FLVInput *in = c->input;
 
-    if (in->seekable || c->parser.more || flv_has_queued_packets(o->packets))
+    if (in->kind.seekable || c->parser.more || flv_has_queued_packets(o->packets))
         return 0;
     if (flv_reader_is_drained(&c->reader))
         return 1;
@@ -227,7 +227,7 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
  */
 void ff_flv_probing_note_subtitle(FLVProbing *o, const FLVCursor *c)
 {
-    if (!c->input->seekable && c->state.timeline.elapsed > FLV_ALL_TRACKS_SHOW_MS)
+    if (!c->input->kind.seekable && c->state.timeline.elapsed > FLV_ALL_TRACKS_SHOW_MS)
         ff_flv_packets_allow_data_stream(o->packets);
 }
 
@@ -236,7 +236,7 @@ void ff_flv_probing_begin(FLVProbing *o, const FLVCursor *c)
     FLVInput *in = c->input;
 
     o->running = o->active = 1;
-    ff_flv_input_begin_probing(in, in->seekable ? 0 : o->packets->streams->s->probesize);
+    ff_flv_input_begin_probing(in, in->kind.seekable ? 0 : o->packets->streams->s->probesize);
 }
 
 /* As in stock FFmpeg, scripts that are announced and may yet come are taken for subtitles. */

@@ -73,7 +73,7 @@ static int seek_in_stream(FLVSeeker *sk, const AVStream *st, int64_t timestamp, 
 
 int ff_flv_seek(FLVSeeker *sk, const AVStream *st, int64_t timestamp, int flags)
 {
-    if (sk->streams->input->seekable)
+    if (sk->streams->input->kind.seekable)
         return seek_in_file(sk, st, timestamp, flags);
     return seek_in_stream(sk, st, timestamp, flags);
 }

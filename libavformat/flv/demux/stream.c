@@ -252,7 +252,7 @@ int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVS
 int ff_flv_streams_leave_out(const FLVStreams *set, const FLVTrack *track, int64_t pos)
 {
     if (!track->synthesized || !track->id || !(track->codec->flags & FLV_CODEC_NAL) ||
-        set->s->pb->seekable & AVIO_SEEKABLE_NORMAL)
+        set->input->kind.seekable)
         return 0;
     ff_flv_report(set->log, FLV_PROBLEM_NO_SEQUENCE_HEADER, pos,
                   "video track %d has no sequence header; it is skipped until one comes",
@@ -300,7 +300,7 @@ int ff_flv_stream_start(const FLVStreams *set, FLVStream *stream, int64_t pos)
     int ret;
 
     report_new_codec(set, stream, pos);
-    if (set->input->local && set->head->pos)
+    if (set->input->kind.has_cheap_jumps && set->head->pos)
         stream->repair.head = set->head;
     stream->varied_color = levels_known_to_change(set, &stream->published);
     color.present &= ~stream->varied_color;

@@ -201,7 +201,7 @@ int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan)
     AVStream *st;
     int ret;
 
-    if (streams->input->seekable && found->done)
+    if (streams->input->kind.seekable && found->done)
         ret = add_late_streams(streams, scan, NULL);
     else
         ret = add_passed_tracks(streams, ff_flv_scan_passed(scan));

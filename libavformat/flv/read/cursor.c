@@ -27,12 +27,13 @@ void ff_flv_cursor_init(FLVCursor *c, FLVInput *input, const FLVCursorOptions *o
     c->repairer                     = (FLVRepairer){ .state    = &c->state,
                                                      .log      = &c->log,
                                                      .info     = options->info,
-                                                     .is_local = input->local,
-                                                     .is_live  = input->live,
+                                                     .is_local = input->kind.has_cheap_jumps,
+                                                     .is_live  = input->kind.expects_drops,
                                                      .waited   = &input->waited };
     c->repairer.caller_closes_jumps = options->caller_closes_jumps;
     ff_flv_repair_init(&c->repairer, options->repairs);
-    c->reader.expects_drops = input->live && flv_repair_is_on(&c->repairer, FLV_REPAIR_REPEATS) &&
+    c->reader.expects_drops = input->kind.expects_drops &&
+                              flv_repair_is_on(&c->repairer, FLV_REPAIR_REPEATS) &&
                               flv_repair_is_on(&c->repairer, FLV_REPAIR_CUT_FRAMES);
 }
 

@@ -22,23 +22,10 @@
 #define MAX_EAGAIN_USEC  500000
 #define EAGAIN_STEP_USEC 1000
 
-/*
- * A download has a size. A live server that uses no chunks may state a Content-Length that it will
- * never reach: a huge one, or a large one that is round in binary or decimal, or 1 less.
- */
-static int is_endless(int64_t size)
-{
-    if (size <= 0 || size >= INT64_C(1) << 40)
-        return 1;
-    return size >= 999999999 && ((size + 1) % (1 << 24) <= 1 || (size + 1) % 10000000 <= 1);
-}
-
 void ff_flv_input_replace(FLVInput *in, AVIOContext *pb)
 {
     in->pb          = pb;
-    in->seekable    = pb->seekable & AVIO_SEEKABLE_NORMAL;
-    in->local       = flv_io_is_local(pb);
-    in->live        = flv_io_is_network_stream(pb) && is_endless(avio_size(pb));
+    in->kind        = ff_flv_input_kind(pb);
     in->is_http     = flv_io_is_http(pb);
     in->seek_worked = in->seek_failed = in->has_lookahead_timeout = in->deferred_error = 0;
 }
@@ -48,8 +35,8 @@ void ff_flv_input_init(FLVInput *in, AVIOContext *pb, AVIOInterruptCB *interrupt
     *in = (FLVInput){ .interrupt = interrupt, .size = INT64_MAX, .limit = INT64_MAX };
     ff_flv_input_replace(in, pb);
     in->head_start = in->head_end = avio_tell(pb);
-    if (!in->local)
-        in->max_head_size = in->seekable ? WIDE_HEAD_SIZE : NARROW_HEAD_SIZE;
+    if (in->kind.keeps_bytes)
+        in->max_head_size = in->kind.seekable ? WIDE_HEAD_SIZE : NARROW_HEAD_SIZE;
 }
 
 void ff_flv_input_free(FLVInput *in)
@@ -114,14 +101,14 @@ static int fails_to_seek(FLVInput *in)
 void ff_flv_input_begin_seek(FLVInput *in)
 {
     in->retries_eagain = 1;
-    if (in->seekable && fails_to_seek(in))
-        in->seekable = 0;
+    if (in->kind.seekable && fails_to_seek(in))
+        in->kind.seekable = 0;
 }
 
 void ff_flv_input_end_seek(FLVInput *in)
 {
     in->retries_eagain = 0;
-    in->seekable       = in->pb->seekable & AVIO_SEEKABLE_NORMAL;
+    in->kind.seekable  = in->pb->seekable & AVIO_SEEKABLE_NORMAL;
 }
 
 /*
@@ -140,7 +127,7 @@ static int is_at_end(FLVInput *in, int64_t pos)
 
 void ff_flv_input_begin_lookahead(FLVInput *in)
 {
-    if (in->seekable)
+    if (in->kind.seekable)
         update_size(in);
     in->limit       = in->size;
     in->looks_ahead = 1;
@@ -232,7 +219,7 @@ static int read_remote(FLVInput *in, int64_t pos, uint8_t *out, int size)
         if (!head)
             return AVERROR(ENOMEM);
         in->head = head;
-    } else if (!in->seekable && in->head) {
+    } else if (!in->kind.seekable && in->head) {
         ff_flv_input_drop_head(in);
     }
     ret = read_and_time(in, out, size);
@@ -268,7 +255,7 @@ static int read_here(FLVInput *in, int64_t pos, uint8_t *out, int size)
     if (in->looks_ahead && ff_check_interrupt(in->interrupt))
         return AVERROR_EXIT;
     flv_io_clear_status(in->pb);
-    if (in->local)
+    if (!in->kind.may_wait)
         ret = read_local(in, pos, out, size);
     else if (in->retries_eagain)
         ret = read_retrying_eagain(in, pos, out, size);
@@ -337,7 +324,7 @@ static int move(FLVInput *in, int64_t pos)
         return request(in, pos);
     if (here == pos)
         return 0;
-    if (in->local)
+    if (in->kind.has_cheap_jumps)
         return (int)FFMIN(flv_io_seek_direct(in->pb, pos - in->origin), 0);
     if (is_read_through(in, here, pos))
         return read_through(in, here, pos);
@@ -396,7 +383,7 @@ static int read_stream(FLVInput *in, int64_t pos, uint8_t *out, int size)
 int ff_flv_input_return(FLVInput *in, int64_t pos)
 {
     in->has_looked_ahead = 0;
-    if (in->local)
+    if (in->kind.has_cheap_jumps)
         return move(in, pos) >= 0;
     if (!in->seek_worked || flv_io_has_protocol(in->pb) || request(in, pos) < 0)
         return 0;
@@ -406,7 +393,7 @@ int ff_flv_input_return(FLVInput *in, int64_t pos)
 
 void ff_flv_input_defer_error(FLVInput *in, int error)
 {
-    if (!in->seekable)
+    if (!in->kind.seekable)
         in->deferred_error = error;
 }
 
@@ -420,9 +407,9 @@ int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size)
         memcpy(out, in->head + (pos - in->head_start), size);
         return size;
     }
-    if (!in->seekable)
+    if (!in->kind.seekable)
         return read_stream(in, pos, out, size);
-    if (!in->has_budget || in->local || extends_head(in, pos, size))
+    if (!in->has_budget || !in->kind.may_wait || extends_head(in, pos, size))
         return move_and_read(in, pos, out, size);
     return read_with_lookahead_timeout(in, pos, out, size);
 }

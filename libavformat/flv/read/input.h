@@ -21,6 +21,7 @@
 
 #include "libavutil/error.h"
 #include "libavformat/flv/lavf.h"
+#include "libavformat/flv/read/input_kind.h"
 
 /** What a read gives once the budget is spent. */
 #define FLV_OVER_BUDGET FFERRTAG('F', 'L', 'V', 'B')
@@ -31,17 +32,6 @@
  * Looking ahead reads through no more than this to save a request, since the sender may be slow.
  */
 #define FLV_LOOKAHEAD_READ_THROUGH_BYTES (64 << 10)
-
-/**
- * A size in bytes at which looking ahead changes its method. A fuzzer's inputs are too small to
- * reach these, so its build lets it shrink them.
- */
-#ifdef FLV_FUZZING
-extern int ff_flv_threshold_shift;
-#define FLV_THRESHOLD(bytes) FFMAX((bytes) >> ff_flv_threshold_shift, 64)
-#else
-#define FLV_THRESHOLD(bytes) (bytes)
-#endif
 
 /** A request is charged to a budget as this many bytes. */
 #define FLV_REQUEST_BYTES (512 << 10)
@@ -57,9 +47,7 @@ typedef struct FLVBudget {
 typedef struct FLVInput {
     AVIOContext *pb;
     AVIOInterruptCB *interrupt; ///< the caller's, which only FFmpeg's own protocols ask
-    int seekable;
-    int local;           ///< a plain file: jumps are cheap
-    int live;            ///< from the network, with no end in sight
+    FLVInputKind kind;
     int64_t origin;      ///< the position of pb's byte 0, which is not 0 in a further piece
     int64_t size;        ///< as last seen; INT64_MAX if unknown
     int64_t waited;      ///< microseconds spent in waiting for pb, unless it is local
@@ -112,7 +100,7 @@ void ff_flv_input_end_probing(FLVInput *in);
 void ff_flv_input_narrow_head(FLVInput *in);
 void ff_flv_input_drop_head(FLVInput *in);
 
-/** Between these two, in->seekable is 0 if a program's own seek callback does not work now. */
+/** Between these two, in->kind.seekable is 0 if a program's own seek callback does not work now. */
 void ff_flv_input_begin_seek(FLVInput *in);
 void ff_flv_input_end_seek(FLVInput *in);
 

@@ -95,7 +95,7 @@ static int deliver(FLVReader *r, FLVTag *tag, int64_t end, int corrupt)
     tag->body                = at(r, tag->pos + FLV_TAG_HEADER_SIZE);
     tag->size                = (int)(end - tag->pos - FLV_TAG_HEADER_SIZE);
     tag->corrupt             = corrupt;
-    tag->broke_off           = corrupt && r->window.input->live;
+    tag->broke_off           = corrupt && r->window.input->kind.expects_drops;
     tag->ends_input          = 0;
     tag->skimmed             = 0;
     tag->joined              = r->joined;
@@ -244,13 +244,13 @@ static int hides_drop(const FLVReader *r, int64_t pos, int64_t next)
 
 static int read_tag(FLVReader *r, FLVTag *tag)
 {
-    int64_t end  = tag->pos + FLV_TAG_HEADER_SIZE + tag->header.size;
-    int64_t next = end + FLV_PREVIOUS_SIZE_BYTES;
-    int live     = !r->window.input->seekable;
+    int64_t end   = tag->pos + FLV_TAG_HEADER_SIZE + tag->header.size;
+    int64_t next  = end + FLV_PREVIOUS_SIZE_BYTES;
+    int is_stream = !r->window.input->kind.seekable;
     int ret;
 
     if (r->window.end < end) {
-        if (live && tag->header.size > SUSPECT_SIZE)
+        if (is_stream && tag->header.size > SUSPECT_SIZE)
             ret = ff_flv_resync_await(&r->resync, tag->pos, end);
         else
             ret = flv_window_fill(&r->window, end);
@@ -265,7 +265,7 @@ static int read_tag(FLVReader *r, FLVTag *tag)
         r->resync.wrong_previous_sizes = 0;
         return deliver(r, tag, end, 0);
     }
-    if (live && sender_may_pause(r, tag, end)) {
+    if (is_stream && sender_may_pause(r, tag, end)) {
         r->unconfirmed = tag->pos;
         return deliver(r, tag, end, 0);
     }
@@ -392,7 +392,7 @@ int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
     int min_jump = r->skim_jumps < LONG_WALK_JUMPS ? MIN_SKIM_JUMP : MIN_LONG_WALK_JUMP_BYTES;
     int ret;
 
-    if (!w->input->local || r->lost || r->joined || pos < r->no_skim_before)
+    if (!w->input->kind.has_cheap_jumps || r->lost || r->joined || pos < r->no_skim_before)
         return ff_flv_reader_next(r, tag);
     w->keep = pos;
     if ((ret = flv_window_fill(w, pos + FLV_TAG_HEADER_SIZE + FLV_SKIM_SIZE)) < 0)

@@ -43,7 +43,7 @@ void ff_flv_window_cut(FLVWindow *w, int64_t end)
 
 static int make_room(FLVWindow *w, int size)
 {
-    int max_pinned = w->input->seekable ? MAX_PINNED_BYTES : FLV_MAX_PINNED_STREAM_BYTES;
+    int max_pinned = w->input->kind.seekable ? MAX_PINNED_BYTES : FLV_MAX_PINNED_STREAM_BYTES;
     int64_t keep   = FFMIN3(w->keep, w->end, w->end - w->pin < max_pinned ? w->pin : INT64_MAX);
     size_t needed;
 
@@ -86,10 +86,10 @@ int ff_flv_window_read(FLVWindow *w, int64_t wanted_end)
     int64_t wanted     = in->pb->buffer_size;
     int size, ret;
 
-    if (in->local)
+    if (!in->kind.may_wait)
         wanted = FFMAX(wanted_end - w->end, in->looks_ahead ? w->run / 4 : wanted);
     size = (int)av_clip64(wanted, MIN_READ_BYTES, MAX_READ_BYTES);
-    if (size == MAX_READ_BYTES && in->local)
+    if (size == MAX_READ_BYTES && !in->kind.may_wait)
         size -= (int)(w->end % READ_ALIGNMENT);
     if ((ret = make_room(w, size)) < 0)
         return ret;

@@ -48,7 +48,7 @@ static int size_is_right(const FLVScan *scan)
 
 static int may_walk_whole(const FLVScan *scan)
 {
-    return scan->lookahead.input->size <= scan->lookahead.costs.whole_walk;
+    return scan->lookahead.input->size <= scan->lookahead.input->kind.whole_walk_bytes;
 }
 
 /*
@@ -130,7 +130,7 @@ static int walk_whole(FLVScan *scan, Tail *tail)
 /* Without reordering, the last frame is the last one shown, and two steps give its length. */
 static int frames_in_tail(const FLVScan *scan)
 {
-    int is_reordered = scan->lookahead.input->local;
+    int is_reordered = scan->lookahead.input->kind.has_cheap_jumps;
 
     for (int i = 0; i < scan->result.head.nb_tracks; i++)
         is_reordered |= scan->result.head.tracks[i].has_cts;
@@ -143,23 +143,25 @@ static int64_t first_tail_size(const FLVScan *scan)
     double size            = TAIL_MS / ff_flv_head_ms_per_byte(scan);
 
     /* Room for enough frames spares a second request. */
-    if (!la->input->local) {
+    if (!la->input->kind.has_cheap_jumps) {
         double frame_size = (double)scan->result.head.pos /
                             (double)FFMAX(lead_track(&scan->result.head)->clock.frames, 1);
 
         size = FFMIN(REMOTE_TAIL_MS / ff_flv_head_ms_per_byte(scan), MAX_REMOTE_TAIL_SIZE);
         size = FFMAX(size, frame_size * (frames_in_tail(scan) + 2));
     }
-    return (int64_t)av_clipd(size, MIN_TAIL_SIZE, (double)la->costs.max_sample);
+    return (int64_t)av_clipd(size, MIN_TAIL_SIZE, (double)la->input->kind.max_sample_bytes);
 }
 
 /* Walks ever more of the end, until enough frames are in it or there are none in max_sample. */
 static int walk_tail(FLVScan *scan, Tail *tail)
 {
     FLVLookahead *la = &scan->lookahead;
-    int64_t near     = la->input->local ? 2 * la->costs.jump : FLV_LOOKAHEAD_READ_THROUGH_BYTES;
+    int64_t near     = la->input->kind.has_cheap_jumps ? 2 * la->input->kind.jump_bytes
+                                                       : FLV_LOOKAHEAD_READ_THROUGH_BYTES;
 
-    for (int64_t size = first_tail_size(scan);; size = FFMIN(4 * size, la->costs.max_sample)) {
+    for (int64_t size = first_tail_size(scan);;
+         size         = FFMIN(4 * size, la->input->kind.max_sample_bytes)) {
         int64_t from = la->input->limit - size;
         int ret;
 
@@ -168,7 +170,7 @@ static int walk_tail(FLVScan *scan, Tail *tail)
         if ((ret = ff_flv_lookahead_jump(la, &scan->result.head, from)) < 0 ||
             (ret = finish_tail(scan, tail, from)) < 0)
             return ret;
-        if (tail->frames >= frames_in_tail(scan) || size >= la->costs.max_sample)
+        if (tail->frames >= frames_in_tail(scan) || size >= la->input->kind.max_sample_bytes)
             return 0;
     }
 }
@@ -181,13 +183,13 @@ static int skip_empty_end(FLVScan *scan, Tail *tail)
     int64_t low      = scan->result.head.pos;
     int64_t high     = in->size;
 
-    while (high - low > la->costs.jump) {
+    while (high - low > la->input->kind.jump_bytes) {
         int64_t middle = low + (high - low) / 2;
         FLVSample sample;
         int ret;
 
         /* One that falls into a large frame finds nothing, which only shortens the estimate. */
-        ff_flv_input_set_limit(in, middle + 8 * la->costs.jump);
+        ff_flv_input_set_limit(in, middle + 8 * la->input->kind.jump_bytes);
         ret = ff_flv_lookahead_sample(la, &scan->result.head, middle, lead_id(scan), 0, &sample);
         if (ret < 0)
             return ret;
@@ -196,7 +198,7 @@ static int skip_empty_end(FLVScan *scan, Tail *tail)
         else
             high = middle;
     }
-    ff_flv_input_set_limit(in, high + 8 * la->costs.jump);
+    ff_flv_input_set_limit(in, high + 8 * la->input->kind.jump_bytes);
     tail->empty_bytes = in->size - in->limit;
     return walk_tail(scan, tail);
 }
@@ -288,10 +290,10 @@ static int examine_middle(FLVScan *scan, Tail *tail)
     int ret           = 0;
 
     begin_ranges(scan, tail);
-    if (!la->input->local && !suggests_break(scan, tail))
+    if (!la->input->kind.has_cheap_jumps && !suggests_break(scan, tail))
         return 0;
     /* Only parts of one length can pass for a single one, and a few requests expose those. */
-    if (!la->input->local && scan->result.duration_source == FLV_DURATION_STATED)
+    if (!la->input->kind.has_cheap_jumps && scan->result.duration_source == FLV_DURATION_STATED)
         ranges->resolution = la->input->size / 3;
     if (!fix || !may_walk_whole(scan))
         ret = ff_flv_ranges_refine(ranges, la, &scan->result.head, may_walk_whole(scan));
@@ -379,7 +381,7 @@ int64_t ff_flv_ends_time_allowed(const FLVScan *scan)
 {
     int is_finished = size_is_right(scan) && !may_count_from_0(scan);
 
-    if (scan->lookahead.input->local || !scan->declared->duration)
+    if (scan->lookahead.input->kind.has_cheap_jumps || !scan->declared->duration)
         return FLV_MAX_SCAN_USEC;
     if (scan->result.head.timeline.fix || (scan->declared->size && !size_is_right(scan)) ||
         (!is_finished && !fits_bit_rate(scan)) || has_waited_for_track(scan))

@@ -50,7 +50,7 @@ static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, i
     const FLVCursor *c = &la->cursor;
 
     /* A local file's head is also the evidence for its rates, so low limits do not shorten it. */
-    if (la->input->local)
+    if (!la->input->kind.may_wait)
         return c->state.timeline.started &&
                !is_within(la, local_head_size(limits), FFMAX(limits->ms, FLV_DEFAULT_ANALYSIS_MS));
     if (c->state.pos < read_pos || c->parser.more)
@@ -61,7 +61,7 @@ static int is_past_head(const FLVLookahead *la, const FLVSearchLimits *limits, i
         return 0;
     /* A sender whose latest write ends with a tag is live, and has nothing more to give. */
     return walked_bytes(la) > MAX_ARRIVED_SIZE ||
-           (!la->input->seekable && c->reader.pos >= la->input->head_end);
+           (!la->input->kind.seekable && c->reader.pos >= la->input->head_end);
 }
 
 static void set_max_wait(const FLVLookahead *la, const FLVSearchLimits *limits)
@@ -86,20 +86,21 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
     int whole;
 
     while (item >= 0 && !is_past_head(la, limits, read_pos)) {
-        if (!in->local)
+        if (in->kind.may_wait)
             set_max_wait(la, limits);
         la->notes_scripts = is_within(la, limits->bytes, limits->ms);
         item              = ff_flv_lookahead_next(la);
         /* Zeros may follow a few seconds of media. */
-        if (item == FLV_ITEM_FRAME && in->local && !limited++)
-            ff_flv_input_set_limit(in, FFMIN(in->size, av_sat_add64(f->pos + la->costs.max_sample,
-                                                                    local_head_size(limits))));
+        if (item == FLV_ITEM_FRAME && !in->kind.may_wait && !limited++)
+            ff_flv_input_set_limit(
+                in, FFMIN(in->size, av_sat_add64(f->pos + la->input->kind.max_sample_bytes,
+                                                 local_head_size(limits))));
     }
     whole = item == AVERROR_EOF && in->limit == in->size;
     ff_flv_input_set_limit(in, in->size);
     la->notes_scripts = 0;
     /* Where the input fails or has to be waited for, the head simply ends. */
-    if (item < 0 && item != AVERROR_EOF && (in->local || flv_is_fatal(item)))
+    if (item < 0 && item != AVERROR_EOF && (!in->kind.may_wait || flv_is_fatal(item)))
         return item;
     return !whole;
 }

@@ -44,14 +44,6 @@ static inline const FLVState *flv_last_checkpoint(const FLVCheckpoints *cp)
 
 /** @name lookahead.c
  * @{ */
-/** What is worth doing on one kind of input, in bytes. */
-typedef struct FLVCosts {
-    int64_t jump;       ///< walking this far costs about as much as a jump and a sample
-    int64_t cheap_walk; ///< nobody notices a walk of this much
-    int64_t whole_walk; ///< a file of up to this size is walked rather than guessed at
-    int64_t max_sample; ///< a place is taken for empty if there is no frame within this
-} FLVCosts;
-
 /** A frame whose dts is no outlier. */
 typedef struct FLVSample {
     int64_t from; ///< the place that was jumped to
@@ -64,7 +56,6 @@ typedef struct FLVLookahead {
     FLVCursor cursor;
     FLVFrame frame; ///< the latest that the cursor has returned
     FLVInput *input;
-    FLVCosts costs;
 
     /* What either cursor has met so far. */
     FLVCheckpoints checkpoints;

@@ -140,7 +140,7 @@ static int jump_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id, 
     int64_t high           = *seen_at;
     int ret;
 
-    while (high - low > 2 * la->costs.jump) {
+    while (high - low > 2 * la->input->kind.jump_bytes) {
         int64_t middle = low + (high - low) / 2;
 
         if ((ret = glance(la, head, middle, FLV_ALL_TRACKS_SHOW_MS)) < 0)
@@ -150,7 +150,7 @@ static int jump_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id, 
         else
             low = middle;
     }
-    for (int64_t back = la->costs.jump; low > head->pos; low -= back, back *= 2) {
+    for (int64_t back = la->input->kind.jump_bytes; low > head->pos; low -= back, back *= 2) {
         if ((ret = ff_flv_lookahead_jump(la, head, low)) < 0 ||
             (ret = walk_to_frame(la, id, *seen_at)) <= 0)
             return ret;
@@ -172,8 +172,8 @@ static int go_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id)
 
     while (index && flv_has_frames(cp->list[index], id))
         index--;
-    if (la->input->size > la->costs.whole_walk && !flv_has_frames(head, id))
-        end = FFMIN(end, cp->list[index]->pos + la->costs.cheap_walk);
+    if (la->input->size > la->input->kind.whole_walk_bytes && !flv_has_frames(head, id))
+        end = FFMIN(end, cp->list[index]->pos + la->input->kind.cheap_walk_bytes);
     if ((ret = ff_flv_lookahead_resume(la, cp->list[index])) < 0)
         return ret;
     ret = walk_to_frame(la, id, end);
@@ -196,7 +196,7 @@ static int measure_frame_rate(FLVLateTrack *late, FLVLookahead *la, FLVTrackId i
 {
     const FLVFrame *f = &la->frame;
     int64_t first     = f->time;
-    int64_t end       = f->pos + la->costs.max_sample;
+    int64_t end       = f->pos + la->input->kind.max_sample_bytes;
     FLVRun closest    = { 0 };
     int ret;
 

@@ -12,21 +12,6 @@
 
 #include "libavformat/flv/scan/internal.h"
 
-static FLVCosts costs_of(const FLVInput *in)
-{
-    /* From the cache, a walk covers about 10 MB in a millisecond. */
-    if (in->local)
-        return (FLVCosts){ .jump       = FLV_THRESHOLD(64 << 10),
-                           .cheap_walk = FLV_THRESHOLD(8 << 20),
-                           .whole_walk = FLV_THRESHOLD(256 << 20),
-                           .max_sample = FLV_THRESHOLD(4 << 20) };
-    /* A request takes about as long as a few hundred kB. */
-    return (FLVCosts){ .jump       = FLV_THRESHOLD(512 << 10),
-                       .cheap_walk = FLV_THRESHOLD(2 << 20),
-                       .whole_walk = FLV_THRESHOLD(2 << 20),
-                       .max_sample = FLV_THRESHOLD(2 << 20) };
-}
-
 int ff_flv_lookahead_init(FLVLookahead *la, const FLVCursor *reading, FLVScanResult *result)
 {
     la->result = result;
@@ -39,11 +24,10 @@ int ff_flv_lookahead_restart(FLVLookahead *la, const FLVState *start)
 {
     int ret;
 
-    la->costs      = costs_of(la->input);
     la->changed_at = start->changed_at;
     ff_flv_cursor_drop_bytes(&la->cursor, start->pos);
     ret = ff_flv_checkpoints_restart(&la->checkpoints, start);
-    if (!la->input->seekable)
+    if (!la->input->kind.seekable)
         la->checkpoints.due = INT64_MAX;
     return ret;
 }
@@ -168,10 +152,10 @@ int ff_flv_lookahead_sample(FLVLookahead *la, const FLVState *base, int64_t pos,
     if (ret < 0)
         return ret;
     /* If a walk begins here next, it needs no further request. */
-    if (!la->input->local)
+    if (la->input->kind.keeps_bytes)
         ff_flv_cursor_keep_bytes(&la->cursor, pos);
     sample->from = pos;
-    ff_flv_input_set_limit(la->input, FFMIN(limit, pos + la->costs.max_sample));
+    ff_flv_input_set_limit(la->input, FFMIN(limit, pos + la->input->kind.max_sample_bytes));
     ret = read_sample(la, base, track, span, sample);
     ff_flv_input_set_limit(la->input, limit);
     return ret;

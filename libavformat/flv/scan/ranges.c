@@ -83,7 +83,7 @@ static int split(FLVRanges *ranges, FLVLookahead *la, const FLVState *base, FLVR
     FLVSample sample;
     int ret;
 
-    if (width(b) <= la->costs.jump)
+    if (width(b) <= la->input->kind.jump_bytes)
         return 0;
     if (ranges->count == FLV_MAX_SAMPLES)
         return FLV_OVER_BUDGET;
@@ -143,7 +143,7 @@ int ff_flv_ranges_refine(FLVRanges *ranges, FLVLookahead *la, const FLVState *ba
             continue;
         }
         /* What is wide and has no tags in its middle is a hole in an unfinished download. */
-        if (goes_back(b) || width(b) > 2 * la->costs.max_sample)
+        if (goes_back(b) || width(b) > 2 * la->input->kind.max_sample_bytes)
             ret = goes_back(b);
         else if ((ret = walk_across(ranges, la, base, b)) < 0)
             return ret;

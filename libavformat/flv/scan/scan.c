@@ -8,10 +8,6 @@
 #include "libavutil/time.h"
 #include "libavformat/flv/scan/internal.h"
 
-/* The budget of one step: enough to walk a file of FLVCosts.whole_walk, and to sample any other. */
-#define LOCAL_BYTES  (320 << 20)
-#define REMOTE_BYTES (16 << 20)
-
 int ff_flv_scan_alloc(FLVScan **out, FLVCursor *reading, const FLVDeclared *declared,
                       const AVFormatContext *s)
 {
@@ -97,7 +93,7 @@ static int walk_head(FLVScan *scan, FLVSearchLimits limits)
     int is_part, ret;
 
     /* Low limits are for a quick start, which a file's bytes that have arrived do not delay. */
-    if (!la->input->local && la->input->size != INT64_MAX &&
+    if (la->input->kind.may_wait && la->input->size != INT64_MAX &&
         ff_flv_declared_track_is_missing(scan->declared, reading->reader.header_flags,
                                          &reading->state)) {
         limits.bytes = FFMAX(limits.bytes, FLV_HEAD_SIZE);
@@ -105,7 +101,7 @@ static int walk_head(FLVScan *scan, FLVSearchLimits limits)
     }
     if ((is_part = ff_flv_head_walk(la, &limits, reading->state.pos)) < 0)
         return is_part;
-    if ((la->input->seekable &&
+    if ((la->input->kind.seekable &&
          (ret = ff_flv_checkpoints_add(&la->checkpoints, &la->cursor.state)) < 0) ||
         (ret = ff_flv_state_copy(&scan->result.head, &la->cursor.state)) < 0)
         return ret;
@@ -115,7 +111,7 @@ static int walk_head(FLVScan *scan, FLVSearchLimits limits)
 /* Each step has a budget of its own, so that a long search for joins does not cost a track. */
 static void renew_budget(FLVInput *in, int64_t usec)
 {
-    ff_flv_input_set_budget(in, (FLVBudget){ .bytes       = in->local ? LOCAL_BYTES : REMOTE_BYTES,
+    ff_flv_input_set_budget(in, (FLVBudget){ .bytes       = in->kind.budget_bytes,
                                              .deadline_us = av_gettime_relative() + usec });
 }
 
@@ -125,7 +121,7 @@ static int search_for_tracks(FLVScan *scan, const FLVSearchLimits *limits)
     FLVLookahead *la = &scan->lookahead;
     int ret;
 
-    if (!la->input->local) {
+    if (!la->input->kind.has_cheap_jumps) {
         renew_budget(la->input, FLV_MAX_CHECK_USEC);
         return limits->raised ? ff_flv_head_sample_beyond(la, &scan->result.head,
                                                           ff_flv_head_ms_per_byte(scan), limits)
@@ -155,7 +151,7 @@ static int run_steps(FLVScan *scan, const FLVSearchLimits *limits)
 
     renew_budget(in, FLV_MAX_SCAN_USEC);
     /* The head of other input is what probing has read and what has arrived, and ends by itself. */
-    if (!in->local)
+    if (in->kind.may_wait)
         ff_flv_input_set_budget(in, (FLVBudget){ .bytes = INT64_MAX, .deadline_us = INT64_MAX });
     ret = walk_head(scan, *limits);
     /* Without a size, nothing tells which bytes are there. */
@@ -184,7 +180,7 @@ int ff_flv_scan_run(FLVScan *scan, const FLVSearchLimits *limits)
     memset(&scan->ranges, 0, sizeof(scan->ranges));
     ff_flv_input_begin_lookahead(in);
     /* With -follow, a local file would be waited for. */
-    if (!in->local || in->size != INT64_MAX)
+    if (in->kind.may_wait || in->size != INT64_MAX)
         ret = run_steps(scan, limits);
     ff_flv_input_end_lookahead(in);
     if (flv_is_fatal(ret))

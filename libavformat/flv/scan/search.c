@@ -89,7 +89,7 @@ static int keep(Search *q, FLVSeekPoint *point, int64_t time)
     point->exact = c->exact;
     point->time  = time;
     /* Over a network, what has been fetched from here on is handed to the reading cursor. */
-    if (!c->input->local && (point == q->best || !q->best->found))
+    if (c->input->kind.keeps_bytes && (point == q->best || !q->best->found))
         ff_flv_cursor_keep_bytes(c, c->state.pos);
     return ff_flv_state_copy(&point->state, &c->state);
 }
@@ -272,7 +272,7 @@ int ff_flv_search(FLVScan *scan, const FLVSeekTarget *target, const FLVState *ba
     int64_t end      = INT64_MAX;
     int ret;
 
-    for (int64_t step = la->costs.jump;; step *= 2) {
+    for (int64_t step = la->input->kind.jump_bytes;; step *= 2) {
         int index      = ff_flv_checkpoints_before(&la->checkpoints, pos);
         int jumps      = base && pos > base->pos;
         FLVState start = { 0 };

@@ -76,7 +76,7 @@ static int try_index(FLVScan *scan, const FLVState *base, Bracket *b)
 
 static int bisect(FLVLookahead *la, const FLVState *base, Bracket *b)
 {
-    int64_t enough = la->costs.jump;
+    int64_t enough = la->input->kind.jump_bytes;
     int ret        = 0;
 
     for (int round = 1; b->high.pos - b->low.pos > enough && !b->broken && ret >= 0; round++) {
@@ -142,7 +142,7 @@ static int is_small(const FLVScan *scan, const FLVSeekTarget *target)
 {
     const FLVLookahead *la = &scan->lookahead;
 
-    return target->mode == FLV_SEEK_AUTO && la->input->size <= la->costs.whole_walk;
+    return target->mode == FLV_SEEK_AUTO && la->input->size <= la->input->kind.whole_walk_bytes;
 }
 
 /* Whether a jump from a checkpoint can give the same as a walk, and is worth the risk. */
@@ -174,8 +174,8 @@ static int64_t walk_limit(const FLVScan *scan, const FLVSeekTarget *target, cons
         return 0;
     /* Between two checkpoints, a walk is short and needs no check. */
     if (by_index && base->pos == flv_last_checkpoint(&la->checkpoints)->pos)
-        return FFMAX(la->costs.jump, MIN_INDEXED_JUMP_BYTES);
-    return la->costs.cheap_walk;
+        return FFMAX(la->input->kind.jump_bytes, MIN_INDEXED_JUMP_BYTES);
+    return la->input->kind.cheap_walk_bytes;
 }
 
 /* Finds a place shortly before the target. Returns 1 with one, 0 if it is better to walk. */
@@ -202,7 +202,7 @@ static int find_place(FLVScan *scan, const FLVSeekTarget *target, const FLVState
         return 0;
 
     /* If the check had to go back for this, the seek point would be fetched twice. */
-    if (target->mode == FLV_SEEK_AUTO && !la->input->local &&
+    if (target->mode == FLV_SEEK_AUTO && la->input->kind.keeps_bytes &&
         (ret = ff_flv_verify_prepare(&scan->verifier, la, base)) < 0)
         return ret;
     if (!(ret = try_index(scan, base, &b))) {
@@ -237,7 +237,7 @@ static int jump_near(FLVScan *scan, const FLVSeekTarget *target, const FLVState 
         return 1;
 
     /* In a larger file, reading a little at each keyframe could take minutes from a disk. */
-    if (la->input->local && is_small(scan, target) &&
+    if (la->input->kind.has_cheap_jumps && is_small(scan, target) &&
         (ret = ff_flv_index_shows_no_change(&scan->verifier, la, scan->declared, base,
                                             point->state.pos)) <= 0)
         return ret;
@@ -257,7 +257,7 @@ static int walk_near(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarge
     if (flv_io_follows(la->input->pb))
         la->input->limit = INT64_MAX;
     /* With these bytes, a seek forward needs no request. */
-    if (!la->input->local && (ret = ff_flv_cursor_copy_bytes(&la->cursor, reading)) < 0)
+    if (la->input->kind.keeps_bytes && (ret = ff_flv_cursor_copy_bytes(&la->cursor, reading)) < 0)
         return ret;
     return ff_flv_search(scan, target, NULL, pos, point);
 }
@@ -332,7 +332,7 @@ int ff_flv_scan_seek(FLVScan *scan, const FLVSeekTarget *target)
     int ret;
 
     la->notes_scripts = 1;
-    if (la->input->seekable)
+    if (la->input->kind.seekable)
         ret = seek_in_file(scan, scan->reading, target);
     else
         ret = ff_flv_seek_onward(scan, target);
@@ -347,7 +347,7 @@ int ff_flv_scan_follow_input(FLVScan *scan)
     int64_t pos            = flv_input_tell(la->input);
     int ret                = 0;
 
-    if (la->input->seekable) {
+    if (la->input->kind.seekable) {
         int index             = ff_flv_checkpoints_before(&la->checkpoints, pos);
         const FLVState *state = la->checkpoints.list[index];
 

@@ -258,7 +258,7 @@ int ff_flv_verify_seek(FLVVerifier *verifier, FLVLookahead *la, const FLVState *
     if ((ret = ff_flv_cursor_restore(&la->cursor, state, 0)) < 0)
         return ret;
     /* The reading cursor takes these bytes over. */
-    if (!la->input->local)
+    if (la->input->kind.keeps_bytes)
         ff_flv_cursor_keep_bytes(&la->cursor, state->pos);
     if ((ret = examine(here, la,
                        (Examination){ verifier->s->codec_whitelist, .decodes_pictures = 1 })) < 0)
