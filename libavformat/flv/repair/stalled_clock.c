@@ -22,7 +22,7 @@
 #include "libavformat/flv/repair/lag.h"
 
 #define PROOF_BEHIND_MS 1000
-/* A peek ends if the lag has not grown for this long, or after this much in all. */
+/* A peek ends if the lag has not grown for this long, or after this much media in all. */
 #define STEADY_USEC      1000000
 #define MAX_PEEKED_USEC  30000000
 #define MAX_OTHER_FRAMES 256
@@ -58,7 +58,7 @@ typedef struct TrackClock {
 typedef struct Peek {
     FLVLag lag;
     int nb_frames;
-    int nb_others; ///< frames since the last of the track in question
+    int nb_others; ///< frames since the latest frame of the track under test
     uint32_t leader_timestamp;
     int64_t leader_ms; ///< by which the leader's timestamps have advanced
     int has_leader;
@@ -340,7 +340,7 @@ static int watch_clock(FLVRepairer *r, FLVFrame *f)
     int fix         = r->state->timeline.fix;
     int ret;
 
-    /* A healthy frame, for which a report is all that is at stake. */
+    /* The short path for a healthy frame, when a stall would only be reported. */
     if (!fix && !own->lag.usec && own->lag.has_run && own->frame_usec &&
         flv_is_about(flv_time_after(f->timestamp, own->lag.last), own->frame_usec)) {
         own->lag.last = own->timestamp = f->timestamp;

@@ -35,7 +35,7 @@ typedef struct Extent {
     int has_step;
 } Extent;
 
-/* The shorter of two steps, since one may be a pause; if both are, the track's usual step. */
+/* The shorter of two steps, since a step may be a pause; after two pauses, the usual step. */
 static int64_t frame_length(const FLVClock *clock)
 {
     int64_t step = clock->earlier_step ? FFMIN(clock->step, clock->earlier_step) : clock->step;

@@ -32,7 +32,7 @@ typedef struct Tail {
     int exact; ///< the state comes from reading the whole file
     int frames;
     FLVSample first, last;
-    int64_t empty_bytes; ///< after it, if they were too many to read
+    int64_t empty_bytes; ///< after the tail, if they were too many to read
 } Tail;
 
 static int64_t stated_ms(const FLVScan *scan)
@@ -52,7 +52,8 @@ static int may_walk_whole(const FLVScan *scan)
 }
 
 /*
- * Of tracks that are minutes apart, only the earliest restarts at 0. Else the densest is cheapest.
+ * Of tracks that are minutes apart, only the earliest restarts at 0. Otherwise the densest
+ * track is the cheapest to sample.
  */
 static int is_better_lead(const FLVClock *clock, const FLVClock *other)
 {
@@ -188,7 +189,7 @@ static int skip_empty_end(FLVScan *scan, Tail *tail)
         FLVSample sample;
         int ret;
 
-        /* One that falls into a large frame finds nothing, which only shortens the estimate. */
+        /* A sample inside a large frame finds nothing, which only shortens the estimate. */
         ff_flv_input_set_limit(in, middle + 8 * la->input->kind.jump_bytes);
         ret = ff_flv_lookahead_sample(la, &scan->result.head, middle, lead_id(scan), 0, &sample);
         if (ret < 0)
@@ -292,7 +293,7 @@ static int examine_middle(FLVScan *scan, Tail *tail)
     begin_ranges(scan, tail);
     if (!la->input->kind.has_cheap_jumps && !suggests_break(scan, tail))
         return 0;
-    /* Only parts of one length can pass for a single one, and a few requests expose those. */
+    /* Only parts of equal length can pass for a single file, and a few requests expose them. */
     if (!la->input->kind.has_cheap_jumps && scan->result.duration_source == FLV_DURATION_STATED)
         ranges->resolution = la->input->size / 3;
     if (!fix || !may_walk_whole(scan))
@@ -354,13 +355,13 @@ static int fits_bit_rate(const FLVScan *scan)
     double expected = ff_flv_head_ms_per_byte(scan) * (double)scan->lookahead.input->size;
     double stated   = (double)stated_ms(scan);
 
-    /* So little has no bit rate to go by. */
+    /* A short head gives no bit rate to go by. */
     if (scan->result.head.timeline.elapsed < FLV_MIN_RATE_SPAN_MS)
         return 1;
     return expected < MAX_RATE_FACTOR * stated && stated < MAX_RATE_FACTOR * expected;
 }
 
-/* Probing has read on for it in vain, as it does with stock FFmpeg. */
+/* Whether probing has read on in vain for an announced track, as with stock FFmpeg. */
 static int has_waited_for_track(const FLVScan *scan)
 {
     return (scan->result.head.timeline.elapsed > FLV_MAX_SKEW_MS ||

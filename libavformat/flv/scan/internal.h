@@ -21,18 +21,18 @@
 typedef struct FLVCheckpoints {
     FLVState *list[FLV_MAX_CHECKPOINTS]; ///< in file order; the first is the start of the file
     int count;
-    int64_t bytes; ///< that they pin
+    int64_t bytes; ///< of memory that the checkpoints pin
     int64_t spacing;
-    int64_t due; ///< where the next one is wanted
+    int64_t due; ///< where the next checkpoint is wanted
 } FLVCheckpoints;
 
 /**
- * Replace all with a copy of a state, which is then the start. After a failure the old ones remain.
+ * Replace all checkpoints with a copy of a state. After a failure the old checkpoints remain.
  */
 int ff_flv_checkpoints_restart(FLVCheckpoints *cp, const FLVState *state);
-/** Add a copy of a state, if it lies beyond the last one. */
+/** Add a copy of a state, if it lies beyond the last checkpoint. */
 int ff_flv_checkpoints_add(FLVCheckpoints *cp, const FLVState *state);
-/** The index of the last one at or before pos, or 0. */
+/** The index of the last checkpoint at or before pos, or 0. */
 int ff_flv_checkpoints_before(const FLVCheckpoints *cp, int64_t pos);
 void ff_flv_checkpoints_free(FLVCheckpoints *cp);
 
@@ -48,20 +48,20 @@ static inline const FLVState *flv_last_checkpoint(const FLVCheckpoints *cp)
 typedef struct FLVSample {
     int64_t from; ///< the place that was jumped to
     int64_t pos;
-    int64_t time; ///< with the wraps from before the jump alone: a later one looks like a restart
+    int64_t time; ///< with only the wraps before the jump: a later wrap looks like a restart
     FLVTrackId track;
 } FLVSample;
 
 typedef struct FLVLookahead {
     FLVCursor cursor;
-    FLVFrame frame; ///< the latest that the cursor has returned
+    FLVFrame frame; ///< the latest item that the cursor has returned
     FLVInput *input;
 
     /* What either cursor has met so far. */
     FLVCheckpoints checkpoints;
     int64_t changed_at; ///< the furthest FLVState.changed_at
 
-    FLVScanResult *result; ///< it sets seen_at and script_seen_at there
+    FLVScanResult *result; ///< for its seen_at and script_seen_at
     int notes_scripts;     ///< the cursor is where scripts make streams
 } FLVLookahead;
 
@@ -89,7 +89,7 @@ int ff_flv_lookahead_jump(FLVLookahead *la, const FLVState *base, int64_t pos);
 int ff_flv_lookahead_next(FLVLookahead *la);
 /** Skim on to a frame. @return 1, 0 at the end of the file, or an error */
 int ff_flv_lookahead_next_frame(FLVLookahead *la);
-/** The same, with all of its data. */
+/** Read on to a frame, with all of its data. */
 int ff_flv_lookahead_next_whole_frame(FLVLookahead *la);
 /** Skim on to the first frame from end. @return as above */
 int ff_flv_lookahead_walk(FLVLookahead *la, int64_t end);
@@ -98,7 +98,7 @@ int ff_flv_lookahead_walk(FLVLookahead *la, int64_t end);
 FLVSample ff_flv_lookahead_as_sample(const FLVLookahead *la, const FLVState *base, int64_t from);
 
 /**
- * Jump to pos and take a sample of a track; or of any other, if that one is not there.
+ * Jump to pos and take a sample of a track; or of any other track, if that track is absent.
  * @param span how many milliseconds of media to read at least, to see which tracks are there
  * @return 1, 0 if there are no frames, or an error
  */
@@ -153,9 +153,9 @@ int ff_flv_late_locate(FLVLateTracks *late, FLVLookahead *la, const FLVState *he
 
 typedef struct FLVRangePoint {
     FLVSample sample;
-    double ms_per_byte; ///< milliseconds per byte just after it; 0 if unknown
-    int resolved;       ///< what lies between it and the one before is known
-    int after_break;    ///< a break lies there
+    double ms_per_byte; ///< just after the sample; 0 if unknown
+    int resolved;       ///< the range from the previous sample to this sample is known
+    int after_break;    ///< that range has a break
 } FLVRangePoint;
 
 typedef struct FLVRanges {
@@ -172,15 +172,16 @@ void ff_flv_ranges_append(FLVRanges *ranges, const FLVSample *sample, double ms_
                           int after_break);
 
 /**
- * Add the samples in between. After an error, a further call goes on where this one stopped.
+ * Add the samples in between. After an error, a further call resumes the work.
  * @param base        the state that the first sample comes from
- * @param until_break stop as soon as it is certain that there is one
+ * @param until_break stop as soon as a break is certain
  */
 int ff_flv_ranges_refine(FLVRanges *ranges, FLVLookahead *la, const FLVState *base,
                          int until_break);
 
 /**
- * The last sample up to which the times are known to rise from pos, or NULL if they do to the end.
+ * The last sample up to which the times are known to rise from pos, or NULL if they rise to the
+ * end.
  */
 const FLVSample *ff_flv_ranges_end(const FLVRanges *ranges, int64_t pos);
 
@@ -206,9 +207,9 @@ int ff_flv_test_keyframe(const FLVTrack *track, const FLVMessage *m, const char 
 
 /** How a track's frames behave at one place. */
 typedef struct FLVTraits {
-    int seen;                      ///< it has a frame there
-    int examined;                  ///< and a keyframe, of which the following tell
-    uint32_t other_parameter_sets; ///< a checksum of in-band ones that are not the header's, or 0
+    int seen;     ///< the track has a frame there
+    int examined; ///< the track has a keyframe there, which the next fields describe
+    uint32_t other_parameter_sets; ///< a checksum of in-band sets that are not the header's, or 0
     enum FLVTestResult test_result;
     FLVSound sound; ///< as decoded; the channels are -1 if the frame lacks some
 
@@ -222,13 +223,13 @@ typedef struct FLVTraits {
 typedef struct FLVVerifier {
     const AVFormatContext *s; ///< for its codec_whitelist
     int prepared;
-    int has_failed;     ///< a test decode has, so the reference has its pictures decoded too
-    int64_t changed_at; ///< of the state that it was prepared for
+    int has_failed;     ///< a test decode has failed, so reference pictures are decoded too
+    int64_t changed_at; ///< of the state that the reference was taken from
     FLVTraits reference[FLV_MAX_CHECKED_TRACKS]; ///< by index in FLVState.tracks
     int nb_checked_entries; ///< of the index, ahead of which no configuration is unknown
 } FLVVerifier;
 
-/** Examine frames that have the configuration of a checkpoint, unless that has been done. */
+/** Examine frames that have the configuration of a checkpoint, once for each configuration. */
 int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base);
 
 /** @return 1 if the state's configuration fits the frames at its position, 0 if not, or an error */
@@ -237,7 +238,8 @@ int ff_flv_verify_seek(FLVVerifier *verifier, FLVLookahead *la, const FLVState *
 
 /**
  * Look ahead of each indexed keyframe of a local file, after base and up to end.
- * @return 1 if the configuration of base holds at all of them, 0 if not or if unknown, or an error
+ * @return 1 if the configuration of base holds at all keyframes, 0 if not or if unknown, or an
+ * error
  */
 int ff_flv_index_shows_no_change(FLVVerifier *verifier, FLVLookahead *la,
                                  const FLVDeclared *declared, const FLVState *base, int64_t end);

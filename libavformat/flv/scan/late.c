@@ -13,14 +13,15 @@
 #include "libavutil/mem.h"
 #include "libavformat/flv/scan/internal.h"
 
-/* Tracks of a track map are looked for in all of the first seconds, and any at a few places. */
+/* Tracks of a track map are looked for in all of the first seconds, and any track at a few places.
+ */
 #define WALKED_MS  15000
 #define PLACES     16
 #define GLANCE_MS  100 /* longer than an audio frame */
 #define RATE_MS    2000
 #define RATE_STEPS 8
 
-/* Of the file header's flags, those whose kind has not been seen. */
+/* The file header flags of the kinds that have not been seen. */
 static int unseen_kinds(const FLVLookahead *la, int header_flags)
 {
     int kinds = 0;
@@ -230,7 +231,7 @@ static int describe(FLVLateTrack *late, FLVLookahead *la, FLVTrackId id, const c
     if (ret <= 0)
         return ret;
 
-    /* Once more, with all of its data. */
+    /* The keyframe is read again, with all of its data. */
     ff_flv_cursor_repeat_tag(c);
     do
         ret = ff_flv_lookahead_next_whole_frame(la);

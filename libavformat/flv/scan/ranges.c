@@ -36,7 +36,7 @@ static int on_one_track(const FLVRangePoint *b)
            b->sample.track.id == b[-1].sample.track.id;
 }
 
-/* Samples of two tracks say nothing, as those may be minutes apart. */
+/* Samples of two tracks say nothing, as the tracks may be minutes apart. */
 static int goes_back(const FLVRangePoint *b)
 {
     return on_one_track(b) && rise(b) < -FLV_MAX_JITTER_MS;
@@ -76,7 +76,7 @@ void ff_flv_ranges_append(FLVRanges *ranges, const FLVSample *sample, double ms_
     ranges->has_break |= after_break;
 }
 
-/* Puts a sample before b. Returns 1 if there was one to be had. */
+/* Puts a sample before b. Returns 1 if a sample was found. */
 static int split(FLVRanges *ranges, FLVLookahead *la, const FLVState *base, FLVRangePoint *b)
 {
     int64_t pos = b[-1].sample.pos + width(b) / 2;
@@ -119,7 +119,7 @@ static void mark_resolved(FLVRanges *ranges, FLVRangePoint *b, int is_break)
         b[-1].ms_per_byte = (double)rise(b) / (double)width(b);
 }
 
-/* From the end backwards, since each pair is judged by the bit rate of the one after it. */
+/* From the end backwards, since each range is tested with the bit rate of the next range. */
 int ff_flv_ranges_refine(FLVRanges *ranges, FLVLookahead *la, const FLVState *base, int until_break)
 {
     for (int i = ranges->count - 1; i > 0;) {
@@ -142,7 +142,7 @@ int ff_flv_ranges_refine(FLVRanges *ranges, FLVLookahead *la, const FLVState *ba
             i++;
             continue;
         }
-        /* What is wide and has no tags in its middle is a hole in an unfinished download. */
+        /* A wide range with no tags in its middle is a hole in an unfinished download. */
         if (goes_back(b) || width(b) > 2 * la->input->kind.max_sample_bytes)
             ret = goes_back(b);
         else if ((ret = walk_across(ranges, la, base, b)) < 0)

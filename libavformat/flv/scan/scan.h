@@ -35,9 +35,9 @@ typedef struct FLVDeclared {
     int has_announced_tracks;
 
     /* As file header flags, from the onMetaData before the first frame. */
-    int kinds_with_codec; ///< it names a codec for them
-    int described_kinds;  ///< it says anything of them; or FLV_KIND_OF_DATA
-    int announced_kinds;  ///< it says that they exist; or FLV_KIND_OF_DATA, by `datastream`
+    int kinds_with_codec; ///< the kinds for which it names a codec
+    int described_kinds;  ///< the kinds of which it says anything; or FLV_KIND_OF_DATA
+    int announced_kinds;  ///< the kinds that it says exist; or FLV_KIND_OF_DATA, by `datastream`
 } FLVDeclared;
 
 /** FFmpeg's default for analyzeduration. */
@@ -50,12 +50,12 @@ typedef struct FLVDeclared {
 /** How far the caller wants streams to be searched for. */
 typedef struct FLVSearchLimits {
     int64_t bytes, ms; ///< probesize and analyzeduration
-    int raised;        ///< either is above its default
+    int raised;        ///< either limit is above its default
 } FLVSearchLimits;
 
 enum FLVDurationSource {
     FLV_DURATION_UNKNOWN, ///< what the file states stands, unchecked
-    FLV_DURATION_STATED,  ///< and confirmed
+    FLV_DURATION_STATED,  ///< the tags confirm the stated duration
     FLV_DURATION_MEASURED,
     FLV_DURATION_ESTIMATED,
 };
@@ -63,7 +63,7 @@ enum FLVDurationSource {
 /** What looking ahead has found so far. */
 typedef struct FLVScanResult {
     int done;      ///< ff_flv_scan_run() has run, or there is no need for it
-    int error;     ///< why it stopped short, or 0
+    int error;     ///< why the scan stopped short, or 0
     FLVState head; ///< where the walk of the start ended; its pos is 0 if there was none
 
     int64_t seen_at[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< the earliest frame that was seen, or 0
@@ -78,11 +78,11 @@ typedef struct FLVScanResult {
 
 typedef struct FLVLateTrack {
     FLVTrack track;         ///< at its first keyframe
-    AVCodecParameters *par; ///< from decoding that
+    AVCodecParameters *par; ///< from decoding that keyframe
     int64_t pos;            ///< of its first frame
     int64_t start_time;     ///< in milliseconds
     AVRational frame_rate;  ///< of video; 0 if unknown
-    double base_rate;       ///< the same for its closest frames
+    double base_rate;       ///< the frame rate of the track's closest frames
 } FLVLateTrack;
 
 typedef struct FLVLateTracks {
@@ -163,7 +163,7 @@ int ff_flv_declared_track_is_missing(const FLVDeclared *declared, int header_fla
 int64_t ff_flv_duration_measure(const FLVState *state);
 
 enum FLVTestResult {
-    FLV_TEST_IMPOSSIBLE = 0, ///< there is no decoder, it is not allowed, or it cannot tell
+    FLV_TEST_IMPOSSIBLE = 0, ///< the decoder is absent, not allowed, or cannot tell
     FLV_TEST_FAILED,
     FLV_TEST_PASSED,
     FLV_TEST_TOO_LARGE, ///< the stated picture size is more than a test is worth

@@ -25,10 +25,10 @@ typedef struct Search {
 
     /* Of the walk under way. */
     int64_t before;    ///< the latest time that was not beyond the target, or INT64_MIN
-    int beyond;        ///< how many frames in a row have been beyond it
-    int crossed;       ///< they came there step by step
-    int64_t passed_at; ///< the timeline's elapsed time at the first of them
-    int passed_key;    ///< a keyframe was among them
+    int beyond;        ///< how many frames in a row have been beyond the target
+    int crossed;       ///< the times came to the target step by step
+    int64_t passed_at; ///< the timeline's elapsed time at the first frame beyond the target
+    int passed_key;    ///< a keyframe has been beyond the target
     int64_t heard;     ///< the timeline's elapsed time at the track's latest frame
 } Search;
 
@@ -131,7 +131,7 @@ static int is_past(Search *q, int64_t time, int is_key)
     }
     q->passed_key |= is_key;
 
-    /* One frame beyond it may be jitter. Scripts are too far apart to wait for a second. */
+    /* One frame beyond the target may be jitter. Scripts are too far apart to wait for a second. */
     if (q->beyond < 2 && q->target->script_stream < 0)
         return 0;
     if (!q->backward && !q->passed_key)
@@ -191,7 +191,7 @@ static void resolve_last_outlier(Search *q)
                                &flv_current_track(&q->outlier.state, id.kind, id.id)->clock));
 }
 
-/* The walk before began here, where the track's first frame had none to be judged by. */
+/* The previous walk began here, so its first frame had no predecessor to reveal an outlier. */
 static int has_overlapped(const Search *q, int on_target)
 {
     if (on_target)

@@ -17,12 +17,12 @@
 /* The check after a jump reads about this much. */
 #define MIN_INDEXED_JUMP_BYTES FLV_THRESHOLD(256 << 10)
 
-/* low.time < target <= high.time. That is INT64_MAX while it is unknown. */
+/* low.time < target <= high.time. high.time is INT64_MAX while it is unknown. */
 typedef struct Bracket {
     FLVPoint low, high;
     int64_t target;
     FLVTrackId track;
-    int broken; ///< a sample has shown that the times do not rise in it
+    int broken; ///< a sample has shown that the times do not rise in the bracket
 } Bracket;
 
 static void narrow(Bracket *b, const FLVSample *sample)
@@ -137,7 +137,7 @@ static int open_bracket(const FLVScan *scan, const FLVState *base, Bracket *b)
     return 1;
 }
 
-/* Without an index, such a file is walked, which misses nothing. */
+/* Without an index, a small file is walked, which misses nothing. */
 static int is_small(const FLVScan *scan, const FLVSeekTarget *target)
 {
     const FLVLookahead *la = &scan->lookahead;
@@ -178,7 +178,7 @@ static int64_t walk_limit(const FLVScan *scan, const FLVSeekTarget *target, cons
     return la->input->kind.cheap_walk_bytes;
 }
 
-/* Finds a place shortly before the target. Returns 1 with one, 0 if it is better to walk. */
+/* Finds a place shortly before the target. Returns 1 with a place, or 0 if a walk is better. */
 static int find_place(FLVScan *scan, const FLVSeekTarget *target, const FLVState *base,
                       int64_t *pos)
 {
@@ -191,7 +191,7 @@ static int find_place(FLVScan *scan, const FLVSeekTarget *target, const FLVState
     /* Backwards, a keyframe exactly at the target is a place to start too. */
     b.target = av_rescale_rnd(target->time, 1, FLV_NANOS_PER_MS, AV_ROUND_DOWN) +
                !!(target->flags & AVSEEK_FLAG_BACKWARD);
-    /* Not even a sample is needed if the target is that near. */
+    /* A target within a cheap walk needs no sample. */
     distance = (double)(b.target - time_at(base, b.track));
     if (distance * (double)base->pos <= (double)cheap * (double)base->timeline.elapsed)
         return 0;
@@ -201,7 +201,7 @@ static int find_place(FLVScan *scan, const FLVSeekTarget *target, const FLVState
     if (!open_bracket(scan, base, &b) || b.high.pos - base->pos <= cheap)
         return 0;
 
-    /* If the check had to go back for this, the seek point would be fetched twice. */
+    /* The reference is read first; going back for it would fetch the seek point twice. */
     if (target->mode == FLV_SEEK_AUTO && la->input->kind.keeps_bytes &&
         (ret = ff_flv_verify_prepare(&scan->verifier, la, base)) < 0)
         return ret;
@@ -256,7 +256,7 @@ static int walk_near(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarge
     /* The target may lie in what a recorder has yet to write. */
     if (flv_io_follows(la->input->pb))
         la->input->limit = INT64_MAX;
-    /* With these bytes, a seek forward needs no request. */
+    /* With the reading cursor's bytes, a seek forward needs no request. */
     if (la->input->kind.keeps_bytes && (ret = ff_flv_cursor_copy_bytes(&la->cursor, reading)) < 0)
         return ret;
     return ff_flv_search(scan, target, NULL, pos, point);

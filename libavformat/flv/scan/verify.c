@@ -6,13 +6,13 @@
 
 /**
  * @file
- * The frames after a seek point are tested with the configuration from before the jump. They must
- * behave as it declares, or else as frames do that certainly have it; so a quirk that a whole file
- * has raises no alarm. Decoding is dear, so a picture from before the jump is decoded only once a
- * test has failed.
+ * The frames after a seek point are tested with the configuration from before the jump. The frames
+ * must behave as that configuration declares, or as reference frames from before the jump do; so a
+ * quirk of the whole file raises no alarm. Decoding is dear, so a reference picture is decoded only
+ * once a test has failed.
  *
  * Writers put a new sequence header or colorInfo just ahead of a keyframe. With an index, a few
- * bytes for each keyframe show those that a jump would pass over, also where decoding would not.
+ * bytes for each keyframe show the headers that a jump would pass over, even if decoding would not.
  */
 
 #include "libavutil/adler32.h"
@@ -99,7 +99,7 @@ static int has_even_steps(const FLVTraits *traits)
     return traits->longest_step - traits->shortest_step <= FFMAX(1, traits->shortest_step / 4);
 }
 
-/* Looks for a run of even steps, and begins anew after an uneven one. */
+/* Looks for a run of even steps, and begins anew after an uneven step. */
 static void note_step(FLVTraits *traits, int64_t time)
 {
     int64_t step = time - traits->last_time;
@@ -354,7 +354,7 @@ int ff_flv_index_shows_no_change(FLVVerifier *verifier, FLVLookahead *la,
             return ret;
         if (!first)
             continue;
-        /* Many writers repeat the same one. */
+        /* Many writers repeat an unchanged sequence header. */
         if ((ret = ff_flv_lookahead_jump(la, base, first)) < 0 ||
             (ret = ff_flv_lookahead_walk(la, keyframe)) < 0)
             return ret;

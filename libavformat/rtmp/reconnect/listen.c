@@ -21,7 +21,7 @@ static void report_failed_client(RTMPRoute *route, const RTMPConnection *c, int 
                error == AVERROR(ETIMEDOUT) ? "it has stalled" : rtmp_err2str(error));
 }
 
-/* Returns 1 if it has become route->next, 0 if it has failed, or a final error. */
+/* Returns 1 if the client has become route->next, 0 if it has failed, or a final error. */
 static int serve(RTMPRoute *route, URLContext *transport)
 {
     RTMPConnection *c = ff_rtmp_connection_alloc(route->origin, &(RTMPTarget){ 0 });
@@ -60,7 +60,7 @@ int ff_rtmp_listen(RTMPRoute *route, int64_t usec)
     return ret;
 }
 
-/* Negative for no limit. */
+/* The limit is negative if there is none. */
 static int64_t timeout_usec(const RTMPRoute *route)
 {
     int64_t seconds = 0;
@@ -69,7 +69,7 @@ static int64_t timeout_usec(const RTMPRoute *route)
     return seconds > 0 ? seconds * AV_TIME_BASE : -1;
 }
 
-/* Or else each client would fail on it. */
+/* A fault in the options is reported here, or else each client would fail on it. */
 static int check_chosen_codecs(const RTMPOrigin *origin)
 {
     AVBPrint unused;

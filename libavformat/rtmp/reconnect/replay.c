@@ -25,7 +25,7 @@ static void forget_first(RTMPReplay *replay)
     ff_rtmp_tag_free(tag);
 }
 
-/* Frames cannot be sent again after a sequence header that is not theirs. */
+/* A new sequence header outdates the kept frames, which could not be decoded with it. */
 static void forget_frames_of(RTMPReplay *replay, const RTMPTrackSet *tracks)
 {
     RTMPTagQueue all = replay->recent;
@@ -48,7 +48,7 @@ static int has_same_body(const RTMPTag *a, const RTMPTag *b)
     return a->header.size == b->header.size && !memcmp(a->body, b->body, a->header.size);
 }
 
-/* A tag of several tracks stays for as long as it is the latest for one of them. */
+/* A multitrack tag stays for as long as it is the latest configuration of any track. */
 static int add_configuration(RTMPReplay *replay, const RTMPTag *tag)
 {
     RTMPTag *copy    = ff_rtmp_tag_clone(tag);

@@ -24,14 +24,14 @@ static int is_final(RTMPRoute *route, const RTMPConnection *c, int error)
         return 1;
     if (error == AVERROR_EOF)
         return !rtmp_route_awaits_publisher(route);
-    /* A refusal is also the first step of authentication, and then a later one has failed. */
+    /* A refusal is also the first step of authentication, and then a later step has failed. */
     return c->peer.refusal == RTMP_REFUSAL_CREDENTIALS && error != AVERROR(ECONNREFUSED) &&
            error != AVERROR(ECONNRESET) && error != AVERROR(ETIMEDOUT);
 }
 
 /*
  * mediamtx closes at a stream's end, and then takes later players only to hang up on them. At the
- * first attempt after a drop, that may still be the network's doing.
+ * first attempt after a drop, a hang-up may still be the network's doing.
  */
 static int has_nothing_to_send(const RTMPRoute *route, const RTMPConnection *c)
 {
@@ -46,7 +46,7 @@ static void note_failure(RTMPRoute *route, RTMPConnection *c, int error)
     av_strlcpy(route->cause, ff_rtmp_connection_cause(c, error), sizeof(route->cause));
 }
 
-/* A connection that the server sends us on to needs it. */
+/* The playpath is kept for a connection that the server redirects us to. */
 static int note_playpath(RTMPOrigin *origin, const RTMPConnection *c)
 {
     if (origin->playpath || !c->playpath)
@@ -67,7 +67,7 @@ static int conclude(RTMPRoute *route, RTMPConnection *c, int result)
     if (result != AVERROR_EXIT && has_nothing_to_send(route, c))
         result = AVERROR_EOF;
     note_failure(route, c, result);
-    /* The server is there, so it is the publisher who is not. */
+    /* The server is there, so the publisher is away. */
     route->has_ended |= route->has_connected && rtmp_route_awaits_publisher(route) &&
                         c->peer.has_answered && !route->is_requested;
     /* The position may be what the server has refused, or found to be past the end. */

@@ -73,7 +73,7 @@ void ff_rtmp_splice_pass(RTMPSplice *s, RTMPTag *tag)
     s->has_video |= rtmp_is_video_frame(tag);
 
     tag->header.timestamp += s->history.offset;
-    /* A server stamps what it begins with 0, or with the time at which it got it. */
+    /* A server stamps its first headers with 0, or with the time at which it received them. */
     if (tag->role != RTMP_ROLE_FRAME && s->is_spliced &&
         flv_time_after(tag->header.timestamp, s->spliced_at) < 0 &&
         flv_time_after(tag->header.timestamp, s->history.now) < 0)
@@ -119,7 +119,7 @@ static int keeps_up(const RTMPSplice *s, uint32_t offset)
            flv_time_after(s->history.now, newest) <= MAX_PAUSE_MS;
 }
 
-/* The servers send different frames, or a track is missing, or the new one is far behind. */
+/* The servers send different frames, or a track is missing, or the new server is far behind. */
 static enum RTMPSwitch should_switch_overdue(const RTMPSplice *s, const RTMPTag *upcoming)
 {
     int64_t waited = flv_time_after(s->history.now, s->pending.changed_at);
@@ -141,7 +141,7 @@ enum RTMPSwitch ff_rtmp_splice_should_switch(RTMPSplice *s, const RTMPTag *upcom
         FFABS(flv_time_after(s->history.now, pending->changed_at)) > FLV_KEYFRAME_WAIT_MS;
     FLVOverlap overlap;
 
-    /* The new server's time counts too, since the old one may have stalled. */
+    /* The new server's time counts too, since the old server may have stalled. */
     if (FFABS(flv_time_after(s->history.now, pending->checked_at)) < CHECK_EVERY_MS &&
         FFABS(flv_time_after(pending->newest, pending->checked_newest)) < CHECK_EVERY_MS &&
         !(is_overdue && upcoming && upcoming->is_key))
@@ -152,7 +152,7 @@ enum RTMPSwitch ff_rtmp_splice_should_switch(RTMPSplice *s, const RTMPTag *upcom
     ff_flv_find_overlap(&overlap, &s->history, &pending->frames);
     if (overlap.has_all_tracks && keeps_up(s, overlap.offset))
         return RTMP_SWITCH_NOW;
-    /* The old server has yet to reach the new one's first frame. */
+    /* The old server has yet to reach the new server's first frame. */
     if (overlap.kind == FLV_OVERLAP_NONE)
         return RTMP_SWITCH_WAIT;
     return is_overdue ? should_switch_overdue(s, upcoming) : RTMP_SWITCH_WAIT;

@@ -15,8 +15,9 @@
 static atomic_int nb_abandoned; ///< threads that still run, and that nobody will join
 
 /*
- * A thread that seemed stuck may only be slow, as in loading certificates. It would crash when the
- * TLS library cleans up at exit. That library has registered first, so this runs before it.
+ * A thread that seemed stuck may only be slow, as in loading certificates. The thread would crash
+ * when the TLS library cleans up at exit. That library has registered its handler first, so this
+ * handler runs earlier.
  */
 static void wait_for_abandoned(void)
 {
