@@ -19,6 +19,8 @@
 #define MAX_GOP_MS   4000
 #define HELD_PACKETS 20000
 #define MUX_ROUNDS   20
+#define SEEKS        60
+#define SEEK_STRIDE  23
 
 static void require(int ok, const char *what)
 {
@@ -140,6 +142,37 @@ static void seek(const char *path, AVPacket *pkt, const char *mode)
     require(landed <= target + 100000 && landed > target - MAX_GOP_MS * INT64_C(1000), "landing");
 }
 
+/* Each demuxer allocates in its own way, so both muxers get copies that are made alike. */
+static void lay_out(AVPacket **packets, int count)
+{
+    for (int i = 0; i < count; i++) {
+        AVPacket *copy = av_packet_alloc();
+
+        require(copy && av_new_packet(copy, packets[i]->size) >= 0 &&
+                    av_packet_copy_props(copy, packets[i]) >= 0,
+                "allocating");
+        memcpy(copy->data, packets[i]->data, copy->size);
+        packets[i] = copy;
+    }
+}
+
+/* To places all over one open file, and one packet from each. */
+static void seek_often(const char *path, AVPacket *pkt)
+{
+    AVFormatContext *in = open_input(path, NULL);
+    int64_t before = in->pb->bytes_read, start = av_gettime_relative();
+
+    for (int i = 1; i <= SEEKS; i++) {
+        int64_t target = in->duration / (SEEKS + 1) * (i * SEEK_STRIDE % (SEEKS + 1));
+
+        require(av_seek_frame(in, -1, target, AVSEEK_FLAG_BACKWARD) >= 0 &&
+                    av_read_frame(in, pkt) >= 0,
+                "seeking");
+        av_packet_unref(pkt);
+    }
+    report(start, in->pb->bytes_read - before, 0);
+}
+
 /* The packets that are held are too many for the CPU's cache. */
 static void mux(const char *path, AVPacket *pkt, const char *output)
 {
@@ -154,6 +187,7 @@ static void mux(const char *path, AVPacket *pkt, const char *output)
         require(!!(held[count] = av_packet_alloc()), "allocating");
         av_packet_move_ref(held[count++], pkt);
     }
+    lay_out(held, count);
     require(avformat_alloc_output_context2(&out, NULL, "flv", output) >= 0, "allocating");
     for (unsigned i = 0; i < in->nb_streams; i++) {
         AVStream *st = avformat_new_stream(out, NULL);
@@ -191,6 +225,8 @@ int main(int argc, char **argv)
         record(argv[2], pkt);
     else if (!strcmp(argv[1], "seek") && argc == 4)
         seek(argv[2], pkt, argv[3]);
+    else if (!strcmp(argv[1], "seeks"))
+        seek_often(argv[2], pkt);
     else if (!strcmp(argv[1], "mux") && argc == 4)
         mux(argv[2], pkt, argv[3]);
     else

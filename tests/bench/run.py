@@ -72,10 +72,9 @@ def copy_job(program: Path, path: str) -> Job:
     return run
 
 
-def fastest(*jobs: Job) -> list[Result]:
-    """Other work on the machine only ever adds time, and on a shared one it can double it."""
+def medians(*jobs: Job) -> list[Result]:
     rounds = [[job() for job in jobs] for _ in range(ROUNDS)]
-    return [min(results) for results in zip(*rounds)]
+    return [sorted(results)[ROUNDS // 2] for results in zip(*rounds)]
 
 
 def major_version(build: Path) -> int:
@@ -86,7 +85,7 @@ def compare(title: str, builds: list[Path], *words: str) -> None:
     """One row, with eflv and stock of each build."""
     jobs = [copy_job(build / side / "bin/ffmpeg", words[1]) if words[0] == "copy"
             else library_job(build, f"{side}/lib", *words) for build in builds for side in (".", "stock")]
-    results = fastest(*jobs)
+    results = medians(*jobs)
     pairs = dict(zip(builds, zip(results[::2], results[1::2])))
     cells = []
     for build in BUILDS:
@@ -98,7 +97,7 @@ def compare(title: str, builds: list[Path], *words: str) -> None:
         cell += f"({ours.seconds * 1000:.1f}, {stock.seconds * 1000:.1f} ms)"
         if words[0] == "demux":
             cell += f"; grows {ours.growth_kib / 1024:.1f}, {stock.growth_kib / 1024:.1f} MiB"
-        elif words[0] == "seek":
+        elif words[0].startswith("seek"):
             cell += f"; reads {ours.bytes_read / MIB:.1f}, {stock.bytes_read / MIB:.0f} MiB"
         cells.append(cell)
     print(f"| {title} | {' | '.join(cells)} |", flush=True)
@@ -125,6 +124,7 @@ def measure(name: str) -> None:
         compare("The same with `flv_seek fast`", builds, "seek", medium, "fast")
         compare(f"Seek to 90% of {os.path.getsize(small) / 1e6:.0f} MB with no index", builds,
                 "seek", small, "auto")
+        compare("60 seeks in one open file with an index, with no decoding", builds, "seeks", indexed)
 
 
 def measure_growth() -> None:
@@ -134,7 +134,7 @@ def measure_growth() -> None:
     for name, (count, make) in awkward.INPUTS.items():
         for path, factor in zip(paths, (1, 10)):
             path.write_bytes(awkward.recording(make(count * factor)))
-        small, large = fastest(*(library_job(OUT, "lib", "demux", str(path)) for path in paths))
+        small, large = medians(*(library_job(OUT, "lib", "demux", str(path)) for path in paths))
         print(f"| {name} | {count} | {small.seconds * 1000:.2f} | {small.peak_kib / 1024:.0f} | "
               f"{large.seconds / small.seconds:.1f}× | {large.peak_kib / small.peak_kib:.1f}× |", flush=True)
     for path in paths:
@@ -143,7 +143,7 @@ def measure_growth() -> None:
 
 def main() -> None:
     WORK.mkdir(parents=True, exist_ok=True)
-    print(f"Times faster than stock (eflv, stock). The fastest of {ROUNDS} runs, warm cache.\n")
+    print(f"Times faster than stock (eflv, stock). The median of {ROUNDS} runs, warm cache.\n")
     print(f"| Job | {' | '.join(f'libavformat {major_version(build)}' for build in BUILDS)} |")
     print("|---|" + "---|" * len(BUILDS))
     for name in LOADS:
