@@ -19,6 +19,8 @@
 #define EARLY_MS    120
 /* 23.98 for 24000/1001 is within this, and 24 is not. */
 #define MAX_ROUNDING 0.0003
+/* Matroska's 19001/317 for 60000/1001 is within this, and 29.97 for 30000/1001 is not. */
+#define MAX_NTSC_ERROR 5e-7
 /* Writers state 1000 when they do not know. Phones and screens go up to 240. */
 #define ABSURD_FRAME_RATE 241
 
@@ -112,6 +114,14 @@ static AVRational exact_frame_rate(AVRational stated)
     AVRational usual = usual_frame_rate(av_q2d(stated), MAX_ROUNDING);
 
     return is_near(av_q2d(usual), av_q2d(stated), MAX_ROUNDING) ? usual : stated;
+}
+
+AVRational ff_flv_stated_frame_rate(double stated)
+{
+    AVRational usual =
+        stated < ABSURD_FRAME_RATE ? usual_frame_rate(stated, MAX_NTSC_ERROR) : FLV_NO_RATE;
+
+    return usual.den == 1001 ? usual : av_d2q(stated, 1000);
 }
 
 AVRational ff_flv_base_frame_rate(double measured, AVRational average)

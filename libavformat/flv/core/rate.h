@@ -52,6 +52,9 @@ int ff_flv_spacing_matches(const FLVClock *clock, double samples, FLVSound sound
  */
 AVRational ff_flv_early_frame_rate(const FLVClock *clock, AVRational coded, AVRational stated);
 
+/** onMetaData's frame rate as a fraction: stock FFmpeg's, unless it is a rate over 1001. */
+AVRational ff_flv_stated_frame_rate(double stated);
+
 /** r_frame_rate, from the measured rate of the closest frames. @param average may be 0 */
 AVRational ff_flv_base_frame_rate(double measured, AVRational average);
 

@@ -90,7 +90,7 @@ static int apply_info(FLVStreams *set, FLVStream *stream)
     if (!par->bit_rate)
         par->bit_rate = (int64_t)(info->kbit_rate * 1024);
     if (info->frame_rate > 0)
-        ff_flv_stream_set_rates(stream, av_d2q(info->frame_rate, 1000), FLV_NO_RATE);
+        ff_flv_stream_set_rates(stream, ff_flv_stated_frame_rate(info->frame_rate), FLV_NO_RATE);
     if (!stream->started && (set->trust_metadata || (info->listed && stream->published.id))) {
         par->width  = info->width;
         par->height = info->height;
