@@ -52,8 +52,14 @@ FLVTrack *ff_flv_color_choose_track(FLVState *state, FLVMessage *m, int64_t pos)
 FLVTrack *ff_flv_color_note_frame(FLVState *state, FLVTrack *track);
 /** @} */
 
-/** @name peek.c: showing a repair the frames that come
+/** @name peek.c: showing the tags that come, without consuming them
  * @{ */
+/** @param tag NULL unless it is an undamaged audio or video tag @return whether more are wanted */
+typedef int (*FLVTagVisitor)(void *opaque, const FLVTag *tag);
+
+/** Show the tags from pos on, and go back to pos. Pointers into earlier tags become invalid. */
+int ff_flv_peek_tags(FLVReader *reader, int64_t pos, FLVTagVisitor visit, void *opaque);
+
 /**
  * Give the repair that has asked the frames from a tag's message on, and go back to that tag.
  * After an error, the repair asks again.

@@ -1,5 +1,5 @@
 /*
- * FLV demuxer: showing a repair the frames that come
+ * FLV demuxer: showing the tags that come, without consuming them
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -15,37 +15,18 @@
 /* With one more tag of the largest size, this is less than a window keeps. */
 #define MAX_PEEKED_SIZE (FLV_MAX_PINNED_STREAM_BYTES / 2)
 
-/* Returns whether the repair wants more. */
-static int show_tag(FLVRepairer *repairer, const FLVTag *tag, int first_message)
+static int show_tags(FLVReader *reader, FLVTagVisitor visit, void *opaque)
 {
-    FLVTagParser parser = { 0 };
-
-    if (tag->corrupt || (tag->header.type != FLV_TAG_AUDIO && tag->header.type != FLV_TAG_VIDEO))
-        return 1;
-    ff_flv_tag_open(&parser, flv_tag_kind(tag->header.type), tag->body, tag->size);
-    for (int number = 0; ff_flv_tag_next(&parser); number++) {
-        FLVFrame f = { .pos       = tag->pos,
-                       .timestamp = tag->header.timestamp,
-                       .message   = parser.message };
-
-        if (number >= first_message && f.message.type == FLV_MSG_FRAME && f.message.size &&
-            !ff_flv_repair_peek(repairer, &f))
-            return 0;
-    }
-    return 1;
-}
-
-static int show_tags(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first_message)
-{
-    FLVInput *input = reader->window.input;
+    int64_t start = reader->pos;
     FLVTag tag;
     int ret;
 
     while ((ret = ff_flv_reader_next(reader, &tag)) >= 0) {
-        if (tag.joined || tag.pos - pos > MAX_PEEKED_SIZE ||
-            !show_tag(repairer, &tag, tag.pos == pos ? first_message : 0))
+        int is_media = tag.header.type == FLV_TAG_AUDIO || tag.header.type == FLV_TAG_VIDEO;
+
+        if (tag.joined || tag.pos - start > MAX_PEEKED_SIZE ||
+            !visit(opaque, is_media && !tag.corrupt ? &tag : NULL))
             return 0;
-        input->deadline_us = repairer->peek_deadline_us;
     }
     if (ret == FLV_PAST_DEADLINE)
         return 0;
@@ -53,22 +34,21 @@ static int show_tags(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int 
         return ret;
     /* The frames before the end of the input, or before its failure, are still to be had. */
     if (ret != AVERROR_EOF)
-        ff_flv_input_defer_error(input, ret);
+        ff_flv_input_defer_error(reader->window.input, ret);
     return 0;
 }
 
-int ff_flv_peek(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first_message)
+int ff_flv_peek_tags(FLVReader *reader, int64_t pos, FLVTagVisitor visit, void *opaque)
 {
     FLVReader before = *reader;
     int64_t pin      = reader->window.pin;
     FLVLog silent    = { 0 };
-    int ret          = ff_flv_repair_begin_peek(repairer);
+    int ret;
 
     ff_flv_reader_seek(reader, pos, 1);
     flv_window_pin(&reader->window, FFMIN(pos, pin));
-    reader->log = &silent;
-    if (ret >= 0)
-        ret = show_tags(reader, repairer, pos, first_message);
+    reader->log                       = &silent;
+    ret                               = show_tags(reader, visit, opaque);
     reader->window.input->deadline_us = 0;
 
     /* Apart from the bytes, the reader must know no more than it did. */
@@ -76,5 +56,51 @@ int ff_flv_peek(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first
     *reader       = before;
     ff_flv_reader_seek(reader, pos, 1);
     flv_window_pin(&reader->window, pin);
+    return ret;
+}
+
+typedef struct RepairPeek {
+    FLVRepairer *repairer;
+    FLVInput *input;
+    int64_t pos;       ///< of the first tag
+    int first_message; ///< in that tag
+} RepairPeek;
+
+static int show_frames(const RepairPeek *peek, const FLVTag *tag)
+{
+    int first_message   = tag->pos == peek->pos ? peek->first_message : 0;
+    FLVTagParser parser = { 0 };
+
+    ff_flv_tag_open(&parser, flv_tag_kind(tag->header.type), tag->body, tag->size);
+    for (int number = 0; ff_flv_tag_next(&parser); number++) {
+        FLVFrame f = { .pos       = tag->pos,
+                       .timestamp = tag->header.timestamp,
+                       .message   = parser.message };
+
+        if (number >= first_message && f.message.type == FLV_MSG_FRAME && f.message.size &&
+            !ff_flv_repair_peek(peek->repairer, &f))
+            return 0;
+    }
+    return 1;
+}
+
+static int show_to_repair(void *opaque, const FLVTag *tag)
+{
+    const RepairPeek *peek = opaque;
+    int wants_more         = !tag || show_frames(peek, tag);
+
+    peek->input->deadline_us = peek->repairer->peek_deadline_us;
+    return wants_more;
+}
+
+int ff_flv_peek(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first_message)
+{
+    RepairPeek peek = { repairer, reader->window.input, pos, first_message };
+    int ret         = ff_flv_repair_begin_peek(repairer);
+
+    if (ret < 0)
+        ff_flv_reader_seek(reader, pos, 1);
+    else
+        ret = ff_flv_peek_tags(reader, pos, show_to_repair, &peek);
     return ret < 0 ? ret : ff_flv_repair_end_peek(repairer);
 }
