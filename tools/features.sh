@@ -20,5 +20,6 @@ VVC                 libavformat/vvc.h       ff_isom_write_vvcc
 HVCC_LOG_CONTEXT    libavformat/hevc.h      int ff_isom_write_hvcc\([^)]*void \*
 VPCC_FROM_FRAME     libavformat/vpcc.h      int ff_isom_get_vpcc_features\([^)]*uint8_t \*
 CODED_SIDE_DATA     libavcodec/codec_par.h  \*coded_side_data;
+FRAME_CROPPING      libavcodec/packet.h     AV_PKT_DATA_FRAME_CROPPING,
 AC3_PARSER_IN_STEP  libavcodec/aac_ac3_parser.c PARSER_FLAG_COMPLETE_FRAMES
 FEATURES

@@ -98,14 +98,6 @@ static const char *label(const FLVMuxTrack *track, const char *key)
                : NULL;
 }
 
-static const FLVMuxTrack *find_track(const FLVMuxer *m, enum FLVKind kind, int id)
-{
-    for (const FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++)
-        if (track->message.codec && track->message.kind == kind && track->message.track == id)
-            return track;
-    return NULL;
-}
-
 static void put_label(Members *members, const char *key, const char *text)
 {
     if (!text)
@@ -134,7 +126,7 @@ static void put_map_entry(AVBPrint *out, const FLVMuxTrack *track)
  */
 static void put_track_map(const FLVMuxer *m, Members *members, enum FLVKind kind)
 {
-    const FLVMuxTrack *first = find_track(m, kind, 0);
+    const FLVMuxTrack *first = ff_flv_mux_find_track(m, kind, 0);
     const char *language     = first ? label(first, "language") : NULL;
     const char *title        = first ? label(first, "title") : NULL;
 
@@ -145,7 +137,7 @@ static void put_track_map(const FLVMuxer *m, Members *members, enum FLVKind kind
     }
     ff_flv_amf_put_marker(members->out, flv_track_keys(kind).map, FLV_AMF_OBJECT);
     for (int id = 1; id < FLV_MAX_TRACKS; id++) {
-        const FLVMuxTrack *track = find_track(m, kind, id);
+        const FLVMuxTrack *track = ff_flv_mux_find_track(m, kind, id);
 
         if (track)
             put_map_entry(members->out, track);

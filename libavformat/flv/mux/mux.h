@@ -66,7 +66,7 @@ typedef struct FLVMuxTrack {
     int due[FLV_NB_CONFIG_STEPS];
     int sent[FLV_NB_CONFIG_STEPS];
     int has_frames;
-    int warned, warned_of_pts;
+    int warned, warned_of_pts, warned_of_alpha;
     FLVTime last;
 } FLVMuxTrack;
 
@@ -131,6 +131,8 @@ typedef struct FLVMuxer {
 } FLVMuxer;
 
 /** @name track.c @{ */
+/** The audio or video track with an id, or NULL. */
+const FLVMuxTrack *ff_flv_mux_find_track(const FLVMuxer *m, enum FLVKind kind, int id);
 /** Give a stream its track id and form, or refuse it. */
 int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st);
 /** Take the configuration from the stream, as late as can be: when the header is written. */
@@ -142,6 +144,11 @@ int ff_flv_mux_track_is_ready(const FLVMuxTrack *track);
 /** Write one of the track's configuration messages, if it is due. */
 int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVConfigStep step,
                               FLVTime time);
+/** @} */
+
+/** @name losses.c: for audio and video tracks @{ */
+void ff_flv_warn_of_stream(FLVMuxer *m, const FLVMuxTrack *track);
+void ff_flv_warn_of_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt);
 /** @} */
 
 /** @name output.c @{ */

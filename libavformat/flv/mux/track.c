@@ -15,6 +15,14 @@
             avcodec_get_name(st->codecpar->codec_id), __VA_ARGS__),        \
      AVERROR(error))
 
+const FLVMuxTrack *ff_flv_mux_find_track(const FLVMuxer *m, enum FLVKind kind, int id)
+{
+    for (const FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++)
+        if (track->message.codec && track->message.kind == kind && track->message.track == id)
+            return track;
+    return NULL;
+}
+
 static int choose_id(FLVMuxer *m, const AVStream *st, FLVMessage *message)
 {
     const char *kind = flv_kind_name(message->kind);
@@ -211,22 +219,6 @@ int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
     return choose_form(m, st, &track->message);
 }
 
-static void warn_of_orientation(FLVMuxer *m, const AVStream *st)
-{
-    const int32_t *matrix =
-        flv_get_stream_side_data(st, AV_PKT_DATA_DISPLAYMATRIX, 9 * sizeof(*matrix));
-
-    if (matrix && (matrix[0] < 0 || matrix[1] || matrix[3] || matrix[4] < 0))
-        av_log(m->s, AV_LOG_WARNING,
-               "Stream %d: FLV cannot state its rotation or mirroring, so players will show it as "
-               "it is coded; encode it again to apply that\n",
-               st->index);
-    if (st->codecpar->codec_id == AV_CODEC_ID_VP6)
-        av_log(m->s, AV_LOG_WARNING,
-               "Stream %d: players show this kind of VP6 flipped upside down when it is in FLV\n",
-               st->index);
-}
-
 int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track)
 {
     const AVStream *st           = track->st;
@@ -236,12 +228,11 @@ int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track)
 
     if (ret < 0)
         return ret;
-    if (codec->kind == FLV_AUDIO) {
+    if (codec->kind == FLV_AUDIO)
         ff_flv_channels_from_layout(&track->channels, &par->ch_layout);
-    } else {
-        warn_of_orientation(m, st);
+    else
         ff_flv_color_from_stream(&track->color, st);
-    }
+    ff_flv_warn_of_stream(m, track);
     if (codec->ops->hdr_from_extradata && par->extradata_size) {
         FLVHdr hdr = { 0 };
 
@@ -294,6 +285,7 @@ static int take_side_data(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
     const uint8_t *data = av_packet_get_side_data(pkt, AV_PKT_DATA_NEW_EXTRADATA, &size);
     int ret;
 
+    ff_flv_warn_of_packet(m, track, pkt);
     if (data && size) {
         if ((ret = take_extradata(m, track, data, size)) < 0)
             return ret;
