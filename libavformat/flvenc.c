@@ -241,6 +241,8 @@ static int flv_write_packet(AVFormatContext *s, AVPacket *pkt)
     if (!pkt)
         return (ret = ff_flv_flush_batches(m)) < 0 ? ret : 1;
     track = &m->tracks[pkt->stream_index];
+    if (track->is_left_out)
+        return 0;
     if (track->message.codec &&
         (pkt->side_data_elems || !track->has_frames || track->follow_frames) &&
         (ret = ff_flv_mux_track_update(m, track, pkt)) < 0)

@@ -154,7 +154,7 @@ static void put_streams(const FLVMuxer *m, Members *members)
 
     for (int kind = FLV_VIDEO; kind >= FLV_AUDIO; kind--)
         for (const FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++) {
-            has_script |= !track->message.codec;
+            has_script |= !track->message.codec && !track->is_left_out;
             multitrack |= track->message.track;
             if (track->message.codec && (int)track->message.kind == kind && !track->message.track)
                 put_parameters(members, track);

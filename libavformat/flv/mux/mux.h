@@ -54,6 +54,7 @@ typedef struct FLVTime {
 typedef struct FLVMuxTrack {
     AVStream *st;
     FLVMessage message; ///< what all its messages share; codec is NULL for text and data
+    int is_left_out;    ///< an attachment or cover art
     AVBufferRef *extradata;
     int length_size;
     int annex_b;              ///< the extradata had start codes

@@ -202,6 +202,14 @@ int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
     int ret;
 
     track->st = st;
+    if (par->codec_type == AVMEDIA_TYPE_ATTACHMENT ||
+        (!codec && st->disposition & AV_DISPOSITION_ATTACHED_PIC)) {
+        av_log(m->s, AV_LOG_WARNING, "Stream %d: FLV has no place for %s, so it is left out\n",
+               st->index,
+               par->codec_type == AVMEDIA_TYPE_ATTACHMENT ? "an attachment" : "cover art");
+        track->is_left_out = 1;
+        return 0;
+    }
     if (par->codec_type != AVMEDIA_TYPE_AUDIO && par->codec_type != AVMEDIA_TYPE_VIDEO)
         return init_script_track(m, st);
     if (!codec || (codec->kind == FLV_AUDIO) != (par->codec_type == AVMEDIA_TYPE_AUDIO))
