@@ -123,7 +123,7 @@ static int write_script_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *
     AVBPrint script;
     int ret;
 
-    if (track->st->codecpar->codec_id == AV_CODEC_ID_TEXT) {
+    if (flv_is_text_codec(track->st->codecpar->codec_id)) {
         av_bprint_init(&script, 0, AV_BPRINT_SIZE_UNLIMITED);
         ff_flv_script_put_text(&script, (const char *)pkt->data,
                                av_strnlen((const char *)pkt->data, pkt->size));
@@ -422,7 +422,7 @@ static int flv_query_codec(enum AVCodecID id, av_unused int std_compliance)
 {
     const FLVCodec *codec = ff_flv_codec_by_id(id);
 
-    return id == AV_CODEC_ID_TEXT ||
+    return flv_is_text_codec(id) ||
            (codec && (codec->fourcc || !(codec->flags & FLV_CODEC_VENDOR)));
 }
 

@@ -187,7 +187,7 @@ static int init_script_track(FLVMuxer *m, const AVStream *st)
 {
     const AVCodecParameters *par = st->codecpar;
 
-    if (par->codec_id == AV_CODEC_ID_TEXT ||
+    if (flv_is_text_codec(par->codec_id) ||
         (par->codec_id == AV_CODEC_ID_NONE && par->codec_type == AVMEDIA_TYPE_DATA))
         return 0;
     return REFUSE(ENOSYS, "FLV cannot hold this codec%s",

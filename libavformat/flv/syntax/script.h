@@ -183,6 +183,12 @@ static inline FLVTrackKeys flv_track_keys(enum FLVKind kind)
  */
 int ff_flv_script_parse(FLVScript *script, const uint8_t *data, int size);
 
+/** Whether a codec's packets are the text of subtitles. */
+static inline int flv_is_text_codec(enum AVCodecID id)
+{
+    return id == AV_CODEC_ID_TEXT || id == AV_CODEC_ID_SUBRIP;
+}
+
 /** Write the onTextData call that carries a subtitle. */
 void ff_flv_script_put_text(AVBPrint *out, const char *text, size_t size);
 void ff_flv_script_put_xmp(AVBPrint *out, const char *xml);
