@@ -48,6 +48,9 @@ static int add_stream(AVFormatContext *out, const AVStream *from)
     if (ret < 0)
         return ret;
     st->codecpar->codec_tag = 0;
+    st->disposition         = from->disposition;
+    st->sample_aspect_ratio = from->sample_aspect_ratio;
+    st->avg_frame_rate      = from->avg_frame_rate;
 #if LIBAVFORMAT_VERSION_INT < AV_VERSION_INT(60, 16, 100)
     for (const AVPacketSideData *side = from->side_data;
          side < from->side_data + from->nb_side_data; side++) {

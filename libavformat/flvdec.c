@@ -161,9 +161,12 @@ static int take_script(FLVDemuxer *d, const FLVFrame *f)
 
     if (f->script->type == FLV_SCRIPT_TEXT)
         ff_flv_probing_note_subtitle(&d->probing, &d->cursor);
-    if (ret >= 0 && f->script->type == FLV_SCRIPT_METADATA)
-        ret = ff_flv_streams_apply_info(&d->streams, d->probing.active);
-    return ret < 0 ? ret : ff_flv_packets_add_script(&d->packets, f);
+    if (ret < 0)
+        return ret;
+    if (f->script->type != FLV_SCRIPT_METADATA)
+        return ff_flv_packets_add_script(&d->packets, f);
+    ret = ff_flv_streams_apply_info(&d->streams, d->probing.active);
+    return ret < 0 ? ret : ff_flv_streams_make_stated(&d->streams, &d->cursor);
 }
 
 static int take_frame(FLVDemuxer *d, const FLVFrame *f)
@@ -330,6 +333,7 @@ static const AVOption options[] = {
     { "flv_inband_headers", "put the current parameter sets before each keyframe; auto: once they have changed", OFFSET(inband_headers), AV_OPT_TYPE_BOOL, { .i64 = -1 }, .min = -1, .max = 1, .flags = VD },
     { "flv_repair", "the faults to repair; none gives each tag as it is written", OFFSET(repairs), AV_OPT_TYPE_FLAGS, { .i64 = FLV_DEFAULT_REPAIRS }, .max = INT_MAX, .flags = VD, .unit = "flv_repair" },
         FLV_REPAIRS(REPAIR_OPTION)
+    { "flv_data_stream", "make the data stream at opening, for cue points that come later", OFFSET(streams.wants_data_stream), AV_OPT_TYPE_BOOL, .max = 1, .flags = VD },
     { "flv_charset", "the encoding of script text that is not UTF-8", OFFSET(text.charset), AV_OPT_TYPE_STRING, .flags = VD },
     { "flv_seek", "how to find a place in the file", OFFSET(seeker.mode), AV_OPT_TYPE_INT, .max = FLV_SEEK_FAST, .flags = VD, .unit = "flv_seek" },
         { "auto", "as exact if that is cheap, else a binary search with a check for missed sequence headers", 0, AV_OPT_TYPE_CONST, { .i64 = FLV_SEEK_AUTO }, .flags = VD, .unit = "flv_seek" },

@@ -56,8 +56,10 @@ static int flv_init(AVFormatContext *s)
 
 static int announce_tracks(FLVMuxer *m)
 {
-    int ret;
+    int ret = ff_flv_metadata_write(m);
 
+    if (ret < 0)
+        return ret;
     for (int step = 0; step < FLV_NB_CONFIG_STEPS; step++)
         for (FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++)
             if (track->message.codec && ff_flv_mux_track_is_ready(track) &&
@@ -82,29 +84,11 @@ static int flv_write_header(AVFormatContext *s)
     for (int kind = 0; kind < FLV_NB_KINDS; kind++)
         header[4] |= m->nb_tracks[kind] ? FLV_HEADER_FLAG(kind) : 0;
     avio_write(s->pb, header, sizeof(header));
-    if ((ret = ff_flv_metadata_write(m)) < 0)
-        return ret;
 
-    /* A track's first packet may bring another configuration. But a program with I/O of its
-     * own may keep what it has by now as the start for every client, as the HDS muxer does. */
+    /* A track's first packet may bring another configuration, or priming. But a program with I/O of
+     * its own may keep what it has by now as the start for every client, as the HDS muxer does. */
     m->headers_wait = flv_io_has_protocol(s->pb);
     return m->headers_wait ? 0 : announce_tracks(m);
-}
-
-/* The interleaving queue has, as a rule, the first packet of every stream. */
-static int announce_tracks_at_first_packet(FLVMuxer *m, const AVPacket *pkt)
-{
-    m->headers_wait = 0;
-    for (unsigned i = 0; pkt && i < m->s->nb_streams; i++) {
-        const AVPacket *first =
-            (int)i == pkt->stream_index ? pkt : ff_interleaved_peek(m->s, (int)i);
-        int ret;
-
-        if (first && m->tracks[i].message.codec && ff_flv_mux_track_is_ready(&m->tracks[i]) &&
-            (ret = ff_flv_mux_track_update(m, &m->tracks[i], first)) < 0)
-            return ret;
-    }
-    return announce_tracks(m);
 }
 
 static FLVTime split_time(const FLVMuxer *m, int64_t time)
@@ -118,15 +102,49 @@ static FLVTime split_time(const FLVMuxer *m, int64_t time)
                      : (FLVTime){ time / FLV_NANOS_PER_MS, nanos };
 }
 
+static int learn_from_first_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
+{
+    int ret = 0;
+
+    if (track->message.codec) {
+        ff_flv_mux_note_priming(track, pkt);
+        return ff_flv_mux_track_is_ready(track) ? ff_flv_mux_track_update(m, track, pkt) : 0;
+    }
+    if (track->group == FLV_GROUP_DATA && !track->is_left_out && pkt->size &&
+        (ret = ff_flv_script_parse(&m->script, pkt->data, pkt->size)) >= 0)
+        track->has_no_calls = !m->script.name;
+    return ret;
+}
+
+/* The interleaving queue has, as a rule, the first packet of every stream. */
+static int announce_tracks_at_first_packet(FLVMuxer *m, const AVPacket *pkt)
+{
+    int ret;
+
+    m->headers_wait = 0;
+    for (unsigned i = 0; pkt && i < m->s->nb_streams; i++) {
+        const AVPacket *first =
+            (int)i == pkt->stream_index ? pkt : ff_interleaved_peek(m->s, (int)i);
+
+        if (first && (ret = learn_from_first_packet(m, &m->tracks[i], first)) < 0)
+            return ret;
+    }
+    return (ret = ff_flv_metadata_init(m)) < 0 ? ret : announce_tracks(m);
+}
+
 static int write_script_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, int64_t time)
 {
     AVBPrint script;
     int ret;
 
     if (flv_is_text_codec(track->st->codecpar->codec_id)) {
+        FLVAmfString text = { (const char *)pkt->data,
+                              (int)av_strnlen((const char *)pkt->data, pkt->size) };
+
         av_bprint_init(&script, 0, AV_BPRINT_SIZE_UNLIMITED);
-        ff_flv_script_put_text(&script, (const char *)pkt->data,
-                               av_strnlen((const char *)pkt->data, pkt->size));
+        ff_flv_script_put_text(&script, text,
+                               track->message.track < FLV_MAX_TRACKS ? track->message.track : 0,
+                               (double)pkt->duration / track->st->time_base.den);
         return ff_flv_write_built_script(m, &script, time);
     }
     if (!pkt->size)
@@ -223,6 +241,11 @@ static int write_frame(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, FLV
             return ret;
     if ((ret = ff_flv_write_message(m, &message, time.ms)) < 0)
         return ret;
+    if (pkt->side_data_elems)
+        ff_flv_mux_note_padding(m, track, pkt, time.ms);
+    if (!track->nb_frames++)
+        track->first_ms = time.ms;
+    track->bytes += message.size;
     track->has_frames = 1;
     track->last       = time;
     m->end_pts        = FFMAX(m->end_pts, av_sat_add64(pts, pkt->duration));

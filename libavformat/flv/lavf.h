@@ -348,6 +348,12 @@ static inline int flv_lavf_renew_bitstream_filter(AVStream *st, const char *name
     return ff_stream_add_bitstream_filter(st, name, NULL);
 }
 
+/** Have the next packet's first samples skipped. Only this field also moves the stream's start. */
+static inline void flv_lavf_skip_samples(AVStream *st, int count)
+{
+    ffstream(st)->skip_samples = count;
+}
+
 /** Choose how the stream's packets are parsed, from the next one on. */
 static inline void flv_lavf_set_parsing(AVStream *st, enum AVStreamParseType parsing)
 {

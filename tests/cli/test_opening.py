@@ -9,7 +9,7 @@ import pytest
 from support import flv
 from support.cases import named
 from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
-from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg, make_input, skip_on
+from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg, skip_on
 from support.media import av, finished, looped, recording, save, tags
 from support.web import serve
 
@@ -247,7 +247,8 @@ def test_raised_limits_do_not_hold_up_a_live_stream():
 
 @pytest.mark.parametrize("way", ["pipe", "http"])
 def test_searching_on_costs_no_packet_its_duration(way):
-    make_input("-f lavfi -i testsrc2=s=64x48:r=25:d=4 -f lavfi -i sine=d=4 -c:v flv -c:a libmp3lame seed.flv")
+    ffmpeg("-f lavfi -i testsrc2=s=64x48:r=25:d=4 -f lavfi -i sine=d=4 -c:v flv -c:a libmp3lame seed.flv",
+           stock=True)
     data = Path("seed.flv").read_bytes()
     with offered(data, way) as (source, piped):
         assert Report(piped or source, pipe=bool(piped)).packets == Report(data, stock=True).packets

@@ -29,7 +29,9 @@ static AVFormatContext *make_muxer(const AVFormatContext *in, int choice)
         if (!st || avcodec_parameters_copy(st->codecpar, in->streams[i]->codecpar) < 0)
             abort();
         av_dict_copy(&st->metadata, in->streams[i]->metadata, 0);
-        st->id              = in->streams[i]->id;
+        st->id                  = in->streams[i]->id;
+        st->disposition         = in->streams[i]->disposition;
+        st->sample_aspect_ratio = in->streams[i]->sample_aspect_ratio;
         st->codecpar->width = st->codecpar->height = 64;
         st->codecpar->sample_rate                  = FFMAX(st->codecpar->sample_rate, 1);
     }

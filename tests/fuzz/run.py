@@ -11,7 +11,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from cli import test_checker, test_tracks  # noqa: E402
-from support import fftools, flv, media, rtmp, runner  # noqa: E402
+from support import fftools, film, flv, media, rtmp, runner  # noqa: E402
 
 
 # What only large files reach, unless the thresholds shrink. A run that misses one of these fails.
@@ -38,6 +38,10 @@ def recordings():
     for options in ("-flvflags add_keyframe_index", "-flvflags batch_tracks+nano_timestamps"):
         tags = media.mux("h264 vp8 vp9 aac opus_surround", f"{options} -metadata:s:1 title=x")
         yield [tag for tag in tags if tag.time < 600 and len(tag.body) < 1500][:40]
+    described = flv.unpack(Path(film.write()).read_bytes())
+    yield described[:1] + short(described[1:]) + [tag for tag in described[1:] if tag.type == flv.SCRIPT]
+    stated = media.mux("mp3 opus", "-metadata:s:0 title=x -disposition:1 comment")
+    yield stated[:1] + short(stated[1:]) + stated[-3:]
     yield test_tracks.color(test_tracks.HDR) + short(media.tags("hevc"))
     yield list(filter(is_valid, test_checker.DEPARTURES.values()))
     yield [flv.call("onTextData", {"text": "x"}),

@@ -109,6 +109,7 @@ class Report:
         found = json.loads(done.stdout.decode(errors="replace"))
         self.log, self.format = done.log, found.get("format", {})
         self.streams, self.packets = found.get("streams", []), found.get("packets", [])
+        self.chapters = found.get("chapters", [])  # with -show_chapters
         self.tags = self.format.get("tags", {})
         self.codecs = [s.get("codec_name", s.get("codec_type")) for s in self.streams]
         self.duration = float(self.format.get("duration", "nan"))

@@ -277,6 +277,12 @@ void ff_flv_hdr_read_display(FLVHdr *hdr, const FLVDisplayUnits *units, const ui
 void ff_flv_hdr_read_light(FLVHdr *hdr, const uint8_t *data);
 /** @} */
 
+/** @name h264_vui.c
+ * @{ */
+/** Set the aspect ratio and the colours, as far as the first SPS of an avcC record states them. */
+int ff_flv_h264_describe_picture(AVCodecParameters *par, const AVBufferRef *extradata);
+/** @} */
+
 /** @name h2645.c
  * @{ */
 /** The size of the NAL unit lengths in frames; 4 without extradata, and for other codecs. */

@@ -19,8 +19,6 @@ typedef struct FLVTrackInfo {
     int width, height, sample_rate, channels;
     double kbit_rate, frame_rate;
     int short_aac_header; ///< only the first two bytes of the sequence header are right
-    char *language, *title;
-    unsigned labels_revision; ///< changes with those two
 } FLVTrackInfo;
 
 typedef struct FLVTrackId {

@@ -164,6 +164,8 @@ static int correct_probe(const FLVStream *stream)
         avctx->color_trc = stream->st->codecpar->color_trc;
     if (avctx->colorspace == AVCOL_SPC_UNSPECIFIED)
         avctx->colorspace = stream->st->codecpar->color_space;
+    if (avctx->color_range == AVCOL_RANGE_UNSPECIFIED)
+        avctx->color_range = stream->st->codecpar->color_range;
     if (!channels->count || avctx->ch_layout.nb_channels != channels->count ||
         !ff_flv_channels_are_named(channels))
         return 0;

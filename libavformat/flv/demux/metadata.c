@@ -32,8 +32,7 @@ static const char *const structural_keys[] = {
     "stereo",    "audiocodecid", "datastream",
 };
 
-/* Counts text against the limit of the script in hand. */
-static int has_room_for(FLVMetadata *md, int size)
+int ff_flv_metadata_has_room(FLVMetadata *md, int size)
 {
     md->text_left -= size;
     if (md->text_left >= 0)
@@ -82,25 +81,20 @@ static char *format_date(double ms)
     return av_asprintf("%s.%03d000Z", text, (int)(ms - 1000 * (double)seconds));
 }
 
-static int is_tag(const FLVMetadata *md, FLVAmfString key, const FLVAmfValue *value)
+static int has_text_form(const FLVAmfValue *value)
 {
-    for (size_t i = 0; i < FF_ARRAY_ELEMS(structural_keys) && !md->full; i++)
-        if (flv_amf_equals(key, structural_keys[i]))
-            return 0;
-    for (enum FLVKind kind = 0; kind < FLV_NB_KINDS; kind++)
-        if (flv_amf_equals(key, flv_track_keys(kind).language) ||
-            flv_amf_equals(key, flv_track_keys(kind).title))
-            return 0;
-    return key.size && (value->type == FLV_AMF_NUMBER || value->type == FLV_AMF_BOOLEAN ||
-                        value->type == FLV_AMF_STRING || value->type == FLV_AMF_XML ||
-                        (value->type == FLV_AMF_DATE && fabs(value->number) < MAX_DATE_MS));
+    return value->type == FLV_AMF_NUMBER || value->type == FLV_AMF_BOOLEAN ||
+           value->type == FLV_AMF_STRING || value->type == FLV_AMF_XML ||
+           (value->type == FLV_AMF_DATE && fabs(value->number) < MAX_DATE_MS);
 }
 
-static int set_tag(FLVMetadata *md, FLVAmfString name, const FLVAmfValue *value)
+int ff_flv_metadata_set_tag(FLVMetadata *md, AVDictionary **tags, FLVAmfString name,
+                            const FLVAmfValue *value)
 {
     char *key, *text;
 
-    if (!is_tag(md, name, value) || !has_room_for(md, name.size + value->text.size))
+    if (!name.size || !has_text_form(value) ||
+        !ff_flv_metadata_has_room(md, name.size + value->text.size))
         return 0;
     if (name.size > MAX_KEY_SIZE) {
         ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
@@ -109,7 +103,7 @@ static int set_tag(FLVMetadata *md, FLVAmfString name, const FLVAmfValue *value)
     }
     if (!(key = ff_flv_decode_text(md->text, name, md->pos)))
         return AVERROR(ENOMEM);
-    if (!has_room_for_key(md, md->s->metadata, key)) {
+    if (!has_room_for_key(md, *tags, key)) {
         av_free(key);
         return 0;
     }
@@ -126,8 +120,24 @@ static int set_tag(FLVMetadata *md, FLVAmfString name, const FLVAmfValue *value)
         av_free(key);
         return AVERROR(ENOMEM);
     }
-    return av_dict_set(&md->s->metadata, key, text,
-                       AV_DICT_DONT_STRDUP_KEY | AV_DICT_DONT_STRDUP_VAL);
+    return av_dict_set(tags, key, text, AV_DICT_DONT_STRDUP_KEY | AV_DICT_DONT_STRDUP_VAL);
+}
+
+/* Whether a member describes the streams or the chapters, and so gives no tags of the file. */
+static int is_structural(const FLVMetadata *md, const FLVAmfValue *member)
+{
+    FLVAmfString key = member->key;
+    enum FLVGroup group;
+    int id;
+
+    if (member->span > 1)
+        return flv_amf_equals(key, flv_track_map_key(FLV_AUDIO)) ||
+               flv_amf_equals(key, flv_track_map_key(FLV_VIDEO)) ||
+               (flv_amf_equals(key, "cuePoints") && !md->full);
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(structural_keys) && !md->full; i++)
+        if (flv_amf_equals(key, structural_keys[i]))
+            return 1;
+    return ff_flv_property_in_metadata(key, &group, &id) >= 0;
 }
 
 /* Members of nested objects are tags too, under their own names, but the outer ones win. */
@@ -136,12 +146,12 @@ static int set_tags(FLVMetadata *md, const FLVAmfValue *parent)
     int ret;
 
     FLV_AMF_FOREACH (member, parent)
-        if (member->span > 1 && !flv_amf_equals(member->key, flv_track_keys(FLV_AUDIO).map) &&
-            !flv_amf_equals(member->key, flv_track_keys(FLV_VIDEO).map) &&
-            (ret = set_tags(md, member)) < 0)
+        if (member->span > 1 && !is_structural(md, member) && (ret = set_tags(md, member)) < 0)
             return ret;
     FLV_AMF_FOREACH (member, parent)
-        if ((ret = set_tag(md, member->key, flv_amf_resolve(member))) < 0)
+        if (member->key.size && !is_structural(md, member) &&
+            (ret = ff_flv_metadata_set_tag(md, &md->s->metadata, member->key,
+                                           flv_amf_resolve(member))) < 0)
             return ret;
     return 0;
 }
@@ -177,19 +187,6 @@ static void read_info(FLVTrackInfo *info, enum FLVKind kind, const FLVAmfValue *
                                         UINT32_MAX, 0);
 }
 
-static int read_label(FLVMetadata *md, FLVTrackInfo *info, char **label, const FLVAmfValue *object,
-                      const char *key)
-{
-    const FLVAmfValue *value = ff_flv_amf_get_string(object, key);
-
-    if (!value || !has_room_for(md, value->text.size))
-        return 0;
-    info->labels_revision++;
-    av_free(*label);
-    *label = ff_flv_decode_text(md->text, value->text, md->pos);
-    return *label ? 0 : AVERROR(ENOMEM);
-}
-
 static int track_id(FLVAmfString key)
 {
     int id = 0;
@@ -212,20 +209,16 @@ static int read_track_map(FLVMetadata *md, enum FLVKind kind, const FLVAmfValue 
     FLV_AMF_FOREACH (member, map) {
         const FLVAmfValue *entry = flv_amf_resolve(member);
         int id                   = track_id(member->key);
-        FLVTrackInfo *info = &md->info[kind][FFMAX(id, 0)], before = *info;
+        FLVTrackInfo *info       = &md->info[kind][FFMAX(id, 0)];
 
         /* References could make each entry cost as much as the whole script. */
-        if (id < 0 || !has_room_for(md, entry->span))
+        if (id < 0 || !ff_flv_metadata_has_room(md, entry->span))
             continue;
         /* An entry may hold only what differs from track 0. */
-        *info                 = md->info[kind][0];
-        info->language        = before.language;
-        info->title           = before.title;
-        info->labels_revision = before.labels_revision;
-        info->listed          = 1;
+        *info        = md->info[kind][0];
+        info->listed = 1;
         read_info(info, kind, entry);
-        if ((ret = read_label(md, info, &info->language, entry, "language")) < 0 ||
-            (ret = read_label(md, info, &info->title, entry, "title")) < 0)
+        if ((ret = ff_flv_read_entry_properties(md, kind, id, entry)) < 0)
             return ret;
         announce(&md->declared, kind, id);
     }
@@ -234,18 +227,13 @@ static int read_track_map(FLVMetadata *md, enum FLVKind kind, const FLVAmfValue 
 
 static int read_tracks(FLVMetadata *md, enum FLVKind kind, const FLVAmfValue *object)
 {
-    FLVTrackKeys keys      = flv_track_keys(kind);
     FLVTrackInfo *first    = &md->info[kind][0];
-    const FLVAmfValue *map = ff_flv_amf_get(object, keys.map);
-    int ret;
+    const FLVAmfValue *map = ff_flv_amf_get(object, flv_track_map_key(kind));
 
     read_info(first, kind, object);
     /* That encoder appends bytes which decoders take for more of the configuration. */
     if (kind == FLV_AUDIO && flv_amf_is(ff_flv_amf_get(object, "Encoder"), "Omnia A/XE"))
         first->short_aac_header = 1;
-    if ((ret = read_label(md, first, &first->language, object, keys.language)) < 0 ||
-        (ret = read_label(md, first, &first->title, object, keys.title)) < 0)
-        return ret;
     return map ? read_track_map(md, kind, map) : 0;
 }
 
@@ -318,7 +306,10 @@ static void read_kinds(FLVDeclared *declared, const FLVAmfValue *object)
 static int read_declared(FLVMetadata *md, const FLVAmfValue *object)
 {
     FLVDeclared *declared = &md->declared;
+    int ret               = ff_flv_read_chapters(md, ff_flv_amf_get(object, "cuePoints"));
 
+    if (ret < 0)
+        return ret;
     read_kinds(declared, object);
     if (!declared->duration) {
         declared->duration =
@@ -357,9 +348,12 @@ int ff_flv_metadata_read(FLVMetadata *md, const FLVScript *script, int size, int
     md->text_left = (int64_t)MAX_EXPANSION * size;
     md->s->event_flags |= AVFMT_EVENT_FLAG_METADATA_UPDATED;
     if (script->type == FLV_SCRIPT_XMP)
-        return set_tag(md, (FLVAmfString){ "xmp", 3 },
-                       &(FLVAmfValue){ .type = FLV_AMF_STRING, .text = script->content });
+        return ff_flv_metadata_set_tag(
+            md, &md->s->metadata, (FLVAmfString){ "xmp", 3 },
+            &(FLVAmfValue){ .type = FLV_AMF_STRING, .text = script->content });
 
+    if ((ret = ff_flv_read_top_properties(md, script->argument)) < 0)
+        return ret;
     for (int kind = 0; kind < FLV_NB_KINDS; kind++)
         if ((ret = read_tracks(md, kind, script->argument)) < 0)
             return ret;
@@ -377,9 +371,11 @@ void ff_flv_metadata_forget_index(FLVMetadata *md)
 void ff_flv_metadata_free(FLVMetadata *md)
 {
     ff_flv_metadata_forget_index(md);
-    for (int kind = 0; kind < FLV_NB_KINDS; kind++)
+    for (int group = 0; group < FLV_NB_GROUPS; group++)
         for (int id = 0; id < FLV_MAX_TRACKS; id++) {
-            av_freep(&md->info[kind][id].language);
-            av_freep(&md->info[kind][id].title);
+            if (!md->stated[group][id])
+                continue;
+            ff_flv_properties_free(&md->stated[group][id]->properties);
+            av_freep(&md->stated[group][id]);
         }
 }

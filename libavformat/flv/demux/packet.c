@@ -12,6 +12,8 @@
  * To keep their indexes, such cue points are held back until they have their streams.
  */
 
+#include <math.h>
+
 #include "libavutil/mem.h"
 #include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/core/rate.h"
@@ -20,6 +22,7 @@
 
 #define AUDIO_INDEX_SPACING_MS 10000
 #define POOL_STEP_BYTES        64
+#define MAX_SUBTITLE_SECONDS   1e6
 #define MAX_CUE_POINTS         64
 
 int ff_flv_packets_init(FLVPackets *p)
@@ -123,6 +126,22 @@ static void update_index(FLVPackets *p, FLVStream *stream, const FLVFrame *f)
         add_to_index(p, stream, frame);
 }
 
+/* Opus has its priming in its header, where the decoder finds it. */
+static int mark_padding(const FLVStream *stream, const FLVFrame *f, AVPacket *pkt)
+{
+    const AVCodecParameters *par = stream->st->codecpar;
+    uint8_t *skip;
+
+    if (f->track->clock.frames == 1 && f->exact && par->codec_id == AV_CODEC_ID_AAC)
+        flv_lavf_skip_samples(stream->st, par->initial_padding);
+    if (!stream->padding || f->timestamp != stream->padded_frame_ms)
+        return 0;
+    if (!(skip = av_packet_new_side_data(pkt, AV_PKT_DATA_SKIP_SAMPLES, FLV_SKIP_SAMPLES_SIZE)))
+        return AVERROR(ENOMEM);
+    AV_WL32(skip + 4, stream->padding);
+    return 0;
+}
+
 static int fill_packet(FLVPackets *p, FLVStream *stream, const FLVFrame *f, AVPacket *pkt)
 {
     const FLVMessage *m = &f->message;
@@ -138,6 +157,8 @@ static int fill_packet(FLVPackets *p, FLVStream *stream, const FLVFrame *f, AVPa
     if (f->continues)
         return 0;
 
+    if (m->kind == FLV_AUDIO && (ret = mark_padding(stream, f, pkt)) < 0)
+        return ret;
     if (f->track->codec->ops->frame_sound)
         ff_flv_streams_watch_sound(p->streams, stream, f);
     if (!m->track && p->streams->input->kind.seekable)
@@ -201,12 +222,21 @@ int ff_flv_packets_add_frame(FLVPackets *p, const FLVFrame *f)
     return ret;
 }
 
+static double text_member(const FLVPackets *p, const FLVFrame *f, const char *key, double max)
+{
+    return ff_flv_member_number(p->streams->log, f->pos, ff_flv_amf_get(f->script->argument, key),
+                                max);
+}
+
 static int copy_text(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 {
-    char *text = ff_flv_decode_text(p->text, f->script->content, f->pos);
-    int ret    = text ? copy(p, pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
+    double seconds = text_member(p, f, "duration", MAX_SUBTITLE_SECONDS);
+    char *text     = ff_flv_decode_text(p->text, f->script->content, f->pos);
+    int ret        = text ? copy(p, pkt, text, (int)strlen(text)) : AVERROR(ENOMEM);
 
     av_free(text);
+    if (seconds > 0)
+        pkt->duration = in_time_base(p, llrint(seconds * 1000), 0);
     return ret;
 }
 
@@ -221,11 +251,20 @@ static int make_script_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
     return ret;
 }
 
-/* Queues p->pkt for a stream of scripts, unless that is discarded. */
-static int enqueue_script(FLVPackets *p, enum FLVScriptStream which)
+/* The subtitles of a track that onMetaData has not stated go to the first stream, so none is lost.
+ */
+static AVStream *further_text_stream(const FLVPackets *p, const FLVFrame *f)
 {
-    AVStream *st;
-    int ret = ff_flv_streams_get_script(p->streams, which, p->pkt->pos, &st);
+    int id =
+        p->streams->has_stated_order ? (int)text_member(p, f, "trackId", FLV_MAX_TRACKS - 1) : 0;
+
+    return id > 0 ? p->streams->further_text[id] : NULL;
+}
+
+/* Queues p->pkt for st, or else for the first stream of such scripts, unless that is discarded. */
+static int enqueue_script(FLVPackets *p, enum FLVScriptStream which, AVStream *st)
+{
+    int ret = st ? 0 : ff_flv_streams_get_script(p->streams, which, p->pkt->pos, &st);
 
     if (ret < 0 || !st || st->discard >= AVDISCARD_ALL) {
         av_packet_unref(p->pkt);
@@ -245,7 +284,7 @@ static int release_cue_points(FLVPackets *p)
     int ret = 0;
 
     while (ret >= 0 && p->may_make_data_stream && dequeue(&p->cue_points, p->pkt))
-        ret = enqueue_script(p, FLV_DATA_STREAM);
+        ret = enqueue_script(p, FLV_DATA_STREAM, NULL);
     return ret;
 }
 
@@ -258,8 +297,10 @@ int ff_flv_packets_add_script(FLVPackets *p, const FLVFrame *f)
         return 0;
     if ((ret = release_cue_points(p)) < 0 || (ret = make_script_packet(p, f, p->pkt)) < 0)
         return ret;
-    if (which == FLV_TEXT_STREAM || p->may_make_data_stream)
-        return enqueue_script(p, which);
+    if (which == FLV_TEXT_STREAM)
+        return enqueue_script(p, which, further_text_stream(p, f));
+    if (p->may_make_data_stream || p->streams->by_script[FLV_DATA_STREAM])
+        return enqueue_script(p, which, NULL);
 
     ret = enqueue(p, &p->cue_points, p->pkt);
     /* Any other call makes the stream, as in stock FFmpeg, but comes after what is held back. */

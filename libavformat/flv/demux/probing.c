@@ -253,6 +253,7 @@ int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c)
 {
     FLVStreams *streams = o->packets->streams;
     int ret             = 0;
+    AVStream *data;
 
     ff_flv_input_end_probing(c->input);
     if (!o->found->done && streams->metadata->frames_began)
@@ -261,6 +262,8 @@ int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c)
         ret = ff_flv_unread_after_probing(o->packets, o->scan);
     if (ret >= 0)
         ret = add_announced_subtitles(o, c);
+    if (ret >= 0 && streams->wants_data_stream)
+        ret = ff_flv_streams_get_script(streams, FLV_DATA_STREAM, c->state.pos, &data);
     correct_start_times(streams, &o->found->head);
     ff_flv_input_narrow_head(c->input);
     ff_flv_packets_allow_data_stream(o->packets);

@@ -38,20 +38,35 @@ static int new_stream(FLVStreams *set, enum AVMediaType type, int64_t pos, AVStr
     return 0;
 }
 
+static int add_script_stream(FLVStreams *set, enum FLVGroup group, int id, int64_t pos,
+                             AVStream **out)
+{
+    int is_text = group == FLV_GROUP_TEXT;
+    int ret     = new_stream(set, is_text ? AVMEDIA_TYPE_SUBTITLE : AVMEDIA_TYPE_DATA, pos, out);
+
+    if (!*out)
+        return ret;
+    (*out)->id                 = id;
+    (*out)->codecpar->codec_id = is_text ? AV_CODEC_ID_TEXT : AV_CODEC_ID_NONE;
+    return ff_flv_properties_label_stream(flv_properties_of(set->metadata, group, id), *out);
+}
+
 int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64_t pos,
                               AVStream **out)
 {
-    AVStream **st = &set->by_script[which];
-    int is_text   = which == FLV_TEXT_STREAM;
-    int ret       = 0;
+    enum FLVGroup group = which == FLV_TEXT_STREAM ? FLV_GROUP_TEXT : FLV_GROUP_DATA;
+    AVStream **st       = &set->by_script[which];
+    int ret             = *st ? 0 : add_script_stream(set, group, 0, pos, st);
 
-    if (!*st) {
-        ret = new_stream(set, is_text ? AVMEDIA_TYPE_SUBTITLE : AVMEDIA_TYPE_DATA, pos, st);
-        if (*st && is_text)
-            (*st)->codecpar->codec_id = AV_CODEC_ID_TEXT;
-    }
     *out = *st;
     return ret;
+}
+
+int ff_flv_streams_add_text(FLVStreams *set, int id, int64_t pos)
+{
+    AVStream **st = id ? &set->further_text[id] : &set->by_script[FLV_TEXT_STREAM];
+
+    return *st ? 0 : add_script_stream(set, FLV_GROUP_TEXT, id, pos, st);
 }
 
 void ff_flv_stream_set_rates(FLVStream *stream, AVRational average, AVRational base)
@@ -78,12 +93,31 @@ static int describes(const FLVTrackInfo *info, const FLVCodec *codec)
     return !info->listed || !named || named == codec;
 }
 
+static int apply_properties(const FLVStreams *set, FLVStream *stream)
+{
+    const FLVStatedTrack *stated =
+        set->metadata->stated[stream->published.kind][stream->published.id];
+
+    if (!stated)
+        return 0;
+    if (!stream->started) {
+        ff_flv_properties_describe_stream(&stated->properties, stream->st);
+        stream->padding = (int)FFMAX(flv_get_property(&stated->properties, FLV_PADDING), 0);
+        stream->padded_frame_ms =
+            (int64_t)flv_get_property(&stated->properties, FLV_PADDED_FRAME_MS);
+    }
+    /* Labels may be long, and this is called for every small script. */
+    if (stream->labels_revision == stated->revision)
+        return 0;
+    stream->labels_revision = stated->revision;
+    return ff_flv_properties_label_stream(&stated->properties, stream->st);
+}
+
 static int apply_info(FLVStreams *set, FLVStream *stream)
 {
     const FLVTrackInfo *info = &set->metadata->info[stream->published.kind][stream->published.id];
     AVStream *st             = stream->st;
     AVCodecParameters *par   = st->codecpar;
-    int ret;
 
     if (!describes(info, stream->published.codec))
         return 0;
@@ -99,13 +133,7 @@ static int apply_info(FLVStreams *set, FLVStream *stream)
         if (info->channels && !par->ch_layout.nb_channels)
             par->ch_layout.nb_channels = info->channels;
     }
-    /* Labels may be long, and this is called for every small script. */
-    if (stream->labels_revision == info->labels_revision)
-        return 0;
-    stream->labels_revision = info->labels_revision;
-    if (info->language && (ret = av_dict_set(&st->metadata, "language", info->language, 0)) < 0)
-        return ret;
-    return info->title ? av_dict_set(&st->metadata, "title", info->title, 0) : 0;
+    return apply_properties(set, stream);
 }
 
 int ff_flv_stream_set_extradata(FLVStream *stream, const FLVTrack *track)
@@ -198,7 +226,7 @@ static int add_stream(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVSt
     stream->next_index_time = INT64_MIN;
     stream->repair          = (FLVRepairStream){ .s = set->s, .st = stream->st };
     for (unsigned i = 0; i < set->s->nb_streams; i++)
-        multitrack |= set->s->streams[i]->id;
+        multitrack |= set->s->streams[i]->priv_data && set->s->streams[i]->id;
     if (multitrack)
         mark_default_tracks(set);
     set->kinds |= FLV_HEADER_FLAG(track->kind);

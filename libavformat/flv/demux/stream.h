@@ -30,6 +30,8 @@ typedef struct FLVStream {
     FLVColor color;        ///< the first
     int channels_pending;  ///< published.channels waits for avformat_find_stream_info() to end
     unsigned labels_revision;
+    int padding; ///< samples at the end of the frame with the following timestamp
+    int64_t padded_frame_ms;
     int64_t next_index_time;
     FLVPoint unindexed; ///< a keyframe whose dts is an outlier so far, if pos is not 0
 
@@ -39,8 +41,9 @@ typedef struct FLVStream {
 } FLVStream;
 
 typedef struct FLVStreams {
-    int trust_metadata;  ///< the flv_metadata option
-    int nano_timestamps; ///< the flv_nano_timestamps option
+    int trust_metadata;    ///< the flv_metadata option
+    int nano_timestamps;   ///< the flv_nano_timestamps option
+    int wants_data_stream; ///< the flv_data_stream option
     AVFormatContext *s;
     int repairs; ///< those that are on
     const FLVInput *input;
@@ -50,7 +53,9 @@ typedef struct FLVStreams {
 
     FLVStream *by_track[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< each track's latest
     AVStream *by_script[FLV_NB_SCRIPT_STREAMS];
-    int kinds; ///< those that have a stream, as file header flags
+    AVStream *further_text[FLV_MAX_TRACKS]; ///< by track id, as far as onMetaData has stated them
+    int has_stated_order;                   ///< onMetaData's order has been applied
+    int kinds;                              ///< those that have a stream, as file header flags
     int channels_pending;
 } FLVStreams;
 
@@ -61,6 +66,8 @@ typedef struct FLVStreams {
 int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVStream **out);
 int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64_t pos,
                               AVStream **out);
+/** Make the stream of a subtitle track, unless it has one. */
+int ff_flv_streams_add_text(FLVStreams *set, int id, int64_t pos);
 
 /**
  * Whether a track gets no stream for now, with a report. A server that knows no multitrack relays
@@ -96,6 +103,12 @@ int ff_flv_streams_await_rate(const FLVStreams *set);
 /** After a seek, have each stream's next packet carry all that has ever changed. */
 void ff_flv_streams_resend(FLVStreams *set);
 void ff_flv_streams_free(FLVStreams *set);
+/** @} */
+
+/** @name order.c: the streams that onMetaData states, in its order
+ * @{ */
+/** Call after an onMetaData. This peeks, so pointers into the cursor's tag become invalid. */
+int ff_flv_streams_make_stated(FLVStreams *set, FLVCursor *c);
 /** @} */
 
 /** @name seek.c: seeking in a stream's terms

@@ -97,6 +97,8 @@ static int add_late_stream(FLVStreams *set, const FLVLateTrack *late)
     if ((ret = take_decoded(st->codecpar, late->par)) < 0 ||
         (ret = ff_flv_stream_set_channels(stream, &late->track.channels, 0)) < 0)
         return ret;
+    ff_flv_properties_describe_stream(
+        flv_properties_of(set->metadata, late->track.kind, late->track.id), st);
     return ff_flv_stream_set_color(stream, &late->track.color);
 }
 

@@ -38,6 +38,7 @@ static const char *const index_keys[] = {
 typedef struct Members {
     AVBPrint *out;
     unsigned count;
+    int is_completed; ///< the script is written again on closing, with what is known by then
 } Members;
 
 static void put_number(Members *members, const char *key, double number)
@@ -46,29 +47,39 @@ static void put_number(Members *members, const char *key, double number)
     members->count++;
 }
 
+/* A bit rate that the stream does not state is measured. */
+static void put_bit_rate(Members *members, const char *key, FLVMuxTrack *track)
+{
+    int64_t bit_rate = track->st->codecpar->bit_rate;
+
+    put_number(members, key, (double)bit_rate / 1024);
+    if (members->is_completed && !bit_rate)
+        track->bit_rate_at = (int)members->out->len - NUMBER_SIZE;
+}
+
 static double codec_id(const FLVMessage *message)
 {
     return message->form == FLV_FORM_LEGACY ? (double)message->codec->legacy_id
                                             : (double)message->codec->fourcc;
 }
 
-static void put_video(Members *members, const FLVMuxTrack *track)
+static void put_video(Members *members, FLVMuxTrack *track)
 {
     const AVStream *st = track->st;
 
     put_number(members, "width", st->codecpar->width);
     put_number(members, "height", st->codecpar->height);
-    put_number(members, "videodatarate", (double)st->codecpar->bit_rate / 1024);
+    put_bit_rate(members, "videodatarate", track);
     if (st->avg_frame_rate.num && st->avg_frame_rate.den)
         put_number(members, "framerate", av_q2d(st->avg_frame_rate));
     put_number(members, "videocodecid", codec_id(&track->message));
 }
 
-static void put_audio(Members *members, const FLVMuxTrack *track)
+static void put_audio(Members *members, FLVMuxTrack *track)
 {
     const AVCodecParameters *par = track->st->codecpar;
 
-    put_number(members, "audiodatarate", (double)par->bit_rate / 1024);
+    put_bit_rate(members, "audiodatarate", track);
     if (track->message.track) {
         put_number(members, "samplerate", par->sample_rate);
         put_number(members, "channels", par->ch_layout.nb_channels);
@@ -84,85 +95,106 @@ static void put_audio(Members *members, const FLVMuxTrack *track)
     put_number(members, "audiocodecid", codec_id(&track->message));
 }
 
-static void put_parameters(Members *members, const FLVMuxTrack *track)
+static void put_parameters(Members *members, FLVMuxTrack *track)
 {
     (track->message.kind == FLV_VIDEO ? put_video : put_audio)(members, track);
 }
 
-static const char *label(const FLVMuxTrack *track, const char *key)
+static int has_map(const FLVMuxer *m, enum FLVKind kind)
 {
-    const AVDictionaryEntry *entry = av_dict_get(track->st->metadata, key, NULL, 0);
-
-    return entry && (strcmp(key, "language") != 0 || strcmp(entry->value, "und") != 0)
-               ? entry->value
-               : NULL;
+    return m->nb_tracks[kind] > !!ff_flv_mux_find_track(m, kind, 0);
 }
 
-static void put_label(Members *members, const char *key, const char *text)
+/* Of track 0, a map holds the labels alone. */
+static int is_in_map(const FLVMuxer *m, const FLVMuxTrack *track, enum FLVProperty property)
 {
-    if (!text)
-        return;
-    ff_flv_amf_put_string(members->out, key, text);
-    members->count++;
+    return track->message.codec && has_map(m, track->message.kind) &&
+           (track->message.track || property == FLV_LANGUAGE || property == FLV_TITLE);
 }
 
-static void put_map_entry(AVBPrint *out, const FLVMuxTrack *track)
+static int put_properties(const FLVMuxer *m, Members *members, FLVMuxTrack *track, int in_map)
 {
-    Members entry = { out, 0 };
+    FLVProperties p = { 0 };
+    int ret         = ff_flv_mux_get_properties(&p, m, track, members->is_completed);
+
+    for (int i = 0; i < FLV_NB_PROPERTIES; i++)
+        p.value[i].is_set &= is_in_map(m, track, i) == in_map;
+    members->count +=
+        ff_flv_properties_put(members->out, &p, track->group, in_map ? -1 : track->message.track);
+    if (p.value[FLV_PADDING].is_set) {
+        track->padding_at      = (int)p.value[FLV_PADDING].end - NUMBER_SIZE;
+        track->padded_frame_at = (int)p.value[FLV_PADDED_FRAME_MS].end - NUMBER_SIZE;
+    }
+    ff_flv_properties_free(&p);
+    return ret;
+}
+
+static int put_map_entry(const FLVMuxer *m, const Members *map, FLVMuxTrack *track)
+{
+    Members entry  = { map->out, 0, map->is_completed };
+    unsigned start = map->out->len;
     char id[4];
+    int ret;
 
     snprintf(id, sizeof(id), "%d", (uint8_t)track->message.track);
-    ff_flv_amf_put_marker(out, id, FLV_AMF_OBJECT);
+    ff_flv_amf_put_marker(entry.out, id, FLV_AMF_OBJECT);
     if (track->message.track)
         put_parameters(&entry, track);
-    put_label(&entry, "language", label(track, "language"));
-    put_label(&entry, "title", label(track, "title"));
-    ff_flv_amf_put_end(out);
+    ret = put_properties(m, &entry, track, 1);
+    ff_flv_amf_put_end(entry.out);
+    if (!entry.count && av_bprint_is_complete(map->out))
+        map->out->len = start;
+    return ret;
 }
 
-/*
- * The specification keys a map from 1, and GStreamer stops at a key of 0. It has no place for
- * track 0's language and title, so they go last, or at the top level if there is no map.
- */
-static void put_track_map(const FLVMuxer *m, Members *members, enum FLVKind kind)
+/* The specification keys a map from 1, and GStreamer stops at a key of 0, so track 0 goes last. */
+static int put_track_map(const FLVMuxer *m, Members *members, enum FLVKind kind)
 {
-    const FLVMuxTrack *first = ff_flv_mux_find_track(m, kind, 0);
-    const char *language     = first ? label(first, "language") : NULL;
-    const char *title        = first ? label(first, "title") : NULL;
+    int ret = 0;
 
-    if (m->nb_tracks[kind] == !!first) {
-        put_label(members, flv_track_keys(kind).language, language);
-        put_label(members, flv_track_keys(kind).title, title);
-        return;
-    }
-    ff_flv_amf_put_marker(members->out, flv_track_keys(kind).map, FLV_AMF_OBJECT);
-    for (int id = 1; id < FLV_MAX_TRACKS; id++) {
-        const FLVMuxTrack *track = ff_flv_mux_find_track(m, kind, id);
+    if (!has_map(m, kind))
+        return 0;
+    ff_flv_amf_put_marker(members->out, flv_track_map_key(kind), FLV_AMF_OBJECT);
+    for (int id = 1; id <= FLV_MAX_TRACKS && ret >= 0; id++) {
+        FLVMuxTrack *track = ff_flv_mux_find_track(m, kind, id % FLV_MAX_TRACKS);
 
         if (track)
-            put_map_entry(members->out, track);
+            ret = put_map_entry(m, members, track);
     }
-    if (language || title)
-        put_map_entry(members->out, first);
     ff_flv_amf_put_end(members->out);
     members->count++;
+    return ret;
 }
 
-static void put_streams(const FLVMuxer *m, Members *members)
+/* Script streams beyond these are merged into the first of their group. */
+static int has_own_members(const FLVMuxTrack *track)
 {
-    int has_script = 0, multitrack = 0;
+    return !track->is_left_out &&
+           track->message.track < (track->group == FLV_GROUP_DATA ? 1 : FLV_MAX_TRACKS);
+}
 
-    for (int kind = FLV_VIDEO; kind >= FLV_AUDIO; kind--)
-        for (const FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++) {
-            has_script |= !track->message.codec && !track->is_left_out;
-            multitrack |= track->message.track;
-            if (track->message.codec && (int)track->message.kind == kind && !track->message.track)
-                put_parameters(members, track);
-        }
-    if (has_script)
+static int put_streams(const FLVMuxer *m, Members *members)
+{
+    int ret = 0;
+
+    for (int kind = FLV_VIDEO; kind >= FLV_AUDIO; kind--) {
+        FLVMuxTrack *first = ff_flv_mux_find_track(m, kind, 0);
+
+        if (first)
+            put_parameters(members, first);
+    }
+    if (m->nb_tracks[FLV_GROUP_TEXT] || m->nb_tracks[FLV_GROUP_DATA])
         put_number(members, "datastream", 0);
-    for (int kind = FLV_VIDEO; kind >= FLV_AUDIO && multitrack; kind--)
-        put_track_map(m, members, kind);
+    for (int kind = FLV_VIDEO; kind >= FLV_AUDIO && ret >= 0; kind--)
+        ret = put_track_map(m, members, kind);
+    for (unsigned i = 0; i < m->s->nb_streams && ret >= 0; i++)
+        if (has_own_members(&m->tracks[i]))
+            ret = put_properties(m, members, &m->tracks[i], 0);
+    if (m->s->nb_chapters) {
+        ff_flv_chapters_put(members->out, m->s);
+        members->count++;
+    }
+    return ret;
 }
 
 static int put_tags(FLVMuxer *m, Members *members)
@@ -172,7 +204,9 @@ static int put_tags(FLVMuxer *m, Members *members)
     if (ff_standardize_creation_time(m->s) == AVERROR(ENOMEM))
         return AVERROR(ENOMEM);
     while ((tag = av_dict_get(m->s->metadata, "", tag, AV_DICT_IGNORE_SUFFIX))) {
-        int own = 0;
+        enum FLVGroup group;
+        int id, own = ff_flv_property_in_metadata((FLVAmfString){ tag->key, (int)strlen(tag->key) },
+                                                  &group, &id) >= 0;
 
         for (size_t i = 0; i < FF_ARRAY_ELEMS(own_keys); i++)
             own |= !strcmp(tag->key, own_keys[i]);
@@ -191,12 +225,19 @@ static int put_tags(FLVMuxer *m, Members *members)
     return 0;
 }
 
+static int is_completed_on_closing(const FLVMuxer *m)
+{
+    return m->s->pb->seekable & AVIO_SEEKABLE_NORMAL &&
+           (!(m->flags & FLV_FLAG_NO_DURATION_FILESIZE) || m->index.enabled);
+}
+
 /* Everything but the index and the end marker. Only the first is completed on closing. */
 static int put_front(FLVMuxer *m, AVBPrint *out, int is_first)
 {
     int has_totals        = is_first && !(m->flags & FLV_FLAG_NO_DURATION_FILESIZE), ret;
     int64_t whole_seconds = m->s->duration / AV_TIME_BASE;
-    Members members       = { out, is_first && m->index.enabled ? FLV_NB_INDEX_MEMBERS : 0 };
+    Members members       = { out, is_first && m->index.enabled ? FLV_NB_INDEX_MEMBERS : 0,
+                              is_first && is_completed_on_closing(m) && !ff_flv_mux_imitates_stock(m) };
     unsigned count_at;
 
     av_bprint_init(out, 0, AV_BPRINT_SIZE_UNLIMITED);
@@ -207,8 +248,7 @@ static int put_front(FLVMuxer *m, AVBPrint *out, int is_first)
         put_number(&members, "duration", (double)FFMAX(whole_seconds, 0));
         m->duration_at = (int)out->len - NUMBER_SIZE;
     }
-    put_streams(m, &members);
-    if ((ret = put_tags(m, &members)) < 0)
+    if ((ret = put_streams(m, &members)) < 0 || (ret = put_tags(m, &members)) < 0)
         return ret;
     if (has_totals) {
         put_number(&members, "filesize", 0);
@@ -256,6 +296,11 @@ int ff_flv_metadata_init(FLVMuxer *m)
     ff_flv_index_init(m);
     if (m->flags & FLV_FLAG_NO_METADATA)
         return 0;
+    if (m->metadata.str)
+        av_bprint_finalize(&m->metadata, NULL);
+    for (FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++)
+        track->bit_rate_at = track->padding_at = track->padded_frame_at = 0;
+    m->states_order = ff_flv_mux_must_state_order(m);
     if ((ret = put_front(m, &m->metadata, 1)) < 0 || (ret = measure_first(m)) < 0)
         return ret;
     m->metadata_size = ret;
@@ -318,15 +363,33 @@ static int make_room(FLVMuxer *m, int64_t end, int *shift)
     return FFMIN(ret, 0);
 }
 
+static void set_number(FLVMuxer *m, int offset, double number)
+{
+    if (offset)
+        AV_WB64(m->metadata.str + offset, av_double2int(number));
+}
+
+/* In onMetaData's unit of 1024 bit/s. The last frame is taken to last as long as the others. */
+static double measured_bit_rate(const FLVMuxTrack *track)
+{
+    double span_ms = (double)track->last.ms - (double)track->first_ms;
+    double frames  = (double)track->nb_frames;
+
+    return span_ms > 0 ? (double)track->bytes * (frames - 1) / frames * 8000 / span_ms / 1024 : 0;
+}
+
 static void set_totals(FLVMuxer *m, int64_t size)
 {
     int64_t duration = m->end_pts == AV_NOPTS_VALUE ? 0 : av_sat_sub64(m->end_pts, m->first_dts);
     double ticks     = m->flags & FLV_FLAG_NANO_TIMESTAMPS ? 1e9 : 1e3;
 
-    if (!m->duration_at)
-        return;
-    AV_WB64(m->metadata.str + m->duration_at, av_double2int((double)duration / ticks));
-    AV_WB64(m->metadata.str + m->filesize_at, av_double2int((double)size));
+    set_number(m, m->duration_at, (double)duration / ticks);
+    set_number(m, m->filesize_at, (double)size);
+    for (const FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++) {
+        set_number(m, track->bit_rate_at, measured_bit_rate(track));
+        set_number(m, track->padding_at, track->padding);
+        set_number(m, track->padded_frame_at, flv_stamp(track->padded_frame_ms));
+    }
 }
 
 /* The tag keeps its size. To write it anew would also flush a waiting batch, at this place. */
@@ -401,8 +464,7 @@ int ff_flv_metadata_finish(FLVMuxer *m)
     int64_t end     = avio_tell(pb);
     int shift = 0, index_ret = 0, ret;
 
-    if (!m->metadata_size || !(pb->seekable & AVIO_SEEKABLE_NORMAL) ||
-        (!m->duration_at && !m->index.enabled) || flv_io_discards_output(pb))
+    if (!m->metadata_size || !is_completed_on_closing(m) || flv_io_discards_output(pb))
         return 0;
     if (m->index.enabled && (index_ret = make_room(m, end, &shift)) < 0 && m->index.count)
         return index_ret;

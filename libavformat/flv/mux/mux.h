@@ -15,6 +15,7 @@
 
 #include "libavutil/buffer.h"
 #include "libavformat/avformat.h"
+#include "libavformat/flv/syntax/properties.h"
 #include "libavformat/flv/syntax/side_data.h"
 #include "libavformat/flv/syntax/script.h"
 #include "libavformat/flv/syntax/tag.h"
@@ -54,7 +55,9 @@ typedef struct FLVTime {
 typedef struct FLVMuxTrack {
     AVStream *st;
     FLVMessage message; ///< what all its messages share; codec is NULL for text and data
-    int is_left_out;    ///< an attachment or cover art
+    enum FLVGroup group;
+    int is_left_out;  ///< an attachment or cover art
+    int has_no_calls; ///< its first packet of data is no script call, as in a timecode track
     AVBufferRef *extradata;
     int length_size;
     int annex_b;              ///< the extradata had start codes
@@ -69,6 +72,12 @@ typedef struct FLVMuxTrack {
     int has_frames;
     int warned, warned_of_pts, warned_of_alpha;
     FLVTime last;
+
+    /* For onMetaData. Each offset is that of a number in FLVMuxer.metadata, or 0. */
+    int64_t first_ms, nb_frames, bytes;
+    int priming, padding; ///< in samples, from side data
+    int64_t padded_frame_ms;
+    int bit_rate_at, padding_at, padded_frame_at;
 } FLVMuxTrack;
 
 /** Messages of one kind, type and time that wait to share a tag. */
@@ -114,7 +123,7 @@ typedef struct FLVMuxer {
 
     AVFormatContext *s;
     FLVMuxTrack *tracks; ///< one per stream
-    int nb_tracks[FLV_NB_KINDS];
+    int nb_tracks[FLV_NB_GROUPS];
     int headers_wait; ///< for the first packet
     int warned_of_color;
     FLVBatch *batches; ///< one per kind, with batch_tracks
@@ -125,6 +134,7 @@ typedef struct FLVMuxer {
     AVBPrint metadata; ///< the first onMetaData, up to the index
     int64_t metadata_pos;
     int metadata_size;
+    int states_order;             ///< each track has its streamIndex
     int duration_at, filesize_at; ///< in metadata; 0 if absent
     int64_t first_dts, end_pts;
     FLVIndex index;
@@ -133,7 +143,7 @@ typedef struct FLVMuxer {
 
 /** @name track.c @{ */
 /** The audio or video track with an id, or NULL. */
-const FLVMuxTrack *ff_flv_mux_find_track(const FLVMuxer *m, enum FLVKind kind, int id);
+FLVMuxTrack *ff_flv_mux_find_track(const FLVMuxer *m, enum FLVKind kind, int id);
 /** Give a stream its track id and form, or refuse it. */
 int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st);
 /** Take the configuration from the stream, as late as can be: when the header is written. */
@@ -142,6 +152,8 @@ int ff_flv_mux_track_configure(FLVMuxer *m, FLVMuxTrack *track);
 int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt);
 /** Whether the extradata is complete enough to be written before any frame has come. */
 int ff_flv_mux_track_is_ready(const FLVMuxTrack *track);
+/** Whether the track gets a MultichannelConfig or a colorInfo. */
+int ff_flv_mux_track_wants_detail(const FLVMuxer *m, const FLVMuxTrack *track);
 /** Write one of the track's configuration messages, if it is due. */
 int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVConfigStep step,
                               FLVTime time);
@@ -152,7 +164,35 @@ void ff_flv_warn_of_stream(FLVMuxer *m, const FLVMuxTrack *track);
 void ff_flv_warn_of_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt);
 /** @} */
 
+/** @name properties.c @{ */
+/** Whether +bitexact asks for stock FFmpeg's bytes, and the streams allow them. */
+int ff_flv_mux_imitates_stock(const FLVMuxer *m);
+/** Whether the first tags would not show the streams and their order. Call before any is written.
+ */
+int ff_flv_mux_must_state_order(const FLVMuxer *m);
+/**
+ * @param p zeroed; to be freed also after a failure
+ * @param is_completed this onMetaData is written again on closing
+ */
+int ff_flv_mux_get_properties(FLVProperties *p, const FLVMuxer *m, const FLVMuxTrack *track,
+                              int is_completed);
+void ff_flv_mux_note_priming(FLVMuxTrack *track, const AVPacket *first);
+/** Take the end padding from the side data of a packet at a time in milliseconds. */
+void ff_flv_mux_note_padding(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, int64_t time);
+/** @} */
+
+/** @name chapters.c @{ */
+/** Write the member cuePoints. */
+void ff_flv_chapters_put(AVBPrint *out, AVFormatContext *s);
+/** @} */
+
 /** @name output.c @{ */
+/** The timestamp of a tag. The field is signed, so a time that outgrows it starts again from 0. */
+static inline uint32_t flv_stamp(int64_t time)
+{
+    return time < 0 ? (uint32_t)time : time & INT32_MAX;
+}
+
 /** Refuse a tag body that is too large. */
 int ff_flv_check_tag_size(FLVMuxer *m, int64_t size, const char *what);
 /** Write a message in a tag of its own, or hold it for a batch. */
@@ -164,7 +204,8 @@ int ff_flv_flush_batches(FLVMuxer *m);
 /** @} */
 
 /** @name metadata.c @{ */
-/** Make the first onMetaData, so that a refusal comes before any output. */
+/** Make the first onMetaData, so that a refusal comes before any output. A second call renews it.
+ */
 int ff_flv_metadata_init(FLVMuxer *m);
 /** Write it, and onXMPData. */
 int ff_flv_metadata_write(FLVMuxer *m);

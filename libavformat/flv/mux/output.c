@@ -19,12 +19,6 @@ int ff_flv_check_tag_size(FLVMuxer *m, int64_t size, const char *what)
     return AVERROR(EINVAL);
 }
 
-/* The field is signed, so a time that outgrows it starts again from 0. */
-static uint32_t stamp(int64_t time)
-{
-    return time < 0 ? (uint32_t)time : time & INT32_MAX;
-}
-
 static void put_previous_tag_size(AVIOContext *pb, int size)
 {
     uint8_t bytes[FLV_PREVIOUS_SIZE_BYTES];
@@ -63,7 +57,7 @@ static int write_tag(FLVMuxer *m, const FLVMessage *messages, int count, int64_t
         (ret = ff_flv_index_add(m, messages, count, time, (int)size)) < 0)
         return ret;
     flv_write_tag_header(head, messages->kind == FLV_AUDIO ? FLV_TAG_AUDIO : FLV_TAG_VIDEO,
-                         (int)size, stamp(time));
+                         (int)size, flv_stamp(time));
 
     avio_write(pb, head, (int)(p - head));
     if (messages->size)
@@ -159,7 +153,7 @@ int ff_flv_write_script(FLVMuxer *m, const void *data, int64_t size, int64_t tim
     if ((ret = ff_flv_check_tag_size(m, size, "script data")) < 0 ||
         (m->batches && (ret = make_way(m, NULL, time)) < 0))
         return ret;
-    flv_write_tag_header(head, FLV_TAG_SCRIPT, (int)size, stamp(time));
+    flv_write_tag_header(head, FLV_TAG_SCRIPT, (int)size, flv_stamp(time));
     avio_write(m->s->pb, head, sizeof(head));
     avio_write(m->s->pb, data, (int)size);
     put_previous_tag_size(m->s->pb, (int)size);

@@ -15,9 +15,9 @@
             avcodec_get_name(st->codecpar->codec_id), __VA_ARGS__),        \
      AVERROR(error))
 
-const FLVMuxTrack *ff_flv_mux_find_track(const FLVMuxer *m, enum FLVKind kind, int id)
+FLVMuxTrack *ff_flv_mux_find_track(const FLVMuxer *m, enum FLVKind kind, int id)
 {
-    for (const FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++)
+    for (FLVMuxTrack *track = m->tracks; track < m->tracks + m->s->nb_streams; track++)
         if (track->message.codec && track->message.kind == kind && track->message.track == id)
             return track;
     return NULL;
@@ -183,15 +183,22 @@ static int take_hdr(FLVColor *color, const FLVHdr *hdr)
     return color->present != known;
 }
 
-static int init_script_track(FLVMuxer *m, const AVStream *st)
+static int init_script_track(FLVMuxer *m, FLVMuxTrack *track)
 {
+    const AVStream *st           = track->st;
     const AVCodecParameters *par = st->codecpar;
+    int is_text                  = flv_is_text_codec(par->codec_id);
 
-    if (flv_is_text_codec(par->codec_id) ||
-        (par->codec_id == AV_CODEC_ID_NONE && par->codec_type == AVMEDIA_TYPE_DATA))
-        return 0;
-    return REFUSE(ENOSYS, "FLV cannot hold this codec%s",
-                  par->codec_type == AVMEDIA_TYPE_SUBTITLE ? "; subtitles need -c:s text" : "");
+    if (!is_text && (par->codec_id != AV_CODEC_ID_NONE || par->codec_type != AVMEDIA_TYPE_DATA))
+        return REFUSE(ENOSYS, "FLV cannot hold this codec%s",
+                      par->codec_type == AVMEDIA_TYPE_SUBTITLE ? "; subtitles need -c:s text" : "");
+    track->group         = is_text ? FLV_GROUP_TEXT : FLV_GROUP_DATA;
+    track->message.track = m->nb_tracks[track->group]++;
+    if (track->message.track >= (is_text ? FLV_MAX_TRACKS : 1))
+        av_log(m->s, AV_LOG_WARNING,
+               "Stream %d: FLV holds no further %s stream, so it is merged into the first\n",
+               st->index, av_get_media_type_string(par->codec_type));
+    return 0;
 }
 
 int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
@@ -207,11 +214,12 @@ int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
         av_log(m->s, AV_LOG_WARNING, "Stream %d: FLV has no place for %s, so it is left out\n",
                st->index,
                par->codec_type == AVMEDIA_TYPE_ATTACHMENT ? "an attachment" : "cover art");
+        track->group       = FLV_GROUP_DATA;
         track->is_left_out = 1;
         return 0;
     }
     if (par->codec_type != AVMEDIA_TYPE_AUDIO && par->codec_type != AVMEDIA_TYPE_VIDEO)
-        return init_script_track(m, st);
+        return init_script_track(m, track);
     if (!codec || (codec->kind == FLV_AUDIO) != (par->codec_type == AVMEDIA_TYPE_AUDIO))
         return REFUSE(ENOSYS, "%s", "FLV cannot hold this codec");
     if (codec->kind == FLV_AUDIO && par->ch_layout.nb_channels > FLV_MAX_CHANNELS)
@@ -221,6 +229,7 @@ int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
         (FLVMessage){ .codec      = codec,
                       .kind       = codec->kind,
                       .frame_type = codec->kind == FLV_VIDEO ? FLV_FRAME_TYPE_KEY : 0 };
+    track->group       = (enum FLVGroup)codec->kind;
     track->length_size = 4;
     if ((ret = choose_id(m, st, &track->message)) < 0)
         return ret;
@@ -421,7 +430,7 @@ static int write_color(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage message
 }
 
 /* Players fail on tags that they do not know, so none is sent that says nothing. */
-static int wants_detail(const FLVMuxer *m, const FLVMuxTrack *track)
+int ff_flv_mux_track_wants_detail(const FLVMuxer *m, const FLVMuxTrack *track)
 {
     int is_audio = track->message.kind == FLV_AUDIO;
     int when     = is_audio ? m->channel_config : m->color_info;
@@ -460,8 +469,8 @@ int ff_flv_mux_track_announce(FLVMuxer *m, FLVMuxTrack *track, enum FLVConfigSte
     int due            = track->due[step];
 
     track->due[step] = 0;
-    if (!due ||
-        (step == FLV_CONFIG_DETAIL && (!wants_detail(m, track) || withholds_color(m, track))))
+    if (!due || (step == FLV_CONFIG_DETAIL &&
+                 (!ff_flv_mux_track_wants_detail(m, track) || withholds_color(m, track))))
         return 0;
     track->sent[step] = 1;
     if (step == FLV_CONFIG_HEADER)

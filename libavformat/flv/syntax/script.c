@@ -70,12 +70,18 @@ int ff_flv_script_parse(FLVScript *script, const uint8_t *data, int size)
     return 0;
 }
 
-void ff_flv_script_put_text(AVBPrint *out, const char *text, size_t size)
+void ff_flv_script_put_text(AVBPrint *out, FLVAmfString text, int track, double seconds)
 {
     ff_flv_amf_put_string(out, NULL, "onTextData");
-    ff_flv_amf_put_array(out, NULL, FLV_AMF_ECMA_ARRAY, 2);
+    ff_flv_amf_put_array(out, NULL, FLV_AMF_ECMA_ARRAY, 2 + (seconds > 0) + 2 * !!track);
     ff_flv_amf_put_string(out, "type", "Text");
-    ff_flv_amf_put_text(out, "text", text, size);
+    ff_flv_amf_put_text(out, "text", text.data, text.size);
+    if (seconds > 0)
+        ff_flv_amf_put_number(out, "duration", seconds);
+    if (track) {
+        ff_flv_amf_put_number(out, "trackId", track);
+        ff_flv_amf_put_string(out, "mediaType", "data");
+    }
     ff_flv_amf_put_end(out);
 }
 

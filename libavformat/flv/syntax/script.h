@@ -164,17 +164,10 @@ typedef struct FLVScript {
     FLVAmfString content;
 } FLVScript;
 
-/** The members of onMetaData that describe the tracks of one kind. */
-typedef struct FLVTrackKeys {
-    const char *map;
-    const char *language, *title; ///< of track 0, if there is no map; these two are eflv's own
-} FLVTrackKeys;
-
-static inline FLVTrackKeys flv_track_keys(enum FLVKind kind)
+/** The member of onMetaData that describes the further tracks of one kind. */
+static inline const char *flv_track_map_key(enum FLVKind kind)
 {
-    if (kind == FLV_AUDIO)
-        return (FLVTrackKeys){ "audioTrackIdInfoMap", "audioTrack0Language", "audioTrack0Title" };
-    return (FLVTrackKeys){ "videoTrackIdInfoMap", "videoTrack0Language", "videoTrack0Title" };
+    return kind == FLV_AUDIO ? "audioTrackIdInfoMap" : "videoTrackIdInfoMap";
 }
 
 /**
@@ -189,8 +182,8 @@ static inline int flv_is_text_codec(enum AVCodecID id)
     return id == AV_CODEC_ID_TEXT || id == AV_CODEC_ID_SUBRIP;
 }
 
-/** Write the onTextData call that carries a subtitle. */
-void ff_flv_script_put_text(AVBPrint *out, const char *text, size_t size);
+/** Write the onTextData call that carries a subtitle. @param seconds its duration, or 0 */
+void ff_flv_script_put_text(AVBPrint *out, FLVAmfString text, int track, double seconds);
 void ff_flv_script_put_xmp(AVBPrint *out, const char *xml);
 /** @} */
 
