@@ -32,7 +32,7 @@ fuzz)    wanted="clang:clang libclang-rt-dev" ;;
 bench)   wanted="nginx-light libnginx-mod-rtmp" ;;
 interop) wanted="nginx-light libnginx-mod-rtmp gstreamer1.0-tools:gst-launch-1.0 gstreamer1.0-plugins-good
                  gstreamer1.0-plugins-bad flvmeta:flvmeta mediainfo:mediainfo chromium:chromium nodejs:node npm:npm
-                 mpv:mpv vlc-bin vlc-plugin-base python3-av python3-opencv" ;;
+                 mpv:mpv vlc-bin vlc-plugin-base python3-av python3-opencv yt-dlp:yt-dlp streamlink:streamlink" ;;
 these)   wanted="${*:2}" ;;
 *)       die "unknown package group $1" ;;
 esac

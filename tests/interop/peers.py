@@ -47,7 +47,8 @@ def nginx(port):
         load_module /usr/lib/nginx/modules/ngx_rtmp_module.so;
         daemon off; master_process off; pid nginx.pid; events {{}}
         rtmp {{ access_log off; server {{ listen 127.0.0.1:{port};
-            application app {{ live on; }} application vod {{ play {Path.cwd()}; }} }} }}
+            application app {{ live on; }} application copy {{ live on; meta copy; }}
+            application vod {{ play {Path.cwd()}; }} }} }}
     """)
     return running([shutil.which("nginx") or "/usr/sbin/nginx", "-p", Path.cwd(), "-c", "nginx.conf",
                     "-e", "stderr"], port)
