@@ -28,7 +28,6 @@ static void parse_data(const FLVMessage *m)
 {
     AVCodecParameters par = { 0 };
     AVBufferRef *extradata, *from_frame;
-    FLVMacroblockGrid grid;
     FLVChannels channels;
 
     ff_flv_channels_read(&channels, m->data, m->size);
@@ -38,8 +37,8 @@ static void parse_data(const FLVMessage *m)
         return;
     if (extradata)
         ff_flv_extradata_describe(&par, m->codec, extradata);
-    if (extradata && ff_flv_h264_read_grid(&grid, extradata))
-        av_assert0(grid.taller_bit >= 0 && (size_t)grid.taller_bit / 8 < extradata->size);
+    if (extradata && m->codec->id == AV_CODEC_ID_H264)
+        ff_flv_h264_describe_picture(&par, extradata);
     if (m->size)
         parse_frame(m, extradata);
     ff_flv_extradata_from_frame(&from_frame, m->codec, extradata, m->data, m->size);
