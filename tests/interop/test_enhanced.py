@@ -63,8 +63,8 @@ def check_tracks(path, selectors=SELECTORS):
 
 
 def ms_to_open(ffprobe, url):
-    """By the count of packets that probing has read. Stock then fails on the surround Opus of mediamtx."""
-    log = fftools.run([ffprobe, "-v", "debug", "-rtmp_enhanced_codecs", FOURCCS, url], fails=None).log
+    """By the count of packets that probing has read."""
+    log = fftools.run([ffprobe, "-v", "debug", "-rtmp_enhanced_codecs", FOURCCS, url]).log
     packets = int(re.search(r"After avformat_find_stream_info.* frames:(\d+)", log)[1])
     return round(packets * 2000 / len(Report("in.mkv").packets))
 
@@ -80,9 +80,10 @@ def test_mediamtx_relays_all_tracks(names, show):
     publisher = fftools.command("ffmpeg", f"-re -stream_loop 20 -i in.mkv -map 0 -c copy -f flv {url}")
     with mediamtx(port), running(publisher) as publishing:
         time.sleep(3)
-        # Both join at the same place between two keyframes.
+        # Both join at the same place between two keyframes. Stock never opens mediamtx's surround Opus.
+        programs = [fftools.bin / "ffprobe"] + [stock_ffprobe] * ("opus" not in names)
         with ThreadPoolExecutor() as pool:
-            ours, theirs = pool.map(ms_to_open, [fftools.bin / "ffprobe", stock_ffprobe], [url, url])
+            ours, *theirs = pool.map(ms_to_open, programs, [url, url])
         maps = " ".join(f"-map 0:{by_id('.flv', selector)}" for selector in SELECTORS)
         ffmpeg(f"-i {url} {maps} -t 5 -c copy played.mkv")
         assert publishing.poll() is None, Path("peer.log").read_text()[-1500:]
@@ -90,7 +91,7 @@ def test_mediamtx_relays_all_tracks(names, show):
     for index in range(2):
         got, sent = (Report(path, "-nofind_stream_info").streams[index] for path in ("played.mkv", "in.mkv"))
         assert (got["width"], got["height"]) == (sent["width"], sent["height"])
-    show(f"opening takes {ours} ms of media, and {theirs} in stock 9.0")
+    show(f"opening takes {ours} ms of media" + "".join(f", and {ms} in stock 9.0" for ms in theirs))
     assert ours < 5000
 
 

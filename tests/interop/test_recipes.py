@@ -42,17 +42,17 @@ def test_behind_a_downloader(number):
 
 
 def relay(publishing, url):
-    """What a player gets that joins a second after the publisher."""
+    """What a player gets. mediamtx studies a stream for 2 s before it lets a player join."""
     with ThreadPoolExecutor() as pool:
         publisher = pool.submit(ffmpeg, publishing)
-        time.sleep(1)
+        time.sleep(4)
         report = Report(url, "-rw_timeout 5000000 -read_intervals %+1")
         publisher.result()
     return report
 
 
 def test_the_recipe_for_twitch_through_mediamtx():
-    ffmpeg(" ".join(f"-stream_loop 3 -i {media.clip(name)}" for name in ("h264", "aac", "aac_mono"))
+    ffmpeg(" ".join(f"-stream_loop 4 -i {media.clip(name)}" for name in ("h264", "aac", "aac_mono"))
            + " -map 0 -map 1 -map 2 -c copy in.mkv")
     with mediamtx(port := free_port()):
         url = f"rtmp://127.0.0.1:{port}/app/key"
@@ -65,7 +65,7 @@ def test_nginx_passes_the_maps_on_only_with_meta_copy(application, language):
     media.mux("h264 aac mp3", "-metadata:s:2 language=fra")
     with nginx(port := free_port()):
         url = f"rtmp://127.0.0.1:{port}/{application}/key"
-        report = relay(f"-re -stream_loop 2 -i out.flv -map 0 -c copy -f flv {url}", url)
+        report = relay(f"-re -stream_loop 3 -i out.flv -map 0 -c copy -f flv {url}", url)
     assert report.streams[report.codecs.index("mp3")].get("tags", {}).get("language") == language
 
 
@@ -85,9 +85,11 @@ def by_vlc():
     user = dict(user=pwd.getpwnam("nobody").pw_uid) if os.geteuid() == 0 else {}
     Path.cwd().chmod(0o777)
     fftools.run([shutil.which("vlc"), *"-I dummy --no-dbus --ignore-config --play-and-exit --no-sout-spu "
-                 "--sout #std{access=file,mux=ts,dst=shown.ts} out.flv".split()],
+                 "--sout #es{access=file,mux=raw,dst-audio=heard,dst-video=seen} out.flv".split()],
                 env=dict(os.environ, HOME=str(Path.cwd())), **user)
-    return sorted((packet["codec_type"], packet["data_hash"]) for packet in Report("shown.ts").packets)
+    shown = [Path(name).read_bytes() for name in ("heard", "seen")]
+    assert min(map(len, shown)) > 5000
+    return shown
 
 
 def by_browser():
