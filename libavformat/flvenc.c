@@ -102,12 +102,13 @@ static FLVTime split_time(const FLVMuxer *m, int64_t time)
                      : (FLVTime){ time / FLV_NANOS_PER_MS, nanos };
 }
 
-static int learn_from_first_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
+static int learn_from_first_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt,
+                                   int is_queued)
 {
     int ret = 0;
 
     if (track->message.codec) {
-        ff_flv_mux_note_priming(track, pkt);
+        ff_flv_mux_note_priming(m, track, pkt, is_queued);
         return ff_flv_mux_track_is_ready(track) ? ff_flv_mux_track_update(m, track, pkt) : 0;
     }
     if (track->group == FLV_GROUP_DATA && !track->is_left_out && pkt->size &&
@@ -126,7 +127,7 @@ static int announce_tracks_at_first_packet(FLVMuxer *m, const AVPacket *pkt)
         const AVPacket *first =
             (int)i == pkt->stream_index ? pkt : ff_interleaved_peek(m->s, (int)i);
 
-        if (first && (ret = learn_from_first_packet(m, &m->tracks[i], first)) < 0)
+        if (first && (ret = learn_from_first_packet(m, &m->tracks[i], first, first != pkt)) < 0)
             return ret;
     }
     return (ret = ff_flv_metadata_init(m)) < 0 ? ret : announce_tracks(m);

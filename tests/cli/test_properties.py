@@ -197,6 +197,22 @@ def test_aac_keeps_its_priming(target):
     assert 0 <= back.find(want[:80000]) < 48 * 4  # an edit list is as exact as FLV's milliseconds
 
 
+@pytest.mark.parametrize("picture", ["", f"{SMALL} -c:v libx264"])
+def test_an_encoder_s_priming_is_kept(picture):
+    ffmpeg(f"{SOUND} {picture} -c:a aac out.flv")
+    assert members()["audioTrack0Priming"] == 1024
+
+
+@pytest.mark.parametrize("job", named({
+    "segment": f"{SOUND} -c:a aac -f segment -segment_time 1 cut%d.flv",
+    "copied_segment": "-i in.flv -c copy -f segment -segment_time 1 cut%d.flv",
+    "seek": "-ss 1.01 -i in.flv -c copy cut1.flv", "cut": "-i in.flv -ss 0 -c copy cut1.flv"}))
+def test_a_cut_states_no_priming(job):
+    ffmpeg(f"{SOUND} -c:a aac in.flv")
+    ffmpeg(job)
+    assert b"Priming" not in Path("cut1.flv").read_bytes()
+
+
 def with_dolby_vision():
     """The record is put at the end of the sample entry. The moov comes last, so no offset changes."""
     data, record = bytearray(Path(clip("hevc")).read_bytes()), b"dvcC\1\0\x0a\x0d" + bytes(20)

@@ -176,7 +176,8 @@ int ff_flv_mux_must_state_order(const FLVMuxer *m);
  */
 int ff_flv_mux_get_properties(FLVProperties *p, const FLVMuxer *m, const FLVMuxTrack *track,
                               int is_completed);
-void ff_flv_mux_note_priming(FLVMuxTrack *track, const AVPacket *first);
+/** @param is_queued the packet waits to be interleaved, so FFmpeg has yet to shift its times */
+void ff_flv_mux_note_priming(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *first, int is_queued);
 /** Take the end padding from the side data of a packet at a time in milliseconds. */
 void ff_flv_mux_note_padding(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, int64_t time);
 /** @} */

@@ -10,6 +10,8 @@
  * could write leaves out what nearly every file has, so that its bytes stay stock's.
  */
 
+#include <math.h>
+
 #include "libavformat/flv/lavf.h"
 #include "libavformat/flv/mux/mux.h"
 
@@ -78,12 +80,11 @@ static void add_padding(FLVProperties *p, const FLVMuxer *m, const FLVMuxTrack *
                         int is_completed)
 {
     enum AVCodecID id = track->st->codecpar->codec_id;
-    int priming       = track->priming ? track->priming : track->st->codecpar->initial_padding;
-    int has_priming = id == AV_CODEC_ID_AAC && priming > 0 && priming <= FLV_MAX_PADDING_SAMPLES &&
-                      !ff_flv_mux_imitates_stock(m);
+    int has_priming   = id == AV_CODEC_ID_AAC && track->priming > 0 &&
+                      track->priming <= FLV_MAX_PADDING_SAMPLES && !ff_flv_mux_imitates_stock(m);
 
     if (has_priming)
-        flv_set_property(p, FLV_PRIMING, priming);
+        flv_set_property(p, FLV_PRIMING, track->priming);
     if (is_completed && (has_priming || id == AV_CODEC_ID_OPUS)) {
         flv_set_property(p, FLV_PADDING, 0);
         flv_set_property(p, FLV_PADDED_FRAME_MS, 0);
@@ -120,9 +121,25 @@ static int skipped_samples(const AVPacket *pkt, int at_end)
                : 0;
 }
 
-void ff_flv_mux_note_priming(FLVMuxTrack *track, const AVPacket *first)
+/*
+ * A cut or a later segment still has the encoder's initial_padding, but begins with real sound. So
+ * that value counts only if the first packet began that long before time 0.
+ */
+void ff_flv_mux_note_priming(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *first, int is_queued)
 {
+    const AVStream *st           = track->st;
+    const AVCodecParameters *par = st->codecpar;
+    int64_t shift                = 0, lead;
+
     track->priming = skipped_samples(first, 0);
+    if (track->priming || par->initial_padding <= 0 || par->sample_rate <= 0)
+        return;
+    if (!is_queued)
+        ff_get_muxer_ts_offset(m->s, st->index, &shift);
+    lead = av_rescale_q(av_sat_sub64(shift, first->pts), st->time_base,
+                        (AVRational){ 1, par->sample_rate });
+    if (fabs((double)lead - par->initial_padding) <= par->sample_rate / 1000.0)
+        track->priming = par->initial_padding;
 }
 
 void ff_flv_mux_note_padding(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, int64_t time)
