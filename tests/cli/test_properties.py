@@ -180,6 +180,11 @@ def test_end_padding_that_a_pipe_loses_is_named():
     assert ffmpeg(f"-i {clip('opus')} -c copy -f flv -").log.count("end padding is lost") == 1
 
 
+def test_end_padding_in_mid_stream_is_named():
+    Path("list.txt").write_text(f"file '{clip('opus')}'\n" * 3)
+    assert ffmpeg("-f concat -safe 0 -i list.txt -c copy out.flv").log.count("end padding is lost") == 1
+
+
 def test_stale_end_padding_touches_no_other_frame():
     first, header, *frames = mux("opus", "-flvflags no_sequence_end")
     assert not any(map(side_data, Report(flv.pack([first, header], flv.shift(frames[50:], -1000))).packets))

@@ -70,7 +70,7 @@ typedef struct FLVMuxTrack {
     int due[FLV_NB_CONFIG_STEPS];
     int sent[FLV_NB_CONFIG_STEPS];
     int has_frames;
-    int warned, warned_of_pts, warned_of_alpha;
+    int warned, warned_of_pts, warned_of_alpha, warned_of_padding;
     FLVTime last;
 
     /* For onMetaData. Each offset is that of a number in FLVMuxer.metadata, or 0. */

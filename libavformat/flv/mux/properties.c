@@ -150,13 +150,15 @@ void ff_flv_mux_note_padding(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pk
     if (!padding || (id != AV_CODEC_ID_AAC && id != AV_CODEC_ID_OPUS))
         return;
     /* A live stream's end is not joined to anything. */
-    if (!track->padding && !track->padding_at && m->metadata_pos && !ff_flv_mux_imitates_stock(m) &&
-        !flv_io_is_network_stream(m->s->pb))
+    if ((track->padding || !track->padding_at) && !track->warned_of_padding && m->metadata_pos &&
+        !ff_flv_mux_imitates_stock(m) && !flv_io_is_network_stream(m->s->pb)) {
         av_log(m->s, AV_LOG_WARNING,
-               "Stream %d: its end padding is lost, so the sound is a little longer; keeping that "
-               "takes an output "
-               "that can seek, and for AAC a stated priming\n",
+               "Stream %d: end padding is lost, so the sound is a little longer; FLV keeps that of "
+               "the last "
+               "frame, in an output that can seek, and for AAC along with its priming\n",
                track->st->index);
+        track->warned_of_padding = 1;
+    }
     track->padding         = FFMIN(padding, FLV_MAX_PADDING_SAMPLES);
     track->padded_frame_ms = time;
 }
