@@ -255,6 +255,13 @@ def test_what_has_no_place_gets_one_warning(make, words):
     assert Report("out.flv").column("data_hash") == Report(source).column("data_hash")
 
 
+def test_an_mp4_with_chapters_is_copied():
+    ffmpeg(f"-i {clip('h264')} -i {film.chapters((0, 900, 'One'))} -c copy in.mp4")
+    assert ffmpeg("-i in.mp4 -map 0 -c copy out.flv").log.count("left out") == 1
+    report = Report("out.flv", "-show_chapters")
+    assert (report.codecs, len(report.chapters)) == (["h264"], 1)
+
+
 def test_hdr_levels_on_a_legacy_track_get_a_warning():
     levels = flv.Tag(VIDEO, 0, b"\xd4avc1" + flv.amf("colorInfo", dict(hdrCll=dict(maxCLL=1000, maxFall=400))))
     save([levels], tags("h264"))

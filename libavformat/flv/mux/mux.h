@@ -56,7 +56,7 @@ typedef struct FLVMuxTrack {
     AVStream *st;
     FLVMessage message; ///< what all its messages share; codec is NULL for text and data
     enum FLVGroup group;
-    int is_left_out;  ///< an attachment or cover art
+    int is_left_out;  ///< such as an attachment or cover art
     int has_no_calls; ///< its first packet of data is no script call, as in a timecode track
     AVBufferRef *extradata;
     int length_size;

@@ -201,6 +201,20 @@ static int init_script_track(FLVMuxer *m, FLVMuxTrack *track)
     return 0;
 }
 
+/* What accompanies a film, and is not worth failing a copy of all its streams; or NULL. */
+static const char *what_has_no_place(const AVStream *st)
+{
+    const AVCodecParameters *par = st->codecpar;
+
+    if (par->codec_type == AVMEDIA_TYPE_ATTACHMENT)
+        return "an attachment";
+    if (par->codec_id == AV_CODEC_ID_BIN_DATA)
+        return "binary data, such as MP4's own copy of the chapters";
+    if (st->disposition & AV_DISPOSITION_ATTACHED_PIC && !ff_flv_codec_by_id(par->codec_id))
+        return "cover art";
+    return NULL;
+}
+
 int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
 {
     FLVMuxTrack *track           = &m->tracks[st->index];
@@ -209,11 +223,9 @@ int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
     int ret;
 
     track->st = st;
-    if (par->codec_type == AVMEDIA_TYPE_ATTACHMENT ||
-        (!codec && st->disposition & AV_DISPOSITION_ATTACHED_PIC)) {
+    if (what_has_no_place(st)) {
         av_log(m->s, AV_LOG_WARNING, "Stream %d: FLV has no place for %s, so it is left out\n",
-               st->index,
-               par->codec_type == AVMEDIA_TYPE_ATTACHMENT ? "an attachment" : "cover art");
+               st->index, what_has_no_place(st));
         track->group       = FLV_GROUP_DATA;
         track->is_left_out = 1;
         return 0;
