@@ -36,6 +36,12 @@ bench: $(DIR)/bench $(DIR)/packets
 
 $(DIR)/libavformat/%.o $(DIR)/tests/unit/%.o $(DIR)/tests/fuzz/%.o: COMPILE += $(INTERNAL)
 
+# Tracing comparisons finds FourCCs and names. Where there are none, it only slows a fuzzer down.
+ifeq ($(VARIANT),fuzz)
+$(foreach folder,core demux history read repair scan,$(DIR)/libavformat/flv/$(folder)/%.o) $(DIR)/libavformat/flvdec.o: \
+    COMPILE += -fno-sanitize-coverage=trace-cmp
+endif
+
 $(DIR)/libavformat/%.o: libavformat/%.c
 	mkdir -p $(@D)
 	$(COMPILE) $(WARNINGS) -c $< -o $@

@@ -16,7 +16,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         int choice   = data[size - 1 - round % size];
         int64_t time = 0;
 
-        for (int count = round ? 1000 : choice % 7 + 1; count && av_read_frame(in, pkt) >= 0;
+        /* One round reads far, and the others only enough to show where a seek has landed. */
+        for (int count = round == 1 ? 1000 : choice % 7 + 1; count && av_read_frame(in, pkt) >= 0;
              count--) {
             time = pkt->dts;
             av_packet_unref(pkt);

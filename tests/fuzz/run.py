@@ -132,7 +132,7 @@ def fuzz(fuzzer, arguments):
                         f"-print_coverage={int(fuzzer in MUST_REACH)}",
                         "-rss_limit_mb=2048", "-malloc_limit_mb=512", f"-artifact_prefix={work}/{fuzzer}-"],
                        env=dict(fftools.library_env(),
-                                ASAN_OPTIONS="quarantine_size_mb=16:allow_addr2line=1"),
+                                ASAN_OPTIONS="quarantine_size_mb=16:malloc_context_size=4:allow_addr2line=1"),
                        timeout=None, fails=None)
     assert not done.returncode, done.log[max(0, done.log.find("ERROR") - 300):][:3000] + done.log[-300:]
     reached = re.findall(r"^COVERED_FUNC: hits: \d+ edges: \S+ (\w+)", done.log, re.M)
