@@ -61,7 +61,7 @@ def test_the_recipe_for_several_servers_with_one_down():
         command = commands_of("recipes.md")[1].replace("rtmp://two.example.com/live", server.url)
         ffmpeg(command.replace("one.example.com", f"127.0.0.1:{free_port()}"))
     for copy in Report("show.flv"), Report(flv.pack(server.received)):
-        assert [copy.column("data_hash", n) for n in (0, 1)] == [Report("in.flv").column("data_hash", n) for n in (0, 1)]
+        assert all(copy.column("data_hash", n) == Report("in.flv").column("data_hash", n) for n in (0, 1))
 
 
 def test_the_recipe_for_twitch_sends_aac_on_track_1():

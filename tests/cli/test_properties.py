@@ -36,7 +36,8 @@ def test_the_members_are_those_of_the_manual():
         videoTrack0StreamIndex=0, videoTrack0SampleAspectRatio=32 / 27, videoTrack0ColorPrimaries=1,
         videoTrack0TransferCharacteristics=1, videoTrack0MatrixCoefficients=1,
         audioTrack0Language="eng", audioTrack0Title="Main", audioTrack0Roles="original",
-        audioTrack0StreamIndex=1, audioTrack0Priming=1024, audioTrack0EndPadding=stated["audioTrack0EndPadding"],
+        audioTrack0StreamIndex=1, audioTrack0Priming=1024,
+        audioTrack0EndPadding=stated["audioTrack0EndPadding"],
         audioTrack0EndPaddingTimestamp=stated["audioTrack0EndPaddingTimestamp"], textTrack0StreamIndex=2,
         textTrack1Language="fra", textTrack1Roles="forced", textTrack1StreamIndex=3,
         cuePoints={"0": dict(name="One", time=shift, type="navigation", endTime=pytest.approx(shift + 0.9)),
@@ -51,7 +52,7 @@ def test_stock_sees_the_same_streams_and_frames_as_without_the_members():
     new = Report(film.write(), stock=True)
     old = Report(flv.pack([metadata(datastream=0)], written()[1:]), stock=True)
     assert new.codecs == old.codecs and "title" not in new.tags
-    assert [new.frames(n) for n in range(len(new.streams))] == [old.frames(n) for n in range(len(old.streams))]
+    assert all(new.frames(n) == old.frames(n) for n in range(len(new.streams)))
 
 
 def test_chapters_move_with_the_frames():
@@ -64,7 +65,8 @@ def test_chapters_move_with_the_frames():
 
 
 def test_a_chapter_keeps_its_other_tags():
-    ffmpeg(f"-i {clip('aac')} -i {film.chapters((0, 900, 'One'))} -c copy -metadata:c:0 artist=Someone out.flv")
+    chapters = film.chapters((0, 900, "One"))
+    ffmpeg(f"-i {clip('aac')} -i {chapters} -c copy -metadata:c:0 artist=Someone out.flv")
     report = Report("out.flv", "-show_chapters")
     assert report.chapters[0]["tags"] == dict(title="One", artist="Someone") and "artist" not in report.tags
 
@@ -121,11 +123,11 @@ WRONG = dict(audioTrack0Language=5, audioTrack0Roles=[], audioTrack0Priming=1e9,
              cuePoints=[dict(type="navigation", time=None)], audioTrackIdInfoMap={"0": dict(title=True)})
 
 
-@pytest.mark.parametrize("fields", named({key: {key: value} for key, value in WRONG.items()} | dict(all=WRONG)))
+@pytest.mark.parametrize("fields", named({key: {key: WRONG[key]} for key in WRONG} | dict(all=WRONG)))
 def test_wrong_members_are_ignored_with_one_message(fields):
     report, plain = Report(flv.pack([metadata(**fields)], av()), "-show_chapters"), Report(flv.pack(av()))
     assert report.log.count("wrong type or range") == 1 and not report.chapters
-    assert (report.streams, report.frames(0), report.frames(1)) == (plain.streams, plain.frames(0), plain.frames(1))
+    assert report.streams == plain.streams and all(report.frames(n) == plain.frames(n) for n in (0, 1))
 
 
 def test_the_count_of_chapters_is_bounded():
@@ -263,8 +265,8 @@ def test_an_mp4_with_chapters_is_copied():
 
 
 def test_hdr_levels_on_a_legacy_track_get_a_warning():
-    levels = flv.Tag(VIDEO, 0, b"\xd4avc1" + flv.amf("colorInfo", dict(hdrCll=dict(maxCLL=1000, maxFall=400))))
-    save([levels], tags("h264"))
+    levels = flv.amf("colorInfo", dict(hdrCll=dict(maxCLL=1000, maxFall=400)))
+    save([flv.Tag(VIDEO, 0, b"\xd4avc1" + levels)], tags("h264"))
     assert "force_fourcc" in ffmpeg("-i in.flv -c copy out.flv").log
     assert not ffmpeg("-i in.flv -c copy -flvflags force_fourcc out.flv").log
 

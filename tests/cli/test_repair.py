@@ -81,7 +81,7 @@ CASES = {
     "Only audio": (lambda: pack(merge(av(), [flv.call("onCuePoint", {}, 500)])), same_pictures("h264")),
     "after a seek": (lambda: pack(looped("h264", 0, 500000), looped("h264_small", 500000, 602000)),
                      lambda out: decode(out)[-20:] == decode(clip("h264_small"))),
-    "codec text": (lambda: pack(merge(media.av(), [flv.call("onTextData", {"text": "x", "duration": 0.5}, 500)])),
+    "codec text": (lambda: pack(merge(media.av(), [flv.call("onTextData", dict(text="x", duration=1))])),
                    lambda out: Report(out).codecs == ["h264", "aac", "mov_text"]),
     "start late": (late_subtitles, lambda out: b"onTextData" in Path(out).read_bytes()),
     "old player": (lambda: pack(merge(av(), flv.on_track(tags("hevc"), 1), flv.on_track(tags("opus"), 1))),

@@ -29,10 +29,12 @@ def test_behind_a_downloader(number):
     media.mux(MULTITRACK)
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), http.server.SimpleHTTPRequestHandler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        url = f"{'httpstream://' * ('streamlink' in RECIPES[number])}http://127.0.0.1:{server.server_port}/out.flv"
+        scheme = "httpstream://http" if "streamlink" in RECIPES[number] else "http"
+        url = f"{scheme}://127.0.0.1:{server.server_port}/out.flv"
         command = RECIPES[number].replace("URL", url).replace("build/bin", shlex.quote(str(fftools.bin)))
+        command = command.replace("eflv ffmpeg", f"{fftools.bin}/ffmpeg")
         try:
-            fftools.run(["bash", "-o", "pipefail", "-c", command.replace("eflv ffmpeg", f"{fftools.bin}/ffmpeg")],
+            fftools.run(["bash", "-o", "pipefail", "-c", command],
                         env=dict(os.environ, HOME=str(Path.cwd()), no_proxy="*"))
         finally:
             server.shutdown()
@@ -56,7 +58,7 @@ def test_the_recipe_for_twitch_through_mediamtx():
            + " -map 0 -map 1 -map 2 -c copy in.mkv")
     with mediamtx(port := free_port()):
         url = f"rtmp://127.0.0.1:{port}/app/key"
-        command = commands_of("recipes.md")[2].replace("rtmp://example.com/app/key", f"-g 5 -tune zerolatency {url}")
+        command = re.sub(r"rtmp:\S+", f"-g 5 -tune zerolatency {url}", commands_of("recipes.md")[2])
         assert [s.get("channels") for s in relay(command, url).streams] == [None, 2, 1]
 
 
@@ -76,7 +78,8 @@ def by_ffmpeg(program):
 
 
 def by_mpv():
-    log = fftools.run("mpv --no-config --o=shown.nut --ovc=rawvideo --oac=pcm_s16le --sid=no out.flv".split()).stdout
+    command = "mpv --no-config --o=shown.nut --ovc=rawvideo --oac=pcm_s16le --sid=no out.flv"
+    log = fftools.run(command.split()).stdout
     return re.findall(rb"--[vas]id=\d", log), ffmpeg("-i shown.nut -f framecrc -").stdout
 
 
@@ -94,7 +97,8 @@ def by_vlc():
 
 def by_browser():
     result = play("'frames' in result")
-    return result["frames"], result["codecs"], result["errors"], result["time"] > 1.8 and bool(result["audio"])
+    assert result["time"] > 1.8 and result["audio"], result
+    return result["frames"], result["codecs"], result["errors"]
 
 
 PLAYERS = {"stock": functools.partial(by_ffmpeg, lambda: fftools.out / "stock/bin/ffmpeg"),
