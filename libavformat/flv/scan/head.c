@@ -20,7 +20,8 @@
 /* With raised limits, a stream is also waited for during this part of its media's own time. */
 #define WAIT_USEC_PER_MS (1000 / 20)
 
-#define SAMPLES     6
+/* With the request that returns to where reading is, that makes six. */
+#define SAMPLES     5
 #define SAMPLE_SIZE FLV_THRESHOLD(64 << 10)
 
 static int64_t walked_bytes(const FLVLookahead *la)
