@@ -31,9 +31,9 @@ enum Place {
 typedef struct Row {
     const char *name;
     enum Place place;
-    double max;    ///< 0 for text
-    size_t offset; ///< of an int in AVCodecParameters
-    int unset;     ///< that int's value when it is unknown
+    unsigned max;    ///< 0 for text
+    unsigned offset; ///< of an int in AVCodecParameters
+    int unset;       ///< that int's value when it is unknown
 } Row;
 
 #define FIELD(name) offsetof(AVCodecParameters, name)
