@@ -16,7 +16,7 @@
 #define SLICE_TRAILER_SIZE 8
 /* This part of a slice is less than one row of macroblocks, up to 1080p. */
 #define DAMAGED_SHARE 128
-/* Less damage may change only chroma, so a small slice has up to a sixteenth damaged. */
+/* Less damage may change nothing visible, so a small slice has up to a sixteenth damaged. */
 #define ENOUGH_DAMAGED_BYTES 64
 
 /* A header may state any size, and a decoder's memory and time grow with it. This holds 4K. */
@@ -26,7 +26,7 @@ typedef struct TestDecode {
     AVCodecContext *decoder;
     AVPacket *pkt;
     AVFrame *frame;
-    uint32_t checksum; /* of the picture's first plane */
+    uint32_t checksum; /* of the picture */
 } TestDecode;
 
 static void free_test(TestDecode *t)
@@ -93,6 +93,23 @@ static int ends_blank(const AVFrame *frame)
     return !AV_RN32(frame->data[1] + last_row * frame->linesize[1]);
 }
 
+/* The last bytes of a slice may be chroma alone. */
+static uint32_t add_planes(uint32_t checksum, const AVFrame *frame)
+{
+    const AVPixFmtDescriptor *format = av_pix_fmt_desc_get(frame->format);
+
+    for (int plane = 0; plane < av_pix_fmt_count_planes(frame->format); plane++) {
+        int height =
+            plane == 1 || plane == 2 ? frame->height >> format->log2_chroma_h : frame->height;
+        int size = FFMAX(av_image_get_linesize(frame->format, frame->width, plane), 0);
+
+        for (ptrdiff_t y = 0; y < height; y++)
+            checksum =
+                av_adler32_update(checksum, frame->data[plane] + y * frame->linesize[plane], size);
+    }
+    return checksum;
+}
+
 static int receive_frames(TestDecode *t)
 {
     const AVFrame *frame = t->frame;
@@ -101,10 +118,8 @@ static int receive_frames(TestDecode *t)
     while ((ret = avcodec_receive_frame(t->decoder, t->frame)) >= 0) {
         if (frame->decode_error_flags || ends_blank(frame))
             return AVERROR_INVALIDDATA;
-        for (ptrdiff_t y = 0; y < frame->height; y++)
-            t->checksum =
-                av_adler32_update(t->checksum, frame->data[0] + y * frame->linesize[0],
-                                  FFMAX(av_image_get_linesize(frame->format, frame->width, 0), 0));
+        if (frame->height)
+            t->checksum = add_planes(t->checksum, frame);
     }
     return ret == AVERROR(EAGAIN) || ret == AVERROR_EOF ? 0 : ret;
 }
