@@ -207,12 +207,17 @@ def frame_rate(c):
         check_same_frames(c, missing=0)  # FFmpeg goes by the rate for analyzeduration, and to guess dts
 
 
+def rounded(rate):
+    inverse = (1 / Fraction(rate)).limit_denominator(1000)
+    return f"{inverse.denominator}/{inverse.numerator}"
+
+
 @listed("Frame rates over 1001")
 def exact_frame_rate(c):
     """Stock rounds them to a fraction with terms of up to 1000."""
     for ours, stock in stream_pairs(c):
         for key in ("avg_frame_rate", "r_frame_rate"):
-            if ours.get(key) == c.media.rate == "30000/1001" and stock.get(key) == "989/33":
+            if ours.get(key, "").endswith("/1001") and stock.get(key) == rounded(ours[key]):
                 stock[key] = ours[key]
         if ours.get("tb") == "1001/30000" and stock.get("tb") == "33/989":
             stock["tb"] = ours["tb"]
