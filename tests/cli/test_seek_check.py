@@ -77,13 +77,13 @@ def test_an_unchanged_header_is_jumped_over(encoder):
 
 def test_a_slice_that_ends_in_much_chroma_raises_no_alarm():
     """The file's first keyframe has no such end, so it does not excuse the others."""
-    header, *frames = media.encoded("-c:v libx264 -preset superfast -threads 1 -g 25",
-                                    "-f lavfi -i testsrc2=s=96x64:r=30000/1001:d=60")
-    frames = flv.rewrite(frames, lambda body: body + media.filler(10000))
-    data = media.finished([header, *frames], 60, index=True)
+    constant_rate = "-b:v 6M -minrate 6M -maxrate 6M -bufsize 6M -nal-hrd cbr"
+    data = media.finished(media.encoded(f"-c:v libx264 -preset superfast -threads 1 -g 25 {constant_rate}",
+                                        "-f lavfi -i testsrc2=s=96x64:r=30000/1001:d=60"), 60, index=True)
     with serve(data) as url:
         for second in range(20, 60, 4):
-            assert Session(url, [(0, second * 1000, BACKWARD)], "flv_seek=auto", 1).bytes_read < 4 << 20
+            walked = len(data) * second / 60
+            assert Session(url, [(0, second * 1000, BACKWARD)], "flv_seek=auto", 1).bytes_read < walked / 2
 
 
 def test_a_picture_beyond_4k_is_walked_to_and_not_decoded():
