@@ -98,8 +98,6 @@ int ff_flv_mux_get_properties(FLVProperties *p, const FLVMuxer *m, const FLVMuxT
     AVCodecParameters implied = *st->codecpar;
     int ret;
 
-    implied.sample_aspect_ratio =
-        st->sample_aspect_ratio.num ? st->sample_aspect_ratio : implied.sample_aspect_ratio;
     if (track->group == FLV_GROUP_VIDEO && (ret = describe_picture(&implied, m, track)) < 0)
         return ret;
     if ((ret = ff_flv_properties_from_stream(p, st, &implied)) < 0)
@@ -149,13 +147,12 @@ void ff_flv_mux_note_padding(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pk
 
     if (!padding || (id != AV_CODEC_ID_AAC && id != AV_CODEC_ID_OPUS))
         return;
-    /* A live stream's end is not joined to anything. */
+    /* Padding matters where files are joined, so a live stream gets no warning. */
     if ((track->padding || !track->padding_at) && !track->warned_of_padding && m->metadata_pos &&
         !ff_flv_mux_imitates_stock(m) && !flv_io_is_network_stream(m->s->pb)) {
         av_log(m->s, AV_LOG_WARNING,
-               "Stream %d: end padding is lost, so the sound is a little longer; FLV keeps that of "
-               "the last "
-               "frame, in an output that can seek, and for AAC along with its priming\n",
+               "Stream %d: end padding is lost, so the sound is a little longer; FLV keeps only "
+               "the last frame's, in an output that can seek, and for AAC along with its priming\n",
                track->st->index);
         track->warned_of_padding = 1;
     }
