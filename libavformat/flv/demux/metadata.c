@@ -49,6 +49,7 @@ static int has_room_for_key(FLVMetadata *md, const AVDictionary *tags, const cha
         return 1;
     ff_flv_report(md->log, FLV_PROBLEM_TAG_LIMIT, md->pos,
                   "more than %d metadata keys; the rest are dropped", MAX_TAGS);
+    md->text_left = -1; /* each further key of this script would cost a search in vain */
     return 0;
 }
 
