@@ -141,6 +141,12 @@ static inline int64_t flv_io_seek_direct(AVIOContext *pb, int64_t pos)
     return ret;
 }
 
+/** Let pb read that much with each system call. If that fails, its old buffer stays. */
+static inline void flv_io_enlarge_buffer(AVIOContext *pb, int size)
+{
+    ffio_realloc_buf(pb, size);
+}
+
 /** avio_read() around the buffer. That saves a copy, and reads no more than was asked for. */
 static inline int flv_io_read_direct(AVIOContext *pb, uint8_t *out, int size)
 {
