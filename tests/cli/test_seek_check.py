@@ -81,7 +81,7 @@ def test_a_slice_that_ends_in_much_chroma_raises_no_alarm():
     data = media.finished(media.encoded(f"-c:v libx264 -preset superfast -threads 1 -g 25 {constant_rate}",
                                         "-f lavfi -i testsrc2=s=96x64:r=30000/1001:d=60"), 60, index=True)
     with serve(data) as url:
-        for second in range(20, 60, 4):
+        for second in range(21, 60, 4):
             walked = len(data) * second / 60
             assert Session(url, [(0, second * 1000, BACKWARD)], "flv_seek=auto", 1).bytes_read < walked / 2
 
