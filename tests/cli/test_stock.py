@@ -86,7 +86,7 @@ def test_annex_b_and_text_byte_for_byte():
     "colours_in_the_sps": "-c:v libx264 -c:a aac -vf setparams=range=tv:color_primaries=bt709:"
                           "color_trc=bt709:colorspace=bt709",
     "anamorphic": "-c:v libx264 -c:a aac -aspect 16:9",
-    "anamorphic_interlaced": "-c:v libx264 -c:a aac -aspect 7:3 -flags +ildct -s 70x44 -x264-params cqm=jvt",
+    "anamorphic_interlaced": "-c:v libx264 -c:a aac -aspect 7:3 -flags +ildct -threads 1 -x264-params cqm=jvt",
     "anamorphic_baseline": "-c:v libx264 -c:a aac -aspect 16:9 -profile:v baseline"}))
 def test_nothing_is_said_that_a_reader_learns_anyway(options):
     ours, stock = both(encoded_alike(f"{SOUND} {SMALL} {options}", "in.mkv"))
