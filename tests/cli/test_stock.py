@@ -86,7 +86,7 @@ def test_annex_b_and_text_byte_for_byte():
     "colours_in_the_sps": "-c:v libx264 -c:a aac -vf setparams=range=tv:color_primaries=bt709:"
                           "color_trc=bt709:colorspace=bt709",
     "anamorphic": "-c:v libx264 -c:a aac -aspect 16:9",
-    "anamorphic_interlaced": "-c:v libx264 -c:a aac -aspect 7:3 -flags +ildct -threads 1 -x264-params cqm=jvt",
+    "interlaced": "-c:v libx264 -c:a aac -aspect 7:3 -flags +ildct -threads 1 -x264-params cqm=jvt",
     "anamorphic_baseline": "-c:v libx264 -c:a aac -aspect 16:9 -profile:v baseline"}))
 def test_nothing_is_said_that_a_reader_learns_anyway(options):
     ours, stock = both(encoded_alike(f"{SOUND} {SMALL} {options}", "in.mkv"))
@@ -177,8 +177,9 @@ def test_each_reads_what_the_other_writes(codec):
         ffmpeg(f"-i {source} -map 0 -map 0 -c copy out.flv", stock_writes)
         report = Report("out.flv", stock=not stock_writes)
         assert (report.codecs, payloads(report)) == ([codec] * 2, payloads(Report(source)) * 2)
-        # Another platform's decoders round differently from stock's.
-        first_by_stock = not stock_writes and fftools.variant in fftools.PLATFORMS
+        # Another platform's decoders round differently from stock's, and stock plays priming and padding.
+        differs = fftools.variant in fftools.PLATFORMS or codec in ("aac", "opus")
+        first_by_stock = not stock_writes and differs
         assert decode("out.flv", "1", stock=not stock_writes) == decode("out.flv", "0", stock=first_by_stock)
 
 
