@@ -14,10 +14,11 @@
 
 #include "libavformat/rtmp/reconnect/reconnect.h"
 
-#define PROOF_MS       500  /* of live frames show that a new server has more than a cache */
-#define MAX_PAUSE_MS   300  /* that a move may cost, unless it is overdue */
-#define MAX_LAG_MS     1000 /* by which one live server may be behind another */
-#define CHECK_EVERY_MS 100  /* each check compares all pending frames */
+#define PROOF_MS              500  /* of live frames show that a new server has more than a cache */
+#define MAX_PAUSE_MS          300  /* that a move may cost, unless it is overdue */
+#define MAX_LAG_MS            1000 /* by which one live server may be behind another */
+#define MAX_CHECK_INTERVAL_MS 2000
+#define CHECK_EVERY_MS        100 /* each check compares all pending frames */
 
 void ff_rtmp_splice_reset(RTMPSplice *s)
 {
@@ -137,13 +138,15 @@ static enum RTMPSwitch should_switch_overdue(const RTMPSplice *s, const RTMPTag 
 enum RTMPSwitch ff_rtmp_splice_should_switch(RTMPSplice *s, const RTMPTag *upcoming)
 {
     RTMPPending *pending = &s->pending;
-    int is_overdue =
-        FFABS(flv_time_after(s->history.now, pending->changed_at)) > FLV_KEYFRAME_WAIT_MS;
+    int64_t waited       = FFABS(flv_time_after(s->history.now, pending->changed_at));
+    int is_overdue       = waited > FLV_KEYFRAME_WAIT_MS;
+    /* A check takes longer as frames pile up, so the checks thin out. */
+    int64_t interval = av_clip64(waited / 8, CHECK_EVERY_MS, MAX_CHECK_INTERVAL_MS);
     FLVOverlap overlap;
 
     /* The new server's time counts too, since the old server may have stalled. */
-    if (FFABS(flv_time_after(s->history.now, pending->checked_at)) < CHECK_EVERY_MS &&
-        FFABS(flv_time_after(pending->newest, pending->checked_newest)) < CHECK_EVERY_MS &&
+    if (FFABS(flv_time_after(s->history.now, pending->checked_at)) < interval &&
+        FFABS(flv_time_after(pending->newest, pending->checked_newest)) < interval &&
         !(is_overdue && upcoming && upcoming->is_key))
         return RTMP_SWITCH_WAIT;
     pending->checked_at     = s->history.now;
