@@ -106,8 +106,8 @@ def test_subtitles_of_an_unstated_track_go_to_the_first_stream():
         assert (report.codecs, len(report.packets)) == (["text"], 3)
 
 
-def test_a_seek_on_a_further_subtitle_stream():
-    report = Report(film.write(), "-read_intervals 0.25%")
+def test_a_further_subtitle_stream_is_read_after_a_seek():
+    report = Report(film.write(), "-read_intervals 0.25%+5")
     assert len(report.column("pts", 3)) == 1
 
 
