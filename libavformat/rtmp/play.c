@@ -79,16 +79,21 @@ static int queue_waiting_tags(RTMPPlayer *p)
 /* outage_ms is negative if the old server works. */
 static void take_over(RTMPPlayer *p, int64_t outage_ms)
 {
-    char report[192] = "";
-    int is_seamless;
-
-    p->heard_at = 0;
-    is_seamless = ff_rtmp_splice_join(&p->splice, outage_ms, report, sizeof(report));
+    p->heard_at  = 0;
+    p->has_moved = outage_ms < 0;
+    ff_rtmp_splice_join(&p->splice, outage_ms);
     ff_rtmp_route_switch(p->route);
+}
+
+static void report_join(RTMPPlayer *p)
+{
+    FLVHistory *history = &p->splice.history;
+
     /* A move that the server has asked for is no fault. */
-    if (*report)
-        av_log(p->route->origin->url, outage_ms < 0 && is_seamless ? AV_LOG_INFO : AV_LOG_WARNING,
-               "On the new connection, %s\n", report);
+    av_log(p->route->origin->url,
+           p->has_moved && !history->is_in_doubt ? AV_LOG_INFO : AV_LOG_WARNING,
+           "On the new connection, %s\n", history->report);
+    *history->report = 0;
 }
 
 static int64_t silence(RTMPPlayer *p)
@@ -336,6 +341,8 @@ int ff_rtmp_play_read(RTMPPlayer *p, uint8_t *buf, int size)
     while (!p->splice.ready.first) {
         int ret = advance(p);
 
+        if (*p->splice.history.report)
+            report_join(p);
         if (ret < 0)
             return ret;
     }

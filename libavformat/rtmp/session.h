@@ -16,6 +16,7 @@ typedef struct RTMPPlayer {
     RTMPSplice splice;
     int next_error;         ///< by which the new server has ended
     int64_t heard_at;       ///< when the old one last sent a tag, or failed; 0 until it matters
+    int has_moved;          ///< the latest join left a server that worked
     int is_called_recorded; ///< by the server; some call every stream so
     double
         duration; ///< in the stream's metadata: 0 if there is none, and negative if that lacks it

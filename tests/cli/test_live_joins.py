@@ -97,3 +97,37 @@ def test_one_wild_timestamp_before_a_drop_loses_nothing(transport, start, late):
     report = TRANSPORTS[transport]([Connection([sent[:reached]]), Connection([sent[first:]])])
     assert recorded(report) == checksums(one[:reached] + one[max(first, reached):])
     assert max(packet["dts"] for packet in report.packets[-100:]) < 8000
+
+
+@pytest.mark.parametrize("delay", named({"at_once": 0, "after_the_hold": 0.5}))
+@pytest.mark.parametrize("clock", named({"same": 0, "zero": -9000}))
+@pytest.mark.parametrize("transport", TRANSPORTS)
+def test_a_hole_after_an_overlap_is_not_called_seamless(transport, clock, delay):
+    def cache_and_live():
+        yield flv.shift(between(one, 9000, 10500), clock)
+        time.sleep(delay)
+        yield flv.shift(between(one, 11300, 13000), clock)
+    one = clip("one", 13)
+    report = TRANSPORTS[transport]([Connection([between(one, 0, 10500)]), Connection(cache_and_live())])
+    assert recorded(report) == checksums(between(one, 0, 10500) + between(one, 11300, 13000))
+    assert "seamless" not in report.log and report.log.count("skips 0.8") == 1, report.log
+
+
+@pytest.mark.parametrize("transport", TRANSPORTS)
+def test_an_overlap_that_breaks_off_after_the_hold_is_not_called_seamless(transport):
+    def two_encoders():
+        yield between(one, 9000, 9500)
+        time.sleep(0.5)
+        yield between(one, 9500, 9700) + between(other, 9700, 13000)
+    one, other = clip("one", 13), clip("other", 13)
+    report = TRANSPORTS[transport]([Connection([between(one, 0, 10500)]), Connection(two_encoders())])
+    assert recorded(report) == checksums(between(one, 0, 10500) + between(other, 9700, 13000))
+    assert "seamless" not in report.log and "there twice" in report.log
+
+
+@pytest.mark.parametrize("transport", TRANSPORTS)
+def test_a_track_that_ends_at_a_join_is_reported(transport):
+    one = clip("one", 30)
+    sound = [tag for tag in between(one, 9000, 30000) if tag.type != VIDEO]
+    report = TRANSPORTS[transport]([Connection([between(one, 0, 10500)]), Connection([sound])])
+    assert "seamless" not in report.log and report.log.count("one of its tracks does not") == 1, report.log

@@ -168,7 +168,7 @@ TEST(rtmp_a_splice_is_right_whatever_the_content_cache_and_clock)
             relay(&s, &old, now, content, ff_rtmp_splice_pass);
             relay(&s, &new, now, content, queue);
         } while (ff_rtmp_splice_should_switch(&s, NULL) != RTMP_SWITCH_NOW);
-        ff_rtmp_splice_join(&s, -1, NULL, 0);
+        ff_rtmp_splice_join(&s, -1);
         relay(&s, &new, end + new.lag, content, ff_rtmp_splice_pass);
         check_frames(&s, 0, end, content);
         CHECK(!s.ready.first);
@@ -196,7 +196,7 @@ TEST(rtmp_two_encodings_on_one_clock_are_joined_at_a_keyframe_with_no_gap)
             ff_rtmp_tag_free(upcoming);
     }
     CHECK_EQUAL(now, 19000);
-    ff_rtmp_splice_join(&s, -1, NULL, 0);
+    ff_rtmp_splice_join(&s, -1);
     relay(&s, &new, 21000, NO_AUDIO | OTHER_ENCODING, ff_rtmp_splice_pass);
     check_frames(&s, 0, now - FRAME_MS, NO_AUDIO);
     check_frames(&s, now, 20920, NO_AUDIO | OTHER_ENCODING);

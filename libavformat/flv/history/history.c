@@ -4,6 +4,8 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
+#include <stdio.h>
+
 #include "libavutil/crc.h"
 #include "libavformat/flv/history/history.h"
 
@@ -99,6 +101,7 @@ static enum FLVFrameStatus note_repeat(FLVHistory *history, FLVTrackHistory *tra
         track->repeat_from  = number + 1;
         history->last_match = number;
     }
+    history->nb_repeats += track->is_joining;
     return track->is_joining ? FLV_FRAME_IN_OVERLAP : FLV_FRAME_IN_REPLAY;
 }
 
@@ -121,6 +124,57 @@ static enum FLVFrameStatus begin_replay(FLVHistory *history, FLVTrackHistory *tr
     return FLV_FRAME_BEGINS_REPLAY;
 }
 
+void ff_flv_history_doubt_join(FLVHistory *history, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    if (!history->is_in_doubt)
+        vsnprintf(history->report, sizeof(history->report), format, arguments);
+    va_end(arguments);
+    history->is_in_doubt = 1;
+}
+
+static int leaves_gap(int64_t step, int interval)
+{
+    return step > interval + interval / 2;
+}
+
+/* Takes a track's first new frame after a join. */
+static enum FLVFrameStatus end_join(FLVHistory *history, FLVFingerprint frame, int64_t step)
+{
+    FLVTrackHistory *track = &history->tracks[frame.track];
+    int has_caught_up      = track->repeat_from > track->last;
+    int has_gap            = !has_caught_up && leaves_gap(step, track->interval);
+    double missing_sec     = (double)(step - track->interval) / 1000;
+
+    history->nb_awaited -= track->is_awaited;
+    if (has_gap)
+        ff_flv_history_doubt_join(
+            history,
+            "the stream goes on, but at least %.2f s were lost%s; video that lacks frames "
+            "resumes at its next keyframe",
+            missing_sec,
+            ff_flv_history_find_bytes(history, frame, history->last)
+                ? ", or frames may be there twice"
+                : "");
+    /* One connection has sent both sides of this pause, so the frames after it are all kept. */
+    else if (has_caught_up && leaves_gap(step, track->long_interval))
+        ff_flv_history_doubt_join(
+            history, "the stream goes on, but skips %.2f s after the frames that came again",
+            missing_sec);
+    else if (!has_caught_up && step <= 0 && track->last >= history->clock_start)
+        ff_flv_history_doubt_join(
+            history, "the stream goes on from an earlier time, so frames may be there twice");
+    else if (track->is_awaited && !history->nb_awaited && !history->is_in_doubt)
+        snprintf(history->report, sizeof(history->report),
+                 history->nb_repeats
+                     ? "the join is seamless; %d frames came a second time and are dropped"
+                     : "the join is seamless",
+                 history->nb_repeats);
+    return has_gap || track->has_gap ? FLV_FRAME_AFTER_GAP : FLV_FRAME_NEW;
+}
+
 static enum FLVFrameStatus classify_frame(FLVHistory *history, FLVFingerprint frame)
 {
     FLVTrackHistory *track = &history->tracks[frame.track];
@@ -137,10 +191,7 @@ static enum FLVFrameStatus classify_frame(FLVHistory *history, FLVFingerprint fr
         return note_repeat(history, track, number);
     if (step <= 0 && (number = find_replay(history, frame, step)))
         return begin_replay(history, track, number);
-
-    if (track->is_joining && !has_caught_up && (track->has_gap || flv_track_gap(track, frame.time)))
-        return FLV_FRAME_AFTER_GAP;
-    return FLV_FRAME_NEW;
+    return track->is_joining ? end_join(history, frame, step) : FLV_FRAME_NEW;
 }
 
 /*
@@ -185,7 +236,8 @@ static int advance_clock(FLVHistory *history, FLVFingerprint frame)
         history->clock_time = frame.time;
     /* A step across a join may hold a gap. */
     if (step > 0 && step <= FLV_MAX_STEP_MS && !(track->is_joining && track->interval)) {
-        track->interval = (int)step;
+        track->long_interval = (int)FFMAX(step, track->interval);
+        track->interval      = (int)step;
         track->new_ms += step;
         history->new_ms = FFMAX(history->new_ms, track->new_ms);
     }
@@ -236,13 +288,15 @@ enum FLVFrameStatus ff_flv_history_add(FLVHistory *history, FLVFingerprint frame
 
     /* A server may also move a publisher's replay ahead, where it cannot be told from an advert. */
     may_double = is_after_metadata && step > FLV_MAX_STEP_BACK_MS &&
-                 flv_track_gap(track, frame.time) &&
+                 leaves_gap(step, track->interval) &&
                  ff_flv_history_find_bytes(history, frame, history->last);
     if ((advance_clock(history, frame) || may_double) && is_after_metadata &&
         status == FLV_FRAME_NEW)
         status = FLV_FRAME_NEW_CLOCK;
     record(history, frame, step);
     track->repeat_from = 0;
-    track->is_joining = track->has_gap = 0;
+    track->is_joining = track->is_awaited = track->has_gap = 0;
+    if (history->nb_awaited && history->new_ms > FLV_KEYFRAME_WAIT_MS)
+        ff_flv_history_doubt_join(history, "the stream goes on, but one of its tracks does not");
     return status;
 }

@@ -45,17 +45,19 @@ typedef struct FLVHistoryEntry {
 } FLVHistoryEntry;
 
 typedef struct FLVTrackHistory {
-    int64_t last;   ///< the number of its latest entry
-    uint32_t time;  ///< of that entry; after one wild timestamp, the time that was due
-    int interval;   ///< between its latest frames
-    int has_jumped; ///< its latest step was over FLV_MAX_STEP_MS
-    int64_t new_ms; ///< how much new media the present connection has brought
+    int64_t last;      ///< the number of its latest entry
+    uint32_t time;     ///< of that entry; after one wild timestamp, the time that was due
+    int interval;      ///< between its latest frames
+    int long_interval; ///< the longer of its latest two intervals
+    int has_jumped;    ///< its latest step was over FLV_MAX_STEP_MS
+    int64_t new_ms;    ///< how much new media the present connection has brought
 
     FLVFingerprint first; ///< its first frame ever
     int first_is_unique;
 
     int64_t repeat_from; ///< while its frames repeat: the entry after the latest match
     int is_joining;      ///< it has had no new frame since a new connection began
+    int is_awaited;      ///< it is joining, and was running when that connection began
     int has_gap;         ///< frames are missing before that new frame, whatever its time
 } FLVTrackHistory;
 
@@ -73,6 +75,11 @@ typedef struct FLVHistory {
     int is_repeating;   ///< the latest frame was a repeat
     int64_t last_match; ///< the entry that was repeated last
     int skips_by_time;  ///< on joining tracks, all before FLVTrackHistory.time is a repeat
+
+    /* Of the latest join. Only each track's first new frame shows whether it is seamless. */
+    int nb_awaited, nb_repeats;
+    int is_in_doubt;  ///< frames are, or may be, missing or doubled
+    char report[160]; ///< if not empty, the words for the log; the caller logs and empties them
 
     FLVTrackHistory tracks[FLV_NB_TRACK_NUMBERS];
     FLVHistoryEntry entries[FLV_HISTORY_SIZE];
@@ -138,14 +145,8 @@ int64_t ff_flv_history_follow(const FLVHistory *history, FLVFingerprint frame, i
 
 /** Begin a new clock at a time. No frame of an earlier clock is taken for a replay. */
 void ff_flv_history_restart_clock(FLVHistory *history, uint32_t time);
-
-/** How many milliseconds a track lacks before a frame with this time. */
-static inline int64_t flv_track_gap(const FLVTrackHistory *track, uint32_t time)
-{
-    int64_t late = flv_time_after(time, track->time) - track->interval;
-
-    return late > track->interval / 2 ? late : 0;
-}
+/** Note that the latest join is not seamless. Only the first reason is reported. */
+void ff_flv_history_doubt_join(FLVHistory *history, const char *format, ...) av_printf_format(2, 3);
 /** @} */
 
 #endif /* AVFORMAT_FLV_HISTORY_HISTORY_H */

@@ -4,7 +4,6 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include <stdio.h>
 #include <string.h>
 
 #include "libavformat/flv/history/overlap.h"
@@ -116,28 +115,6 @@ static int64_t find_first(const FLVHistory *history, FLVFingerprint frame, int64
     return ff_flv_history_find(history, frame, tolerance_ms, 0, expected);
 }
 
-/* Sets what depends on the end of each track's repeats. next has the entries after those ends. */
-static void finish_match(Match *m, const FLVHistory *history, const FLVNewFrames *conn,
-                         const int64_t *next)
-{
-    FLVOverlap *overlap = &m->overlap;
-    uint32_t newest     = conn->frames[conn->count - 1].fingerprint.time + overlap->offset;
-
-    overlap->kind           = m->last_repeat ? FLV_OVERLAP_WHOLE : FLV_OVERLAP_NONE;
-    overlap->overlap_ms     = m->last_repeat ? m->last_repeat->media_ms : 0;
-    overlap->has_all_tracks = 1;
-    for (int n = 0; n < FLV_SCRIPT_TRACK; n++) {
-        if (next[n] && next[n] <= history->tracks[n].last)
-            overlap->kind = FLV_OVERLAP_PARTIAL;
-        if (!is_running(history, n))
-            continue;
-        overlap->has_all_tracks &= overlap->first_entry[n] != 0;
-        /* nginx holds video back until the next keyframe. */
-        if (!conn->tracks[n].has_frames)
-            overlap->gap_ms = FFMAX(overlap->gap_ms, flv_track_gap(&history->tracks[n], newest));
-    }
-}
-
 /*
  * Under an offset, each track has to repeat its delivered frames in order and up to the last, or
  * else begin after them. If a track does neither, the kind stays FLV_OVERLAP_UNKNOWN.
@@ -172,12 +149,18 @@ static void match_frames(Match *m, const FLVHistory *history, const FLVNewFrames
         if (*from || flv_time_after(frame.time, track->time) <= 0)
             return;
         m->has_plain_track = m->goes_on = 1;
-        m->overlap.gap_ms = FFMAX(m->overlap.gap_ms, flv_track_gap(track, frame.time));
-        m->overlap.may_double |= find_unique(history, frame) != 0;
         m->lead_ms = FFMIN(m->lead_ms, flv_time_after(frame.time, track->time));
         *from      = track->last + 1;
     }
-    finish_match(m, history, conn, next);
+
+    m->overlap.kind           = m->last_repeat ? FLV_OVERLAP_WHOLE : FLV_OVERLAP_NONE;
+    m->overlap.has_all_tracks = 1;
+    for (int n = 0; n < FLV_SCRIPT_TRACK; n++) {
+        if (next[n] && next[n] <= history->tracks[n].last)
+            m->overlap.kind = FLV_OVERLAP_PARTIAL;
+        if (is_running(history, n) && !m->overlap.first_entry[n])
+            m->overlap.has_all_tracks = 0;
+    }
 }
 
 static uint32_t offset_to_entry(const FLVHistory *history, FLVFingerprint frame, int64_t number)
@@ -266,7 +249,7 @@ static int is_proven(const Match *m, const FLVHistory *history, const FLVNewFram
     if (conn->mode == FLV_RESUME_FILE && is_whole_clip(m, history, conn))
         return 0;
     return m->overlap.kind == FLV_OVERLAP_WHOLE && m->has_unique &&
-           m->overlap.overlap_ms <= MAX_OTHER_CLOCK_MS && is_burst(conn, m->last_repeat);
+           m->last_repeat->media_ms <= MAX_OTHER_CLOCK_MS && is_burst(conn, m->last_repeat);
 }
 
 /* Whether repeats at their old timestamps rule out a clock that has restarted at the same value. */
@@ -377,6 +360,20 @@ void ff_flv_find_overlap(FLVOverlap *overlap, const FLVHistory *history, const F
     }
 }
 
+static void report_doubt(const FLVOverlap *overlap, FLVHistory *history, enum FLVResumeMode mode)
+{
+    if (mode == FLV_RESUME_NEW_STREAM)
+        ff_flv_history_doubt_join(history, "a new stream follows the old one directly");
+    else if (overlap->kind == FLV_OVERLAP_UNKNOWN && mode != FLV_RESUME_FILE)
+        ff_flv_history_doubt_join(
+            history, "the stream goes on with another clock, so how much was lost is unknown, and "
+                     "frames may be there twice; video resumes at its next keyframe");
+    else if (overlap->kind == FLV_OVERLAP_AMBIGUOUS)
+        ff_flv_history_doubt_join(
+            history, "the stream goes on, but it repeats itself, so a few frames may be missing or "
+                     "there twice");
+}
+
 void ff_flv_overlap_apply(const FLVOverlap *overlap, FLVHistory *history, const FLVNewFrames *conn)
 {
     int is_unknown = overlap->kind == FLV_OVERLAP_UNKNOWN;
@@ -386,6 +383,8 @@ void ff_flv_overlap_apply(const FLVOverlap *overlap, FLVHistory *history, const 
     history->new_ms = 0;
     if (!conn->count || !history->has_frames)
         return;
+    history->nb_awaited = history->nb_repeats = history->is_in_doubt = 0;
+    report_doubt(overlap, history, conn->mode);
     if (is_unknown)
         ff_flv_history_restart_clock(history, first);
     else if (overlap->offset != history->offset)
@@ -394,7 +393,9 @@ void ff_flv_overlap_apply(const FLVOverlap *overlap, FLVHistory *history, const 
         FLVTrackHistory *track = &history->tracks[n];
 
         /* A file that was split may go on with its next frame, on a clock from 0. */
-        track->is_joining  = track->last && !(is_unknown && conn->mode == FLV_RESUME_FILE);
+        track->is_joining = track->last && !(is_unknown && conn->mode == FLV_RESUME_FILE);
+        track->is_awaited = track->is_joining && n != FLV_SCRIPT_TRACK && is_running(history, n);
+        history->nb_awaited += track->is_awaited;
         track->repeat_from = overlap->first_entry[n];
         track->new_ms      = 0;
         track->has_gap |= track->is_joining && is_unknown;
@@ -411,45 +412,4 @@ void ff_flv_overlap_apply(const FLVOverlap *overlap, FLVHistory *history, const 
         start--;
     history->tracks[FLV_SCRIPT_TRACK].repeat_from = start;
     history->last_match                           = start - 1;
-}
-
-int ff_flv_overlap_is_seamless(const FLVOverlap *overlap, const FLVNewFrames *conn)
-{
-    /* After a drop, only the end of an overlap shows that the programme has not changed in it. */
-    if (overlap->kind == FLV_OVERLAP_PARTIAL && conn->mode != FLV_RESUME_MOVE &&
-        conn->mode != FLV_RESUME_RECORDING && conn->mode != FLV_RESUME_MAYBE_RECORDING)
-        return 0;
-    return overlap->kind != FLV_OVERLAP_UNKNOWN && overlap->kind != FLV_OVERLAP_AMBIGUOUS &&
-           !overlap->gap_ms;
-}
-
-void ff_flv_overlap_describe(char *text, size_t size, const FLVOverlap *overlap,
-                             const FLVNewFrames *conn)
-{
-    int is_seamless = ff_flv_overlap_is_seamless(overlap, conn);
-
-    if (conn->mode == FLV_RESUME_NEW_STREAM)
-        snprintf(text, size, "a new stream follows the old one directly");
-    else if (is_seamless && overlap->kind == FLV_OVERLAP_WHOLE && overlap->overlap_ms >= 10)
-        snprintf(text, size, "the join is seamless; %.2f s came a second time and are dropped",
-                 (double)overlap->overlap_ms / 1000);
-    else if (is_seamless)
-        snprintf(text, size, "the join is seamless");
-    else if (overlap->kind == FLV_OVERLAP_UNKNOWN)
-        snprintf(text, size,
-                 "the stream goes on with another clock, so how much was lost is unknown, and "
-                 "frames may be there twice; video resumes at its next keyframe");
-    else if (overlap->gap_ms)
-        snprintf(text, size,
-                 "the stream goes on, but at least %.2f s were lost%s; video that lacks frames "
-                 "resumes at its next keyframe",
-                 (double)overlap->gap_ms / 1000,
-                 overlap->may_double ? ", or frames may be there twice" : "");
-    else if (overlap->kind == FLV_OVERLAP_PARTIAL)
-        snprintf(text, size,
-                 "the stream goes on from an earlier point; frames that come again are dropped");
-    else
-        snprintf(text, size,
-                 "the stream goes on, but it repeats itself, so a few frames may be missing or "
-                 "there twice");
 }

@@ -67,10 +67,7 @@ enum FLVOverlapKind {
 typedef struct FLVOverlap {
     enum FLVOverlapKind kind;
     uint32_t offset;    ///< from the new connection's timestamps to the history's times
-    int64_t overlap_ms; ///< how much media repeats
-    int64_t gap_ms;     ///< how much is missing, at least, on the track that lacks most
     int has_all_tracks; ///< every running track has a repeat, so a move leaves no gap
-    int may_double;     ///< frames are kept that had come once before
     int64_t first_entry[FLV_NB_TRACK_NUMBERS]; ///< that each track repeats, or 0
 } FLVOverlap;
 
@@ -83,13 +80,7 @@ void ff_flv_new_frames_add(FLVNewFrames *conn, const FLVHistory *history, FLVFin
 /** Decide which of the new frames have been delivered, and on what clock they go on. */
 void ff_flv_find_overlap(FLVOverlap *overlap, const FLVHistory *history, const FLVNewFrames *conn);
 
-/** Make the new connection the history's present one. */
+/** Make the new connection the history's present one. This may set history->report. */
 void ff_flv_overlap_apply(const FLVOverlap *overlap, FLVHistory *history, const FLVNewFrames *conn);
-
-/** Whether nothing is missing and nothing is doubled. */
-int ff_flv_overlap_is_seamless(const FLVOverlap *overlap, const FLVNewFrames *conn);
-/** The words for the one line that a join gets. */
-void ff_flv_overlap_describe(char *text, size_t size, const FLVOverlap *overlap,
-                             const FLVNewFrames *conn);
 
 #endif /* AVFORMAT_FLV_HISTORY_OVERLAP_H */

@@ -84,7 +84,6 @@ static int join(FLVRepairer *r)
     Repeats *repeats = writable_repeats(r);
     const Peek *peek = r->peek_state;
     FLVOverlap overlap;
-    char text[192];
 
     if (!repeats)
         return AVERROR(ENOMEM);
@@ -92,12 +91,6 @@ static int join(FLVRepairer *r)
     if (!peek->first_pos)
         return 0;
     ff_flv_find_overlap(&overlap, &repeats->history, &peek->conn);
-
-    /* In a file, only a join that drops or lacks frames is worth a line. */
-    if (r->is_live || overlap.kind > FLV_OVERLAP_NONE || overlap.gap_ms) {
-        ff_flv_overlap_describe(text, sizeof(text), &overlap, &peek->conn);
-        flv_report_each(r->log, FLV_PROBLEM_REPEAT, peek->first_pos, "%s", text);
-    }
     if (overlap.kind != FLV_OVERLAP_UNKNOWN) {
         repeats->shift += overlap.offset - repeats->history.offset;
         ff_flv_timeline_keep_clock(&r->state->timeline);
@@ -129,6 +122,10 @@ static int add_to_history(FLVRepairer *r, Repeats *repeats, const FLVFrame *f)
             r->log, FLV_PROBLEM_REPEAT, f->pos,
             "the stream steps back by %.2f s; frames that come a second time are dropped",
             (double)flv_time_after(history->now, f->timestamp + history->offset) / 1000);
+    /* In a file, only a join that drops or lacks frames is worth a line. */
+    if (*history->report && (r->is_live || history->nb_repeats || history->is_in_doubt))
+        flv_report_each(r->log, FLV_PROBLEM_REPEAT, f->pos, "%s", history->report);
+    *history->report = 0;
     if (!f->script)
         repeats->waited_us = *r->waited;
     return flv_is_repeat(status);

@@ -61,16 +61,14 @@ void ff_rtmp_splice_queue(RTMPSplice *s, RTMPTag *tag, int64_t arrival_us);
  */
 enum RTMPSwitch ff_rtmp_splice_should_switch(RTMPSplice *s, const RTMPTag *upcoming);
 
-/** Whether frames may be missing between the present server's and the new server's. */
+/** Whether the new server repeats no frame, so that frames may be missing before its first. */
 int ff_rtmp_splice_leaves_gap(const RTMPSplice *s);
 
 /**
  * Make the new server the present one.
  * @param outage_ms for how long the old server has been silent; negative if it works
- * @param report    set to the words for the log, if both servers have sent frames
- * @return whether the join is seamless
  */
-int ff_rtmp_splice_join(RTMPSplice *s, int64_t outage_ms, char *report, size_t size);
+void ff_rtmp_splice_join(RTMPSplice *s, int64_t outage_ms);
 
 static inline int rtmp_splice_has_pending_frames(const RTMPSplice *s)
 {

@@ -109,7 +109,7 @@ int ff_rtmp_splice_leaves_gap(const RTMPSplice *s)
     FLVOverlap overlap;
 
     ff_flv_find_overlap(&overlap, &s->history, &s->pending.frames);
-    return overlap.kind == FLV_OVERLAP_UNKNOWN || overlap.gap_ms;
+    return overlap.kind < FLV_OVERLAP_PARTIAL;
 }
 
 static int keeps_up(const RTMPSplice *s, uint32_t offset)
@@ -176,18 +176,14 @@ static void join_other_encoding(RTMPSplice *s, FLVOverlap *overlap)
     s->history.skips_by_time = 1;
 }
 
-int ff_rtmp_splice_join(RTMPSplice *s, int64_t outage_ms, char *report, size_t size)
+void ff_rtmp_splice_join(RTMPSplice *s, int64_t outage_ms)
 {
     FLVNewFrames *frames = &s->pending.frames;
     RTMPTagQueue tags    = s->pending.tags;
     FLVOverlap overlap;
-    int is_seamless;
 
     frames->outage_ms = FFMAX(outage_ms, 0);
     ff_flv_find_overlap(&overlap, &s->history, frames);
-    is_seamless = ff_flv_overlap_is_seamless(&overlap, frames);
-    if (s->history.has_frames && frames->count)
-        ff_flv_overlap_describe(report, size, &overlap, frames);
     if (outage_ms < 0 && overlap.kind == FLV_OVERLAP_UNKNOWN && frames->count)
         join_other_encoding(s, &overlap);
     else
@@ -202,5 +198,4 @@ int ff_rtmp_splice_join(RTMPSplice *s, int64_t outage_ms, char *report, size_t s
             tag->header.timestamp = s->history.now - s->history.offset;
         ff_rtmp_splice_pass(s, tag);
     }
-    return is_seamless;
 }
