@@ -25,15 +25,12 @@
 /* A clock that has restarted during an outage may have run for this much longer than the outage. */
 #define RESTART_MARGIN_MS 2000
 
-/* How far a clock may be ahead of what the outage explains. */
-typedef struct Lead {
-    int trusted_ms; /* the clock is the old one, whatever the frames hold */
-    int max_ms;     /* the clock is the old one, unless the frames prove an overlap */
-} Lead;
-
-static const Lead lead_after_drop = { 60000, 600000 }, lead_in_move = { 1000, 30000 };
-/* The old server has asked for a move, and has ended before the new one could take over. */
-static const Lead lead_after_request = { 500, 30000 };
+/*
+ * How far a clock may be ahead of what the outage explains. Within the trusted lead it is the old
+ * clock whatever the frames hold, and within the longest unless they prove an overlap.
+ */
+#define TRUSTED_LEAD_MS(conn) ((conn)->is_requested ? 500 : 60000)
+#define MAX_LEAD_MS(conn)     ((conn)->is_requested ? 30000 : 600000)
 
 /* The new frames, compared with the history under one offset. */
 typedef struct Match {
@@ -243,7 +240,7 @@ static int is_proven(const Match *m, const FLVHistory *history, const FLVNewFram
     if (conn->mode == FLV_RESUME_MOVE)
         return m->has_unique || m->overlap.kind == FLV_OVERLAP_WHOLE ||
                flv_time_after(history->now, m->last_repeat->fingerprint.time + m->overlap.offset) <=
-                   lead_in_move.trusted_ms;
+                   MAX_INTERLEAVE_MS;
     if (conn->mode == FLV_RESUME_RECORDING)
         return m->has_unique;
     if (conn->mode == FLV_RESUME_FILE && is_whole_clip(m, history, conn))
@@ -318,16 +315,8 @@ static uint32_t offset_to_follow(const FLVHistory *history, const FLVNewFrames *
     return end - earliest;
 }
 
-static Lead lead_of(const FLVNewFrames *conn)
-{
-    if (conn->mode == FLV_RESUME_MOVE)
-        return lead_in_move;
-    return conn->is_requested ? lead_after_request : lead_after_drop;
-}
-
 void ff_flv_find_overlap(FLVOverlap *overlap, const FLVHistory *history, const FLVNewFrames *conn)
 {
-    Lead lead = lead_of(conn);
     Match by_clock, by_content;
 
     *overlap = (FLVOverlap){ .offset = history->offset };
@@ -350,12 +339,12 @@ void ff_flv_find_overlap(FLVOverlap *overlap, const FLVHistory *history, const F
     match_by_content(&by_content, history, conn);
     /* A clock that goes on outranks the content, unless the content is on a known clock too. */
     if (is_proven(&by_content, history, conn) &&
-        (!continues_clock(&by_clock, conn, lead.trusted_ms) ||
+        (!continues_clock(&by_clock, conn, TRUSTED_LEAD_MS(conn)) ||
          is_known_clock(history, by_content.overlap.offset))) {
         *overlap = by_content.overlap;
         if (!by_content.has_unique)
             overlap->kind = FLV_OVERLAP_AMBIGUOUS;
-    } else if (continues_clock(&by_clock, conn, lead.max_ms)) {
+    } else if (continues_clock(&by_clock, conn, MAX_LEAD_MS(conn))) {
         *overlap = by_clock.overlap;
     }
 }
