@@ -177,6 +177,7 @@ static int take_frame(FLVDemuxer *d, const FLVFrame *f)
     flv_metadata_note_frame(&d->metadata);
     if (is_scan_due(d))
         scanned = ff_flv_probing_scan(&d->probing, &d->cursor);
+    d->cursor.reader.may_borrow = d->input.kind.has_cheap_jumps && d->probing.found->done;
     /* Even if the scan was interrupted, since the cursor will not return this frame again. */
     ret = ff_flv_packets_add_frame(&d->packets, f);
     return scanned < 0 ? scanned : ret;
@@ -217,6 +218,7 @@ static int follow_new_pb(FLVDemuxer *d, AVIOContext *pb)
     int64_t pos = avio_tell(pb);
 
     ff_flv_input_replace(&d->input, pb);
+    d->cursor.reader.may_borrow = 0;
     if (pos == d->io_pos)
         return 0;
     /* Further pieces may all have one size, but not that of the first, which has the headers. */

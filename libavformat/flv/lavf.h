@@ -96,6 +96,14 @@ static inline int flv_io_move_in_buffer(AVIOContext *pb, int64_t distance)
     return 1;
 }
 
+/** The bytes at a distance from pb's position, if it has size of them buffered; or NULL. */
+static inline const uint8_t *flv_io_buffered(const AVIOContext *pb, int64_t distance, int size)
+{
+    return distance >= pb->buffer - pb->buf_ptr && distance + size <= pb->buf_end - pb->buf_ptr
+               ? pb->buf_ptr + distance
+               : NULL;
+}
+
 /** The first error since the status was cleared. Writes and short reads do not return theirs. */
 static inline int flv_io_error(const AVIOContext *pb)
 {

@@ -14,6 +14,7 @@
 
 #include <math.h>
 
+#include "libavutil/intmath.h"
 #include "libavutil/mem.h"
 #include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/core/rate.h"

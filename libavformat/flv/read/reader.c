@@ -338,6 +338,36 @@ static int read_file_header(FLVReader *r)
     return 0;
 }
 
+/*
+ * Delivers a healthy tag from where it lies in pb's buffer. A copy into the window would take
+ * a tenth of the time of reading a file. A batch is excluded, as it outlasts a call of the demuxer.
+ */
+static int borrow_tag(FLVReader *r, FLVTag *tag)
+{
+    const FLVInput *in = r->window.input;
+    int64_t distance   = r->pos - flv_io_tell(in->pb) - in->origin;
+    const uint8_t *p   = flv_io_buffered(in->pb, distance, FLV_TAG_OVERHEAD);
+    int size;
+
+    if (!p || AV_RB24(p + 8) || !flv_has_one_message(p[0], p[FLV_TAG_HEADER_SIZE]))
+        return 0;
+    tag->header = flv_read_tag_header(p);
+    size        = FLV_TAG_OVERHEAD + tag->header.size;
+    if (!flv_io_buffered(in->pb, distance, size + AV_INPUT_BUFFER_PADDING_SIZE) ||
+        (int)AV_RB32(p + size - FLV_PREVIOUS_SIZE_BYTES) != size - FLV_PREVIOUS_SIZE_BYTES ||
+        !flv_is_known_tag_type(p[size]))
+        return 0;
+
+    *tag = (FLVTag){ r->pos, tag->header, p + FLV_TAG_HEADER_SIZE, tag->header.size,
+                     .joined = r->joined };
+    flv_io_move_in_buffer(in->pb, distance + size);
+    r->window.start = r->window.end = r->pos += size;
+    r->window.run += size;
+    r->resync.last_timestamp       = tag->header.timestamp;
+    r->resync.wrong_previous_sizes = r->resync.stream_ids_vary = r->joined = 0;
+    return 1;
+}
+
 /* Returns 1 with a tag, 0 to be called again, or an error. */
 static int step(FLVReader *r, FLVTag *tag)
 {
@@ -346,6 +376,8 @@ static int step(FLVReader *r, FLVTag *tag)
 
     if (r->lost && (ret = recover(r)) < 0)
         return ret;
+    if (r->may_borrow && borrow_tag(r, tag))
+        return 1;
     r->window.keep = unconfirmed >= 0 ? unconfirmed : r->pos;
     if ((ret = flv_window_fill(&r->window, r->pos + FLV_TAG_HEADER_SIZE)) < 0)
         return ret;

@@ -195,6 +195,7 @@ typedef struct FLVReader {
     int64_t pos;               ///< where the next tag should begin
     int ignore_previous_sizes; ///< the flv_ignore_prevtag option
     int expects_drops; ///< what a file header cuts short is no damage; the join gets a report
+    int may_borrow;    ///< pb is a local file, which nothing else reads while a tag is in use
     int header_flags;  ///< of all file headers so far
     int joined;
     int64_t no_skim_before; ///< a size has proved false, and all up to its end is read anyway

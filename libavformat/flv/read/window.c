@@ -92,7 +92,7 @@ int ff_flv_window_read(FLVWindow *w, int64_t wanted_end)
         wanted < MAX_READ_BYTES)
         flv_io_enlarge_buffer(in->pb, MAX_READ_BYTES);
     if (!in->kind.may_wait)
-        wanted = FFMAX(wanted_end - w->end, in->looks_ahead ? w->run / 4 : wanted);
+        wanted = FFMAX(wanted_end - w->end, in->looks_ahead ? w->run / 4 : 0);
     size = (int)av_clip64(wanted, MIN_READ_BYTES, MAX_READ_BYTES);
     if (size == MAX_READ_BYTES && !in->kind.may_wait)
         size -= (int)(w->end % READ_ALIGNMENT);

@@ -129,6 +129,14 @@ static inline int flv_is_batch(enum FLVForm form)
     return form >= FLV_FORM_MANY_TRACKS;
 }
 
+/** Whether a tag's type and first byte say audio or video, and neither Multitrack nor ModEx. */
+static inline int flv_has_one_message(int type, int byte)
+{
+    if (type == FLV_TAG_AUDIO)
+        return byte != 0x95 && byte != 0x97;
+    return type == FLV_TAG_VIDEO && (byte & 0x8e) != 0x86;
+}
+
 static inline int flv_legacy_id(const FLVMessage *m)
 {
     return m->kind == FLV_AUDIO ? m->first_byte >> 4 : m->first_byte & 15;
