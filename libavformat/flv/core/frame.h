@@ -8,18 +8,12 @@
 #define AVFORMAT_FLV_CORE_FRAME_H
 
 #include "libavformat/flv/core/track.h"
-#include "libavformat/flv/syntax/script.h"
+#include "libavformat/flv/syntax/properties.h"
 
 enum FLVItem {
     FLV_ITEM_FRAME,  ///< coded audio or video
     FLV_ITEM_CONFIG, ///< a sequence header, channel layout or colorInfo
     FLV_ITEM_SCRIPT,
-};
-
-enum FLVScriptStream {
-    FLV_TEXT_STREAM,
-    FLV_DATA_STREAM,
-    FLV_NB_SCRIPT_STREAMS,
 };
 
 /**
@@ -46,13 +40,13 @@ typedef struct FLVFrame {
     const FLVScript *script; ///< NULL otherwise
 } FLVFrame;
 
-/** The stream that carries a script as packets, or -1. */
+/** The FLVGroup of the streams that carry a script as packets, or -1. */
 static inline int flv_script_stream(const FLVScript *script)
 {
     if (script->type == FLV_SCRIPT_TEXT)
-        return FLV_TEXT_STREAM;
+        return FLV_GROUP_TEXT;
     if (script->type == FLV_SCRIPT_CALL || script->type == FLV_SCRIPT_CUE_POINT)
-        return FLV_DATA_STREAM;
+        return FLV_GROUP_DATA;
     return -1;
 }
 

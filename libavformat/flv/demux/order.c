@@ -46,7 +46,7 @@ static int compare_entries(const void *a, const void *b)
 static void list_tracks(Order *order)
 {
     for (enum FLVGroup group = 0; group < FLV_NB_GROUPS; group++)
-        for (int id = 0; id < (group == FLV_GROUP_DATA ? 1 : FLV_MAX_TRACKS); id++) {
+        for (int id = 0; id < flv_max_tracks(group); id++) {
             int index = stated_index(order->metadata, group, id);
 
             if (index < 0)
@@ -94,12 +94,9 @@ static int make_stream(FLVStreams *set, const Order *order, const Entry *entry, 
         .kind = (enum FLVKind)entry->group, .id = entry->id, .revision = -1, .sound_byte = -1
     };
     FLVStream *stream;
-    AVStream *st;
 
-    if (entry->group == FLV_GROUP_TEXT)
-        return ff_flv_streams_add_text(set, entry->id, pos);
-    if (entry->group == FLV_GROUP_DATA)
-        return ff_flv_streams_get_script(set, FLV_DATA_STREAM, pos, &st);
+    if (entry->group >= FLV_GROUP_TEXT)
+        return ff_flv_streams_add_script(set, entry->group, entry->id, pos);
     track.codec = order->codecs[track.kind][track.id];
     if (!track.codec || set->by_track[track.kind][track.id])
         return 0;

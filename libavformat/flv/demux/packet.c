@@ -254,18 +254,19 @@ static int make_script_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
 
 /* The subtitles of a track that onMetaData has not stated go to the first stream, so none is lost.
  */
-static AVStream *further_text_stream(const FLVPackets *p, const FLVFrame *f)
+static int text_track(const FLVPackets *p, const FLVFrame *f)
 {
     int id =
         p->streams->has_stated_order ? (int)text_member(p, f, "trackId", FLV_MAX_TRACKS - 1) : 0;
 
-    return id > 0 ? p->streams->further_text[id] : NULL;
+    return id > 0 && p->streams->scripts[FLV_GROUP_TEXT][id] ? id : 0;
 }
 
-/* Queues p->pkt for st, or else for the first stream of such scripts, unless that is discarded. */
-static int enqueue_script(FLVPackets *p, enum FLVScriptStream which, AVStream *st)
+/* Queues p->pkt for a stream of text or data, unless that is discarded. */
+static int enqueue_script(FLVPackets *p, enum FLVGroup group, int id)
 {
-    int ret = st ? 0 : ff_flv_streams_get_script(p->streams, which, p->pkt->pos, &st);
+    int ret            = ff_flv_streams_add_script(p->streams, group, id, p->pkt->pos);
+    const AVStream *st = p->streams->scripts[group][id];
 
     if (ret < 0 || !st || st->discard >= AVDISCARD_ALL) {
         av_packet_unref(p->pkt);
@@ -285,7 +286,7 @@ static int release_cue_points(FLVPackets *p)
     int ret = 0;
 
     while (ret >= 0 && p->may_make_data_stream && dequeue(&p->cue_points, p->pkt))
-        ret = enqueue_script(p, FLV_DATA_STREAM, NULL);
+        ret = enqueue_script(p, FLV_GROUP_DATA, 0);
     return ret;
 }
 
@@ -298,10 +299,10 @@ int ff_flv_packets_add_script(FLVPackets *p, const FLVFrame *f)
         return 0;
     if ((ret = release_cue_points(p)) < 0 || (ret = make_script_packet(p, f, p->pkt)) < 0)
         return ret;
-    if (which == FLV_TEXT_STREAM)
-        return enqueue_script(p, which, further_text_stream(p, f));
-    if (p->may_make_data_stream || p->streams->by_script[FLV_DATA_STREAM])
-        return enqueue_script(p, which, NULL);
+    if (which == FLV_GROUP_TEXT)
+        return enqueue_script(p, which, text_track(p, f));
+    if (p->may_make_data_stream || p->streams->scripts[FLV_GROUP_DATA][0])
+        return enqueue_script(p, which, 0);
 
     ret = enqueue(p, &p->cue_points, p->pkt);
     /* Any other call makes the stream, as in stock FFmpeg, but comes after what is held back. */

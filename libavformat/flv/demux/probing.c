@@ -117,7 +117,7 @@ static int lacks_announced_scripts(const FLVProbing *o)
     const FLVStreams *streams = o->packets->streams;
 
     return o->declared->announced_kinds & FLV_KIND_OF_DATA && !flv_holds_cue_points(o->packets) &&
-           !streams->by_script[FLV_TEXT_STREAM] && !streams->by_script[FLV_DATA_STREAM];
+           !streams->scripts[FLV_GROUP_TEXT][0] && !streams->scripts[FLV_GROUP_DATA][0];
 }
 
 static int lacks_announced_track(const FLVProbing *o, const FLVCursor *c)
@@ -239,31 +239,21 @@ void ff_flv_probing_begin(FLVProbing *o, const FLVCursor *c)
     ff_flv_input_begin_probing(in, in->kind.seekable ? 0 : o->packets->streams->s->probesize);
 }
 
-/* As in stock FFmpeg, scripts that are announced and may yet come are taken for subtitles. */
-static int add_announced_subtitles(FLVProbing *o, const FLVCursor *c)
-{
-    AVStream *st;
-
-    if (!lacks_announced_scripts(o) || o->reached_end)
-        return 0;
-    return ff_flv_streams_get_script(o->packets->streams, FLV_TEXT_STREAM, c->state.pos, &st);
-}
-
 int ff_flv_probing_end(FLVProbing *o, const FLVCursor *c)
 {
     FLVStreams *streams = o->packets->streams;
     int ret             = 0;
-    AVStream *data;
 
     ff_flv_input_end_probing(c->input);
     if (!o->found->done && streams->metadata->frames_began)
         ret = ff_flv_probing_scan(o, c);
     if (ret >= 0)
         ret = ff_flv_unread_after_probing(o->packets, o->scan);
-    if (ret >= 0)
-        ret = add_announced_subtitles(o, c);
+    /* As in stock FFmpeg, scripts that are announced and may yet come are taken for subtitles. */
+    if (ret >= 0 && lacks_announced_scripts(o) && !o->reached_end)
+        ret = ff_flv_streams_add_script(streams, FLV_GROUP_TEXT, 0, c->state.pos);
     if (ret >= 0 && streams->wants_data_stream)
-        ret = ff_flv_streams_get_script(streams, FLV_DATA_STREAM, c->state.pos, &data);
+        ret = ff_flv_streams_add_script(streams, FLV_GROUP_DATA, 0, c->state.pos);
     correct_start_times(streams, &o->found->head);
     ff_flv_input_narrow_head(c->input);
     ff_flv_packets_allow_data_stream(o->packets);

@@ -25,7 +25,7 @@ static FLVSeekTarget seek_target(const FLVSeeker *sk, const AVStream *st, int64_
         target.track.id = ((const FLVStream *)st->priv_data)->published.id;
     else
         target.script_stream =
-            st == sk->streams->by_script[FLV_DATA_STREAM] ? FLV_DATA_STREAM : FLV_TEXT_STREAM;
+            st == sk->streams->scripts[FLV_GROUP_DATA][0] ? FLV_GROUP_DATA : FLV_GROUP_TEXT;
     return target;
 }
 

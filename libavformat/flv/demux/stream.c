@@ -38,35 +38,20 @@ static int new_stream(FLVStreams *set, enum AVMediaType type, int64_t pos, AVStr
     return 0;
 }
 
-static int add_script_stream(FLVStreams *set, enum FLVGroup group, int id, int64_t pos,
-                             AVStream **out)
+int ff_flv_streams_add_script(FLVStreams *set, enum FLVGroup group, int id, int64_t pos)
 {
-    int is_text = group == FLV_GROUP_TEXT;
-    int ret     = new_stream(set, is_text ? AVMEDIA_TYPE_SUBTITLE : AVMEDIA_TYPE_DATA, pos, out);
+    AVStream **st = &set->scripts[group][id];
+    int is_text   = group == FLV_GROUP_TEXT;
+    int ret;
 
-    if (!*out)
+    if (*st)
+        return 0;
+    ret = new_stream(set, is_text ? AVMEDIA_TYPE_SUBTITLE : AVMEDIA_TYPE_DATA, pos, st);
+    if (!*st)
         return ret;
-    (*out)->id                 = id;
-    (*out)->codecpar->codec_id = is_text ? AV_CODEC_ID_TEXT : AV_CODEC_ID_NONE;
-    return ff_flv_properties_label_stream(flv_properties_of(set->metadata, group, id), *out);
-}
-
-int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64_t pos,
-                              AVStream **out)
-{
-    enum FLVGroup group = which == FLV_TEXT_STREAM ? FLV_GROUP_TEXT : FLV_GROUP_DATA;
-    AVStream **st       = &set->by_script[which];
-    int ret             = *st ? 0 : add_script_stream(set, group, 0, pos, st);
-
-    *out = *st;
-    return ret;
-}
-
-int ff_flv_streams_add_text(FLVStreams *set, int id, int64_t pos)
-{
-    AVStream **st = id ? &set->further_text[id] : &set->by_script[FLV_TEXT_STREAM];
-
-    return *st ? 0 : add_script_stream(set, FLV_GROUP_TEXT, id, pos, st);
+    (*st)->id                 = id;
+    (*st)->codecpar->codec_id = is_text ? AV_CODEC_ID_TEXT : AV_CODEC_ID_NONE;
+    return ff_flv_properties_label_stream(flv_properties_of(set->metadata, group, id), *st);
 }
 
 void ff_flv_stream_set_rates(FLVStream *stream, AVRational average, AVRational base)

@@ -52,22 +52,16 @@ typedef struct FLVStreams {
     FLVLog *log;
 
     FLVStream *by_track[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< each track's latest
-    AVStream *by_script[FLV_NB_SCRIPT_STREAMS];
-    AVStream *further_text[FLV_MAX_TRACKS]; ///< by track id, as far as onMetaData has stated them
-    int has_stated_order;                   ///< onMetaData's order has been applied
-    int kinds;                              ///< those that have a stream, as file header flags
+    AVStream *scripts[FLV_NB_GROUPS][FLV_MAX_TRACKS];  ///< of text and data, by track id
+    int has_stated_order;                              ///< onMetaData's order has been applied
+    int kinds; ///< those that have a stream, as file header flags
     int channels_pending;
 } FLVStreams;
 
-/* ff_flv_streams_get() and ff_flv_streams_get_script() leave *out NULL if there are too many
- * streams. */
-
-/** Get a track's stream, and make it if need be. */
+/** Get a track's stream, and make it if need be. *out is NULL if there are too many streams. */
 int ff_flv_streams_get(FLVStreams *set, const FLVTrack *track, int64_t pos, FLVStream **out);
-int ff_flv_streams_get_script(FLVStreams *set, enum FLVScriptStream which, int64_t pos,
-                              AVStream **out);
-/** Make the stream of a subtitle track, unless it has one. */
-int ff_flv_streams_add_text(FLVStreams *set, int id, int64_t pos);
+/** Make a stream of text or data, unless it exists or there are too many streams. */
+int ff_flv_streams_add_script(FLVStreams *set, enum FLVGroup group, int id, int64_t pos);
 
 /**
  * Whether a track gets no stream for now, with a report. A server that knows no multitrack relays

@@ -19,17 +19,16 @@
 static int add_script_streams(FLVPackets *packets, const FLVScan *scan, int64_t before)
 {
     const int64_t *seen_at = ff_flv_scan_result(scan)->script_seen_at;
-    int data_is_first      = seen_at[FLV_DATA_STREAM] < seen_at[FLV_TEXT_STREAM];
+    int data_is_first      = seen_at[FLV_GROUP_DATA] < seen_at[FLV_GROUP_TEXT];
     int ret                = 0;
 
-    for (int i = 0; i < FLV_NB_SCRIPT_STREAMS && ret >= 0; i++) {
-        enum FLVScriptStream which = i != data_is_first ? FLV_DATA_STREAM : FLV_TEXT_STREAM;
+    for (int i = 0; i < 2 && ret >= 0; i++) {
+        enum FLVGroup which = i != data_is_first ? FLV_GROUP_DATA : FLV_GROUP_TEXT;
         /* Cue points that are held back come after all tracks. */
-        int is_held = which == FLV_DATA_STREAM && flv_holds_cue_points(packets);
-        AVStream *st;
+        int is_held = which == FLV_GROUP_DATA && flv_holds_cue_points(packets);
 
         if (seen_at[which] && (is_held ? before == INT64_MAX : seen_at[which] < before))
-            ret = ff_flv_streams_get_script(packets->streams, which, seen_at[which], &st);
+            ret = ff_flv_streams_add_script(packets->streams, which, 0, seen_at[which]);
     }
     return ret;
 }
@@ -199,8 +198,7 @@ static int add_passed_tracks(FLVStreams *streams, const FLVState *passed)
 int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan)
 {
     const FLVScanResult *found = ff_flv_scan_result(scan);
-    int64_t text_pos           = found->script_seen_at[FLV_TEXT_STREAM];
-    AVStream *st;
+    int64_t text_pos           = found->script_seen_at[FLV_GROUP_TEXT];
     int ret;
 
     if (streams->input->kind.seekable && found->done)
@@ -208,6 +206,6 @@ int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan)
     else
         ret = add_passed_tracks(streams, ff_flv_scan_passed(scan));
     if (ret >= 0 && text_pos)
-        ret = ff_flv_streams_get_script(streams, FLV_TEXT_STREAM, text_pos, &st);
+        ret = ff_flv_streams_add_script(streams, FLV_GROUP_TEXT, 0, text_pos);
     return ret;
 }

@@ -169,8 +169,7 @@ static int put_track_map(const FLVMuxer *m, Members *members, enum FLVKind kind)
 /* Script streams beyond these are merged into the first of their group. */
 static int has_own_members(const FLVMuxTrack *track)
 {
-    return !track->is_left_out &&
-           track->message.track < (track->group == FLV_GROUP_DATA ? 1 : FLV_MAX_TRACKS);
+    return !track->is_left_out && track->message.track < flv_max_tracks(track->group);
 }
 
 static int put_streams(const FLVMuxer *m, Members *members)

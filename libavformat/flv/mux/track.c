@@ -194,7 +194,7 @@ static int init_script_track(FLVMuxer *m, FLVMuxTrack *track)
                       par->codec_type == AVMEDIA_TYPE_SUBTITLE ? "; subtitles need -c:s text" : "");
     track->group         = is_text ? FLV_GROUP_TEXT : FLV_GROUP_DATA;
     track->message.track = m->nb_tracks[track->group]++;
-    if (track->message.track >= (is_text ? FLV_MAX_TRACKS : 1))
+    if (track->message.track >= flv_max_tracks(track->group))
         av_log(m->s, AV_LOG_WARNING,
                "Stream %d: FLV holds no further %s stream, so it is merged into the first\n",
                st->index, av_get_media_type_string(par->codec_type));

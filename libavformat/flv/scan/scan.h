@@ -67,8 +67,7 @@ typedef struct FLVScanResult {
     FLVState head; ///< where the walk of the start ended; its pos is 0 if there was none
 
     int64_t seen_at[FLV_NB_KINDS][FLV_MAX_TRACKS]; ///< the earliest frame that was seen, or 0
-    int64_t
-        script_seen_at[FLV_NB_SCRIPT_STREAMS]; ///< the first script that calls for a stream, or 0
+    int64_t script_seen_at[FLV_NB_GROUPS]; ///< the first script that calls for a stream, or 0
     int searched_tracks; ///< an announced track that has not been seen is not worth waiting for
 
     int64_t duration; ///< in milliseconds
@@ -101,7 +100,7 @@ enum FLVSeekMode {
 
 typedef struct FLVSeekTarget {
     FLVTrackId track;  ///< and not a stream, so that a seek works across a change of codec
-    int script_stream; ///< an FLVScriptStream in place of the track, or -1
+    int script_stream; ///< an FLVGroup of scripts in place of the track, or -1
     int64_t time;      ///< nanoseconds, or a frame number with AVSEEK_FLAG_FRAME
     int flags;         ///< AVSEEK_FLAG_*
     enum FLVSeekMode mode;

@@ -7,7 +7,6 @@
 #include "libavutil/avstring.h"
 #include "libavutil/mem.h"
 #include "libavformat/flv/syntax/properties.h"
-#include "libavformat/flv/syntax/tag.h"
 
 #define MAX_KEY_SIZE    64
 #define MAX_ASPECT_TERM 1000000

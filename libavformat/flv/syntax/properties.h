@@ -19,6 +19,7 @@
 
 #include "libavformat/avformat.h"
 #include "libavformat/flv/syntax/script.h"
+#include "libavformat/flv/syntax/tag.h"
 
 /** The tracks of each group are numbered from 0. */
 enum FLVGroup {
@@ -28,6 +29,12 @@ enum FLVGroup {
     FLV_GROUP_DATA,
     FLV_NB_GROUPS,
 };
+
+/** Script calls have no track id, so there is one stream of data. */
+static inline int flv_max_tracks(enum FLVGroup group)
+{
+    return group == FLV_GROUP_DATA ? 1 : FLV_MAX_TRACKS;
+}
 
 enum FLVProperty {
     FLV_LANGUAGE,
