@@ -64,27 +64,20 @@ static int begins_track(const FLVMessage *m)
                         (m->type == FLV_MSG_FRAME && !(m->codec->flags & FLV_CODEC_NAL)));
 }
 
-static int note_tracks(void *opaque, const FLVTag *tag)
+static int note_track(void *opaque, const FLVFrame *f)
 {
     Order *order        = opaque;
-    FLVTagParser parser = { 0 };
-    const FLVMessage *m = &parser.message;
+    const FLVMessage *m = &f->message;
 
-    if (!tag)
-        return 1;
-    ff_flv_tag_open(&parser, flv_tag_kind(tag->header.type), tag->body, tag->size);
-    while (ff_flv_tag_next(&parser)) {
-        if (m->type == FLV_MSG_FRAME && order->first_frame_ms < 0)
-            order->first_frame_ms = tag->header.timestamp;
-        if (!begins_track(m) || order->codecs[m->kind][m->track] ||
-            stated_index(order->metadata, m->kind, m->track) < 0)
-            continue;
+    if (m->type == FLV_MSG_FRAME && order->first_frame_ms < 0)
+        order->first_frame_ms = f->timestamp;
+    if (begins_track(m) && !order->codecs[m->kind][m->track] &&
+        stated_index(order->metadata, m->kind, m->track) >= 0) {
         order->codecs[m->kind][m->track] = m->codec;
         order->nb_missing--;
     }
-    return order->nb_missing &&
-           (order->first_frame_ms < 0 ||
-            FFABS(tag->header.timestamp - order->first_frame_ms) <= order->max_peek_ms);
+    return order->nb_missing && (order->first_frame_ms < 0 ||
+                                 FFABS(f->timestamp - order->first_frame_ms) <= order->max_peek_ms);
 }
 
 static int make_stream(FLVStreams *set, const Order *order, const Entry *entry, int64_t pos)
@@ -119,7 +112,7 @@ int ff_flv_streams_make_stated(FLVStreams *set, FLVCursor *c)
         c->input->kind.expects_drops ? FLV_ALL_TRACKS_SHOW_MS : FLV_DEFAULT_ANALYSIS_MS;
     list_tracks(order);
     if (order->nb_missing && !c->reader.lost)
-        peeked = ff_flv_peek_tags(&c->reader, c->reader.pos, note_tracks, order);
+        peeked = ff_flv_peek_messages(&c->reader, c->reader.pos, 0, note_track, order);
     for (int i = 0; i < order->count && ret >= 0; i++)
         ret = make_stream(set, order, &order->entries[i], c->state.pos);
     av_free(order);

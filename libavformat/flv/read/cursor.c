@@ -172,11 +172,28 @@ static int fetch_tag(FLVCursor *c, int skim)
     return ff_flv_reader_next(&c->reader, &c->tag);
 }
 
-/* A repair wants to see what comes. The tag is then read again, from the same message on. */
+static int show_to_repair(void *opaque, const FLVFrame *f)
+{
+    FLVCursor *c = opaque;
+    int wants_more =
+        f->message.type != FLV_MSG_FRAME || !f->message.size || ff_flv_repair_peek(&c->repairer, f);
+
+    c->input->deadline_us = c->repairer.peek_deadline_us;
+    return wants_more;
+}
+
+/*
+ * A repair wants to see what comes. The tag is then read again, from the same message on. After an
+ * error, the repair asks again.
+ */
 static int peek(FLVCursor *c, int message)
 {
-    int ret = ff_flv_peek(&c->reader, &c->repairer, c->tag.pos, message);
+    int ret = ff_flv_repair_begin_peek(&c->repairer);
 
+    if (ret < 0)
+        ff_flv_reader_seek(&c->reader, c->tag.pos, 1);
+    else if ((ret = ff_flv_peek_messages(&c->reader, c->tag.pos, message, show_to_repair, c)) >= 0)
+        ret = ff_flv_repair_end_peek(&c->repairer);
     c->parser.more    = 0;
     c->peeked_pos     = c->tag.pos;
     c->peeked_message = message;

@@ -54,17 +54,15 @@ FLVTrack *ff_flv_color_note_frame(FLVState *state, FLVTrack *track);
 
 /** @name peek.c: showing the tags that come, without consuming them
  * @{ */
-/** @param tag NULL unless it is an undamaged audio or video tag @return whether more are wanted */
-typedef int (*FLVTagVisitor)(void *opaque, const FLVTag *tag);
-
-/** Show the tags from pos on, and go back to pos. Pointers into earlier tags become invalid. */
-int ff_flv_peek_tags(FLVReader *reader, int64_t pos, FLVTagVisitor visit, void *opaque);
+/** @param f has its position, timestamp and message alone @return whether more are wanted */
+typedef int (*FLVVisitor)(void *opaque, const FLVFrame *f);
 
 /**
- * Give the repair that has asked the frames from a tag's message on, and go back to that tag.
- * After an error, the repair asks again.
+ * Show the messages of undamaged audio and video tags, from a message of the tag at pos on, and go
+ * back to pos. Pointers into earlier tags become invalid.
  */
-int ff_flv_peek(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first_message);
+int ff_flv_peek_messages(FLVReader *reader, int64_t pos, int first_message, FLVVisitor visit,
+                         void *opaque);
 /** @} */
 
 /** @name cursor.c: from tags to frames

@@ -15,19 +15,32 @@
 /* With one more tag of the largest size, this is less than a window keeps. */
 #define MAX_PEEKED_SIZE (FLV_MAX_PINNED_STREAM_BYTES / 2)
 
-static int show_tags(FLVReader *reader, FLVTagVisitor visit, void *opaque)
+static int show_messages(const FLVTag *tag, int first_message, FLVVisitor visit, void *opaque)
+{
+    FLVTagParser parser = { 0 };
+    FLVFrame f          = { .pos = tag->pos, .timestamp = tag->header.timestamp };
+
+    if (tag->corrupt || (tag->header.type != FLV_TAG_AUDIO && tag->header.type != FLV_TAG_VIDEO))
+        return 1;
+    ff_flv_tag_open(&parser, flv_tag_kind(tag->header.type), tag->body, tag->size);
+    for (int number = 0; ff_flv_tag_next(&parser); number++) {
+        f.message = parser.message;
+        if (number >= first_message && !visit(opaque, &f))
+            return 0;
+    }
+    return 1;
+}
+
+static int show_tags(FLVReader *reader, int first_message, FLVVisitor visit, void *opaque)
 {
     int64_t start = reader->pos;
     FLVTag tag;
     int ret;
 
-    while ((ret = ff_flv_reader_next(reader, &tag)) >= 0) {
-        int is_media = tag.header.type == FLV_TAG_AUDIO || tag.header.type == FLV_TAG_VIDEO;
-
+    while ((ret = ff_flv_reader_next(reader, &tag)) >= 0)
         if (tag.joined || tag.pos - start > MAX_PEEKED_SIZE ||
-            !visit(opaque, is_media && !tag.corrupt ? &tag : NULL))
+            !show_messages(&tag, tag.pos == start ? first_message : 0, visit, opaque))
             return 0;
-    }
     if (ret == FLV_PAST_DEADLINE)
         return 0;
     if (flv_is_fatal(ret) || ret == AVERROR(EAGAIN) || ret == FLV_OVER_BUDGET)
@@ -38,7 +51,8 @@ static int show_tags(FLVReader *reader, FLVTagVisitor visit, void *opaque)
     return 0;
 }
 
-int ff_flv_peek_tags(FLVReader *reader, int64_t pos, FLVTagVisitor visit, void *opaque)
+int ff_flv_peek_messages(FLVReader *reader, int64_t pos, int first_message, FLVVisitor visit,
+                         void *opaque)
 {
     FLVReader before = *reader;
     int64_t pin      = reader->window.pin;
@@ -48,7 +62,7 @@ int ff_flv_peek_tags(FLVReader *reader, int64_t pos, FLVTagVisitor visit, void *
     ff_flv_reader_seek(reader, pos, 1);
     flv_window_pin(&reader->window, FFMIN(pos, pin));
     reader->log                       = &silent;
-    ret                               = show_tags(reader, visit, opaque);
+    ret                               = show_tags(reader, first_message, visit, opaque);
     reader->window.input->deadline_us = 0;
 
     /* Apart from the bytes, the reader must know no more than it did. */
@@ -57,50 +71,4 @@ int ff_flv_peek_tags(FLVReader *reader, int64_t pos, FLVTagVisitor visit, void *
     ff_flv_reader_seek(reader, pos, 1);
     flv_window_pin(&reader->window, pin);
     return ret;
-}
-
-typedef struct RepairPeek {
-    FLVRepairer *repairer;
-    FLVInput *input;
-    int64_t pos;       ///< of the first tag
-    int first_message; ///< in that tag
-} RepairPeek;
-
-static int show_frames(const RepairPeek *peek, const FLVTag *tag)
-{
-    int first_message   = tag->pos == peek->pos ? peek->first_message : 0;
-    FLVTagParser parser = { 0 };
-
-    ff_flv_tag_open(&parser, flv_tag_kind(tag->header.type), tag->body, tag->size);
-    for (int number = 0; ff_flv_tag_next(&parser); number++) {
-        FLVFrame f = { .pos       = tag->pos,
-                       .timestamp = tag->header.timestamp,
-                       .message   = parser.message };
-
-        if (number >= first_message && f.message.type == FLV_MSG_FRAME && f.message.size &&
-            !ff_flv_repair_peek(peek->repairer, &f))
-            return 0;
-    }
-    return 1;
-}
-
-static int show_to_repair(void *opaque, const FLVTag *tag)
-{
-    const RepairPeek *peek = opaque;
-    int wants_more         = !tag || show_frames(peek, tag);
-
-    peek->input->deadline_us = peek->repairer->peek_deadline_us;
-    return wants_more;
-}
-
-int ff_flv_peek(FLVReader *reader, FLVRepairer *repairer, int64_t pos, int first_message)
-{
-    RepairPeek peek = { repairer, reader->window.input, pos, first_message };
-    int ret         = ff_flv_repair_begin_peek(repairer);
-
-    if (ret < 0)
-        ff_flv_reader_seek(reader, pos, 1);
-    else
-        ret = ff_flv_peek_tags(reader, pos, show_to_repair, &peek);
-    return ret < 0 ? ret : ff_flv_repair_end_peek(repairer);
 }
