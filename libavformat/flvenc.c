@@ -247,9 +247,8 @@ static int write_frame(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt, FLV
     if (!track->nb_frames++)
         track->first_ms = time.ms;
     track->bytes += message.size;
-    track->has_frames = 1;
-    track->last       = time;
-    m->end_pts        = FFMAX(m->end_pts, av_sat_add64(pts, pkt->duration));
+    track->last = time;
+    m->end_pts  = FFMAX(m->end_pts, av_sat_add64(pts, pkt->duration));
     return m->reserve_index && m->index.enabled ? ff_flv_metadata_refresh(m, time.ms) : 0;
 }
 
@@ -268,7 +267,7 @@ static int flv_write_packet(AVFormatContext *s, AVPacket *pkt)
     if (track->is_left_out)
         return 0;
     if (track->message.codec &&
-        (pkt->side_data_elems || !track->has_frames || track->follow_frames) &&
+        (pkt->side_data_elems || !track->nb_frames || track->follow_frames) &&
         (ret = ff_flv_mux_track_update(m, track, pkt)) < 0)
         return ret;
     /* An empty packet carries side data, or else silence, which only track 0 can signal. */

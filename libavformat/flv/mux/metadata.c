@@ -106,19 +106,19 @@ static int has_map(const FLVMuxer *m, enum FLVKind kind)
 }
 
 /* Of track 0, a map holds the labels alone. */
-static int is_in_map(const FLVMuxer *m, const FLVMuxTrack *track, enum FLVProperty property)
+static int belongs_in_map(const FLVMuxTrack *track, enum FLVProperty property)
 {
-    return track->message.codec && has_map(m, track->message.kind) &&
-           (track->message.track || property == FLV_LANGUAGE || property == FLV_TITLE);
+    return track->message.track || property == FLV_LANGUAGE || property == FLV_TITLE;
 }
 
 static int put_properties(const FLVMuxer *m, Members *members, FLVMuxTrack *track, int in_map)
 {
+    int is_mapped   = track->message.codec && has_map(m, track->message.kind);
     FLVProperties p = { 0 };
     int ret         = ff_flv_mux_get_properties(&p, m, track, members->is_completed);
 
-    for (int i = 0; i < FLV_NB_PROPERTIES; i++)
-        p.value[i].is_set &= is_in_map(m, track, i) == in_map;
+    for (int i = 0; is_mapped && i < FLV_NB_PROPERTIES; i++)
+        p.value[i].is_set &= belongs_in_map(track, i) == in_map;
     members->count +=
         ff_flv_properties_put(members->out, &p, track->group, in_map ? -1 : track->message.track);
     if (p.value[FLV_PADDING].is_set) {

@@ -69,7 +69,6 @@ typedef struct FLVMuxTrack {
 
     int due[FLV_NB_CONFIG_STEPS];
     int sent[FLV_NB_CONFIG_STEPS];
-    int has_frames;
     int warned, warned_of_pts, warned_of_alpha, warned_of_padding;
     FLVTime last;
 

@@ -289,7 +289,7 @@ static void follow_extradata(FLVMuxTrack *track)
 {
     AVCodecParameters par = { 0 };
 
-    if (track->message.kind != FLV_AUDIO || !track->extradata || !track->has_frames)
+    if (track->message.kind != FLV_AUDIO || !track->extradata || !track->nb_frames)
         return;
     ff_flv_extradata_describe(&par, track->message.codec, track->extradata);
     if (par.ch_layout.nb_channels && par.ch_layout.nb_channels != track->channels.count)
@@ -355,7 +355,7 @@ static int follow_frame(FLVMuxTrack *track, const AVPacket *pkt)
 
     if (!track->due[FLV_CONFIG_HEADER])
         return 0;
-    track->sent_other_extradata   = header_has_gone && !track->has_frames;
+    track->sent_other_extradata   = header_has_gone && !track->nb_frames;
     track->due[FLV_CONFIG_HEADER] = !track->sent_other_extradata;
     return 0;
 }
@@ -370,10 +370,10 @@ int ff_flv_mux_track_update(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt
         return ret;
     if (!pkt->size)
         return 0;
-    if (track->follow_frames && (pkt->flags & AV_PKT_FLAG_KEY || !track->has_frames) &&
+    if (track->follow_frames && (pkt->flags & AV_PKT_FLAG_KEY || !track->nb_frames) &&
         (ret = follow_frame(track, pkt)) < 0)
         return ret;
-    if (track->has_frames)
+    if (track->nb_frames)
         return 0;
 
     if (codec->ops->hdr_from_frame) {
@@ -426,7 +426,7 @@ static int write_color(FLVMuxer *m, const FLVMuxTrack *track, FLVMessage message
 
     av_bprint_init(&body, 0, AV_BPRINT_SIZE_UNLIMITED);
     /* When only the bit depth is left of what was sent, that is a reset. */
-    ff_flv_color_write(&body, track->has_frames && track->color.present == 1 << FLV_COLOR_BIT_DEPTH
+    ff_flv_color_write(&body, track->nb_frames && track->color.present == 1 << FLV_COLOR_BIT_DEPTH
                                   ? &(FLVColor){ 0 }
                                   : &track->color);
     message.type = FLV_MSG_METADATA;
