@@ -33,38 +33,36 @@ int ff_flv_unit_next(FLVUnitReader *reader, FLVUnit *unit)
     return 1;
 }
 
-int ff_flv_lengths_tile(const uint8_t *data, int size, int length_size)
+/* How many bytes the whole units at the start of a frame cover. */
+static int covered_size(const uint8_t *data, int size, int length_size)
 {
     FLVUnitReader reader = flv_units(data, size, length_size);
     FLVUnit unit;
 
     while (ff_flv_unit_next(&reader, &unit))
         ;
-    return reader.next == reader.end;
+    return (int)(reader.next - data);
+}
+
+int ff_flv_lengths_tile(const uint8_t *data, int size, int length_size)
+{
+    return covered_size(data, size, length_size) == size;
 }
 
 int ff_flv_lengths_fit(const uint8_t *data, int size, int length_size)
 {
-    FLVUnitReader reader = flv_units(data, size, length_size);
-    FLVUnit unit;
+    int end = covered_size(data, size, length_size);
 
-    while (ff_flv_unit_next(&reader, &unit))
-        ;
-    while (reader.next < reader.end && !*reader.next)
-        reader.next++;
-    return reader.next == reader.end;
+    while (end < size && !data[end])
+        end++;
+    return end == size;
 }
 
 int ff_flv_padding_size(const uint8_t *data, int size, int length_size)
 {
-    FLVUnitReader reader = flv_units(data, size, length_size);
-    FLVUnit unit;
+    int left = size - covered_size(data, size, length_size);
 
-    while (ff_flv_unit_next(&reader, &unit))
-        ;
-    return reader.next > data && reader.end - reader.next < length_size
-               ? (int)(reader.end - reader.next)
-               : 0;
+    return left < size && left < length_size ? left : 0;
 }
 
 int ff_flv_has_start_code(const uint8_t *data, int size)
