@@ -214,9 +214,8 @@ typedef struct FLVTraits {
     FLVSound sound; ///< as decoded; the channels are -1 if the frame lacks some
 
     /* Audio frames hold a fixed number of samples, so their spacing shows the sample rate. */
-    int steps;
-    int64_t first_time, last_time;
-    int64_t shortest_step, longest_step;
+    FLVRun spacing;
+    int64_t last_time;
     double declared_step; ///< in ms; 0 if the header fixes none, or the frame decodes otherwise
 } FLVTraits;
 

@@ -94,26 +94,15 @@ static int examine_keyframe(FLVTraits *traits, const FLVTrack *track, const FLVM
 }
 
 /* Jitter of up to a quarter of a step stays within MAX_SPACING_ERROR of a whole run. */
-static int has_even_steps(const FLVTraits *traits)
-{
-    return traits->longest_step - traits->shortest_step <= FFMAX(1, traits->shortest_step / 4);
-}
-
-/* Looks for a run of even steps, and begins anew after an uneven step. */
 static void note_step(FLVTraits *traits, int64_t time)
 {
+    FLVRun *run  = &traits->spacing;
     int64_t step = time - traits->last_time;
 
-    if (traits->steps == AUDIO_STEPS)
-        return;
-    traits->shortest_step = traits->steps ? FFMIN(traits->shortest_step, step) : step;
-    traits->longest_step  = traits->steps ? FFMAX(traits->longest_step, step) : step;
-    traits->last_time     = time;
-    traits->steps++;
-    if (!traits->seen || !has_even_steps(traits)) {
-        traits->first_time = time;
-        traits->steps      = 0;
-    }
+    if (traits->seen && run->steps < AUDIO_STEPS)
+        ff_flv_run_extend(run, step,
+                          (int)av_clip64(FFMIN(run->shortest, step) / 4, 1, FLV_MAX_FRAME_STEP_MS));
+    traits->last_time = time;
 }
 
 /* The frames of other codecs describe themselves. */
@@ -133,7 +122,8 @@ static int is_complete(const FLVTraits *traits, const FLVState *state, int64_t e
         if (traits[i].seen && !traits[i].examined)
             return elapsed > FLV_MAX_GOP_MS;
         if (elapsed <= FLV_ALL_TRACKS_SHOW_MS &&
-            (!traits[i].seen || (track->kind == FLV_AUDIO && traits[i].steps < AUDIO_STEPS)))
+            (!traits[i].seen ||
+             (track->kind == FLV_AUDIO && traits[i].spacing.steps < AUDIO_STEPS)))
             return 0;
     }
     return 1;
@@ -213,25 +203,20 @@ int ff_flv_verify_prepare(FLVVerifier *verifier, FLVLookahead *la, const FLVStat
     return ret;
 }
 
-static int frame_spacings_differ(const FLVTraits *a, const FLVTraits *b)
+static int spacings_differ(FLVRun a, FLVRun b)
 {
-    double span_a = (double)(a->last_time - a->first_time);
-    double span_b = (double)(b->last_time - b->first_time);
-
-    return a->steps == AUDIO_STEPS && b->steps == AUDIO_STEPS &&
-           FFABS(span_a - span_b) > MAX_SPACING_ERROR * span_a + MAX_ROUNDING_MS;
+    return a.steps == AUDIO_STEPS && b.steps == AUDIO_STEPS &&
+           (double)FFABS(a.ms - b.ms) > MAX_SPACING_ERROR * (double)a.ms + MAX_ROUNDING_MS;
 }
 
 static int is_as_declared(const FLVTraits *here, enum FLVKind kind)
 {
-    double span = (double)(here->last_time - here->first_time);
-
     if (here->other_parameter_sets || here->test_result == FLV_TEST_FAILED)
         return 0;
     if (kind != FLV_AUDIO)
         return 1;
-    return here->declared_step && here->steps == AUDIO_STEPS &&
-           FFABS(span - AUDIO_STEPS * here->declared_step) <= MAX_ROUNDING_MS;
+    return here->declared_step && here->spacing.steps == AUDIO_STEPS &&
+           FFABS((double)here->spacing.ms - AUDIO_STEPS * here->declared_step) <= MAX_ROUNDING_MS;
 }
 
 static int has_changed(const FLVTraits *reference, const FLVTraits *here)
@@ -244,7 +229,7 @@ static int has_changed(const FLVTraits *reference, const FLVTraits *here)
         return 0;
     return here->sound.channels != reference->sound.channels ||
            here->sound.sample_rate != reference->sound.sample_rate ||
-           frame_spacings_differ(reference, here);
+           spacings_differ(reference->spacing, here->spacing);
 }
 
 int ff_flv_verify_seek(FLVVerifier *verifier, FLVLookahead *la, const FLVState *base,
