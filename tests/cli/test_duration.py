@@ -225,3 +225,11 @@ def test_a_first_picture_11_minutes_before_the_next(stated, start, duration):
     report = Report("in.flv")
     assert float(report.format["start_time"]) == pytest.approx(start, abs=0.6)
     assert float(report.format["duration"]) == pytest.approx(duration, abs=0.6)
+
+
+@pytest.mark.parametrize("way", ["file", "http"])
+def test_a_last_frame_that_is_larger_than_any_sample(way):
+    tags = [Tag(VIDEO, 1000 * n, b"\x13".ljust(5 << 20 if n == 59 else 10**5, b"x")) for n in range(60)]
+    with serve(pack(tags)) as url:
+        report = opened(url if way == "http" else pack(tags))
+    assert report.duration == 60 and "estimate" not in report.log

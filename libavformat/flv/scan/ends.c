@@ -176,6 +176,28 @@ static int walk_tail(FLVScan *scan, Tail *tail)
     }
 }
 
+/* One frame may be larger than the tail. The PreviousTagSize fields lead back across it. */
+static int walk_last_tags(FLVScan *scan, Tail *tail)
+{
+    FLVLookahead *la = &scan->lookahead;
+    int64_t from     = la->input->size;
+    int ret;
+
+    for (int i = 0; i <= PLAIN_TAIL_FRAMES && from > scan->result.head.pos; i++) {
+        uint8_t size[FLV_PREVIOUS_SIZE_BYTES] = { 0 };
+
+        if ((ret = ff_flv_input_read(la->input, from - (int)sizeof(size), size, sizeof(size))) < 0)
+            return ret;
+        if (!AV_RB32(size) || AV_RB32(size) > FLV_TAG_HEADER_SIZE + FLV_MAX_TAG_SIZE)
+            return 0;
+        from -= FLV_PREVIOUS_SIZE_BYTES + AV_RB32(size);
+    }
+    if (from <= scan->result.head.pos)
+        return walk_whole(scan, tail);
+    ret = ff_flv_lookahead_jump(la, &scan->result.head, from);
+    return ret < 0 ? ret : finish_tail(scan, tail, from);
+}
+
 /* An unfinished download may end in gigabytes of zeros. Bisects for where the tags end. */
 static int skip_empty_end(FLVScan *scan, Tail *tail)
 {
@@ -321,6 +343,8 @@ static int find_duration(FLVScan *scan, Tail *tail)
 {
     int ret = walk_tail(scan, tail);
 
+    if (ret >= 0 && !tail->frames && !tail->exact)
+        ret = walk_last_tags(scan, tail);
     if (ret >= 0 && !tail->frames && !tail->exact)
         ret = skip_empty_end(scan, tail);
     if (ret < 0 || (!tail->frames && !tail->exact))
