@@ -14,7 +14,6 @@
 
 #include <math.h>
 
-#include "libavutil/intmath.h"
 #include "libavutil/mem.h"
 #include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/core/rate.h"
@@ -71,7 +70,7 @@ static int copy(FLVPackets *p, AVPacket *pkt, const void *data, int size)
     int index  = (padded - 1) / POOL_STEP_BYTES;
 
     if (index >= FLV_NB_POOLS)
-        pkt->buf = av_buffer_alloc(padded);
+        av_buffer_realloc(&pkt->buf, padded);
     else if (p->pools[index] ||
              (p->pools[index] = av_buffer_pool_init((index + 1) * POOL_STEP_BYTES, NULL)))
         pkt->buf = av_buffer_pool_get(p->pools[index]);
