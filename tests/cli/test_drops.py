@@ -333,3 +333,14 @@ def test_a_healthy_live_stream_is_as_its_file():
     data = pack(*(shift(show.headers, tags[at].time) + tags[at:at + 100] for at in range(0, len(tags), 100)))
     report = record([data])
     assert tracks(report) == tracks(Report(data)) and not joins(report)
+
+
+def test_in_a_file_a_chance_previous_tag_size_and_tag_type_do_not_hide_a_cut():
+    """The next part's first frame holds what the cut tag needs, but no whole tag header after it."""
+    def picture(time, body):
+        return flv.Tag(flv.VIDEO, time, b"\x12" + body)
+    before = [picture(40 * n, bytes([n + 1]) * 50) for n in range(5)]
+    cut = picture(200, b"x" * 199).pack()[:111]
+    lure = b"y" * 75 + (211).to_bytes(4, "big") + b"\x09" + b"y" * 99
+    after = [picture(40 * n, lure) for n in range(5)]
+    assert Report(pack(before) + cut + pack(after)).column("size") == ["50"] * 5 + [str(len(lure))] * 5

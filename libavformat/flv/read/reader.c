@@ -355,7 +355,7 @@ static int borrow_tag(FLVReader *r, FLVTag *tag)
     size        = FLV_TAG_OVERHEAD + tag->header.size;
     if (!flv_io_buffered(in->pb, distance, size + AV_INPUT_BUFFER_PADDING_SIZE) ||
         (int)AV_RB32(p + size - FLV_PREVIOUS_SIZE_BYTES) != size - FLV_PREVIOUS_SIZE_BYTES ||
-        !flv_is_known_tag_type(p[size]))
+        !flv_is_known_tag_type(p[size]) || AV_RB24(p + size + 8))
         return 0;
 
     *tag = (FLVTag){ r->pos, tag->header, p + FLV_TAG_HEADER_SIZE, tag->header.size,

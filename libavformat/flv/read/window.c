@@ -11,9 +11,10 @@
 #include "libavcodec/defs.h"
 #include "libavformat/flv/read/reader.h"
 
-#define MAX_PINNED_BYTES (8 << 20)
-#define MIN_READ_BYTES   2048
-#define LONG_RUN_BYTES   (8 << 20)
+#define MAX_PINNED_BYTES      (8 << 20)
+#define MIN_READ_BYTES        2048
+#define LONG_RUN_BYTES        (8 << 20)
+#define LONG_RUN_BUFFER_BYTES (512 << 10) /* so that most tags lie in it whole */
 /* Large enough to make system calls rare, small enough to stay in the CPU's cache. */
 #define MAX_READ_BYTES (256 << 10)
 #define READ_ALIGNMENT 4096 /* the kernel copies whole pages fastest */
@@ -89,8 +90,8 @@ int ff_flv_window_read(FLVWindow *w, int64_t wanted_end)
 
     /* A long run through a file is mostly the kernel's copying, which is faster in large steps. */
     if (!in->kind.may_wait && !in->looks_ahead && w->run > LONG_RUN_BYTES &&
-        wanted < MAX_READ_BYTES)
-        flv_io_enlarge_buffer(in->pb, MAX_READ_BYTES);
+        wanted < LONG_RUN_BUFFER_BYTES)
+        flv_io_enlarge_buffer(in->pb, LONG_RUN_BUFFER_BYTES);
     if (!in->kind.may_wait)
         wanted = FFMAX(wanted_end - w->end, in->looks_ahead ? w->run / 4 : 0);
     size = (int)av_clip64(wanted, MIN_READ_BYTES, MAX_READ_BYTES);
