@@ -296,7 +296,7 @@ static int flv_read_seek(AVFormatContext *s, int stream_index, int64_t timestamp
     ret = ff_flv_seek(&d->seeker, st, timestamp, flags);
     /* Just after opening, the program has yet to choose its streams, so add those passed over. */
     if (ret >= 0 && d->probing.active)
-        ret = ff_flv_unread_after_seek(&d->streams, d->scan);
+        ret = ff_flv_unread_after_seek(&d->streams, d->scan, d->probing.nb_probed > 0);
     ff_flv_input_end_seek(&d->input);
     /* Even a seek that fails has dropped the packets that FFmpeg held. */
     forget_position(d);

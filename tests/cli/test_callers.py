@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from compare.jobs import Job
-from support import fftools
+from support import fftools, flv, media
 from support.cases import named
 from support.flv import merge, pack
 from support.media import finished, looped, recording
@@ -134,3 +134,10 @@ def test_a_remote_file_that_is_all_in_memory_ends_cleanly_after_a_byte_seek():
     for _ in range(10):  # it shows only if http has got some of the body with its headers
         steps = call(data, "probe", "read:-1", "seek:-1:100000:2", "read:-1", transport="http")
         assert sent(steps[3]) == sent(steps[1])[-len(steps[3].packets):]
+
+
+def test_without_probing_seeks_stay_on_the_first_of_two_video_tracks():
+    tags = media.tags("h264")
+    steps = call(pack(flv.merge(flv.on_track(tags, 0), flv.on_track(tags, 1))),
+                 "read:1", "seek:-1:0:1", "read:2", "seek:-1:300:1", "read:2")
+    assert [packet.stream for packet in steps[-1].packets] == ["video0", "video1"]

@@ -43,7 +43,7 @@ int64_t ff_flv_live_counting_ms(const FLVStreams *set);
  */
 int ff_flv_unread_after_probing(FLVPackets *packets, FLVScan *scan);
 /** Add the tracks and subtitles that a seek has passed, as stock FFmpeg does by reading them. */
-int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan);
+int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan, int has_probed);
 /** @} */
 
 /** @name probing.c: steering FFmpeg's search for streams

@@ -195,13 +195,15 @@ static int add_passed_tracks(FLVStreams *streams, const FLVState *passed)
     return ret;
 }
 
-int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan)
+int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan, int has_probed)
 {
     const FLVScanResult *found = ff_flv_scan_result(scan);
     int64_t text_pos           = found->script_seen_at[FLV_GROUP_TEXT];
     int ret;
 
-    if (streams->input->kind.seekable && found->done)
+    /* Without probing, only a late stream would have a size, and FFmpeg would seek on that stream.
+     */
+    if (has_probed && streams->input->kind.seekable && found->done)
         ret = add_late_streams(streams, scan, NULL);
     else
         ret = add_passed_tracks(streams, ff_flv_scan_passed(scan));
