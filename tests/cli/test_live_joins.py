@@ -131,3 +131,24 @@ def test_a_track_that_ends_at_a_join_is_reported(transport):
     sound = [tag for tag in between(one, 9000, 30000) if tag.type != VIDEO]
     report = TRANSPORTS[transport]([Connection([between(one, 0, 10500)]), Connection([sound])])
     assert "seamless" not in report.log and report.log.count("one of its tracks does not") == 1, report.log
+
+
+@pytest.mark.parametrize("delay", named({"at_once": 0, "after_the_hold": 0.5}))
+@pytest.mark.parametrize("transport", TRANSPORTS)
+def test_a_hole_where_a_longer_cache_ends_is_reported(transport, delay):
+    def cache_and_live():
+        yield between(one, 9000, 11000)
+        time.sleep(delay)
+        yield between(one, 11800, 13000)
+    one = clip("one", 13)
+    report = TRANSPORTS[transport]([Connection([between(one, 0, 10500)]), Connection(cache_and_live())])
+    assert recorded(report) == checksums(between(one, 0, 11000) + between(one, 11800, 13000))
+    assert report.log.count("skips 0.8") == 1 and (delay or "seamless" not in report.log), report.log
+
+
+@pytest.mark.parametrize("transport", TRANSPORTS)
+def test_the_usual_pauses_of_a_varying_frame_rate_are_no_hole(transport):
+    one = [tag for tag in clip("one", 13) if tag.type != VIDEO or not 480 < tag.time % 1000 < 800]
+    report = TRANSPORTS[transport]([Connection([between(one, 0, 10500)]),
+                                    Connection([between(one, 9000, 13000)])])
+    assert recorded(report) == checksums(one) and "seamless" in report.log and "skips" not in report.log

@@ -140,39 +140,49 @@ static int leaves_gap(int64_t step, int interval)
     return step > interval + interval / 2;
 }
 
-/* Takes a track's first new frame after a join. */
-static enum FLVFrameStatus end_join(FLVHistory *history, FLVFingerprint frame, int64_t step)
+/* Takes a new frame while a join is watched, and a track's first new frame in any case. */
+static enum FLVFrameStatus check_join(FLVHistory *history, FLVFingerprint frame, int64_t step)
 {
     FLVTrackHistory *track = &history->tracks[frame.track];
-    int has_caught_up      = track->repeat_from > track->last;
-    int has_gap            = !has_caught_up && leaves_gap(step, track->interval);
+    int lacks_overlap      = track->is_joining && track->repeat_from <= track->last;
+    int has_gap            = lacks_overlap && leaves_gap(step, track->interval);
     double missing_sec     = (double)(step - track->interval) / 1000;
 
     history->nb_awaited -= track->is_awaited;
     if (has_gap)
         ff_flv_history_doubt_join(
             history,
-            "the stream goes on, but at least %.2f s were lost%s; video that lacks frames "
+            "the stream goes on, but at least %.2f s were lost%s; any video that lacks frames "
             "resumes at its next keyframe",
             missing_sec,
             ff_flv_history_find_bytes(history, frame, history->last)
                 ? ", or frames may be there twice"
                 : "");
     /* One connection has sent both sides of this pause, so the frames after it are all kept. */
-    else if (has_caught_up && leaves_gap(step, track->long_interval))
+    else if (track->interval && leaves_gap(step, track->longest_interval))
         ff_flv_history_doubt_join(
-            history, "the stream goes on, but skips %.2f s after the frames that came again",
-            missing_sec);
-    else if (!has_caught_up && step <= 0 && track->last >= history->clock_start)
+            history, "the stream goes on, but skips %.2f s soon after the join", missing_sec);
+    else if (lacks_overlap && step <= 0 && track->last >= history->clock_start)
         ff_flv_history_doubt_join(
             history, "the stream goes on from an earlier time, so frames may be there twice");
-    else if (track->is_awaited && !history->nb_awaited && !history->is_in_doubt)
-        snprintf(history->report, sizeof(history->report),
-                 history->nb_repeats
-                     ? "the join is seamless; %d frames came a second time and are dropped"
-                     : "the join is seamless",
-                 history->nb_repeats);
     return has_gap || track->has_gap ? FLV_FRAME_AFTER_GAP : FLV_FRAME_NEW;
+}
+
+/* Takes every frame while a join is watched. */
+static void conclude_join(FLVHistory *history)
+{
+    history->nb_to_come -= history->nb_to_come > 0;
+    history->is_watched = history->new_ms <= FLV_KEYFRAME_WAIT_MS || history->nb_to_come;
+    if (history->nb_awaited && !history->is_watched)
+        ff_flv_history_doubt_join(history, "the stream goes on, but one of its tracks does not");
+    if (history->nb_awaited || history->nb_to_come || history->is_in_doubt || history->is_reported)
+        return;
+    history->is_reported = 1;
+    snprintf(history->report, sizeof(history->report),
+             history->nb_repeats
+                 ? "the join is seamless; %d frames came a second time and are dropped"
+                 : "the join is seamless",
+             history->nb_repeats);
 }
 
 static enum FLVFrameStatus classify_frame(FLVHistory *history, FLVFingerprint frame)
@@ -191,7 +201,8 @@ static enum FLVFrameStatus classify_frame(FLVHistory *history, FLVFingerprint fr
         return note_repeat(history, track, number);
     if (step <= 0 && (number = find_replay(history, frame, step)))
         return begin_replay(history, track, number);
-    return track->is_joining ? end_join(history, frame, step) : FLV_FRAME_NEW;
+    return track->is_joining || history->is_watched ? check_join(history, frame, step)
+                                                    : FLV_FRAME_NEW;
 }
 
 /*
@@ -236,8 +247,9 @@ static int advance_clock(FLVHistory *history, FLVFingerprint frame)
         history->clock_time = frame.time;
     /* A step across a join may hold a gap. */
     if (step > 0 && step <= FLV_MAX_STEP_MS && !(track->is_joining && track->interval)) {
-        track->long_interval = (int)FFMAX(step, track->interval);
-        track->interval      = (int)step;
+        if (!history->is_watched || !track->interval)
+            track->longest_interval = (int)FFMAX(step, track->longest_interval - 1);
+        track->interval = (int)step;
         track->new_ms += step;
         history->new_ms = FFMAX(history->new_ms, track->new_ms);
     }
@@ -283,6 +295,8 @@ enum FLVFrameStatus ff_flv_history_add(FLVHistory *history, FLVFingerprint frame
 
     status                = classify_frame(history, frame);
     history->is_repeating = flv_is_repeat(status);
+    if (history->is_watched)
+        conclude_join(history);
     if (history->is_repeating)
         return status;
 
@@ -296,7 +310,5 @@ enum FLVFrameStatus ff_flv_history_add(FLVHistory *history, FLVFingerprint frame
     record(history, frame, step);
     track->repeat_from = 0;
     track->is_joining = track->is_awaited = track->has_gap = 0;
-    if (history->nb_awaited && history->new_ms > FLV_KEYFRAME_WAIT_MS)
-        ff_flv_history_doubt_join(history, "the stream goes on, but one of its tracks does not");
     return status;
 }

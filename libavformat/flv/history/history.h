@@ -45,12 +45,13 @@ typedef struct FLVHistoryEntry {
 } FLVHistoryEntry;
 
 typedef struct FLVTrackHistory {
-    int64_t last;      ///< the number of its latest entry
-    uint32_t time;     ///< of that entry; after one wild timestamp, the time that was due
-    int interval;      ///< between its latest frames
-    int long_interval; ///< the longer of its latest two intervals
-    int has_jumped;    ///< its latest step was over FLV_MAX_STEP_MS
-    int64_t new_ms;    ///< how much new media the present connection has brought
+    int64_t last;         ///< the number of its latest entry
+    uint32_t time;        ///< of that entry; after one wild timestamp, the time that was due
+    int interval;         ///< between its latest frames
+    int longest_interval; ///< lately: it shrinks by 1 with each frame, so that a hiccup is
+                          ///< forgotten
+    int has_jumped;       ///< its latest step was over FLV_MAX_STEP_MS
+    int64_t new_ms;       ///< how much new media the present connection has brought
 
     FLVFingerprint first; ///< its first frame ever
     int first_is_unique;
@@ -76,8 +77,13 @@ typedef struct FLVHistory {
     int64_t last_match; ///< the entry that was repeated last
     int skips_by_time;  ///< on joining tracks, all before FLVTrackHistory.time is a repeat
 
-    /* Of the latest join. Only each track's first new frame shows whether it is seamless. */
-    int nb_awaited, nb_repeats;
+    /* Of the latest join. A server may leave a hole where its cache ends, so it is watched a while.
+     */
+    int is_watched;
+    int nb_awaited; ///< tracks
+    int nb_to_come; ///< of the frames by which the join was placed
+    int nb_repeats;
+    int is_reported;
     int is_in_doubt;  ///< frames are, or may be, missing or doubled
     char report[160]; ///< if not empty, the words for the log; the caller logs and empties them
 

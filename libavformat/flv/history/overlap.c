@@ -372,7 +372,7 @@ void ff_flv_overlap_apply(const FLVOverlap *overlap, FLVHistory *history, const 
     history->new_ms = 0;
     if (!conn->count || !history->has_frames)
         return;
-    history->nb_awaited = history->nb_repeats = history->is_in_doubt = 0;
+    history->nb_awaited = history->nb_repeats = history->is_in_doubt = history->is_reported = 0;
     report_doubt(overlap, history, conn->mode);
     if (is_unknown)
         ff_flv_history_restart_clock(history, first);
@@ -391,6 +391,8 @@ void ff_flv_overlap_apply(const FLVOverlap *overlap, FLVHistory *history, const 
         if (track->repeat_from)
             start = FFMIN(start, track->repeat_from);
     }
+    history->is_watched    = history->nb_awaited > 0;
+    history->nb_to_come    = conn->count;
     history->offset        = overlap->offset;
     history->is_repeating  = overlap->kind >= FLV_OVERLAP_PARTIAL;
     history->skips_by_time = overlap->kind == FLV_OVERLAP_BY_TIME;
