@@ -152,3 +152,11 @@ def test_the_usual_pauses_of_a_varying_frame_rate_are_no_hole(transport):
     report = TRANSPORTS[transport]([Connection([between(one, 0, 10500)]),
                                     Connection([between(one, 9000, 13000)])])
     assert recorded(report) == checksums(one) and "seamless" in report.log and "skips" not in report.log
+
+
+@pytest.mark.parametrize("transport", TRANSPORTS)
+def test_video_that_is_held_back_after_the_cache_is_not_called_seamless(transport):
+    one = [tag for tag in clip("one", 15) if tag.type != VIDEO or not 10800 < tag.time < 13000]
+    report = TRANSPORTS[transport]([Connection([between(one, 0, 10500)]),
+                                    Connection([between(one, 9000, 15000)])])
+    assert recorded(report) == checksums(one) and "seamless" not in report.log and "skips 2.16" in report.log

@@ -148,7 +148,7 @@ static enum FLVFrameStatus check_join(FLVHistory *history, FLVFingerprint frame,
     int has_gap            = lacks_overlap && leaves_gap(step, track->interval);
     double missing_sec     = (double)(step - track->interval) / 1000;
 
-    history->nb_awaited -= track->is_awaited;
+    history->nb_awaited -= track->is_joining && track->was_running;
     if (has_gap)
         ff_flv_history_doubt_join(
             history,
@@ -168,6 +168,17 @@ static enum FLVFrameStatus check_join(FLVHistory *history, FLVFingerprint frame,
     return has_gap || track->has_gap ? FLV_FRAME_AFTER_GAP : FLV_FRAME_NEW;
 }
 
+/* Whether a track has fallen behind since the join, as video that a server holds back does. */
+static int has_overdue_track(const FLVHistory *history)
+{
+    for (const FLVTrackHistory *track = history->tracks; track < history->tracks + FLV_SCRIPT_TRACK;
+         track++)
+        if (track->was_running &&
+            history->new_ms - track->new_ms > 2 * track->longest_interval + FLV_TRACK_SKEW_MS)
+            return 1;
+    return 0;
+}
+
 /* Takes every frame while a join is watched. */
 static void conclude_join(FLVHistory *history)
 {
@@ -175,7 +186,8 @@ static void conclude_join(FLVHistory *history)
     history->is_watched = history->new_ms <= FLV_KEYFRAME_WAIT_MS || history->nb_to_come;
     if (history->nb_awaited && !history->is_watched)
         ff_flv_history_doubt_join(history, "the stream goes on, but one of its tracks does not");
-    if (history->nb_awaited || history->nb_to_come || history->is_in_doubt || history->is_reported)
+    if (history->nb_awaited || history->nb_to_come || history->is_in_doubt ||
+        history->is_reported || (history->is_watched && has_overdue_track(history)))
         return;
     history->is_reported = 1;
     snprintf(history->report, sizeof(history->report),
@@ -309,6 +321,6 @@ enum FLVFrameStatus ff_flv_history_add(FLVHistory *history, FLVFingerprint frame
         status = FLV_FRAME_NEW_CLOCK;
     record(history, frame, step);
     track->repeat_from = 0;
-    track->is_joining = track->is_awaited = track->has_gap = 0;
+    track->is_joining = track->has_gap = 0;
     return status;
 }

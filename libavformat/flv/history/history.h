@@ -58,7 +58,7 @@ typedef struct FLVTrackHistory {
 
     int64_t repeat_from; ///< while its frames repeat: the entry after the latest match
     int is_joining;      ///< it has had no new frame since a new connection began
-    int is_awaited;      ///< it is joining, and was running when that connection began
+    int was_running;     ///< when that connection began
     int has_gap;         ///< frames are missing before that new frame, whatever its time
 } FLVTrackHistory;
 

@@ -382,9 +382,9 @@ void ff_flv_overlap_apply(const FLVOverlap *overlap, FLVHistory *history, const 
         FLVTrackHistory *track = &history->tracks[n];
 
         /* A file that was split may go on with its next frame, on a clock from 0. */
-        track->is_joining = track->last && !(is_unknown && conn->mode == FLV_RESUME_FILE);
-        track->is_awaited = track->is_joining && n != FLV_SCRIPT_TRACK && is_running(history, n);
-        history->nb_awaited += track->is_awaited;
+        track->is_joining  = track->last && !(is_unknown && conn->mode == FLV_RESUME_FILE);
+        track->was_running = track->is_joining && n != FLV_SCRIPT_TRACK && is_running(history, n);
+        history->nb_awaited += track->was_running;
         track->repeat_from = overlap->first_entry[n];
         track->new_ms      = 0;
         track->has_gap |= track->is_joining && is_unknown;
