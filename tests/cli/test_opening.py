@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support import flv
+from support import fftools, flv
 from support.cases import named
 from support.flv import AUDIO, VIDEO, merge, metadata, pack, shift
 from support.fftools import FIRST_PACKET, Report, bytes_read, ffmpeg, skip_on
@@ -22,6 +22,7 @@ def test_follow_does_not_wait_for_the_end_of_a_recording():
 
 
 def test_follow_waits_for_the_target_of_a_seek():
+    fftools.skip_on(["windows"], "under Wine, -follow sees no more of a file once it has met its end")
     written = looped("h264", 0, 40000)
     save([metadata(duration=0)], [tag for tag in written if tag.time < 10000])
 
