@@ -349,7 +349,7 @@ static int borrow_tag(FLVReader *r, FLVTag *tag)
     const uint8_t *p   = flv_io_buffered(in->pb, distance, FLV_TAG_OVERHEAD);
     int size;
 
-    if (!p || AV_RB24(p + 8) || !flv_has_one_message(p[0], p[FLV_TAG_HEADER_SIZE]))
+    if (!p || AV_RB24(p + 8) || !flv_has_one_message(p[0], p + FLV_TAG_HEADER_SIZE))
         return 0;
     tag->header = flv_read_tag_header(p);
     size        = FLV_TAG_OVERHEAD + tag->header.size;

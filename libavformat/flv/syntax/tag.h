@@ -129,12 +129,15 @@ static inline int flv_is_batch(enum FLVForm form)
     return form >= FLV_FORM_MANY_TRACKS;
 }
 
-/** Whether a tag's type and first byte say audio or video, and neither Multitrack nor ModEx. */
-static inline int flv_has_one_message(int type, int byte)
+/** Whether a tag's type and first two bytes say audio or video of one track. ModEx hides that. */
+static inline int flv_has_one_message(int type, const uint8_t *body)
 {
+    int is_one_track = body[1] >> 4 == 0;
+
     if (type == FLV_TAG_AUDIO)
-        return byte != 0x95 && byte != 0x97;
-    return type == FLV_TAG_VIDEO && (byte & 0x8e) != 0x86;
+        return body[0] == 0x95 ? is_one_track : body[0] != 0x97;
+    return type == FLV_TAG_VIDEO &&
+           ((body[0] & 0x8f) == 0x86 ? is_one_track : (body[0] & 0x8f) != 0x87);
 }
 
 static inline int flv_legacy_id(const FLVMessage *m)
