@@ -179,6 +179,14 @@ def test_raised_limits_sample_a_remote_file():
     assert report.codecs == ["h264", "aac", "text"] and bytes_read(report.log) < 1 << 20
 
 
+def test_raised_limits_cost_a_remote_file_two_requests():
+    """Media servers raise them for every input."""
+    requests = []
+    with serve(finished(recording(240, 6000), 240), requests) as url:
+        ffmpeg(f"-probesize 1G -analyzeduration 200M -i {url} -t 30 -c copy -f null -")
+    assert len(requests) <= 3
+
+
 @pytest.mark.parametrize("way", ["file", "http", "pipe"])
 def test_probing_holds_no_more_packets_than_stock_s(way):
     """nobuffer drops them. The subtitle is found all the same."""

@@ -11,7 +11,7 @@ from . import landing
 from .checks import (check_cut_from_start, check_landings, check_same_frames, check_second_pass,
                      reads_end_rightly)
 from .results import are_near, data_of, of_type, packet_count, says, shows_as_much, stream_pairs
-from .transports import EAGAIN_PIECE_SIZE, HTTP, UNSEEKABLE
+from .transports import ASKS_TWICE, EAGAIN_PIECE_SIZE, HTTP, UNSEEKABLE
 
 LISTED = []  # subjects and their entries
 CODECS_WITHOUT_RATE = ("flv1", "flashsv", "vp9")
@@ -303,7 +303,8 @@ def looking_ahead(c):
     if c.ours.bytes_read <= c.stock.bytes_read + openings * opening + c.job.seeks * (2 * group + (512 << 10)):
         c.stock.bytes_read = max(c.stock.bytes_read, c.ours.bytes_read)
 
-    further = 6 * c.job.has_raised_limits + (12 if c.size > 2 << 20 else 1) * (c.job.seeks + is_late)
+    sampling = 2 * c.job.has_raised_limits * (1 + (c.job.transport in ASKS_TWICE))
+    further = sampling + (12 if c.size > 2 << 20 else 1) * (c.job.seeks + is_late)
     if c.job.transport in HTTP and c.ours.requests <= c.stock.requests + openings * further:
         c.stock.requests = max(c.stock.requests, c.ours.requests)
     if c.job.transport == "no_length":  # it decides who meets the end, of which http complains

@@ -15,6 +15,7 @@ SLOW_BYTES = 200000  # of each answer; the rest is fast, to save time
 
 PIPES = ("pipe", "paced_pipe")
 HTTP = ("http", "slow_http", "basic_auth", "digest_auth", "redirect", "no_ranges", "no_length")
+ASKS_TWICE = ("redirect", "digest_auth")  # for each seek
 CUSTOM = ("seekable", "stream", "seek_fails", "eagain")  # as tests/tools/calls.c names them
 EAGAIN_PIECE_SIZE = 40000
 PROTOCOLS = ("file", *PIPES, *HTTP)

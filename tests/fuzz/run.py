@@ -17,7 +17,7 @@ from support import fftools, film, flv, media, rtmp, runner  # noqa: E402
 # What only large files reach, unless the thresholds shrink. A run that misses one of these fails.
 MUST_REACH = {"demux": ("bisect", "try_index", "ff_flv_lookahead_sample", "ff_flv_ranges_refine",
                         "ff_flv_verify_seek", "ff_flv_index_shows_no_change", "is_plain_frame",
-                        "ff_flv_late_search", "jump_to_start", "ff_flv_head_sample_beyond",
+                        "ff_flv_late_search", "jump_to_start", "ff_flv_head_sample_at_limits",
                         "ff_flv_repair_peek", "ff_flv_find_overlap", "match_by_content", "stall_goes_on")}
 LOCAL, PROBING, OTHER_REPAIRS = 1, 2, 16  # see tests/fuzz/fuzz.h
 SEEKS = b"\x41\x90\x21\xc1"  # fuzz_demux.c takes them from the end of its input

@@ -20,9 +20,7 @@
 /* With raised limits, a stream is also waited for during this part of its media's own time. */
 #define WAIT_USEC_PER_MS (1000 / 20)
 
-/* With the request that returns to where reading is, that makes six. */
-#define SAMPLES     5
-#define SAMPLE_SIZE FLV_THRESHOLD(64 << 10)
+#define SAMPLE_BYTES FLV_THRESHOLD(64 << 10)
 
 static int64_t walked_bytes(const FLVLookahead *la)
 {
@@ -106,25 +104,22 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
     return !whole;
 }
 
-int ff_flv_head_sample_beyond(FLVLookahead *la, const FLVState *head, double ms_per_byte,
-                              const FLVSearchLimits *limits)
+/* One place is enough, since a track goes on once it has begun. Each place costs a request. */
+int ff_flv_head_sample_at_limits(FLVLookahead *la, const FLVState *head, double ms_per_byte,
+                                 const FLVSearchLimits *limits)
 {
     FLVInput *in = la->input;
     int64_t end  = FFMIN(in->size, limits->bytes);
-    int64_t step;
-    int ret = 0;
+    int ret;
 
     if ((double)limits->ms / ms_per_byte < (double)end)
         end = (int64_t)((double)limits->ms / ms_per_byte);
-    step = FFMAX((end - head->pos) / SAMPLES, SAMPLE_SIZE);
-
-    /* The furthest place first: a track goes on once it has begun, and time may run out. */
+    if (end <= head->pos)
+        return 0;
     la->notes_scripts = 1;
-    for (int i = 0; i < SAMPLES && end > head->pos && ret >= 0; i++, end -= step) {
-        ff_flv_input_set_limit(in, end);
-        if ((ret = ff_flv_lookahead_jump(la, head, FFMAX(end - SAMPLE_SIZE, head->pos))) >= 0)
-            ret = ff_flv_lookahead_walk(la, end);
-    }
+    ff_flv_input_set_limit(in, end);
+    if ((ret = ff_flv_lookahead_jump(la, head, FFMAX(end - SAMPLE_BYTES, head->pos))) >= 0)
+        ret = ff_flv_lookahead_walk(la, end);
     ff_flv_input_set_limit(in, in->size);
     la->notes_scripts = 0;
     return FFMIN(ret, 0);

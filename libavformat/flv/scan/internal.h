@@ -125,11 +125,11 @@ int ff_flv_duration_is_confirmed(const FLVState *state, int64_t stated_ms, int s
 int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t read_pos);
 
 /**
- * Look at a few places between the head of a remote file and the raised limits.
+ * Look for further tracks of a remote file, at the place where the raised limits end.
  * @param ms_per_byte of the head
  */
-int ff_flv_head_sample_beyond(FLVLookahead *la, const FLVState *head, double ms_per_byte,
-                              const FLVSearchLimits *limits);
+int ff_flv_head_sample_at_limits(FLVLookahead *la, const FLVState *head, double ms_per_byte,
+                                 const FLVSearchLimits *limits);
 /** @} */
 
 /** @name late.c

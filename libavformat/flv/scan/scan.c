@@ -123,8 +123,8 @@ static int search_for_tracks(FLVScan *scan, const FLVSearchLimits *limits)
 
     if (!la->input->kind.has_cheap_jumps) {
         renew_budget(la->input, FLV_MAX_CHECK_USEC);
-        return limits->raised ? ff_flv_head_sample_beyond(la, &scan->result.head,
-                                                          ff_flv_head_ms_per_byte(scan), limits)
+        return limits->raised ? ff_flv_head_sample_at_limits(la, &scan->result.head,
+                                                             ff_flv_head_ms_per_byte(scan), limits)
                               : 0;
     }
     renew_budget(la->input, FLV_MAX_SCAN_USEC);
