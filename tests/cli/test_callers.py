@@ -53,6 +53,14 @@ def sent(*steps):
     return [(p.stream, p.dts, p.data) for step in steps for p in step.packets]
 
 
+def test_a_seek_that_fails_keeps_what_raised_limits_have_taken_from_a_pipe():
+    data = pack(recording(20, 20000))
+    limits = dict(probesize="1G", analyzeduration="200M")
+    whole, sought = (sent(call(data, "probe", *seek, "read:-1", transport="stream", **limits)[-1])
+                     for seek in ((), ("seek:0:30000:0",)))
+    assert sought[-500:] == whole[-500:] and len(whole) > 500
+
+
 def test_a_program_may_reopen_its_input():
     data = pack(recording(60, 2000))
     whole = call(data, "probe", "read:-1")

@@ -219,13 +219,14 @@ static int read_remote(FLVInput *in, int64_t pos, uint8_t *out, int size)
         if (!head)
             return AVERROR(ENOMEM);
         in->head = head;
-    } else if (!in->kind.seekable && in->head) {
-        ff_flv_input_drop_head(in);
     }
-    ret = read_and_time(in, out, size);
-    if (keep && ret > 0) {
+    if ((ret = read_and_time(in, out, size)) <= 0)
+        return ret;
+    if (keep) {
         memcpy(in->head + (pos - in->head_start), out, ret);
         in->head_end += ret;
+    } else if (!in->kind.seekable && in->head) {
+        ff_flv_input_drop_head(in);
     }
     return ret;
 }
