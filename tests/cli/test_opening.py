@@ -187,6 +187,11 @@ def test_raised_limits_cost_a_remote_file_two_requests():
     assert len(requests) <= 3
 
 
+def test_a_stream_that_probing_has_not_met_has_no_bit_rate():
+    data = pack([metadata(datastream=0, videodatarate=100, audiodatarate=32)], recording(20))
+    assert [s.get("bit_rate") for s in layout(data, "pipe", "-fflags nobuffer").streams[2:]] == [None]
+
+
 @pytest.mark.parametrize("way", ["file", "http", "pipe"])
 def test_probing_holds_no_more_packets_than_stock_s(way):
     """nobuffer drops them. The subtitle is found all the same."""

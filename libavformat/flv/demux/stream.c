@@ -34,6 +34,8 @@ static int new_stream(FLVStreams *set, enum AVMediaType type, int64_t pos, AVStr
     if (!(*out = avformat_new_stream(s, NULL)))
         return AVERROR(ENOMEM);
     (*out)->codecpar->codec_type = type;
+    /* If probing meets no packet, FFmpeg would report an encoder's default as the bit rate. */
+    flv_lavf_codec_context(*out)->bit_rate = 0;
     avpriv_set_pts_info(*out, 64, 1, set->nano_timestamps ? 1000 * FLV_NANOS_PER_MS : 1000);
     return 0;
 }
