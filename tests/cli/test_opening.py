@@ -187,6 +187,13 @@ def test_raised_limits_cost_a_remote_file_two_requests():
     assert len(requests) <= 3
 
 
+def test_what_probing_has_read_of_a_remote_file_is_not_fetched_again():
+    """With one kind of stream, probing goes on to its limits."""
+    data = finished(looped("h264", 0, 60000, 30000), 60)
+    report = layout(data, "http", "-v verbose -probesize 1G -analyzeduration 200M")
+    assert bytes_read(report.log) < len(data) + (1 << 20)
+
+
 def test_a_stream_that_probing_has_not_met_has_no_bit_rate():
     data = pack([metadata(datastream=0, videodatarate=100, audiodatarate=32)], recording(20))
     assert [s.get("bit_rate") for s in layout(data, "pipe", "-fflags nobuffer").streams[2:]] == [None]

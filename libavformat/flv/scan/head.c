@@ -15,6 +15,8 @@
 
 #define MIN_LOCAL_SIZE   FLV_THRESHOLD(64 << 10)
 #define MAX_ARRIVED_SIZE FLV_THRESHOLD(512 << 10)
+/* Probing may have read more of a remote file than is kept, which a walk would fetch again. */
+#define MAX_WALKED_AGAIN_BYTES FLV_THRESHOLD(6 << 20)
 /* A sender that has waited for room in a pipe needs a moment to go on. Probing's waits count. */
 #define MAX_WAIT_USEC 200000
 /* With raised limits, a stream is also waited for during this part of its media's own time. */
@@ -84,6 +86,8 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
     int limited       = 0;
     int whole;
 
+    if (in->kind.seekable)
+        read_pos = FFMIN(read_pos, MAX_WALKED_AGAIN_BYTES);
     while (item >= 0 && !is_past_head(la, limits, read_pos)) {
         if (in->kind.may_wait)
             set_max_wait(la, limits);
@@ -106,7 +110,7 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
 
 /* One place is enough, since a track goes on once it has begun. Each place costs a request. */
 int ff_flv_head_sample_at_limits(FLVLookahead *la, const FLVState *head, double ms_per_byte,
-                                 const FLVSearchLimits *limits)
+                                 const FLVSearchLimits *limits, int64_t read_pos)
 {
     FLVInput *in = la->input;
     int64_t end  = FFMIN(in->size, limits->bytes);
@@ -114,7 +118,7 @@ int ff_flv_head_sample_at_limits(FLVLookahead *la, const FLVState *head, double 
 
     if ((double)limits->ms / ms_per_byte < (double)end)
         end = (int64_t)((double)limits->ms / ms_per_byte);
-    if (end <= head->pos)
+    if (end <= FFMAX(head->pos, read_pos))
         return 0;
     la->notes_scripts = 1;
     ff_flv_input_set_limit(in, end);

@@ -127,9 +127,10 @@ int ff_flv_head_walk(FLVLookahead *la, const FLVSearchLimits *limits, int64_t re
 /**
  * Look for further tracks of a remote file, at the place where the raised limits end.
  * @param ms_per_byte of the head
+ * @param read_pos    up to here the reading cursor has met the tracks itself
  */
 int ff_flv_head_sample_at_limits(FLVLookahead *la, const FLVState *head, double ms_per_byte,
-                                 const FLVSearchLimits *limits);
+                                 const FLVSearchLimits *limits, int64_t read_pos);
 /** @} */
 
 /** @name late.c

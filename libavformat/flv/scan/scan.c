@@ -123,9 +123,10 @@ static int search_for_tracks(FLVScan *scan, const FLVSearchLimits *limits)
 
     if (!la->input->kind.has_cheap_jumps) {
         renew_budget(la->input, FLV_MAX_CHECK_USEC);
-        return limits->raised ? ff_flv_head_sample_at_limits(la, &scan->result.head,
-                                                             ff_flv_head_ms_per_byte(scan), limits)
-                              : 0;
+        if (!limits->raised)
+            return 0;
+        return ff_flv_head_sample_at_limits(la, &scan->result.head, ff_flv_head_ms_per_byte(scan),
+                                            limits, scan->reading->reader.pos);
     }
     renew_budget(la->input, FLV_MAX_SCAN_USEC);
     ret = ff_flv_late_search(la, &scan->result.head, ff_flv_head_ms_per_byte(scan), scan->declared,
