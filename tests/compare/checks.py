@@ -30,6 +30,16 @@ def check_second_pass(c):
         c.stock.warnings &= c.ours.warnings
 
 
+def check_further_video(c, errors):
+    """After a seek, stock's parser may fail on the second track, which is a copy of the first."""
+    if data_of(c.ours, "video1") != data_of(c.ours, "video0") and c.job.kind != "loop":
+        return
+    c.stock.warnings -= errors - c.ours.warnings
+    if c.job.kind != "calls" and not data_of(c.stock, "video1"):
+        for ours, stock in zip(c.ours.steps, c.stock.steps):
+            stock.packets.extend(packet for packet in ours.packets if packet.stream == "video1")
+
+
 def check_landings(c):
     is_stream = c.job.transport in UNSEEKABLE
     knows_video = "probe" in c.job.calls and not c.media.video_start and not c.job.has_lowered_limits

@@ -8,17 +8,20 @@ from fractions import Fraction
 from support import fftools
 
 from . import landing
-from .checks import (check_cut_from_start, check_landings, check_same_frames, check_second_pass,
-                     reads_end_rightly)
-from .results import are_near, data_of, of_type, packet_count, says, shows_as_much, stream_pairs
+from .checks import (check_cut_from_start, check_further_video, check_landings, check_same_frames,
+                     check_second_pass, reads_end_rightly)
+from .jobs import EMPTY
+from .results import (are_near, data_of, of_type, packet_count, says, shows_as_much, stream_names,
+                      stream_pairs)
 from .transports import ASKS_TWICE, EAGAIN_PIECE_SIZE, HTTP, UNSEEKABLE
 
 LISTED = []  # subjects and their entries
-CODECS_WITHOUT_RATE = ("flv1", "flashsv", "vp9")
+CODECS_WITHOUT_RATE = ("flv1", "flashsv", "vp9", "av1")
 FOURCC_AUDIO = ("opus", "flac", "ac3", "eac3")
 IGNORES_DATASTREAM = 62  # the libavformat version from which stock does
 OPUS_PRE_SKIP = 312
 COUNTED_FRAMES = 42  # by probing, for a frame rate
+PARSER_ERRORS = "missing picture|non-existing PPS|sps_id|No start code is found|No filtered frames"
 UNKNOWN_PARAMETERS = "Could not find codec parameters"
 
 
@@ -47,6 +50,11 @@ def empty_audio(c):
     """Stock makes empty packets of them."""
     if has_fourcc_audio(c):
         c.refer(without=c.reference.without | {"empty_audio"})
+        # A late track may owe its stream to such a tag, and then only the real job has its frames.
+        lacking = stream_names(c.real) - stream_names(c.stock) if c.job.kind != "calls" else ()
+        for step, real in zip(c.stock.steps, c.real.steps) if lacking else ():
+            step.packets.extend(p for p in real.packets if p.stream in lacking and p.data != EMPTY)
+            step.packets.sort(key=lambda packet: packet.stream)
         names = {packet.pos: packet.stream for packet in c.straight}  # those tags also decide their order
         for step in c.stock.steps:
             step.packets[:] = [p._replace(stream=names.get(p.pos, p.stream)) for p in step.packets]
@@ -61,6 +69,8 @@ def announced_subtitles(c):
         # What FFmpeg finds and guesses depends on how long it probes.
         for ours, stock in zip(of_type(c.ours, "video"), of_type(c.stock, "video")):
             stock.update({key: ours[key] for key in ours.keys() - stock.keys() if "aspect_ratio" in key})
+            if stock.get("sar") == "0/1" and ours["sar"] == "1/1":
+                stock["sar"] = "1/1"
             if "r_frame_rate" in ours and are_near(ours["r_frame_rate"], c.media.rate):
                 stock["r_frame_rate"] = ours["r_frame_rate"]
         if c.media.video in CODECS_WITHOUT_RATE:
@@ -76,7 +86,7 @@ def cut_from_stream(c):
 @listed("Seeking")
 def cut(c):
     """Stock follows a wrong index, and lands on a SequenceEnd."""
-    if "cut" in c.job.kind and c.ours.steps != c.stock.steps:
+    if "cut" in c.job.kind and (c.ours.steps != c.stock.steps or says(c.stock, "could not seek")):
         easier = c.refer(options=c.reference.having(fflags="ignidx"), without=c.reference.without | {"ends"})
         if says(easier, "could not seek") and not says(c.ours, "could not seek"):
             check_cut_from_start(c)
@@ -91,6 +101,8 @@ def late_tracks(c):
         check_same_frames(c, missing=0)
         limits = dict(probesize="1G", analyzeduration="100M", fpsprobesize="-1")
         easier = c.refer(options=c.reference.having(**limits))
+        if c.job.kind == "concat" and not says(c.ours, UNKNOWN_PARAMETERS):  # its parts take no options
+            c.stock.warnings -= says(c.stock, UNKNOWN_PARAMETERS)
         if c.real.status:  # it has not come as far as the streams that begin later
             c.stock.warnings |= says(c.ours, "New subtitle stream")
         if lacking and says(c.ours, UNKNOWN_PARAMETERS):  # an empty header is all that has come of it
@@ -110,7 +122,8 @@ def late_tracks(c):
             c.stock.steps = c.ours.steps
         for ours, stock in zip(of_type(c.ours, "video"), of_type(c.stock, "video")):
             rate = 1 / Fraction(ours.get("tb", 1))
-            if "tb" in ours and (are_near(rate, c.media.rate) or rate == 1000 and c.job.kind == "segment"):
+            is_near = are_near(rate, c.media.rate) or are_near(rate, 1 / Fraction(stock.get("tb", 1)))
+            if "tb" in ours and (is_near or rate == 1000 and c.job.kind == "segment"):
                 stock["tb"] = ours["tb"]
 
 
@@ -119,18 +132,19 @@ def seeking(c):
     c.stock.warnings -= says(c.stock, "Invalid keyframes object|Found invalid index entries")
     if c.job.kind == "loop" and (c.real.status or packet_count(c.ours) > packet_count(c.real)):
         check_second_pass(c)
-    if c.job.kind == "loop" and c.media.tracks > 1:  # its parser is given other tags than frames
-        c.stock.warnings -= says(c.stock, "missing picture|non-existing PPS|sps_id") - c.ours.warnings
+    if c.job.seeks and c.media.tracks > 1 and c.media.video:
+        check_further_video(c, says(c.stock, PARSER_ERRORS))
     if c.job.kind == "calls" and len(c.ours.steps) == len(c.stock.steps):
         check_landings(c)
 
 
 @listed("Opening a live stream")
 def early_durations(c):
-    """The frame rate is known sooner, so the first packets have durations."""
+    """The frame rate is known sooner, so the first packets have the durations of the later ones."""
+    usual = 1000 // Fraction(c.media.rate)
     for ours, stock in zip(c.ours.steps, c.stock.steps) if c.job.transport in UNSEEKABLE else ():
         for n, (a, b) in enumerate(zip(ours.packets, stock.packets)):
-            if "video" in b.stream and b.duration <= 1 and a.duration == 1000 // Fraction(c.media.rate):
+            if "video" in b.stream and b.duration in (0, 1, usual + 1) and a.duration == usual:
                 stock.packets[n] = b._replace(duration=a.duration)
 
 
@@ -299,6 +313,8 @@ def looking_ahead(c):
         opening = 8 * per_second + (200 << 10) + is_late * min(2 * c.size, 12 << 20)
     else:
         opening = (1 << 20) + 10 * per_second / Fraction(c.media.rate) + is_late * min(c.size, 4 << 20)
+    if c.media.subtitles and fftools.major >= IGNORES_DATASTREAM:  # probing reads up to the first
+        opening += c.media.subtitles[0] * per_second
     group = per_second * min(c.media.seconds, c.media.gop / Fraction(c.media.rate) * 3 + 3)
     if c.ours.bytes_read <= c.stock.bytes_read + openings * opening + c.job.seeks * (2 * group + (512 << 10)):
         c.stock.bytes_read = max(c.stock.bytes_read, c.ours.bytes_read)

@@ -15,6 +15,7 @@ from . import transports
 
 BACKWARD, BYTE, ANY, FRAME = 1, 2, 4, 8
 NO_TIME = -2**63
+EMPTY = "empty"  # in place of the checksum of a packet with no bytes
 TIMEOUT = 30
 UNKNOWN_TAG_TYPE = 7
 OPTIONS = [{}] * 8 + [
@@ -239,8 +240,9 @@ def read_outputs(result, text):
         for key, index, value in re.findall(r"^#(\w+) (\d+): (.*)", text, re.M):
             streams[int(index)]["codec_type" if key == "media_type" else key] = value
         types = [streams[n]["codec_type"] for n in range(len(streams))]
-        for index, dts, pts, duration, data, flags in re.findall(
-                r"^(\d+), *(\S+), *(\S+), *(\S+), *\S+, (0x\w+)(?:, F=(\w+))?", text, re.M):
+        for index, dts, pts, duration, size, data, flags in re.findall(
+                r"^(\d+), *(\S+), *(\S+), *(\S+), *(\S+), (0x\w+)(?:, F=(\w+))?", text, re.M):
+            data = data if int(size) else EMPTY
             name = f"{types[int(index)]}{types[:int(index)].count(types[int(index)])}"
             packets.append(Packet(name, int(dts), int(pts), int(duration), int(flags or "1", 16), data))
         result.streams = result.streams or [streams[n] for n in range(len(streams))]

@@ -9,15 +9,15 @@ from support import fftools
 
 from .differences import LISTED
 from .inputs import Input
-from .jobs import Job
+from .jobs import EMPTY, Job
 from .results import data_of, packet_count, stream_names
 
 TRIALS_PER_INPUT = 10
 PATH = "in.flv"
 # Both read in blocks, which need not end at the same place.
 READ_SLACK = 65536
-# Stock 9.0 adds empty packets, and analyzeduration may end a packet or two apart.
-PACKET_SLACK = 4
+# analyzeduration may end a packet or two apart.
+PACKET_SLACK = 2
 
 
 @dataclasses.dataclass
@@ -105,7 +105,7 @@ def losses(job, ours, stock, straight):
     for name in (by_name(stock.streams).keys() - by_name(ours.streams).keys()) & written:
         yield f"loss: the stream {name}"
     for name in stream_names(stock) if job.kind in ("copy", "segment", "loop", "concat") else ():
-        counts = [len(data_of(result, name)) for result in (ours, stock)]
+        counts = [sum(data != EMPTY for data in data_of(result, name)) for result in (ours, stock)]
         if counts[0] < counts[1] - PACKET_SLACK:
             yield f"loss: {name} has {counts[0]} packets, stock {counts[1]}"
 
