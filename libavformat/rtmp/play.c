@@ -34,7 +34,7 @@ static enum FLVResumeMode resume_mode(const RTMPPlayer *p)
     /* nginx's own recordings have no metadata, and that of live streams may lack a duration. */
     if (p->is_called_recorded && p->duration >= 0)
         return is_recording(p) ? FLV_RESUME_RECORDING : FLV_RESUME_MAYBE_RECORDING;
-    if (p->route->has_ended && p->route->origin->part == RTMP_LISTENER)
+    if (p->route->has_ended && p->route->parent->part == RTMP_LISTENER)
         return FLV_RESUME_NEW_STREAM;
     return FLV_RESUME_LIVE;
 }
@@ -90,7 +90,7 @@ static void report_join(RTMPPlayer *p)
     FLVHistory *history = &p->splice.history;
 
     /* A move that the server has asked for is no fault. */
-    av_log(p->route->origin->url,
+    av_log(p->route->parent->url,
            p->has_moved && !history->is_in_doubt ? AV_LOG_INFO : AV_LOG_WARNING,
            "On the new connection, %s\n", history->report);
     *history->report = 0;
@@ -140,7 +140,7 @@ static int has_overshot(const RTMPPlayer *p)
 static int go_on_after_a_drop(RTMPPlayer *p, int error)
 {
     RTMPRoute *route  = p->route;
-    int64_t timeout   = route->origin->url->rw_timeout;
+    int64_t timeout   = route->parent->url->rw_timeout;
     int is_greeted    = !!route->next;
     int made_progress = p->splice.history.new_ms >= PROGRESS_MS;
     int ret;
@@ -241,7 +241,7 @@ static int admit_returning_publisher(RTMPPlayer *p)
 static int wait_for_current(RTMPPlayer *p)
 {
     RTMPRoute *route = p->route;
-    int64_t timeout  = route->origin->url->rw_timeout;
+    int64_t timeout  = route->parent->url->rw_timeout;
 
     if (!is_busy(route))
         return 0;

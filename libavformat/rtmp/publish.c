@@ -257,7 +257,7 @@ static int send_again(RTMPPublisher *p)
     end_handover(p);
     if (ret >= 0 && !rtmp_tracks_are_empty(&p->waiting) &&
         p->video_left_out <= p->replay.confirmed_at)
-        av_log(p->route->origin->url, AV_LOG_WARNING,
+        av_log(p->route->parent->url, AV_LOG_WARNING,
                "No keyframe is at hand for the new connection; video is dropped until the next\n");
     return ret;
 }
@@ -282,12 +282,12 @@ static void choose_what_to_leave_out(RTMPPublisher *p, int64_t lifetime)
     int64_t arrived = p->replay.confirmed_at;
 
     p->nb_drops = arrived < p->dropped_at && p->replay.unconfirmed ? p->nb_drops + 1 : 1;
-    if (!p->route->origin->options->replay) {
+    if (!p->route->parent->options->replay) {
         p->video_left_out = p->rest_left_out = p->tag.sent_at;
     } else if (p->nb_drops > 2 ||
                (p->nb_drops == 2 && (lifetime < CHOKE_USEC || has_large_frame_under_way(p)))) {
         av_log(
-            p->route->origin->url, AV_LOG_WARNING,
+            p->route->parent->url, AV_LOG_WARNING,
             "The connection has died twice on the frames from %.2f s on, of which one may be too "
             "large for the server; they are skipped, and video goes on at the next keyframe\n",
             (double)p->replay.unconfirmed->header.timestamp / 1000);
@@ -321,7 +321,7 @@ static int remember(RTMPPublisher *p, const RTMPTag *tag)
     const RTMPRoute *route = p->route;
     int may_move           = route->is_requested || route->current->peer.request;
 
-    return ff_rtmp_replay_add(&p->replay, tag, may_move || route->origin->options->reconnect);
+    return ff_rtmp_replay_add(&p->replay, tag, may_move || route->parent->options->reconnect);
 }
 
 /* The old server has had all before this keyframe, so the new one begins with it. */
@@ -385,7 +385,7 @@ static int take_body_bytes(RTMPPublisher *p, const uint8_t *buf, int size)
 int ff_rtmp_publish_write(RTMPPublisher *p, const uint8_t *buf, int size, int flush_interval)
 {
     if (p->position == -FLV_FIRST_TAG_OFFSET && size && buf[0] != 'F') {
-        av_log(p->route->origin->url, AV_LOG_ERROR,
+        av_log(p->route->parent->url, AV_LOG_ERROR,
                "RTMP carries FLV alone, and this output is something else; use -f flv\n");
         return AVERROR(EINVAL);
     }
@@ -419,12 +419,12 @@ int ff_rtmp_publish_finish(RTMPPublisher *p)
     int ret;
 
     /* Otherwise the connection's own close waits, and reports what is lost. */
-    if (!rtmp_route_may_resume(route) || !route->origin->options->replay)
+    if (!rtmp_route_may_resume(route) || !route->parent->options->replay)
         return 0;
     while (route->current && !route->current->error &&
            (ret = ff_rtmp_connection_flush(route->current)) < 0 && ret != AVERROR_EXIT) {
         if ((ret = recover(p, ret)) < 0) {
-            av_log(route->origin->url, AV_LOG_ERROR,
+            av_log(route->parent->url, AV_LOG_ERROR,
                    "The end of the stream has not reached the server\n");
             return ret;
         }

@@ -40,7 +40,7 @@ static int open_session(RTMPSession *session, URLContext *s, AVDictionary **opti
         return ret;
     s->is_streamed     = 1;
     s->max_packet_size = route->current->url->max_packet_size;
-    if (route->origin->part == RTMP_PUBLISHER)
+    if (route->parent->part == RTMP_PUBLISHER)
         ff_rtmp_enhanced(s)->server_multitrack =
             ff_rtmp_capabilities_have_multitrack(&route->current->peer.capabilities);
 

@@ -13,10 +13,10 @@ static void report_failed_client(RTMPRoute *route, const RTMPConnection *c, int 
 
     *has_reported = 1;
     if (c->why_refused)
-        av_log(route->origin->url, level, "A client is refused, as %s; listening goes on\n",
+        av_log(route->parent->url, level, "A client is refused, as %s; listening goes on\n",
                c->why_refused);
     else
-        av_log(route->origin->url, level,
+        av_log(route->parent->url, level,
                "A client has not begun its stream (%s); listening goes on\n",
                error == AVERROR(ETIMEDOUT) ? "it has stalled" : rtmp_err2str(error));
 }
@@ -24,7 +24,7 @@ static void report_failed_client(RTMPRoute *route, const RTMPConnection *c, int 
 /* Returns 1 if the client has become route->next, 0 if it has failed, or a final error. */
 static int serve(RTMPRoute *route, URLContext *transport)
 {
-    RTMPConnection *c = ff_rtmp_connection_alloc(route->origin, &(RTMPTarget){ 0 });
+    RTMPConnection *c = ff_rtmp_connection_alloc(route->parent, &(RTMPTarget){ 0 });
     int ret;
 
     if (!c) {
@@ -65,29 +65,29 @@ static int64_t timeout_usec(const RTMPRoute *route)
 {
     int64_t seconds = 0;
 
-    av_opt_get_int(route->origin->url->priv_data, "timeout", 0, &seconds);
+    av_opt_get_int(route->parent->url->priv_data, "timeout", 0, &seconds);
     return seconds > 0 ? seconds * AV_TIME_BASE : -1;
 }
 
 /* A fault in the options is reported here, or else each client would fail on it. */
-static int check_chosen_codecs(const RTMPOrigin *origin)
+static int check_chosen_codecs(const RTMPParent *parent)
 {
     AVBPrint unused;
 
     av_bprint_init(&unused, 0, AV_BPRINT_SIZE_COUNT_ONLY);
-    return ff_rtmp_capabilities_put(origin->url, &unused, origin->part, origin->options->enabled,
-                                    origin->options->codecs);
+    return ff_rtmp_capabilities_put(parent->url, &unused, parent->part, parent->options->enabled,
+                                    parent->options->codecs);
 }
 
 int ff_rtmp_listen_first(RTMPRoute *route, AVDictionary **options)
 {
     int ret;
 
-    if ((ret = check_chosen_codecs(route->origin)) < 0 ||
-        (ret = ff_rtmp_callers_open(&route->callers, route->origin, options)) < 0)
+    if ((ret = check_chosen_codecs(route->parent)) < 0 ||
+        (ret = ff_rtmp_callers_open(&route->callers, route->parent, options)) < 0)
         return ret;
     if (!(ret = ff_rtmp_listen(route, timeout_usec(route)))) {
-        av_log(route->origin->url, AV_LOG_ERROR, "No client has come within the timeout\n");
+        av_log(route->parent->url, AV_LOG_ERROR, "No client has come within the timeout\n");
         ret = AVERROR(ETIMEDOUT);
     }
     /* As in stock, the port is then free for the program's next listener. */
@@ -98,7 +98,7 @@ int ff_rtmp_listen_first(RTMPRoute *route, AVDictionary **options)
 
 int ff_rtmp_listen_again(RTMPRoute *route)
 {
-    const RTMPEnhanced *options = route->origin->options;
+    const RTMPEnhanced *options = route->parent->options;
     int64_t usec                = timeout_usec(route);
     int ret                     = 0;
 
@@ -106,14 +106,14 @@ int ff_rtmp_listen_again(RTMPRoute *route)
         (usec < 0 || usec / AV_TIME_BASE > options->reconnect_delay_max))
         usec = options->reconnect_delay_max * (int64_t)AV_TIME_BASE;
     if (route->nb_retries != options->reconnect_max_retries) {
-        av_log(route->origin->url, route->has_ended ? AV_LOG_INFO : AV_LOG_WARNING,
+        av_log(route->parent->url, route->has_ended ? AV_LOG_INFO : AV_LOG_WARNING,
                "The publisher has %s; listening for its return\n",
                route->has_ended ? "left" : "dropped");
         ret = ff_rtmp_listen(route, usec);
         route->nb_retries++;
     }
     if (!ret)
-        av_log(route->origin->url, route->has_ended ? AV_LOG_INFO : AV_LOG_ERROR,
+        av_log(route->parent->url, route->has_ended ? AV_LOG_INFO : AV_LOG_ERROR,
                "Giving up on the publisher's return\n");
     return ret;
 }

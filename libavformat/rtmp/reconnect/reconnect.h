@@ -158,7 +158,7 @@ static inline void rtmp_task_cancel(RTMPTask *task)
 /** @name route.c: the owner of a session's connections
  * @{ */
 typedef struct RTMPRoute {
-    RTMPOrigin *origin;
+    RTMPParent *parent;
     RTMPTask *opening;
     RTMPConnection *next;
     RTMPConnection *current; ///< NULL from a drop until the next connection takes over
@@ -222,25 +222,25 @@ void ff_rtmp_route_close_in_background(RTMPRoute *route, RTMPConnection **c);
 
 static inline int rtmp_route_is_interrupted(const RTMPRoute *route)
 {
-    return ff_check_interrupt(&route->origin->url->interrupt_callback);
+    return ff_check_interrupt(&route->parent->url->interrupt_callback);
 }
 
 /** Whether a stream that has ended, or has not begun, is a reason to connect again. */
 static inline int rtmp_route_awaits_publisher(const RTMPRoute *route)
 {
-    return route->origin->options->reconnect_at_eof &&
-           !(route->origin->url->flags & AVIO_FLAG_WRITE);
+    return route->parent->options->reconnect_at_eof &&
+           !(route->parent->url->flags & AVIO_FLAG_WRITE);
 }
 
 /** Whether the options ask for reconnecting. A listener that sends never reconnects.
  */
 static inline int rtmp_route_may_resume(const RTMPRoute *route)
 {
-    const RTMPOrigin *origin = route->origin;
+    const RTMPParent *parent = route->parent;
 
-    if (origin->part == RTMP_LISTENER && origin->url->flags & AVIO_FLAG_WRITE)
+    if (parent->part == RTMP_LISTENER && parent->url->flags & AVIO_FLAG_WRITE)
         return 0;
-    return origin->options->reconnect || rtmp_route_awaits_publisher(route);
+    return parent->options->reconnect || rtmp_route_awaits_publisher(route);
 }
 
 /** Sleep. @return 0, or AVERROR_EXIT if the program interrupts */

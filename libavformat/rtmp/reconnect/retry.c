@@ -35,7 +35,7 @@ static int is_final(RTMPRoute *route, const RTMPConnection *c, int error)
  */
 static int has_nothing_to_send(const RTMPRoute *route, const RTMPConnection *c)
 {
-    return route->origin->part == RTMP_PLAYER && route->has_connected && route->nb_retries &&
+    return route->parent->part == RTMP_PLAYER && route->has_connected && route->nb_retries &&
            c->peer.has_started && !c->peer.request &&
            (c->transport_error == AVERROR_EOF || c->transport_error == AVERROR(ECONNRESET));
 }
@@ -47,18 +47,18 @@ static void note_failure(RTMPRoute *route, RTMPConnection *c, int error)
 }
 
 /* The playpath is kept for a connection that the server redirects us to. */
-static int note_playpath(RTMPOrigin *origin, const RTMPConnection *c)
+static int note_playpath(RTMPParent *parent, const RTMPConnection *c)
 {
-    if (origin->playpath || !c->playpath)
+    if (parent->playpath || !c->playpath)
         return 0;
-    origin->playpath = av_strdup((const char *)c->playpath);
-    return origin->playpath ? 0 : AVERROR(ENOMEM);
+    parent->playpath = av_strdup((const char *)c->playpath);
+    return parent->playpath ? 0 : AVERROR(ENOMEM);
 }
 
 /* Takes over a connection that has tried to open. Returns like attempt(). */
 static int conclude(RTMPRoute *route, RTMPConnection *c, int result)
 {
-    if (note_playpath(route->origin, c) < 0)
+    if (note_playpath(route->parent, c) < 0)
         result = AVERROR(ENOMEM);
     if (result >= 0) {
         route->next = c;
@@ -123,14 +123,14 @@ static int next_delay(const RTMPRoute *route)
 
 static int retry(RTMPRoute *route)
 {
-    const RTMPEnhanced *options = route->origin->options;
+    const RTMPEnhanced *options = route->parent->options;
     int delay_max =
         options->reconnect_delay_max < 0 ? DEFAULT_DELAY_MAX_SEC : options->reconnect_delay_max;
     int ret = 0;
 
     while (!ret && next_delay(route) <= delay_max &&
            route->nb_retries != options->reconnect_max_retries) {
-        av_log(route->origin->url, AV_LOG_WARNING, "%s: %s. Connecting again in %d s\n",
+        av_log(route->parent->url, AV_LOG_WARNING, "%s: %s. Connecting again in %d s\n",
                route->has_ended || !route->has_connected ? "Waiting for the publisher"
                                                          : "The connection has failed",
                route->cause, next_delay(route));
@@ -138,7 +138,7 @@ static int retry(RTMPRoute *route)
         route->nb_retries++;
     }
     if (!ret)
-        av_log(route->origin->url, route->has_ended ? AV_LOG_WARNING : AV_LOG_ERROR,
+        av_log(route->parent->url, route->has_ended ? AV_LOG_WARNING : AV_LOG_ERROR,
                "Giving up after %d attempts to connect again: %s\n", route->nb_retries,
                route->cause);
     return ret;
@@ -178,13 +178,13 @@ int ff_rtmp_route_replace(RTMPRoute *route, int error, int made_progress)
     if (made_progress)
         route->nb_hops = route->nb_retries = 0;
     /* While its publisher is away, a server may turn a player down in any way. */
-    if (made_progress || error == AVERROR_EOF || route->origin->part == RTMP_LISTENER)
+    if (made_progress || error == AVERROR_EOF || route->parent->part == RTMP_LISTENER)
         route->has_ended = error == AVERROR_EOF;
 
     if (!(ret = wait_for_background(route)))
         ret = follow_request(route);
     if (!ret && rtmp_route_may_resume(route))
-        ret = route->origin->part == RTMP_LISTENER ? ff_rtmp_listen_again(route) : retry(route);
+        ret = route->parent->part == RTMP_LISTENER ? ff_rtmp_listen_again(route) : retry(route);
     if (ret > 0)
         return 0;
     if (!ret)
@@ -207,8 +207,8 @@ static int connect_first(RTMPRoute *route, AVDictionary **options)
         ret = follow_request(route);
     if (!ret && rtmp_route_awaits_publisher(route) && route->error != AVERROR(EINVAL))
         ret = retry(route);
-    else if (ret <= 0 && ret != AVERROR_EXIT && route->origin->playpath)
-        av_log(route->origin->url, AV_LOG_ERROR, "Cannot open the stream: %s\n", route->cause);
+    else if (ret <= 0 && ret != AVERROR_EXIT && route->parent->playpath)
+        av_log(route->parent->url, AV_LOG_ERROR, "Cannot open the stream: %s\n", route->cause);
     return ret ? ret : route->error;
 }
 
@@ -216,10 +216,10 @@ int ff_rtmp_route_open(RTMPRoute *route, URLContext *s, AVDictionary **options)
 {
     int ret;
 
-    if ((ret = ff_rtmp_origin_alloc(&route->origin, s, *options)) < 0)
+    if ((ret = ff_rtmp_parent_alloc(&route->parent, s, *options)) < 0)
         return ret;
     /* The protocol refuses to listen for any other scheme. */
-    if (route->origin->part == RTMP_LISTENER && !strcmp(s->prot->name, "rtmp"))
+    if (route->parent->part == RTMP_LISTENER && !strcmp(s->prot->name, "rtmp"))
         ret = ff_rtmp_listen_first(route, options);
     else
         ret = connect_first(route, options);

@@ -61,20 +61,20 @@ static void free_closed(RTMPRoute *route)
 
 void ff_rtmp_route_take_request(RTMPRoute *route, RTMPConnection *from)
 {
-    const RTMPOrigin *origin = route->origin;
+    const RTMPParent *parent = route->parent;
     const char *refusal;
     RTMPTarget target;
 
     if (!from || !from->peer.request)
         return;
-    refusal = ff_rtmp_target_resolve(&target, origin->url->filename, &from->target,
-                                     from->peer.request, origin->options->share_credentials);
+    refusal = ff_rtmp_target_resolve(&target, parent->url->filename, &from->target,
+                                     from->peer.request, parent->options->share_credentials);
     av_freep(&from->peer.request);
-    if (!refusal && ff_rtmp_target_loses_tls_settings(&target, origin->url->filename,
-                                                      origin->transport_options))
+    if (!refusal && ff_rtmp_target_loses_tls_settings(&target, parent->url->filename,
+                                                      parent->transport_options))
         refusal = "rtmpts cannot keep the TLS options, such as tls_verify and ca_file";
     if (refusal) {
-        av_log(origin->url, route->has_refused ? AV_LOG_VERBOSE : AV_LOG_WARNING,
+        av_log(parent->url, route->has_refused ? AV_LOG_VERBOSE : AV_LOG_WARNING,
                "The server's reconnect request is refused: %s\n", refusal);
         route->has_refused = 1;
         return;
@@ -83,7 +83,7 @@ void ff_rtmp_route_take_request(RTMPRoute *route, RTMPConnection *from)
         return;
     route->is_requested  = 1;
     route->target        = target;
-    route->is_same_place = ff_rtmp_target_is_same(&target, &from->target, origin->url->filename);
+    route->is_same_place = ff_rtmp_target_is_same(&target, &from->target, parent->url->filename);
     route->holds_name    = 0;
     route->nb_failures   = 0;
 }
@@ -91,17 +91,17 @@ void ff_rtmp_route_take_request(RTMPRoute *route, RTMPConnection *from)
 /* A server that has taken our lists once is sent them again: it may withhold what is not listed. */
 RTMPConnection *ff_rtmp_route_prepare(RTMPRoute *route, const RTMPTarget *target)
 {
-    RTMPOrigin *origin = route->origin;
-    RTMPConnection *c  = ff_rtmp_connection_alloc(origin, target);
+    RTMPParent *parent = route->parent;
+    RTMPConnection *c  = ff_rtmp_connection_alloc(parent, target);
     int is_known       = route->has_connected &&
-                   ff_rtmp_target_is_same(target, &route->place, origin->url->filename);
+                   ff_rtmp_target_is_same(target, &route->place, parent->url->filename);
 
     route->attempt_began = av_gettime_relative();
     if (!c)
         return NULL;
     c->play_from    = route->play_from;
     c->is_plain     = is_known && route->is_plain;
-    c->may_go_plain = !is_known && origin->part == RTMP_PLAYER && origin->options->enabled;
+    c->may_go_plain = !is_known && parent->part == RTMP_PLAYER && parent->options->enabled;
     return c;
 }
 
@@ -111,10 +111,10 @@ static void note_failed_move(RTMPRoute *route, RTMPConnection *c, int error)
                    error == AVERROR_PROTOCOL_NOT_FOUND;
 
     route->holds_name = route->is_same_place && c->peer.refusal == RTMP_REFUSAL_NAME_TAKEN &&
-                        route->origin->part == RTMP_PUBLISHER;
+                        route->parent->part == RTMP_PUBLISHER;
     if (route->holds_name)
         return;
-    av_log(route->origin->url, route->nb_failures ? AV_LOG_VERBOSE : AV_LOG_WARNING,
+    av_log(route->parent->url, route->nb_failures ? AV_LOG_VERBOSE : AV_LOG_WARNING,
            "Staying with the old server%s, since %s failed: %s%s\n", is_final ? "" : " for now",
            c->target.tc_url, ff_rtmp_connection_cause(c, error),
            c->target.untrusted ? ". If it needs the password, set rtmp_reconnect_credentials" : "");
@@ -190,10 +190,10 @@ int ff_rtmp_route_update(RTMPRoute *route)
 void ff_rtmp_route_switch(RTMPRoute *route)
 {
     if (route->is_requested)
-        av_log(route->origin->url, AV_LOG_INFO, "Reconnected to %s at the server's request\n",
+        av_log(route->parent->url, AV_LOG_INFO, "Reconnected to %s at the server's request\n",
                route->next->target.tc_url);
     else if (route->has_connected)
-        av_log(route->origin->url, AV_LOG_INFO, "Reconnected\n");
+        av_log(route->parent->url, AV_LOG_INFO, "Reconnected\n");
     ff_rtmp_route_close_in_background(route, &route->current);
     route->current       = route->next;
     route->next          = NULL;
@@ -218,6 +218,6 @@ int ff_rtmp_route_close(RTMPRoute *route)
             rtmp_task_cancel(route->closing);
         av_usleep(RTMP_TICK_USEC);
     }
-    ff_rtmp_origin_unref(&route->origin);
+    ff_rtmp_parent_unref(&route->parent);
     return ret;
 }

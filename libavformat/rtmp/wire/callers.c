@@ -17,9 +17,9 @@ enum CallerState {
     STRAY, ///< it has left, or speaks another protocol
 };
 
-int ff_rtmp_callers_open(RTMPCallers *callers, const RTMPOrigin *origin, AVDictionary **options)
+int ff_rtmp_callers_open(RTMPCallers *callers, const RTMPParent *parent, AVDictionary **options)
 {
-    URLContext *session = origin->url;
+    URLContext *session = parent->url;
     char host[256], url[512];
     int64_t no_delay = 0;
     int port, ret;

@@ -32,7 +32,7 @@ int ff_rtmp_connection_flush(RTMPConnection *c)
 
 static void report_loss(RTMPConnection *c, int error)
 {
-    av_log(c->origin->url, AV_LOG_ERROR, "The last %d bytes have not reached the peer: %s\n",
+    av_log(c->parent->url, AV_LOG_ERROR, "The last %d bytes have not reached the peer: %s\n",
            ff_rtmp_transport_bytes_under_way(c->transport), rtmp_err2str(error));
     c->error = error;
 }
@@ -40,25 +40,25 @@ static void report_loss(RTMPConnection *c, int error)
 static void await_the_peer_s_close(RTMPConnection *c, URLContext **transport)
 {
     int64_t began  = av_gettime_relative();
-    int may_refuse = c->origin->part == RTMP_PUBLISHER && began - c->opened_at < RTMP_ACCEPTED_USEC;
+    int may_refuse = c->parent->part == RTMP_PUBLISHER && began - c->opened_at < RTMP_ACCEPTED_USEC;
     int ret = ff_rtmp_transport_close(transport, may_refuse ? EARLY_LINGER_USEC : LINGER_USEC);
     int64_t waited = av_gettime_relative() - began;
 
-    if (ret >= 0 || c->origin->part != RTMP_PUBLISHER)
+    if (ret >= 0 || c->parent->part != RTMP_PUBLISHER)
         return;
     if (ret == AVERROR(ETIMEDOUT)) {
         av_log(
-            c->origin->url, c->in_background ? AV_LOG_VERBOSE : AV_LOG_WARNING,
+            c->parent->url, c->in_background ? AV_LOG_VERBOSE : AV_LOG_WARNING,
             "The server has not closed its side, so it may not have read the end of the stream\n");
     } else if (may_refuse && (c->follows_drop || waited > REFUSING_USEC)) {
-        av_log(c->origin->url, AV_LOG_ERROR,
+        av_log(c->parent->url, AV_LOG_ERROR,
                "The server hung up without reading the end of the stream, and within 10 s of its "
                "start; "
                "some do so if the credentials are wrong\n");
         c->error = ret;
     } else if (waited > FFMAX(c->time_to_open, PROMPT_USEC)) {
         av_log(
-            c->origin->url, AV_LOG_WARNING,
+            c->parent->url, AV_LOG_WARNING,
             "The server has reset the connection, so it may not have read the end of the stream\n");
     }
 }
@@ -99,7 +99,7 @@ void ff_rtmp_connection_free(RTMPConnection **c)
     ffurl_closep(&(*c)->accepted);
     ff_rtmp_chunk_reset(&(*c)->chunks);
     ff_rtmp_peer_reset(&(*c)->peer);
-    ff_rtmp_origin_unref(&(*c)->origin);
+    ff_rtmp_parent_unref(&(*c)->parent);
     av_free((*c)->playpath);
     av_freep(c);
 }

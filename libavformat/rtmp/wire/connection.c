@@ -39,19 +39,19 @@ static int is_interrupted(void *opaque)
     if (is_past_deadline(c))
         return 1;
     if (!c->in_background)
-        return ff_check_interrupt(&c->origin->url->interrupt_callback);
+        return ff_check_interrupt(&c->parent->url->interrupt_callback);
     atomic_store(&c->active_at, rtmp_now_ms());
     return atomic_load(&c->cancelled);
 }
 
-RTMPConnection *ff_rtmp_connection_alloc(RTMPOrigin *origin, const RTMPTarget *target)
+RTMPConnection *ff_rtmp_connection_alloc(RTMPParent *parent, const RTMPTarget *target)
 {
     RTMPConnection *c = av_mallocz(sizeof(*c));
 
     if (!c)
         return NULL;
-    c->origin = origin;
-    atomic_fetch_add(&origin->references, 1);
+    c->parent = parent;
+    atomic_fetch_add(&parent->references, 1);
     c->target = *target;
     atomic_init(&c->cancelled, 0);
     atomic_init(&c->active_at, 0);
@@ -59,10 +59,10 @@ RTMPConnection *ff_rtmp_connection_alloc(RTMPOrigin *origin, const RTMPTarget *t
 }
 
 /* A password can also be in rtmp_conn, and in a query after the stream's name. */
-static int aim_options(AVDictionary **options, const RTMPOrigin *origin, const RTMPTarget *target)
+static int aim_options(AVDictionary **options, const RTMPParent *parent, const RTMPTarget *target)
 {
-    size_t size    = strcspn(origin->playpath, target->untrusted ? "?" : "");
-    char *playpath = av_strndup(origin->playpath, size);
+    size_t size    = strcspn(parent->playpath, target->untrusted ? "?" : "");
+    char *playpath = av_strndup(parent->playpath, size);
     int ret;
 
     if (!playpath)
@@ -76,7 +76,7 @@ static int aim_options(AVDictionary **options, const RTMPOrigin *origin, const R
 
 static int make_url_context(RTMPConnection *c)
 {
-    const URLContext *session = c->origin->url;
+    const URLContext *session = c->parent->url;
     AVIOInterruptCB interrupt = { is_interrupted, c };
     AVDictionary *options     = NULL;
     int ret = ffurl_alloc(&c->url, rtmp_target_url(&c->target, session->filename), session->flags,
@@ -90,9 +90,9 @@ static int make_url_context(RTMPConnection *c)
     ff_rtmp_enhanced(c->url)->connection = c;
     c->is_tunnel                         = !!strchr(c->url->prot->name + strlen("rtmp"), 't');
 
-    ret = av_dict_copy(&options, c->origin->protocol_options, 0);
+    ret = av_dict_copy(&options, c->parent->protocol_options, 0);
     if (ret >= 0 && *c->target.url)
-        ret = aim_options(&options, c->origin, &c->target);
+        ret = aim_options(&options, c->parent, &c->target);
     /* The protocol sends this option, times 1000, as the start in play. */
     if (ret >= 0 && c->play_from)
         ret = av_dict_set_int(&options, "rtmp_live", FFMIN(c->play_from, INT_MAX / 1000), 0);
@@ -156,7 +156,7 @@ static int open_once(RTMPConnection *c, AVDictionary **options)
 static int open_with_saved_options(RTMPConnection *c)
 {
     AVDictionary *options = NULL;
-    int ret               = av_dict_copy(&options, c->origin->transport_options, 0);
+    int ret               = av_dict_copy(&options, c->parent->transport_options, 0);
 
     if (ret >= 0)
         ret = open_once(c, &options);
@@ -198,14 +198,14 @@ static int name_refusal(const RTMPConnection *c, int error)
 static const char *cause_of_hang_up(const RTMPConnection *c)
 {
     if (c->is_open &&
-        (c->origin->part == RTMP_PLAYER || !c->follows_drop || rtmp_connection_is_accepted(c)))
+        (c->parent->part == RTMP_PLAYER || !c->follows_drop || rtmp_connection_is_accepted(c)))
         return "the server has hung up";
     if (c->is_open)
         return "the server hung up again within 10 s, as some do if the credentials are wrong or a "
                "frame is too large";
     if (!c->peer.has_answered)
         return "the server hung up on connect; it may have no application of that name";
-    if (c->origin->part == RTMP_PLAYER)
+    if (c->parent->part == RTMP_PLAYER)
         return "the server hung up before any media; nobody may be publishing, or the credentials "
                "may be wrong";
     return "the server hung up on publish; the name may be in use, or the credentials may be wrong";
@@ -228,7 +228,7 @@ const char *ff_rtmp_connection_cause(RTMPConnection *c, int error)
     if (peer->refusal && error != AVERROR(ETIMEDOUT) && error != AVERROR(ECONNREFUSED))
         snprintf(c->cause, sizeof(c->cause), "%s (%s)", refusals[peer->refusal],
                  peer->refusal_code);
-    else if (!has_hung_up(c, error) || c->origin->part == RTMP_LISTENER)
+    else if (!has_hung_up(c, error) || c->parent->part == RTMP_LISTENER)
         av_strlcpy(c->cause, rtmp_err2str(error), sizeof(c->cause));
     else
         return cause_of_hang_up(c);
@@ -244,7 +244,7 @@ int ff_rtmp_connection_open_first(RTMPConnection *c, AVDictionary **options)
         c->is_plain = 1;
         ret         = open_with_saved_options(c);
         if (c->peer.has_answered)
-            av_log(c->origin->url, AV_LOG_INFO,
+            av_log(c->parent->url, AV_LOG_INFO,
                    "The server hung up on the list of codecs, and answers without it\n");
     }
     ret = name_refusal(c, ret);
@@ -374,7 +374,7 @@ int ff_rtmp_connection_write(RTMPConnection *c, const RTMPTag *tag)
 
     if (c->error)
         return c->error;
-    ff_rtmp_capabilities_check(c->origin->url, &c->peer.capabilities, tag);
+    ff_rtmp_capabilities_check(c->parent->url, &c->peer.capabilities, tag);
     flv_write_tag_header(header, tag->header.type, tag->header.size, tag->header.timestamp);
     /* The protocol skips PreviousTagSize unread, so the padding stands in for it. */
     if ((ret = write_to_protocol(c, header, sizeof(header))) >= 0)

@@ -38,7 +38,7 @@ int ff_rtmp_connection_begin(RTMPConnection *c, URLContext *transport, int *out_
     c->out_chunk_size  = 0;
     ff_rtmp_chunk_reset(&c->chunks);
     ff_rtmp_peer_reset(&c->peer);
-    if (c->is_plain || !c->origin->options->enabled)
+    if (c->is_plain || !c->parent->options->enabled)
         return 0;
     *out_chunk_size = c->out_chunk_size = OUT_CHUNK_SIZE;
     return announce_chunk_size(transport, OUT_CHUNK_SIZE);
@@ -73,14 +73,14 @@ static int append_to_packet(RTMPPacket *pkt, uint8_t **p, const AVBPrint *bytes)
     return 0;
 }
 
-static int append_capabilities(const RTMPOrigin *origin, RTMPPacket *pkt, uint8_t **p)
+static int append_capabilities(const RTMPParent *parent, RTMPPacket *pkt, uint8_t **p)
 {
     AVBPrint members;
     int ret;
 
     av_bprint_init(&members, 0, AV_BPRINT_SIZE_UNLIMITED);
-    ret = ff_rtmp_capabilities_put(origin->url, &members, origin->part, origin->options->enabled,
-                                   origin->options->codecs);
+    ret = ff_rtmp_capabilities_put(parent->url, &members, parent->part, parent->options->enabled,
+                                   parent->options->codecs);
     if (ret >= 0)
         ret = append_to_packet(pkt, p, &members);
     av_bprint_finalize(&members, NULL);
@@ -93,7 +93,7 @@ int ff_rtmp_connection_put_capabilities(RTMPConnection *c, RTMPPacket *pkt, uint
 
     c->has_sent_connect = 1;
     if (ret >= 0 && !c->is_plain)
-        ret = append_capabilities(c->origin, pkt, p);
+        ret = append_capabilities(c->parent, pkt, p);
     if (ret < 0)
         ff_rtmp_packet_destroy(pkt);
     return ret;
@@ -101,7 +101,7 @@ int ff_rtmp_connection_put_capabilities(RTMPConnection *c, RTMPPacket *pkt, uint
 
 int ff_rtmp_connection_video_functions(const RTMPConnection *c)
 {
-    return c->origin->options->enabled && !c->is_plain ? RTMP_VIDEO_FUNCTIONS : 0;
+    return c->parent->options->enabled && !c->is_plain ? RTMP_VIDEO_FUNCTIONS : 0;
 }
 
 /* Returns the number of bytes, which is 0 if there are none and we are not to wait. */
@@ -122,7 +122,7 @@ static int fill_buffer(RTMPConnection *c)
         ret = ff_rtmp_transport_read_now(c->transport, chunks->buffer + chunks->end, size);
         c->reads_left--;
     }
-    if (ret == AVERROR(EAGAIN) && c->is_tunnel && c->origin->part == RTMP_PLAYER)
+    if (ret == AVERROR(EAGAIN) && c->is_tunnel && c->parent->part == RTMP_PLAYER)
         c->idle_until = av_gettime_relative() + TUNNEL_IDLE_USEC;
     if (ret == AVERROR(EAGAIN))
         return 0;
@@ -138,10 +138,10 @@ static int next_message(RTMPConnection *c, RTMPPacket *pkt)
     int ret          = ff_rtmp_chunk_next(&c->chunks, pkt);
 
     if (c->chunks.error && was_readable)
-        av_log(c->origin->url, AV_LOG_ERROR, "Unreadable from byte %" PRId64 " on: %s\n",
+        av_log(c->parent->url, AV_LOG_ERROR, "Unreadable from byte %" PRId64 " on: %s\n",
                rtmp_chunk_position(&c->chunks), c->chunks.error);
     if (c->chunks.nb_cut_aggregates && !c->warned_of_aggregate) {
-        av_log(c->origin->url, AV_LOG_WARNING,
+        av_log(c->parent->url, AV_LOG_WARNING,
                "An aggregate message before byte %" PRId64 " ends inside a tag, which is dropped\n",
                rtmp_chunk_position(&c->chunks));
         c->warned_of_aggregate = 1;
@@ -172,19 +172,19 @@ static int is_for_protocol(RTMPConnection *c, const RTMPPacket *pkt)
 static int hear(RTMPConnection *c, RTMPPacket *pkt)
 {
     int had_started = c->peer.has_started;
-    int ret         = ff_rtmp_peer_hear(c->origin->url, &c->peer, pkt);
+    int ret         = ff_rtmp_peer_hear(c->parent->url, &c->peer, pkt);
 
-    if (ret >= 0 && c->callers && c->origin->options->strict_name)
+    if (ret >= 0 && c->callers && c->parent->options->strict_name)
         ret = ff_rtmp_check_names(c, pkt);
     if (ret < 0) {
         ff_rtmp_packet_destroy(pkt);
         return ret;
     }
     c->last_time = pkt->timestamp;
-    if (!c->origin->options->enabled || c->origin->part == RTMP_LISTENER)
+    if (!c->parent->options->enabled || c->parent->part == RTMP_LISTENER)
         av_freep(&c->peer.request);
     /* Now a player waits for media: for a keyframe, or for a publisher to come back. */
-    if (c->peer.has_started && !had_started && c->deadline && c->origin->part == RTMP_PLAYER)
+    if (c->peer.has_started && !had_started && c->deadline && c->parent->part == RTMP_PLAYER)
         c->deadline =
             c->in_background ? rtmp_connection_deadline(c, FLV_KEYFRAME_WAIT_MS * 1000) : 0;
     if (is_for_protocol(c, pkt))

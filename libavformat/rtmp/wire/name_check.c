@@ -45,7 +45,7 @@ static int is_stream_name(const RTMPConnection *c, FLVAmfString text)
 
     return is_key(text, (const char *)c->playpath) ||
            (in_url && *c->playpath &&
-            !av_dict_get(c->origin->protocol_options, "rtmp_playpath", NULL, 0) &&
+            !av_dict_get(c->parent->protocol_options, "rtmp_playpath", NULL, 0) &&
             is_key(text, in_url + 1));
 }
 

@@ -330,13 +330,13 @@ int ff_rtmp_transport_flush(URLContext *transport, int64_t max_wait_us);
 int ff_rtmp_transport_close(URLContext **transport, int64_t max_wait_us);
 /** @} */
 
-/** @name origin.c: what the program has opened
+/** @name parent.c: the parent context of all connections, which the program has opened
  * @{ */
 /**
  * A copy of the program's URLContext and options. Each connection holds a reference, as one in the
  * background may outlive the session. It does not change once the first connection is open.
  */
-typedef struct RTMPOrigin {
+typedef struct RTMPParent {
     atomic_int references;
     URLContext *url; ///< never connected; also the context for logging
     const RTMPEnhanced *options;
@@ -344,12 +344,12 @@ typedef struct RTMPOrigin {
     AVDictionary *protocol_options; ///< those that the program has set
     AVDictionary *transport_options;
     char *playpath; ///< as the first connection worked it out
-} RTMPOrigin;
+} RTMPParent;
 
-/** Call ff_rtmp_origin_unref() after a failure too. */
-int ff_rtmp_origin_alloc(RTMPOrigin **out, const URLContext *s,
+/** Call ff_rtmp_parent_unref() after a failure too. */
+int ff_rtmp_parent_alloc(RTMPParent **out, const URLContext *s,
                          const AVDictionary *transport_options);
-void ff_rtmp_origin_unref(RTMPOrigin **origin);
+void ff_rtmp_parent_unref(RTMPParent **parent);
 /** @} */
 
 /** @name callers.c: a listening socket, and the clients that wait at it
@@ -364,7 +364,7 @@ typedef struct RTMPCallers {
 } RTMPCallers;
 
 /** @param options the socket takes its own out */
-int ff_rtmp_callers_open(RTMPCallers *callers, const RTMPOrigin *origin, AVDictionary **options);
+int ff_rtmp_callers_open(RTMPCallers *callers, const RTMPParent *parent, AVDictionary **options);
 /** Whether one has begun RTMP's handshake. It accepts new ones, drops strays, and does not wait. */
 int ff_rtmp_callers_have_client(RTMPCallers *callers);
 /** The same, and hand its transport over. @return NULL if there is none */
@@ -378,7 +378,7 @@ void ff_rtmp_callers_close(RTMPCallers *callers);
 #define RTMP_ACCEPTED_USEC 10000000
 
 struct RTMPConnection {
-    RTMPOrigin *origin;
+    RTMPParent *parent;
     RTMPTarget target;
     uint8_t *playpath; ///< NULL until connect is sent
     int is_plain;      ///< its connect is that of stock FFmpeg
@@ -435,10 +435,10 @@ static inline unsigned rtmp_now_ms(void)
 /** The time after that many microseconds, or after rw_timeout if that is longer. */
 static inline int64_t rtmp_connection_deadline(const RTMPConnection *c, int64_t usec)
 {
-    return av_gettime_relative() + FFMAX(usec, FFMIN(c->origin->url->rw_timeout, INT64_MAX / 2));
+    return av_gettime_relative() + FFMAX(usec, FFMIN(c->parent->url->rw_timeout, INT64_MAX / 2));
 }
 
-RTMPConnection *ff_rtmp_connection_alloc(RTMPOrigin *origin, const RTMPTarget *target);
+RTMPConnection *ff_rtmp_connection_alloc(RTMPParent *parent, const RTMPTarget *target);
 
 /**
  * Open the session's first connection, waiting as long as stock FFmpeg.

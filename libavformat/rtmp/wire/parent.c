@@ -1,5 +1,5 @@
 /*
- * RTMP: what the program has opened
+ * RTMP: the parent context of all connections, which the program has opened
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -35,35 +35,35 @@ static enum RTMPPart part_of(const URLContext *s)
     return s->flags & AVIO_FLAG_WRITE ? RTMP_PUBLISHER : RTMP_PLAYER;
 }
 
-int ff_rtmp_origin_alloc(RTMPOrigin **out, const URLContext *s,
+int ff_rtmp_parent_alloc(RTMPParent **out, const URLContext *s,
                          const AVDictionary *transport_options)
 {
-    RTMPOrigin *origin = *out = av_mallocz(sizeof(*origin));
+    RTMPParent *parent = *out = av_mallocz(sizeof(*parent));
     int ret;
 
-    if (!origin)
+    if (!parent)
         return AVERROR(ENOMEM);
-    atomic_init(&origin->references, 1);
-    if ((ret = ffurl_alloc(&origin->url, s->filename, s->flags, &s->interrupt_callback)) < 0 ||
-        (ret = av_opt_copy(origin->url, s)) < 0 ||
-        (ret = av_opt_copy(origin->url->priv_data, s->priv_data)) < 0 ||
-        (ret = note_options(&origin->protocol_options, s->priv_data)) < 0)
+    atomic_init(&parent->references, 1);
+    if ((ret = ffurl_alloc(&parent->url, s->filename, s->flags, &s->interrupt_callback)) < 0 ||
+        (ret = av_opt_copy(parent->url, s)) < 0 ||
+        (ret = av_opt_copy(parent->url->priv_data, s->priv_data)) < 0 ||
+        (ret = note_options(&parent->protocol_options, s->priv_data)) < 0)
         return ret;
-    origin->options = ff_rtmp_enhanced(origin->url);
-    origin->part    = part_of(s);
-    return av_dict_copy(&origin->transport_options, transport_options, 0);
+    parent->options = ff_rtmp_enhanced(parent->url);
+    parent->part    = part_of(s);
+    return av_dict_copy(&parent->transport_options, transport_options, 0);
 }
 
-void ff_rtmp_origin_unref(RTMPOrigin **origin)
+void ff_rtmp_parent_unref(RTMPParent **parent)
 {
-    RTMPOrigin *o = *origin;
+    RTMPParent *p = *parent;
 
-    *origin = NULL;
-    if (!o || atomic_fetch_sub(&o->references, 1) > 1)
+    *parent = NULL;
+    if (!p || atomic_fetch_sub(&p->references, 1) > 1)
         return;
-    ffurl_closep(&o->url);
-    av_dict_free(&o->protocol_options);
-    av_dict_free(&o->transport_options);
-    av_free(o->playpath);
-    av_free(o);
+    ffurl_closep(&p->url);
+    av_dict_free(&p->protocol_options);
+    av_dict_free(&p->transport_options);
+    av_free(p->playpath);
+    av_free(p);
 }
