@@ -109,8 +109,8 @@ static int64_t silence(RTMPPlayer *p)
  */
 static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
 {
-    const FLVNewFrames *frames = &p->splice.pending.frames;
-    RTMPCallers *callers       = &p->route->callers;
+    const FLVNewFrames *frames  = &p->splice.pending.frames;
+    RTMPPendingClients *clients = &p->route->clients;
     int ret;
 
     while ((ret = queue_waiting_tags(p)) >= 0 && can_queue_more(p)) {
@@ -120,8 +120,8 @@ static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
             return 0;
         if (!frames->count && now > deadline)
             return AVERROR(ETIMEDOUT);
-        if (!frames->count && callers->socket && now - p->route->next->opened_at > PATIENCE_USEC &&
-            ff_rtmp_callers_have_client(callers))
+        if (!frames->count && clients->socket && now - p->route->next->opened_at > PATIENCE_USEC &&
+            ff_rtmp_has_pending_client(clients))
             return AVERROR(ETIMEDOUT);
         ff_rtmp_transport_wait(p->route->next->transport);
     }
@@ -224,7 +224,7 @@ static int see_to_move(RTMPPlayer *p, const RTMPTag *upcoming)
 /* Whether something else has to be seen to while the current connection is silent. */
 static int is_busy(const RTMPRoute *route)
 {
-    return route->is_requested || route->callers.socket;
+    return route->is_requested || route->clients.socket;
 }
 
 /* A publisher may return before we have seen its old connection fail. */
@@ -247,7 +247,7 @@ static int wait_for_current(RTMPPlayer *p)
         return 0;
     if (timeout > 0 && silence(p) > timeout)
         return go_on_after_a_drop(p, AVERROR(ETIMEDOUT));
-    if (route->callers.socket && ff_rtmp_callers_have_client(&route->callers) &&
+    if (route->clients.socket && ff_rtmp_has_pending_client(&route->clients) &&
         silence(p) > PATIENCE_USEC)
         return admit_returning_publisher(p);
     ff_rtmp_transport_wait(route->current->transport);

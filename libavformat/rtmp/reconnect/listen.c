@@ -32,7 +32,7 @@ static int serve(RTMPRoute *route, URLContext *transport)
         return AVERROR(ENOMEM);
     }
     c->accepted    = transport;
-    c->callers     = &route->callers;
+    c->clients     = &route->clients;
     c->accepted_at = av_gettime_relative();
     if ((ret = ff_rtmp_connection_open_first(c, NULL)) >= 0) {
         route->next = c;
@@ -48,15 +48,15 @@ static int serve(RTMPRoute *route, URLContext *transport)
 
 int ff_rtmp_listen(RTMPRoute *route, int64_t usec)
 {
-    RTMPCallers *callers = &route->callers;
+    RTMPPendingClients *clients = &route->clients;
     int ret;
 
-    callers->deadline = usec < 0 ? 0 : av_gettime_relative() + usec;
+    clients->deadline = usec < 0 ? 0 : av_gettime_relative() + usec;
     do {
-        URLContext *transport = ff_rtmp_callers_take_client(callers);
+        URLContext *transport = ff_rtmp_take_pending_client(clients);
 
         ret = transport ? serve(route, transport) : ff_rtmp_route_sleep(route, RTMP_TICK_USEC);
-    } while (!ret && (usec < 0 || av_gettime_relative() < callers->deadline));
+    } while (!ret && (usec < 0 || av_gettime_relative() < clients->deadline));
     return ret;
 }
 
@@ -84,7 +84,7 @@ int ff_rtmp_listen_first(RTMPRoute *route, AVDictionary **options)
     int ret;
 
     if ((ret = check_chosen_codecs(route->parent)) < 0 ||
-        (ret = ff_rtmp_callers_open(&route->callers, route->parent, options)) < 0)
+        (ret = ff_rtmp_pending_clients_open(&route->clients, route->parent, options)) < 0)
         return ret;
     if (!(ret = ff_rtmp_listen(route, timeout_usec(route)))) {
         av_log(route->parent->url, AV_LOG_ERROR, "No client has come within the timeout\n");
@@ -92,7 +92,7 @@ int ff_rtmp_listen_first(RTMPRoute *route, AVDictionary **options)
     }
     /* As in stock, the port is then free for the program's next listener. */
     if (!rtmp_route_may_resume(route))
-        ff_rtmp_callers_close(&route->callers);
+        ff_rtmp_pending_clients_close(&route->clients);
     return ret;
 }
 

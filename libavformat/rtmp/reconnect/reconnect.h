@@ -188,7 +188,7 @@ typedef struct RTMPRoute {
     int nb_retries;
 
     /* Listening */
-    RTMPCallers callers;
+    RTMPPendingClients clients;
     int has_lost_client; ///< a client has failed before its stream began
     int has_refused_client;
 } RTMPRoute;

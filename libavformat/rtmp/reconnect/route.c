@@ -209,7 +209,7 @@ int ff_rtmp_route_close(RTMPRoute *route)
 {
     int ret;
 
-    ff_rtmp_callers_close(&route->callers);
+    ff_rtmp_pending_clients_close(&route->clients);
     ff_rtmp_route_postpone(route);
     ret = route->current ? ff_rtmp_connection_close(route->current) : 0;
     ff_rtmp_connection_free(&route->current);

@@ -26,15 +26,15 @@ static int has_had_its_turn(RTMPConnection *c)
 
     if (now - c->accepted_at < (c->peer.has_named_stream ? OPEN_USEC : TURN_USEC))
         return 0;
-    return (c->callers->deadline && now > c->callers->deadline) ||
-           ff_rtmp_callers_have_client(c->callers);
+    return (c->clients->deadline && now > c->clients->deadline) ||
+           ff_rtmp_has_pending_client(c->clients);
 }
 
 static int is_interrupted(void *opaque)
 {
     RTMPConnection *c = opaque;
 
-    if (c->callers && has_had_its_turn(c))
+    if (c->clients && has_had_its_turn(c))
         c->deadline = 1;
     if (is_past_deadline(c))
         return 1;
@@ -256,7 +256,7 @@ int ff_rtmp_connection_open_first(RTMPConnection *c, AVDictionary **options)
         ret = AVERROR(ECONNRESET);
 
     c->deadline     = 0;
-    c->callers      = NULL;
+    c->clients      = NULL;
     c->is_open      = ret >= 0;
     c->opened_at    = av_gettime_relative();
     c->time_to_open = c->opened_at - began;

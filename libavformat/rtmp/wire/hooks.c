@@ -174,7 +174,7 @@ static int hear(RTMPConnection *c, RTMPPacket *pkt)
     int had_started = c->peer.has_started;
     int ret         = ff_rtmp_peer_hear(c->parent->url, &c->peer, pkt);
 
-    if (ret >= 0 && c->callers && c->parent->options->strict_name)
+    if (ret >= 0 && c->clients && c->parent->options->strict_name)
         ret = ff_rtmp_check_names(c, pkt);
     if (ret < 0) {
         ff_rtmp_packet_destroy(pkt);

@@ -352,24 +352,25 @@ int ff_rtmp_parent_alloc(RTMPParent **out, const URLContext *s,
 void ff_rtmp_parent_unref(RTMPParent **parent);
 /** @} */
 
-/** @name callers.c: a listening socket, and the clients that wait at it
+/** @name pending_clients.c: a listening socket, and the clients that wait at it
  * @{ */
-#define RTMP_MAX_CALLERS 32
+#define RTMP_MAX_PENDING_CLIENTS 32
 
-typedef struct RTMPCallers {
-    URLContext *socket;                    ///< NULL if it is not listening
-    URLContext *waiting[RTMP_MAX_CALLERS]; ///< oldest first
+typedef struct RTMPPendingClients {
+    URLContext *socket;                            ///< NULL if it is not listening
+    URLContext *waiting[RTMP_MAX_PENDING_CLIENTS]; ///< oldest first
     int count;
     int64_t deadline; ///< of the present wait for a client, or 0
-} RTMPCallers;
+} RTMPPendingClients;
 
 /** @param options the socket takes its own out */
-int ff_rtmp_callers_open(RTMPCallers *callers, const RTMPParent *parent, AVDictionary **options);
-/** Whether one has begun RTMP's handshake. It accepts new ones, drops strays, and does not wait. */
-int ff_rtmp_callers_have_client(RTMPCallers *callers);
+int ff_rtmp_pending_clients_open(RTMPPendingClients *clients, const RTMPParent *parent,
+                                 AVDictionary **options);
+/** Whether a client has begun the handshake. This accepts clients and drops strays, at once. */
+int ff_rtmp_has_pending_client(RTMPPendingClients *clients);
 /** The same, and hand its transport over. @return NULL if there is none */
-URLContext *ff_rtmp_callers_take_client(RTMPCallers *callers);
-void ff_rtmp_callers_close(RTMPCallers *callers);
+URLContext *ff_rtmp_take_pending_client(RTMPPendingClients *clients);
+void ff_rtmp_pending_clients_close(RTMPPendingClients *clients);
 /** @} */
 
 /** @name connection.c: one connection, on which FFmpeg's protocol runs
@@ -393,7 +394,7 @@ struct RTMPConnection {
 
     /* A listener's, while it opens */
     URLContext *accepted; ///< until the protocol has taken it
-    RTMPCallers *callers;
+    RTMPPendingClients *clients;
     int64_t accepted_at;
     int has_right_name;
     int has_name_in_app;     ///< the client's application has ended in the right stream name
