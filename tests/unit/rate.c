@@ -30,25 +30,25 @@ TEST(rate_of_frames_is_replaced_only_if_absent_or_absurd)
     static const struct {
         double measured;
         AVRational coded, stated, expected;
-        enum FLVVerdict verdict;
+        enum FLVRateSource source;
     } cases[] = {
-        { 25, { 25, 1 }, { 25, 1 }, { 25, 1 }, FLV_AS_LABELLED },
-        { 15, { 15, 1 }, { 30, 1 }, { 30, 1 }, FLV_AS_LABELLED },
-        { 30, { 0, 1 }, { 240, 1 }, { 240, 1 }, FLV_AS_LABELLED }, // slow motion, slow to start
-        { 200, { 0, 1 }, { 360, 1 }, { 360, 1 }, FLV_AS_LABELLED },
-        { 25, { 0, 1 }, { 0, 1 }, { 0, 1 }, FLV_AS_LABELLED },
-        { 25, { 25, 1 }, { 0, 1 }, { 25, 1 }, FLV_CONFIRMED },
-        { 25, { 25, 1 }, { 1000, 1 }, { 25, 1 }, FLV_CONFIRMED },
-        { 20, { 25, 1 }, { 1000, 1 }, { 20, 1 }, FLV_GUESSED },
-        { 30000 / 1001.0, { 0, 1 }, { 1000, 1 }, { 30000, 1001 }, FLV_GUESSED },
+        { 25, { 25, 1 }, { 25, 1 }, { 25, 1 }, FLV_RATE_LABELLED },
+        { 15, { 15, 1 }, { 30, 1 }, { 30, 1 }, FLV_RATE_LABELLED },
+        { 30, { 0, 1 }, { 240, 1 }, { 240, 1 }, FLV_RATE_LABELLED }, // slow motion, slow to start
+        { 200, { 0, 1 }, { 360, 1 }, { 360, 1 }, FLV_RATE_LABELLED },
+        { 25, { 0, 1 }, { 0, 1 }, { 0, 1 }, FLV_RATE_LABELLED },
+        { 25, { 25, 1 }, { 0, 1 }, { 25, 1 }, FLV_RATE_CONFIRMED },
+        { 25, { 25, 1 }, { 1000, 1 }, { 25, 1 }, FLV_RATE_CONFIRMED },
+        { 20, { 25, 1 }, { 1000, 1 }, { 20, 1 }, FLV_RATE_GUESSED },
+        { 30000 / 1001.0, { 0, 1 }, { 1000, 1 }, { 30000, 1001 }, FLV_RATE_GUESSED },
     };
 
     for (size_t i = 0; i < FF_ARRAY_ELEMS(cases); i++) {
         FLVTrack track  = spaced(150, cases[i].measured);
         AVRational rate = cases[i].stated;
 
-        CHECK_EQUAL(ff_flv_judge_frame_rate(&track.clock, 0, cases[i].coded, 0, &rate),
-                    cases[i].verdict);
+        CHECK_EQUAL(ff_flv_check_frame_rate(&track.clock, 0, cases[i].coded, 0, &rate),
+                    cases[i].source);
         check_rate(rate, cases[i].expected);
     }
 }
@@ -58,9 +58,9 @@ TEST(rate_of_frames_waits_for_enough_of_them)
     FLVTrack some = spaced(FLV_RATE_FRAMES, 25), few = spaced(3, 25);
     AVRational rate = { 1000, 1 };
 
-    CHECK_EQUAL(ff_flv_judge_frame_rate(&some.clock, 0, FLV_NO_RATE, 0, &rate), FLV_UNDECIDED);
-    CHECK_EQUAL(ff_flv_judge_frame_rate(&few.clock, 1, FLV_NO_RATE, 0, &rate), FLV_AS_LABELLED);
-    CHECK_EQUAL(ff_flv_judge_frame_rate(&some.clock, 1, FLV_NO_RATE, 0, &rate), FLV_GUESSED);
+    CHECK_EQUAL(ff_flv_check_frame_rate(&some.clock, 0, FLV_NO_RATE, 0, &rate), FLV_RATE_UNDECIDED);
+    CHECK_EQUAL(ff_flv_check_frame_rate(&few.clock, 1, FLV_NO_RATE, 0, &rate), FLV_RATE_LABELLED);
+    CHECK_EQUAL(ff_flv_check_frame_rate(&some.clock, 1, FLV_NO_RATE, 0, &rate), FLV_RATE_GUESSED);
 }
 
 TEST(rate_of_fields_is_halved)
@@ -68,7 +68,8 @@ TEST(rate_of_fields_is_halved)
     FLVTrack track  = spaced(100, 50);
     AVRational rate = FLV_NO_RATE;
 
-    CHECK_EQUAL(ff_flv_judge_frame_rate(&track.clock, 0, RATE(25, 1), 1, &rate), FLV_CONFIRMED);
+    CHECK_EQUAL(ff_flv_check_frame_rate(&track.clock, 0, RATE(25, 1), 1, &rate),
+                FLV_RATE_CONFIRMED);
     check_rate(rate, RATE(25, 1));
 }
 
@@ -90,14 +91,14 @@ TEST(rate_of_samples_needs_a_second_source_or_a_header_that_cannot_state_it)
     static const struct {
         enum AVCodecID codec;
         int in_tag, in_metadata, real, expected;
-        enum FLVVerdict verdict;
+        enum FLVRateSource source;
     } cases[] = {
-        { AV_CODEC_ID_PCM_ALAW, 8000, 44100, 8000, 8000, FLV_AS_LABELLED },
-        { AV_CODEC_ID_PCM_ALAW, 8000, 16000, 16000, 16000, FLV_CONFIRMED },
-        { AV_CODEC_ID_PCM_ALAW, 8000, 0, 16000, 16000, FLV_GUESSED },
-        { AV_CODEC_ID_PCM_ALAW, 8000, 0, 14000, 8000, FLV_AS_LABELLED }, // no usual rate
-        { AV_CODEC_ID_PCM_S16LE, 44100, 48000, 48000, 48000, FLV_CONFIRMED },
-        { AV_CODEC_ID_PCM_S16LE, 44100, 0, 48000, 44100, FLV_AS_LABELLED },
+        { AV_CODEC_ID_PCM_ALAW, 8000, 44100, 8000, 8000, FLV_RATE_LABELLED },
+        { AV_CODEC_ID_PCM_ALAW, 8000, 16000, 16000, 16000, FLV_RATE_CONFIRMED },
+        { AV_CODEC_ID_PCM_ALAW, 8000, 0, 16000, 16000, FLV_RATE_GUESSED },
+        { AV_CODEC_ID_PCM_ALAW, 8000, 0, 14000, 8000, FLV_RATE_LABELLED }, // no usual rate
+        { AV_CODEC_ID_PCM_S16LE, 44100, 48000, 48000, 48000, FLV_RATE_CONFIRMED },
+        { AV_CODEC_ID_PCM_S16LE, 44100, 0, 48000, 44100, FLV_RATE_LABELLED },
     };
 
     for (size_t i = 0; i < FF_ARRAY_ELEMS(cases); i++) {
@@ -106,8 +107,8 @@ TEST(rate_of_samples_needs_a_second_source_or_a_header_that_cannot_state_it)
         FLVTrack track    = spaced(50, 25);
 
         track.codec = ff_flv_codec_by_id(cases[i].codec);
-        CHECK_EQUAL(ff_flv_judge_sound(&track, cases[i].real / 25.0, 0, &info, &sound),
-                    cases[i].verdict);
+        CHECK_EQUAL(ff_flv_check_sample_rate(&track, cases[i].real / 25.0, 0, &info, &sound),
+                    cases[i].source);
         CHECK_EQUAL(sound.sample_rate, cases[i].expected);
     }
 }

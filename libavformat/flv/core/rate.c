@@ -79,8 +79,8 @@ static int is_refuted(double stated, double measured)
     return stated >= ABSURD_FRAME_RATE && stated > 2 * measured;
 }
 
-enum FLVVerdict ff_flv_judge_frame_rate(const FLVClock *clock, int is_final, AVRational coded,
-                                        int interlaced, AVRational *rate)
+enum FLVRateSource ff_flv_check_frame_rate(const FLVClock *clock, int is_final, AVRational coded,
+                                           int interlaced, AVRational *rate)
 {
     double coded_rate = coded.num > 0 && coded.den > 0 && av_q2d(coded) < 1000 ? av_q2d(coded) : 0;
     int by_run        = is_mostly_even(clock);
@@ -88,24 +88,24 @@ enum FLVVerdict ff_flv_judge_frame_rate(const FLVClock *clock, int is_final, AVR
     double error      = by_run ? 1 / (double)clock->longest_run.ms : MAX_ERROR;
 
     if (clock->frames <= (is_final ? LEAST_STEPS : FLV_RATE_FRAMES))
-        return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
+        return is_final ? FLV_RATE_LABELLED : FLV_RATE_UNDECIDED;
     if (!measured || measured >= 1000)
-        return FLV_AS_LABELLED;
+        return FLV_RATE_LABELLED;
     /* Each field has its own tag. */
     if (interlaced && is_near(2 * coded_rate, measured, MAX_ERROR))
         measured /= 2;
 
     if (rate->num && !is_refuted(av_q2d(*rate), measured))
-        return FLV_AS_LABELLED;
+        return FLV_RATE_LABELLED;
     if (is_near(coded_rate, measured, 2 * error)) {
         *rate = coded;
-        return FLV_CONFIRMED;
+        return FLV_RATE_CONFIRMED;
     }
     /* With no rate to mislead it, FFmpeg measures well. */
     if (!rate->num)
-        return FLV_AS_LABELLED;
+        return FLV_RATE_LABELLED;
     *rate = usual_frame_rate(measured, error);
-    return FLV_GUESSED;
+    return FLV_RATE_GUESSED;
 }
 
 /* Metadata often has the NTSC rates with two or three decimals. */
@@ -186,8 +186,8 @@ int ff_flv_spacing_matches(const FLVClock *clock, double samples, FLVSound sound
     return is_mostly_even(clock) && is_near(rate, samples * run_fps(clock), MAX_ERROR);
 }
 
-enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, double samples, int is_final,
-                                   const FLVTrackInfo *info, FLVSound *sound)
+enum FLVRateSource ff_flv_check_sample_rate(const FLVTrack *track, double samples, int is_final,
+                                            const FLVTrackInfo *info, FLVSound *sound)
 {
     const FLVClock *clock = &track->clock;
     int is_aac            = track->codec->id == AV_CODEC_ID_AAC;
@@ -198,25 +198,25 @@ enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, double samples, int is
 
     is_final |= clock->elapsed >= FLV_MIN_RATE_SPAN_MS;
     if (clock->frames <= (is_final ? 1 : LEAST_STEPS))
-        return is_final ? FLV_AS_LABELLED : FLV_UNDECIDED;
+        return is_final ? FLV_RATE_LABELLED : FLV_RATE_UNDECIDED;
 
     if (!samples || ff_flv_spacing_matches(clock, samples, *sound))
-        return FLV_AS_LABELLED;
+        return FLV_RATE_LABELLED;
     if (stated.sample_rate && (ff_flv_spacing_matches(clock, samples, stated) ||
                                ff_flv_spacing_matches(clock, samples, stated_rate))) {
         *sound = ff_flv_spacing_matches(clock, samples, stated) ? stated : stated_rate;
-        return FLV_CONFIRMED;
+        return FLV_RATE_CONFIRMED;
     }
     if (!is_final)
-        return FLV_UNDECIDED;
+        return FLV_RATE_UNDECIDED;
 
     /* Against both the tag and the metadata, only a perfectly even spacing counts. */
     if (!has_no_real_label(track, sound->sample_rate) ||
         !(stated.sample_rate == sound->sample_rate ? is_even(clock) : is_mostly_even(clock)))
-        return FLV_AS_LABELLED;
+        return FLV_RATE_LABELLED;
     guess = usual_sample_rate(samples * run_fps(clock) / sound->channels);
     if (!guess)
-        return FLV_AS_LABELLED;
+        return FLV_RATE_LABELLED;
     sound->sample_rate = guess;
-    return FLV_GUESSED;
+    return FLV_RATE_GUESSED;
 }

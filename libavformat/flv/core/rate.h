@@ -19,30 +19,30 @@
 
 #define FLV_AAC_FRAME_SAMPLES 1024
 #define FLV_NO_RATE           ((AVRational){ 0, 1 })
-/** A frame rate is judged by more frames than this. Probing reads that many anyway. */
+/** A frame rate is checked against more frames than this. Probing reads that many anyway. */
 #define FLV_RATE_FRAMES 16
 
-enum FLVVerdict {
-    FLV_UNDECIDED,
-    FLV_AS_LABELLED,
-    FLV_CONFIRMED, ///< another source states the rate
-    FLV_GUESSED,
+enum FLVRateSource {
+    FLV_RATE_UNDECIDED,
+    FLV_RATE_LABELLED,
+    FLV_RATE_CONFIRMED, ///< another source states the rate
+    FLV_RATE_GUESSED,
 };
 
 /*
- * For the two judges, is_final says that no more frames will be counted.
- * The label is replaced if the verdict is FLV_CONFIRMED or FLV_GUESSED.
+ * For the two checks, is_final says that no more frames will be counted.
+ * The label is replaced if the result is FLV_RATE_CONFIRMED or FLV_RATE_GUESSED.
  */
 
 /** @param coded the bitstream's rate, or 0 @param rate the stated one, or 0 */
-enum FLVVerdict ff_flv_judge_frame_rate(const FLVClock *clock, int is_final, AVRational coded,
-                                        int interlaced, AVRational *rate);
+enum FLVRateSource ff_flv_check_frame_rate(const FLVClock *clock, int is_final, AVRational coded,
+                                           int interlaced, AVRational *rate);
 /**
  * @param samples of all channels in a frame, or 0 if that is unknown
  * @param sound   from the tag's header; for AAC, from the sequence header that was assumed
  */
-enum FLVVerdict ff_flv_judge_sound(const FLVTrack *track, double samples, int is_final,
-                                   const FLVTrackInfo *info, FLVSound *sound);
+enum FLVRateSource ff_flv_check_sample_rate(const FLVTrack *track, double samples, int is_final,
+                                            const FLVTrackInfo *info, FLVSound *sound);
 /** Whether frames of that many samples are spaced as they would be at this rate. */
 int ff_flv_spacing_matches(const FLVClock *clock, double samples, FLVSound sound);
 

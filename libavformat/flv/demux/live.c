@@ -50,7 +50,7 @@ static int find_frame_rate(const FLVStream *stream, const FLVCursor *c, AVRation
         return 0;
     if (!flv_lavf_measures_frame_rate(stream->st))
         return 1;
-    /* A rate that has had to be judged by many frames may have been replaced. */
+    /* A rate that has been checked against many frames may have been replaced. */
     if (track->clock.frames > FLV_RATE_FRAMES || !c->exact)
         return 0;
     *rate = ff_flv_early_frame_rate(&track->clock, coded, stream->st->avg_frame_rate);

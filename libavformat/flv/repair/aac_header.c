@@ -30,22 +30,23 @@ static int check_sample_rate(FLVRepairer *r, FLVRepairStream *stream, const FLVF
     const FLVTrack *evidence     = ff_flv_repair_rate_evidence(stream, f->track);
     const AVCodecParameters *par = stream->st->codecpar;
     FLVSound sound               = { par->sample_rate, par->ch_layout.nb_channels };
-    enum FLVVerdict verdict;
+    enum FLVRateSource source;
 
     stream->rate_in_doubt = 0;
     if (!f->exact || !f->track->synthesized || !sound.channels)
         return FLV_REPAIR_FINISHED;
-    verdict = ff_flv_judge_sound(evidence, (double)FLV_AAC_FRAME_SAMPLES * sound.channels,
+    source =
+        ff_flv_check_sample_rate(evidence, (double)FLV_AAC_FRAME_SAMPLES * sound.channels,
                                  evidence != f->track, &r->info[FLV_AUDIO][evidence->id], &sound);
-    stream->rate_in_doubt = verdict == FLV_UNDECIDED;
-    if (verdict == FLV_UNDECIDED)
+    stream->rate_in_doubt = source == FLV_RATE_UNDECIDED;
+    if (source == FLV_RATE_UNDECIDED)
         return 0;
 
     ff_flv_report(r->log, FLV_PROBLEM_ASSUMED_HEADER, f->pos,
                   "audio track %d begins without a sequence header; AAC-LC at %d Hz with %d "
                   "channels is a guess",
                   evidence->id, sound.sample_rate, sound.channels);
-    if (verdict == FLV_AS_LABELLED)
+    if (source == FLV_RATE_LABELLED)
         return FLV_REPAIR_FINISHED;
     return ff_flv_repair_set_sound(stream, evidence->codec, sound);
 }

@@ -14,7 +14,7 @@ static int check_frame_rate(FLVRepairer *r, FLVRepairStream *stream, const FLVFr
     const AVCodecContext *parsed = flv_lavf_codec_context(stream->st);
     AVRational stated            = stream->st->avg_frame_rate;
     AVRational rate              = stated;
-    enum FLVVerdict verdict;
+    enum FLVRateSource source;
 
     /* After a jump, the frames that a clock has counted no longer fill its span. */
     if (!f->exact)
@@ -22,11 +22,11 @@ static int check_frame_rate(FLVRepairer *r, FLVRepairStream *stream, const FLVFr
     /* FFmpeg's parser learns the bitstream's rate from the first packet that it is given. */
     if (f->track->clock.frames < 2)
         return 0;
-    verdict = ff_flv_judge_frame_rate(&evidence->clock, evidence != f->track, parsed->framerate,
-                                      parsed->field_order > AV_FIELD_PROGRESSIVE, &rate);
-    if (verdict == FLV_UNDECIDED)
+    source = ff_flv_check_frame_rate(&evidence->clock, evidence != f->track, parsed->framerate,
+                                     parsed->field_order > AV_FIELD_PROGRESSIVE, &rate);
+    if (source == FLV_RATE_UNDECIDED)
         return 0;
-    if (verdict == FLV_AS_LABELLED)
+    if (source == FLV_RATE_LABELLED)
         return FLV_REPAIR_FINISHED;
 
     stream->frame_rate = rate;
@@ -34,8 +34,8 @@ static int check_frame_rate(FLVRepairer *r, FLVRepairStream *stream, const FLVFr
         ff_flv_report(r->log, FLV_PROBLEM_FRAME_RATE, f->pos,
                       "the frame rate of video track %d is not %.5g but %.5g, %s", f->track->id,
                       av_q2d(stated), av_q2d(rate),
-                      verdict == FLV_GUESSED ? "a guess from the timestamps"
-                                             : "as its bitstream says");
+                      source == FLV_RATE_GUESSED ? "a guess from the timestamps"
+                                                 : "as its bitstream says");
     return FLV_REPAIR_FINISHED;
 }
 

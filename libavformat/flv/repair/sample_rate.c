@@ -81,24 +81,24 @@ static int check_sample_rate(FLVRepairer *r, FLVRepairStream *stream, const FLVF
     FLVSound label               = { par->sample_rate, par->ch_layout.nb_channels };
     FLVSound sound               = label;
     double samples               = samples_per_frame(r, evidence);
-    enum FLVVerdict verdict      = FLV_AS_LABELLED;
+    enum FLVRateSource source    = FLV_RATE_LABELLED;
 
     /* After a jump, the frames that a clock has counted no longer fill its span. */
     if (f->exact && label.channels)
-        verdict = ff_flv_judge_sound(evidence, samples, evidence != f->track,
-                                     &r->info[FLV_AUDIO][evidence->id], &sound);
-    stream->rate_in_doubt = verdict == FLV_UNDECIDED && samples &&
+        source = ff_flv_check_sample_rate(evidence, samples, evidence != f->track,
+                                          &r->info[FLV_AUDIO][evidence->id], &sound);
+    stream->rate_in_doubt = source == FLV_RATE_UNDECIDED && samples &&
                             !ff_flv_spacing_matches(&evidence->clock, samples, label);
-    if (verdict == FLV_UNDECIDED)
+    if (source == FLV_RATE_UNDECIDED)
         return 0;
-    if (verdict == FLV_AS_LABELLED)
+    if (source == FLV_RATE_LABELLED)
         return FLV_REPAIR_FINISHED;
 
-    ff_flv_report(r->log, FLV_PROBLEM_SAMPLE_RATE, f->pos,
-                  "audio track %d is not at %d Hz with %d channels but at %d Hz with %d, %s",
-                  evidence->id, label.sample_rate, label.channels, sound.sample_rate,
-                  sound.channels,
-                  verdict == FLV_GUESSED ? "a guess from the timestamps" : "as the metadata says");
+    ff_flv_report(
+        r->log, FLV_PROBLEM_SAMPLE_RATE, f->pos,
+        "audio track %d is not at %d Hz with %d channels but at %d Hz with %d, %s", evidence->id,
+        label.sample_rate, label.channels, sound.sample_rate, sound.channels,
+        source == FLV_RATE_GUESSED ? "a guess from the timestamps" : "as the metadata says");
     return ff_flv_repair_set_sound(stream, evidence->codec, sound);
 }
 

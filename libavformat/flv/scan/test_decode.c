@@ -158,11 +158,11 @@ static int check_all_is_used(TestDecode *t, const FLVTrack *track)
     return ret >= 0 && t->checksum == intact ? AVERROR_INVALIDDATA : 0;
 }
 
-static int as_result(int verdict)
+static int as_result(int ret)
 {
-    if (verdict == AVERROR(ENOMEM))
-        return verdict;
-    return verdict < 0 ? FLV_TEST_FAILED : FLV_TEST_PASSED;
+    if (ret == AVERROR(ENOMEM))
+        return ret;
+    return ret < 0 ? FLV_TEST_FAILED : FLV_TEST_PASSED;
 }
 
 /* Returns an FLVTestResult or an error. */

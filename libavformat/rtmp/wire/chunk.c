@@ -86,7 +86,7 @@ static int learn_if_time_is_omitted(RTMPChunkReader *r, const RTMPChunkStream *s
     int size = FFMIN3(4, r->chunk_size, stream->size - stream->received);
     uint8_t field[4], absolute[4];
 
-    /* Less than four bytes can match by chance, so an earlier verdict stands. */
+    /* Less than four bytes can match by chance, so what earlier chunks have shown stands. */
     if (size < 4 && r->omits_time)
         return 1;
     if (end - next < size)
