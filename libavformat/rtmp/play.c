@@ -9,9 +9,11 @@
 #include "libavformat/rtmp/session.h"
 #include "libavformat/rtmp/wire/wire.h"
 
-#define PATIENCE_USEC 5000000 /* with a silent old server, or with a new one after the end */
-#define PROGRESS_MS   1000    /* a connection that gives as much was worth having */
-#define REWIND_MS     30000   /* how much earlier to ask a server that began too late */
+#define MAX_SILENCE_USEC     5000000 /* of a peer, while another peer could take its place */
+#define MAX_MOVE_AT_END_USEC 5000000 /* for a new server's frames, once the old server has ended \
+                                      */
+#define PROGRESS_MS 1000             /* a connection that gives as much was worth having */
+#define REWIND_MS   30000            /* how much earlier to ask a server that began too late */
 
 static int is_recording(const RTMPPlayer *p)
 {
@@ -120,7 +122,8 @@ static int wait_for_frames(RTMPPlayer *p, int64_t deadline)
             return 0;
         if (!frames->count && now > deadline)
             return AVERROR(ETIMEDOUT);
-        if (!frames->count && clients->socket && now - p->route->next->opened_at > PATIENCE_USEC &&
+        if (!frames->count && clients->socket &&
+            now - p->route->next->opened_at > MAX_SILENCE_USEC &&
             ff_rtmp_has_pending_client(clients))
             return AVERROR(ETIMEDOUT);
         ff_rtmp_transport_wait(p->route->next->transport);
@@ -170,7 +173,7 @@ static int go_on_after_a_drop(RTMPPlayer *p, int error)
 static int go_on_after_the_end(RTMPPlayer *p)
 {
     RTMPRoute *route = p->route;
-    int64_t deadline = route->attempt_began + PATIENCE_USEC;
+    int64_t deadline = route->attempt_began + MAX_MOVE_AT_END_USEC;
     int ret          = 0;
 
     while (route->opening && !route->nb_failures && av_gettime_relative() < deadline && !ret) {
@@ -214,7 +217,7 @@ static int see_to_move(RTMPPlayer *p, const RTMPTag *upcoming)
         take_over(p, -1);
         return 1;
     }
-    if (!upcoming && silence(p) > PATIENCE_USEC && rtmp_splice_has_pending_frames(&p->splice)) {
+    if (!upcoming && silence(p) > MAX_SILENCE_USEC && rtmp_splice_has_pending_frames(&p->splice)) {
         take_over(p, silence(p) / 1000);
         return 1;
     }
@@ -248,7 +251,7 @@ static int wait_for_current(RTMPPlayer *p)
     if (timeout > 0 && silence(p) > timeout)
         return go_on_after_a_drop(p, AVERROR(ETIMEDOUT));
     if (route->clients.socket && ff_rtmp_has_pending_client(&route->clients) &&
-        silence(p) > PATIENCE_USEC)
+        silence(p) > MAX_SILENCE_USEC)
         return admit_returning_publisher(p);
     ff_rtmp_transport_wait(route->current->transport);
     return 0;

@@ -9,6 +9,12 @@
 
 /* A small negative timestamp is written as this near to 2^32. */
 #define MAX_NEGATIVE_MS 60000
+/* Tracks that count from different zeros may be this far apart when the first of them wraps. */
+#define MAX_WRAP_GAP_MS 600000
+/* A slide or a screen may stand still for this long. */
+#define MAX_STILL_MS 600000
+/* At a usual frame rate, a larger composition offset does not move the end of a track. */
+#define MAX_COUNTED_CTS_MS 10000
 
 /* Timestamps are signed by the specification but unsigned in practice, except just below 0. */
 static int64_t as_written(uint32_t timestamp)
@@ -33,10 +39,10 @@ static int64_t wraps_since(FLVTimestamp before, int64_t written)
     static const int bits[] = { 24, 31, 32 };
     int64_t distance        = FFABS(written - before.written);
 
-    for (size_t i = 0; distance > FLV_MAX_DISTANCE_MS && i < FF_ARRAY_ELEMS(bits); i++) {
+    for (size_t i = 0; distance > MAX_WRAP_GAP_MS && i < FF_ARRAY_ELEMS(bits); i++) {
         int64_t span = INT64_C(1) << bits[i];
 
-        if (FFMAX(before.written, written) >= span || FFABS(distance - span) > FLV_MAX_DISTANCE_MS)
+        if (FFMAX(before.written, written) >= span || FFABS(distance - span) > MAX_WRAP_GAP_MS)
             continue;
         if (written < before.written)
             return bounded(before.wraps + span);
@@ -91,15 +97,14 @@ static int accept_on_clock(FLVClock *clock, int64_t dts, int cts)
     int went_back = clock->frames && dts < clock->last_good_dts - FLV_MAX_JITTER_MS;
     int64_t pts   = dts;
 
-    if (FFABS(cts) <= FFMAX(FLV_MAX_SKEW_MS, FLV_MAX_REORDERED_FRAMES * clock->step))
+    if (FFABS(cts) <= FFMAX(MAX_COUNTED_CTS_MS, FLV_MAX_REORDERED_FRAMES * clock->step))
         pts += cts;
     /* The first dts had none before it to be compared with; the next two show whether it was an
      * outlier. */
     if (!clock->frames || (clock->frames == 1 && went_back))
         begin_at(clock, dts, pts);
-    else if (clock->frames == 2 &&
-             clock->step > FFMAX(FLV_MAX_DISTANCE_MS, clock->max_first_step_ms) &&
-             dts - clock->last_good_dts <= FLV_MAX_SKEW_MS)
+    else if (clock->frames == 2 && clock->step > FFMAX(MAX_STILL_MS, clock->max_first_step_ms) &&
+             dts - clock->last_good_dts <= FLV_MAX_TRACK_PAUSE_MS)
         begin_at(clock, clock->last_good_dts, clock->recent_max_pts);
 
     if (clock->frames)
@@ -183,8 +188,8 @@ int ff_flv_clock_last_counts(const FLVClock *clock)
         return 0;
     /* Any track may pause for a while, and a slide or a screen for much longer. */
     if (clock->may_be_pause || !clock->step || clock->step > FLV_MAX_FRAME_STEP_MS)
-        return clock->last_dts - clock->last_good_dts <= FLV_MAX_DISTANCE_MS;
-    return clock->last_dts - clock->last_good_dts <= FLV_MAX_SKEW_MS;
+        return clock->last_dts - clock->last_good_dts <= MAX_STILL_MS;
+    return clock->last_dts - clock->last_good_dts <= FLV_MAX_TRACK_PAUSE_MS;
 }
 
 void ff_flv_clock_accept_last(FLVClock *clock)
@@ -263,14 +268,16 @@ static void close_join(FLVTimeline *t, const FLVClock *clock, int64_t unwrapped,
 
 static int fits(const FLVTimeline *t, const FLVClock *clock, int64_t dts)
 {
+    int64_t step = dts - clock->last_dts;
+
     if (clock->status == FLV_DTS_NONE)
         return FFABS(dts - t->now) <= FLV_MAX_SKEW_MS;
-    if (dts < clock->last_dts - FLV_MAX_JITTER_MS)
+    if (step < -FLV_MAX_JITTER_MS)
         return 0;
+    if (dts <= t->end + FLV_MAX_KEPT_PAUSE_MS)
+        return 1;
     /* Until a track has shown its frame spacing, it may be a slide show. */
-    return dts <= t->end + FLV_MAX_KEPT_PAUSE_MS ||
-           dts <= clock->last_dts +
-                      (clock->step ? FFMIN(2 * clock->step, FLV_MAX_SKEW_MS) : FLV_MAX_SKEW_MS);
+    return step <= FLV_MAX_TRACK_PAUSE_MS && (!clock->step || step <= 2 * clock->step);
 }
 
 /* Whether a track that has not jumped yet is better off with the ts_offset that it has. */

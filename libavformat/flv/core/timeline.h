@@ -33,10 +33,9 @@
 #define FLV_TIME_TOLERANCE_MS 1000
 /** Tracks that count from one zero are interleaved within this. */
 #define FLV_MAX_SKEW_MS 10000
-/**
- * Tracks that count from different zeros may be this far apart, and so may the two sides of a wrap.
+/** Any track may pause for this long. After a longer pause it has ended, or its times have jumped.
  */
-#define FLV_MAX_DISTANCE_MS 600000
+#define FLV_MAX_TRACK_PAUSE_MS 10000
 /** No picture is decoded this long before one that is shown earlier. */
 #define FLV_MAX_REORDER_MS 2000
 /** Codecs hold back no more frames than this, so a larger cts is a fault. */

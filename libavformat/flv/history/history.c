@@ -10,6 +10,8 @@
 #include "libavformat/flv/history/history.h"
 
 #define SAMPLE_SIZE 24 /* bytes, taken from three places of a frame */
+/* After a join, a server may leave a hole where its cache ends. This is more than a cache holds. */
+#define WATCH_MS 15000
 
 FLVFingerprint ff_flv_fingerprint(int track, uint32_t time, const uint8_t *data, int size)
 {
@@ -183,7 +185,7 @@ static int has_overdue_track(const FLVHistory *history)
 static void conclude_join(FLVHistory *history)
 {
     history->nb_to_come -= history->nb_to_come > 0;
-    history->is_watched = history->new_ms <= FLV_KEYFRAME_WAIT_MS || history->nb_to_come;
+    history->is_watched = history->new_ms <= WATCH_MS || history->nb_to_come;
     if (history->nb_awaited && !history->is_watched)
         ff_flv_history_doubt_join(history, "the stream goes on, but one of its tracks does not");
     if (history->nb_awaited || history->nb_to_come || history->is_in_doubt ||

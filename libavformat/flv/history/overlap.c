@@ -240,7 +240,7 @@ static int is_proven(const Match *m, const FLVHistory *history, const FLVNewFram
     if (conn->mode == FLV_RESUME_MOVE)
         return m->has_unique || m->overlap.kind == FLV_OVERLAP_WHOLE ||
                flv_time_after(history->now, m->last_repeat->fingerprint.time + m->overlap.offset) <=
-                   MAX_INTERLEAVE_MS;
+                   FLV_MAX_SERVER_LAG_MS;
     if (conn->mode == FLV_RESUME_RECORDING)
         return m->has_unique;
     if (conn->mode == FLV_RESUME_FILE && is_whole_clip(m, history, conn))

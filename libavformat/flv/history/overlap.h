@@ -17,6 +17,9 @@
 
 #include "libavformat/flv/history/history.h"
 
+/** One live server may be this far behind another. */
+#define FLV_MAX_SERVER_LAG_MS 1000
+
 /** What is known of a new connection before its frames are compared. */
 enum FLVResumeMode {
     FLV_RESUME_LIVE,            ///< it follows a drop

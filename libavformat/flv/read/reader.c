@@ -15,7 +15,8 @@
 #include "libavformat/flv/read/reader.h"
 
 /* A live tag that declares more than this is searched for other tags while it arrives. */
-#define SUSPECT_SIZE (1 << 20)
+#define SUSPECT_TAG_BYTES     (1 << 20)
+#define MAX_FILE_HEADER_BYTES (1 << 20) /* real headers have 9 */
 /*
  * A jump over less would cost more than reading on. Where system calls are slow, its two cost as
  * much as reading the larger size, which tells in a long walk.
@@ -250,7 +251,7 @@ static int read_tag(FLVReader *r, FLVTag *tag)
     int ret;
 
     if (r->window.end < end) {
-        if (is_stream && tag->header.size > SUSPECT_SIZE)
+        if (is_stream && tag->header.size > SUSPECT_TAG_BYTES)
             ret = ff_flv_resync_await(&r->resync, tag->pos, end);
         else
             ret = flv_window_fill(&r->window, end);
@@ -318,7 +319,7 @@ static int read_file_header(FLVReader *r)
     int ret;
 
     r->header_flags |= flags;
-    if (first - pos > SUSPECT_SIZE || first - pos < FLV_FIRST_TAG_OFFSET) {
+    if (first - pos > MAX_FILE_HEADER_BYTES || first - pos < FLV_FIRST_TAG_OFFSET) {
         ff_flv_report(r->log, FLV_PROBLEM_NO_HEADER, pos, "the file header's size is impossible");
         start_resync(r, -1, pos + FLV_FILE_HEADER_SIZE);
         return 0;

@@ -16,6 +16,8 @@
 #include "libavformat/flv/repair/internal.h"
 
 #define CTS_SIZE 3
+/* Reordering may go back this far whatever the latest step was, since frame rates vary. */
+#define ANY_REORDER_MS 500
 
 typedef struct Shift {
     int ms; ///< the largest negative composition offset so far, without its sign
@@ -91,7 +93,7 @@ static int drop_huge_cts(FLVRepairer *r, FLVFrame *f)
  */
 static int is_impossible(const Shift *shift, const FLVFrame *f)
 {
-    int64_t most = av_clip64(FLV_MAX_REORDERED_FRAMES * f->track->clock.step, FLV_MAX_JITTER_MS,
+    int64_t most = av_clip64(FLV_MAX_REORDERED_FRAMES * f->track->clock.step, ANY_REORDER_MS,
                              FLV_MAX_REORDER_MS);
 
     if (!shift->pos || f->pts >= f->dts)

@@ -329,7 +329,7 @@ static int should_lead(const FLVRepairer *r, const FLVTrack *track)
     if (!leader || (leader->kind == FLV_VIDEO && track->kind == FLV_AUDIO))
         return 1;
     return !flv_is_running(r->state, leader) ||
-           track->clock.elapsed - leader->clock.elapsed > FLV_MAX_SKEW_MS;
+           track->clock.elapsed - leader->clock.elapsed > FLV_MAX_TRACK_PAUSE_MS;
 }
 
 static int watch_clock(FLVRepairer *r, FLVFrame *f)

@@ -14,6 +14,8 @@
 
 /* How much longer than the others a writer that finished its file may say the last frame is. */
 #define MAX_LAST_FRAME_MS 5000
+/* The same where no right filesize shows that the file was finished. */
+#define MAX_UNFINISHED_ERROR_MS 500
 
 /* The ways to read timestamps that are out of line. A stated duration may choose among them. */
 enum Reading {
@@ -132,7 +134,7 @@ static int may_hold_last_picture(const FLVState *state, Span span, int64_t state
 
 int ff_flv_duration_is_confirmed(const FLVState *state, int64_t stated_ms, int size_is_right)
 {
-    int64_t slack = size_is_right ? MAX_LAST_FRAME_MS : FLV_MAX_JITTER_MS;
+    int64_t slack = size_is_right ? MAX_LAST_FRAME_MS : MAX_UNFINISHED_ERROR_MS;
     /* Only a right filesize lets a stated duration overrule timestamps that go beyond it. */
     enum Reading last_reading = size_is_right ? WITHOUT_OUTLIERS : WITH_LAST_OUTLIERS;
 

@@ -190,7 +190,7 @@ int64_t ff_flv_ranges_length(const FLVRanges *ranges, int close_jumps)
 
     for (const FLVRangePoint *b = ranges->points + 1; b < ranges->points + ranges->count; b++) {
         double usual = ms_per_byte * (double)width(b);
-        int jumps    = (double)rise(b) > JUMP_FACTOR * usual + FLV_MAX_SKEW_MS;
+        int jumps    = (double)rise(b) > JUMP_FACTOR * usual + FLV_MAX_TRACK_PAUSE_MS;
 
         /* The part after a break began about at the origin, if its own bit rate leaves room for
          * that.

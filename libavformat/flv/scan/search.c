@@ -13,6 +13,8 @@
 #include "libavformat/flv/scan/internal.h"
 
 #define NANOS(ms) ((ms) * (int64_t)FLV_NANOS_PER_MS)
+/* Timestamps that stay beyond the target for longer have jumped for good. */
+#define MAX_WILD_BURST_MS 10000
 
 typedef struct Search {
     FLVScan *scan;
@@ -139,7 +141,7 @@ static int is_past(Search *q, int64_t time, int is_key)
     if (q->crossed)
         return 1;
     /* A jump over the target may be a burst of wild timestamps. */
-    if (q->before != INT64_MIN && elapsed - q->passed_at < FLV_MAX_SKEW_MS)
+    if (q->before != INT64_MIN && elapsed - q->passed_at < MAX_WILD_BURST_MS)
         return 0;
     return !may_come_back(q);
 }
@@ -149,7 +151,7 @@ static int is_left_behind(const Search *q)
 {
     const FLVTimeline *timeline = &q->cursor->state.timeline;
 
-    return q->backward && !q->by_number && timeline->elapsed - q->heard > FLV_MAX_SKEW_MS &&
+    return q->backward && !q->by_number && timeline->elapsed - q->heard > FLV_MAX_TRACK_PAUSE_MS &&
            NANOS(timeline->now - FLV_MAX_SKEW_MS) > q->target->time && !may_come_back(q);
 }
 
@@ -196,7 +198,7 @@ static int has_overlapped(const Search *q, int on_target)
 {
     if (on_target)
         return !q->outlier.found;
-    return q->cursor->state.timeline.elapsed - q->heard > FLV_MAX_SKEW_MS;
+    return q->cursor->state.timeline.elapsed - q->heard > FLV_MAX_TRACK_PAUSE_MS;
 }
 
 static int walk(Search *q, int64_t end)

@@ -14,9 +14,8 @@
 
 #include "libavformat/rtmp/reconnect/reconnect.h"
 
-#define PROOF_MS              500  /* of live frames show that a new server has more than a cache */
-#define MAX_PAUSE_MS          300  /* that a move may cost, unless it is overdue */
-#define MAX_LAG_MS            1000 /* by which one live server may be behind another */
+#define PROOF_MS              500 /* of live frames show that a new server has more than a cache */
+#define MAX_PAUSE_MS          300 /* that a move may cost, unless it is overdue */
 #define MAX_CHECK_INTERVAL_MS 2000
 #define CHECK_EVERY_MS        100 /* each check compares all pending frames */
 
@@ -169,7 +168,7 @@ static void join_other_encoding(RTMPSplice *s, FLVOverlap *overlap)
 {
     uint32_t first = s->pending.frames.frames->fingerprint.time + s->history.offset;
     int64_t lag_ms = flv_time_after(s->history.now, s->pending.newest + s->history.offset);
-    int is_in_step = flv_time_after(first, s->history.now) <= 0 && lag_ms <= MAX_LAG_MS;
+    int is_in_step = flv_time_after(first, s->history.now) <= 0 && lag_ms <= FLV_MAX_SERVER_LAG_MS;
 
     overlap->offset = s->history.offset + (is_in_step ? 0 : (uint32_t)lag_ms);
     ff_flv_overlap_apply(overlap, &s->history, &s->pending.frames);
