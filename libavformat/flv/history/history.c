@@ -4,14 +4,10 @@
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
 
-#include <stdio.h>
-
 #include "libavutil/crc.h"
 #include "libavformat/flv/history/history.h"
 
 #define SAMPLE_SIZE 24 /* bytes, taken from three places of a frame */
-/* After a join, a server may leave a hole where its cache ends. This is more than a cache holds. */
-#define WATCH_MS 15000
 
 FLVFingerprint ff_flv_fingerprint(int track, uint32_t time, const uint8_t *data, int size)
 {
@@ -126,79 +122,6 @@ static enum FLVFrameStatus begin_replay(FLVHistory *history, FLVTrackHistory *tr
     return FLV_FRAME_BEGINS_REPLAY;
 }
 
-void ff_flv_history_doubt_join(FLVHistory *history, const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    if (!history->is_in_doubt)
-        vsnprintf(history->report, sizeof(history->report), format, arguments);
-    va_end(arguments);
-    history->is_in_doubt = 1;
-}
-
-static int leaves_gap(int64_t step, int interval)
-{
-    return step > interval + interval / 2;
-}
-
-/* Takes a new frame while a join is watched, and a track's first new frame in any case. */
-static enum FLVFrameStatus check_join(FLVHistory *history, FLVFingerprint frame, int64_t step)
-{
-    FLVTrackHistory *track = &history->tracks[frame.track];
-    int lacks_overlap      = track->is_joining && track->repeat_from <= track->last;
-    int has_gap            = lacks_overlap && leaves_gap(step, track->interval);
-    double missing_sec     = (double)(step - track->interval) / 1000;
-
-    history->nb_awaited -= track->is_joining && track->was_running;
-    if (has_gap)
-        ff_flv_history_doubt_join(
-            history,
-            "the stream goes on, but at least %.2f s were lost%s; any video that lacks frames "
-            "resumes at its next keyframe",
-            missing_sec,
-            ff_flv_history_find_bytes(history, frame, history->last)
-                ? ", or frames may be there twice"
-                : "");
-    /* One connection has sent both sides of this pause, so the frames after it are all kept. */
-    else if (track->interval && leaves_gap(step, track->longest_interval))
-        ff_flv_history_doubt_join(
-            history, "the stream goes on, but skips %.2f s soon after the join", missing_sec);
-    else if (lacks_overlap && step <= 0 && track->last >= history->clock_start)
-        ff_flv_history_doubt_join(
-            history, "the stream goes on from an earlier time, so frames may be there twice");
-    return has_gap || track->has_gap ? FLV_FRAME_AFTER_GAP : FLV_FRAME_NEW;
-}
-
-/* Whether a track has fallen behind since the join, as video that a server holds back does. */
-static int has_overdue_track(const FLVHistory *history)
-{
-    for (const FLVTrackHistory *track = history->tracks; track < history->tracks + FLV_SCRIPT_TRACK;
-         track++)
-        if (track->was_running &&
-            history->new_ms - track->new_ms > 2 * track->longest_interval + FLV_TRACK_SKEW_MS)
-            return 1;
-    return 0;
-}
-
-/* Takes every frame while a join is watched. */
-static void conclude_join(FLVHistory *history)
-{
-    history->nb_to_come -= history->nb_to_come > 0;
-    history->is_watched = history->new_ms <= WATCH_MS || history->nb_to_come;
-    if (history->nb_awaited && !history->is_watched)
-        ff_flv_history_doubt_join(history, "the stream goes on, but one of its tracks does not");
-    if (history->nb_awaited || history->nb_to_come || history->is_in_doubt ||
-        history->is_reported || (history->is_watched && has_overdue_track(history)))
-        return;
-    history->is_reported = 1;
-    snprintf(history->report, sizeof(history->report),
-             history->nb_repeats
-                 ? "the join is seamless; %d frames came a second time and are dropped"
-                 : "the join is seamless",
-             history->nb_repeats);
-}
-
 static enum FLVFrameStatus classify_frame(FLVHistory *history, FLVFingerprint frame)
 {
     FLVTrackHistory *track = &history->tracks[frame.track];
@@ -215,7 +138,7 @@ static enum FLVFrameStatus classify_frame(FLVHistory *history, FLVFingerprint fr
         return note_repeat(history, track, number);
     if (step <= 0 && (number = find_replay(history, frame, step)))
         return begin_replay(history, track, number);
-    return track->is_joining || history->is_watched ? check_join(history, frame, step)
+    return track->is_joining || history->is_watched ? ff_flv_join_check_step(history, frame, step)
                                                     : FLV_FRAME_NEW;
 }
 
@@ -310,13 +233,13 @@ enum FLVFrameStatus ff_flv_history_add(FLVHistory *history, FLVFingerprint frame
     status                = classify_frame(history, frame);
     history->is_repeating = flv_is_repeat(status);
     if (history->is_watched)
-        conclude_join(history);
+        ff_flv_join_watch(history);
     if (history->is_repeating)
         return status;
 
     /* A server may also move a publisher's replay ahead, where it cannot be told from an advert. */
     may_double = is_after_metadata && step > FLV_MAX_STEP_BACK_MS &&
-                 leaves_gap(step, track->interval) &&
+                 flv_leaves_gap(step, track->interval) &&
                  ff_flv_history_find_bytes(history, frame, history->last);
     if ((advance_clock(history, frame) || may_double) && is_after_metadata &&
         status == FLV_FRAME_NEW)

@@ -151,8 +151,21 @@ int64_t ff_flv_history_follow(const FLVHistory *history, FLVFingerprint frame, i
 
 /** Begin a new clock at a time. No frame of an earlier clock is taken for a replay. */
 void ff_flv_history_restart_clock(FLVHistory *history, uint32_t time);
-/** Note that the latest join is not seamless. Only the first reason is reported. */
-void ff_flv_history_doubt_join(FLVHistory *history, const char *format, ...) av_printf_format(2, 3);
+/** @} */
+
+/** @name join_report.c: whether the latest join is seamless. These may set history->report.
+ * @{ */
+static inline int flv_leaves_gap(int64_t step, int interval)
+{
+    return step > interval + interval / 2;
+}
+
+/** Note that the join is not seamless. Only the first reason is reported. */
+void ff_flv_join_doubt(FLVHistory *history, const char *format, ...) av_printf_format(2, 3);
+/** Take a new frame while the join is watched, and a track's first new frame in any case. */
+enum FLVFrameStatus ff_flv_join_check_step(FLVHistory *history, FLVFingerprint frame, int64_t step);
+/** Call for every frame while the join is watched. */
+void ff_flv_join_watch(FLVHistory *history);
 /** @} */
 
 #endif /* AVFORMAT_FLV_HISTORY_HISTORY_H */

@@ -352,13 +352,13 @@ void ff_flv_find_overlap(FLVOverlap *overlap, const FLVHistory *history, const F
 static void report_doubt(const FLVOverlap *overlap, FLVHistory *history, enum FLVResumeMode mode)
 {
     if (mode == FLV_RESUME_NEW_STREAM)
-        ff_flv_history_doubt_join(history, "a new stream follows the old one directly");
+        ff_flv_join_doubt(history, "a new stream follows the old one directly");
     else if (overlap->kind == FLV_OVERLAP_UNKNOWN && mode != FLV_RESUME_FILE)
-        ff_flv_history_doubt_join(
+        ff_flv_join_doubt(
             history, "the stream goes on with another clock, so how much was lost is unknown, and "
                      "frames may be there twice; video resumes at its next keyframe");
     else if (overlap->kind == FLV_OVERLAP_AMBIGUOUS)
-        ff_flv_history_doubt_join(
+        ff_flv_join_doubt(
             history, "the stream goes on, but it repeats itself, so a few frames may be missing or "
                      "there twice");
 }
