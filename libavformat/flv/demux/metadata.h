@@ -71,7 +71,7 @@ static inline void flv_metadata_note_frame(FLVMetadata *md)
 }
 /** @} */
 
-/** @name properties.c: the properties of tracks, and the chapters
+/** @name properties.c and chapters.c: the properties of tracks, and the chapters
  * @{ */
 /**
  * The value of a member that has to be a number from 0 to max; -1 if it is NULL or is not so.
