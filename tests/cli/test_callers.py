@@ -8,6 +8,7 @@ from support import fftools, flv, media
 from support.cases import named
 from support.flv import merge, pack
 from support.media import finished, looped, recording
+from support.web import serve
 
 
 def call(data, *calls, transport="file", stock=False, warns=False, **options):
@@ -59,6 +60,17 @@ def test_a_seek_that_fails_keeps_what_raised_limits_have_taken_from_a_pipe():
     whole, sought = (sent(call(data, "probe", *seek, "read:-1", transport="stream", **limits)[-1])
                      for seek in ((), ("seek:0:30000:0",)))
     assert sought[-500:] == whole[-500:] and len(whole) > 500
+
+
+@pytest.mark.parametrize("refusal", ["whole", "refusal"])
+@pytest.mark.parametrize("seek", named({"past_the_end": "seek:0:999000:0", "back": "seek:0:1000:1"}))
+def test_a_seek_that_the_server_refuses_fails_and_reading_goes_on(seek, refusal):
+    data = finished(recording(60, 20000), 60)
+    whole = sent(*call(data, "probe", "read:-1"))
+    with serve(data, answer=lambda number: "range" if number == 1 else refusal) as url:
+        job = Job("calls", "file", {}, calls=("probe", "read:800", seek, "read:-1"))
+        steps = job.run(url, [fftools.library_path]).steps
+    assert not steps[2].worked and sent(*steps) == whole
 
 
 def test_a_program_may_reopen_its_input():

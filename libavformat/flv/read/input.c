@@ -392,6 +392,16 @@ int ff_flv_input_return(FLVInput *in, int64_t pos)
     return 1;
 }
 
+int ff_flv_input_reach(FLVInput *in, int64_t pos)
+{
+    if (pos >= in->head_start && pos < in->head_end)
+        pos = in->head_end;
+    if (!in->kind.keeps_bytes || in->seek_worked || pos >= in->size ||
+        is_read_through(in, flv_input_tell(in), pos))
+        return 0;
+    return request(in, pos);
+}
+
 void ff_flv_input_defer_error(FLVInput *in, int error)
 {
     if (!in->kind.seekable)

@@ -100,7 +100,7 @@ void ff_flv_input_end_probing(FLVInput *in);
 void ff_flv_input_narrow_head(FLVInput *in);
 void ff_flv_input_drop_head(FLVInput *in);
 
-/** Between these two, in->kind.seekable is 0 if a program's own seek callback does not work now. */
+/** Between these two, in->kind.seekable is 0 if the input proves unable to seek now. */
 void ff_flv_input_begin_seek(FLVInput *in);
 void ff_flv_input_end_seek(FLVInput *in);
 
@@ -123,6 +123,9 @@ int ff_flv_input_read(FLVInput *in, int64_t pos, uint8_t *out, int size);
  * @return whether pb is there now; bytes that were read beyond it are then to be read again
  */
 int ff_flv_input_return(FLVInput *in, int64_t pos);
+
+/** Unless a seek has worked before, make the request now that reading on from pos will need. */
+int ff_flv_input_reach(FLVInput *in, int64_t pos);
 
 /** Have the next read of new bytes give an error that a peek has met, as it may come only once. */
 void ff_flv_input_defer_error(FLVInput *in, int error);

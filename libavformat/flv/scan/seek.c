@@ -16,6 +16,8 @@
 #define MAX_EARLY_MS 131
 /* The check after a jump reads about this much. */
 #define MIN_INDEXED_JUMP_BYTES FLV_THRESHOLD(256 << 10)
+/* The input cannot seek, so the target is to be reached by reading on. */
+#define READ_ON FFERRTAG('F', 'L', 'V', 'O')
 
 /* low.time < target <= high.time. high.time is INT64_MAX while it is unknown. */
 typedef struct Bracket {
@@ -262,6 +264,15 @@ static int walk_near(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarge
     return ff_flv_search(scan, target, NULL, pos, point);
 }
 
+/* Where a server has refused every jump, a walk ahead has no way back, as in a stream. */
+static int must_read_on(const FLVScan *scan, const FLVSeekTarget *target)
+{
+    const FLVInput *in = scan->lookahead.input;
+
+    return in->seek_failed && !in->seek_worked &&
+           !ff_flv_search_is_reached(&scan->reading->state, target);
+}
+
 static int find_seek_point(FLVScan *scan, const FLVCursor *reading, const FLVSeekTarget *target,
                            FLVSeekPoint *point)
 {
@@ -271,8 +282,9 @@ static int find_seek_point(FLVScan *scan, const FLVCursor *reading, const FLVSee
 
     if (ret >= 0 && may_jump(scan, target, &base))
         ret = jump_near(scan, target, &base, point);
-    /* A server that refuses a jump may still allow a walk. */
-    if (ret <= 0 && !flv_is_fatal(ret))
+    if (ret < 0 && !flv_is_fatal(ret) && must_read_on(scan, target))
+        ret = READ_ON;
+    else if (ret <= 0 && !flv_is_fatal(ret))
         ret = walk_near(scan, reading, target, base.pos, point);
     ff_flv_state_free(&base);
     return FFMIN(ret, 0);
@@ -295,6 +307,9 @@ static int land(FLVLookahead *la, FLVCursor *reading, const FLVSeekTarget *targe
 
     if (!point->found && !(target->flags & AVSEEK_FLAG_BACKWARD))
         return AVERROR(ERANGE);
+    /* The seek point may be in memory. If the server refuses the rest, reading has to stay. */
+    if ((ret = ff_flv_input_reach(la->input, la->cursor.reader.window.end)) < 0)
+        return ret;
     ff_flv_cursor_swap_bytes(reading, &la->cursor);
     if (!ff_flv_search_means_start(point, target))
         return ff_flv_cursor_restore(reading, &point->state, point->exact);
@@ -329,13 +344,15 @@ static int seek_in_file(FLVScan *scan, FLVCursor *reading, const FLVSeekTarget *
 int ff_flv_scan_seek(FLVScan *scan, const FLVSeekTarget *target)
 {
     FLVLookahead *la = &scan->lookahead;
-    int ret;
+    int ret          = READ_ON;
 
     la->notes_scripts = 1;
     if (la->input->kind.seekable)
         ret = seek_in_file(scan, scan->reading, target);
-    else
-        ret = ff_flv_seek_onward(scan, target);
+    if (ret == READ_ON) {
+        la->input->kind.seekable = 0;
+        ret                      = ff_flv_seek_onward(scan, target);
+    }
     la->notes_scripts = 0;
     return ret;
 }
