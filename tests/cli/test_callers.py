@@ -62,6 +62,11 @@ def test_a_seek_that_fails_keeps_what_raised_limits_have_taken_from_a_pipe():
     assert sought[-500:] == whole[-500:] and len(whole) > 500
 
 
+def test_a_seek_that_fails_says_so_if_it_has_passed_more_than_is_kept():
+    steps = call(pack(recording(70, 120000)), "probe", "seek:0:999000:0", transport="stream", warns=True)
+    assert not steps[1].worked
+
+
 @pytest.mark.parametrize("refusal", ["whole", "refusal"])
 @pytest.mark.parametrize("seek", named({"past_the_end": "seek:0:999000:0", "back": "seek:0:1000:1"}))
 def test_a_seek_that_the_server_refuses_fails_and_reading_goes_on(seek, refusal):

@@ -93,10 +93,15 @@ static int catch_up(FLVLookahead *la, FLVCursor *reading)
     int keeps_place = is_at_hand(la, reading->reader.pos);
 
     ff_flv_cursor_swap_bytes(reading, &la->cursor);
-    if (!keeps_place)
-        return ff_flv_cursor_follow(reading, &la->cursor);
-    ff_flv_cursor_leave_tag(reading);
-    return 0;
+    if (keeps_place) {
+        ff_flv_cursor_leave_tag(reading);
+        return 0;
+    }
+    av_log(reading->log.context, AV_LOG_WARNING,
+           "At offset %" PRId64 ": a seek has failed, and the %" PRId64
+           " bytes of the stream that it has read are lost\n",
+           reading->reader.pos, la->cursor.reader.pos - reading->reader.pos);
+    return ff_flv_cursor_follow(reading, &la->cursor);
 }
 
 int ff_flv_seek_onward(FLVScan *scan, const FLVSeekTarget *target)
