@@ -302,6 +302,15 @@ def test_a_replay_from_the_first_frame_is_kept():
     assert len(report.packets) == len(show.between(0, 2000) + show.frames) and "there twice" in report.log
 
 
+def test_a_replay_that_a_server_has_moved_ahead_is_kept_and_not_called_another_clock():
+    show = Show(4)
+    sent = show.headers + show.between(0, 2000) + shift(show.headers + show.frames, 5000)
+    with Server(play=sent) as server:
+        report = Report(f"{server.url}/key")
+    assert len(report.packets) == len(show.between(0, 2000) + show.frames)
+    assert "there twice" in report.log and "another clock" not in report.log
+
+
 @pytest.mark.parametrize("scheme, length, is_live", [
     ("", 2**31 - 1, True), ("", 2**32, True), ("", 9999999999, True), ("", 2**63 - 1, True),
     ("async:", None, True), ("async:", 2**31 - 1, True), ("", 3141592653, False)])

@@ -243,7 +243,7 @@ enum FLVFrameStatus ff_flv_history_add(FLVHistory *history, FLVFingerprint frame
                  ff_flv_history_find_bytes(history, frame, history->last);
     if ((advance_clock(history, frame) || may_double) && is_after_metadata &&
         status == FLV_FRAME_NEW)
-        status = FLV_FRAME_NEW_CLOCK;
+        status = may_double ? FLV_FRAME_AFTER_LEAP : FLV_FRAME_NEW_CLOCK;
     record(history, frame, step);
     track->repeat_from = 0;
     track->is_joining = track->has_gap = 0;

@@ -93,8 +93,9 @@ typedef struct FLVHistory {
 
 enum FLVFrameStatus {
     FLV_FRAME_NEW,
-    FLV_FRAME_AFTER_GAP, ///< new, and a new connection has skipped frames of its track
-    FLV_FRAME_NEW_CLOCK, ///< new, and after onMetaData the clock has restarted or leapt
+    FLV_FRAME_AFTER_GAP,  ///< new, and a new connection has skipped frames of its track
+    FLV_FRAME_NEW_CLOCK,  ///< new, and after onMetaData the clock has restarted
+    FLV_FRAME_AFTER_LEAP, ///< new, and after onMetaData the clock has leapt to known bytes
     /* The rest have been delivered before. */
     FLV_FRAME_IN_OVERLAP,    ///< of a new connection
     FLV_FRAME_BEGINS_REPLAY, ///< on an unbroken connection

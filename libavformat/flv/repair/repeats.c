@@ -117,6 +117,10 @@ static int add_to_history(FLVRepairer *r, Repeats *repeats, const FLVFrame *f)
         flv_report_each(r->log, FLV_PROBLEM_REPEAT, f->pos,
                         "the stream begins anew with another clock, so how much was lost is "
                         "unknown, and frames may be there twice");
+    if (status == FLV_FRAME_AFTER_LEAP && r->is_live)
+        flv_report_each(r->log, FLV_PROBLEM_REPEAT, f->pos,
+                        "the times leap ahead to a frame like an earlier one, so besides any gap, "
+                        "frames may be there twice");
     if (status == FLV_FRAME_BEGINS_REPLAY)
         flv_report_each(
             r->log, FLV_PROBLEM_REPEAT, f->pos,
