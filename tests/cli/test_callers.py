@@ -21,6 +21,11 @@ def call(data, *calls, transport="file", stock=False, warns=False, **options):
     return result.steps
 
 
+def call_url(url, *calls):
+    fftools.skip_on(fftools.PLATFORMS, "the calls are made with this machine's libraries")
+    return Job("calls", "file", {}, calls=calls).run(url, [fftools.library_path])
+
+
 def test_the_parser_knows_each_picture_s_type():
     calls = (pack(recording(20)), "probe", "seek:0:10000:1", "read:-1")
     ours, stock = ([p.picture_type for p in call(*calls, stock=stock)[2].packets] for stock in (False, True))
@@ -73,9 +78,16 @@ def test_a_seek_that_the_server_refuses_fails_and_reading_goes_on(seek, refusal)
     data = finished(recording(60, 20000), 60)
     whole = sent(*call(data, "probe", "read:-1"))
     with serve(data, answer=lambda number: "range" if number == 1 else refusal) as url:
-        job = Job("calls", "file", {}, calls=("probe", "read:800", seek, "read:-1"))
-        steps = job.run(url, [fftools.library_path]).steps
+        steps = call_url(url, "probe", "read:800", seek, "read:-1").steps
     assert not steps[2].worked and sent(*steps) == whole
+
+
+def test_a_rewind_to_before_the_first_picture_does_not_read_a_remote_file_through():
+    """With no stated duration, opening has sampled the two ends and not what lies between."""
+    data = pack(merge(looped("h264", 4000, 120000, 10000), looped("aac", 0, 120000)))
+    with serve(data) as url:
+        result = call_url(url, "probe", "seek:0:0:1", "read:1")
+    assert result.steps[2].packets[0].dts == 0 and result.bytes_read < len(data) / 4
 
 
 def test_a_program_may_reopen_its_input():

@@ -108,11 +108,12 @@ static void resolve_outlier(Search *q, int confirmed)
 /* Whether the times are known to go back after the cursor, so that the target may yet come. */
 static int may_come_back(const Search *q)
 {
-    const FLVState *last = flv_last_checkpoint(&q->scan->lookahead.checkpoints);
-    int64_t pos          = q->frame->pos;
+    const FLVState *last    = flv_last_checkpoint(&q->scan->lookahead.checkpoints);
+    const FLVRanges *ranges = &q->scan->ranges;
+    int64_t pos             = q->frame->pos;
 
     return last->timeline.last_rewind_pos > pos ||
-           ff_flv_ranges_end(&q->scan->ranges, FFMAX(pos, last->pos));
+           (ranges->has_break && ff_flv_ranges_end(ranges, FFMAX(pos, last->pos)));
 }
 
 /* Takes a time that is confirmed. Returns whether nothing better can follow. */
