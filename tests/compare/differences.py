@@ -20,6 +20,7 @@ CODECS_WITHOUT_RATE = ("flv1", "flashsv", "vp9", "av1")
 FOURCC_AUDIO = ("opus", "flac", "ac3", "eac3")
 IGNORES_DATASTREAM = 62  # the libavformat version from which stock does
 OPUS_PRE_SKIP = 312
+DEFAULT_BIT_RATE = "128000"  # of a new AVCodecContext
 COUNTED_FRAMES = 42  # by probing, for a frame rate
 PARSER_ERRORS = "missing picture|non-existing PPS|sps_id|No start code is found|No filtered frames"
 UNKNOWN_PARAMETERS = "Could not find codec parameters"
@@ -256,7 +257,10 @@ def subtitles(c):
 
 @listed("Subtitles that onMetaData announces")
 def unread_subtitles(c):
-    """If probing ends before the first, their stream has the file's times."""
+    """If probing ends before the first, their stream has the file's times, and no encoder's bit rate."""
+    for ours, stock in zip(of_type(c.ours, "subtitle"), of_type(c.stock, "subtitle")):
+        if "bit_rate" not in ours and stock.get("bit_rate") == DEFAULT_BIT_RATE:
+            del stock["bit_rate"]
     if c.job.has_lowered_limits or c.job.options.get("fflags") == "nobuffer":
         for ours, stock in zip(of_type(c.ours, "subtitle"), of_type(c.stock, "subtitle")):
             for key in ("start_pts", "start_time", "duration_ts", "duration"):
