@@ -17,13 +17,6 @@
 /* A live tag that declares more than this is searched for other tags while it arrives. */
 #define SUSPECT_TAG_BYTES     (1 << 20)
 #define MAX_FILE_HEADER_BYTES (1 << 20) /* real headers have 9 */
-/*
- * A jump over less would cost more than reading on. Where system calls are slow, its two cost as
- * much as reading the larger size, which tells in a long walk.
- */
-#define MIN_SKIM_JUMP            FLV_THRESHOLD(2048)
-#define MIN_LONG_WALK_JUMP_BYTES 32768
-#define LONG_WALK_JUMPS          512
 
 static const uint8_t *at(const FLVReader *r, int64_t pos)
 {
@@ -416,52 +409,6 @@ int ff_flv_reader_next(FLVReader *r, FLVTag *tag)
     while (!(ret = step(r, tag)))
         ;
     return FFMIN(ret, 0);
-}
-
-int ff_flv_reader_skim(FLVReader *r, FLVTag *tag)
-{
-    FLVWindow *w = &r->window;
-    int64_t pos  = r->pos, end;
-    int min_jump = r->skim_jumps < LONG_WALK_JUMPS ? MIN_SKIM_JUMP : MIN_LONG_WALK_JUMP_BYTES;
-    int ret;
-
-    if (!w->input->kind.has_cheap_jumps || r->lost || r->joined || pos < r->no_skim_before)
-        return ff_flv_reader_next(r, tag);
-    w->keep = pos;
-    if ((ret = flv_window_fill(w, pos + FLV_TAG_HEADER_SIZE + FLV_SKIM_SIZE)) < 0)
-        return ret;
-    if (!ret || r->resync.wrong_previous_sizes || !flv_is_tag_header(&r->resync, pos) ||
-        (end = flv_body_end(w, pos)) < w->end + min_jump)
-        return ff_flv_reader_next(r, tag);
-
-    *tag = (FLVTag){ .pos     = pos,
-                     .header  = flv_read_tag_header(at(r, pos)),
-                     .body    = r->skim,
-                     .size    = FLV_SKIM_SIZE,
-                     .skimmed = 1 };
-    memcpy(r->skim, at(r, pos + FLV_TAG_HEADER_SIZE), FLV_SKIM_SIZE);
-    ff_flv_window_jump(w, end);
-    r->skim_jumps++;
-    ret = flv_window_fill(w, end + FLV_PREVIOUS_SIZE_BYTES);
-    if (ret > 0 && flv_points_back(&r->window, end + FLV_PREVIOUS_SIZE_BYTES, pos)) {
-        r->pos = end + FLV_PREVIOUS_SIZE_BYTES;
-        return 0;
-    }
-    ff_flv_reader_seek(r, pos, 1);
-    r->no_skim_before = end;
-    return ret < 0 ? ret : ff_flv_reader_next(r, tag);
-}
-
-int ff_flv_reader_hop(FLVReader *r, int64_t *pos, FLVTagHeader *header)
-{
-    uint8_t bytes[FLV_TAG_HEADER_SIZE];
-    int ret = ff_flv_input_read(r->window.input, *pos, bytes, sizeof(bytes));
-
-    if (ret < FLV_TAG_HEADER_SIZE)
-        return FFMIN(ret, 0);
-    *header = flv_read_tag_header(bytes);
-    *pos += FLV_TAG_OVERHEAD + header->size;
-    return flv_is_known_tag_type(header->type);
 }
 
 void ff_flv_reader_seek(FLVReader *r, int64_t pos, int is_tag)

@@ -221,14 +221,6 @@ void ff_flv_reader_seek(FLVReader *r, int64_t pos, int is_tag);
  * @return 0, AVERROR_EOF, or the input's error
  */
 int ff_flv_reader_next(FLVReader *r, FLVTag *tag);
-/** The same, but most of a large tag is jumped over where that is cheap. */
-int ff_flv_reader_skim(FLVReader *r, FLVTag *tag);
-
-/**
- * Read nothing but the header of the tag at *pos, and advance *pos to the next.
- * @return 1, 0 if there is no tag header, or an error
- */
-int ff_flv_reader_hop(FLVReader *r, int64_t *pos, FLVTagHeader *header);
 
 /** Sum up the damage, if there was more than one place of it. */
 void ff_flv_reader_report_total(FLVReader *r);
@@ -245,6 +237,18 @@ static inline int flv_reader_has_whole_tag(const FLVReader *r)
     return r->pos + FLV_TAG_HEADER_SIZE <= r->window.end &&
            flv_body_end(&r->window, r->pos) <= r->window.end;
 }
+/** @} */
+
+/** @name skim.c: passing over tags without reading their bodies
+ * @{ */
+/** Like ff_flv_reader_next(), but most of a large tag is jumped over where that is cheap. */
+int ff_flv_reader_skim(FLVReader *r, FLVTag *tag);
+
+/**
+ * Read nothing but the header of the tag at *pos, and advance *pos to the next.
+ * @return 1, 0 if there is no tag header, or an error
+ */
+int ff_flv_reader_hop(FLVReader *r, int64_t *pos, FLVTagHeader *header);
 /** @} */
 
 #endif /* AVFORMAT_FLV_READ_READER_H */
