@@ -7,7 +7,7 @@
 #include "libavutil/mem.h"
 #include "libavcodec/bytestream.h"
 #include "check.h"
-#include "libavformat/rtmp/wire/wire.h"
+#include "libavformat/rtmp/wire/chunk.h"
 
 #define MAX_SIZE    700
 #define NB_MESSAGES 60

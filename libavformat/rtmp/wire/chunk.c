@@ -9,7 +9,7 @@
 #include "libavutil/mem.h"
 #include "libavcodec/defs.h"
 #include "libavformat/flv/syntax/tag.h"
-#include "libavformat/rtmp/wire/wire.h"
+#include "libavformat/rtmp/wire/chunk.h"
 
 #define INITIAL_CHUNK_SIZE   128
 #define EXTENDED_TIME        0xffffff

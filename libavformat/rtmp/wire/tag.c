@@ -8,7 +8,7 @@
 #include "libavcodec/defs.h"
 #include "libavformat/flv/codec/codec.h"
 #include "libavformat/flv/syntax/script.h"
-#include "libavformat/rtmp/wire/wire.h"
+#include "libavformat/rtmp/wire/tag.h"
 
 #define MAX_NAME_SIZE 64 /* of what a script has up to the end of its name */
 

@@ -1,5 +1,5 @@
 /*
- * RTMP: one connection, and what passes through it
+ * RTMP: one connection
  *
  * SPDX-License-Identifier: LGPL-2.1-or-later
  */
@@ -10,120 +10,14 @@
 #include <stdatomic.h>
 #include <stdint.h>
 
-#include "libavformat/flv/history/history.h"
 #include "libavformat/flv/syntax/script.h"
 #include "libavformat/rtmppkt.h"
 #include "libavutil/error.h"
 #include "libavutil/time.h"
 #include "libavformat/url.h"
 #include "libavformat/rtmp/enhanced.h"
-
-/** @name tag.c: the FLV tags that pass through a session
- * @{ */
-/** The most that a queue of tags is allowed to hold: 10 s at 50 Mbit/s. */
-#define RTMP_MAX_QUEUE_SIZE (64 << 20)
-
-typedef struct RTMPTrackSet {
-    uint64_t words[(FLV_NB_TRACK_NUMBERS + 63) / 64];
-} RTMPTrackSet;
-
-enum RTMPTagRole {
-    RTMP_ROLE_OTHER, ///< a script call, a sequence end, a command or silence
-    RTMP_ROLE_FRAME,
-    /* The rest is configuration, which holds until the next tag of its role and track. */
-    RTMP_ROLE_METADATA,
-    RTMP_ROLE_SEQUENCE_HEADER,
-    RTMP_ROLE_LAYOUT_OR_COLOR,
-};
-
-typedef struct RTMPTag {
-    struct RTMPTag *next;
-    FLVTagHeader header;
-    uint8_t *body; ///< padded
-
-    /* Set by ff_rtmp_tag_examine() */
-    enum RTMPTagRole role;
-    int track; ///< the first of tracks
-    RTMPTrackSet tracks;
-    int is_key; ///< a frame at which its tracks can begin
-
-    int64_t sent_at; ///< for a publisher, which may send it again; rises with each tag
-} RTMPTag;
-
-typedef struct RTMPTagQueue {
-    RTMPTag *first, *last;
-    int64_t size; ///< of the memory that the tags take
-} RTMPTagQueue;
-
-/** Begin on the messages of a tag. @return whether parser->message has the first of them */
-int ff_rtmp_tag_parse(FLVTagParser *parser, const RTMPTag *tag);
-/** Find out a tag's role and tracks. */
-void ff_rtmp_tag_examine(RTMPTag *tag);
-
-/** @return a copy with a body of its own, or NULL */
-RTMPTag *ff_rtmp_tag_clone(const RTMPTag *tag);
-/** The same, less some tracks of a batch. At least one of its tracks must be wanted. */
-RTMPTag *ff_rtmp_tag_clone_without(const RTMPTag *tag, const RTMPTrackSet *unwanted);
-void ff_rtmp_tag_free(RTMPTag *tag);
-
-/** Add a tag at the end. The queue takes it over. */
-void ff_rtmp_queue_push(RTMPTagQueue *queue, RTMPTag *tag);
-/** Take the first tag out. @return NULL if there is none */
-RTMPTag *ff_rtmp_queue_pop(RTMPTagQueue *queue);
-void ff_rtmp_queue_clear(RTMPTagQueue *queue);
-
-static inline int rtmp_is_configuration(const RTMPTag *tag)
-{
-    return tag->role >= RTMP_ROLE_METADATA;
-}
-
-static inline int rtmp_is_video_frame(const RTMPTag *tag)
-{
-    return tag->role == RTMP_ROLE_FRAME && tag->header.type == FLV_TAG_VIDEO;
-}
-
-static inline void rtmp_tracks_put(RTMPTrackSet *set, int track)
-{
-    set->words[track / 64] |= UINT64_C(1) << track % 64;
-}
-
-static inline int rtmp_tracks_have(const RTMPTrackSet *set, int track)
-{
-    return set->words[track / 64] >> track % 64 & 1;
-}
-
-static inline void rtmp_tracks_add(RTMPTrackSet *set, const RTMPTrackSet *more)
-{
-    for (size_t i = 0; i < FF_ARRAY_ELEMS(set->words); i++)
-        set->words[i] |= more->words[i];
-}
-
-static inline void rtmp_tracks_remove(RTMPTrackSet *set, const RTMPTrackSet *gone)
-{
-    for (size_t i = 0; i < FF_ARRAY_ELEMS(set->words); i++)
-        set->words[i] &= ~gone->words[i];
-}
-
-static inline int rtmp_tracks_overlap(const RTMPTrackSet *a, const RTMPTrackSet *b)
-{
-    uint64_t common = 0;
-
-    for (size_t i = 0; i < FF_ARRAY_ELEMS(a->words); i++)
-        common |= a->words[i] & b->words[i];
-    return common != 0;
-}
-
-static inline int rtmp_tracks_are_empty(const RTMPTrackSet *set)
-{
-    return !rtmp_tracks_overlap(set, set);
-}
-
-static inline int rtmp_tracks_contain(const RTMPTrackSet *set, RTMPTrackSet part)
-{
-    rtmp_tracks_remove(&part, set);
-    return rtmp_tracks_are_empty(&part);
-}
-/** @} */
+#include "libavformat/rtmp/wire/chunk.h"
+#include "libavformat/rtmp/wire/tag.h"
 
 /** @name capabilities.c: what each side states in connect
  * @{ */
@@ -191,72 +85,6 @@ void ff_rtmp_peer_reset(RTMPPeer *peer);
 
 /** Take note of a message, and turn it into AMF0 if it is AMF3. @return 0 or an error */
 int ff_rtmp_peer_hear(void *log, RTMPPeer *peer, RTMPPacket *message);
-/** @} */
-
-/** @name chunk.c: between bytes and messages
- * @{ */
-#define RTMP_CHUNK_BUFFER_SIZE 65536
-
-/** What the headers on one chunk stream have said, and the message that is under way on it. */
-typedef struct RTMPChunkStream {
-    uint32_t time;
-    uint32_t time_field; ///< the latest timestamp or delta
-    int is_extended;     ///< it was an extended timestamp
-    int size, type;
-    uint32_t message_stream;
-    uint8_t *body; ///< NULL between messages
-    int received;
-} RTMPChunkStream;
-
-typedef struct RTMPChunkReader {
-    RTMPChunkStream *streams; ///< by chunk stream id
-    int nb_streams;
-    int chunk_size;
-    int omits_time;     ///< the peer leaves the extended timestamp out of type 3 chunks
-    int64_t unfinished; ///< the size of all messages that are under way
-
-    int id;   ///< of the chunk whose data comes next, or 0 if a header does
-    int left; ///< of that data
-
-    RTMPPacket aggregate; ///< whose sub-messages are being handed out
-    int64_t nb_cut_aggregates;
-
-    const char *error; ///< why the input is unreadable from here on, or NULL
-    int64_t offset;    ///< of buffer in the input
-    int start, end;
-    uint8_t buffer[RTMP_CHUNK_BUFFER_SIZE];
-} RTMPChunkReader;
-
-/** Free what a reader holds, and make it ready for a new input. It is zeroed or used before. */
-void ff_rtmp_chunk_reset(RTMPChunkReader *r);
-
-/**
- * Make room for input, once ff_rtmp_chunk_next() has asked for it. The caller adds what it
- * has put there to r->end.
- * @return the size of the room, which is at r->buffer + r->end
- */
-int ff_rtmp_chunk_make_room(RTMPChunkReader *r);
-
-/**
- * Get the next whole message. Its data is padded, and the caller's to free.
- * @return 1, or 0 if more input is needed, or an error; AVERROR_INVALIDDATA sets r->error
- */
-int ff_rtmp_chunk_next(RTMPChunkReader *r, RTMPPacket *message);
-
-/**
- * Write a message as chunks.
- * @param out    NULL to measure
- * @param header that of the first chunk, with a basic header of one byte
- * @return the size
- */
-size_t ff_rtmp_chunks_write(uint8_t *out, const RTMPPacket *message, const uint8_t *header,
-                            int header_size, int chunk_size);
-
-/** How many bytes of the input have been used. */
-static inline int64_t rtmp_chunk_position(const RTMPChunkReader *r)
-{
-    return r->offset + r->start;
-}
 /** @} */
 
 /** @name target.c: where a ReconnectRequest may lead
