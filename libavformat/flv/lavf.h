@@ -86,22 +86,21 @@ static inline int64_t flv_io_tell(const AVIOContext *pb)
     return pb->pos - (pb->buf_end - pb->buf_ptr);
 }
 
-/** Move within the bytes that pb has buffered, without a call. @return whether they reach that far
- */
-static inline int flv_io_move_in_buffer(AVIOContext *pb, int64_t distance)
-{
-    if (distance < pb->buffer - pb->buf_ptr || distance > pb->buf_end - pb->buf_ptr)
-        return 0;
-    pb->buf_ptr += distance;
-    return 1;
-}
-
 /** The bytes at a distance from pb's position, if it has size of them buffered; or NULL. */
 static inline const uint8_t *flv_io_buffered(const AVIOContext *pb, int64_t distance, int size)
 {
     return distance >= pb->buffer - pb->buf_ptr && distance + size <= pb->buf_end - pb->buf_ptr
                ? pb->buf_ptr + distance
                : NULL;
+}
+
+/** Move within pb's buffered bytes, without a call. @return whether they reach that far */
+static inline int flv_io_move_in_buffer(AVIOContext *pb, int64_t distance)
+{
+    if (!flv_io_buffered(pb, distance, 0))
+        return 0;
+    pb->buf_ptr += distance;
+    return 1;
 }
 
 /** The first error since the status was cleared. Writes and short reads do not return theirs. */

@@ -220,12 +220,13 @@ int ff_flv_mux_track_init(FLVMuxer *m, AVStream *st)
     FLVMuxTrack *track           = &m->tracks[st->index];
     const AVCodecParameters *par = st->codecpar;
     const FLVCodec *codec        = ff_flv_codec_by_id(par->codec_id);
+    const char *left_out         = what_has_no_place(st);
     int ret;
 
     track->st = st;
-    if (what_has_no_place(st)) {
+    if (left_out) {
         av_log(m->s, AV_LOG_WARNING, "Stream %d: FLV has no place for %s, so it is left out\n",
-               st->index, what_has_no_place(st));
+               st->index, left_out);
         track->group       = FLV_GROUP_DATA;
         track->is_left_out = 1;
         return 0;

@@ -16,7 +16,7 @@
  */
 static int drop_at_join(FLVRepairer *r, FLVFrame *f)
 {
-    if (!f->broke_off || !(r->is_live || r->state->timeline.fix))
+    if (!f->broke_off || !flv_repairs_as_live(r))
         return 0;
     f->message.type = FLV_MSG_FRAME;
     f->message.size = 0;

@@ -53,6 +53,12 @@ static inline void *flv_stream_state(const FLVRepairer *r, FLVRepairStream *stre
     return (uint8_t *)stream->repair_state + r->stream_offsets[r->running];
 }
 
+/** Whether the input is live, or flv_fix_timestamps asks for the repairs of live input. */
+static inline int flv_repairs_as_live(const FLVRepairer *r)
+{
+    return r->is_live || r->state->timeline.fix;
+}
+
 static inline int flv_is_whole(const FLVFrame *f)
 {
     return !f->skipped_size && !f->corrupt;

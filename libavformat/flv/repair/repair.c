@@ -26,7 +26,7 @@ void ff_flv_repair_init(FLVRepairer *r, unsigned flags)
     for (int id = 0; id < FLV_NB_REPAIRS; id++) {
         const FLVRepair *repair = repairs[id];
 
-        if (repair->needs_live && !r->is_live && !r->state->timeline.fix)
+        if (repair->needs_live && !flv_repairs_as_live(r))
             r->enabled &= ~(1U << id);
         if (repair->needs_all_frames)
             r->needing_all_frames |= r->enabled & 1U << id;
