@@ -9,12 +9,10 @@
 #include "libavformat/rtmp/session.h"
 #include "libavformat/rtmp/wire/wire.h"
 
-#define MAX_SILENCE_USEC 5000000 /* of a peer, while another peer could take its place */
-#define MAX_MOVE_AT_END_USEC                                                          \
-    5000000               /* for a new server's frames, once the old server has ended \
-                           */
-#define PROGRESS_MS 1000  /* a connection that gives as much was worth having */
-#define REWIND_MS   30000 /* how much earlier to ask a server that began too late */
+#define MAX_SILENCE_USEC     5000000 /* of a peer, while another peer could take its place */
+#define MAX_MOVE_AT_END_USEC 5000000 /* for a new server's frames, after the old server's end */
+#define PROGRESS_MS          1000    /* a connection that gives as much was worth having */
+#define REWIND_MS            30000   /* how much earlier to ask a server that began too late */
 
 static int is_recording(const RTMPPlayer *p)
 {

@@ -287,10 +287,14 @@ int ff_flv_h264_describe_picture(AVCodecParameters *par, const AVBufferRef *extr
  * @{ */
 /** The size of the NAL unit lengths in frames; 4 without extradata, and for other codecs. */
 int ff_flv_extradata_length_size(const FLVCodec *codec, const AVBufferRef *extradata);
-/** The last slice among the units of a frame; the size is 0 if there is none. */
-FLVUnit ff_flv_last_slice(const FLVCodec *codec, FLVUnitReader reader);
 /** Make extradata that has no parameter sets, but says that frames have lengths. */
 int ff_flv_extradata_make_blank(AVBufferRef **extradata, const FLVCodec *codec);
+/** @} */
+
+/** @name h2645_picture.c
+ * @{ */
+/** The last slice among the units of a frame; the size is 0 if there is none. */
+FLVUnit ff_flv_last_slice(const FLVCodec *codec, FLVUnitReader reader);
 /** @} */
 
 /** @name audio.c

@@ -90,7 +90,8 @@ FLVPicture ff_flv_h2645_examine(const FLVCodec *codec, const uint8_t *data, int 
 
 /** @name h2645_sei.c
  * @{ */
-/** Whether a unit is an SEI with a message of that type and at least size bytes, which are copied.
+/**
+ * Whether a unit is an SEI with a message of that type and at least size bytes, which are copied.
  */
 int ff_flv_h2645_find_sei(const FLVNalSyntax *nal, FLVUnit unit, int type, uint8_t *payload,
                           int size);

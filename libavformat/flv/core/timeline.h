@@ -33,7 +33,8 @@
 #define FLV_TIME_TOLERANCE_MS 1000
 /** Tracks that count from one zero are interleaved within this. */
 #define FLV_MAX_SKEW_MS 10000
-/** Any track may pause for this long. After a longer pause it has ended, or its times have jumped.
+/**
+ * Any track may pause for this long. After a longer pause it has ended, or its times have jumped.
  */
 #define FLV_MAX_TRACK_PAUSE_MS 10000
 /** No picture is decoded this long before one that is shown earlier. */

@@ -19,7 +19,8 @@
 
 #define MAX_TAGS     1024 /* AVDictionary searches linearly */
 #define MAX_KEY_SIZE 1024
-/* AMF3 repeats a string for two bytes, so a script's text could grow with the square of its size.
+/*
+ * AMF3 repeats a string for two bytes, so a script's text could grow with the square of its size.
  */
 #define MAX_EXPANSION     4
 #define MAX_INDEX_ENTRIES 32768

@@ -251,7 +251,8 @@ static int make_script_packet(FLVPackets *p, const FLVFrame *f, AVPacket *pkt)
     return ret;
 }
 
-/* The subtitles of a track that onMetaData has not stated go to the first stream, so none is lost.
+/*
+ * The subtitles of a track that onMetaData has not stated go to the first stream, so none is lost.
  */
 static int text_track(const FLVPackets *p, const FLVFrame *f)
 {

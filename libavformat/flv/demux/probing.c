@@ -19,7 +19,8 @@
 
 #define DEFAULT_PROBE_SIZE 5000000 /* FFmpeg's */
 
-/* A track that a live stream's file header announces is awaited for two usual keyframe intervals.
+/*
+ * A track that a live stream's file header announces is awaited for two usual keyframe intervals.
  */
 #define MAX_WAIT_USEC 20000000
 /* Stock FFmpeg awaits nothing that only onMetaData announces, and opens after 40 frames. */
@@ -223,7 +224,8 @@ void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c)
         s->ctx_flags |= AVFMTCTX_NOHEADER;
 }
 
-/* A file is searched for an announced track, and a stream waits for it; the order must not differ.
+/*
+ * A file is searched for an announced track, and a stream waits for it; the order must not differ.
  */
 void ff_flv_probing_note_subtitle(FLVProbing *o, const FLVCursor *c)
 {

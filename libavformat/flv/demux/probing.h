@@ -71,7 +71,8 @@ int ff_flv_probing_scan(FLVProbing *o, const FLVCursor *c);
 void ff_flv_correct_duration(AVFormatContext *s, const FLVCursor *c);
 /** Call after each packet, while o->active. */
 void ff_flv_probing_update(FLVProbing *o, const FLVCursor *c);
-/** Call before a subtitle is queued, so that cue points that came earlier get their stream first.
+/**
+ * Call before a subtitle is queued, so that cue points that came earlier get their stream first.
  */
 void ff_flv_probing_note_subtitle(FLVProbing *o, const FLVCursor *c);
 

@@ -201,7 +201,8 @@ int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan, int has_probed)
     int64_t text_pos           = found->script_seen_at[FLV_GROUP_TEXT];
     int ret;
 
-    /* Without probing, only a late stream would have a size, and FFmpeg would seek on that stream.
+    /*
+     * Without probing, only a late stream would have a size, and FFmpeg would seek on that stream.
      */
     if (has_probed && streams->input->kind.seekable && found->done)
         ret = add_late_streams(streams, scan, NULL);

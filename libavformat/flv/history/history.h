@@ -77,7 +77,8 @@ typedef struct FLVHistory {
     int64_t last_match; ///< the entry that was repeated last
     int skips_by_time;  ///< on joining tracks, all before FLVTrackHistory.time is a repeat
 
-    /* Of the latest join. A server may leave a hole where its cache ends, so it is watched a while.
+    /*
+     * Of the latest join. A server may leave a hole where its cache ends, so it is watched a while.
      */
     int is_watched;
     int nb_awaited; ///< tracks

@@ -166,7 +166,8 @@ void ff_flv_warn_of_packet(FLVMuxer *m, FLVMuxTrack *track, const AVPacket *pkt)
 /** @name properties.c @{ */
 /** Whether +bitexact asks for stock FFmpeg's bytes, and the streams allow them. */
 int ff_flv_mux_imitates_stock(const FLVMuxer *m);
-/** Whether the first tags would not show the streams and their order. Call before any is written.
+/**
+ * Whether the first tags would not show the streams and their order. Call before any is written.
  */
 int ff_flv_mux_must_state_order(const FLVMuxer *m);
 /**
@@ -204,7 +205,8 @@ int ff_flv_flush_batches(FLVMuxer *m);
 /** @} */
 
 /** @name metadata.c @{ */
-/** Make the first onMetaData, so that a refusal comes before any output. A second call renews it.
+/**
+ * Make the first onMetaData, so that a refusal comes before any output. A second call renews it.
  */
 int ff_flv_metadata_init(FLVMuxer *m);
 /** Write it, and onXMPData. */

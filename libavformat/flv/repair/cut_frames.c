@@ -12,7 +12,8 @@
 
 #include "libavformat/flv/repair/internal.h"
 
-/* Where joins are expected, the join has the report, and the next connection has its own headers.
+/*
+ * Where joins are expected, the join has the report, and the next connection has its own headers.
  */
 static int drop_at_join(FLVRepairer *r, FLVFrame *f)
 {

@@ -154,7 +154,7 @@ static int64_t first_tail_size(const FLVScan *scan)
     return (int64_t)av_clipd(size, MIN_TAIL_SIZE, (double)la->input->kind.max_sample_bytes);
 }
 
-/* Walks ever more of the end, until enough frames are in it or there are none in max_sample. */
+/* Walks ever more of the end, until it holds enough frames or the largest sample has none. */
 static int walk_tail(FLVScan *scan, Tail *tail)
 {
     FLVLookahead *la = &scan->lookahead;

@@ -13,7 +13,8 @@
 #include "libavutil/mem.h"
 #include "libavformat/flv/scan/internal.h"
 
-/* Tracks of a track map are looked for in all of the first seconds, and any track at a few places.
+/*
+ * Tracks of a track map are looked for in all of the first seconds, and any track at a few places.
  */
 #define WALKED_MS  15000
 #define PLACES     16

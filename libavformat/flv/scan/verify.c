@@ -63,7 +63,8 @@ static int examine_sound(FLVTraits *traits, const FLVTrack *track, const FLVMess
         ff_flv_extradata_describe(&declared, track->codec, track->extradata);
         traits->test_result = ret;
         traits->sound       = (FLVSound){ decoded->sample_rate, decoded->ch_layout.nb_channels };
-        /* The AAC decoder fills in the channels that a frame lacks. Only stereo begins with a pair.
+        /*
+         * The AAC decoder fills in the channels that a frame lacks. Only stereo begins with a pair.
          */
         if (track->codec->id == AV_CODEC_ID_AAC &&
             (traits->sound.channels == 2) != (ff_flv_aac_first_channels(m->data, m->size) == 2))

@@ -54,7 +54,8 @@ enum FLVProperty {
 
 /** More than any encoder's priming or padding. The bound limits the harm of a stale member. */
 #define FLV_MAX_PADDING_SAMPLES 16384
-/** Of AV_PKT_DATA_SKIP_SAMPLES: the samples to skip at the start and at the end, and two reasons.
+/**
+ * Of AV_PKT_DATA_SKIP_SAMPLES: the samples to skip at the start and at the end, and two reasons.
  */
 #define FLV_SKIP_SAMPLES_SIZE 10
 

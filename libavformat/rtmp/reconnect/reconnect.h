@@ -128,7 +128,8 @@ RTMPTask *ff_rtmp_task_start(RTMPConnection *c, int (*run)(RTMPConnection *c));
 /** Wait for the end, free the task, and get the connection back. @return what run returned */
 int ff_rtmp_task_join(RTMPTask **task, RTMPConnection **c);
 
-/** Free a task and its connection without waiting. A running thread frees both at its end.
+/**
+ * Free a task and its connection without waiting. A running thread frees both at its end.
  */
 void ff_rtmp_task_free(RTMPTask **task);
 
@@ -232,7 +233,8 @@ static inline int rtmp_route_awaits_publisher(const RTMPRoute *route)
            !(route->parent->url->flags & AVIO_FLAG_WRITE);
 }
 
-/** Whether the options ask for reconnecting. A listener that sends never reconnects.
+/**
+ * Whether the options ask for reconnecting. A listener that sends never reconnects.
  */
 static inline int rtmp_route_may_resume(const RTMPRoute *route)
 {
