@@ -10,12 +10,12 @@ import pytest
 
 from support import flv, media
 from support.cases import named
+from support.channels import HTTP_RECONNECT as RECONNECT
 from support.fftools import Report, decode, ffmpeg
 from support.flv import AUDIO, merge, metadata, pack, rewrite, shift
 from support.rtmp import Server
 from support.web import serve, serve_live
 
-RECONNECT = "-reconnect 1 -reconnect_streamed 1 -reconnect_at_eof 1 -reconnect_delay_max 0"
 FIX = "-flv_fix_timestamps 1"
 CLOCKS = named({"kept": None, "restarted": 0, "shifted": 5000000})
 
