@@ -313,7 +313,8 @@ def test_a_replay_that_a_server_has_moved_ahead_is_kept_and_not_called_another_c
 
 @pytest.mark.parametrize("scheme, length, is_live", [
     ("", 2**31 - 1, True), ("", 2**32, True), ("", 9999999999, True), ("", 2**63 - 1, True),
-    ("async:", None, True), ("async:", 2**31 - 1, True), ("", 3141592653, False)])
+    ("async:", None, True), ("async:", 2**31 - 1, True), ("", 3141592653, False),
+    ("", 2**29, False), ("", 999999998, False), ("", 2**31 + 1, False), ("", 2**40 - 2, False)])
 def test_live_input_is_recognised(scheme, length, is_live):
     if scheme and b"async" not in ffmpeg("-protocols").stdout:
         pytest.skip("a build without threads has no async protocol")
@@ -353,3 +354,10 @@ def test_in_a_file_a_chance_previous_tag_size_and_tag_type_do_not_hide_a_cut():
     lure = b"y" * 75 + (211).to_bytes(4, "big") + b"\x09" + b"y" * 99
     after = [picture(40 * n, lure) for n in range(5)]
     assert Report(pack(before) + cut + pack(after)).column("size") == ["50"] * 5 + [str(len(lure))] * 5
+
+
+def test_a_file_header_inside_a_healthy_frame_is_no_drop():
+    pictures = [flv.Tag(flv.VIDEO, 40 * n, b"\x12" + bytes([n + 1]) * 50) for n in range(9)]
+    pictures[4] = pictures[4]._replace(body=b"\x12" + pack(pictures[:3]))
+    report = record([pack(pictures)])
+    assert report.column("size") == [str(len(tag.body) - 1) for tag in pictures] and not joins(report)

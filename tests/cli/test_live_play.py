@@ -342,3 +342,10 @@ def test_a_player_ends_when_the_server_takes_it_and_has_nothing_to_send():
         with Player(server.url, "reconnect=1") as player:
             wait_until(player.has_ended)
     assert player.result == "Success" and "again in 3 s" not in player.log
+
+
+def test_one_attempt_that_gets_nothing_does_not_end_a_player():
+    tags = first_seconds(4)
+    scripts = first_seconds(2) + BREAK, BREAK, from_time(tags, 2000)
+    with Server(play=in_turn(*scripts), connections=3) as server:
+        assert frames(play(server.url, "reconnect=1").played) == frames(tags)

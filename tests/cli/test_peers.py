@@ -85,6 +85,15 @@ def test_a_composition_offset_that_is_missing_or_needless(name, offset):
     assert Report(path, "-flv_repair -cts", fails=None).frames() != right.frames()
 
 
+def test_vp8_frames_that_begin_like_a_composition_offset_keep_their_bytes():
+    """A hidden keyframe can begin with 0, and a predicted frame with 0xff."""
+    header, *frames = tags("vp8")
+    frames = rewrite(frames, lambda b: b[:5] + (b"\xff" if b[5] & 1 else b"\0") + b[6:])
+    report = Report(save([header], frames))
+    assert report.column("size") == [str(len(tag.body) - 5) for tag in frames]
+    assert "composition offset" not in report.log
+
+
 @pytest.mark.parametrize("change", named({
     "rate": "-ar 44100 -ac 2", "channels": "-ac 6", "program_config": "-af aformat=channel_layouts=quad"}))
 def test_the_muxer_follows_adts(change):
