@@ -65,7 +65,7 @@ static int try_index(FLVScan *scan, const FLVState *base, Bracket *b)
 
     for (int i = 0; i < scan->declared->nb_index && scan->declared->index[i].time < b->target; i++)
         entry = &scan->declared->index[i];
-    if (!entry || entry->pos <= b->low.pos || entry->pos >= b->high.pos)
+    if (!entry || entry->pos <= base->pos || entry->pos >= b->high.pos)
         return 0;
     if ((ret = narrow_at(&scan->lookahead, base, b, entry->pos, &sample)) <= 0)
         return ret;
