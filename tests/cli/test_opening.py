@@ -97,6 +97,13 @@ def test_a_track_that_starts_beyond_probing_is_found_and_described(late, flags, 
     assert len(Report("out.mkv").packets) == len(video) + len(audio) - 2
 
 
+def test_a_late_track_with_a_slow_start_has_its_full_frame_rate():
+    header, *pictures = looped("h264", 400000, 600000)
+    pictures = [tag for tag in pictures if tag.time >= 401000 or tag.time % 200 == 0]
+    video = Report(pack(merge([header] + pictures, looped("aac", 0, 600000))), FIRST_PACKET).streams[1]
+    assert (video["avg_frame_rate"], video["r_frame_rate"]) == ("10/1", "10/1")
+
+
 def test_a_late_track_in_a_huge_file_costs_little():
     with open("in.flv", "wb") as file:
         file.write(pack([], flags=5))

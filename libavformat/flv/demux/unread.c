@@ -89,10 +89,10 @@ static int add_late_stream(FLVStreams *set, const FLVLateTrack *late)
     st              = stream->st;
     st->start_time  = av_rescale_q(late->start_time, (AVRational){ 1, 1000 }, st->time_base);
     ff_flv_stream_set_rates(stream, late->frame_rate, FLV_NO_RATE);
-    ff_flv_stream_set_rates(stream, FLV_NO_RATE,
-                            late->base_rate
-                                ? ff_flv_base_frame_rate(late->base_rate, st->avg_frame_rate)
-                                : st->avg_frame_rate);
+    ff_flv_stream_set_rates(
+        stream, FLV_NO_RATE,
+        late->frame_rate.num ? ff_flv_base_frame_rate(av_q2d(late->frame_rate), st->avg_frame_rate)
+                             : st->avg_frame_rate);
     if ((ret = take_decoded(st->codecpar, late->par)) < 0 ||
         (ret = ff_flv_stream_set_channels(stream, &late->track.channels, 0)) < 0)
         return ret;

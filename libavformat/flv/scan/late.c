@@ -194,6 +194,7 @@ static void note_step(FLVRun *run, int64_t step)
     run->ms += step;
 }
 
+/* From the closest frames, since the mean of a slow start would make an encoder drop later ones. */
 static int measure_frame_rate(FLVLateTrack *late, FLVLookahead *la, FLVTrackId id)
 {
     const FLVFrame *f = &la->frame;
@@ -206,10 +207,9 @@ static int measure_frame_rate(FLVLateTrack *late, FLVLookahead *la, FLVTrackId i
         const FLVClock *clock = &f->track->clock;
 
         if (f->time > first && !flv_is_outlier(clock) && clock->step > 0) {
-            av_reduce(&late->frame_rate.num, &late->frame_rate.den, steps * INT64_C(1000),
-                      f->time - first, INT_MAX);
             note_step(&closest, clock->step);
-            late->base_rate = 1000 * (double)closest.steps / (double)closest.ms;
+            av_reduce(&late->frame_rate.num, &late->frame_rate.den, 1000 * closest.steps,
+                      closest.ms, INT_MAX);
         }
         if (FFABS(f->time - first) >= RATE_MS && steps >= RATE_STEPS)
             break;

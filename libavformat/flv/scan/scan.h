@@ -81,7 +81,6 @@ typedef struct FLVLateTrack {
     int64_t pos;            ///< of its first frame
     int64_t start_time;     ///< in milliseconds
     AVRational frame_rate;  ///< of video; 0 if unknown
-    double base_rate;       ///< the frame rate of the track's closest frames
 } FLVLateTrack;
 
 typedef struct FLVLateTracks {
