@@ -128,3 +128,11 @@ def test_a_bit_rate_that_varies_does_not_pass_for_a_join(at_ends, between, finis
                        for outer, inner in zip(ends, middle)])) as url:
         report = Report(url, FIRST_PACKET)
     assert (report.duration, report.log) == (60.2, "")
+
+
+def test_sound_that_starts_late_does_not_falsify_the_bit_rate():
+    """By a false one, the stated duration would be in doubt."""
+    requests, written = [], flv.merge(media.looped("h264", 0, 60000, 8000), media.looped("aac", 3000, 60000))
+    with serve(flv.pack([flv.metadata(duration=60.2)], written), requests) as url:
+        assert Report(url, FIRST_PACKET).duration == 60.2
+    assert requests == [0]

@@ -86,12 +86,14 @@ static FLVTrackId lead_id(const FLVScan *scan)
 double ff_flv_head_ms_per_byte(const FLVScan *scan)
 {
     const FLVState *head = &scan->result.head;
-    const FLVTrack *lead = lead_track(head);
+    int64_t first_pos    = head->pos;
 
-    if (!lead)
+    if (!lead_track(head))
         return 0;
-    return (double)FFMAX(head->timeline.elapsed, 1) /
-           (double)FFMAX(head->pos - scan->result.seen_at[lead->kind][lead->id], 1);
+    for (const FLVTrack *track = head->tracks; track < head->tracks + head->nb_tracks; track++)
+        if (track->has_frames)
+            first_pos = FFMIN(first_pos, scan->result.seen_at[track->kind][track->id]);
+    return (double)FFMAX(head->timeline.elapsed, 1) / (double)FFMAX(head->pos - first_pos, 1);
 }
 
 /* Walks on to the end of the input. The samples are of the lead track, if it is there. */
