@@ -306,7 +306,6 @@ static int request(FLVInput *in, int64_t pos)
 
     if (ret >= 0) {
         in->seek_worked           = 1;
-        in->max_head_size         = 0;
         in->has_lookahead_timeout = in->has_budget;
         return 0;
     }
