@@ -13,6 +13,8 @@ def check_cut_from_start(c):
     else:
         is_right = shows_as_much(c.ours, whole)
     if is_right:
+        if not data_of(c.stock, "video0") and c.stock.streams != c.ours.streams:  # it had no picture to go by
+            c.stock.streams, c.stock.status = whole.streams, whole.status
         c.stock.steps = c.ours.steps
         c.stock.warnings &= c.ours.warnings
 

@@ -98,12 +98,12 @@ def late_tracks(c):
     """Where stock lacks a track or its parameters, eflv has what stock finds with higher limits."""
     lacking = [kind for kind in ("audio", "video") if len(of_type(c.ours, kind)) > len(of_type(c.real, kind))]
     has_read_one = c.job.has_lowered_limits and c.media.audio and c.media.video
-    if lacking or has_read_one or says(c.stock, f"{UNKNOWN_PARAMETERS}|No information about the input"):
+    lacks_parameters = says(c.stock, f"{UNKNOWN_PARAMETERS}|No information about the input") or any(
+        stream.get("sample_rate") == "0" for stream in of_type(c.stock, "audio"))
+    if lacking or has_read_one or lacks_parameters:
         check_same_frames(c, missing=0)
         limits = dict(probesize="1G", analyzeduration="100M", fpsprobesize="-1")
         easier = c.refer(options=c.reference.having(**limits))
-        if c.job.kind == "concat" and not says(c.ours, UNKNOWN_PARAMETERS):  # its parts take no options
-            c.stock.warnings -= says(c.stock, UNKNOWN_PARAMETERS)
         if c.real.status:  # it has not come as far as the streams that begin later
             c.stock.warnings |= says(c.ours, "New subtitle stream")
         if lacking and says(c.ours, UNKNOWN_PARAMETERS):  # an empty header is all that has come of it

@@ -107,8 +107,9 @@ class Job:
             return shlex.split(f"ffprobe -v level+verbose -of json -show_format -show_streams "
                                f"-show_data_hash crc32 {source}")
         if self.kind == "concat":
-            Path("parts.txt").write_text(
-                (f"file {url}\n" + f"duration {self.part_duration}\n" * bool(self.part_duration)) * 2)
+            lines = [f"file {url}"] + [f"duration {self.part_duration}"] * bool(self.part_duration)
+            lines += [f"option {key} {value}" for key, value in self.options.items()]
+            Path("parts.txt").write_text("\n".join(lines * 2) + "\n")
         return shlex.split("ffmpeg -v level+verbose -nostdin -nostats -y " + {
             "copy": f"{source} {ALL_STREAMS} -c copy -f framecrc -",
             "decode": f"{source} {DECODED} -t 6 -f framecrc -",
