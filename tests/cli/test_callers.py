@@ -44,6 +44,15 @@ def test_a_rewind_keeps_the_audio_before_the_first_picture(flags):
     assert [p.data for p in first.packets] == [p.data for p in second.packets] != []
 
 
+@pytest.mark.parametrize("target, expected", named({
+    "far_before": (100000, 100000), "just_before": (129999, 128000), "near_the_start": (1500, 0)}))
+def test_a_seek_to_before_video_that_probing_has_not_reached_lands_on_the_sound(target, expected):
+    video = looped("h264", 130000, 140000)
+    reads = call(pack(merge(video, looped("aac", 0, 140000))), "probe", f"seek:-1:{target}:1", "read:-1")[2]
+    assert abs(reads.packets[0].dts - expected) < 300
+    assert sum(p.stream == "video0" for p in reads.packets) == len(video) - 1
+
+
 def test_only_a_seek_forward_may_aim_before_the_start():
     steps = call(pack(recording(8)), "probe", "seek:0:-1000:1", "seek:0:-1000:0", "read:1")
     assert [step.worked for step in steps[1:3]] == [False, True] and steps[3].packets[0].dts == 0

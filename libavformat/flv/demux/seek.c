@@ -71,8 +71,39 @@ static int seek_in_stream(FLVSeeker *sk, const AVStream *st, int64_t timestamp, 
     return ret < 0 ? (int)ret : ff_flv_scan_follow_input(sk->scan);
 }
 
+/*
+ * A track that probing has not reached may start minutes into the file. Stock FFmpeg lacks its
+ * stream, and seeks on another. So does a seek back to before that start. The margin keeps the late
+ * track's first frame, whose dts is earlier than its start_time.
+ */
+static const AVStream *choose_stream(const AVFormatContext *s, const AVStream *st,
+                                     int64_t *timestamp)
+{
+    const FLVStream *stream = st->priv_data;
+    int64_t margin          = av_rescale(FLV_MAX_REORDER_MS, st->time_base.den, 1000);
+    const AVStream *first   = st;
+    int64_t target;
+
+    if (!stream || !stream->is_late || *timestamp >= st->start_time)
+        return st;
+    for (unsigned i = 0; i < s->nb_streams; i++) {
+        const AVStream *other = s->streams[i];
+
+        if (other->priv_data && other->start_time != AV_NOPTS_VALUE &&
+            other->start_time < first->start_time)
+            first = other;
+    }
+    target = FFMIN(*timestamp, st->start_time - margin);
+    if (target <= first->start_time + margin)
+        return st;
+    *timestamp = target;
+    return first;
+}
+
 int ff_flv_seek(FLVSeeker *sk, const AVStream *st, int64_t timestamp, int flags)
 {
+    if (flags & AVSEEK_FLAG_BACKWARD && !(flags & AVSEEK_FLAG_FRAME))
+        st = choose_stream(sk->streams->s, st, &timestamp);
     if (sk->streams->input->kind.seekable)
         return seek_in_file(sk, st, timestamp, flags);
     return seek_in_stream(sk, st, timestamp, flags);
