@@ -85,6 +85,16 @@ def test_a_link_that_allows_one_connection_is_read_whole():
         assert Report(url).frames() == Report(data).frames() and len(earlier) > 1
 
 
+def test_a_seek_does_not_look_back_on_a_server_that_has_refused_a_request():
+    """A server that allows one connection takes another only when it has sent the whole file."""
+    written = flv.merge(media.looped("aac", 0, 200000), media.looped("h264", 130000, 200000, 15000))
+    job = "-ss 180 -i {} -map 0:a -c copy -copyts -f framecrc -"
+    with serve(flv.pack(written), answer=lambda n: "range" if n in (1, 3) else "refusal") as url:
+        times = re.findall(rb"^0, +(\d+)", ffmpeg(job.format(url)).stdout, re.M)
+    assert [int(time) for time in times if int(time) > 180000] == [
+        tag.time for tag in written if tag.type == flv.AUDIO and tag.time > 180000]
+
+
 def test_looking_ahead_asks_anew_for_a_redirect_that_is_good_once():
     issued = []
 

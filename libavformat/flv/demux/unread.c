@@ -203,8 +203,9 @@ int ff_flv_unread_after_seek(FLVStreams *streams, FLVScan *scan, int has_probed)
 
     /*
      * Without probing, only a late stream would have a size, and FFmpeg would seek on that stream.
+     * A server that has refused a request may take the one back to a track, and refuse the return.
      */
-    if (has_probed && streams->input->kind.seekable && found->done)
+    if (has_probed && streams->input->kind.seekable && !streams->input->seek_failed && found->done)
         ret = add_late_streams(streams, scan, NULL);
     else
         ret = add_passed_tracks(streams, ff_flv_scan_passed(scan));
