@@ -118,3 +118,28 @@ TEST(a_flush_after_the_source_has_jumped_forgets_what_was_read_ahead)
     memory_close_input(&in);
     memory_free(&memory);
 }
+
+static int is_interrupted(av_unused void *opaque)
+{
+    return 1;
+}
+
+TEST(the_interrupt_callback_ends_a_seek_in_custom_io_that_cannot_seek)
+{
+    Memory memory       = { 0 };
+    AVFormatContext *in = NULL;
+    int64_t bytes_read;
+
+    CHECK_EQUAL(record(&memory, &minute, NULL), 0);
+    memory.is_pipe = 1;
+    CHECK_EQUAL(memory_open_input(&in, &memory, "probesize=100000"), 0);
+    CHECK(avformat_find_stream_info(in, NULL) >= 0);
+    bytes_read             = memory.bytes_read;
+    in->interrupt_callback = (AVIOInterruptCB){ is_interrupted, NULL };
+    CHECK(av_seek_frame(in, 0, 50000, AVSEEK_FLAG_BACKWARD) < 0);
+    CHECK_EQUAL(memory.bytes_read, bytes_read);
+    in->interrupt_callback = (AVIOInterruptCB){ 0 };
+    CHECK_EQUAL(av_seek_frame(in, 0, 50000, AVSEEK_FLAG_BACKWARD), 0);
+    memory_close_input(&in);
+    memory_free(&memory);
+}

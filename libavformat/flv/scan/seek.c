@@ -351,7 +351,9 @@ int ff_flv_scan_seek(FLVScan *scan, const FLVSeekTarget *target)
         ret = seek_in_file(scan, scan->reading, target);
     if (ret == READ_ON) {
         la->input->kind.seekable = 0;
-        ret                      = ff_flv_seek_onward(scan, target);
+        ff_flv_input_begin_lookahead(la->input);
+        ret = ff_flv_seek_onward(scan, target);
+        ff_flv_input_end_lookahead(la->input);
     }
     la->notes_scripts = 0;
     return ret;
