@@ -143,3 +143,29 @@ TEST(the_interrupt_callback_ends_a_seek_in_custom_io_that_cannot_seek)
     memory_close_input(&in);
     memory_free(&memory);
 }
+
+TEST(a_seek_in_a_stream_that_breaks_lands_on_the_last_keyframe)
+{
+    Memory memory       = { 0 };
+    AVFormatContext *in = NULL;
+    AVPacket *pkt       = av_packet_alloc();
+    int ret;
+
+    CHECK_EQUAL(record(&memory, &minute, NULL), 0);
+    memory.is_pipe = 1;
+    CHECK_EQUAL(memory_open_input(&in, &memory, "probesize=100000"), 0);
+    CHECK(avformat_find_stream_info(in, NULL) >= 0);
+    memory.chunk     = 4096;
+    memory.error     = AVERROR(ECONNRESET);
+    memory.fail_from = memory.operations + (int)(memory.size / 2 / memory.chunk);
+    CHECK_EQUAL(av_seek_frame(in, 0, 58000, AVSEEK_FLAG_BACKWARD), 0);
+    CHECK_EQUAL(av_read_frame(in, pkt), 0);
+    CHECK(pkt->flags & AV_PKT_FLAG_KEY && pkt->dts > 20000 && pkt->dts < 50000);
+    do
+        av_packet_unref(pkt);
+    while ((ret = av_read_frame(in, pkt)) >= 0);
+    CHECK_EQUAL(ret, AVERROR(ECONNRESET));
+    av_packet_free(&pkt);
+    memory_close_input(&in);
+    memory_free(&memory);
+}

@@ -116,6 +116,11 @@ int ff_flv_seek_onward(FLVScan *scan, const FLVSeekTarget *target)
         ret = search_from_start(scan, target, &point);
     else
         ret = search_from_window(scan, reading, target, &point);
+    /* The bytes before a seek point are gone, so a failed read counts as the end of the stream. */
+    if (ret < 0 && ret != AVERROR(EAGAIN) && !flv_is_fatal(ret) && point.found) {
+        ff_flv_input_defer_error(la->input, ret);
+        ret = 1;
+    }
     if (ret > 0)
         ret = land(la, reading, target, &point);
     ff_flv_state_free(&point.state);
