@@ -154,3 +154,11 @@ def test_the_start_of_a_small_file_is_fetched_again_only_once():
     with serve(flv.pack(written), requests) as url:
         ffmpeg(f"-analyzeduration 500000 -ss 22 -i {url} -t 2 -c copy -f null -")
     assert len(requests) == len(set(requests))
+
+
+def test_the_search_for_late_sound_leaves_each_place_where_it_hears_it():
+    written = flv.merge(media.looped("h264", 0, 60000, 80000), media.looped("aac", 12000, 60000))
+    with serve(flv.pack(written)) as url:
+        report = Report(url, f"{FIRST_PACKET} -v verbose")
+    assert report.streams[1]["start_time"] == "12.000000"
+    assert bytes_read(report.log) < 12 << 20

@@ -51,7 +51,7 @@ static int has_unseen_track(const FLVLookahead *la, const FLVDeclared *declared)
     return 0;
 }
 
-static int glance(FLVLookahead *la, const FLVState *head, int64_t pos, int span)
+static int glance(FLVLookahead *la, const FLVState *head, int64_t pos)
 {
     FLVTrackId any = { head->tracks->kind, head->tracks->id };
     FLVSample sample;
@@ -59,7 +59,7 @@ static int glance(FLVLookahead *la, const FLVState *head, int64_t pos, int span)
     for (int i = 0; i < head->nb_tracks; i++)
         if (head->tracks[i].has_frames)
             any = (FLVTrackId){ head->tracks[i].kind, head->tracks[i].id };
-    return ff_flv_lookahead_sample(la, head, pos, any, span, &sample);
+    return ff_flv_lookahead_sample(la, head, pos, any, GLANCE_MS, &sample);
 }
 
 static int walk_first_seconds(FLVLookahead *la, const FLVState *head)
@@ -91,7 +91,7 @@ static int hop_to_kind(FLVLookahead *la, const FLVState *head, double ms_per_byt
             continue;
         if (!(kinds & FLV_HEADER_FLAG(flv_tag_kind(header.type))))
             continue;
-        ret   = glance(la, head, tag_pos, GLANCE_MS);
+        ret   = glance(la, head, tag_pos);
         kinds = unseen_kinds(la, header_flags);
         pos   = FFMAX(pos, la->cursor.state.pos);
     }
@@ -110,8 +110,7 @@ int ff_flv_late_search(FLVLookahead *la, const FLVState *head, double ms_per_byt
     for (int i = 1; i <= PLACES && ret >= 0; i++) {
         if (!unseen_kinds(la, header_flags) && !has_unseen_track(la, declared))
             break;
-        ret = glance(la, head, head->pos + av_rescale(la->input->size - head->pos, i, PLACES + 1),
-                     GLANCE_MS);
+        ret = glance(la, head, head->pos + av_rescale(la->input->size - head->pos, i, PLACES + 1));
     }
     return FFMIN(ret, 0);
 }
@@ -144,8 +143,9 @@ static int jump_to_start(FLVLookahead *la, const FLVState *head, FLVTrackId id, 
 
     while (high - low > 2 * la->input->kind.jump_bytes) {
         int64_t middle = low + (high - low) / 2;
+        FLVSample sample;
 
-        if ((ret = glance(la, head, middle, FLV_ALL_TRACKS_SHOW_MS)) < 0)
+        if ((ret = ff_flv_lookahead_sample(la, head, middle, id, 0, &sample)) < 0)
             return ret;
         if (ret && flv_has_frames(&la->cursor.state, id))
             high = middle;

@@ -125,6 +125,8 @@ static int read_sample(FLVLookahead *la, const FLVState *base, FLVTrackId track,
 {
     const FLVCursor *c = &la->cursor;
     const FLVFrame *f  = &la->frame;
+    /* A sample is a track's second frame after the jump, and pictures may be a second apart. */
+    int absent_ms = (track.kind == FLV_VIDEO ? 2 : 1) * FLV_ALL_TRACKS_SHOW_MS;
     int found = 0, on_track = 0;
     int ret;
 
@@ -136,8 +138,7 @@ static int read_sample(FLVLookahead *la, const FLVState *base, FLVTrackId track,
             on_track = flv_is_track(f->track, track);
             *sample  = ff_flv_lookahead_as_sample(la, base, sample->from);
         }
-        if (c->state.timeline.elapsed >=
-            (on_track ? span : FFMAX(span, 2 * FLV_ALL_TRACKS_SHOW_MS)))
+        if (c->state.timeline.elapsed >= (on_track ? span : FFMAX(span, absent_ms)))
             break;
     }
     return ret < 0 ? ret : found;
