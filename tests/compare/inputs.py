@@ -1,6 +1,7 @@
 """Healthy files of many kinds, written by stock FFmpeg."""
 import dataclasses
 import functools
+import re
 from pathlib import Path
 
 from support import fftools
@@ -114,7 +115,7 @@ class Input:
             done = run(f"{arguments} {output}")
         except AssertionError as failure:
             # On a busy machine, a slow encoder's first packet can come too late for the muxer.
-            if "poorly interleaved" not in str(failure):
+            if not re.search("poorly interleaved|not in the proper order", str(failure)):
                 raise
             done = run(f"{arguments} -max_interleave_delta 0 {output}")
         if self.writer == "piped":
