@@ -150,7 +150,8 @@ def test_sound_that_starts_late_does_not_falsify_the_bit_rate():
 
 def test_the_start_of_a_small_file_is_fetched_again_only_once():
     """Looking for a join, for the late video and for the seek's target each walk it."""
-    requests, written = [], flv.merge(media.looped("aac", 0, 30000), media.looped("h264", 25000, 30000, 20000))
+    written = flv.merge(media.looped("aac", 0, 30000), media.looped("h264", 25000, 30000, 20000))
+    requests = []
     with serve(flv.pack(written), requests) as url:
         ffmpeg(f"-analyzeduration 500000 -ss 22 -i {url} -t 2 -c copy -f null -")
     assert len(requests) == len(set(requests))
